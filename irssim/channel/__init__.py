@@ -1,0 +1,1 @@
+"""Drawn and saved channels, and their estimates."""

@@ -1,0 +1,56 @@
+"""Channels drawn from the geometry.
+
+The base station and the surface face each other `d_bi_m` apart, so the line-of-sight matrix is
+all ones. Other angles only multiply rows and columns by phases, which the circular IRS-user
+channels and the precoder absorb. The users are uniform on a circle around the surface.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irssim.channel.model import Channel, complex_normal
+from irssim.units import from_db
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """The keys of the scenario's [channel] table."""
+
+    d_bi_m: float = 50
+    d_iu_m: float = 3
+    rician_k_db: float = 3
+    reference_loss_db: float = 30
+    alpha_bi: float = 2.5
+    alpha_iu: float = 2.8
+    alpha_bu: float = 3.5
+    direct_link: bool = False
+
+    def gain(self, distance: ArrayLike, exponent: float) -> np.ndarray:
+        """The mean power gain over `distance` metres."""
+        return np.asarray(from_db(-self.reference_loss_db) * np.power(distance, -exponent))
+
+    def mean_gains(self) -> dict[str, float]:
+        """Each link's mean power per entry; the direct link's is that at the surface."""
+        bs_irs = float(self.gain(self.d_bi_m, self.alpha_bi))
+        irs_user = float(self.gain(self.d_iu_m, self.alpha_iu))
+        gains = {"bs_irs": bs_irs, "irs_user": irs_user, "cascaded": bs_irs * irs_user}
+        if self.direct_link:
+            gains["direct"] = float(self.gain(self.d_bi_m, self.alpha_bu))
+        return gains
+
+
+def draw_channel(
+    geometry: Geometry, users: int, elements: int, antennas: int, rng: np.random.Generator
+) -> Channel:
+    """Rician to the surface, Rayleigh from it. Direct links come last and change no other draw."""
+    scattered = 1 / (1 + from_db(geometry.rician_k_db))
+    bs_irs = (1 - scattered) ** 0.5 + scattered**0.5 * complex_normal(rng, elements, antennas)
+    irs_user = geometry.mean_gains()["cascaded"] ** 0.5 * complex_normal(rng, users, elements)
+    cascaded = irs_user[:, :, None] * bs_irs
+    if not geometry.direct_link:
+        return Channel(cascaded)
+    places = geometry.d_bi_m + geometry.d_iu_m * np.exp(2j * np.pi * rng.random(users))
+    amplitudes = np.sqrt(geometry.gain(np.abs(places), geometry.alpha_bu))
+    return Channel(cascaded, amplitudes[:, None] * complex_normal(rng, users, antennas))

@@ -1,0 +1,28 @@
+"""One draw of the channel, in the project's convention.
+
+cascaded[k, n, m] = irs_user[k, n] * bs_irs[n, m]
+g[k] = reflection @ cascaded[k] + direct[k]
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Amplitude gains, path loss included."""
+
+    cascaded: np.ndarray  # (K, N, M)
+    direct: np.ndarray | None = None  # (K, M)
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Independent CN(0, 1) entries."""
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * 0.5**0.5
+
+
+def user_norms(array: np.ndarray) -> np.ndarray:
+    """The Frobenius norm of each user's part of `array` (K, ...)."""
+    flat = array.reshape(len(array), -1)
+    return np.sqrt(np.vecdot(flat, flat).real)

@@ -1,0 +1,23 @@
+"""The errors and warnings that irssim raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A scenario, argument or file that cannot be used. The message names the cause."""
+
+
+class RunError(RuntimeError):
+    """A run that could not go on, for a reason outside its input."""
+
+
+class ScenarioWarning(UserWarning):
+    """Input that is valid, but probably not what was meant."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `choices`, or all of them if none is near."""
+    choices = list(choices)
+    close = get_close_matches(word.lower(), choices, n=1)
+    return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(choices)}."

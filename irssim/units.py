@@ -1,0 +1,26 @@
+"""Decibels at the edges, watts inside."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def from_db(decibels: ArrayLike) -> np.ndarray:
+    """A power ratio from decibels."""
+    return np.asarray(10.0 ** (np.asarray(decibels, dtype=float) / 10))
+
+
+def from_dbm(dbm: ArrayLike) -> np.ndarray:
+    """Watts from dBm."""
+    return np.asarray(from_db(dbm) / 1000)
+
+
+def to_db(ratio: float) -> float:
+    """Decibels from a power ratio; minus infinity for zero."""
+    return 10 * math.log10(ratio) if ratio > 0 else -math.inf
+
+
+def to_dbm(watts: float) -> float:
+    """dBm from watts."""
+    return to_db(watts) + 30
