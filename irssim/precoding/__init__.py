@@ -1,0 +1,1 @@
+"""Schemes that turn a channel estimate and symbols into signals and phases."""

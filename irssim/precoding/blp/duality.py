@@ -1,0 +1,145 @@
+"""Least power under SINR targets, by uplink-downlink duality. Channels are divided by σ.
+
+The best beams are the MMSE receivers of a dual uplink. Solving the uplink's power equations for
+the current receivers is a Newton step, and its powers λ give the gradient in the channels.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.compiled import entry_point, frozen, kernel
+from irssim.precoding.blp.loading import solve_loading
+from irssim.precoding.numerics.dense import (
+    cholesky,
+    cholesky_solve,
+    copy,
+    energy,
+    norm,
+    scaled,
+)
+from irssim.precoding.surface import Surface, best_reflection, cost_of, search_phases
+
+
+class Downlink(NamedTuple):
+    """The targets, and the last solution, which warm-starts the next."""
+
+    snr: np.ndarray  # (K,)
+    uplink: np.ndarray  # (K,): λ
+    powers: np.ndarray  # (K,)
+    beams: np.ndarray  # (K, M), unit length
+    responses: np.ndarray  # (K, K): g_k · beam_l
+    gains: np.ndarray  # (3, K, K): their squares, the transpose of that, and scratch
+    covariance: np.ndarray  # (M, M)
+
+
+def _new_downlink(snr: np.ndarray, antennas: int) -> Downlink:
+    users = len(snr)
+    return Downlink(
+        np.array(snr, float),
+        np.zeros(users),
+        np.zeros(users),
+        np.zeros((users, antennas), complex),
+        np.zeros((users, users), complex),
+        np.zeros((3, users, users)),
+        np.zeros((antennas, antennas), complex),
+    )
+
+
+def sinr_beams(effective: np.ndarray, snr: np.ndarray) -> np.ndarray | None:
+    """The beamformers (K, M) of least power for `effective` (K, M); None if there are none."""
+    model = _new_downlink(snr, effective.shape[1])
+    if not _beamforming(model, frozen(effective, complex)):
+        return None
+    return np.sqrt(model.powers)[:, None] * model.beams
+
+
+def sinr_phases(surface: Surface, snr: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The reflection (N,) that needs the least power for the targets, from angles `starts`."""
+    _block_level_precoding(_new_downlink(snr, surface.effective.shape[1]), surface, starts)
+    return best_reflection(surface)
+
+
+@entry_point
+def _beamforming(model: Downlink, effective: np.ndarray) -> bool:
+    return _solve(model, effective)
+
+
+@entry_point
+def _block_level_precoding(model: Downlink, surface: Surface, starts: np.ndarray) -> float:
+    return search_phases(model, surface, starts)
+
+
+@cost_of(Downlink)
+def _log_power(model: Downlink, effective: np.ndarray, slope: np.ndarray) -> float:
+    slope[:] = 0.0
+    if not _solve(model, effective):
+        return np.inf
+    total = model.powers.sum()
+    for k in range(len(effective)):
+        for beam in range(len(effective)):
+            sign = -1.0 / model.snr[k] if beam == k else 1.0
+            weight = 2 * sign * model.uplink[k] * model.powers[beam] / total
+            response = scaled(model.responses[k, beam].conjugate(), weight)
+            for m in range(effective.shape[1]):
+                slope[k, m] += response * model.beams[beam, m]
+    return np.log(total)
+
+
+@kernel
+def _solve(model: Downlink, effective: np.ndarray) -> bool:
+    """Set the beams and their powers. False if the targets cannot be met."""
+    gains, transposed, work = model.gains[0], model.gains[1], model.gains[2]
+    uplink, trial = model.uplink, model.powers
+    for _ in range(80):
+        if not _set_receivers(model, effective):
+            break
+        if solve_loading(trial, transposed, model.snr, work):
+            change = 0.0
+            for k in range(len(uplink)):
+                change = max(change, abs(uplink[k] / trial[k] - 1.0))
+            copy(uplink, trial)
+            if change < 1e-4:  # the error in the power is about its square
+                return solve_loading(model.powers, gains, model.snr, work)
+        else:  # raise the uplink powers, which turns the receivers toward nulling interference
+            for k in range(len(uplink)):
+                noise = 1.0
+                for other in range(len(uplink)):
+                    noise += uplink[other] * gains[other, k] if other != k else 0.0
+                trial[k] = 2.0 * model.snr[k] * noise / gains[k, k]
+            copy(uplink, trial)
+    uplink[:] = 0.0
+    return False
+
+
+@kernel
+def _set_receivers(model: Downlink, effective: np.ndarray) -> bool:
+    """Beams along (I + Σ λ_k g_kᴴ g_k)⁻¹ g_kᴴ. False once rounding has swallowed the identity."""
+    users, antennas = effective.shape
+    for i in range(antennas):
+        for j in range(i + 1):
+            total = 1 + 0j if i == j else 0j
+            for k in range(users):
+                total += scaled(effective[k, i].conjugate() * effective[k, j], model.uplink[k])
+            model.covariance[i, j] = total
+        if not model.covariance[i, i].real < 1e14:
+            return False
+    if not cholesky(model.covariance):
+        return False
+    for beam in range(users):
+        direction = model.beams[beam]
+        for m in range(antennas):
+            direction[m] = effective[beam, m].conjugate()
+        cholesky_solve(model.covariance, direction)
+        length = norm(direction)
+        if not length > 0.0:
+            return False
+        for m in range(antennas):
+            direction[m] = scaled(direction[m], 1.0 / length)
+        for k in range(users):
+            response = 0j
+            for m in range(antennas):
+                response += effective[k, m] * direction[m]
+            model.responses[k, beam] = response
+            model.gains[0, k, beam] = model.gains[1, beam, k] = energy(response)
+    return True

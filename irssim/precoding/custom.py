@@ -1,0 +1,85 @@
+"""Running a user's own scheme, and checking what it returns."""
+
+import inspect
+import time
+import traceback
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from irssim.errors import InputError, RunError
+from irssim.precoding.half_planes import TOLERANCE, SymbolProblem, symbol_problem
+from irssim.precoding.one_by_one import Outcome, one_by_one
+from irssim.precoding.problem import (
+    Precoded,
+    Precoder,
+    Problem,
+    SolverOptions,
+    Target,
+    quantise,
+)
+from irssim.precoding.symbol_level import Batch, as_precoded, onto_budget, solve_block
+
+
+def custom_precoder(name: str, design: Callable[..., Any], problem: Problem) -> Precoder:
+    """Call `design` for every distinct vector and every target: no symmetry is assumed of it."""
+
+    def precode(target: Target) -> Precoded:
+        started = time.perf_counter()
+        function = _guarded(name, design) if inspect.isclass(design) else design
+
+        def algorithm(task: SymbolProblem, options: SolverOptions) -> Outcome:
+            return _checked(name, _guarded(name, function, task), task, problem.phase_bits)
+
+        batch = Batch(problem.symbols, problem.counts, np.sqrt(problem.noise_power * target.snr))
+        solver = one_by_one(algorithm, skip_infeasible=False)(problem, batch)
+        designs, grid_scale = solve_block(problem, batch, solver)
+        precoded = as_precoded(designs, batch, grid_scale, time.perf_counter() - started, True)
+        violated, rng = np.zeros(len(problem.symbols), bool), problem.random()
+        for t in np.flatnonzero(np.isfinite(designs.power)):
+            task = symbol_problem(problem, problem.symbols[t], batch.amplitudes, grid_scale, rng)
+            violated[t] = task.slack(designs.x[t], designs.reflection[t]).min() < -TOLERANCE
+        precoded = replace(precoded, violated=violated)
+        if target.budget is None:
+            return precoded
+        return onto_budget(precoded, problem.counts, target.budget)
+
+    return precode
+
+
+def _guarded(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except (Exception, SystemExit) as error:
+        frames = error.__traceback__ and error.__traceback__.tb_next
+        trace = "".join(traceback.format_exception(type(error), error, frames))
+        raise RunError(f"the scheme {name!r} raised an error:\n{trace.rstrip()}") from error
+
+
+def _checked(name: str, returned: Any, task: SymbolProblem, bits: int | None) -> Outcome:
+    if returned is None:
+        return Outcome()
+    _, elements, antennas = task.cascaded.shape
+    try:
+        x, reflection = (np.asarray(part, complex) for part in returned)
+    except (TypeError, ValueError):
+        raise InputError(f"the scheme {name!r} must return (x, reflection), or None") from None
+    for label, array, size in (("x", x, antennas), ("reflection", reflection, elements)):
+        if array.shape != (size,):
+            raise InputError(
+                f"the scheme {name!r} returned {label} with shape {array.shape}, not ({size},)"
+            )
+        if not (np.abs(array) < 1e100).all():
+            raise InputError(
+                f"the scheme {name!r} returned {label} with a value that is not finite"
+            )
+    misses = np.abs(reflection - quantise(reflection, bits))
+    if misses.max() > 1e-6:
+        rule = "unit modulus" if bits is None else f"one of the {2**bits} allowed phases"
+        raise InputError(
+            f"the scheme {name!r} returned reflection[{misses.argmax()}] = "
+            f"{reflection[misses.argmax()]:.6g}, but each entry must have {rule}"
+        )
+    return Outcome(x, reflection)

@@ -1,0 +1,84 @@
+"""One symbol vector's constraints as plain half-planes, for methods written in Python."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from irssim.precoding.problem import Problem, allowed_phases
+
+TOLERANCE = 1e-6  # by how much, relative to σ√γ, a design may miss a half-plane
+
+
+@dataclass(frozen=True)
+class SymbolProblem:
+    """One symbol vector to design, with K users, N elements, M antennas and J half-planes.
+
+    With g = reflection @ cascaded + direct, half-plane j asks of user k = users[j] that
+
+        Re(conj(normals[j]) * (g[k] @ x)) - margins[k] * ‖error_shape @ x‖ >= offsets[j]
+    """
+
+    cascaded: np.ndarray  # (K, N, M), the estimate
+    direct: np.ndarray  # (K, M); zeros without a direct link
+    symbols: np.ndarray  # (K,) constellation points
+    snr: np.ndarray  # (K,) linear targets γ
+    noise_power: np.ndarray  # (K,) watts
+    error_radius: np.ndarray  # (K,) the bound r on ‖Δ_k‖_F to design for
+    direct_error_radius: np.ndarray  # (K,)
+    margins: np.ndarray  # (K,) ε = r√N + r_direct
+    error_shape: np.ndarray  # (M, M); the identity unless the bound is elliptical
+    users: np.ndarray  # (J,)
+    normals: np.ndarray  # (J,) complex, unit length
+    offsets: np.ndarray  # (J,) ξ
+    allowed_phases: np.ndarray | None  # (2^B,) complex; None for continuous phases
+    rng: np.random.Generator  # seeded by the run and the block
+
+    def slack(self, x: np.ndarray, reflection: np.ndarray) -> np.ndarray:
+        """By how much (J,) each half-plane is met, relative to σ√γ. Negative means missed."""
+        received = (reflection @ self.cascaded + self.direct) @ x
+        worst = self.margins * np.linalg.norm(self.error_shape @ x)
+        excess = (
+            (self.normals.conj() * received[self.users]).real - worst[self.users] - self.offsets
+        )
+        return np.asarray(excess / np.sqrt(self.snr * self.noise_power)[self.users])
+
+
+def symbol_problem(
+    problem: Problem,
+    symbols: np.ndarray,
+    amplitudes: np.ndarray,
+    grid_scale: float,
+    rng: np.random.Generator,
+) -> SymbolProblem:
+    """The half-planes of `symbols` (K,), for targets σ√γ = `amplitudes`. Arrays are read-only."""
+    constellation = problem.constellation
+    users, _, antennas = problem.cascaded.shape
+    lower, upper = constellation.constructive_bounds(grid_scale)
+    normals = np.hstack([constellation.normals[symbols], -constellation.normals[symbols]])
+    offsets = np.hstack([lower[symbols], -upper[symbols]]) * amplitudes[:, None]
+    exists = np.isfinite(offsets)
+    arrays = {
+        "cascaded": problem.cascaded,
+        "direct": np.zeros((users, antennas), complex)
+        if problem.direct is None
+        else problem.direct,
+        "symbols": constellation.points[symbols],
+        "snr": amplitudes**2 / problem.noise_power,
+        "noise_power": problem.noise_power,
+        "error_radius": problem.radius,
+        "direct_error_radius": problem.direct_radius,
+        "margins": problem.margins,
+        "error_shape": np.eye(antennas) if problem.error_shape is None else problem.error_shape,
+        "users": np.nonzero(exists)[0],
+        "normals": normals[exists],
+        "offsets": offsets[exists],
+    }
+    levels = None if problem.phase_bits is None else _read_only(allowed_phases(problem.phase_bits))
+    shared = {name: _read_only(array) for name, array in arrays.items()}
+    return SymbolProblem(**shared, allowed_phases=levels, rng=rng)
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,1 @@
+"""Allocation-free building blocks of the compiled solvers."""

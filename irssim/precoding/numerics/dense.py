@@ -1,0 +1,145 @@
+"""Linear algebra on matrices of a few rows, where a call into LAPACK costs more than the work."""
+
+import numpy as np
+
+from irssim.compiled import kernel
+
+
+@kernel
+def energy(value: complex) -> float:
+    """|value|²."""
+    return value.real * value.real + value.imag * value.imag
+
+
+@kernel
+def scaled(value: complex, factor: float) -> complex:
+    """A complex number times a real one, in two multiplications."""
+    return complex(value.real * factor, value.imag * factor)
+
+
+@kernel
+def norm(vector: np.ndarray) -> float:
+    """The Euclidean length of a complex vector."""
+    total = 0.0
+    for i in range(len(vector)):
+        total += energy(vector[i])
+    return np.sqrt(total)
+
+
+@kernel
+def real_dot(one: np.ndarray, two: np.ndarray) -> float:
+    """The inner product of two real vectors."""
+    total = 0.0
+    for i in range(len(one)):
+        total += one[i] * two[i]
+    return total
+
+
+@kernel
+def correlation(matrix: np.ndarray, one: int, two: int) -> complex:
+    """Row `one` of a matrix times the conjugate of row `two`."""
+    total = 0j
+    for m in range(matrix.shape[1]):
+        total += matrix[one, m] * matrix[two, m].conjugate()
+    return total
+
+
+@kernel
+def copy(out: np.ndarray, vector: np.ndarray) -> None:
+    """out = vector. A slice assignment would allocate."""
+    for i in range(len(out)):
+        out[i] = vector[i]
+
+
+@kernel
+def cholesky(matrix: np.ndarray) -> bool:
+    """Factor a Hermitian matrix in its lower triangle. False if it is not positive definite."""
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            rest = matrix[i, j]
+            for k in range(j):
+                rest -= matrix[i, k] * matrix[j, k].conjugate()
+            if j < i:
+                matrix[i, j] = scaled(rest, 1.0 / matrix[j, j].real)
+            elif rest.real > 0.0:
+                matrix[i, i] = np.sqrt(rest.real)
+            else:
+                return False
+    return True
+
+
+@kernel
+def cholesky_solve(factor: np.ndarray, vector: np.ndarray) -> None:
+    """Overwrite `vector` with the solution of the system that `cholesky` factored."""
+    size = len(factor)
+    for i in range(size):
+        rest = vector[i]
+        for k in range(i):
+            rest -= factor[i, k] * vector[k]
+        vector[i] = scaled(rest, 1.0 / factor[i, i].real)
+    for i in range(size - 1, -1, -1):
+        rest = vector[i]
+        for k in range(i + 1, size):
+            rest -= factor[k, i].conjugate() * vector[k]
+        vector[i] = scaled(rest, 1.0 / factor[i, i].real)
+
+
+@kernel
+def power_step(matrix: np.ndarray, vector: np.ndarray, scratch: np.ndarray) -> float:
+    """Replace `vector` by the unit vector along matrix·vector, and return that product's length."""
+    for i in range(len(vector)):
+        total = 0j
+        for j in range(len(vector)):
+            total += matrix[i, j] * vector[j]
+        scratch[i] = total
+    length = norm(scratch)
+    if length > 0.0:
+        for i in range(len(vector)):
+            vector[i] = scaled(scratch[i], 1.0 / length)
+    return length
+
+
+@kernel
+def diagonalise(matrix: np.ndarray, vectors: np.ndarray) -> None:
+    """Jacobi's method: leave a Hermitian matrix's eigenvalues on its diagonal.
+
+    Column i of `vectors` becomes the eigenvector of entry i.
+    """
+    size = len(matrix)
+    total = 0.0
+    for i in range(size):
+        for j in range(size):
+            vectors[i, j] = 1.0 if i == j else 0.0
+            total += energy(matrix[i, j])
+    for _ in range(50):
+        settled = True
+        for i in range(size):
+            for j in range(i + 1, size):
+                if energy(matrix[i, j]) > 1e-28 * total:
+                    _rotate(matrix, vectors, i, j)
+                    settled = False
+        if settled:
+            return
+
+
+@kernel
+def _rotate(matrix: np.ndarray, vectors: np.ndarray, i: int, j: int) -> None:
+    """The plane rotation that zeroes entry (i, j)."""
+    entry = matrix[i, j]
+    half_gap = (matrix[j, j].real - matrix[i, i].real) / 2
+    ratio = 1.0 / (half_gap + np.copysign(np.sqrt(half_gap**2 + energy(entry)), half_gap))
+    shift = ratio * energy(entry)
+    cosine = 1.0 / np.sqrt(1.0 + ratio * shift)
+    sine = scaled(entry, ratio * cosine)
+    for k in range(len(matrix)):
+        left, right = vectors[k, i], vectors[k, j]
+        vectors[k, i] = scaled(left, cosine) - sine.conjugate() * right
+        vectors[k, j] = scaled(right, cosine) + sine * left
+        if k != i and k != j:
+            left, right = matrix[k, i], matrix[k, j]
+            matrix[k, i] = scaled(left, cosine) - sine.conjugate() * right
+            matrix[k, j] = scaled(right, cosine) + sine * left
+            matrix[i, k], matrix[j, k] = matrix[k, i].conjugate(), matrix[k, j].conjugate()
+    matrix[i, i] -= shift
+    matrix[j, j] += shift
+    matrix[i, j] = matrix[j, i] = 0.0

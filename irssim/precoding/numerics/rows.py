@@ -1,0 +1,155 @@
+"""The loops over the surface's elements.
+
+A *row* is a complex vector over the elements, stored as a (2, N) array of real and imaginary
+parts. With the element innermost, each loop here compiles to packed SIMD instructions.
+"""
+
+import numpy as np
+
+from irssim.compiled import kernel
+
+
+@kernel
+def combine(out: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> None:
+    """out = Σ_i weights[i] · rows[i], two rows to a pass."""
+    count = len(weights)
+    first = count % 2
+    if first:
+        a, row = weights[0], rows[0]
+        for n in range(out.shape[1]):
+            re, im = row[0, n], row[1, n]
+            out[0, n] = a.real * re - a.imag * im
+            out[1, n] = a.real * im + a.imag * re
+    else:
+        for n in range(out.shape[1]):
+            out[0, n] = out[1, n] = 0.0
+    for i in range(first, count, 2):
+        _add_pair(out, weights[i], rows[i], weights[i + 1], rows[i + 1])
+
+
+@kernel
+def combine_users(out: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> None:
+    """out[i] = Σ_k weights[k] · rows[k, i]."""
+    count = len(weights)
+    for i in range(len(out)):
+        combine(out[i], rows[0, i : i + 1], weights[:1])
+        for k in range(1, count, 2):
+            other = min(k + 1, count - 1)
+            weight = weights[other] if other > k else 0j
+            _add_pair(out[i], weights[k], rows[k, i], weight, rows[other, i])
+
+
+@kernel
+def _add_pair(out: np.ndarray, a: complex, one: np.ndarray, b: complex, two: np.ndarray) -> None:
+    for n in range(out.shape[1]):
+        re = a.real * one[0, n] - a.imag * one[1, n] + b.real * two[0, n] - b.imag * two[1, n]
+        im = a.real * one[1, n] + a.imag * one[0, n] + b.real * two[1, n] + b.imag * two[0, n]
+        out[0, n] += re
+        out[1, n] += im
+
+
+@kernel
+def dot(one: np.ndarray, two: np.ndarray) -> complex:
+    """Σ_n one_n · two_n, without a conjugate."""
+    re = im = 0.0
+    for n in range(one.shape[1]):
+        re += one[0, n] * two[0, n] - one[1, n] * two[1, n]
+        im += one[0, n] * two[1, n] + one[1, n] * two[0, n]
+    return complex(re, im)
+
+
+@kernel
+def inner(one: np.ndarray, two: np.ndarray, weights: np.ndarray) -> complex:
+    """Σ_n weights_n · one_n · conj(two_n)."""
+    re = im = 0.0
+    for n in range(one.shape[1]):
+        re += weights[n] * (one[0, n] * two[0, n] + one[1, n] * two[1, n])
+        im += weights[n] * (one[1, n] * two[0, n] - one[0, n] * two[1, n])
+    return complex(re, im)
+
+
+@kernel
+def moments(
+    one: np.ndarray, two: np.ndarray, weights: np.ndarray
+) -> tuple[float, float, float, float]:
+    """The weighted sums of re·re, re·im, im·re and im·im."""
+    re_re = re_im = im_re = im_im = 0.0
+    for n in range(one.shape[1]):
+        re, im = weights[n] * one[0, n], weights[n] * one[1, n]
+        re_re += re * two[0, n]
+        re_im += re * two[1, n]
+        im_re += im * two[0, n]
+        im_im += im * two[1, n]
+    return re_re, re_im, im_re, im_im
+
+
+@kernel
+def add_energy(out: np.ndarray, row: np.ndarray) -> None:
+    """out_n += |row_n|²."""
+    for n in range(len(out)):
+        out[n] += row[0, n] ** 2 + row[1, n] ** 2
+
+
+@kernel
+def normalise(row: np.ndarray) -> None:
+    """Give every entry unit modulus. A zero becomes 1."""
+    for n in range(row.shape[1]):
+        energy = row[0, n] ** 2 + row[1, n] ** 2
+        scale = 1.0 / np.sqrt(energy + 1e-300)
+        row[0, n] = row[0, n] * scale if energy > 1e-280 else 1.0
+        row[1, n] = row[1, n] * scale if energy > 1e-280 else 0.0
+
+
+@kernel
+def copy_row(out: np.ndarray, row: np.ndarray) -> None:
+    """out = row."""
+    for part in range(2):
+        for n in range(out.shape[1]):
+            out[part, n] = row[part, n]
+
+
+@kernel
+def reflect(effective: np.ndarray, channel: np.ndarray, phases: np.ndarray) -> None:
+    """The effective channels (K, M) of `channel` (K, M, 2, N) under the row `phases`."""
+    for k in range(channel.shape[0]):
+        for m in range(channel.shape[1]):
+            effective[k, m] = dot(channel[k, m], phases)
+
+
+@kernel
+def shift_element(effective: np.ndarray, channel: np.ndarray, n: int, change: complex) -> None:
+    """Update the effective channels for `change` added to element n's reflection."""
+    for k in range(channel.shape[0]):
+        for m in range(channel.shape[1]):
+            effective[k, m] += change * complex(channel[k, m, 0, n], channel[k, m, 1, n])
+
+
+@kernel
+def load_channel(
+    channel: np.ndarray,
+    strengths: np.ndarray,
+    cascaded: np.ndarray,
+    direct: np.ndarray,
+    scales: np.ndarray,
+) -> bool:
+    """Scale each user and transpose `cascaded` (K, N, M) and `direct` into rows (K, M, 2, ·).
+
+    `strengths` receives an upper bound on each ‖g_k‖. False if an entry is not finite.
+    """
+    users, elements, antennas = cascaded.shape
+    rows, finite = channel.shape[3], True
+    for k in range(users):
+        total, scale = 0.0, scales[k]
+        for m in range(antennas):
+            row = channel[k, m]
+            for n in range(elements):
+                row[0, n] = cascaded[k, n, m].real * scale
+                row[1, n] = cascaded[k, n, m].imag * scale
+            if rows > elements:
+                row[0, elements] = direct[k, m].real * scale
+                row[1, elements] = direct[k, m].imag * scale
+            for n in range(rows):
+                total += row[0, n] ** 2 + row[1, n] ** 2
+        strengths[k] = np.sqrt(rows * total) * (1.0 + 1e-12)
+        finite &= total < np.inf
+    return finite

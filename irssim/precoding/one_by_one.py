@@ -1,0 +1,55 @@
+"""Running a method that designs one symbol vector at a time, beside the certified bound."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from irssim.precoding.half_planes import SymbolProblem, symbol_problem
+from irssim.precoding.problem import Designs, Problem, SolverOptions
+from irssim.precoding.slp.schemes import per_symbol
+from irssim.precoding.symbol_level import Batch, Method, Solver
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One vector's design; x is None if none was found."""
+
+    x: np.ndarray | None = None
+    reflection: np.ndarray | None = None
+    history: np.ndarray = field(default_factory=lambda: np.zeros(0))  # the power by iteration
+    failures: int = 0  # inaccurate or failed solves
+    lower_bound: float | None = None  # the method's own, in place of the certificate
+
+
+Algorithm = Callable[[SymbolProblem, SolverOptions], Outcome]
+
+
+def one_by_one(algorithm: Algorithm, skip_infeasible: bool = True) -> Method:
+    """A method that calls `algorithm` for each vector, unless it is proved to have no design."""
+
+    def method(problem: Problem, batch: Batch) -> Solver:
+        certified = per_symbol(problem, batch)
+        block_key = problem.random().integers(2**63)
+
+        def solve(symbols: np.ndarray, grid_scale: float) -> Designs:
+            designs = Designs.empty(len(symbols), *problem.cascaded.shape[1:])
+            designs.lower_bound[:] = certified(symbols, grid_scale).lower_bound
+            for t, vector in enumerate(symbols):
+                outcome = Outcome()
+                if designs.lower_bound[t] < np.inf or not skip_infeasible:
+                    rng = np.random.default_rng([block_key, *vector])
+                    task = symbol_problem(problem, vector, batch.amplitudes, grid_scale, rng)
+                    outcome = algorithm(task, problem.options)
+                batch.failures += outcome.failures
+                batch.histories.append(outcome.history)
+                if outcome.lower_bound is not None:
+                    designs.lower_bound[t] = outcome.lower_bound
+                if outcome.x is not None:
+                    designs.x[t], designs.reflection[t] = outcome.x, outcome.reflection
+                    designs.power[t] = np.vdot(outcome.x, outcome.x).real
+            return designs
+
+        return solve
+
+    return method

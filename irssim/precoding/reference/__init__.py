@@ -1,0 +1,1 @@
+"""Published methods in CVXPY, as baselines and cross-checks."""

@@ -1,0 +1,81 @@
+"""Exact worst-case beamformers by the S-procedure, at the phases of `blp`."""
+
+from dataclasses import replace
+from functools import partial
+
+import cvxpy as cp
+import numpy as np
+
+from irssim.precoding.blp.duality import sinr_beams
+from irssim.precoding.blp.schemes import make_robust, with_sinr_phases
+from irssim.precoding.problem import Precoded, Precoder, Problem, Target
+from irssim.precoding.reference.solving import Attempts
+
+
+def blp_sdp(problem: Problem) -> Precoder:
+    """The semidefinite programme as a scheme."""
+    attempts = Attempts()
+    precoder = with_sinr_phases(problem, partial(sdp_beams, attempts=attempts))
+
+    def precode(target: Target) -> Precoded:
+        attempts.failures = 0
+        precoded = precoder(target)
+        return replace(precoded, solver_failures=attempts.failures)
+
+    return precode
+
+
+def sdp_beams(
+    problem: Problem, effective: np.ndarray, snr: np.ndarray, attempts: Attempts
+) -> np.ndarray | None:
+    """The beams (K, M) for channels over σ; None if there are none, or no solve was accurate.
+
+    The relaxed covariances have rank one in practice. Their principal directions get their
+    powers from the exact worst errors, so the beams are safe whatever the rank and the accuracy.
+    """
+    nominal = sinr_beams(effective, snr)
+    margins = problem.margins / np.sqrt(problem.noise_power)
+    if nominal is None or not margins.any():
+        return nominal
+    unit = np.linalg.norm(nominal)
+    users, antennas = effective.shape
+    shape = np.eye(antennas) if problem.error_shape is None else problem.error_shape
+    covariances = [_Covariance(antennas) for _ in range(users)]
+    constraints = []
+    for k in range(users):
+        form = sum((1 / snr[k] if i == k else -1) * c.real_form for i, c in enumerate(covariances))
+        # The channel is [u, 1] @ spread with ‖u‖ ≤ 1; this is the S-procedure's matrix.
+        spread = unit * np.vstack(
+            [_real_form(margins[k] * shape), _real_form(effective[k : k + 1])[0]]
+        )
+        multiplier, corner = cp.Variable(nonneg=True), np.diag([0.0] * 2 * antennas + [1.0])
+        matrix = spread @ form @ spread.T + multiplier * (np.eye(len(corner)) - 2 * corner) - corner
+        constraints += [matrix >> 0, covariances[k].real_form >> 0]
+    program = cp.Problem(cp.Minimize(sum(cp.trace(c.real) for c in covariances)), constraints)
+    tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-6)
+    if not attempts.solve(program, "CLARABEL", **tolerances):
+        return None
+    beams = unit * np.array([covariance.principal() for covariance in covariances])
+    safe = make_robust(problem, effective, beams, snr, steer=False)
+    attempts.failures += safe is None
+    return safe
+
+
+def _real_form(matrix: np.ndarray) -> np.ndarray:
+    return np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
+
+
+class _Covariance:
+    """A Hermitian matrix variable, as its real form."""
+
+    def __init__(self, size: int) -> None:
+        self.real = cp.Variable((size, size), symmetric=True)
+        self.imag = cp.Constant(np.zeros((1, 1)))
+        if size > 1:
+            upper = cp.vec_to_upper_tri(cp.Variable(size * (size - 1) // 2), strict=True)
+            self.imag = upper - upper.T
+        self.real_form = cp.bmat([[self.real, -self.imag], [self.imag, self.real]])
+
+    def principal(self) -> np.ndarray:
+        values, vectors = np.linalg.eigh(self.real.value + 1j * self.imag.value)
+        return np.asarray(np.sqrt(values[-1]) * vectors[:, -1])

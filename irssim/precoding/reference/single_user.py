@@ -1,0 +1,100 @@
+"""The paper's two methods for one user with BPSK. Both maximise ‖pᵀH‖ and then match x to it."""
+
+import threading
+from functools import lru_cache
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from irssim.precoding.half_planes import SymbolProblem
+from irssim.precoding.one_by_one import Outcome, one_by_one
+from irssim.precoding.problem import Precoder, Problem, SolverOptions, quantise
+from irssim.precoding.reference.solving import Attempts
+from irssim.precoding.symbol_level import symbol_level
+
+
+def slp_ao(problem: Problem) -> Precoder:
+    """Algorithm 1 as a scheme."""
+    return symbol_level(one_by_one(algorithm_1), problem)
+
+
+def slp_sdr(problem: Problem) -> Precoder:
+    """The semidefinite relaxation as a scheme."""
+    return symbol_level(one_by_one(relaxation), problem)
+
+
+def algorithm_1(task: SymbolProblem, options: SolverOptions) -> Outcome:
+    """Alternate between maximum-ratio transmission (33) and aligned phases (39)."""
+    channel = task.cascaded[0]
+    reflection = np.exp(1j * task.rng.uniform(0, 2 * np.pi, len(channel)))
+    gains = [float(np.linalg.norm(reflection @ channel))]
+    for _ in range(10_000):
+        reflection = quantise((channel @ (reflection @ channel).conj()).conj(), None)
+        gains.append(float(np.linalg.norm(reflection @ channel)))
+        # The relative fall of P = ξ/(gain − ε); while that is infeasible, the gain's rise.
+        room = gains[-1] - task.margins[0]
+        if gains[-1] - gains[-2] <= options.ao_tolerance * (room if room > 0 else gains[-1]):
+            break
+    history = np.array([_power(task, gain) for gain in gains])
+    return Outcome(_matched(task, reflection), reflection, history[np.isfinite(history)])
+
+
+def relaxation(task: SymbolProblem, options: SolverOptions) -> Outcome:
+    """Problem (28), then Lemma 1's rank reduction, then Gaussian randomisation if still needed."""
+    channel = task.cascaded[0] / np.linalg.norm(task.cascaded[0])
+    elements = len(channel)
+    problem, weights, lifted = _semidefinite_program(threading.get_ident(), elements)
+    form = channel.conj() @ channel.T
+    weights.value = np.block([[form.real, -form.imag], [form.imag, form.real]])
+    attempts = Attempts()
+    if not attempts.solve(problem, "SCS", eps=1e-5):
+        return Outcome(failures=max(attempts.failures, 1))
+    values, vectors = np.linalg.eigh(reduce_rank(lifted.value))
+    candidates = vectors[:, -1:].T
+    if values[-1] < (1 - 1e-4) * elements:
+        noise = task.rng.standard_normal((options.sdr_randomisations, 2 * elements)).view(complex)
+        candidates = np.vstack([candidates, noise * np.sqrt(values.clip(0)) @ vectors.T])
+    candidates = quantise(candidates, None)
+    reflection = candidates[np.linalg.norm(candidates @ channel, axis=1).argmax()]
+    ceiling = _dual_ceiling(task.cascaded[0], np.abs(problem.constraints[0].dual_value))
+    return Outcome(_matched(task, reflection), reflection, lower_bound=_power(task, ceiling))
+
+
+def reduce_rank(lifted: np.ndarray) -> np.ndarray:
+    """Lemma 1: fold the real 2N×2N solution into a Hermitian N×N one.
+
+    The eigenvectors [a, b] and [−b, a] are the same phases a quarter turn apart. Both fold onto
+    (a + jb)(a + jb)ᴴ, so each such pair loses one rank.
+    """
+    half = len(lifted) // 2
+    upper, lower = lifted[:half], lifted[half:]
+    return upper[:, :half] + lower[:, half:] + 1j * (lower[:, :half] - upper[:, half:])
+
+
+@lru_cache(maxsize=8)
+def _semidefinite_program(thread: int, elements: int) -> tuple[Any, Any, Any]:
+    lifted = cp.Variable((2 * elements, 2 * elements), PSD=True)
+    weights = cp.Parameter((2 * elements, 2 * elements))
+    diagonal = cp.diag(lifted)
+    objective = cp.Maximize(cp.vec(weights, order="F") @ cp.vec(lifted, order="F"))
+    return cp.Problem(objective, [diagonal[:elements] + diagonal[elements:] == 1]), weights, lifted
+
+
+def _dual_ceiling(channel: np.ndarray, duals: np.ndarray) -> float:
+    """The relaxation's bound on ‖pᵀH‖, from duals rescaled to be feasible despite solver error."""
+    duals = np.maximum(duals, 1e-12 * duals.max())
+    return float(np.sqrt(duals.sum()) * np.linalg.norm(channel / np.sqrt(duals)[:, None], 2))
+
+
+def _power(task: SymbolProblem, gain: float) -> float:
+    """Equation (25), squared."""
+    room = gain - task.margins[0]
+    return float((task.offsets[0] / room) ** 2) if room > 0 else np.inf
+
+
+def _matched(task: SymbolProblem, reflection: np.ndarray) -> np.ndarray | None:
+    effective = reflection @ task.cascaded[0]
+    gain = float(np.linalg.norm(effective))
+    power = _power(task, gain)
+    return task.normals[0] * effective.conj() * power**0.5 / gain if power < np.inf else None

@@ -1,0 +1,141 @@
+"""The schemes by name. A built-in one is imported only when it is first used."""
+
+import hashlib
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module, metadata
+from typing import Any, TypeVar
+
+from irssim.errors import InputError, suggestion
+from irssim.precoding.problem import Precoder, Problem
+
+ENTRY_POINT_GROUP = "irssim.schemes"
+
+C = TypeVar("C", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A way to precode a block. It is pickled for the workers."""
+
+    name: str
+    location: str = ""  # module:function, below irssim.precoding
+    custom: Callable[..., Any] | None = None  # a user's function or class, in its place
+    needs_direct_link: bool = False
+    single_user: bool = False
+    per_block: bool = False  # one design for a block and target, not one per symbol vector
+    cvxpy_seconds: float = 0.0  # roughly, for a design at N = 64; 0 without CVXPY
+    cvxpy_growth: float = 0.0  # the exponent of N in that time
+
+    def prepare(self, problem: Problem) -> Precoder:
+        """The scheme, applied to one block."""
+        if self.custom is not None:
+            from irssim.precoding.custom import custom_precoder
+
+            return custom_precoder(self.name, self.custom, problem)
+        module, function = self.location.split(":")
+        precoder: Precoder = getattr(import_module(f"irssim.precoding.{module}"), function)(problem)
+        return precoder
+
+    def refusal(
+        self, users: int, modulation: str, direct: bool, finite: bool, elliptical: bool
+    ) -> str | None:
+        """Why the scheme cannot run in this setting, if it cannot."""
+        if self.needs_direct_link and not direct:
+            return f"{self.name} needs the direct link: set direct_link = true"
+        obstacles = {
+            f"users = {users}": users != 1,
+            f'modulation = "{modulation}"': modulation != "bpsk",
+            "direct_link = true": direct,
+            "a finite phase_bits": finite,
+            "an error_weight": elliptical,
+        }
+        found = [name for name, present in obstacles.items() if present]
+        if self.single_user and found:
+            return (
+                f"{self.name} is the paper's single-user method, for one user with BPSK, "
+                f"continuous phases and no direct link. It cannot take {' or '.join(found)}. "
+                "Use slp or slp-pgd."
+            )
+        return None
+
+    def code_digest(self) -> str | None:
+        """A hash of a user's function or class, if its source can be found."""
+        try:
+            source = inspect.getsource(self.custom)  # type: ignore[arg-type]
+        except (OSError, TypeError):
+            return None
+        return hashlib.sha256(source.encode()).hexdigest()[:16]
+
+
+BUILT_IN = {
+    scheme.name: scheme
+    for scheme in (
+        Scheme("slp", "slp.schemes:slp"),
+        Scheme("slp-block", "slp.schemes:slp_block"),
+        Scheme("slp-random", "slp.schemes:slp_random"),
+        Scheme("slp-no-irs", "slp.schemes:slp_no_irs", needs_direct_link=True),
+        Scheme("slp-pgd", "reference.pgd:slp_pgd", cvxpy_seconds=0.1, cvxpy_growth=1),
+        Scheme("slp-ao", "reference.single_user:slp_ao", single_user=True),
+        Scheme(
+            "slp-sdr",
+            "reference.single_user:slp_sdr",
+            single_user=True,
+            cvxpy_seconds=1,
+            cvxpy_growth=3,
+        ),
+        Scheme("blp", "blp.schemes:blp", per_block=True),
+        Scheme("blp-sdp", "reference.robust_sdp:blp_sdp", per_block=True, cvxpy_seconds=0.1),
+        Scheme("blp-random", "blp.schemes:blp_random", per_block=True),
+        Scheme("blp-no-irs", "blp.schemes:blp_no_irs", per_block=True, needs_direct_link=True),
+        Scheme("zf", "blp.schemes:zf", per_block=True),
+    )
+}
+_registered: dict[str, Scheme] = {}
+
+
+def built_in_name(name: str) -> str | None:
+    """The built-in scheme that spellings such as "SLP_block" stand for."""
+    normal = re.sub(r"[\s_\-‐‑–]+", "-", name.strip().lower())
+    return normal if normal in BUILT_IN else None
+
+
+def register_scheme(name: str) -> Callable[[C], C]:
+    """A decorator that makes a function or class the scheme `name`.
+
+    The function takes a `SymbolProblem` and returns `(x, reflection)`, or None for an outage. A
+    class is instantiated without arguments for each block and target, and then called likewise.
+    """
+    if not isinstance(name, str) or not name or name != name.strip() or not name.isprintable():
+        raise InputError('a scheme needs a name on one line: @irssim.register_scheme("my-scheme")')
+    if built_in_name(name):
+        raise InputError(f"{name!r} is a built-in scheme. Choose another name.")
+
+    def register(design: C) -> C:
+        if not callable(design):
+            raise InputError(f"the scheme {name!r} must be a function or a class")
+        _registered[name] = Scheme(name, custom=design)
+        return design
+
+    return register
+
+
+def find_scheme(name: str) -> Scheme:
+    """A built-in, registered or installed scheme. A name is never taken as a path to code."""
+    if built_in := built_in_name(name):
+        return BUILT_IN[built_in]
+    if name not in _registered:
+        installed = metadata.entry_points(group=ENTRY_POINT_GROUP)
+        if name not in installed.names:
+            known = [*BUILT_IN, *_registered, *installed.names]
+            raise InputError(
+                f"unknown scheme {name!r}. {suggestion(name, known)} "
+                "A scheme of your own needs --plugin FILE.py."
+            )
+        try:
+            register_scheme(name)(installed[name].load())
+        except Exception as error:
+            raise InputError(f"the installed scheme {name!r} failed to load: {error!r}") from error
+    return _registered[name]

@@ -1,0 +1,1 @@
+"""Compiled symbol-level precoding. docs/solver.md derives the method."""

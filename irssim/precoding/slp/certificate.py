@@ -1,0 +1,68 @@
+"""A lower bound on the amplitude of every design, whatever its phases.
+
+For any λ and any y > 0, Cauchy-Schwarz gives ‖pᵀA‖² ≤ U = (Σ_n y_n) · λ_max(Aᴴ diag(1/y) A) for
+all unit-modulus p. So ‖x‖ ≥ λ·ξ / (√U − |λ|·ε). The bound is valid wherever the search stopped;
+only its tightness depends on λ and y.
+"""
+
+import numpy as np
+
+from irssim.compiled import kernel
+from irssim.precoding.numerics.dense import cholesky, copy, norm, power_step, scaled
+from irssim.precoding.numerics.rows import inner
+from irssim.precoding.slp.dual import Dual
+from irssim.precoding.slp.regions import (
+    FEASIBILITY,
+    Regions,
+    implied_amplitude,
+    widest_amplitude,
+)
+
+
+@kernel
+def certify(dual: Dual, regions: Regions, strengths: np.ndarray, scratch: np.ndarray) -> float:
+    """The bound on ‖x‖ from the state of `dual`. Infinity proves that no design exists.
+
+    `strengths` bounds each user's ‖g_k‖, and `scratch` is complex (3, M + 1, M).
+    """
+    field, antennas = dual.field, len(dual.combined)
+    matrix = scratch[0, :antennas]
+    for i in range(antennas):
+        for j in range(i + 1):
+            matrix[i, j] = inner(dual.combined[j], dual.combined[i], field.weights)
+            matrix[j, i] = matrix[i, j].conjugate()
+    total = 0.0
+    for n in range(len(field.weights)):
+        total += 1.0 / field.weights[n]
+    reach = np.sqrt(total * _eigenvalue_ceiling(matrix, dual.directions[0], scratch))
+    for j in range(len(field.multipliers)):  # cancellation while A was summed
+        reach += 1e-13 * abs(field.multipliers[j]) * strengths[j // 2]
+    if not reach < np.inf:
+        return 0.0
+    bound = implied_amplitude(regions, field.multipliers, reach) * (1.0 - 100 * FEASIBILITY)
+    return np.inf if bound > widest_amplitude(regions) else bound
+
+
+@kernel
+def _eigenvalue_ceiling(matrix: np.ndarray, guess: np.ndarray, scratch: np.ndarray) -> float:
+    """A number just above the largest eigenvalue, proved by a Cholesky factorisation."""
+    vector, factor = scratch[2, 0], scratch[1, : len(matrix)]
+    copy(vector, guess)
+    scale, trace = 1.0 / norm(vector), 0.0
+    for m in range(len(vector)):
+        vector[m] = scaled(vector[m], scale)
+        trace += matrix[m, m].real
+    low = trace / len(matrix)
+    for _ in range(2):
+        low = max(low, power_step(matrix, vector, scratch[2, 1]))
+    high, trial = trace, low * (1.0 + 5e-5)
+    while high > low * (1.0 + 1e-4):
+        for i in range(len(matrix)):
+            for j in range(i + 1):
+                factor[i, j] = (trial if i == j else 0.0) - matrix[i, j]
+        if cholesky(factor):
+            high = trial
+        else:
+            low = trial
+        trial = (low + high) / 2
+    return high * (1.0 + 1e-12)

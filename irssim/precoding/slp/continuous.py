@@ -1,0 +1,145 @@
+"""One design with continuous phases: search, certify, and work harder only while a gap is open."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.compiled import kernel
+from irssim.precoding.numerics.dense import copy, norm, scaled
+from irssim.precoding.numerics.rows import normalise
+from irssim.precoding.slp.certificate import certify
+from irssim.precoding.slp.dual import Dual, climb, new_dual
+from irssim.precoding.slp.polish import (
+    Linearisation,
+    Primal,
+    new_linearisation,
+    new_primal,
+    polish,
+    try_phases,
+)
+from irssim.precoding.slp.program import Program, new_program, offset_value
+from irssim.precoding.slp.regions import Regions, new_regions, widest_amplitude
+
+_CLOSED = 10 ** (0.01 / 20)  # a design this near its bound is not polished
+_ACCEPTED = 10 ** (0.03 / 20)  # nor is one this near restarted
+_RESTARTS = 6
+_RESTARTS_WITHOUT_DESIGN = 24
+_RANK = 3  # of the relaxation; a lower rank than the optimum's only loosens the bound
+
+
+class Workspace(NamedTuple):
+    """Everything that one design needs. With a direct link, N counts it as the last element."""
+
+    channel: np.ndarray  # (K, M, 2, N), each user divided by σ√γ
+    strengths: np.ndarray  # (K,): an upper bound on ‖g_k‖
+    dominant: np.ndarray  # (M,): the strongest direction of the users' channels
+    regions: Regions
+    program: Program
+    single: Dual
+    lifted: Dual
+    primal: Primal
+    step: Linearisation
+    scratch: np.ndarray
+    scatter: np.ndarray  # fixed Gaussian numbers, so that a design depends on its input alone
+
+
+@cache
+def _scatter(antennas: int) -> np.ndarray:
+    shape = (_RESTARTS_WITHOUT_DESIGN + _RANK, antennas + _RANK, 2)
+    return np.random.default_rng(0).standard_normal(shape).view(complex)[..., 0] / np.sqrt(2)
+
+
+def new_workspace(users: int, antennas: int, rows: int) -> Workspace:
+    """A workspace that serves any number of designs of one size."""
+    return Workspace(
+        np.zeros((users, antennas, 2, rows)),
+        np.zeros(users),
+        np.zeros(antennas, complex),
+        new_regions(users),
+        new_program(2 * users),
+        new_dual(users, antennas, rows, 1),
+        new_dual(users, antennas, rows, _RANK),
+        new_primal(users, antennas, rows),
+        new_linearisation(users, antennas, rows),
+        np.zeros((3, antennas + 1, antennas), complex),
+        _scatter(antennas),
+    )
+
+
+@kernel
+def design_continuous(space: Workspace) -> tuple[float, float]:
+    """Leave the best design in `space.primal`, and return its ‖x‖ and the bound on any ‖x‖.
+
+    ‖x‖ is infinite if no design was found, and the bound if none exists.
+    """
+    regions, program, channel = space.regions, space.program, space.channel
+    if _plainly_infeasible(regions, space.strengths):
+        return np.inf, np.inf
+    best, bound = np.inf, 0.0
+    for attempt in range(_RESTARTS_WITHOUT_DESIGN + 2):
+        relax = attempt == 1
+        dual = space.lifted if relax else space.single
+        _choose_directions(dual.directions, space, attempt)
+        smoothing, tolerance = (0.003, 1e-6) if relax else (0.03, 4e-4 if attempt == 0 else 1e-4)
+        climb(dual, program, regions, channel, smoothing, tolerance)
+        if attempt <= 1:
+            bound = max(bound, certify(dual, regions, space.strengths, space.scratch))
+            if bound == np.inf:
+                break
+        if not relax:
+            _read_design(space.primal, space.step, dual)
+            best = min(best, try_phases(space.primal, program, regions, channel, best))
+            if best > bound * _CLOSED:
+                goal = bound * _CLOSED
+                best = polish(space.primal, space.step, program, regions, channel, best, goal)
+        if best <= bound * _ACCEPTED or (attempt > _RESTARTS and best < np.inf):
+            break
+    return best, bound
+
+
+@kernel
+def _plainly_infeasible(regions: Regions, strengths: np.ndarray) -> bool:
+    """A region with no room for a margin, or a user whose error can cancel its whole channel."""
+    for k in range(len(strengths)):
+        if strengths[k] <= regions.margins[2 * k]:
+            return True
+    return widest_amplitude(regions) <= 0.0
+
+
+@kernel
+def _choose_directions(directions: np.ndarray, space: Workspace, attempt: int) -> None:
+    """Start at the dominant direction; then near it; then in and around the relaxation's span."""
+    relaxed, antennas = space.lifted.directions, directions.shape[1]
+    for c in range(len(directions)):
+        noise = space.scatter[attempt + c]
+        for m in range(antennas):
+            if attempt == 0:
+                start = space.dominant[m]
+            elif attempt == 1:
+                start = scaled(noise[m], 0.3 / np.sqrt(antennas))
+                start += space.dominant[m] if c == 0 else 0j
+            else:
+                start = scaled(noise[m], 0.3 * (attempt - 2) / _RESTARTS / np.sqrt(antennas))
+                for other in range(len(relaxed)):
+                    start += noise[antennas + other] * relaxed[other, m]
+            directions[c, m] = start
+    if len(directions) == 1:
+        scale = 1.0 / norm(directions[0])
+        for m in range(antennas):
+            directions[0, m] = scaled(directions[0, m], scale)
+
+
+@kernel
+def _read_design(primal: Primal, step: Linearisation, dual: Dual) -> None:
+    """The phases conj(Au)/|Au|, and the x and prices that the polish starts from."""
+    values = dual.field.values[0]
+    for n in range(values.shape[1]):
+        primal.phases[0, n], primal.phases[1, n] = values[0, n], -values[1, n]
+    normalise(primal.phases)
+    newton = dual.field.newton
+    length = np.sqrt(offset_value(dual.field.multipliers, newton[0], newton[1]))
+    scale = length / norm(dual.directions[0])
+    for m in range(len(step.x)):
+        step.x[m] = scaled(dual.directions[0, m], scale)
+    copy(step.prices, dual.field.prices)

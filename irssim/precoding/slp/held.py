@@ -1,0 +1,120 @@
+"""Symbol-level precoding with the phases held for a block."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.compiled import entry_point, frozen
+from irssim.constellation import Constellation
+from irssim.precoding.numerics.dense import copy, scaled
+from irssim.precoding.problem import Designs
+from irssim.precoding.slp.program import Program, new_program, restart
+from irssim.precoding.slp.regions import (
+    Regions,
+    amplitude_cap,
+    least_amplitude,
+    margin_value,
+    new_regions,
+    read_signal,
+    select_regions,
+    solve_signal,
+    symbol_table,
+    user_prices,
+)
+from irssim.precoding.surface import Surface, best_reflection, cost_of, search_phases
+
+
+class Block(NamedTuple):
+    """A block's T symbol vectors, and the workspace that solves them one after another."""
+
+    table: Regions
+    symbols: np.ndarray  # (T, K)
+    weights: np.ndarray  # (T,)
+    margins: np.ndarray  # (1 or T, K), over σ√γ
+    sides: np.ndarray  # (T, 2K): each vector's last active set
+    regions: Regions
+    program: Program
+    prices: np.ndarray
+    x: np.ndarray
+
+
+def new_block(
+    constellation: Constellation,
+    grid_scale: float,
+    symbols: np.ndarray,
+    weights: np.ndarray,
+    margins: np.ndarray,
+    antennas: int,
+) -> Block:
+    """A workspace for `symbols`, with `margins` already divided by σ√γ."""
+    count, users = symbols.shape
+    return Block(
+        symbol_table(constellation, grid_scale),
+        frozen(symbols, np.int64),
+        frozen(weights, float),
+        frozen(np.atleast_2d(margins), float),
+        np.zeros((count, 2 * users)),
+        new_regions(users),
+        new_program(2 * users),
+        np.zeros(users, complex),
+        np.zeros(antennas, complex),
+    )
+
+
+def held_designs(block: Block, effective: np.ndarray, reflection: np.ndarray) -> Designs:
+    """The least x for each vector, for effective channels (1 or T, K, M) over σ√γ."""
+    designs = Designs.empty(len(block.symbols), len(reflection), len(block.x))
+    _precoding_at_given_phases(block, frozen(effective, complex), designs.x, designs.power)
+    designs.reflection[:] = reflection
+    return designs
+
+
+def held_phases(block: Block, surface: Surface, starts: np.ndarray) -> np.ndarray:
+    """The reflection (N,) of least mean power over the block, from angles `starts`."""
+    _phases_for_a_block(block, surface, starts)
+    return best_reflection(surface)
+
+
+@entry_point
+def _precoding_at_given_phases(
+    block: Block, effective: np.ndarray, x: np.ndarray, power: np.ndarray
+) -> None:
+    for t in range(len(block.symbols)):
+        margins = block.margins[t % len(block.margins)]
+        select_regions(block.regions, block.table, block.symbols[t], margins)
+        restart(block.program, block.regions.lower)
+        channel = effective[t % len(effective)]
+        power[t] = solve_signal(block.program, block.regions, channel, block.prices, block.x) ** 2
+        if power[t] < np.inf:
+            copy(x[t], block.x)
+
+
+@entry_point
+def _phases_for_a_block(block: Block, surface: Surface, starts: np.ndarray) -> float:
+    return search_phases(block, surface, starts)
+
+
+@cost_of(Block)
+def _log_mean_power(block: Block, effective: np.ndarray, slope: np.ndarray) -> float:
+    """An infeasible vector has a huge cost that falls with its violation, so it is mended first."""
+    program, regions, total = block.program, block.regions, 0.0
+    slope[:] = 0.0
+    for t in range(len(block.symbols)):
+        select_regions(regions, block.table, block.symbols[t], block.margins[0])
+        program.multipliers[:] = 0.0
+        copy(program.side, block.sides[t])
+        amplitude = least_amplitude(program, regions, effective)
+        copy(block.sides[t], program.side)
+        user_prices(block.prices, regions, program.multipliers)
+        read_signal(block.x, effective, block.prices)
+        total += block.weights[t] * amplitude**2
+        weight = -2 * block.weights[t]
+        if amplitude < amplitude_cap(regions):  # then the margins shrink with ‖x‖ as well
+            weight *= amplitude / (amplitude - margin_value(regions, program.multipliers))
+        for k in range(len(effective)):
+            for m in range(len(block.x)):
+                slope[k, m] += scaled(block.prices[k] * block.x[m], weight)
+    for k in range(len(effective)):
+        for m in range(len(block.x)):
+            slope[k, m] = scaled(slope[k, m], 1.0 / total)
+    return np.log(total)

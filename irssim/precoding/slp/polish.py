@@ -1,0 +1,176 @@
+"""Sequential quadratic programming on the phases and x together.
+
+The dual search relaxes |p_n| = 1 to |p_n| ≤ 1, and is loose where an element would rather be
+switched off. This method keeps unit modulus. Each step minimises ‖x‖² + Σ_n w_n·dφ_n² under the
+linearised constraints, with w_n the Lagrangian's curvature in phase n. That is the usual small
+programme, and its Gram matrix is regular even with more users than antennas.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.compiled import kernel
+from irssim.precoding.numerics.dense import copy, correlation, energy
+from irssim.precoding.numerics.rows import combine, copy_row, moments, normalise, reflect
+from irssim.precoding.slp.program import Program, restart
+from irssim.precoding.slp.regions import (
+    Regions,
+    read_signal,
+    set_block,
+    solve_signal,
+    solve_with_margins,
+    user_prices,
+)
+
+_SEARCH_STEPS = 60
+_CLOSING_STEPS = 12
+
+
+class Primal(NamedTuple):
+    """The design being worked on, and the best feasible one so far."""
+
+    phases: np.ndarray  # (2, N)
+    x: np.ndarray  # (M,)
+    prices: np.ndarray  # (K,)
+    effective: np.ndarray  # (K, M)
+    best_phases: np.ndarray
+    best_x: np.ndarray
+
+
+class Linearisation(NamedTuple):
+    """The workspace of one step."""
+
+    tangents: np.ndarray  # (K, 2, N): the derivative of each received point in each phase
+    pull: np.ndarray  # (2, N): Σ_k price_k · tangents_k
+    compliance: np.ndarray  # (N,): 1/w
+    turns: np.ndarray  # (N,): the last dφ
+    x: np.ndarray
+    prices: np.ndarray
+
+
+def new_primal(users: int, antennas: int, rows: int) -> Primal:
+    """A workspace for one design."""
+    return Primal(
+        np.zeros((2, rows)),
+        np.zeros(antennas, complex),
+        np.zeros(users, complex),
+        np.zeros((users, antennas), complex),
+        np.zeros((2, rows)),
+        np.zeros(antennas, complex),
+    )
+
+
+def new_linearisation(users: int, antennas: int, rows: int) -> Linearisation:
+    """A workspace for `polish`."""
+    return Linearisation(
+        np.zeros((users, 2, rows)),
+        np.zeros((2, rows)),
+        np.zeros(rows),
+        np.zeros(rows),
+        np.zeros(antennas, complex),
+        np.zeros(users, complex),
+    )
+
+
+@kernel
+def try_phases(
+    primal: Primal, program: Program, regions: Regions, channel: np.ndarray, best: float
+) -> float:
+    """Solve for x at `primal.phases`, keep the design if ‖x‖ beats `best`, and return ‖x‖."""
+    reflect(primal.effective, channel, primal.phases)
+    restart(program, regions.lower)
+    amplitude = solve_signal(program, regions, primal.effective, primal.prices, primal.x)
+    if amplitude < best:
+        copy_row(primal.best_phases, primal.phases)
+        copy(primal.best_x, primal.x)
+    return amplitude
+
+
+@kernel
+def polish(
+    primal: Primal,
+    step: Linearisation,
+    program: Program,
+    regions: Regions,
+    channel: np.ndarray,
+    best: float,
+    goal: float,
+) -> float:
+    """Descend from `primal.phases`, `step.x` and `step.prices`. Returns the best ‖x‖ seen.
+
+    `primal.effective` must be current. The search ends early once ‖x‖ is at most `goal`.
+    """
+    damping, closing = 0.1, 0
+    step.turns[:] = 0.0
+    for iteration in range(_SEARCH_STEPS + _CLOSING_STEPS):
+        _linearise(step, primal.phases, channel, damping)
+        _set_gram(program, regions, step, primal.effective)
+        restart(program, regions.lower)
+        modelled = solve_with_margins(program, regions)
+        user_prices(step.prices, regions, program.multipliers)
+        read_signal(step.x, primal.effective, step.prices)
+        effort, agreement = _turn(step, primal.phases)
+        amplitude = try_phases(primal, program, regions, channel, best)
+        best = min(best, amplitude)
+        if best <= goal or not effort < np.inf:
+            break
+        if closing or effort < 2e-5 * modelled**2 or iteration >= _SEARCH_STEPS:
+            # Ever stiffer steps turn the method into a projection onto the constraints.
+            closing += 1
+            if best < modelled * (1.0 + 1e-4) or closing == _CLOSING_STEPS:
+                break
+            damping = max(4.0 * damping, 1.0)
+        elif agreement < -0.3 * effort:
+            damping *= 3.0
+        else:
+            damping = max(0.6 * damping, 0.01)
+    return best
+
+
+@kernel
+def _linearise(
+    step: Linearisation, phases: np.ndarray, channel: np.ndarray, damping: float
+) -> None:
+    """The tangents j·p_n·(cascaded_k x)_n, and w_n = |(Ax)_n| + damping · its size in phase."""
+    typical = step.compliance
+    typical[:] = 1e-200
+    for k in range(len(channel)):
+        tangent, price = step.tangents[k], energy(step.prices[k])
+        combine(tangent, channel[k], step.x)
+        for n in range(len(typical)):
+            re, im = tangent[0, n], tangent[1, n]
+            tangent[0, n] = -(phases[0, n] * im + phases[1, n] * re)
+            tangent[1, n] = phases[0, n] * re - phases[1, n] * im
+            typical[n] += price * (re * re + im * im)
+    combine(step.pull, step.tangents, step.prices)
+    for n in range(len(typical)):
+        curvature = np.sqrt(step.pull[0, n] ** 2 + step.pull[1, n] ** 2)
+        step.compliance[n] = 1.0 / (curvature + damping * np.sqrt(typical[n]))
+
+
+@kernel
+def _set_gram(
+    program: Program, regions: Regions, step: Linearisation, effective: np.ndarray
+) -> None:
+    for one in range(len(effective)):
+        for two in range(one + 1):
+            turning = moments(step.tangents[one], step.tangents[two], step.compliance)
+            circular = correlation(effective, one, two)
+            set_block(program.gram, regions.normals, (one, two), circular, turning)
+
+
+@kernel
+def _turn(step: Linearisation, phases: np.ndarray) -> tuple[float, float]:
+    """Turn the phases. Returns Σ w·dφ², and the same product with the previous step."""
+    combine(step.pull, step.tangents, step.prices)
+    effort = agreement = 0.0
+    for n in range(len(step.turns)):
+        turn = step.pull[0, n] * step.compliance[n]
+        effort += step.pull[0, n] * turn
+        agreement += step.pull[0, n] * step.turns[n]
+        step.turns[n] = turn
+        re, im = phases[0, n], phases[1, n]
+        phases[0, n], phases[1, n] = re - turn * im, im + turn * re
+    normalise(phases)
+    return effort, agreement

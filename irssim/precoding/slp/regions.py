@@ -1,0 +1,193 @@
+"""The constraints of one symbol vector, and the least x that meets them at given phases.
+
+Each user's channel is divided by σ√γ. User k has constraints j = 2k and 2k + 1:
+
+    lower_j + ε_j‖x‖ ≤ Re(conj(normal_j) · g_k x) ≤ upper_j − ε_j‖x‖
+
+At given phases this is problem (40) of the paper.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.compiled import kernel
+from irssim.constellation import Constellation
+from irssim.precoding.numerics.dense import correlation, norm, scaled
+from irssim.precoding.slp.program import Program, offset_value, solve_program
+
+FEASIBILITY = 1e-8  # the violation that a returned design may have, in units of σ√γ
+_WIDEST_MARGIN = 1e4  # no design is sought whose margin ε‖x‖ is wider, in the same units
+
+
+class Regions(NamedTuple):
+    """Two constraints a user. A symbol table has the same fields, with two a symbol."""
+
+    normals: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    margins: np.ndarray
+
+
+def new_regions(users: int) -> Regions:
+    """A workspace for one symbol vector."""
+    size = 2 * users
+    return Regions(np.zeros(size, complex), np.zeros(size), np.zeros(size), np.zeros(size))
+
+
+def symbol_table(constellation: Constellation, grid_scale: float) -> Regions:
+    """The constraints of every symbol, for `select_regions`."""
+    lower, upper = constellation.constructive_bounds(grid_scale)
+    return Regions(constellation.normals.flatten(), lower.ravel(), upper.ravel(), np.zeros(0))
+
+
+@kernel
+def select_regions(
+    regions: Regions, table: Regions, symbols: np.ndarray, margins: np.ndarray
+) -> None:
+    """Fill `regions` for the users' `symbols` and `margins`."""
+    for j in range(len(regions.lower)):
+        source = 2 * symbols[j // 2] + j % 2
+        regions.normals[j] = table.normals[source]
+        regions.lower[j] = table.lower[source]
+        regions.upper[j] = table.upper[source]
+        regions.margins[j] = margins[j // 2]
+
+
+@kernel
+def widest_amplitude(regions: Regions) -> float:
+    """The ‖x‖ at which the margins close a two-sided region. No design is larger."""
+    limit = np.inf
+    for j in range(len(regions.lower)):
+        if regions.margins[j] > 0.0:
+            limit = min(limit, (regions.upper[j] - regions.lower[j]) / (2 * regions.margins[j]))
+    return limit
+
+
+@kernel
+def amplitude_cap(regions: Regions) -> float:
+    """The largest ‖x‖ that is searched."""
+    cap = widest_amplitude(regions)
+    for j in range(len(regions.lower)):
+        if regions.margins[j] > 0.0:
+            cap = min(cap, _WIDEST_MARGIN / regions.margins[j])
+    return cap
+
+
+@kernel
+def margin_value(regions: Regions, multipliers: np.ndarray) -> float:
+    """|λ|·ε."""
+    total = 0.0
+    for j in range(len(multipliers)):
+        total += abs(multipliers[j]) * regions.margins[j]
+    return total
+
+
+@kernel
+def implied_amplitude(regions: Regions, multipliers: np.ndarray, reach: float) -> float:
+    """λ·ξ / (reach − |λ|·ε): the least ‖x‖, if unit power gives λ·(received) at most `reach`."""
+    needed = offset_value(multipliers, regions.lower, regions.upper)
+    left = reach - margin_value(regions, multipliers)
+    if not needed > 0.0:
+        return 0.0
+    return needed / left if left > 0.0 else np.inf
+
+
+@kernel
+def tighten(lower: np.ndarray, upper: np.ndarray, regions: Regions, amplitude: float) -> None:
+    """The bounds that the margins leave when ‖x‖ is `amplitude`."""
+    for j in range(len(lower)):
+        margin = regions.margins[j] * amplitude
+        lower[j] = regions.lower[j] + margin
+        upper[j] = max(regions.upper[j] - margin, lower[j])
+
+
+@kernel
+def solve_with_margins(program: Program, regions: Regions) -> float:
+    """The least s for which the programme, tightened by ε·s, has a solution of length s.
+
+    That length is convex in s, so Newton's method from zero rises to the least root. Without a
+    root, the result is the length at `amplitude_cap`, which exceeds the cap and still ranks.
+    """
+    cap, amplitude, length = amplitude_cap(regions), 0.0, 0.0
+    for _ in range(40):
+        tighten(program.lower, program.upper, regions, amplitude)
+        length = np.sqrt(max(solve_program(program), 0.0))
+        if cap == np.inf or amplitude >= cap or length <= amplitude * (1.0 + 1e-11):
+            break
+        implied = implied_amplitude(regions, program.multipliers, length)
+        amplitude = min(cap, max(amplitude, implied))
+    return length
+
+
+@kernel
+def user_prices(prices: np.ndarray, regions: Regions, multipliers: np.ndarray) -> None:
+    """prices[k] = Σ λ_j conj(normal_j) over user k's two constraints."""
+    for k in range(len(prices)):
+        total = scaled(regions.normals[2 * k], multipliers[2 * k])
+        prices[k] = (total + scaled(regions.normals[2 * k + 1], multipliers[2 * k + 1])).conjugate()
+
+
+@kernel
+def set_block(
+    gram: np.ndarray,
+    normals: np.ndarray,
+    users: tuple[int, int],
+    circular: complex,
+    extra: tuple[float, float, float, float],
+) -> None:
+    """Fill Γ for two users with a_iᵀ Z a_j, where Z = `circular` + `extra` as real 2×2 matrices."""
+    for j in range(2 * users[1], 2 * users[1] + 2):
+        right = normals[j]
+        mapped = circular * right
+        re = mapped.real + extra[0] * right.real + extra[1] * right.imag
+        im = mapped.imag + extra[2] * right.real + extra[3] * right.imag
+        for i in range(2 * users[0], 2 * users[0] + 2):
+            gram[i, j] = gram[j, i] = normals[i].real * re + normals[i].imag * im
+
+
+@kernel
+def least_amplitude(program: Program, regions: Regions, effective: np.ndarray) -> float:
+    """The least ‖x‖ for the effective channels (K, M); see `solve_with_margins`."""
+    for one in range(len(effective)):
+        for two in range(one + 1):
+            circular = correlation(effective, one, two)
+            set_block(program.gram, regions.normals, (one, two), circular, (0.0, 0.0, 0.0, 0.0))
+    return solve_with_margins(program, regions)
+
+
+@kernel
+def read_signal(x: np.ndarray, effective: np.ndarray, prices: np.ndarray) -> None:
+    """x = Cᴴλ."""
+    for m in range(len(x)):
+        total = 0j
+        for k in range(len(prices)):
+            total += prices[k] * effective[k, m]
+        x[m] = total.conjugate()
+
+
+@kernel
+def meets(regions: Regions, effective: np.ndarray, x: np.ndarray) -> bool:
+    """Whether x itself meets every constraint. NaN does not."""
+    amplitude = norm(x)
+    for k in range(len(effective)):
+        received = 0j
+        for m in range(len(x)):
+            received += effective[k, m] * x[m]
+        for j in range(2 * k, 2 * k + 2):
+            value = (regions.normals[j].conjugate() * received).real
+            margin = regions.margins[j] * amplitude - FEASIBILITY
+            if not regions.lower[j] + margin <= value <= regions.upper[j] - margin:
+                return False
+    return True
+
+
+@kernel
+def solve_signal(
+    program: Program, regions: Regions, effective: np.ndarray, prices: np.ndarray, x: np.ndarray
+) -> float:
+    """Write the least x, and return ‖x‖; infinity if it does not meet the constraints."""
+    least_amplitude(program, regions, effective)
+    user_prices(prices, regions, program.multipliers)
+    read_signal(x, effective, prices)
+    return norm(x) if meets(regions, effective, x) else np.inf
