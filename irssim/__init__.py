@@ -1,0 +1,58 @@
+"""irssim: robust symbol-level precoding for IRS-aided multiuser downlinks.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that the command
+line starts without Numba or CVXPY.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from irssim.constellation import constellation
+from irssim.errors import InputError, RunError, ScenarioWarning
+from irssim.version import __version__
+
+if TYPE_CHECKING:
+    from irssim.designing import Design, design
+    from irssim.precoding.half_planes import SymbolProblem
+    from irssim.precoding.registry import register_scheme
+    from irssim.results.results import Results
+    from irssim.results.storage import load
+    from irssim.running import run
+    from irssim.scenario.schema import Scenario
+
+__all__ = [
+    "Design",
+    "InputError",
+    "Results",
+    "RunError",
+    "Scenario",
+    "ScenarioWarning",
+    "SymbolProblem",
+    "__version__",
+    "constellation",
+    "design",
+    "load",
+    "register_scheme",
+    "run",
+]
+
+_HOMES = {
+    "Design": "designing",
+    "Results": "results.results",
+    "Scenario": "scenario.schema",
+    "SymbolProblem": "precoding.half_planes",
+    "design": "designing",
+    "load": "results.storage",
+    "register_scheme": "precoding.registry",
+    "run": "running",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'irssim' has no attribute {name!r}")
+    return getattr(import_module(f"irssim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

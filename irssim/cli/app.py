@@ -1,0 +1,181 @@
+"""The `irssim` command. Each command imports what it needs, so that `--help` is quick."""
+
+import os
+import sys
+import warnings
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from irssim.errors import InputError, RunError, ScenarioWarning
+from irssim.version import __version__
+
+app = typer.Typer(
+    help="Simulate robust symbol-level and block-level precoding in IRS-aided downlinks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+class Format(StrEnum):
+    """What `show` can print."""
+
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def _output(metavar: str, text: str) -> Any:
+    return typer.Option("-o", "--output", metavar=metavar, help=text, show_default=False)
+
+
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML scenario.")]
+ResultFile = Annotated[Path, typer.Argument(metavar="RESULT.h5")]
+ResultFiles = Annotated[list[Path], typer.Argument(metavar="RESULT.h5...")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Replace a key; sweep.KEY=[...] sweeps it."),
+]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE.py", help="Run a file that registers your schemes."),
+]
+XKey = Annotated[str | None, typer.Option("--x", metavar="KEY", help="A key, or mean_power_dbm.")]
+YColumn = Annotated[
+    str, typer.Option("--y", metavar="COLUMN", help="A column, design_seconds or received.")
+]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"irssim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    scenario: ScenarioFile,
+    output: Annotated[Path | None, _output("RESULT.h5", "Default: outputs/NAME.h5.")] = None,
+    overrides: Overrides = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Default: one per core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on Dask.")] = None,
+    plugins: Plugins = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Start again; keep a backup.")] = False,
+) -> None:
+    """Simulate a scenario. The same command again resumes it."""
+    from irssim.cli import scenarios
+
+    scenarios.run(scenario, output, overrides or [], workers, scheduler, plugins or [], fresh)
+
+
+@app.command()
+def check(scenario: ScenarioFile, overrides: Overrides = None, plugins: Plugins = None) -> None:
+    """Check a scenario and show the size of the job, without running it."""
+    from irssim.cli import scenarios
+
+    scenarios.check(scenario, overrides or [], plugins or [])
+
+
+@app.command()
+def init(
+    example: Annotated[str, typer.Argument(help="Such as paper or blp-vs-slp.")] = "scenario",
+) -> None:
+    """Write a commented scenario, EXAMPLE.toml, into this folder."""
+    from irssim.cli import examples
+
+    examples.write_example(example)
+
+
+@app.command()
+def show(
+    result: ResultFile, form: Annotated[Format, typer.Option("--format")] = Format.table
+) -> None:
+    """Print a result, also while it is running."""
+    from irssim.cli import results
+
+    results.show(result, form.value)
+
+
+@app.command()
+def plot(
+    files: ResultFiles,
+    output: Annotated[Path | None, _output("FIGURE", ".pdf, .svg or .png.")] = None,
+    x: XKey = None,
+    y: YColumn = "ser",
+) -> None:
+    """Draw one or several results in one figure."""
+    from irssim.cli import results
+
+    results.plot(files, output, x, y)
+
+
+@app.command()
+def compare(
+    files: ResultFiles,
+    ser: Annotated[float, typer.Option(help="The target symbol error rate.")] = 1e-3,
+    baseline: Annotated[str | None, typer.Option(metavar="SCHEME", help="Default: blp.")] = None,
+    output: Annotated[Path | None, _output("REPORT.html", "Default: beside the result.")] = None,
+) -> None:
+    """The power that each scheme needs for a target SER, and an HTML report."""
+    from irssim.cli import results
+
+    results.compare(files, ser, baseline, output)
+
+
+@app.command()
+def export(
+    result: ResultFile,
+    output: Annotated[Path, _output("FILE", ".csv, .json, .mat or .tex (pgfplots).")],
+    x: XKey = None,
+    y: Annotated[str, typer.Option("--y", metavar="COLUMN", help="For .tex.")] = "ser",
+) -> None:
+    """Write a result for other programs."""
+    from irssim.cli import results
+
+    results.export(result, output, x, y)
+
+
+@app.command()
+def merge(files: ResultFiles, output: Annotated[Path, _output("MERGED.h5", "A new file.")]) -> None:
+    """Add up runs of one scenario with different seeds."""
+    from irssim.cli import results
+
+    results.merge(files, output)
+
+
+def main() -> None:
+    """Exit with 0 when done, 2 for bad input, 1 for other failures and 130 when interrupted."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the parallelism is over blocks
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy console cannot show every name
+            stream.reconfigure(errors="backslashreplace")
+    usual = warnings.showwarning
+
+    def show_warning(message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
+        if issubclass(category, ScenarioWarning):
+            print(f"warning: {message}", file=sys.stderr)
+        else:
+            usual(message, category, *rest, **named)
+
+    warnings.showwarning = show_warning
+    try:
+        app(prog_name="irssim")
+    except (InputError, RunError, OSError, MemoryError) as error:
+        print(f"error: {str(error) or 'out of memory'}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,102 @@
+"""The commands that read results: `show`, `plot`, `compare`, `export` and `merge`."""
+
+import sys
+from pathlib import Path
+
+from irssim.errors import InputError
+from irssim.report.charts import make_chart
+from irssim.report.labels import source_names
+from irssim.report.pgfplots import to_pgfplots
+from irssim.report.tables import comparison_table, layout, parts_table, results_text
+from irssim.results import combining, comparison, exports
+from irssim.results.files import exclusive, write_whole
+from irssim.results.results import Results
+from irssim.results.storage import load, save
+
+
+def show(path: Path, form: str) -> None:
+    """Print a table, CSV or JSON."""
+    writers = {"table": results_text, "csv": exports.to_csv, "json": exports.to_json}
+    print(writers[form](load(path)).rstrip("\n"))
+
+
+def plot(paths: list[Path], output: Path | None, x: str | None, y: str) -> None:
+    """Write one figure."""
+    output = output or _beside(paths[0], f"{'power' if y == 'mean_power_dbm' else y}.pdf")
+    _draw(*_load_all(paths), x, y, output)
+    print(f"Wrote {output}", file=sys.stderr)
+
+
+def default_figures(results: Results, path: Path) -> list[Path]:
+    """Write the SER and power figures beside the result `path`."""
+    figures = {"ser": _beside(path, "ser.png"), "mean_power_dbm": _beside(path, "power.png")}
+    for column, figure in figures.items():
+        _draw([results], [""], None, column, figure)
+    return list(figures.values())
+
+
+def compare(paths: list[Path], ser: float, baseline: str | None, output: Path | None) -> None:
+    """Print the comparison, and write its page."""
+    from irssim.report.page import comparison_page, mismatches
+
+    output = output or _beside(paths[0], "compare.html")
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{output}: the report's name must end in .html")
+    runs, names = _load_all(paths)
+    entries = comparison.compare(runs, ser, baseline)
+    if keys := mismatches(runs):
+        print(f"warning: these results differ in {', '.join(keys)}", file=sys.stderr)
+    print(f"Power needed for SER {ser:g}, with 95% intervals")
+    tables = (comparison_table(entries, names), parts_table(entries, names))
+    print("\n\n".join(layout(table) for table in tables if table), flush=True)
+    write_whole(output, comparison_page(runs, names, entries, ser).encode())
+    print(f"Wrote {output}", file=sys.stderr)
+
+
+def export(path: Path, output: Path, x: str | None, y: str) -> None:
+    """Write the format that the output's name asks for."""
+    results = load(path)
+    match output.suffix.lower():
+        case ".csv":
+            data = exports.to_csv(results).encode()
+        case ".json":
+            data = exports.to_json(results).encode()
+        case ".mat":
+            data = exports.to_mat(results)
+        case ".tex":
+            data = to_pgfplots(make_chart([results], [""], x, y)).encode()
+        case _:
+            raise InputError(f"{output}: the name must end in .csv, .json, .mat or .tex")
+    write_whole(output, data)
+    print(f"Wrote {output}", file=sys.stderr)
+
+
+def merge(paths: list[Path], output: Path) -> None:
+    """Write the sum of the results to a new file, and print it."""
+    merged = combining.merge([load(path) for path in paths], [str(path) for path in paths])
+    with exclusive(output):
+        if output.exists():
+            raise InputError(f"{output} exists. Choose a new name, so that no result is lost.")
+        save(merged, output)
+    print(results_text(merged))
+    print(f"Wrote {output}", file=sys.stderr)
+
+
+def _load_all(paths: list[Path]) -> tuple[list[Results], list[str]]:
+    runs = [load(path) for path in paths]
+    return runs, source_names(runs, [path.stem for path in paths])
+
+
+def _beside(result: Path, ending: str) -> Path:
+    return result.parent / f"{result.stem}-{ending}"
+
+
+def _draw(runs: list[Results], names: list[str], x: str | None, y: str, output: Path) -> None:
+    from irssim.report.curves import draw_chart
+    from irssim.report.received import draw_received, snapshots
+    from irssim.report.style import save_figure
+
+    if y == "received":
+        save_figure(draw_received(snapshots(runs, names)), output)
+    else:
+        save_figure(draw_chart(make_chart(runs, names, x, y)), output)

@@ -1,0 +1,98 @@
+"""The commands that read a scenario: `run` and `check`."""
+
+import importlib.util
+import sys
+import traceback
+import warnings
+from pathlib import Path
+
+from irssim.cli.results import default_figures
+from irssim.errors import InputError, ScenarioWarning
+from irssim.report.labels import show_value
+from irssim.report.tables import layout, results_text
+from irssim.running import default_output, run_plan
+from irssim.simulation.advice import advise, cvxpy_seconds, fewest_blocks
+from irssim.simulation.link import build_link
+from irssim.simulation.plan import Plan, make_plan
+from irssim.simulation.stopping import StopRule
+from irssim.units import to_db
+
+
+def run(
+    scenario: Path,
+    output: Path | None,
+    overrides: list[str],
+    workers: int | None,
+    scheduler: str | None,
+    plugins: list[Path],
+    fresh: bool,
+) -> None:
+    """Simulate, print the table, and draw the figures beside the result."""
+    plan = _plan(scenario, overrides, plugins)
+    path = output or default_output(plan) or Path("outputs", "scenario.h5")
+    try:
+        results = run_plan(plan, path, workers, scheduler, fresh)
+    except KeyboardInterrupt:
+        again = "the same command without --fresh" if fresh else "the same command"
+        print(f"Interrupted. The counts are in {path}; {again} resumes.", file=sys.stderr)
+        raise
+    print(results_text(results), flush=True)
+    written = [path, *default_figures(results, path)]
+    print(f"Wrote {', '.join(map(str, written))}", file=sys.stderr)
+
+
+def check(scenario: Path, overrides: list[str], plugins: list[Path]) -> None:
+    """Print what was understood, and how large the job is."""
+    plan = _plan(scenario, overrides, plugins)
+    results, rule = plan.empty_results(), StopRule(plan.scenario.run, plan.draws)
+    keys = ["users", "elements", "antennas", "modulation", "direct_link", "error", "delta"]
+    keys += ["snr_db" if results.settings["power_dbm"] is None else "power_dbm", *results.axes]
+    table = [["schemes", ", ".join(results.schemes)]]
+    table += [
+        [key, ", ".join(map(show_value, results.values_of(key)))] for key in dict.fromkeys(keys)
+    ]
+    table += [
+        ["saved array", f"{link}, axes {', '.join(link.source.axes)}"]
+        for link in (plan.saved.links if plan.saved else ())
+    ]
+    if plan.draws:
+        table.append(["draws", f"{plan.draws:,}"])
+    gains = (
+        plan.survey.gains if plan.survey else build_link(plan.settings[0][0]).geometry.mean_gains()
+    )
+    table += [[f"mean gain, {link}", f"{to_db(gain):.1f} dB"] for link, gain in gains.items()]
+    points, least, most = results.tallies.size, fewest_blocks(plan), rule.limit[0]
+    blocks = f"{least:,}" if least == most else f"{least:,} to {most:,}"
+    vectors = plan.scenario.run.symbols_per_block
+    table.append(
+        ["job", f"{points:,} points, each of {blocks} blocks of {vectors:,} symbol vectors"]
+    )
+    if seconds := sum(cvxpy_seconds(plan, scheme) for scheme in plan.schemes):
+        table.append(
+            ["time in CVXPY", f"roughly {seconds / 60:,.1f} core-minutes for {least:,} blocks"]
+        )
+    print(f"{scenario} is valid.\n{layout(table)}", flush=True)
+    for message in advise(plan):
+        warnings.warn(message, ScenarioWarning, stacklevel=1)
+
+
+def _plan(scenario: Path, overrides: list[str], plugins: list[Path]) -> Plan:
+    for position, plugin in enumerate(plugins):
+        _load_plugin(plugin, f"irssim_plugin_{position}")
+    return make_plan(scenario, overrides)
+
+
+def _load_plugin(path: Path, name: str) -> None:
+    """Run the file as a module. Like a script, it can import its neighbours."""
+    spec = importlib.util.spec_from_file_location(name, path)
+    if not path.is_file() or spec is None or spec.loader is None:
+        raise InputError(f"--plugin {path}: expected an existing .py file")
+    sys.path.append(str(path.resolve().parent))
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == spec.origin]
+        place = f"{path}{lines[-1] if lines else ''}"
+        raise InputError(f"--plugin {place}: {type(error).__name__}: {error}") from error

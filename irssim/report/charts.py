@@ -1,0 +1,126 @@
+"""What a curve figure shows, apart from how it is drawn."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from irssim.errors import InputError, suggestion
+from irssim.report.labels import AXIS_TITLES, show_setting, show_value
+from irssim.results.intervals import ratio
+from irssim.results.results import Results, summarise
+from irssim.scenario.tables import SWEEPABLE, TARGET_KEYS
+
+_LOGARITHMIC = ("ser", "ser_low", "ser_high", "ser_exact", "ber", "design_seconds")
+_INTERVALS = {"ser": ("ser_low", "ser_high"), "mean_power_dbm": ("power_low_dbm", "power_high_dbm")}
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Arrays over the curve's points; NaN where there is nothing to draw."""
+
+    label: str
+    x: np.ndarray
+    y: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    ceiling: np.ndarray  # an upper bound, where no error was counted
+    outage: np.ndarray
+    doubtful: np.ndarray  # where the interval is unreliable
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Curves on one pair of axes."""
+
+    x_title: str
+    y_title: str
+    logarithmic: bool
+    categories: list[str] | None  # the names of x = 0, 1, ..., if x is not a number
+    curves: list[Curve]
+
+
+def default_x(run: Results) -> str:
+    """The swept target; else the longest swept list of numbers; else any swept key."""
+
+    def suitability(key: str) -> tuple[bool, bool, int]:
+        axis = run.axes[key]
+        return key in TARGET_KEYS and len(axis) > 1, all(map(_is_number, axis)), len(axis)
+
+    return max(run.axes, key=suitability, default="scheme")
+
+
+def make_chart(
+    runs: Sequence[Results], names: Sequence[str], x: str | None = None, y: str = "ser"
+) -> Chart:
+    """Column `y` against the key `x`, or against the measured mean power."""
+    columns = [_columns(run) for run in runs]
+    if y not in columns[0]:
+        raise InputError(f"--y {y}: no such column. {suggestion(y, [*columns[0], 'received'])}")
+    x = x or default_x(max(runs, key=lambda run: len(run.axes) > 0))
+    if x not in ("scheme", "mean_power_dbm", *SWEEPABLE):
+        choices = [*dict.fromkeys(key for run in runs for key in run.axes), "mean_power_dbm"]
+        raise InputError(f"--x {x}: no such key. {suggestion(x, choices)}")
+    groups: dict[tuple[int, str], list[tuple[Any, dict[str, float]]]] = {}
+    for source, (run, name) in enumerate(zip(runs, names, strict=True)):
+        along = x
+        if x == "mean_power_dbm":
+            along = default_x(run)
+        elif x != "scheme" and run.values_of(x) == [None]:
+            raise InputError(f"--x {x}: {run.name} does not set it. Try --x mean_power_dbm.")
+        for index, point in run.points():
+            row = {column: float(values[index]) for column, values in columns[source].items()}
+            rest = {k: v for k, v in point.items() if len(run.axes.get(k, ())) > 1 and k != along}
+            label = ", ".join([point["scheme"], *show_setting(rest, symbols=True)])
+            place = row[x] if x == "mean_power_dbm" else (run.settings | point)[x]
+            groups.setdefault((source, f"{name}: {label}" if name else label), []).append(
+                (place, row)
+            )
+    places = [place for points in groups.values() for place, _ in points]
+    categories = None
+    if x != "mean_power_dbm" and not all(map(_is_number, places)):
+        categories = list(dict.fromkeys(map(show_value, places)))
+    curves = [_curve(label, points, y, categories) for (_, label), points in groups.items()]
+    return Chart(
+        AXIS_TITLES.get(x, x), AXIS_TITLES.get(y, y), y in _LOGARITHMIC, categories, curves
+    )
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _columns(run: Results) -> dict[str, np.ndarray]:
+    summary = summarise(run.tallies)
+    del summary["stopped_by"]
+    summary["design_seconds"] = ratio(run.tallies["design_seconds"], run.tallies["blocks"])
+    return {name: values.astype(float) for name, values in summary.items()}
+
+
+def _curve(
+    label: str, points: list[tuple[Any, dict[str, float]]], y: str, categories: list[str] | None
+) -> Curve:
+    x = np.array(
+        [categories.index(show_value(at)) if categories else at for at, _ in points], float
+    )
+    order = np.argsort(x)
+
+    def column(name: str) -> np.ndarray:
+        values = np.array([row.get(name, np.nan) for _, row in points])[order]
+        return np.where(np.isfinite(values), values, np.nan)
+
+    values, outage = column(y), np.nan_to_num(column("outage"))
+    if y in _LOGARITHMIC:
+        values[values <= 0] = np.nan
+    low, high = (column(name) + 0 * values for name in _INTERVALS.get(y, ("", "")))
+    ceiling = np.where((column("errors") == 0) & (y in ("ser", "ber")), column("ser_high"), np.nan)
+    if (lost := int((outage == 1).sum())) > 0:
+        label += (
+            f" (all outage at {lost} of {len(outage)} points)"
+            if len(outage) > 1
+            else " (all outage)"
+        )
+    doubtful = (column("reliable") == 0) & (y == "ser")
+    return Curve(label, x[order], values, low, high, ceiling, outage, doubtful)

@@ -1,0 +1,98 @@
+"""Drawing a chart with Matplotlib."""
+
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from irssim.report.charts import Chart, Curve
+from irssim.report.labels import show_share
+from irssim.report.style import COLUMN_INCHES, curve_style, styled
+
+_OUTAGE: dict[str, Any] = {"marker": "x", "markersize": 7, "linestyle": "none"}
+_CEILING: dict[str, Any] = {"marker": "v", "markersize": 5, "linestyle": "none"}
+_DOUBTFUL: dict[str, Any] = {"marker": "$?$", "markersize": 6, "linestyle": "none", "mew": 0.1}
+_LEGEND_ENTRIES = 40
+
+
+def draw_chart(chart: Chart) -> Figure:
+    """A figure of one column's width, with the legend below, where it hides nothing."""
+    with styled():
+        figure = Figure(layout="constrained")
+        axes = figure.add_subplot(yscale="log" if chart.logarithmic else "linear")
+        legend = []
+        for position, curve in enumerate(chart.curves):
+            style = curve_style(position) | ({"linestyle": "none"} if chart.categories else {})
+            _draw_curve(axes, curve, style, position)
+            legend.append((Line2D([], [], **style), textwrap.fill(curve.label, 62)))
+        legend = legend[:_LEGEND_ENTRIES]
+        for style, text, present in (
+            (_OUTAGE, "with outage", (c.outage > 0 for c in chart.curves)),
+            (_CEILING, "upper bound: no errors", (np.isfinite(c.ceiling) for c in chart.curves)),
+            (_DOUBTFUL, "unreliable interval", (c.doubtful for c in chart.curves)),
+        ):
+            if any(points.any() for points in present):
+                legend.append((Line2D([], [], color="0.2", **style), text))
+        if chart.categories:
+            slant: Any = (
+                {"rotation": 30, "ha": "right"} if len("".join(chart.categories)) > 36 else {}
+            )
+            axes.set_xticks(
+                range(len(chart.categories)), chart.categories, parse_math=False, **slant
+            )
+            axes.set_xlim(-0.5, len(chart.categories) - 0.5)
+        if not any(np.isfinite([c.y, c.ceiling]).any() for c in chart.curves):
+            axes.text(0.5, 0.5, "nothing measured", ha="center", transform=axes.transAxes)
+        axes.set(xlabel=chart.x_title, ylabel=chart.y_title)
+        add_legend(figure, legend, 2.5)
+    return figure
+
+
+def add_legend(figure: Figure, entries: list[tuple[Any, str]], plot_inches: float) -> None:
+    """Put a legend under the plot, and make the figure tall enough for both."""
+    handles, labels = zip(*entries, strict=True)
+    columns = max(1, min(3, 66 // (max(map(len, labels)) + 8)))
+    lines = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns)
+    figure.set_size_inches(COLUMN_INCHES, plot_inches + 0.155 * lines)
+    legend = figure.legend(
+        handles, [""] * len(labels), loc="outside lower center", ncols=columns, columnspacing=1.2
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False)  # users' names stay text
+
+
+def _draw_curve(axes: Any, curve: Curve, style: dict[str, Any], position: int) -> None:
+    colour = style["color"]
+    axes.plot(curve.x, curve.y, **style)
+    known = np.isfinite(curve.low)
+    if known.any():
+        # On a logarithmic axis, an interval that reaches zero is drawn two decades long.
+        floor = curve.y / 100 if axes.get_yscale() == "log" else -np.inf
+        spread = np.abs([curve.y - np.maximum(curve.low, floor), curve.high - curve.y])[:, known]
+        axes.errorbar(
+            curve.x[known], curve.y[known], spread, fmt="none", color=colour, lw=0.6, capsize=1.5
+        )
+    axes.plot(curve.x, curve.ceiling, color=colour, **_CEILING)
+    shown = np.fmin(curve.y, curve.ceiling)
+    for x, y in zip(curve.x[curve.doubtful], shown[curve.doubtful], strict=True):
+        if np.isfinite([x, y]).all():
+            axes.annotate("?", (x, y), (-7, -7), textcoords="offset points", color=colour)
+    for x, y, outage in zip(curve.x, shown, curve.outage, strict=True):
+        if outage > 0 and np.isfinite(x):
+            # With nothing sent there is no value, so the mark sits at the top edge.
+            frame = axes.transData if np.isfinite(y) else axes.get_xaxis_transform()
+            y = y if np.isfinite(y) else 0.95 - 0.06 * (position % 8)
+            axes.plot(x, y, color=colour, transform=frame, **_OUTAGE)
+            axes.annotate(
+                show_share(outage),
+                (x, y),
+                (-4, 3),
+                frame,
+                "offset points",
+                size=6,
+                ha="right",
+                color=colour,
+            )

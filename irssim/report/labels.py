@@ -1,0 +1,75 @@
+"""Words and numbers for people."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from irssim.results.results import Results
+
+AXIS_TITLES = {
+    "snr_db": "Target γ (dB)",
+    "power_dbm": "Transmit power (dBm)",
+    "mean_power_dbm": "Mean transmit power (dBm)",
+    "elements": "Elements N",
+    "antennas": "Antennas M",
+    "users": "Users K",
+    "delta": "Error radius δ",
+    "phase_bits": "Phase resolution B (bits)",
+    "scheme": "Scheme",
+    "ser": "Symbol error rate",
+    "ser_exact": "Exact symbol error rate",
+    "ber": "Bit error rate",
+    "outage": "Outage",
+    "gap_db": "Gap to the lower bound (dB)",
+    "design_seconds": "Design time per block (s)",
+}
+_SYMBOLS = {
+    "snr_db": "γ",
+    "elements": "N",
+    "antennas": "M",
+    "users": "K",
+    "delta": "δ",
+    "phase_bits": "B",
+}
+
+
+def show_value(value: Any) -> str:
+    """A scenario value, as it would be typed."""
+    if isinstance(value, list):
+        return "[" + ", ".join(map(show_value, value)) + "]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def show_setting(setting: Mapping[str, Any], symbols: bool = False) -> list[str]:
+    """Each key with its value; with `symbols`, in the paper's notation."""
+    if not symbols:
+        return [f"{key} = {show_value(value)}" for key, value in setting.items()]
+    parts = []
+    for key, value in setting.items():
+        text = "∞" if value == math.inf else show_value(value)
+        if key == "direct_link":
+            parts.append("direct link" if value else "no direct link")
+        elif key == "modulation":
+            parts.append(text.upper())
+        else:
+            parts.append(f"{_SYMBOLS.get(key, key)} = {text}{' dB' if key == 'snr_db' else ''}")
+    return parts
+
+
+def show_share(share: float) -> str:
+    """A percentage that never rounds a few cases to none, or nearly all to all."""
+    if 0.995 <= share < 1:
+        return ">99%"
+    return "0" if share == 0 else "100%" if share == 1 else f"{100 * share:.2g}%"
+
+
+def source_names(runs: Sequence[Results], stems: Sequence[str]) -> list[str]:
+    """A distinct name for each of several results; an empty one for a single result."""
+    if len(runs) == 1:
+        return [""]
+    for names in (list(stems), [run.name for run in runs]):
+        if len(set(names)) == len(names):
+            return names
+    return [f"{stem} ({position + 1})" for position, stem in enumerate(stems)]

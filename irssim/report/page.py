@@ -1,0 +1,97 @@
+"""The comparison as one self-contained HTML page."""
+
+import base64
+from collections.abc import Sequence
+from importlib import resources
+
+import jinja2
+from matplotlib.figure import Figure
+
+from irssim.report.charts import make_chart
+from irssim.report.curves import draw_chart
+from irssim.report.labels import show_value
+from irssim.report.received import Snapshot, draw_received, snapshots
+from irssim.report.style import render
+from irssim.report.tables import Table, comparison_table, parts_table
+from irssim.results.comparison import Entry
+from irssim.results.results import Results
+from irssim.scenario.tables import STOP_KEYS, TABLE_OF, TARGET_KEYS
+
+
+def comparison_page(
+    runs: Sequence[Results], names: Sequence[str], entries: Sequence[Entry], ser: float
+) -> str:
+    """The page. Every name and label passes through the template's escaping."""
+    figures = {"SER against power": draw_chart(make_chart(runs, names, "mean_power_dbm"))}
+    targeted = [i for i, run in enumerate(runs) if run.values_of("snr_db") != [None]]
+    if targeted:
+        chart = make_chart([runs[i] for i in targeted], [names[i] for i in targeted], "snr_db")
+        figures["SER against the target γ"] = draw_chart(chart)
+    chosen = snapshots(runs, names, ser)
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    return environment.from_string(source).render(
+        title=", ".join(dict.fromkeys(run.name for run in runs)),
+        ser=f"{ser:g}",
+        comparison=comparison_table(entries, names),
+        parts=parts_table(entries, names),
+        mismatches=mismatches(runs),
+        figures={caption: _embedded(figure) for caption, figure in figures.items()},
+        received=_embedded(draw_received(chosen)) if chosen else None,
+        users=_user_table(chosen) if chosen else None,
+        assumptions=_assumptions(runs, names),
+    )
+
+
+def mismatches(runs: Sequence[Results]) -> list[str]:
+    """The keys of the physics in which the results differ."""
+    physics = [k for k in runs[0].settings if TABLE_OF[k] in ("system", "channel", "csi")]
+    keys = [
+        key
+        for key in physics
+        if key not in TARGET_KEYS and len({show_value(run.values_of(key)) for run in runs}) > 1
+    ]
+    return keys + (
+        ["channel.files"] if len({run.digests.get("channel.files") for run in runs}) > 1 else []
+    )
+
+
+def _embedded(figure: Figure) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(render(figure, "svg")).decode()
+
+
+def _user_table(chosen: Sequence[Snapshot]) -> Table:
+    most = max(snapshot.settings["users"] for snapshot in chosen)
+    table = [["point", *(f"user {k + 1}" for k in range(most))]]
+    for snapshot in chosen:
+        users, tally = snapshot.settings["users"], snapshot.tally
+        rates = [
+            f"{errors / (tally['symbols'] // users):.2e} ({errors:,})" if errors else "no errors"
+            for errors in tally["user_errors"][:users]
+        ]
+        table.append([snapshot.label, *rates, *[""] * (most - users)])
+    return table
+
+
+def _assumptions(runs: Sequence[Results], names: Sequence[str]) -> Table:
+    """Every key that had an effect on some result."""
+
+    def shown(run: Results, key: str) -> str:
+        values = run.values_of(key)
+        geometry = TABLE_OF[key] == "channel" and key != "direct_link"
+        unused = (
+            values == [None]
+            or (geometry and run.files is not None)
+            or (key.startswith("pilot_") and "pilots" not in run.values_of("error"))
+            or (TABLE_OF[key] == "solver" and f"slp-{key.partition('_')[0]}" not in run.schemes)
+            or (key in STOP_KEYS[:4] and run.settings["blocks"])
+        )
+        return "" if unused else ", ".join(map(show_value, values))
+
+    table = [[key, *(shown(run, key) for run in runs)] for key in runs[0].settings]
+    table.append(
+        ["saved channels", *(", ".join(f["path"] for f in (r.files or {}).values()) for r in runs)]
+    )
+    table.append(["seed", *(", ".join(map(str, run.seeds)) for run in runs)])
+    table.append(["software", *(", ".join(map(" ".join, run.versions.items())) for run in runs)])
+    return [["key", *(name or "value" for name in names)], *(row for row in table if any(row[1:]))]

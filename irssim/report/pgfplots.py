@@ -1,0 +1,90 @@
+"""A chart as a pgfplots figure, to `\\input` into a paper."""
+
+import numpy as np
+
+from irssim.report.charts import Chart, Curve
+from irssim.report.labels import show_share
+
+_ESCAPES = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "γ": r"$\gamma$",
+    "δ": r"$\delta$",
+    "∞": r"$\infty$",
+}
+_COLOURS = ("black", "blue", "red!80!black", "green!50!black", "violet", "orange", "cyan")
+_MARKS = ("o", "square", "diamond", "triangle", "pentagon", "star", "oplus", "otimes", "asterisk")
+_LINES = ("solid", "dashed", "dashdotted", "dotted")
+
+
+def escape(text: str) -> str:
+    """`text`, such that LaTeX prints it and runs none of it."""
+    return "".join(_ESCAPES.get(mark, mark if mark.isprintable() else " ") for mark in text)
+
+
+def to_pgfplots(chart: Chart) -> str:
+    """A tikzpicture. Crosses mark outage, and filled triangles are upper bounds."""
+    options = [
+        r"width=\columnwidth",
+        r"height=0.75\columnwidth",
+        "grid=major",
+        f"xlabel={{{escape(chart.x_title)}}}",
+        f"ylabel={{{escape(chart.y_title)}}}",
+        r"legend style={at={(0.5,-0.25)}, anchor=north, draw=none, font=\footnotesize}",
+        "legend cell align=left",
+        "unbounded coords=jump",
+    ]
+    if chart.logarithmic:
+        options.append("ymode=log")
+    if chart.categories:
+        options.append(f"xtick={{{','.join(map(str, range(len(chart.categories))))}}}")
+        names = ",".join(f"{{{escape(name)}}}" for name in chart.categories)
+        options.append(f"xticklabels={{{names}}}")
+    lines = [
+        r"% Needs \usepackage{pgfplots} and \pgfplotsset{compat=1.16}.",
+        r"\begin{tikzpicture}",
+    ]
+    lines += [r"\begin{axis}[", *(f"  {option}," for option in options), "]"]
+    for position, curve in enumerate(chart.curves):
+        lines += _curve(curve, position, joined=not chart.categories)
+    return "\n".join([*lines, r"\end{axis}", r"\end{tikzpicture}", ""])
+
+
+def _curve(curve: Curve, position: int, joined: bool) -> list[str]:
+    colour = _COLOURS[position % len(_COLOURS)]
+    line = _LINES[position % len(_LINES)] if joined else "only marks"
+    style = f"{colour}, {line}, mark={_MARKS[position % len(_MARKS)]}, mark options={{solid}}"
+    lines = [rf"\addlegendimage{{{style}}}", rf"\addlegendentry{{{escape(curve.label)}}}"]
+    below = np.nan_to_num(np.minimum(curve.y - curve.low, 0.99 * np.abs(curve.y)))
+    above = np.nan_to_num(curve.high - curve.y)
+    shown = np.fmin(curve.y, curve.ceiling)
+    points = [
+        f"  ({x:.10g}, {y:.6g}) += (0, {up:.6g}) -= (0, {down:.6g})"
+        for x, y, up, down in zip(curve.x, curve.y, above, below, strict=True)
+        if np.isfinite([x, y]).all()
+    ]
+    if points:
+        bars = "error bars/.cd, y dir=both, y explicit, error bar style={solid}"
+        lines += [rf"\addplot[{style}, forget plot, {bars}] coordinates {{", *points, "};"]
+    for mark, values in (
+        ("triangle*, mark options={rotate=180}", curve.ceiling),
+        ("x, mark size=4pt", np.where(curve.outage > 0, shown, np.nan)),
+    ):
+        known = np.isfinite([curve.x, values]).all(axis=0)
+        pairs = " ".join(
+            f"({x:.10g}, {y:.6g})" for x, y in zip(curve.x[known], values[known], strict=True)
+        )
+        if pairs:
+            look = f"{colour}, only marks, mark={mark}, forget plot"
+            lines.append(rf"\addplot[{look}] coordinates {{{pairs}}};")
+    for x, y, outage, doubtful in zip(curve.x, shown, curve.outage, curve.doubtful, strict=True):
+        remark = (f"{show_share(outage)} outage" if outage else "") + (" ?" if doubtful else "")
+        if remark and np.isfinite([x, y]).all():
+            lines.append(
+                rf"\node[above, font=\tiny] at (axis cs:{x:.10g}, {y:.6g}) {{{escape(remark)}}};"
+            )
+    return lines

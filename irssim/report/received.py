@@ -1,0 +1,104 @@
+"""Received points over their regions."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from irssim.constellation import Constellation, constellation
+from irssim.errors import InputError
+from irssim.report.curves import add_legend
+from irssim.report.labels import show_setting
+from irssim.report.style import COLUMN_INCHES, styled
+from irssim.results.results import Results
+from irssim.scenario.tables import TARGET_KEYS
+
+MAX_PANELS = 12
+_REGION, _POINT, _NOISY = "#F6DDB8", "#003F66", "0.55"
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One sweep point, to look at closely."""
+
+    label: str
+    settings: dict[str, Any]
+    tally: np.ndarray
+
+
+def snapshots(runs: Sequence[Results], names: Sequence[str], ser: float = 1e-3) -> list[Snapshot]:
+    """For each scheme and setting, the target whose exact SER is nearest to `ser`."""
+    best: dict[str, tuple[float, Snapshot]] = {}
+    for run, name in zip(runs, names, strict=True):
+        for index, point in run.points():
+            tally = run.tallies[index]
+            if tally["symbols"]:
+                swept = {key: point[key] for key in run.axes}
+                label = ", ".join([point["scheme"], *show_setting(swept, symbols=True)])
+                miss = abs(math.log(max(tally["expected_errors"] / tally["symbols"], 1e-300) / ser))
+                curve = repr([name, *(v for key, v in point.items() if key not in TARGET_KEYS)])
+                if curve not in best or miss < best[curve][0]:
+                    title = f"{name}: {label}" if name else label
+                    best[curve] = miss, Snapshot(title, run.settings | point, tally)
+    return [snapshot for _, snapshot in best.values()]
+
+
+def draw_received(chosen: Sequence[Snapshot]) -> Figure:
+    """One panel per snapshot, on the receivers' unit grid. Three or more take two columns."""
+    if not chosen:
+        raise InputError("there are no received points to draw: nothing has been sent")
+    shown = chosen[:MAX_PANELS]
+    columns = len(shown) if len(shown) <= 4 else 3 if len(shown) in (5, 6, 9) else 4
+    rows, width = math.ceil(len(shown) / columns), COLUMN_INCHES if columns <= 2 else 7.16
+    with styled():
+        figure = Figure(layout="constrained")
+        for position, snapshot in enumerate(shown):
+            _draw_panel(figure.add_subplot(rows, columns, position + 1), snapshot, width / columns)
+        if len(chosen) > len(shown):
+            figure.suptitle(f"The first {len(shown)} of {len(chosen)} settings")
+        legend = [
+            (Patch(color=_REGION), "SLP's region"),
+            (Line2D([], [], color=_POINT, marker=".", ls="none"), "noise-free"),
+            (Line2D([], [], color=_NOISY, marker=".", ms=2, ls="none"), "with noise"),
+        ]
+        add_legend(figure, legend, rows * (width / columns + 0.12) + 0.15)
+        figure.set_figwidth(width)
+    return figure
+
+
+def _draw_panel(axes: Any, snapshot: Snapshot, inches: float) -> None:
+    tally, points = snapshot.tally, constellation(snapshot.settings["modulation"])
+    kept = tally["sample_symbol"] >= 0
+    clean = (tally["sample_re"] + 1j * tally["sample_im"])[kept]
+    noise = np.random.default_rng(0).standard_normal(2 * len(clean)).view(complex) / 2**0.5
+    noisy = clean + tally["sample_noise"][kept] * noise
+    reach = 1.1 * max(1.5, *np.quantile(np.abs([noisy.real, noisy.imag]), 0.99, axis=1))
+    _draw_regions(axes, points, float(tally["sample_grid_scale"][kept].max()), 4 * reach)
+    axes.plot(noisy.real, noisy.imag, ".", color=_NOISY, ms=1.5, mew=0)
+    axes.plot(clean.real, clean.imag, ".", color=_POINT, ms=3.5, mew=0)
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    axes.set(xlabel="In-phase", ylabel="Quadrature")
+    axes.grid(False)
+    title = snapshot.label
+    if tally["vectors_sent"] < tally["vectors"]:
+        title += f", outage {1 - tally['vectors_sent'] / tally['vectors']:.2g}"
+    axes.set_title(textwrap.fill(title, int(17 * inches)), size=7.5, parse_math=False)
+
+
+def _draw_regions(axes: Any, points: Constellation, grid_scale: float, far: float) -> None:
+    """Decision regions as lines; constructive ones, for the widest grid scale seen, as areas."""
+    lower, upper = (bound / grid_scale for bound in points.constructive_bounds(grid_scale))
+    for normals, *bounds in zip(points.normals, points.near, points.far, lower, upper, strict=True):
+        inverse = np.linalg.inv(np.column_stack([normals.real, normals.imag]))
+        for low, high, look in (
+            (*bounds[2:], {"color": _REGION, "lw": 1.5}),
+            (*bounds[:2], {"fill": False, "edgecolor": "0.4", "lw": 0.4}),
+        ):
+            (a, c), (b, d) = np.clip([low, high], -far, far)
+            axes.fill(*inverse @ [[a, b, b, a], [c, c, d, d]], **look)

@@ -1,0 +1,72 @@
+"""The look of every figure: one IEEE column wide, and readable in greyscale."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from irssim.errors import InputError
+from irssim.results.files import write_whole
+
+COLUMN_INCHES = 3.5
+COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_MARKERS = "osD^Ph<*>"
+_LINES = ("-", "--", "-.", ":")
+_FORMATS = ("pdf", "svg", "png")
+_SETTINGS: Any = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 8.5,
+    "mathtext.fontset": "stix",
+    "text.usetex": False,
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "grid.linewidth": 0.3,
+    "grid.color": "0.8",
+    "lines.linewidth": 0.9,
+    "lines.markersize": 3.8,
+    "lines.markeredgewidth": 0.7,
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "savefig.dpi": 300,
+    "svg.hashsalt": "irssim",
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """The project's settings, without changing the user's."""
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def curve_style(position: int) -> dict[str, Any]:
+    """Marker and dashes tell curves apart; colour only helps."""
+    return {
+        "color": COLOURS[position % len(COLOURS)],
+        "marker": _MARKERS[position % len(_MARKERS)],
+        "linestyle": _LINES[position % len(_LINES)],
+        "markerfacecolor": "none",
+    }
+
+
+def render(figure: Figure, form: str) -> bytes:
+    """The figure as the bytes of a PDF, SVG or PNG file."""
+    buffer = io.BytesIO()
+    with styled():
+        figure.savefig(buffer, format=form)
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write a figure in the format that its name asks for."""
+    form = path.suffix.lower().lstrip(".")
+    if form not in _FORMATS:
+        raise InputError(f"{path}: a figure's name must end in .pdf, .svg or .png")
+    write_whole(path, render(figure, form))

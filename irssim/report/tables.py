@@ -1,0 +1,124 @@
+"""Results and comparisons as text."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from irssim.report.labels import show_setting, show_share, show_value
+from irssim.results.comparison import Entry, Interval, gain
+from irssim.results.results import Results
+
+Table = list[list[str]]  # a header, then the rows
+
+_STEPS = (
+    ("Optimised phases", "blp-random", "blp"),
+    ("Symbol-level precoding", "blp", "slp-block"),
+    ("Switching the surface per symbol", "slp-block", "slp"),
+)
+_REMARKS = {
+    "outage_proved": "outage_proved: the share of vectors for which provably no design exists.",
+    "violations": "violations: the share of the designs sent that miss their constraints.",
+    "solver_failures": "solver_failures: CVXPY solves dropped as failed or inaccurate.",
+    "outside_radius": "outside_radius: the share of estimation errors larger than their radius.",
+}
+
+
+def layout(table: Table) -> str:
+    """Columns of equal width."""
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+
+
+def results_text(results: Results) -> str:
+    """The main columns, and the others where they have something to say."""
+    rows = results.rows()
+    extras = [name for name in _REMARKS if any(row[name] for row in rows)]
+    measures = ["ser", "95% interval", "ser_exact", "ber", "errors", "blocks", "mean_power_dbm"]
+    table = [["scheme", *results.axes, *measures, "outage", *extras, "gap_db", "stopped_by"]]
+    for row in rows:
+        ser, interval = _number(row["ser"], ".3e"), "-"
+        if row["errors"] == 0:
+            ser = f"<{row['ser_high']:.2e}"
+        if row["symbols"]:
+            interval = (
+                f"{row['ser_low']:.2e}..{row['ser_high']:.2e}{'' if row['reliable'] else ' ?'}"
+            )
+        table.append(
+            [
+                row["scheme"],
+                *(show_value(row[key]) for key in results.axes),
+                ser,
+                interval,
+                _number(row["ser_exact"], ".3e"),
+                _number(row["ber"], ".2e"),
+                _number(row["errors"], "d"),
+                str(row["blocks"]),
+                _number(row["mean_power_dbm"], ".2f"),
+                _share(row["outage"]),
+                *(
+                    _number(row[n], "d") if n == "solver_failures" else _share(row[n])
+                    for n in extras
+                ),
+                _number(row["gap_db"], ".3f"),
+                row["stopped_by"] or "-",
+            ]
+        )
+    notes = [_REMARKS[name] for name in extras]
+    if any(row["outage"] for row in rows):
+        notes.insert(0, "outage: vectors without a design. SER and power are over what was sent.")
+    if any(row["errors"] == 0 for row in rows):
+        notes.append("<: no error was counted, so this is an upper bound.")
+    if any(row["reliable"] is False for row in rows):
+        notes.append("?: the interval is unreliable, as a few blocks hold most of the errors.")
+    return "\n".join([layout(table), *([""] if notes else []), *notes])
+
+
+def comparison_table(entries: Sequence[Entry], names: Sequence[str]) -> Table:
+    """What each scheme needs for the target SER."""
+    table = [["scheme", "power (dBm)", "gain (dB)", "outage", "design per block", "note"]]
+    for entry in entries:
+        seconds = entry.design_seconds
+        table.append(
+            [
+                _title(entry.scheme, entry, names),
+                _interval(entry.power),
+                "baseline" if entry.is_baseline else _interval(entry.gain),
+                _share(None if math.isnan(entry.outage) else entry.outage),
+                "-" if math.isnan(seconds) else f"{1000 * seconds:,.2f} ms",
+                entry.note,
+            ]
+        )
+    return table
+
+
+def parts_table(entries: Sequence[Entry], names: Sequence[str]) -> Table | None:
+    """The gain, split into the steps whose two schemes were both run."""
+    table = [["step", "from", "to", "gain (dB)"]]
+    for step, before, after in _STEPS:
+        for start in (entry for entry in entries if entry.scheme == before):
+            for end in entries:
+                if (end.scheme, end.source, end.setting) == (after, start.source, start.setting):
+                    table.append(
+                        [_title(step, end, names), before, after, _interval(gain(end, start))]
+                    )
+    return table if len(table) > 1 else None
+
+
+def _title(text: str, entry: Entry, names: Sequence[str]) -> str:
+    prefix = f"{names[entry.source]}: " if names[entry.source] else ""
+    return ", ".join([prefix + text, *show_setting(entry.setting)])
+
+
+def _interval(interval: Interval | None) -> str:
+    if interval is None:
+        return "-"
+    value, low, high = interval
+    return f"{value:.2f} " + ("(no interval)" if math.isnan(low) else f"[{low:.2f}, {high:.2f}]")
+
+
+def _number(value: Any, form: str) -> str:
+    return "-" if value is None else value if isinstance(value, str) else format(value, form)
+
+
+def _share(value: float | None) -> str:
+    return "-" if value is None else show_share(value)

@@ -1,0 +1,1 @@
+"""Tallies, their intervals, and the file that holds them."""

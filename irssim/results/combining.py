@@ -1,0 +1,110 @@
+"""Bringing results together: a stored result under a new scenario, or runs with different seeds."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from irssim.errors import InputError
+from irssim.results.results import Results, empty_tallies, plain
+from irssim.results.tally import add_tallies
+from irssim.scenario.schema import MAX_POINTS
+from irssim.scenario.tables import STOP_KEYS, TABLE_OF
+
+CHANNELS = "channel.files"  # the key of the saved channels' digest
+
+
+def differences(old: Results, new: Results) -> list[str]:
+    """What keeps two results' counts from describing the same experiment."""
+    found = []
+    for key in new.settings:
+        before, after = old.values_of(key), new.values_of(key)
+        swept = (key in old.axes or key in new.axes) and None not in before + after
+        owner = f"slp-{key.partition('_')[0]}"  # of a [solver] key
+        unused = TABLE_OF[key] == "solver" and owner not in old.schemes
+        if before != after and not (swept or unused or key in STOP_KEYS):
+            found.append(f"{key} ({_show(before)} there, {_show(after)} here)")
+    if old.digests.get(CHANNELS) != new.digests.get(CHANNELS):
+        paths = [entry["path"] for entry in (new.files or old.files or {}).values()]
+        found.append(f"{CHANNELS} (the channels changed: {', '.join(paths)})")
+    for scheme in new.schemes:
+        if len({r.digests[scheme] for r in (old, new) if scheme in r.digests}) > 1:
+            found.append(f"the code of scheme {scheme!r}")
+    return found
+
+
+def extend(old: Results, new: Results, label: str) -> Results:
+    """The stored result `old`, on a grid that also holds every point of the empty `new`."""
+    if len(old.seeds) > 1:
+        raise InputError(
+            f"{label} was merged from several seeds, so no run can continue it. Use -o."
+        )
+    found = differences(old, new)
+    if old.seeds != new.seeds:
+        found.insert(0, f"seed ({old.seeds[0]} there, {new.seeds[0]} here)")
+    if found:
+        raise InputError(
+            f"{label} holds a different experiment. These differ: {'; '.join(found)}.\n"
+            "Use -o to write another file, or --fresh to start again and keep this one as a backup."
+        )
+    return _regrid(old, _union(old, new))
+
+
+def merge(runs: Sequence[Results], labels: Sequence[str]) -> Results:
+    """The sum of runs of one scenario with different seeds."""
+    total = runs[0]
+    for position in range(1, len(runs)):
+        run, label = runs[position], labels[position]
+        for earlier, name in zip(runs[:position], labels, strict=False):
+            if found := differences(earlier, run):
+                raise InputError(f"{label} is not the scenario of {name}: {'; '.join(found)}")
+            if shared := set(earlier.seeds) & set(run.seeds):
+                raise InputError(
+                    f"{name} and {label} both hold seed {min(shared)}, so the same draws would "
+                    "count twice"
+                )
+        if run.files:
+            raise InputError(
+                f"{labels[0]} and {label} use the same saved channels whatever their seeds, so the "
+                "same draws would count twice"
+            )
+        grid = replace(_union(total, run), name=total.name, seeds=total.seeds + run.seeds)
+        total = _regrid(total, grid)
+        add_tallies(total.tallies, _regrid(run, grid).tallies)
+    return total
+
+
+def _show(values: list[Any]) -> str:
+    shown = plain(values[0] if len(values) == 1 else values)
+    return "not set" if shown is None else str(shown)
+
+
+def _joined(before: list[Any], after: list[Any]) -> list[Any]:
+    for whole, part in ((after, before), (before, after)):
+        if all(value in whole for value in part):
+            return whole
+    joined = before + [value for value in after if value not in before]
+    return sorted(joined) if all(isinstance(value, int | float) for value in joined) else joined
+
+
+def _union(old: Results, new: Results) -> Results:
+    """`new`, described on a grid that holds the points of both."""
+    axes = {key: _joined(old.values_of(key), new.values_of(key)) for key in new.axes | old.axes}
+    schemes = _joined(old.schemes, new.schemes)
+    if len(schemes) * math.prod(map(len, axes.values())) > MAX_POINTS:
+        raise InputError(f"together the sweeps are over the limit of {MAX_POINTS:,} points")
+    return replace(new, schemes=schemes, axes=axes, digests=old.digests | new.digests)
+
+
+def _regrid(source: Results, grid: Results) -> Results:
+    """`grid`, holding the tallies of `source` and nothing else."""
+    tallies = empty_tallies(grid.schemes, grid.axes, grid.settings)
+    places = [grid.index_of(p["scheme"], source.settings | p) for _, p in source.points()]
+    index = tuple(np.transpose(places))
+    flat = source.tallies.reshape(-1)
+    for name in tallies.dtype.names or ():
+        users = (slice(flat[name].shape[-1]),) if name == "user_errors" else ()
+        tallies[name][(*index, *users)] = flat[name]
+    return replace(grid, tallies=tallies)

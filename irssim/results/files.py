@@ -1,0 +1,66 @@
+"""Writing files so that a crash, a full disk or a second process loses nothing."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from irssim.errors import InputError, RunError
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """Replace `path` by `data` in one step. On any failure, the old file stays as it was."""
+    path = _usable(path)
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        with suppress(FileNotFoundError):
+            partial.chmod(path.stat().st_mode)
+        partial.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            partial.unlink()
+        kept = " The file keeps what was last saved." if path.exists() else ""
+        raise RunError(f"{path} could not be written: {error.strerror}.{kept}") from error
+
+
+@contextmanager
+def exclusive(path: Path) -> Iterator[None]:
+    """Hold the right to write `path`. The system releases it when the process ends."""
+    real = _usable(path)
+    lock = FileLock(real.with_name(f".{real.name}.lock"))
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"another run is writing {path}. Wait for it, or use -o.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}") from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def back_up(path: Path) -> Path:
+    """Move a file aside, to the first free NAME.backup-N.h5."""
+    real = path.resolve()
+    names = (real.with_name(f"{real.stem}.backup-{number}{real.suffix}") for number in count(1))
+    return real.rename(next(name for name in names if not name.exists()))
+
+
+def _usable(path: Path) -> Path:
+    """The real path, with its folder made."""
+    try:
+        real = path.resolve()
+        if real.exists() and not real.is_file():
+            raise InputError(f"{path} is not a regular file. Give a file name.")
+        real.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}") from error
+    return real

@@ -1,0 +1,121 @@
+"""The results of a run: tallies on labelled axes, and the numbers derived from them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from irssim.results.intervals import is_reliable, power_half_width_db, ratio, ser_interval
+from irssim.results.tally import new_tallies
+
+Index = tuple[int, ...]
+
+
+@dataclass(repr=False)
+class Results:
+    """One tally per scheme and sweep point. `rows()` and `name` are the public part."""
+
+    name: str
+    settings: dict[str, Any]  # every key of the scenario's tables, by bare name
+    schemes: list[str]
+    axes: dict[str, list[Any]]  # the sweep
+    tallies: np.ndarray  # (schemes, *axes)
+    seeds: list[int]  # several after a merge
+    files: dict[str, Any] | None = None  # [channel.files]
+    digests: dict[str, str] = field(default_factory=dict)  # of saved channels and users' schemes
+    versions: dict[str, str] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Results {self.name!r}: {self.tallies.size} rows>"
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One dict per scheme and sweep point: what `irssim show --format json` prints.
+
+        A value that was not measured is None, and infinity is the string "inf".
+        """
+        columns = summarise(self.tallies)
+        return [
+            plain(point | {name: values[index] for name, values in columns.items()})
+            for index, point in self.points()
+        ]
+
+    def points(self) -> Iterator[tuple[Index, dict[str, Any]]]:
+        """Each tally's index, with its scheme and swept values."""
+        labels = {"scheme": self.schemes} | self.axes
+        for index in np.ndindex(self.tallies.shape):
+            yield index, {key: labels[key][i] for key, i in zip(labels, index, strict=True)}
+
+    def index_of(self, scheme: str, settings: dict[str, Any]) -> Index:
+        """Where the tally of `scheme` at `settings` is."""
+        places = (axis.index(settings[key]) for key, axis in self.axes.items())
+        return (self.schemes.index(scheme), *places)
+
+    def tally_of(self, scheme: str, settings: dict[str, Any]) -> np.ndarray:
+        """That tally, as a 0-d view."""
+        index: Any = (*self.index_of(scheme, settings), ...)
+        return self.tallies[index]
+
+    def values_of(self, key: str) -> list[Any]:
+        """A key's swept values, or its single one."""
+        return self.axes[key] if key in self.axes else [self.settings[key]]
+
+
+def empty_tallies(
+    schemes: list[str], axes: dict[str, list[Any]], settings: dict[str, Any]
+) -> np.ndarray:
+    """Tallies for a grid."""
+    users = max(axes.get("users", [settings["users"]]))
+    return new_tallies((len(schemes), *map(len, axes.values())), users)
+
+
+def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
+    """The result columns, as arrays of the tallies' shape. NaN marks what was not measured."""
+    sent, drawn, symbols = tallies["vectors_sent"], tallies["vectors"], tallies["symbols"]
+    low, high = ser_interval(tallies)
+    # A rate that no error was counted for is below `ser_high`; it is not a measured zero.
+    counted = np.where(tallies["errors"] > 0, 1.0, np.nan)
+    with np.errstate(divide="ignore"):
+        power = 10 * np.log10(ratio(tallies["power"], sent)) + 30
+        gap = 10 * np.log10(ratio(tallies["certified_power"], tallies["lower_bound"]))
+    half_width = power_half_width_db(tallies)
+
+    def where(known: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return np.where(known, values.astype(object), np.array(None))
+
+    return {
+        "ser": counted * ratio(tallies["errors"], symbols),
+        "ser_low": low,
+        "ser_high": high,
+        "ser_exact": ratio(tallies["expected_errors"], symbols),
+        "ber": counted * ratio(tallies["bit_errors"], tallies["bits"]),
+        "errors": where(symbols > 0, tallies["errors"]),
+        "symbols": where(drawn > 0, symbols),
+        "blocks": tallies["blocks"],
+        "mean_power_dbm": power,
+        "outage": ratio(drawn - sent, drawn),
+        "gap_db": gap,
+        "stopped_by": where(tallies["stopped_by"] != b"", tallies["stopped_by"].astype(str)),
+        "reliable": where(symbols > 0, is_reliable(tallies)),
+        "power_low_dbm": power - half_width,
+        "power_high_dbm": power + half_width,
+        "outage_proved": ratio(tallies["outage_proved"], drawn),
+        "violations": ratio(tallies["violations"], sent),
+        "solver_failures": where(drawn > 0, tallies["solver_failures"]),
+        "outside_radius": ratio(tallies["estimates_outside"], tallies["estimates"]),
+        "mean_grid_scale": ratio(tallies["grid_scale"], sent),
+    }
+
+
+def plain(value: Any) -> Any:
+    """`value` as strict JSON can hold it: None for NaN, and text for infinity."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value

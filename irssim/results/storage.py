@@ -1,0 +1,140 @@
+"""The HDF5 result file; docs/results.md describes its layout.
+
+HDF5 is not crash-safe when changed in place, so each save builds a whole file in memory and
+replaces the old one in one step.
+"""
+
+import io
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from irssim.errors import InputError
+from irssim.results.files import write_whole
+from irssim.results.results import Results, empty_tallies, plain, summarise
+from irssim.results.tally import fields
+from irssim.scenario.schema import MAX_POINTS, Scenario, settings
+from irssim.scenario.tables import TABLE_OF
+
+FORMAT = "irssim-result"
+FORMAT_VERSION = 1
+
+
+def save(results: Results, path: Path) -> None:
+    """Write `results` to `path`, whole or not at all."""
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w", libver=("v108", "v108")) as file:  # its metadata has checksums
+        file.attrs.update(
+            format=FORMAT,
+            format_version=FORMAT_VERSION,
+            scenario=_text(_nested_scenario(results)),
+            seeds=np.array(results.seeds, np.int64),
+            digests=_text(results.digests),
+            versions=_text(results.versions),
+        )
+        axes = {"scheme": results.schemes} | results.axes
+        scales = [_write_axis(file, key, values) for key, values in axes.items()]
+
+        def write(name: str, values: np.ndarray, unit: str) -> Any:
+            dataset = file.create_dataset(name, data=values, chunks=values.shape, fletcher32=True)
+            dataset.attrs["unit"] = unit
+            for dimension, key, scale in zip(dataset.dims, axes, scales, strict=False):
+                dimension.label = key
+                dimension.attach_scale(scale)
+            return dataset
+
+        users = results.tallies["user_errors"].shape[-1]
+        for name, (_, _, unit, meaning) in fields(users).items():
+            write(f"counts/{name}", results.tallies[name], unit).attrs["description"] = meaning
+        for name, values in summarise(results.tallies).items():
+            if values.dtype == float:
+                unit = {"dbm": "dBm", "db": "dB"}.get(name.rpartition("_")[2], "1")
+                write(f"summary/{name}", values, unit)
+    write_whole(path, buffer.getvalue())
+
+
+def load(path: str | os.PathLike[str]) -> Results:
+    """Open a result file. It is only read, so this is safe during a run."""
+    try:
+        with Path(path).open("rb") as stream:
+            if stream.read(8) != b"\x89HDF\r\n\x1a\n":
+                raise InputError(f"{path} is not an irssim result: it is not an HDF5 file")
+            try:
+                with h5py.File(stream, "r") as file:
+                    return _read(file, path)
+            except InputError:
+                raise
+            except Exception as error:  # h5py and json raise many kinds for damaged bytes
+                raise InputError(f"{path} is truncated or damaged ({error})") from error
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from error
+
+
+def _read(file: Any, path: str | os.PathLike[str]) -> Results:
+    if "format" not in file.attrs or str(file.attrs["format"]) != FORMAT:
+        raise InputError(f"{path} is an HDF5 file, but not an irssim result")
+    if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, which is newer than this irssim reads "
+            f"({FORMAT_VERSION}). Upgrade irssim."
+        )
+    scenario = json.loads(file.attrs["scenario"])
+    flat = settings(Scenario()) | {"snr_db": None}  # a key added since has its default
+    flat |= {
+        key: _revive(scenario[TABLE_OF[key]][key]) for key in flat if key in scenario[TABLE_OF[key]]
+    }
+    axes = {key: [_revive(value) for value in axis] for key, axis in scenario["sweep"].items()}
+    flat |= {key: axis[0] for key, axis in axes.items()}
+    if len(scenario["schemes"]) * math.prod(map(len, axes.values())) > MAX_POINTS:
+        raise ValueError("its sweep is larger than any run's")
+    tallies = empty_tallies(scenario["schemes"], axes, flat)
+    for name in tallies.dtype.names or ():
+        if file["counts"][name].shape != tallies[name].shape:
+            raise ValueError(f"counts/{name} does not match the axes")
+        tallies[name] = file["counts"][name][()]
+    return Results(
+        scenario["name"],
+        flat,
+        scenario["schemes"],
+        axes,
+        tallies,
+        file.attrs["seeds"].tolist(),
+        scenario["channel"].get("files"),
+        json.loads(file.attrs["digests"]),
+        json.loads(file.attrs["versions"]),
+    )
+
+
+def _nested_scenario(results: Results) -> dict[str, Any]:
+    """The resolved scenario, in the shape of a scenario file."""
+    nested: dict[str, Any] = {"name": results.name, "seed": results.seeds[0]}
+    nested["schemes"] = results.schemes
+    for key, value in (results.settings | {"files": results.files}).items():
+        table = nested.setdefault(TABLE_OF[key], {})
+        if value is not None and key not in results.axes:
+            table[key] = value
+    return nested | {"sweep": results.axes}
+
+
+def _write_axis(file: Any, key: str, values: list[Any]) -> Any:
+    if all(isinstance(value, int | float) for value in values):
+        data = np.array(values, float)
+    else:
+        texts = [value if isinstance(value, str) else _text(value) for value in values]
+        data = np.array(texts, h5py.string_dtype())
+    scale = file.create_dataset(f"axes/{key}", data=data)
+    scale.make_scale(key)
+    return scale
+
+
+def _text(value: Any) -> str:
+    return json.dumps(plain(value), allow_nan=False)
+
+
+def _revive(value: Any) -> Any:
+    return float(value) if value in ("inf", "-inf") else value

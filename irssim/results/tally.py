@@ -1,0 +1,142 @@
+"""The raw counts of one scheme at one sweep point. They add, over blocks and over runs.
+
+A tally has a fixed size, however many blocks it holds. Blocks are added one at a time in their own
+order, so its floating-point sums do not depend on how the work was divided.
+"""
+
+import numpy as np
+
+from irssim.errors import InputError
+
+GROUPS = 32  # block b belongs to group b mod 32, for paired comparisons
+TOP = 5
+SAMPLES = 384  # received points kept, from the first SAMPLE_BLOCKS blocks
+SAMPLE_BLOCKS = 32
+COUNT_LIMIT = 2**63 - 1
+
+# name: type, unit, meaning. A worker reports these for each block.
+_PER_BLOCK = {
+    "blocks": ("i8", "blocks", "channel draws simulated"),
+    "blocks_sent": ("i8", "blocks", "those in which anything was sent"),
+    "vectors": ("i8", "vectors", "symbol vectors drawn"),
+    "vectors_sent": ("i8", "vectors", "those with a design; the rest are outage"),
+    "outage_proved": ("i8", "vectors", "outages for which provably no design exists"),
+    "violations": ("i8", "vectors", "sent although they miss their constraints"),
+    "solver_failures": ("i8", "solves", "CVXPY solves that failed or were inaccurate"),
+    "estimates": ("i8", "estimates", "users' channels estimated from pilots"),
+    "estimates_outside": ("i8", "estimates", "those whose error exceeded its radius"),
+    "symbols": ("i8", "symbols", "vectors_sent × users × repeats"),
+    "errors": ("i8", "symbols", "symbols detected wrongly"),
+    "bits": ("i8", "bits", "bits sent"),
+    "bit_errors": ("i8", "bits", "Gray-labelled bits detected wrongly"),
+    "expected_errors": ("f8", "symbols", "sum of the exact error probabilities"),
+    "power": ("f8", "W", "sum over the vectors sent"),
+    "certified_power": ("f8", "W", "the same, over those with a finite lower bound"),
+    "lower_bound": ("f8", "W", "sum of those bounds"),
+    "grid_scale": ("f8", "1", "sum over the vectors sent"),
+    "design_seconds": ("f8", "s", "time spent on designs; not reproducible"),
+}
+_PRODUCTS = (
+    ("errors", "errors"),
+    ("errors", "symbols"),
+    ("symbols", "symbols"),
+    ("expected_errors", "expected_errors"),
+    ("expected_errors", "symbols"),
+    ("power", "power"),
+    ("power", "vectors_sent"),
+    ("vectors_sent", "vectors_sent"),
+)
+_GROUPED = ("errors", "symbols", "power", "vectors_sent")
+_RANKED = ("errors", "expected_errors")
+_SAMPLED = {
+    "sample_symbol": ("i2", "index", "the symbol meant by each kept point; -1 for none"),
+    "sample_re": ("f4", "unit grid", "the noise-free point over the receiver's gain"),
+    "sample_im": ("f4", "unit grid", "its imaginary part"),
+    "sample_noise": ("f4", "unit grid", "the noise's standard deviation on that scale"),
+    "sample_grid_scale": ("f4", "1", "the grid scale of its block"),
+}
+SAMPLE = np.dtype([(name, kind) for name, (kind, _, _) in _SAMPLED.items()])
+
+Field = tuple[str, tuple[int, ...], str, str]  # type, shape, unit, meaning
+
+
+def product_name(one: str, two: str) -> str:
+    """The field that sums the product of two per-block values."""
+    return f"{one}_x_{two}"
+
+
+def fields(users: int) -> dict[str, Field]:
+    """Every field of a tally, for at most `users` users."""
+    table: dict[str, Field] = {n: (k, (), unit, text) for n, (k, unit, text) in _PER_BLOCK.items()}
+    table["user_errors"] = ("i8", (users,), "symbols", "errors by user")
+    for one, two in _PRODUCTS:
+        unit = f"{_PER_BLOCK[one][1]} × {_PER_BLOCK[two][1]}"
+        table[product_name(one, two)] = ("f8", (), unit, f"sum over blocks of {one} × {two}")
+    for name in _GROUPED:
+        kind, unit, _ = _PER_BLOCK[name]
+        table[f"group_{name}"] = (kind, (GROUPS,), unit, f"{name} by block number mod {GROUPS}")
+    for name in _RANKED:
+        kind, unit, _ = _PER_BLOCK[name]
+        table[f"top_{name}"] = (kind, (TOP,), unit, f"the largest {name} of single blocks")
+    table |= {name: (k, (SAMPLES,), unit, text) for name, (k, unit, text) in _SAMPLED.items()}
+    table["repeats"] = ("i8", (), "1", "noise draws per symbol vector; 0 until chosen")
+    table["stopped_by"] = ("S16", (), "text", "why the point stopped; empty if it has not")
+    return table
+
+
+def new_tallies(shape: tuple[int, ...], users: int) -> np.ndarray:
+    """Empty tallies."""
+    tallies = np.zeros(shape, [(name, *field[:2]) for name, field in fields(users).items()])
+    tallies["sample_symbol"] = -1
+    return tallies
+
+
+def record_type(users: int) -> np.dtype:
+    """What a worker reports for one block at one point."""
+    scalars = [(name, kind, ()) for name, (kind, _, _) in _PER_BLOCK.items()]
+    return np.dtype([*scalars, ("user_errors", "i8", (users,))])
+
+
+def add_blocks(tally: np.ndarray, records: np.ndarray) -> None:
+    """Add the records of the next blocks to one tally (a 0-d view)."""
+    groups = (int(tally["blocks"]) + np.arange(len(records))) % GROUPS
+    terms = {name: records[name] for name in _PER_BLOCK}
+    for one, two in _PRODUCTS:
+        terms[product_name(one, two)] = records[one].astype(float) * records[two]
+    for name, values in terms.items():
+        if values.dtype.kind == "i":
+            tally[name] += values.sum()
+        else:  # a running sum is sequential, unlike `sum`
+            tally[name] = np.concatenate([tally[name][None], values]).cumsum()[-1]
+    tally["user_errors"][: records["user_errors"].shape[1]] += records["user_errors"].sum(axis=0)
+    for name in _GROUPED:
+        np.add.at(tally[f"group_{name}"], groups, records[name])
+    for name in _RANKED:
+        tally[f"top_{name}"] = _largest(tally[f"top_{name}"], records[name])
+
+
+def add_samples(tally: np.ndarray, block: int, samples: np.ndarray) -> None:
+    """Let an early block take over its share of the kept points, and those of later blocks."""
+    slots = np.arange(len(samples))
+    slots = slots[(slots % SAMPLE_BLOCKS >= block) | (tally["sample_symbol"][slots] < 0)]
+    for name in _SAMPLED:
+        tally[name][slots] = samples[name][slots]
+
+
+def add_tallies(total: np.ndarray, other: np.ndarray) -> None:
+    """Add another run's tallies, of the same shape and type, to `total`."""
+    if (total["bits"] > COUNT_LIMIT - other["bits"]).any():
+        raise InputError("together these runs hold more than 2^63 bits at one point")
+    fresh = total["blocks_sent"] == 0
+    for name in total.dtype.names or ():
+        if name.startswith("top_"):
+            total[name] = _largest(total[name], other[name])
+        elif name in _SAMPLED or name == "repeats":
+            total[name][fresh] = other[name][fresh]
+        elif name != "stopped_by":
+            total[name] += other[name]
+    total["stopped_by"][total["blocks"] > 0] = b"merged"
+
+
+def _largest(one: np.ndarray, two: np.ndarray) -> np.ndarray:
+    return np.sort(np.concatenate([one, two], axis=-1), axis=-1)[..., : -TOP - 1 : -1]

@@ -1,0 +1,94 @@
+"""`irssim.run`: from a scenario to a result file."""
+
+import os
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+
+from irssim.errors import InputError, ScenarioWarning
+from irssim.results.combining import extend
+from irssim.results.files import back_up, exclusive
+from irssim.results.results import Results
+from irssim.results.storage import load, save
+from irssim.scenario.reading import ScenarioLike
+from irssim.simulation.advice import advise
+from irssim.simulation.loop import Simulation
+from irssim.simulation.plan import Plan, make_plan
+
+MAX_WORKERS = 1024
+
+
+def run(
+    scenario: ScenarioLike,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    fresh: bool = False,
+    progress: bool = True,
+) -> Results:
+    """Simulate a scenario, or continue the result that `output` already holds.
+
+    Args:
+        scenario: a path, a dict or a `Scenario`.
+        output: the result file; `outputs/NAME.h5` by default. Without a name or an output,
+            nothing is written.
+        workers: local processes; one per core by default. The numbers do not depend on it.
+        scheduler: the address of a Dask scheduler, in place of local workers.
+        fresh: start again, and keep an existing file as a backup.
+        progress: show a bar on standard error.
+
+    Raises:
+        InputError: for bad input.
+        RunError: if the run cannot go on. Like KeyboardInterrupt, it is raised after saving.
+    """
+    plan = make_plan(scenario)
+    path = default_output(plan) if output is None else Path(output)
+    return run_plan(plan, path, workers, scheduler, fresh, progress)
+
+
+def default_output(plan: Plan) -> Path | None:
+    """Where a named scenario's result goes."""
+    return Path("outputs", f"{plan.scenario.name}.h5") if plan.scenario.name else None
+
+
+def run_plan(
+    plan: Plan,
+    path: Path | None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    fresh: bool = False,
+    progress: bool = True,
+) -> Results:
+    """`run`, for a scenario that has been checked."""
+    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MAX_WORKERS):
+        raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS}, not {workers!r}")
+    if workers and scheduler:
+        raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")
+    for message in advise(plan):
+        warnings.warn(message, ScenarioWarning, stacklevel=3)
+    results = plan.empty_results()
+    if path is None:
+        Simulation(plan, results, lambda: None).run(workers, scheduler, progress)
+        return results
+    with exclusive(path):
+        if path.exists() and fresh:
+            print(f"The earlier result is kept as {back_up(path)}", file=sys.stderr)
+        elif path.exists():
+            results = _resume(path, results, progress)
+        Simulation(plan, results, partial(save, results, path)).run(workers, scheduler, progress)
+    return results
+
+
+def _resume(path: Path, empty: Results, progress: bool) -> Results:
+    stored = load(path)
+    if not stored.tallies["blocks"].any():  # a run that failed at once leaves nothing to protect
+        return empty
+    results = extend(stored, empty, str(path))
+    for library, version in empty.versions.items():
+        earlier = stored.versions.get(library, version).split(", ")
+        results.versions[library] = ", ".join(dict.fromkeys([*earlier, version]))
+    if progress:
+        print(f"Resuming {path}", file=sys.stderr)
+    return results

@@ -1,0 +1,122 @@
+"""Reading a scenario from a file or a dict, with `--set` overrides and errors that name the key."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from irssim.errors import InputError, suggestion
+from irssim.scenario import tables
+from irssim.scenario.schema import Scenario
+from irssim.scenario.tables import SWEEPABLE, TABLE_OF, TABLES
+from irssim.scenario.text import read_toml
+
+ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+_TOP_KEYS = ("name", "seed", "schemes")
+
+
+def read_scenario(source: ScenarioLike, overrides: Sequence[str] = ()) -> tuple[Scenario, Path]:
+    """The scenario, and the folder that its paths are relative to."""
+    if isinstance(source, Scenario):
+        return source, Path()
+    if isinstance(source, Mapping):
+        data, folder, origin = copy.deepcopy(dict(source)), Path(), "scenario"
+    elif isinstance(source, str | os.PathLike):
+        path = Path(source)
+        data, folder, origin = {"name": path.stem} | read_toml(path), path.parent, str(path)
+    else:
+        raise InputError(f"a scenario is a path, a dict or a Scenario, not {type(source).__name__}")
+    for override in overrides:
+        _apply(data, override)
+    try:
+        return Scenario.model_validate(data), folder
+    except ValidationError as error:
+        origin += " with --set" if overrides else ""
+        raise InputError(explain(error, origin)) from None
+
+
+def explain(error: ValidationError, origin: str) -> str:
+    """One line per mistake: where it is, and the likely fix."""
+    lines = []
+    for mistake in error.errors()[:10]:
+        place = [str(part) for part in mistake["loc"]]
+        if mistake["type"] == "extra_forbidden":
+            cause = _unknown_key(place)
+        elif mistake["type"] == "value_error":
+            cause = str(mistake["ctx"]["error"])
+        else:
+            causes = {"model_type": "expected a table", "missing": "this key is needed"}
+            cause = causes.get(mistake["type"], mistake["msg"])
+        lines.append(": ".join(filter(None, (origin, ".".join(place), cause))))
+    return "\n".join(lines)
+
+
+def _home(key: str) -> str:
+    return f"under [{TABLE_OF[key]}]" if key in TABLE_OF else "at the top, before the first [table]"
+
+
+def _unknown_key(place: list[str]) -> str:
+    key = place[-1]
+    if place[:2] == ["channel", "files"] and len(place) > 2 and key not in TABLE_OF:
+        model = tables.Files if len(place) == 3 else tables.ArrayFile
+        return f"unknown key. {suggestion(key, model.model_fields)}"
+    if key in TABLE_OF or key in Scenario.model_fields:
+        return f"misplaced key. It belongs {_home(key)}."
+    if key in tables.Files.model_fields:
+        return "misplaced key. It belongs under [channel.files]."
+    neighbours = (TABLES[place[0]] if len(place) > 1 else Scenario).model_fields
+    everywhere = suggestion(key, [*TABLE_OF, *Scenario.model_fields])
+    nearby = suggestion(key, neighbours)
+    return f"unknown key. {everywhere if everywhere.startswith('Did') else nearby}"
+
+
+def _parse_value(text: str) -> Any:
+    """A TOML value, or else bare text; a list's items may be bare too."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        if text.startswith("[") and text.endswith("]") and "[" not in text[1:]:
+            return [_parse_value(item.strip()) for item in text[1:-1].split(",")]
+        return text
+
+
+def _table(data: dict[str, Any], name: str) -> dict[str, Any]:
+    table = data.setdefault(name, {})
+    if not isinstance(table, dict):
+        raise InputError(f"{name}: expected a table")
+    return table
+
+
+def _apply(data: dict[str, Any], override: str) -> None:
+    """KEY=VALUE sets a key and ends its sweep. A list sweeps it, unless it is per user."""
+    path, equals, text = (part.strip() for part in override.partition("="))
+    prefix, _, key = path.rpartition(".")
+    if not equals:
+        raise InputError(f"--set {override}: expected KEY=VALUE")
+    if key not in TABLE_OF and key not in _TOP_KEYS:
+        raise InputError(f"--set {path}: unknown key. {suggestion(key, [*TABLE_OF, *_TOP_KEYS])}")
+    if prefix not in ("", "sweep", TABLE_OF.get(key)):
+        raise InputError(f"--set {path}: {key} belongs {_home(key)}")
+    value, sweep = _parse_value(text), _table(data, "sweep")
+    if key == "schemes" and isinstance(value, str):
+        value = value.split(",")
+    takes_list = key in tables.PER_USER or key == "error_weight"
+    listed = isinstance(value, list) and key in SWEEPABLE and not prefix
+    if prefix == "sweep" or (listed and (key in sweep or not takes_list)):
+        sweep[key] = value
+    elif key in _TOP_KEYS:
+        data[key] = value
+    else:
+        sweep.pop(key, None)
+        _table(data, TABLE_OF[key])[key] = value
+    if key in tables.TARGET_KEYS:  # each replaces the other
+        other = tables.TARGET_KEYS[1 - tables.TARGET_KEYS.index(key)]
+        sweep.pop(other, None)
+        _table(data, "system").pop(other, None)
+    elif key in ("min_blocks", "max_blocks", "min_errors", "relative_width"):
+        _table(data, "run").pop("blocks", None)

@@ -1,0 +1,163 @@
+"""A whole scenario, and the grid of points that its sweep spans."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import PlainValidator, ValidationError, model_validator
+
+from irssim.errors import suggestion
+from irssim.scenario import tables, values
+from irssim.scenario.tables import SWEEPABLE, TABLE_OF, TABLES
+
+MAX_POINTS = 5000  # schemes × sweep points
+
+
+def _name(value: Any) -> str:
+    name = values.text_line(value)
+    if any(mark in name for mark in "/\\:") or not name.strip(". ") or len(name.encode()) > 200:
+        raise ValueError(
+            f"{name!r} must be a short file name without / \\ or :. Use -o to choose the folder."
+        )
+    return name
+
+
+def _schemes(value: Any) -> list[str]:
+    names = [
+        values.text_line(item).strip() for item in (value if values.is_list(value) else [value])
+    ]
+    if not names:
+        raise ValueError("name at least one scheme")
+    return names
+
+
+def _sweep(value: Any) -> dict[str, list[Any]]:
+    if not isinstance(value, Mapping):
+        raise ValueError("expected a table of lists, such as [sweep] with snr_db = [0, 5, 10]")
+    return {key: _axis(key, items) for key, items in value.items()}
+
+
+def _axis(key: str, items: Any) -> list[Any]:
+    if key not in SWEEPABLE:
+        if key in TABLES:
+            raise ValueError(f"write the keys of [{key}] here without `{key}.`")
+        known = key in TABLE_OF or key in Scenario.model_fields
+        hint = (
+            "Only keys of [system], [channel] and [csi] can."
+            if known
+            else suggestion(key, SWEEPABLE)
+        )
+        raise ValueError(f"{key} cannot be swept. {hint}")
+    if not values.is_list(items) or not 0 < len(items) <= MAX_POINTS:
+        raise ValueError(f"{key} must be a list of 1 to {MAX_POINTS:,} values, such as [0, 5, 10]")
+    axis: list[Any] = []
+    for item in items:
+        try:
+            checked = getattr(TABLES[TABLE_OF[key]](**{key: item}), key)
+        except ValidationError as error:
+            raise ValueError(f"{key}: {error.errors()[0]['ctx']['error']}") from None
+        if checked is None or checked in axis:
+            raise ValueError(
+                f"{key} holds {item!r} twice, or as no value. Is a comma meant as a decimal point?"
+            )
+        axis.append(checked)
+    return axis
+
+
+class Scenario(tables.Table):
+    """What to simulate. It has the keys of a scenario file, and each table is a dict.
+
+    >>> Scenario(schemes=["slp", "blp"], sweep={"snr_db": [0, 10]}).system.elements
+    64
+    """
+
+    name: Annotated[str | None, PlainValidator(values.optional(_name))] = None
+    seed: Annotated[int, PlainValidator(values.whole(0, 2**63 - 1))] = 0
+    schemes: Annotated[list[str], PlainValidator(_schemes)] = ["slp"]  # noqa: RUF012
+    system: tables.System = tables.System()
+    channel: tables.ChannelTable = tables.ChannelTable()
+    csi: tables.Csi = tables.Csi()
+    sweep: Annotated[dict[str, list[Any]], PlainValidator(_sweep)] = {}  # noqa: RUF012
+    run: tables.Run = tables.Run()
+    solver: tables.Solver = tables.Solver()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        count = len(self.schemes) * math.prod(map(len, self.sweep.values()))
+        if count > MAX_POINTS:
+            raise ValueError(
+                f"sweep: {count:,} points (schemes × values) is over the limit of {MAX_POINTS:,}"
+            )
+        budget = "power_dbm" in self.sweep or self.system.power_dbm is not None
+        if budget and is_given(self, "snr_db"):
+            raise ValueError("give snr_db or power_dbm, not both")
+        return self
+
+
+def is_given(scenario: Scenario, key: str) -> bool:
+    """Whether the user set or swept `key`."""
+    return key in scenario.sweep or key in getattr(scenario, TABLE_OF[key]).model_fields_set
+
+
+def settings(scenario: Scenario) -> dict[str, Any]:
+    """The value of every key in the tables, by bare name; `files` is left out."""
+    flat = {key: getattr(getattr(scenario, table), key) for key, table in TABLE_OF.items()}
+    del flat["files"]
+    if "power_dbm" in scenario.sweep or flat["power_dbm"] is not None:
+        flat["snr_db"] = None
+    return flat
+
+
+def with_values(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """A copy with checked values replaced, by bare name."""
+    updated = {
+        table: getattr(scenario, table).model_copy(
+            update={key: value for key, value in changes.items() if TABLE_OF[key] == table}
+        )
+        for table in {TABLE_OF[key] for key in changes}
+    }
+    return scenario.model_copy(update=updated)
+
+
+def sweep_points(scenario: Scenario) -> Iterator[Scenario]:
+    """The scenario at each point of its grid, without a sweep. The last key varies fastest."""
+    plain = scenario.model_copy(update={"sweep": {}})
+    for combination in itertools.product(*scenario.sweep.values()):
+        yield with_values(plain, dict(zip(scenario.sweep, combination, strict=True)))
+
+
+def point_problem(point: Scenario) -> str | None:
+    """What is wrong between the keys of one sweep point, if anything."""
+    system, csi, run = point.system, point.csi, point.run
+    for key in tables.PER_USER:
+        value = getattr(getattr(point, TABLE_OF[key]), key)
+        if isinstance(value, list) and len(value) != system.users:
+            return (
+                f"{key} has {len(value)} values for {system.users} users. Give one value, or one "
+                f"per user. To try several values, put {key} under [sweep]."
+            )
+    if system.users * system.elements * system.antennas > tables.MAX_CHANNEL_ENTRIES:
+        return f"users × elements × antennas is over the limit of {tables.MAX_CHANNEL_ENTRIES:,}"
+    widest = max(system.elements, system.users * system.antennas)
+    if run.symbols_per_block * widest > tables.MAX_BLOCK_ENTRIES:
+        return (
+            "symbols_per_block × elements (or × users × antennas) is over the limit of "
+            f"{tables.MAX_BLOCK_ENTRIES:,}"
+        )
+    most = tables.MAX_TRANSMISSIONS if run.sampler == "tail" else tables.MAX_PLAIN_TRANSMISSIONS
+    if isinstance(run.repeats, int) and run.repeats * run.symbols_per_block * system.users > most:
+        return f"repeats × symbols_per_block × users is over this sampler's limit of {most:.0e}"
+    if csi.error_weight is not None and len(csi.error_weight) != system.antennas:
+        return f"error_weight has {len(csi.error_weight)} rows for {system.antennas} antennas"
+    if csi.error == "pilots" and csi.pilot_length < system.users:
+        return f"pilot_length must be at least users ({system.users}), for orthogonal pilots"
+    if csi.error == "pilots" and csi.error_weight is not None:
+        return 'error_weight does not apply to error = "pilots", whose error is spherical'
+    return None
+
+
+def per_user(value: float | list[float], users: int) -> np.ndarray:
+    """A per-user key as an array (K,)."""
+    return np.full(users, value, float)

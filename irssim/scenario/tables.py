@@ -1,0 +1,180 @@
+"""The scenario's tables: every key, with its default and its range."""
+
+import math
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
+
+from irssim.channel.saved import AXES
+from irssim.constellation import canonical_modulation
+from irssim.precoding.problem import SolverOptions
+from irssim.scenario import values
+from irssim.scenario.values import Switch, choice, optional, or_word, per_user, real, whole
+
+MAX_CHANNEL_ENTRIES = 2**23  # K·N·M
+MAX_BLOCK_ENTRIES = 2**25  # symbols_per_block · max(N, K·M)
+MAX_TRANSMISSIONS = 10**13  # in a block, so that 100,000 blocks of bit counts fit 63 bits
+MAX_PLAIN_TRANSMISSIONS = 10**9
+
+_Check = PlainValidator
+_Decibels = Annotated[float | list[float], _Check(per_user(real(-300, 300)))]
+_Distance = Annotated[float, _Check(real(1e-3, 1e8, "It is in metres."))]
+_Exponent = Annotated[float, _Check(real(0, 8, "The gain falls as distance^(−exponent)."))]
+_Count = Annotated[int, _Check(whole(1, 10**12))]
+_Tolerance = Annotated[float, _Check(real(1e-12, 1))]
+_Factor = Annotated[float, _Check(real(1e-9, 1e6))]
+_radii = per_user(real(0, 1e6))
+
+
+class Table(BaseModel):
+    """A table whose keys are all known."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True)
+
+
+class System(Table):
+    """[system]"""
+
+    antennas: Annotated[int, _Check(whole(1, 1024))] = 4
+    users: Annotated[int, _Check(whole(1, 128))] = 3
+    elements: Annotated[int, _Check(whole(1, 65536))] = 64
+    modulation: Annotated[str, _Check(canonical_modulation)] = "qpsk"
+    phase_bits: Annotated[float, _Check(values.phase_bits)] = math.inf
+    noise_dbm: _Decibels = -80
+    snr_db: Annotated[float | list[float], _Check(per_user(real(-100, 100)))] = 10
+    power_dbm: Annotated[float | None, _Check(optional(real(-200, 200)))] = None
+    grid_scale: Annotated[float | str, _Check(or_word("auto", real(1, 100)))] = "auto"
+
+
+def _axes(value: Any) -> list[str]:
+    if not values.is_list(value):
+        raise ValueError('expected a list such as ["element", "antenna", "draw"]')
+    axis = choice("draw", "user", "element", "antenna")
+    return [axis(str(name).lower().removesuffix("s")) for name in value]
+
+
+class ArrayFile(Table):
+    """One entry of [channel.files]."""
+
+    path: Annotated[str, _Check(values.text_line)]
+    variable: Annotated[str | None, _Check(optional(values.text_line))] = None
+    axes: Annotated[list[str], _Check(_axes)]
+    conjugate: Switch = False
+    last_row_is_direct: Switch = False
+
+
+class Files(Table):
+    """[channel.files]"""
+
+    cascaded: ArrayFile | None = None
+    bs_irs: ArrayFile | None = None
+    irs_user: ArrayFile | None = None
+    direct: ArrayFile | None = None
+
+    @property
+    def given(self) -> dict[str, ArrayFile]:
+        """The arrays that are named, by role."""
+        return {role: entry for role, entry in self if entry is not None}
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if set(self.given) - {"direct"} not in ({"cascaded"}, {"bs_irs", "irs_user"}):
+            raise ValueError("give either cascaded, or both bs_irs and irs_user")
+        for role, entry in self.given.items():
+            if sorted(entry.axes) not in (sorted(AXES[role]), sorted(("draw", *AXES[role]))):
+                raise ValueError(
+                    f"{role}.axes must name {', '.join(AXES[role])} and, for several draws, draw: "
+                    f"each once, in the array's order. It is {entry.axes}."
+                )
+            if entry.last_row_is_direct and (role != "cascaded" or self.direct):
+                raise ValueError("last_row_is_direct is for cascaded alone, in place of direct")
+        return self
+
+
+class ChannelTable(Table):
+    """[channel]"""
+
+    d_bi_m: _Distance = 50
+    d_iu_m: _Distance = 3
+    rician_k_db: Annotated[float, _Check(real(-math.inf, math.inf))] = 3
+    reference_loss_db: Annotated[
+        float, _Check(real(0, 200, "It is a loss: 30 means a gain of −30 dB at 1 m."))
+    ] = 30
+    alpha_bi: _Exponent = 2.5
+    alpha_iu: _Exponent = 2.8
+    alpha_bu: _Exponent = 3.5
+    direct_link: Switch = False
+    files: Files | None = None
+
+
+class Csi(Table):
+    """[csi]"""
+
+    error: Annotated[str, _Check(choice("ball", "worst_case", "pilots"))] = "ball"
+    delta: Annotated[float | list[float], _Check(_radii)] = 0.0
+    direct_delta: Annotated[float | list[float] | None, _Check(optional(_radii))] = None
+    delta_unit: Annotated[str, _Check(choice("relative", "absolute"))] = "relative"
+    margin: Annotated[str, _Check(choice("exact", "paper", "none"))] = "exact"
+    error_weight: Annotated[list[Any] | None, _Check(optional(values.weight))] = None
+    pilot_length: Annotated[int, _Check(whole(1, 10**9))] = 256
+    pilot_power_dbm: Annotated[float, _Check(real(-200, 200))] = 30
+    pilot_confidence: Annotated[float, _Check(real(0.01, 0.999999, "Write 95% as 0.95."))] = 0.95
+
+
+class Run(Table):
+    """[run]"""
+
+    symbols_per_block: Annotated[int, _Check(whole(1, 65536))] = 256
+    repeats: Annotated[int | str, _Check(or_word("auto", whole(1, MAX_TRANSMISSIONS)))] = "auto"
+    sampler: Annotated[str, _Check(choice("tail", "plain"))] = "tail"
+    min_blocks: _Count = 200
+    max_blocks: _Count = 100_000
+    min_errors: Annotated[int, _Check(whole(0, 10**15))] = 200
+    relative_width: Annotated[float, _Check(real(1e-6, math.inf))] = 0.1
+    blocks: Annotated[int | None, _Check(optional(whole(1, 10**12)))] = None
+    max_seconds: Annotated[float | None, _Check(optional(real(1e-3, math.inf)))] = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        # A default gives way to the other key; two given values must agree.
+        both = {"min_blocks", "max_blocks"} <= self.model_fields_set
+        if both and self.min_blocks > self.max_blocks:
+            raise ValueError("min_blocks is larger than max_blocks")
+        if self.min_blocks > self.max_blocks:
+            kept = self.min_blocks if "min_blocks" in self.model_fields_set else self.max_blocks
+            self.__dict__.update(min_blocks=kept, max_blocks=kept)
+        return self
+
+
+class Solver(Table):
+    """[solver]"""
+
+    pgd_penalty: _Factor = SolverOptions.pgd_penalty
+    pgd_beta: _Factor = SolverOptions.pgd_beta
+    pgd_inner_tolerance: _Tolerance = SolverOptions.pgd_inner_tolerance
+    pgd_outer_tolerance: _Tolerance = SolverOptions.pgd_outer_tolerance
+    pgd_max_iterations: Annotated[int, _Check(whole(1, 10**5))] = SolverOptions.pgd_max_iterations
+    ao_tolerance: _Tolerance = SolverOptions.ao_tolerance
+    sdr_randomisations: Annotated[int, _Check(whole(1, 10**5))] = SolverOptions.sdr_randomisations
+
+    @model_validator(mode="after")
+    def _converges(self) -> Self:
+        if self.pgd_beta <= self.pgd_penalty:
+            raise ValueError("pgd_beta must be larger than pgd_penalty, for the steps to converge")
+        return self
+
+
+TABLES: dict[str, type[Table]] = {
+    "system": System,
+    "channel": ChannelTable,
+    "csi": Csi,
+    "run": Run,
+    "solver": Solver,
+}
+TABLE_OF = {key: name for name, table in TABLES.items() for key in table.model_fields}
+SWEEPABLE = [
+    k for k, name in TABLE_OF.items() if name in ("system", "channel", "csi") and k != "files"
+]
+PER_USER = ("noise_dbm", "snr_db", "delta", "direct_delta")
+TARGET_KEYS = ("snr_db", "power_dbm")
+STOP_KEYS = ("min_blocks", "max_blocks", "min_errors", "relative_width", "blocks", "max_seconds")

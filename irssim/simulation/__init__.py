@@ -1,0 +1,1 @@
+"""The event loop: blocks are planned, simulated on workers and tallied in order."""

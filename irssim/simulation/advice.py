@@ -1,0 +1,123 @@
+"""Warnings about a valid scenario that is probably not what was meant, or will take hours."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from irssim.channel.estimation import Pilots
+from irssim.precoding.registry import Scheme
+from irssim.scenario.schema import Scenario, is_given
+from irssim.simulation.link import build_link, build_target
+from irssim.simulation.plan import GEOMETRY_KEYS, Plan
+from irssim.simulation.stopping import StopRule
+from irssim.units import to_dbm
+
+
+def advise(plan: Plan) -> list[str]:
+    """The first warning of each kind."""
+    found: dict[str, str] = {}
+    for points in plan.settings:
+        for kind, message in _doubts(plan, points):
+            found.setdefault(kind, message)
+    if plan.saved and (unused := [key for key in GEOMETRY_KEYS if is_given(plan.scenario, key)]):
+        found["files"] = (
+            f"{', '.join(unused)}: no effect, as the channels come from [channel.files]"
+        )
+    for scheme in plan.schemes:
+        if (hours := cvxpy_seconds(plan, scheme) / 3600) > 1:
+            found[scheme.name] = (
+                f"{scheme.name} uses CVXPY, and will take roughly {hours:,.0f} core-hours or more. "
+                "Lower blocks or symbols_per_block."
+            )
+    return list(found.values())
+
+
+def fewest_blocks(plan: Plan) -> int:
+    """The blocks that every point gets at least."""
+    return StopRule(plan.scenario.run, plan.draws).next_check(0)
+
+
+def cvxpy_seconds(plan: Plan, scheme: Scheme) -> float:
+    """A rough figure for the time that a scheme spends in CVXPY, on one core."""
+    total = 0.0
+    for points in plan.settings if scheme.cvxpy_seconds else ():
+        link = build_link(points[0])
+        users, elements, antennas = link.sizes
+        if scheme.per_block:
+            solves = 1 if points[0].system.power_dbm is None else 6
+            designs = len(points) * solves * max(1, users * antennas**3 / 192)
+        else:
+            classes = len(link.constellation.points) ** users // len(link.constellation.rotations)
+            searches = 3 if link.constellation.is_qam and link.grid_scale is None else 1
+            designs = min(link.vectors, classes) * searches * (elements / 64) ** scheme.cvxpy_growth
+        total += designs * scheme.cvxpy_seconds * fewest_blocks(plan)
+    return total
+
+
+def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
+    """Judged from mean gains alone, with room to spare."""
+    system, csi, link = points[0].system, points[0].csi, build_link(points[0])
+    users, elements, antennas = link.sizes
+    geometry = link.geometry
+    gains = plan.survey.gains if plan.survey else geometry.mean_gains()
+    reflected = math.sqrt(elements * antennas * gains["cascaded"])  # a typical ‖H_k‖_F
+    direct = math.sqrt(antennas * gains["direct"]) if geometry.direct_link else 0.0
+    best = max(0.75 * math.sqrt(elements) * reflected + direct, 1e-150)  # one user's ‖g‖ at best
+
+    source = "the saved channels" if plan.saved else "the distances and reference_loss_db"
+    noise = to_dbm(link.noise_power.max())
+    if not -150 <= noise <= -30:
+        yield (
+            "noise",
+            f"noise_dbm = {noise:g} is far from a receiver's noise. It is in dBm, such as -80.",
+        )
+    for target in map(build_target, points):
+        power = to_dbm(float(target.snr @ link.noise_power) / best**2)
+        if target.budget is None and not -90 < power < 70:
+            yield (
+                "noise",
+                (
+                    f"these targets need about {power:.0f} dBm. Check the units of noise_dbm, "
+                    f"snr_db and {source}."
+                ),
+            )
+        if target.budget is not None and abs(to_dbm(target.budget) - power) > 50:
+            yield (
+                "noise",
+                (
+                    f"power_dbm = {to_dbm(target.budget):g}, where 10 dB of SNR needs about "
+                    f"{power:.0f} dBm. Check the units of power_dbm and noise_dbm."
+                ),
+            )
+
+    if isinstance(estimator := link.estimator, Pilots):
+        margin = math.sqrt(estimator.variance * antennas * (1 + geometry.direct_link)) * elements
+        cause = "pilot_power_dbm and pilot_length leave an error that"
+        if np.any(csi.delta):
+            yield "unused", 'delta has no effect with error = "pilots"'
+    else:
+        scales = (reflected, direct) if estimator.relative else (1.0, float(geometry.direct_link))
+        parts = (
+            estimator.delta.max() * scales[0] * elements**0.5,
+            estimator.direct_delta.max() * scales[1],
+        )
+        margin = sum(parts) * (
+            1 if link.error_shape is None else np.linalg.eigvalsh(link.error_shape)[0]
+        )
+        key = "direct_delta" if parts[1] > parts[0] and csi.direct_delta is not None else "delta"
+        unit = "2% is 0.02" if estimator.relative else f"‖H‖ is about {reflected:.1e}"
+        cause = f"{key} = {getattr(csi, key)} ({csi.delta_unit}; {unit})"
+    if margin * max(link.margin, 1) * users**0.5 > 0.8 * best:
+        effect = (
+            "most designs will be infeasible" if link.margin else "the estimate is nearly useless"
+        )
+        yield "margin", f"{cause} is about as large as the channel or larger: {effect}"
+    if link.constellation.is_qam and system.grid_scale == 1 and margin * link.margin > 0:
+        yield (
+            "grid",
+            (
+                "grid_scale = 1 leaves inner QAM points no room for a margin, so most symbol-level "
+                'designs will be infeasible. Use "auto".'
+            ),
+        )

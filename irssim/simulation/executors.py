@@ -1,0 +1,124 @@
+"""Where tasks run: in this process, in local worker processes, or on a Dask cluster."""
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import loky
+import psutil
+from threadpoolctl import threadpool_limits
+
+from irssim.errors import InputError, RunError
+from irssim.simulation.task import Outcome, Task, require_version, run_task
+from irssim.version import __version__
+
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "RAYON")}
+
+
+@dataclass(frozen=True)
+class Executor:
+    """Takes tasks."""
+
+    submit: Callable[[Task], "Future[Outcome]"]
+    capacity: Callable[[], int]  # how many tasks should be out at once
+
+
+@contextmanager
+def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
+    """An executor for the run. Leaving it ends whatever is still running."""
+    count = workers or loky.cpu_count()
+    with _cluster(scheduler) if scheduler else _pool(count) if count > 1 else _inline() as executor:
+        yield executor
+
+
+@contextmanager
+def _inline() -> Iterator[Executor]:
+    def submit(task: Task) -> "Future[Outcome]":
+        future: Future[Outcome] = Future()
+        future.set_result(run_task(task))
+        return future
+
+    with threadpool_limits(1):
+        yield Executor(submit, lambda: 1)
+
+
+@contextmanager
+def _pool(count: int) -> Iterator[Executor]:
+    """loky's workers do not import the user's script, so it needs no `__main__` guard."""
+    pool = loky.ProcessPoolExecutor(
+        count, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+    try:
+        yield Executor(lambda task: pool.submit(run_task, task), lambda: 2 * count)
+    except loky.BrokenProcessPool as error:
+        raise RunError(
+            "a worker process ended unexpectedly, perhaps for lack of memory. Run the same command "
+            "to resume, with fewer --workers if it happens again."
+        ) from error
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the main process, and end if that is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        try:
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        finally:
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    """Dask reruns the tasks of a worker that dies. Every task checks its worker's version too."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('--scheduler needs the cluster extra: pip install ".[cluster]"') from None
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
+
+    def installed_version() -> str:  # a local function travels by value, so it needs no irssim
+        try:
+            return str(__import__("irssim.version").version.__version__)
+        except ImportError:
+            return "none"
+
+    threads, asked = 0, -1.0
+
+    def capacity() -> int:
+        nonlocal threads, asked
+        if client.status != "running":
+            raise ConnectionError(address)
+        if time.monotonic() - asked > 2:
+            threads, asked = sum(client.nthreads().values()), time.monotonic()
+        return 2 * threads + 1
+
+    try:
+        versions = client.run(installed_version, on_error="ignore")
+        for worker, version in versions.items():
+            require_version(version, __version__, f"the worker at {worker}")
+        if not versions:
+            print(f"Waiting for workers to join {address}", file=sys.stderr)
+        pool = client.get_executor(pure=False)
+        yield Executor(lambda task: pool.submit(run_task, task), capacity)
+    except (OSError, distributed.CancelledError, distributed.KilledWorker) as error:
+        raise RunError(
+            f"the cluster at {address} was lost ({error!r}). Run the same command to resume."
+        ) from error
+    finally:
+        client.close(timeout=2)

@@ -1,0 +1,150 @@
+"""The bookkeeping of one scheme at one setting: which blocks go out, and adding them in order.
+
+The points of a lane differ only in their target, so a block's channel and designs serve them all.
+Nothing here knows of processes or clocks.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from irssim.constellation import constellation
+from irssim.results.tally import COUNT_LIMIT, add_blocks, add_samples
+from irssim.scenario.schema import Scenario
+from irssim.simulation.stopping import StopRule, choose_repeats
+from irssim.simulation.task import Outcome
+
+_TASK_SECONDS = 0.25
+
+
+@dataclass(eq=False)
+class Cell:
+    """One point of a lane. `tally` is a 0-d view into the results."""
+
+    point: Scenario
+    tally: np.ndarray
+    rule: StopRule
+    goal: int = 0  # the blocks that it is expected to need
+
+    @property
+    def blocks(self) -> int:
+        """The blocks counted so far."""
+        return int(self.tally["blocks"])
+
+    @property
+    def live(self) -> bool:
+        """Whether it needs more."""
+        return not self.tally["stopped_by"].item()
+
+    @property
+    def per_repeat(self) -> int:
+        """The symbols in a block."""
+        return self.point.run.symbols_per_block * self.point.system.users
+
+    def set_repeats(self, repeats: int) -> None:
+        """Fix the noise draws per vector, and with them the blocks that can be counted."""
+        self.tally["repeats"] = repeats
+        bits = repeats * self.per_repeat * constellation(self.point.system.modulation).bits
+        self.rule = replace(self.rule, most_countable=COUNT_LIMIT // max(bits, 1))
+        self.review()
+
+    def review(self) -> None:
+        """Apply the stop rule."""
+        self.tally["stopped_by"] = self.rule.reason(self.tally)
+        self.goal = self.rule.expected_blocks(self.tally) if self.live else self.blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    """Blocks to simulate for some cells."""
+
+    cells: list[Cell]
+    blocks: range
+    pilot: bool = False
+
+
+@dataclass(eq=False)
+class Lane:
+    """Hands out orders, and takes their outcomes back in any order."""
+
+    cells: list[Cell]
+    pilot_blocks: int
+    largest_order: int
+    _issued: int = 0
+    _size: int = 1
+    _waiting: list[Order] = field(default_factory=list)  # out, or back before their turn
+    _arrived: dict[Order, Outcome] = field(default_factory=dict)
+    _pilots: list[np.ndarray] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for cell in self.cells:
+            given = cell.point.run.repeats
+            cell.set_repeats(given if isinstance(given, int) else int(cell.tally["repeats"]))
+
+    @property
+    def live(self) -> list[Cell]:
+        """The cells that need more blocks."""
+        return [cell for cell in self.cells if cell.live]
+
+    @property
+    def progress(self) -> float:
+        """The share of the expected work that has been handed out."""
+        return self._issued / max(1, *(cell.goal for cell in self.cells))
+
+    def next_order(self, most_waiting: int) -> Order | None:
+        """The next blocks to simulate; None if outcomes must come back first."""
+        live = self.live
+        if not live or len(self._waiting) >= most_waiting:
+            return None
+        if unset := [cell for cell in live if not cell.tally["repeats"]]:
+            start = sum(map(len, self._pilots))
+            blocks = range(start, min(self.pilot_blocks, start + self.largest_order))
+            order = None if self._waiting else Order(unset, blocks, pilot=True)
+        else:
+            order = self._counted_order(live)
+        if order is not None:
+            self._waiting.append(order)
+        return order
+
+    def _counted_order(self, live: list[Cell]) -> Order | None:
+        start = max(self._issued, min(cell.blocks for cell in live))
+        cells = [cell for cell in live if cell.blocks <= start < cell.rule.limit[0]]
+        if not cells:
+            return None
+        # Run ahead of the counts only as far as a cell probably needs; stop where another joins.
+        horizon = max(min(c.goal, max(2 * c.blocks, c.rule.next_check(c.blocks))) for c in cells)
+        joining = [cell.blocks for cell in live if cell.blocks > start]
+        stop = min(start + self._size, horizon, *joining)
+        if stop <= start:
+            return None
+        self._issued = stop
+        return Order(cells, range(start, stop))
+
+    def accept(self, order: Order, outcome: Outcome) -> None:
+        """Take an outcome, and count it and any that waited for it once its turn has come."""
+        fitting = _TASK_SECONDS * len(order.blocks) / max(outcome.seconds, 1e-6)
+        self._size = max(1, min(int(fitting), 16 * len(order.blocks), self.largest_order))
+        self._arrived[order] = outcome
+        while self._waiting and self._waiting[0] in self._arrived:
+            first = self._waiting.pop(0)
+            (self._take_pilots if first.pilot else self._count)(first, self._arrived.pop(first))
+
+    def _take_pilots(self, order: Order, outcome: Outcome) -> None:
+        self._pilots.append(outcome.records)
+        if order.blocks.stop == self.pilot_blocks:
+            for cell, pilots in zip(order.cells, np.concatenate(self._pilots).T, strict=True):
+                cell.set_repeats(choose_repeats(pilots, cell.per_repeat, cell.point.run.sampler))
+
+    def _count(self, order: Order, outcome: Outcome) -> None:
+        """Blocks past the one at which a cell stops are dropped."""
+        first = order.blocks.start
+        for position, cell in enumerate(order.cells):
+            while cell.live and cell.blocks < order.blocks.stop:
+                start, check = cell.blocks, cell.rule.next_check(cell.blocks)
+                stop = min(check, order.blocks.stop)
+                add_blocks(cell.tally, outcome.records[start - first : stop - first, position])
+                for block, samples in outcome.samples.items():
+                    if start <= block < stop:
+                        add_samples(cell.tally, block, samples[position])
+                if stop == check:
+                    cell.review()

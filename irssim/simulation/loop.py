@@ -1,0 +1,126 @@
+"""The event loop: hand out blocks, count what comes back, save now and then."""
+
+import math
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+
+import numpy as np
+from tqdm import tqdm
+
+from irssim.channel.model import Channel
+from irssim.results.results import Results
+from irssim.scenario.schema import settings
+from irssim.simulation.executors import Executor, open_executor
+from irssim.simulation.interrupts import Interrupts
+from irssim.simulation.lane import Cell, Lane, Order
+from irssim.simulation.link import build_target
+from irssim.simulation.plan import Plan
+from irssim.simulation.stopping import StopRule
+from irssim.simulation.task import Outcome, Task, pack_scheme
+
+_SAVE_SECONDS = 2.5
+_SAVE_SHARE = 0.015  # of the time; a result that is slow to write is saved less often
+_LARGEST_ORDER = 2048  # blocks
+
+
+class Simulation:
+    """Brings every point of a plan to its stop, in `results`."""
+
+    def __init__(self, plan: Plan, results: Results, save: Callable[[], None]) -> None:
+        self.plan, self.save = plan, save
+        self.lanes: dict[Lane, bytes] = {}
+        rule = StopRule(plan.scenario.run, plan.draws)
+        largest = min(_LARGEST_ORDER, plan.saved.draws_per_piece) if plan.saved else _LARGEST_ORDER
+        for scheme in plan.schemes:
+            packed = pack_scheme(scheme)
+            pilots = min(
+                2 if scheme.cvxpy_seconds else 4 if scheme.custom else 16, plan.draws or 16
+            )
+            for points in plan.settings:
+                cells = [Cell(p, results.tally_of(scheme.name, settings(p)), rule) for p in points]
+                self.lanes[Lane(cells, pilots, largest)] = packed
+        self.cells = [cell for lane in self.lanes for cell in lane.cells]
+        self.active = [lane for lane in self.lanes if lane.live]
+        self.running: dict[Future[Outcome], tuple[Lane, Order]] = {}
+        self.next_save = 0.0
+
+    def run(self, workers: int | None, scheduler: str | None, progress: bool) -> None:
+        """Simulate. The results are saved however this ends; a signal raises KeyboardInterrupt."""
+        reason = "interrupted"
+        with Interrupts() as interrupts:
+            self._checkpoint()
+            try:
+                if self.active:
+                    with open_executor(workers, scheduler) as executor, self._bar(progress) as bar:
+                        self._loop(executor, interrupts, bar)
+                reason = "max_seconds"
+            finally:
+                for cell in self.cells:
+                    if cell.live and cell.blocks:
+                        cell.tally["stopped_by"] = reason
+                self.save()
+
+    def _loop(self, executor: Executor, interrupts: Interrupts, bar: tqdm) -> None:
+        deadline = time.monotonic() + (self.plan.scenario.run.max_seconds or math.inf)
+        unsaved, next_update = False, 0.0
+        while self.active and time.monotonic() < deadline:
+            with interrupts.allowed():
+                self._hand_out(executor)
+                finished, _ = wait(self.running, 0.25, FIRST_COMPLETED)
+            for future in finished:
+                lane, order = self.running.pop(future)
+                lane.accept(order, future.result())
+                if lane in self.active and not lane.live:
+                    self.active.remove(lane)
+                unsaved = True
+            if unsaved and time.monotonic() > self.next_save:
+                self._checkpoint()
+                unsaved = False
+            if not self.active or time.monotonic() > next_update:
+                done, bar.total = self._work()
+                bar.update(done - bar.n)
+                next_update = time.monotonic() + 0.5
+
+    def _hand_out(self, executor: Executor) -> None:
+        """The lane that is furthest behind goes first, so that all curves grow together."""
+        capacity = executor.capacity()
+        candidates = sorted(self.active, key=lambda lane: lane.progress)
+        while candidates and len(self.running) < capacity:
+            lane = candidates.pop(0)
+            if order := lane.next_order(2 * capacity):
+                self.running[executor.submit(self._task(lane, order))] = lane, order
+                candidates.append(lane)
+
+    def _task(self, lane: Lane, order: Order) -> Task:
+        point, channels = order.cells[0].point, None
+        if self.plan.saved:
+            channels = self.plan.saved.read(order.blocks.start, order.blocks.stop)
+            if not point.channel.direct_link:
+                channels = [Channel(channel.cascaded) for channel in channels]
+        targets = [build_target(cell.point) for cell in order.cells]
+        repeats = np.array([max(int(cell.tally["repeats"]), 1) for cell in order.cells])
+        return Task(point, self.lanes[lane], targets, repeats, order.blocks, order.pilot, channels)
+
+    def _checkpoint(self) -> None:
+        started = time.monotonic()
+        self.save()
+        self.next_save = started + max(_SAVE_SECONDS, (time.monotonic() - started) / _SAVE_SHARE)
+
+    def _work(self) -> tuple[int, int]:
+        """The blocks counted and expected, over all points."""
+        return sum(c.blocks for c in self.cells), sum(max(c.goal, c.blocks) for c in self.cells)
+
+    def _bar(self, shown: bool) -> tqdm:
+        done, total = self._work()
+        return tqdm(
+            desc=self.plan.scenario.name,
+            initial=done,
+            total=total,
+            unit="block",
+            smoothing=0.15,
+            miniters=0,
+            mininterval=0 if sys.stderr.isatty() else 10,
+            disable=not shown,
+        )

@@ -1,0 +1,143 @@
+"""A scenario, checked as a whole and resolved into what will be simulated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from platform import python_version
+
+from irssim.channel.saved import SavedChannels, Source, Survey
+from irssim.errors import InputError
+from irssim.precoding.registry import Scheme, find_scheme
+from irssim.results.combining import CHANNELS
+from irssim.results.results import Results, empty_tallies
+from irssim.scenario import tables
+from irssim.scenario.reading import ScenarioLike, read_scenario
+from irssim.scenario.schema import (
+    Scenario,
+    is_given,
+    point_problem,
+    settings,
+    sweep_points,
+    with_values,
+)
+from irssim.version import __version__
+
+_SIZE_KEYS = {"users": "user", "elements": "element", "antennas": "antenna"}
+GEOMETRY_KEYS = [
+    key for key in tables.ChannelTable.model_fields if key not in ("direct_link", "files")
+]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Whatever could be wrong with the input has been found by the time one exists."""
+
+    scenario: Scenario
+    schemes: list[Scheme]
+    settings: list[list[Scenario]]  # the sweep's points, grouped by all but their target
+    saved: SavedChannels | None
+    survey: Survey | None
+
+    @property
+    def draws(self) -> int | None:
+        """How many saved channels there are, if they are used."""
+        return self.saved.sizes["draw"] if self.saved else None
+
+    def empty_results(self) -> Results:
+        """Results with nothing counted yet."""
+        scenario, names = self.scenario, [scheme.name for scheme in self.schemes]
+        flat = settings(self.settings[0][0])
+        digests = {s.name: digest for s in self.schemes if (digest := s.code_digest())}
+        files = None
+        if self.survey and scenario.channel.files:
+            digests[CHANNELS] = self.survey.digest
+            files = scenario.channel.files.model_dump(exclude_none=True)
+        libraries = ("numpy", "numba", "scipy", "cvxpy", "clarabel", "scs", "h5py")
+        versions = {"irssim": __version__, "python": python_version()}
+        return Results(
+            scenario.name or "scenario",
+            flat,
+            names,
+            scenario.sweep,
+            empty_tallies(names, scenario.sweep, flat),
+            [scenario.seed],
+            files,
+            digests,
+            versions | {library: metadata.version(library) for library in libraries},
+        )
+
+
+def make_plan(source: ScenarioLike, overrides: Sequence[str] = ()) -> Plan:
+    """Read and check a scenario, its schemes and its saved channels."""
+    scenario, folder = read_scenario(source, overrides)
+    try:
+        return _resolve(scenario, folder)
+    except InputError as error:
+        if isinstance(source, str | Path):
+            raise InputError(f"{source}: {error}") from None
+        raise
+
+
+def _resolve(scenario: Scenario, folder: Path) -> Plan:
+    schemes = [find_scheme(name) for name in scenario.schemes]
+    names = [scheme.name for scheme in schemes]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"schemes names {twice[0]} twice")
+    saved = None
+    if scenario.channel.files:
+        given = scenario.channel.files.given
+        saved = SavedChannels({role: _source(role, entry, folder) for role, entry in given.items()})
+        scenario = _with_saved_sizes(scenario, saved)
+    groups: dict[str, list[Scenario]] = {}
+    for point in sweep_points(scenario):
+        if problem := point_problem(point) or _refusal(point, schemes):
+            raise InputError(problem)
+        shared = [value for key, value in settings(point).items() if key not in tables.TARGET_KEYS]
+        groups.setdefault(repr(shared), []).append(point)
+    return Plan(scenario, schemes, list(groups.values()), saved, saved.survey() if saved else None)
+
+
+def _refusal(point: Scenario, schemes: list[Scheme]) -> str | None:
+    system, elliptical = point.system, point.csi.error_weight is not None
+    finite = system.phase_bits <= 16
+    setting = (system.users, system.modulation, point.channel.direct_link, finite, elliptical)
+    return next(filter(None, (scheme.refusal(*setting) for scheme in schemes)), None)
+
+
+def _source(role: str, entry: tables.ArrayFile, folder: Path) -> Source:
+    path = folder / (Path(entry.path).expanduser() if entry.path.startswith("~/") else entry.path)
+    if not path.is_file():
+        hint = "Write it with forward slashes." if "\\" in entry.path else ""
+        raise InputError(
+            f"channel.files.{role}: there is no file {path}. "
+            f"{hint or 'Paths are relative to the scenario file.'}"
+        )
+    return Source(
+        path, entry.variable, tuple(entry.axes), entry.conjugate, entry.last_row_is_direct
+    )
+
+
+def _with_saved_sizes(scenario: Scenario, saved: SavedChannels) -> Scenario:
+    """Sizes and the direct link come from the arrays; a key that says otherwise is an error."""
+    if swept := [key for key in scenario.sweep if key in _SIZE_KEYS or key in GEOMETRY_KEYS]:
+        raise InputError(f"{swept[0]} cannot be swept: the channels come from [channel.files]")
+    found: dict[str, int] = {key: saved.sizes[axis] for key, axis in _SIZE_KEYS.items()}
+    for key, size in found.items():
+        try:
+            tables.System.model_validate({key: size})
+        except ValueError:
+            raise InputError(
+                f"the saved channels have {size:,} {key}, which is over the limit. "
+                "Check their `axes`."
+            ) from None
+    if "direct_link" not in scenario.sweep or not saved.has_direct:
+        found["direct_link"] = saved.has_direct
+    for key, value in found.items():
+        stated = scenario.sweep.get(key, [settings(scenario)[key]])
+        if is_given(scenario, key) and stated != [value]:
+            raise InputError(
+                f"{key} = {str(stated[-1]).lower()}, but the saved channels give "
+                f"{str(value).lower()}. Leave the key out, or check [channel.files] and its `axes`."
+            )
+    return with_values(scenario, found)
