@@ -10,6 +10,8 @@ import os
 import re
 import sys
 import tempfile
+import threading
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cache, wraps
@@ -28,6 +30,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from (irssim[\w.]+) import", re.MULTILINE)
+_preparing = threading.local()
+
+
+def work_clock() -> float:
+    """Seconds, on a clock that stands still while this thread compiles or loads a kernel."""
+    return time.perf_counter() - getattr(_preparing, "seconds", 0.0)
 
 
 def kernel(function: F) -> F:
@@ -59,7 +67,9 @@ def entry_point(function: F) -> F:
     @wraps(function)
     def call(*arguments: Any) -> Any:
         if not dispatcher.overloads:
+            started = work_clock()
             prepare(arguments)
+            _preparing.seconds = time.perf_counter() - started
         return dispatcher(*arguments)
 
     return cast(F, call)

@@ -1,7 +1,6 @@
 """Running a user's own scheme, and checking what it returns."""
 
 import inspect
-import time
 import traceback
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from irssim.compiled import work_clock
 from irssim.errors import InputError, RunError
 from irssim.precoding.half_planes import TOLERANCE, SymbolProblem, symbol_problem
 from irssim.precoding.one_by_one import Outcome, one_by_one
@@ -27,7 +27,7 @@ def custom_precoder(name: str, design: Callable[..., Any], problem: Problem) -> 
     """Call `design` for every distinct vector and every target: no symmetry is assumed of it."""
 
     def precode(target: Target) -> Precoded:
-        started = time.perf_counter()
+        started = work_clock()
         function = _guarded(name, design) if inspect.isclass(design) else design
 
         def algorithm(task: SymbolProblem, options: SolverOptions) -> Outcome:
@@ -36,7 +36,7 @@ def custom_precoder(name: str, design: Callable[..., Any], problem: Problem) -> 
         batch = Batch(problem.symbols, problem.counts, np.sqrt(problem.noise_power * target.snr))
         solver = one_by_one(algorithm, skip_infeasible=False)(problem, batch)
         designs, grid_scale = solve_block(problem, batch, solver)
-        precoded = as_precoded(designs, batch, grid_scale, time.perf_counter() - started, True)
+        precoded = as_precoded(designs, batch, grid_scale, work_clock() - started, True)
         violated, rng = np.zeros(len(problem.symbols), bool), problem.random()
         for t in np.flatnonzero(np.isfinite(designs.power)):
             task = symbol_problem(problem, problem.symbols[t], batch.amplitudes, grid_scale, rng)

@@ -164,7 +164,7 @@ def _descend_lattice(model: Any, surface: Surface) -> float:
     lattice.promise[:] = 0.0
     while True:
         value = cost(model, effective, surface.slope)
-        if value < best - 1e-7:
+        if value < best - 1e-5:
             best = value
             for i in range(len(surface.flat_slope)):
                 surface.flat_slope[i] = -surface.flat_slope[i]

@@ -1,11 +1,11 @@
 """What all symbol-level schemes share: design once per symmetry class and per SNR sweep."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from irssim.compiled import work_clock
 from irssim.constellation import Constellation
 from irssim.precoding.grid import choose_grid
 from irssim.precoding.problem import Designs, Precoded, Precoder, Problem, Target
@@ -103,11 +103,11 @@ def symbol_level(method: Method, problem: Problem, certified: bool = True) -> Pr
     by_profile: dict[bytes, Precoded] = {}
 
     def design(profile: np.ndarray) -> Precoded:
-        started = time.perf_counter()
+        started = work_clock()
         batch = Batch(classes, weights, np.sqrt(problem.noise_power * profile))
         designs, grid_scale = solve_block(problem, batch, method(problem, batch))
         designs = expand(designs, inverse, turns)
-        return as_precoded(designs, batch, grid_scale, time.perf_counter() - started, certified)
+        return as_precoded(designs, batch, grid_scale, work_clock() - started, certified)
 
     def precode(target: Target) -> Precoded:
         peak = target.snr.max()

@@ -16,7 +16,6 @@ from irssim.errors import InputError, suggestion
 from irssim.precoding.registry import built_in_name
 from irssim.results.intervals import is_reliable, ratio, ser_interval
 from irssim.results.results import Results
-from irssim.results.tally import GROUPS
 from irssim.scenario.tables import TARGET_KEYS
 
 Interval = tuple[float, float, float]  # the estimate, and its 95% ends (NaN if unknown)
@@ -80,6 +79,16 @@ def gain(better: Entry, reference: Entry) -> Interval | None:
     if better.powers is None or reference.powers is None:
         return None
     return jackknife(reference.powers - better.powers, better.groups | reference.groups)
+
+
+def replicates(tallies: np.ndarray, top: str, bottom: str) -> np.ndarray:
+    """A ratio of two counts, along a new last axis: from all blocks, then without each group."""
+
+    def totals(name: str) -> np.ndarray:
+        whole = tallies[name][..., None]
+        return np.concatenate([whole, whole - tallies[f"group_{name}"]], axis=-1)
+
+    return ratio(totals(top), totals(bottom))
 
 
 def jackknife(estimates: np.ndarray, groups: np.ndarray) -> Interval:
@@ -149,14 +158,9 @@ def _cross(curve: np.ndarray, ser: float) -> tuple[np.ndarray, np.ndarray | None
             return curve, None, "the SER does not fall through the target as power rises"
         return curve, None, f"target outside the simulated range (SER {span})"
     pair = counted[crossings[0] : crossings[0] + 2]
-
-    def totals(name: str) -> np.ndarray:
-        left_out = np.hstack([np.zeros((2, 1), int), pair[f"group_{name}"]])
-        return np.asarray(pair[name][:, None] - left_out).reshape(2, GROUPS + 1)
-
+    power = 10 * np.log10(replicates(pair, "power", "vectors_sent")) + 30
     with np.errstate(all="ignore"):  # leaving a group out may leave no errors
-        power = 10 * np.log10(totals("power") / totals("vectors_sent")) + 30
-        depth = _depth(totals("errors") / totals("symbols"))
+        depth = _depth(replicates(pair, "errors", "symbols"))
         depth[~np.isfinite(depth)] = np.nan
         share = (_depth(np.array(ser)) - depth[0]) / (depth[1] - depth[0])
     note = "" if is_reliable(pair).all() else "unreliable: a few blocks hold most of the errors"

@@ -2,7 +2,6 @@
 
 import pickle
 import sys
-import time
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -72,9 +71,10 @@ def require_version(theirs: str, ours: str, worker: str = "a worker") -> None:
 def run_task(task: Task) -> Outcome:
     """Simulate the task's blocks."""
     require_version(version.__version__, task.version)
-    from irssim.simulation.block import simulate_block  # only workers need Numba
+    from irssim.compiled import work_clock  # only workers need Numba
+    from irssim.simulation.block import simulate_block
 
-    started = time.perf_counter()
+    started = work_clock()
     link, scheme = build_link(task.point), pickle.loads(task.scheme)
     records = np.zeros((len(task.blocks), len(task.targets)), record_type(link.sizes[0]))
     samples = {}
@@ -86,4 +86,4 @@ def run_task(task: Task) -> Outcome:
         )
         if kept:
             samples[block] = kept
-    return Outcome(records, samples, time.perf_counter() - started)
+    return Outcome(records, samples, work_clock() - started)

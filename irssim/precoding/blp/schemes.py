@@ -1,12 +1,12 @@
 """The block-level schemes: one set of phases and one beam per user for the whole block."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from irssim.compiled import work_clock
 from irssim.precoding.blp.budget import spend_budget
 from irssim.precoding.blp.duality import sinr_beams, sinr_phases
 from irssim.precoding.blp.robust import robust_beams
@@ -108,7 +108,7 @@ def _at_factor(
 def _precode(
     problem: Problem, phases: Callable[[Target], np.ndarray], beamformer: Beamformer, target: Target
 ) -> Precoded:
-    started = time.perf_counter()
+    started = work_clock()
     reflection = phases(target)
     effective = _normalised(problem, reflection)
     if target.budget is None:
@@ -116,7 +116,7 @@ def _precode(
     else:
         beams_for = partial(_at_factor, partial(beamformer, problem, effective), target)
         beams, _ = spend_budget(beams_for, target.budget, 1.0)
-    seconds, count = time.perf_counter() - started, len(problem.symbols)
+    seconds, count = work_clock() - started, len(problem.symbols)
     if beams is None:
         silence = np.zeros((count, effective.shape[1]), complex)
         return Precoded(

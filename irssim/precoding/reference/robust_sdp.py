@@ -53,7 +53,10 @@ def sdp_beams(
         constraints += [matrix >> 0, covariances[k].real_form >> 0]
     program = cp.Problem(cp.Minimize(sum(cp.trace(c.real) for c in covariances)), constraints)
     tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-6)
-    if not attempts.solve(program, "CLARABEL", **tolerances):
+    settings = {"static_regularization_constant": 1e-6, "chordal_decomposition_enable": False}
+    if not attempts.solve(program, "CLARABEL", **tolerances, **settings) and (
+        program.status == cp.INFEASIBLE or not attempts.solve(program, "SCS", eps=1e-6)
+    ):
         return None
     beams = unit * np.array([covariance.principal() for covariance in covariances])
     safe = make_robust(problem, effective, beams, snr, steer=False)

@@ -21,7 +21,7 @@ from irssim.precoding.slp.polish import (
 from irssim.precoding.slp.program import Program, new_program, offset_value
 from irssim.precoding.slp.regions import Regions, new_regions, widest_amplitude
 
-_CLOSED = 10 ** (0.01 / 20)  # a design this near its bound is not polished
+_CLOSED = 10 ** (0.02 / 20)  # a design this near its bound is not polished
 _ACCEPTED = 10 ** (0.03 / 20)  # nor is one this near restarted
 _RESTARTS = 6
 _RESTARTS_WITHOUT_DESIGN = 24
@@ -81,7 +81,7 @@ def design_continuous(space: Workspace) -> tuple[float, float]:
         relax = attempt == 1
         dual = space.lifted if relax else space.single
         _choose_directions(dual.directions, space, attempt)
-        smoothing, tolerance = (0.003, 1e-6) if relax else (0.03, 4e-4 if attempt == 0 else 1e-4)
+        smoothing, tolerance = (0.003, 1e-6) if relax else (0.03, 1e-3 if attempt == 0 else 1e-4)
         climb(dual, program, regions, channel, smoothing, tolerance)
         if attempt <= 1:
             bound = max(bound, certify(dual, regions, space.strengths, space.scratch))

@@ -22,7 +22,9 @@ def design_discrete(space: Workspace, lattice: Lattice) -> float:
     """Replace the best design by one on allowed phases, and return its ‖x‖ (infinite if none)."""
     primal, elements = space.primal, len(lattice.chosen)
     locate(lattice, primal.best_phases)
-    rotations = min(16, max(4, 256 // elements))  # the roundings of a small surface differ more
+    # Roundings differ more on a small surface, and with few levels.
+    budget = 256 if len(lattice.levels) <= 4 else 192 if len(lattice.levels) == 8 else 128
+    rotations = min(16, max(budget // 64, budget // elements))
     best = np.inf
     for rotation in range(rotations):
         round_phases(primal.phases, lattice, (rotation + 0.5) / rotations - 0.5)
@@ -47,7 +49,7 @@ def _descend(space: Workspace, lattice: Lattice) -> None:
             return
         move(primal.effective, primal.phases, space.channel, lattice, n, steps)
         moved = least_amplitude(program, regions, primal.effective)
-        if moved < amplitude * (1.0 - 1e-7):
+        if moved < amplitude * (1.0 - 1e-5):
             amplitude = moved
             _bound_moves(space, lattice)
         else:

@@ -1,0 +1,42 @@
+"""Speed, quality and memory, each beside its baseline in the same run.
+
+    python tools/launch.py tools/benchmark.py [SECTION]...
+
+docs/performance.md explains the sections and holds their figures.
+"""
+
+import os
+import sys
+
+for library in ("OMP", "OPENBLAS", "MKL", "RAYON"):  # one thread, set before NumPy loads
+    os.environ[f"{library}_NUM_THREADS"] = "1"
+
+
+def main(chosen: list[str]) -> None:
+    """Print the tables of the chosen sections, or of all."""
+    from benchmarks import designs, noise, quality, runs
+
+    from irssim.report.tables import layout
+
+    sections = {
+        "designs": designs.against_cvxpy,
+        "scaling": designs.scaling,
+        "simd": designs.instructions,
+        "schemes": quality.block_times,
+        "gaps": quality.gaps,
+        "reference": quality.reference_powers,
+        "robust-blp": quality.robust_blp,
+        "noise": noise.against_numpy,
+        "workers": runs.workers,
+        "profile": runs.profile,
+        "memory": runs.memory,
+        "first-run": runs.first_run,
+    }
+    if unknown := set(chosen) - set(sections):
+        sys.exit(f"unknown section {unknown.pop()}. Choose from: {', '.join(sections)}")
+    for name in chosen or sections:
+        print(f"\n# {name}\n{layout(sections[name]())}", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,109 @@
+"""Whole runs of the command: workers, where the time goes, memory, and the first compilation."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import psutil
+from numba.core.registry import CPUDispatcher
+
+import irssim
+from benchmarks.common import Table, race
+from irssim import running
+
+SCENARIOS = Path(__file__).resolve().parents[2] / "scenarios"
+
+
+def _command(scenario: str, *options: str, **environment: str) -> tuple[float, float]:
+    """The seconds of `irssim run`, and the peak resident megabytes of all its processes."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "irssim", "run", SCENARIOS / scenario, *options]
+        silent: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        started, peak = time.perf_counter(), 0
+        process = psutil.Popen(command, cwd=folder, env=os.environ | environment, **silent)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = (process, *process.children(recursive=True))
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            time.sleep(0.1)
+        if process.returncode:
+            raise RuntimeError(f"{command} failed")
+        return time.perf_counter() - started, peak / 1e6
+
+
+def workers() -> Table:
+    """scenarios/paper.toml from start to figures, and the deep curve."""
+    seconds = race({n: partial(_command, "paper.toml", "--workers", n) for n in "12"}, rounds=2)
+    return [
+        ["run", "seconds", "speed over one worker"],
+        *(
+            [f"paper.toml, --workers {n}", f"{s:.1f}", f"{seconds['1'] / s:.2f}"]
+            for n, s in seconds.items()
+        ),
+        ["deep.toml", f"{_command('deep.toml')[0]:.1f}", ""],
+    ]
+
+
+def profile() -> Table:
+    """The shares of scenarios/paper.toml on one worker. Python includes its calls into NumPy."""
+    spent: Counter[str] = Counter()
+
+    def timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            started = time.perf_counter()
+            try:
+                return function(*arguments)
+            finally:
+                spent[name] += time.perf_counter() - started
+
+        return call
+
+    compiled_call = CPUDispatcher.__call__
+
+    def dispatch(kernel: Any, *arguments: Any) -> Any:
+        name = "compiled:" + kernel.py_func.__name__.replace("_", " ")
+        return timed(name, compiled_call)(kernel, *arguments)
+
+    irssim.run({"schemes": ["slp", "blp"], "csi": {"delta": 0.02}}, workers=1, progress=False)
+    from irssim.simulation import block
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.object(CPUDispatcher, "__call__", dispatch),
+        mock.patch.object(block, "draw_channel", timed("drawing channels", block.draw_channel)),
+        mock.patch.object(running, "save", timed("checkpoints", running.save)),
+    ):
+        whole = timed("whole", running.run_plan)
+        whole(
+            running.make_plan(SCENARIOS / "paper.toml"), Path(folder, "r.h5"), 1, None, False, False
+        )
+    total = spent.pop("whole")
+    spent["Python between them"] = total - sum(spent.values())
+    return [["part", "share"], *([name, f"{s / total:.1%}"] for name, s in spent.most_common())]
+
+
+def memory() -> Table:
+    """The peak of all processes together, for a run and one ten times as long."""
+    peaks = {n: _command("paper.toml", "--set", f"blocks={n}")[1] for n in (1000, 10_000)}
+    rows = [[f"{n:,}", f"{peak:.0f}", f"{peak / peaks[1000]:.3f}"] for n, peak in peaks.items()]
+    return [["blocks", "peak MB", "over the short run"], *rows]
+
+
+def first_run() -> Table:
+    """A tiny run of `slp` and `blp` with an empty cache, and again with the cache filled."""
+    table = [["workers", "first run (s)", "peak MB", "second run (s)"]]
+    for count in "12":
+        with tempfile.TemporaryDirectory() as cache:
+            options = ("paper.toml", "--set", "blocks=10", "--workers", count)
+            first, second = (_command(*options, NUMBA_CACHE_DIR=cache) for _ in range(2))
+        table.append([count, f"{first[0]:.0f}", f"{first[1]:.0f}", f"{second[0]:.1f}"])
+    return table
