@@ -77,8 +77,9 @@ def entry_point(function: F) -> F:
 
 def frozen(array: np.ndarray, dtype: type) -> np.ndarray:
     """A contiguous read-only view, so that one compiled signature serves every caller."""
-    view = np.require(array, dtype, ["C", "A"]).view()
-    view.flags.writeable = False
+    view = np.ascontiguousarray(array, dtype)
+    view = view.view() if view.flags.aligned else view.copy()
+    view.setflags(write=False)
     return view
 
 

@@ -19,6 +19,8 @@ from irssim.link.exact import decision_probabilities
 # this many expected draws its decisions come from their multinomial distribution instead.
 _MOST_DRAWS = 10_000.0
 
+_DIRECTIONS = np.exp(2j * np.pi * np.arange(1024) / 1024)
+
 _detector = cache(new_detector)
 
 
@@ -76,23 +78,22 @@ def _noise_and_detection(
     for t in range(len(points)):
         for k in range(len(deviations)):
             point, symbol, deviation = points[t, k], symbols[t, k], deviations[k]
-            depth = (clearance(detector, symbol, point) / deviation) ** 2 if tail else 0.0
-            draws = transmissions[t]
-            if tail and draws * np.exp(-depth) > _MOST_DRAWS:
-                deferred[t, k] = True
-                continue
-            if depth < 0.7:  # half the draws would be needed anyway
-                depth = 0.0
-            else:
-                draws = _leaving(rng, draws, np.exp(-depth))
+            depth, draws = -np.inf, transmissions[t]
+            if tail:
+                depth = (clearance(detector, symbol, point) / deviation) ** 2
+                chance = np.exp(-depth)
+                if draws * chance > _MOST_DRAWS:
+                    deferred[t, k] = True
+                    continue
+                draws = rng.binomial(draws, chance) if chance > 0.01 else _rare(rng, draws, chance)
             wrong, flipped = _detect_noisy(detector, rng, point, symbol, deviation, depth, draws)
-            errors[k] += wrong
             bit_errors += flipped
+            errors[k] += wrong
     return bit_errors
 
 
 @kernel
-def _leaving(rng: np.random.Generator, transmissions: int, chance: float) -> int:
+def _rare(rng: np.random.Generator, transmissions: int, chance: float) -> int:
     """Binomial(transmissions, chance) from geometric gaps, which stay exact for tiny chances."""
     gap_scale, left, count = -1.0 / np.log1p(-chance), np.float64(transmissions), 0
     while True:
@@ -113,14 +114,11 @@ def _detect_noisy(
     depth: float,
     draws: int,
 ) -> tuple[int, int]:
-    """Symbol and bit errors in `draws` receptions whose noise has |z|²/σ² > `depth`."""
+    """Symbol and bit errors in `draws` receptions with |z|²/σ² > `depth`; negative is plain."""
     wrong = flipped = 0
     for _ in range(draws):
-        re, im = rng.standard_normal(), rng.standard_normal()
-        scale = deviation * np.sqrt(0.5)
-        if depth > 0.0:  # (re² + im²)/2 is Exp(1), and the angle is uniform
-            scale = deviation * np.sqrt(0.5 + depth / (re * re + im * im + 1e-300))
-        re, im = point.real + scale * re, point.imag + scale * im
+        noise = _tail_noise(rng, depth) if depth >= 0.0 else _gaussian_noise(rng)
+        re, im = point.real + deviation * noise.real, point.imag + deviation * noise.imag
         if len(detector.grid):
             decided = slice_grid(detector.grid, detector.cells_per_unit, re, im)
         else:
@@ -128,3 +126,25 @@ def _detect_noisy(
         wrong += decided != symbol
         flipped += detector.bit_errors[symbol, decided]
     return wrong, flipped
+
+
+@kernel
+def _gaussian_noise(rng: np.random.Generator) -> complex:
+    """CN(0, 1)."""
+    return complex(rng.standard_normal() * 0.5**0.5, rng.standard_normal() * 0.5**0.5)
+
+
+@kernel
+def _tail_noise(rng: np.random.Generator, depth: float) -> complex:
+    """CN(0, 1), given that |z|² > `depth`.
+
+    The angle is a tabulated direction and a small rest, whose series is exact in double precision.
+    """
+    radius = np.sqrt(depth + rng.standard_exponential())
+    position = rng.random() * len(_DIRECTIONS)
+    sector = np.uint32(position)
+    rest = (position - sector) * (2 * np.pi / len(_DIRECTIONS))
+    square = rest * rest
+    cosine = 1.0 - square * (1 / 2 - square / 24)
+    sine = rest * (1.0 - square * (1 / 6 - square / 120))
+    return _DIRECTIONS[sector] * complex(radius * cosine, radius * sine)

@@ -47,8 +47,8 @@ class Problem:
         return self.radius * np.sqrt(self.cascaded.shape[1]) + self.direct_radius
 
     def effective(self, reflection: np.ndarray) -> np.ndarray:
-        """The estimated g (..., K, M) under `reflection` (..., N)."""
-        reflected = np.tensordot(reflection, self.cascaded, axes=(-1, 1))
+        """The estimated g (K, M) under `reflection` (N,)."""
+        reflected = reflection @ self.cascaded
         return reflected if self.direct is None else reflected + self.direct
 
 

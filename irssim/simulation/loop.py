@@ -21,7 +21,7 @@ from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Outcome, Task, pack_scheme
 
 _SAVE_SECONDS = 2.5
-_SAVE_SHARE = 0.015  # of the time; a result that is slow to write is saved less often
+_SAVE_SHARE = 0.0125  # of the time; a result that is slow to write is saved less often
 _LARGEST_ORDER = 2048  # blocks
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from irssim.compiled import entry_point, kernel
 from irssim.precoding.blp.loading import solve_loading
 from irssim.precoding.blp.worst_case import Adversary, new_adversary, worst_gain, worst_margin
-from irssim.precoding.numerics.dense import energy, scaled
+from irssim.precoding.numerics.dense import energy, norm, scaled
 from irssim.precoding.numerics.lbfgs import Search, advance, begin, new_search
 
 # Each stage's barrier and sharpness, in units where the nominal design has margin 1.
@@ -48,19 +48,18 @@ def robust_beams(
 
     `effective` and `margins` are divided by σ. Unless `steer`, only the beams' powers change.
     """
-    if error_shape is None:  # a beam gains nothing outside the span of the users' channels
-        basis = np.linalg.svd(effective, full_matrices=False)[2].conj().T
-        stretch = np.ones(basis.shape[1])
-    else:
+    users, antennas = effective.shape
+    if error_shape is not None:
         stretch, basis = np.linalg.eigh(error_shape)
-    scale = np.linalg.norm(beams)
-    channel = effective @ basis / stretch * scale
-    radii = np.maximum(margins * scale, 1e-9 * np.linalg.norm(channel, axis=1))
-    model = _new_robust(channel, snr, radii, stretch**-2)
-    model.beams[:] = beams @ basis.conj() * stretch / scale
-    if not _robust_beamforming(model, steer):
-        return None
-    return (model.beams / stretch * scale) @ basis.T
+    elif antennas > users + 1:  # a beam gains nothing outside the span of the users' channels
+        stretch, basis = np.ones(users), np.linalg.qr(effective.conj().T)[0]
+    else:
+        stretch, basis = np.ones(antennas), np.eye(antennas, dtype=complex)
+    scale = np.vdot(beams, beams).real ** 0.5
+    back = basis * (scale / stretch)  # from the model's coordinates to the antennas
+    model = _new_robust(effective @ back, snr, margins * scale, stretch**-2)
+    model.beams[:] = beams @ basis.conj() * (stretch / scale)
+    return model.beams @ back.T if _robust_beamforming(model, steer) else None
 
 
 def _new_robust(
@@ -86,6 +85,8 @@ def _new_robust(
 
 @entry_point
 def _robust_beamforming(model: Robust, steer: bool) -> bool:
+    for k in range(len(model.radii)):  # a user without error would need an infinite multiplier
+        model.radii[k] = max(model.radii[k], 1e-9 * norm(model.effective[k]))
     if steer:
         _steer(model)
     return _load_powers(model)

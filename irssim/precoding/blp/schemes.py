@@ -52,7 +52,8 @@ def blp_no_irs(problem: Problem) -> Precoder:
 def with_sinr_phases(problem: Problem, beamformer: Beamformer) -> Precoder:
     """A precoder that applies `beamformer` at the phases of `blp`."""
     surface = new_surface(problem, np.sqrt(problem.noise_power))
-    return partial(_precode, problem, partial(_phases, problem, surface), beamformer)
+    phases = partial(_phases, problem, surface, random_starts(problem, _STARTS))
+    return partial(_precode, problem, phases, beamformer)
 
 
 def least_power_beams(
@@ -81,16 +82,15 @@ def _normalised(problem: Problem, reflection: np.ndarray) -> np.ndarray:
     return problem.effective(reflection) / np.sqrt(problem.noise_power)[:, None]
 
 
-def _phases(problem: Problem, surface: Surface, target: Target) -> np.ndarray:
+def _phases(problem: Problem, surface: Surface, starts: np.ndarray, target: Target) -> np.ndarray:
     """The phases of least nominal power.
 
     A margin acts like noise that grows with the total power, so these also suit a robust design.
     Under a budget, the target is the one that the phases so far can reach.
     """
-    starts = random_starts(problem, _STARTS)
     if target.budget is None:
         return sinr_phases(surface, target.snr, starts)
-    reflection, factor = np.exp(1j * starts[0]), 1.0
+    starts, reflection, factor = starts.copy(), np.exp(1j * starts[0]), 1.0
     for count in (1, _STARTS):
         starts[0] = np.angle(reflection)
         nominal = partial(_at_factor, partial(sinr_beams, _normalised(problem, reflection)), target)

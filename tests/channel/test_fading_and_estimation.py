@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from scipy import linalg, stats
+
+from irssim.channel.estimation import BoundedError, Pilots
+from irssim.channel.fading import Geometry, draw_channel
+from irssim.channel.model import Channel
+from irssim.precoding.problem import error_shape
+from tests.support import gaussian
+
+
+def test_mean_gains_follow_the_geometry():
+    rng, geometry = np.random.default_rng(0), Geometry(d_bi_m=10, d_iu_m=6, direct_link=True)
+    draws = [draw_channel(geometry, 4, 16, 4, rng) for _ in range(3000)]
+    cascaded = np.array([draw.cascaded for draw in draws])
+    power = np.mean(np.abs(cascaded) ** 2)
+    assert power == pytest.approx(1e-6 * 10**-2.5 * 6**-2.8, rel=0.02, abs=0)
+    line_of_sight = np.mean(cascaded[..., 0] * cascaded[..., 1].conj()).real / power
+    assert line_of_sight == pytest.approx(10**0.3 / (1 + 10**0.3), rel=0.02)
+    distances = np.abs(10 + 6 * np.exp(2j * np.pi * np.arange(1000) / 1000))
+    direct = np.mean([np.abs(draw.direct) ** 2 for draw in draws])
+    assert direct == pytest.approx(1e-3 * np.mean(distances**-3.5), rel=0.06, abs=0)
+
+
+def test_a_direct_link_leaves_the_other_draws_alone():
+    with_it, without = (
+        draw_channel(Geometry(direct_link=on), 2, 8, 2, np.random.default_rng(1))
+        for on in (True, False)
+    )
+    assert (with_it.cascaded == without.cascaded).all()
+
+
+@pytest.mark.parametrize("weight", [np.eye(2), np.array([[2, 1j], [-1j, 3]])])
+def test_errors_are_uniform_in_their_bound(weight):
+    rng = np.random.default_rng(2)
+    truth = Channel(gaussian(rng, 2, 2, 2), gaussian(rng, 2, 2))
+    model = BoundedError(
+        np.array([0.1, 0.3]), np.array([0.5, 0.0]), True, error_shape(weight), True
+    )
+    estimates = [model.estimate(truth, rng) for _ in range(2000)]
+    assert estimates[0].radius == pytest.approx(
+        np.linalg.norm(truth.cascaded, axis=(1, 2)) * [0.1, 0.3]
+    )
+    assert estimates[0].direct_radius == pytest.approx(
+        np.linalg.norm(truth.direct, axis=1) * [0.5, 0]
+    )
+    errors = np.array([truth.cascaded[1] - each.channel.cascaded[1] for each in estimates])
+    sizes = (
+        np.einsum("tnm,ml,tnl->t", errors, weight, errors.conj()).real / estimates[0].radius[1] ** 2
+    )
+    assert sizes.max() <= 1
+    assert stats.kstest(sizes**4, "uniform").pvalue > 1e-3  # the ball has 8 real dimensions
+
+
+def protocol_errors(truth, length, pilot_power, noise_power, rng):
+    """Equations (5) to (7), slot by slot, with a first slot for the direct link."""
+    pilots = linalg.dft(length)[: len(truth.cascaded)] * pilot_power**0.5
+
+    def slot(channels):
+        received = pilots.T @ channels + noise_power**0.5 * gaussian(rng, length, channels.shape[1])
+        return pilots.conj() @ received / (length * pilot_power)
+
+    direct = 0 if truth.direct is None else truth.direct
+    known = 0 if truth.direct is None else slot(direct)
+    rows = [slot(element + direct) - known for element in truth.cascaded.transpose(1, 0, 2)]
+    return np.stack(rows, axis=1) - truth.cascaded
+
+
+@pytest.mark.parametrize("with_direct", [False, True])
+def test_pilot_errors_match_the_protocol_and_the_theory(with_direct):
+    rng = np.random.default_rng(3)
+    truth = Channel(gaussian(rng, 3, 6, 2), gaussian(rng, 3, 2) if with_direct else None)
+    variance = 0.5 / (4 * 2.0)
+    estimates = [Pilots(variance, 0.9).estimate(truth, rng) for _ in range(1500)]
+    errors = np.array([each.channel.cascaded - truth.cascaded for each in estimates])
+    literal = np.array([protocol_errors(truth, 4, 2.0, 0.5, rng) for _ in range(1500)])
+    assert np.mean(np.abs(errors) ** 2) == pytest.approx(variance * (1 + with_direct), rel=0.025)
+    ours, theirs = (np.linalg.norm(each, axis=(2, 3)).ravel() for each in (errors, literal))
+    assert stats.ks_2samp(ours, theirs).pvalue > 1e-3
+    assert np.mean(theirs > estimates[0].radius[0]) == pytest.approx(0.1, abs=0.015)
+    outside = np.mean([each.outside for each in estimates]) / 3
+    assert 0.085 < outside < (0.2 if with_direct else 0.115)

@@ -1,0 +1,111 @@
+"""Detection, the two samplers and the exact error probability."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import irssim
+from irssim.constellation import MODULATIONS
+from irssim.link.exact import error_probability
+from irssim.link.noise import count_errors
+from irssim.link.reception import push_to_boundary
+from tests.support import gaussian, qpsk_ser
+
+
+@pytest.fixture(params=MODULATIONS)
+def points(request):
+    return irssim.constellation(request.param)
+
+
+def nearest(points, received):
+    return np.abs(received[..., None] - points.points).argmin(axis=-1)
+
+
+def count(points, point, symbol, deviation, transmissions, rng, tail=True, copies=1):
+    """Errors of `copies` users who all receive one point, and their bit errors."""
+    arrays = (
+        np.full((1, copies), point, complex),
+        np.full((1, copies), symbol),
+        np.full(copies, deviation),
+    )
+    return count_errors(points, *arrays, np.array([transmissions]), rng, tail)
+
+
+def test_fast_detectors_pick_the_nearest_point(points):
+    rng = np.random.default_rng(0)
+    received, symbols = gaussian(rng, 1, 3000), rng.integers(len(points.points), size=(1, 3000))
+    decided, quiet, once = nearest(points, received), np.full(3000, 1e-12), np.ones(1, int)
+    assert not count_errors(points, received, decided, quiet, once, rng, False)[0].any()
+    errors, bits = count_errors(points, received, symbols, quiet, once, rng, False)
+    assert (errors == (decided != symbols)[0]).all()
+    assert bits == np.bitwise_count(points.labels[decided] ^ points.labels[symbols]).sum()
+
+
+@pytest.mark.parametrize("place", ["nominal", "shallow", "wrong region", "origin"])
+def test_all_samplers_have_the_distribution_of_brute_force(points, place):
+    rng, symbol = np.random.default_rng(1), np.abs(points.points).argmin()
+    shift = {"nominal": 0, "shallow": 0.6, "wrong region": 1.4}.get(place, 0)
+    point = (points.points[symbol] - shift * points.distance * points.normals[symbol, 0]) * (
+        place != "origin"
+    )
+    deviation = points.distance * (0.45 if place == "nominal" else 1.2)
+    decided = nearest(points, point + deviation * gaussian(rng, 200_000))
+    flips = np.bitwise_count(points.labels[decided] ^ points.labels[symbol]).astype(float)
+    exact = error_probability(points, np.array(point), np.array(symbol), np.array(deviation))
+    assert exact == pytest.approx((flips > 0).mean(), abs=4.5 * (exact / 200_000) ** 0.5)
+    for tail, transmissions in ((False, 2000), (True, 2000), (True, 10**8)):  # the last is deferred
+        errors, bits = count(points, point, symbol, deviation, transmissions, rng, tail, copies=500)
+        scores = (errors - transmissions * exact) / (transmissions * exact * (1 - exact)) ** 0.5
+        assert abs(scores.mean()) < 4.5 / 500**0.5
+        assert 0.75 < scores.var() < 1.3
+        assert bits / (500 * transmissions) == pytest.approx(
+            flips.mean(), abs=5 * flips.std() / 200_000**0.5
+        )
+
+
+def test_the_tail_sampler_counts_one_error_in_1e15():
+    qpsk, deviation = irssim.constellation("qpsk"), 10 ** (-18.1 / 20)
+    errors, _ = count(
+        qpsk, qpsk.points[0], 0, deviation, 10**15, np.random.default_rng(2), copies=4000
+    )
+    mean = 1e15 * qpsk_ser(18.1)
+    observed = np.bincount(errors.clip(max=4))
+    expected = np.append(stats.poisson.pmf(range(4), mean), stats.poisson.sf(3, mean)) * 4000
+    assert stats.chisquare(observed, expected).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("snr_db", [0, 15, 30, 38])
+@pytest.mark.parametrize("order", [2, 4, 8, 16])
+def test_exact_psk_matches_craigs_integral(order, snr_db):
+    points, snr = irssim.constellation(f"{order}psk"), 10 ** (snr_db / 10) * (order / 16) ** 2
+    exponent = snr * np.sin(np.pi / order) ** 2
+
+    def integrand(angle):
+        return np.exp(-exponent / np.tan(angle) ** 2)
+
+    area = integrate.quad(integrand, 0, np.pi * (1 - 1 / order), points=[np.pi / 2 - 0.01])[0]
+    found = error_probability(points, points.points, np.arange(order), np.array(snr**-0.5))
+    assert found == pytest.approx(np.exp(-exponent) * area / np.pi, rel=1e-7, abs=0)
+
+
+@pytest.mark.parametrize(("order", "snr_db"), [(16, 10), (16, 25), (64, 15), (64, 32)])
+def test_exact_qam_matches_the_textbook(order, snr_db):
+    points, snr = irssim.constellation(f"{order}qam"), 10 ** (snr_db / 10)
+    axis = 2 * (1 - order**-0.5) * stats.norm.sf((3 * snr / (order - 1)) ** 0.5)
+    found = error_probability(points, points.points, np.arange(order), np.array(snr**-0.5))
+    assert found.mean() == pytest.approx(2 * axis - axis**2, rel=1e-9, abs=0)
+
+
+def test_the_worst_push_takes_the_shortest_way_out(points):
+    rng = np.random.default_rng(3)
+    symbols = rng.integers(len(points.points), size=(200, 1))
+    received = points.points[symbols] + 0.2 * points.distance * gaussian(rng, 200, 1)
+    squares = np.abs(received - points.points) ** 2 - np.abs(received - points.points[symbols]) ** 2
+    spans = np.abs(points.points[symbols] - points.points)
+    room = np.where(spans > 0, squares / (2 * spans + 1e-30), np.inf).min(axis=1, keepdims=True)
+    assert (
+        nearest(points, push_to_boundary(points, received, symbols, 0.999 * room)) == symbols
+    ).all()
+    assert (
+        nearest(points, push_to_boundary(points, received, symbols, 1.001 * room)) != symbols
+    ).all()

@@ -1,0 +1,157 @@
+"""Block-level beamformers, against CVXPY and against errors found by search."""
+
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from irssim.precoding.blp.duality import sinr_beams
+from irssim.precoding.blp.schemes import least_power_beams, nulling_beams
+from irssim.precoding.blp.zero_forcing import zero_forcing_beams
+from irssim.precoding.problem import Target
+from irssim.precoding.reference.robust_sdp import sdp_beams
+from irssim.precoding.reference.solving import Attempts
+from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.slp.schemes import at_phases
+from irssim.precoding.symbol_level import Batch
+from tests.support import block_problem, db, gaussian
+
+SNR = np.array([4.0, 10.0, 7.0])
+
+
+def power(beams):
+    return np.inf if beams is None else np.linalg.norm(beams) ** 2
+
+
+def sinr(channels, beams, user):
+    gains = np.abs(channels @ beams.T) ** 2
+    return gains[..., user] / (np.delete(gains, user, axis=-1).sum(axis=-1) + 1)
+
+
+def worst_sinr(channel, beams, user, radius, shape, rng):
+    """Random errors on the ball's surface, then a shrinking random search from the worst."""
+    worst = np.zeros(len(channel))
+    for spread in [1e3, *np.geomspace(1, 1e-3, 30)]:
+        errors = np.vstack([worst + spread * gaussian(rng, 200, len(channel)), worst + 1e-30])
+        errors /= np.linalg.norm(errors, axis=1, keepdims=True)
+        values = sinr(channel + radius * errors @ shape, beams, user)
+        worst = errors[values.argmin()]
+    return values.min()
+
+
+def blp_channel(problem):
+    return problem.effective(BUILT_IN["blp"].prepare(problem)(Target(SNR)).reflection)
+
+
+@pytest.mark.parametrize(
+    ("users", "antennas", "snr"), [(3, 4, 10), (4, 4, 100), (5, 3, 1), (5, 3, 3), (1, 1, 2)]
+)
+def test_beams_match_the_socp(users, antennas, snr):
+    rng = np.random.default_rng(users)
+    effective, targets = gaussian(rng, users, antennas), snr * rng.uniform(0.8, 1.2, users)
+    beams = cp.Variable((antennas, users), complex=True)
+    constraints = [
+        (1 + 1 / targets[k]) ** 0.5 * cp.real(effective[k] @ beams[:, k])
+        >= cp.norm(cp.hstack([effective[k] @ beams, np.ones(1)]))
+        for k in range(users)
+    ]
+    expected = cp.Problem(cp.Minimize(cp.norm(beams, "fro")), constraints).solve(solver="CLARABEL")
+    found = sinr_beams(effective, targets)
+    assert power(found) == pytest.approx(expected**2, rel=1e-5)
+    if found is not None:
+        assert [sinr(effective[k], found, k) for k in range(users)] == pytest.approx(targets)
+
+
+@pytest.mark.parametrize("antennas", [4, 7])
+@pytest.mark.parametrize("elliptical", [False, True])
+@pytest.mark.parametrize("beamformer", [least_power_beams, nulling_beams])
+def test_robust_sinr_holds_and_is_tight_under_the_worst_error(beamformer, elliptical, antennas):
+    rng = np.random.default_rng(0)
+    root = gaussian(rng, antennas, antennas)
+    shape = root @ root.conj().T / antennas + 0.2 * np.eye(antennas) if elliptical else None
+    problem = block_problem(
+        1, np.array([0.02, 0.0, 0.04]), sizes=(3, 32, antennas), error_shape=shape
+    )
+    effective = blp_channel(problem)
+    beams = beamformer(problem, effective, SNR)
+    for k in range(3):
+        metric = shape if elliptical else np.eye(antennas)
+        worst = worst_sinr(effective[k], beams, k, problem.margins[k], metric, rng)
+        assert SNR[k] * (1 - 1e-9) <= worst < SNR[k] * 1.01
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("delta", [0.0, 0.03])
+def test_orderings_at_equal_phases(seed, delta):
+    problem = block_problem(seed, delta, vectors=2000)  # so all 64 vectors occur
+    reflection = BUILT_IN["blp"].prepare(problem)(Target(SNR)).reflection
+    effective, attempts = problem.effective(reflection), Attempts()
+    nominal, exact = (
+        power(sinr_beams(effective, SNR)),
+        power(sdp_beams(problem, effective, SNR, attempts)),
+    )
+    fast, nulling = (
+        power(each(problem, effective, SNR)) for each in (least_power_beams, nulling_beams)
+    )
+    assert nominal <= exact <= fast * (1 + 1e-4) <= nulling * (1 + 1e-4)
+    assert db(fast / exact) < 0.05
+    exactly_known = replace(problem, radius=np.zeros(3))
+    solve = at_phases(exactly_known, Batch(problem.symbols, problem.counts, SNR**0.5), reflection)
+    assert solve(problem.symbols, 1.0).power.mean() <= power(zero_forcing_beams(effective, SNR)) * (
+        1 + 1e-9
+    )
+
+
+@settings(max_examples=150)
+@given(
+    seed=st.integers(0, 2**32),
+    users=st.integers(1, 5),
+    antennas=st.integers(1, 6),
+    delta=st.sampled_from([1e-8, 0.003, 0.03, 0.3]),
+    snr=st.sampled_from([0.01, 0.5, 10, 1e4]),
+)
+def test_robust_beams_are_always_safe(seed, users, antennas, delta, snr):
+    rng = np.random.default_rng(seed)
+    problem = block_problem(seed, delta, sizes=(users, 4, antennas))
+    effective = problem.effective(np.ones(4))
+    beams = least_power_beams(problem, effective, np.full(users, snr))
+    if delta == 1e-8 and users <= antennas:
+        assert power(beams) == pytest.approx(
+            power(sinr_beams(effective, np.full(users, snr))), rel=0.01
+        )
+    for k in range(0 if beams is None else users):
+        worst = worst_sinr(effective[k], beams, k, problem.margins[k], np.eye(antennas), rng)
+        assert worst >= snr * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("name", ["blp", "zf", "slp-block"])
+def test_optimised_phases_are_a_local_minimum(name):
+    problem, rng = (
+        block_problem(5, direct=gaussian(np.random.default_rng(5), 3, 4)),
+        np.random.default_rng(6),
+    )
+    reflection = np.atleast_2d(BUILT_IN[name].prepare(problem)(Target(SNR)).reflection)[0]
+
+    def cost(phases):
+        if name == "slp-block":
+            solve = at_phases(problem, Batch(problem.symbols, problem.counts, SNR**0.5), phases)
+            return problem.counts @ solve(problem.symbols, 1.0).power
+        return power(
+            (sinr_beams if name == "blp" else zero_forcing_beams)(problem.effective(phases), SNR)
+        )
+
+    nearby = [cost(reflection * np.exp(0.03j * rng.standard_normal(32))) for _ in range(100)]
+    assert cost(reflection) < min(nearby)
+
+
+@pytest.mark.parametrize("delta", [0.0, 0.03])
+@pytest.mark.parametrize("name", ["blp", "blp-random", "zf", "blp-sdp"])
+def test_a_budget_buys_the_target_that_costs_it(name, delta):
+    precode = BUILT_IN[name].prepare(block_problem(7, delta / (4 if name == "blp-random" else 1)))
+    wanted = precode(Target(np.full(3, 5.0)))
+    bought = precode(Target(np.ones(3), budget=wanted.power[0]))
+    assert bought.power == pytest.approx(wanted.power)
+    assert db(bought.gain**2).mean() == pytest.approx(db(wanted.gain**2).mean(), abs=0.1)

@@ -1,0 +1,112 @@
+"""What every built-in scheme promises, and what the symbol-level ones share."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from irssim.precoding.grid import choose_grid
+from irssim.precoding.problem import Designs, Target
+from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.slp import schemes
+from irssim.precoding.symbol_level import Batch, symbol_level
+from tests.support import block_problem, db, gaussian, slack
+
+COMPILED = [name for name, s in BUILT_IN.items() if not (s.cvxpy_seconds or s.single_user)]
+TARGET = Target(np.array([5.0, 10.0, 8.0]))
+DIRECT = 6 * gaussian(np.random.default_rng(0), 3, 4)
+
+
+@pytest.mark.parametrize("name", COMPILED)
+@pytest.mark.parametrize(
+    ("modulation", "bits"), [("qpsk", None), ("8psk", 1), ("16qam", 2), ("64qam", None)]
+)
+def test_designs_use_allowed_phases_and_meet_their_constraints(name, modulation, bits):
+    fields = {"direct": DIRECT, "direct_radius": np.full(3, 0.02), "grid_scale": None}
+    problem = block_problem(1, 0.002, modulation, 24, phase_bits=bits, **fields)
+    sent = BUILT_IN[name].prepare(problem)(TARGET)
+    assert np.isfinite(sent.power).all()
+    absent = name.endswith("no-irs")
+    assert np.abs(sent.reflection) == pytest.approx(0 if absent else 1)
+    if bits and not absent:
+        assert sent.reflection ** (2**bits) == pytest.approx(-1)
+    points = problem.constellation.points[problem.symbols]
+    if name.startswith("slp"):
+        margins = problem.direct_radius if absent else problem.margins
+        for x, reflection, symbols in zip(sent.x, sent.reflection, points, strict=True):
+            terms = (modulation, TARGET.snr**0.5, margins, sent.grid_scale)
+            assert slack(problem.effective(reflection), x, symbols, *terms) > -1e-7
+    else:
+        responses = problem.effective(sent.reflection) @ np.linalg.lstsq(points, sent.x)[0].T
+        assert np.diag(responses) == pytest.approx(sent.gain)
+        interference = (np.abs(responses) ** 2).sum(axis=1) - sent.gain**2
+        assert (sent.gain**2 / (interference + 1) >= TARGET.snr).all()
+
+
+@pytest.mark.parametrize("name", [*COMPILED, "blp-sdp"])
+@pytest.mark.parametrize("budget", [None, 1.0])
+@pytest.mark.parametrize("factor", [0.0, 1.0])
+def test_a_singular_channel_is_outage_and_never_nan(name, budget, factor):
+    problem = block_problem(2, direct=DIRECT.copy())
+    problem.cascaded[1], problem.direct[1] = (
+        factor * problem.cascaded[0],
+        factor * problem.direct[0],
+    )
+    sent = BUILT_IN[name].prepare(problem)(replace(TARGET, budget=budget))
+    assert (
+        np.isfinite(sent.x).all()
+        and np.isfinite(sent.gain).all()
+        and not np.isnan(sent.power).any()
+    )
+    differ = problem.symbols[:, 0] != problem.symbols[:, 1]
+    if not (budget and factor and name.startswith("blp")):  # twins can share a low SINR
+        assert np.isinf(sent.power[differ]).all()
+
+
+@pytest.mark.parametrize("name", COMPILED)
+def test_every_scheme_spends_the_same_budget(name):
+    problem = block_problem(3, 0.005, direct=DIRECT)
+    sent = BUILT_IN[name].prepare(problem)(Target(np.ones(3), budget=0.25))
+    assert np.average(sent.power, weights=problem.counts) == pytest.approx(0.25)
+
+
+def test_one_design_per_symmetry_class_serves_a_whole_sweep():
+    problem, designed = block_problem(4, 0.02, vectors=2000), []
+
+    def method(problem, batch):
+        designed.append(len(batch.symbols))
+        return schemes.per_symbol(problem, batch)
+
+    precode = symbol_level(method, problem)
+    low, high = (precode(Target(TARGET.snr * factor)) for factor in (1, 10**0.2))
+    assert (len(problem.symbols), designed) == (64, [16])
+    assert db(high.power / low.power) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("bits", [None, 2])
+def test_more_freedom_needs_less_power(bits):
+    problem = block_problem(5, 0.005, phase_bits=bits)
+    names = ("slp", "slp-block", "slp-random")
+    powers = [problem.counts @ BUILT_IN[name].prepare(problem)(TARGET).power for name in names]
+    assert powers == sorted(powers)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_automatic_grid_scale_is_the_best_on_a_fine_scan(seed):
+    problem = block_problem(seed, 0.02, "16qam", 16)
+    solve = schemes.per_symbol(problem, Batch(problem.symbols, problem.counts, np.ones(3)))
+    designs, scale = choose_grid(
+        lambda chosen, s: solve(problem.symbols[chosen], s), problem.counts
+    )
+    scan = [problem.counts @ solve(problem.symbols, s).power for s in np.arange(1, 2, 0.005)]
+    assert 1 < scale < 2
+    assert db(problem.counts @ designs.power / min(scan)) < 0.05
+
+
+def test_the_grid_scale_goes_past_feasibility_while_power_falls():
+    def solve(chosen, scale):
+        designs = Designs.empty(len(chosen), 1, 1)
+        designs.power[:] = np.where((chosen == 0) | (scale < 1.1), np.inf, 1 + (scale - 2.4) ** 2)
+        return designs
+
+    assert choose_grid(solve, np.ones(5))[1] == pytest.approx(2.4, rel=0.02)

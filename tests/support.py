@@ -1,0 +1,142 @@
+"""Inputs, and checks that share no code with the solvers."""
+
+import subprocess
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+from scipy.stats import norm
+
+import irssim
+from irssim.precoding.problem import Problem
+from irssim.precoding.symbol_level import distinct_rows
+from irssim.scenario.tables import TABLE_OF
+
+ROOT = Path(__file__).resolve().parents[1]
+IRSSIM = [sys.executable, "-m", "irssim"]
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / 2**0.5
+
+
+def channels(rng, count, users=3, elements=64, antennas=4, rician=2.0):
+    """Cascaded channels (count, K, N, M) with entries of unit power."""
+    scattered = 1 / (1 + rician)
+    bs_irs = (1 - scattered) ** 0.5 + scattered**0.5 * gaussian(rng, count, 1, elements, antennas)
+    return gaussian(rng, count, users, elements, 1) * bs_irs
+
+
+def draw_symbols(rng, modulation, *shape):
+    return rng.choice(irssim.constellation(modulation).points, shape)
+
+
+def db(ratio):
+    return 10 * np.log10(ratio)
+
+
+def qpsk_ser(snr_db):
+    tail = norm.sf(10 ** (np.asarray(snr_db) / 20))
+    return 2 * tail - tail**2
+
+
+def half_planes(modulation, symbol, grid_scale=1.0):
+    """(normal, offset) pairs of a symbol's region, from its nearest neighbours alone."""
+    points = irssim.constellation(modulation).points
+    distances = np.abs(points - symbol)
+    nearest = np.sort(distances)[1]
+    planes = []
+    for neighbour in points[np.isclose(distances, nearest)]:
+        normal = (symbol - neighbour) / nearest
+        boundary = (normal.conj() * (symbol + neighbour) / 2).real
+        planes.append((normal, grid_scale * boundary + nearest / 2))
+    return planes
+
+
+def slack(effective, x, symbols, modulation, amplitudes, margins, grid_scale=1.0, shape=None):
+    """The least excess over all half-planes, relative to σ√γ."""
+    amplitudes, margins = np.broadcast_arrays(amplitudes, margins, symbols.real)[:2]
+    reach = np.linalg.norm(x if shape is None else shape @ x)
+    return min(
+        ((normal.conj() * (effective[k] @ x)).real - margins[k] * reach) / amplitudes[k] - offset
+        for k, symbol in enumerate(symbols)
+        for normal, offset in half_planes(modulation, symbol, grid_scale)
+    )
+
+
+def socp_power(effective, symbols, modulation, amplitudes, margins, grid_scale=1.0, shape=None):
+    """Problem (40) in CVXPY: the least power, or infinity."""
+    amplitudes, margins = np.broadcast_arrays(amplitudes, margins, symbols.real)[:2]
+    x = cp.Variable(effective.shape[1], complex=True)
+    reach = cp.norm(x if shape is None else shape @ x)
+    constraints = [
+        cp.real(normal.conj() * effective[k] @ x) - margins[k] * reach >= amplitudes[k] * offset
+        for k, symbol in enumerate(symbols)
+        for normal, offset in half_planes(modulation, symbol, grid_scale)
+    ]
+    return cp.Problem(cp.Minimize(cp.norm(x)), constraints).solve(solver="CLARABEL") ** 2
+
+
+def block_problem(seed, delta=0.0, modulation="qpsk", vectors=64, sizes=(3, 32, 4), **fields):
+    """One block with unit noise."""
+    rng = np.random.default_rng(seed)
+    cascaded, points = channels(rng, 1, *sizes)[0], irssim.constellation(modulation)
+    symbols, order = distinct_rows(rng.integers(len(points.points), size=(vectors, sizes[0])))
+    given = {
+        "cascaded": cascaded,
+        "direct": None,
+        "radius": delta * np.linalg.norm(cascaded, axis=(1, 2)),
+        "direct_radius": np.zeros(sizes[0]),
+        "noise_power": np.ones(sizes[0]),
+        "constellation": points,
+        "symbols": symbols,
+        "counts": np.bincount(order),
+        "random": partial(np.random.default_rng, seed),
+    }
+    return Problem(**given | fields)
+
+
+def scenario(**keys):
+    """A scenario dict from bare keys."""
+    data = {}
+    for key, value in keys.items():
+        (data.setdefault(TABLE_OF[key], {}) if key in TABLE_OF else data)[key] = value
+    return data
+
+
+def run(output=None, workers=1, **keys):
+    return irssim.run(scenario(**keys), output, workers=workers, progress=False)
+
+
+def rows(**keys):
+    return run(**keys).rows()
+
+
+def command(*arguments, **options):
+    """Run the real command line."""
+    return subprocess.run(
+        [*IRSSIM, *map(str, arguments)],
+        capture_output=True,
+        encoding="utf-8",
+        timeout=300,
+        **options,
+    )
+
+
+def start(*arguments, **options):
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
+    return subprocess.Popen([*IRSSIM, *map(str, arguments)], **streams, **options)
+
+
+def blocks_in(path):
+    return sum(row["blocks"] for row in irssim.load(path).rows()) if Path(path).exists() else 0
+
+
+def wait_until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)

@@ -1,0 +1,31 @@
+import numba
+import numpy as np
+import pytest
+
+from irssim.compiled import kernel, source_digest
+
+
+def test_the_cache_key_follows_callees_in_other_files(tmp_path):
+    (tmp_path / "top.py").write_text("from irssim.middle import f\n")
+    (tmp_path / "middle.py").write_text("from irssim.bottom import (\n    g,\n)\n")
+    (tmp_path / "bottom.py").write_text("g = 1\n")
+    before = source_digest("irssim.top", tmp_path)
+    (tmp_path / "unrelated.py").write_text("h = 1\n")
+    assert source_digest("irssim.top", tmp_path) == before
+    (tmp_path / "bottom.py").write_text("g = 2\n")
+    assert source_digest("irssim.top", tmp_path) != before
+
+
+def test_a_kernel_that_allocates_does_not_compile():
+    def allocating(size):
+        return len(np.zeros(size))
+
+    assert numba.njit(allocating)(3) == 3
+    with pytest.raises(numba.TypingError, match="zeros"):
+        kernel(allocating).compile((numba.int64,))
+
+
+def test_kernels_keep_nan_and_infinity():
+    finite = kernel(lambda value: value - value == 0.0 and value < np.inf)
+    caller = numba.njit(lambda value: finite(value))
+    assert [caller(value) for value in (1.0, np.nan, np.inf)] == [True, False, False]
