@@ -22,12 +22,13 @@ import numba
 import numpy as np
 import platformdirs
 from filelock import FileLock
-from numba.core import event
+from numba.core import codegen, compiler, event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+KERNEL_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from (irssim[\w.]+) import", re.MULTILINE)
 _preparing = threading.local()
@@ -43,8 +44,7 @@ def kernel(function: F) -> F:
 
     Numba's runtime is off: there is no reference counting, and an allocation does not compile.
     """
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(**_OPTIONS, **options)(function)
+    return numba.njit(**KERNEL_OPTIONS)(function)
 
 
 def entry_point(function: F) -> F:
@@ -52,7 +52,8 @@ def entry_point(function: F) -> F:
 
     When several processes need it at once, one compiles and the others load the result.
     """
-    dispatcher = numba.njit(**_OPTIONS, nogil=True, no_cfunc_wrapper=True)(function)
+    options = {"nogil": True, "no_cfunc_wrapper": True, "pipeline_class": _SelfContainedCompiler}
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
 
     def prepare(arguments: tuple[Any, ...]) -> None:
         signature = tuple(numba.typeof(argument) for argument in arguments)
@@ -138,3 +139,26 @@ class _Announcer(event.Listener):
 
     def on_end(self, ended: Any) -> None:
         """Nothing to add."""
+
+
+class _SelfContainedLibrary(codegen.JITCodeLibrary):
+    """Machine code that calls only its own copies of the kernels.
+
+    Each entry point optimises its kernels anew, so the copies order their sums differently. Numba
+    lets the copy that was loaded first serve every caller, and results would depend on that order.
+    """
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _SelfContainedCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _SelfContainedLibrary(
+            self.state.targetctx.codegen(), function.__name__
+        )
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numba
 import numpy as np
 import pytest
@@ -29,3 +32,18 @@ def test_kernels_keep_nan_and_infinity():
     finite = kernel(lambda value: value - value == 0.0 and value < np.inf)
     caller = numba.njit(lambda value: finite(value))
     assert [caller(value) for value in (1.0, np.nan, np.inf)] == [True, False, False]
+
+
+def test_results_do_not_depend_on_the_order_in_which_kernels_load():
+    script = """
+import irssim, sys
+for name in sys.argv[1:]:
+    data = {"schemes": [name], "csi": {"delta": 0.03}, "run": {"blocks": 50, "symbols_per_block": 8}}
+    print(irssim.run(data, workers=1, progress=False).rows())
+"""
+    names = ["slp", "blp", "slp-block", "zf"]
+    forward, backward = (
+        subprocess.check_output([sys.executable, "-c", script, *order], text=True).splitlines()
+        for order in (names, names[::-1])
+    )
+    assert forward == backward[::-1]

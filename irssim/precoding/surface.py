@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from irssim.compiled import F, entry_point, frozen, kernel
+from irssim.compiled import KERNEL_OPTIONS, F, entry_point, frozen, kernel
 from irssim.precoding.lattice import (
     Lattice,
     locate,
@@ -56,7 +56,7 @@ def cost_of(model_type: type) -> Callable[[F], F]:
         def forward(model: Any, effective: Any, slope: Any) -> Any:
             return compiled(model, effective, slope)
 
-        @overload(cost, jit_options={"_nrt": False, "no_cpython_wrapper": True})
+        @overload(cost, jit_options=KERNEL_OPTIONS)
         def choose(model: Any, effective: Any, slope: Any) -> Any:
             return forward if model.instance_class is model_type else None
 

@@ -47,4 +47,4 @@ def test_an_explicit_worst_error_meets_the_exact_margin_with_equality(weight):
             assert size == pytest.approx(0.3**2)
             effective = found.reflection @ (cascaded[k : k + 1] + error)
             slacks.append(slack(effective, found.x, symbols[k : k + 1], "8psk", 1.0, 0.0))
-    assert -1e-8 < min(slacks) and max(slacks) < (1e-8 if weight is None else 1e-3)
+    assert min(slacks) > -1e-8 and max(slacks) < (1e-8 if weight is None else 1e-3)

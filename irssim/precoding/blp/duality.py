@@ -75,7 +75,9 @@ def _log_power(model: Downlink, effective: np.ndarray, slope: np.ndarray) -> flo
     slope[:] = 0.0
     if not _solve(model, effective):
         return np.inf
-    total = model.powers.sum()
+    total = 0.0
+    for k in range(len(effective)):
+        total += model.powers[k]
     for k in range(len(effective)):
         for beam in range(len(effective)):
             sign = -1.0 / model.snr[k] if beam == k else 1.0

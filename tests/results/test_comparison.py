@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+import irssim
+from irssim.results.comparison import compare
+from tests.support import qpsk_ser, run
+
+KEYS = {"schemes": ["zf", "slp"], "elements": 16, "symbols_per_block": 8, "blocks": 64}
+
+
+def test_the_interpolated_power_is_that_of_theory():
+    results = run(sweep={"snr_db": [0, 7, 13]}, **KEYS | {"blocks": 256})
+    needed = brentq(lambda snr_db: qpsk_ser(snr_db) - 1e-3, 0, 20)
+    zf, slp = compare([results], 1e-3, None)
+    assert zf.is_baseline
+    assert zf.power[0] == pytest.approx(results.rows()[0]["mean_power_dbm"] + needed, abs=0.03)
+    assert slp.gain[0] == pytest.approx(zf.power[0] - slp.power[0])
+    assert slp.gain[2] - slp.gain[1] < np.hypot(
+        *(e.power[2] - e.power[1] for e in (zf, slp))
+    )  # pairing
+
+
+def test_the_gains_interval_has_the_spread_between_seeds():
+    gains = np.array(
+        [
+            compare([run(seed=s, sweep={"snr_db": [9, 12]}, **KEYS)], 1e-3, "zf")[1].gain
+            for s in range(30)
+        ]
+    )
+    assert np.mean(gains[:, 2] - gains[:, 0]) == pytest.approx(
+        2.04 * gains[:, 0].std(ddof=1), rel=0.35
+    )
+
+
+def test_it_never_extrapolates():
+    results = run(sweep={"snr_db": [0, 4], "delta": [0, 0.01]}, **KEYS)
+    entries = compare([results], 1e-3, "SLP")
+    assert [(entry.scheme, entry.setting["delta"]) for entry in entries if entry.is_baseline] == [
+        ("slp", 0),
+        ("slp", 0.01),
+    ]
+    assert all(
+        e.power is None and e.gain is None and "outside the simulated range" in e.note
+        for e in entries
+    )
+    with pytest.raises(irssim.InputError, match="'blp' is in no result"):
+        compare([results], 1e-3, "blp")
+
+
+def test_a_baseline_from_another_file_and_a_budget_sweep():
+    zf = run(sweep={"snr_db": [9, 12]}, **KEYS | {"schemes": ["zf"]})
+    slp = run(sweep={"power_dbm": [23, 28]}, **KEYS | {"schemes": ["slp"]})
+    assert 5 < compare([slp, zf], 1e-3, "zf")[0].gain[0] < 13

@@ -1,0 +1,113 @@
+"""The result file, and merging."""
+
+import json
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import irssim
+from irssim.results.combining import merge
+from irssim.results.storage import FORMAT_VERSION
+from tests.support import ROOT, command, gaussian, run
+
+SMALL = {"elements": 8, "blocks": 12, "symbols_per_block": 8}
+SWEEP = {"phase_bits": [1, "inf"], "snr_db": [5, [1, 2, 3]], "direct_link": [True]}
+
+
+def test_plain_hdf5_with_labelled_axes_and_a_scenario_that_runs_again():
+    rows = run("r.h5", schemes=["slp", "zf"], sweep=SWEEP, **SMALL).rows()
+    assert irssim.load("r.h5").rows() == rows
+    with h5py.File("r.h5") as file:
+        errors = file["counts/errors"]
+        assert [dimension.label for dimension in errors.dims] == ["scheme", *SWEEP]
+        assert errors.dims[1][0][:].tolist() == [1, np.inf]
+        assert (errors[:] / file["counts/symbols"][:]).ravel().tolist() == [
+            row["ser"] for row in rows
+        ]
+        assert file["counts/power"].attrs["unit"] == "W"
+        assert json.loads(file.attrs["versions"])["numpy"] == np.__version__
+        stored = json.loads(file.attrs["scenario"])
+    assert irssim.run(stored, workers=1, progress=False).rows() == rows
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_stored_file_of_each_format_version_opens_whole(version):
+    stem = ROOT / "tests" / "data" / f"format-{version}"
+    expected = json.loads(stem.with_suffix(".json").read_text())
+    for row, known in zip(irssim.load(stem.with_suffix(".h5")).rows(), expected, strict=True):
+        for key, value in known.items():
+            assert row[key] == (pytest.approx(value) if isinstance(value, float) else value)
+    assert (
+        command("compare", stem.with_suffix(".h5"), "--ser", 0.01, "-o", "c.html").returncode == 0
+    )
+
+
+def truncate(path):
+    path.write_bytes(path.read_bytes()[:-3000])
+
+
+def flip_a_count(path):
+    with h5py.File(path) as file:
+        offset = file["counts/errors"].id.get_chunk_info(0).byte_offset
+    data = bytearray(path.read_bytes())
+    data[offset] ^= 1
+    path.write_bytes(data)
+
+
+def make_newer(path):
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = FORMAT_VERSION + 1
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (truncate, "truncated or damaged"),
+        (flip_a_count, "truncated or damaged"),
+        (make_newer, "newer than this irssim"),
+        (lambda path: h5py.File(path, "w").close(), "not an irssim result"),
+        (lambda path: path.write_text("my notes"), "not an irssim result"),
+    ],
+)
+def test_a_bad_file_is_named_and_left_untouched(spoil, message):
+    path = Path("r.h5")
+    run(path, **SMALL)
+    spoil(path)
+    before = path.read_bytes()
+    for use in (irssim.load, lambda path: run(path, **SMALL)):
+        with pytest.raises(irssim.InputError, match=f"r.h5 .*{message}"):
+            use(path)
+    assert path.read_bytes() == before
+
+
+def test_merging_adds_counts_and_never_counts_a_draw_twice():
+    one, two = (
+        run(f"{seed}.h5", seed=seed, sweep={"snr_db": [5, 6 + seed]}, **SMALL).rows()
+        for seed in (1, 2)
+    )
+    assert command("merge", "1.h5", "2.h5", "-o", "m.h5").returncode == 0
+    both, only_one, only_two = irssim.load("m.h5").rows()
+    for name in ("errors", "symbols", "blocks"):
+        assert both[name] == one[0][name] + two[0][name]
+    watts = np.mean([10 ** (rows[0]["mean_power_dbm"] / 10) for rows in (one, two)])
+    assert both["mean_power_dbm"] == pytest.approx(10 * np.log10(watts))
+    assert (only_one["ser"], only_two["ser"]) == (one[1]["ser"], two[1]["ser"])
+    for arguments, message in (
+        (("m.h5", "2.h5", "-o", "n.h5"), "both hold seed 2"),
+        (("1.h5", "2.h5", "-o", "1.h5"), "1.h5 exists"),
+    ):
+        refused = command("merge", *arguments)
+        assert refused.returncode == 2 and message in refused.stderr
+    with pytest.raises(irssim.InputError, match="merged from several seeds"):
+        run("m.h5", seed=1, **SMALL)
+
+
+def test_other_physics_and_shared_saved_channels_do_not_merge():
+    with pytest.raises(irssim.InputError, match="delta"):
+        merge([run(**SMALL), run(seed=1, delta=0.01, **SMALL)], ["a", "b"])
+    np.save("h.npy", 1e-5 * gaussian(np.random.default_rng(0), 2, 4, 3))
+    files = {"cascaded": {"path": "h.npy", "axes": ["user", "element", "antenna"]}}
+    with pytest.raises(irssim.InputError, match="same saved channels"):
+        merge([run(seed=seed, files=files) for seed in (0, 1)], ["a", "b"])

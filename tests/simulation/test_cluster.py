@@ -1,0 +1,102 @@
+"""A real Dask scheduler and worker processes, on loopback."""
+
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import distributed
+import numpy as np
+import pytest
+
+import irssim
+from tests.support import command, gaussian, scenario, wait_until
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder, self.processes = folder, []
+        file = folder / "scheduler.json"
+        self.launch("", "dask_scheduler", "--port", "0", "--scheduler-file", file)
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        self.address = json.loads(file.read_text())["address"]
+        self.client = distributed.Client(self.address, set_as_default=False)
+
+    def launch(self, setup, program, *arguments):
+        script = f"{setup}\nfrom distributed.cli.{program} import main\nmain()"
+        line = [sys.executable, "-c", script, *LOOPBACK, *map(str, arguments)]
+        self.processes.append(subprocess.Popen(line, cwd=self.folder, stderr=subprocess.DEVNULL))
+        return self.processes[-1]
+
+    def add_worker(self, setup=""):
+        count = len(self.client.nthreads())
+        worker = self.launch(setup, "dask_worker", self.address, "--no-nanny", "--nthreads", 1)
+        self.client.wait_for_workers(count + 1, timeout=120)
+        return worker
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    started = Cluster(tmp_path_factory.mktemp("elsewhere"))
+    yield started
+    started.client.close(timeout=2)
+    for process in started.processes:
+        process.kill()
+        process.wait()
+
+
+def tasks_done(dask_worker):
+    return dask_worker.state.executed_count
+
+
+def test_a_cluster_gives_the_local_numbers_although_a_worker_is_killed(cluster):
+    doomed, _ = cluster.add_worker(), cluster.add_worker()
+    data = scenario(schemes=["slp", "blp"], delta=0.02, sweep={"snr_db": [4, 10]}, blocks=1500)
+    with ThreadPoolExecutor() as thread:
+        running = thread.submit(irssim.run, data, scheduler=cluster.address, progress=False)
+        wait_until(lambda: running.done() or min(cluster.client.run(tasks_done).values()) >= 4)
+        assert not running.done()
+        doomed.kill()
+        remote = running.result(timeout=240).rows()
+    assert remote == irssim.run(data, workers=1, progress=False).rows()
+
+
+def test_workers_need_neither_the_channel_files_nor_the_plugin(cluster):
+    cluster.add_worker()
+    np.save("h.npy", 1e-6 * gaussian(np.random.default_rng(0), 20, 2, 8, 3))
+    Path("own.py").write_text(
+        "import irssim, numpy\n"
+        "def helper(task): return numpy.linalg.pinv(task.cascaded.sum(1)) @ task.symbols * 1e-5\n"
+        "@irssim.register_scheme('own')\n"
+        "def own(task): return helper(task), numpy.ones(8)\n"
+    )
+    Path("s.toml").write_text(
+        'schemes = ["slp", "own"]\n[channel.files]\n'
+        'cascaded = { path = "h.npy", axes = ["draw", "user", "element", "antenna"] }'
+    )
+    remote, local = (
+        command("run", "s.toml", "--plugin", "own.py", "-o", *options)
+        for options in (["a.h5", "--scheduler", cluster.address], ["b.h5", "--workers", 1])
+    )
+    assert (remote.returncode, remote.stdout) == (0, local.stdout)
+
+
+@pytest.mark.parametrize("joins_late", [False, True])
+def test_a_worker_with_another_version_is_refused(cluster, joins_late):
+    other = "import irssim.version; irssim.version.__version__ = '0.0.1'"
+    if not joins_late:
+        cluster.add_worker(other)
+    with ThreadPoolExecutor() as thread:
+        running = thread.submit(irssim.run, {}, scheduler=cluster.address, progress=False)
+        if joins_late:
+            wait_until(
+                lambda: cluster.client.run_on_scheduler(
+                    lambda dask_scheduler: len(dask_scheduler.tasks)
+                )
+            )
+            cluster.add_worker(other)
+        with pytest.raises(irssim.InputError, match=r"has irssim version 0\.0\.1"):
+            running.result(timeout=120)
