@@ -78,7 +78,7 @@ def entry_point(function: F) -> F:
 
 def frozen(array: np.ndarray, dtype: type) -> np.ndarray:
     """A contiguous read-only view, so that one compiled signature serves every caller."""
-    view = np.ascontiguousarray(array, dtype)
+    view: np.ndarray = np.ascontiguousarray(array, dtype)
     view = view.view() if view.flags.aligned else view.copy()
     view.setflags(write=False)
     return view

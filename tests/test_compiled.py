@@ -38,7 +38,7 @@ def test_results_do_not_depend_on_the_order_in_which_kernels_load():
     script = """
 import irssim, sys
 for name in sys.argv[1:]:
-    data = {"schemes": [name], "csi": {"delta": 0.03}, "run": {"blocks": 50, "symbols_per_block": 8}}
+    data = {"schemes": [name], "csi": {"delta": 0.03}, "run": {"blocks": 50}}
     print(irssim.run(data, workers=1, progress=False).rows())
 """
     names = ["slp", "blp", "slp-block", "zf"]

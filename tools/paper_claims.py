@@ -68,10 +68,11 @@ def measure_claims(runs: dict[str, list[Results]]) -> list[list[str]]:
         found[f"power, δ = {delta} over 0"] = power(fig8b, delta=delta) - power(fig8b, delta=0)
         change = ser_db(fig9b, delta=delta, snr_db=10) - ser_db(fig9b, delta=0, snr_db=10)
         found[f"SER at γ = 10 dB, δ = {delta} over 0"] = change
-    for run in runs["fig9a"]:
+    for run in (*runs["fig9a"], *runs["fig9a-no-error"]):
         for fine, coarse in zip(run.axes["phase_bits"][1:], run.axes["phase_bits"], strict=False):
             step = target_for_ser(run, fine) - target_for_ser(run, coarse)
-            found[f"{run.schemes[0]}, γ for SER 1e-3, B = {fine} over {coarse}"] = step
+            label = f"{run.schemes[0]}, δ = {run.settings['delta']}"
+            found[f"{label}, γ for SER 1e-3, B = {fine} over {coarse}"] = step
     for run in runs["fig10"]:
         for delta in run.axes["delta"]:
             for n in (16, 64, 256):

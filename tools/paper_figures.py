@@ -69,6 +69,9 @@ def with_lower_bound(runs: list[Results]) -> Chart:
 def main() -> None:
     """Simulate, draw, and print the claims."""
     runs = {name: simulate(name) for name in ("fig3", "fig5", "fig6", *ALGORITHM_2)}
+    sweep = {"phase_bits": [1, 2], "snr_db": [0, 10, 11]}
+    without_error = {"name": "fig9a-no-error", "sweep": sweep, "run": {"blocks": 1000}}
+    runs["fig9a-no-error"] = [irssim.run(without_error, OUTPUTS / "fig9a-no-error.h5")]
     charts = {
         "fig3a": with_lower_bound(runs["fig3"]),
         "fig3b": chart(runs["fig3"], "elements", "design_seconds"),

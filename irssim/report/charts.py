@@ -41,6 +41,15 @@ class Chart:
     categories: list[str] | None  # the names of x = 0, 1, ..., if x is not a number
     curves: list[Curve]
 
+    @property
+    def geometric_ticks(self) -> list[float]:
+        """The values of x if they grow by a constant factor, such as 16, 32, 64, 128; else none."""
+        ticks = np.unique(np.concatenate([curve.x for curve in self.curves]))
+        if not 4 <= len(ticks) <= 10 or not ticks[0] > 0 or "dB" in self.x_title:
+            return []
+        factors = ticks[1:] / ticks[:-1]
+        return ticks.tolist() if np.allclose(factors, factors[0]) and factors[0] > 1.5 else []
+
 
 def default_x(run: Results) -> str:
     """The swept target; else the longest swept list of numbers; else any swept key."""
@@ -63,6 +72,7 @@ def make_chart(
     if x not in ("scheme", "mean_power_dbm", *SWEEPABLE):
         choices = [*dict.fromkeys(key for run in runs for key in run.axes), "mean_power_dbm"]
         raise InputError(f"--x {x}: no such key. {suggestion(x, choices)}")
+    varied = {key for run in runs for key, axis in run.axes.items() if len(axis) > 1}
     groups: dict[tuple[int, str], list[tuple[Any, dict[str, float]]]] = {}
     for source, (run, name) in enumerate(zip(runs, names, strict=True)):
         along = x
@@ -72,7 +82,7 @@ def make_chart(
             raise InputError(f"--x {x}: {run.name} does not set it. Try --x mean_power_dbm.")
         for index, point in run.points():
             row = {column: float(values[index]) for column, values in columns[source].items()}
-            rest = {k: v for k, v in point.items() if len(run.axes.get(k, ())) > 1 and k != along}
+            rest = {key: point[key] for key in run.axes if key in varied and key != along}
             label = ", ".join([point["scheme"], *show_setting(rest, symbols=True)])
             place = row[x] if x == "mean_power_dbm" else (run.settings | point)[x]
             groups.setdefault((source, f"{name}: {label}" if name else label), []).append(

@@ -44,6 +44,10 @@ def draw_chart(chart: Chart) -> Figure:
                 range(len(chart.categories)), chart.categories, parse_math=False, **slant
             )
             axes.set_xlim(-0.5, len(chart.categories) - 0.5)
+        elif ticks := chart.geometric_ticks:
+            axes.set_xscale("log")
+            axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+            axes.set_xticks([], minor=True)
         if not any(np.isfinite([c.y, c.ceiling]).any() for c in chart.curves):
             axes.text(0.5, 0.5, "nothing measured", ha="center", transform=axes.transAxes)
         axes.set(xlabel=chart.x_title, ylabel=chart.y_title)
@@ -89,10 +93,10 @@ def _draw_curve(axes: Any, curve: Curve, style: dict[str, Any], position: int) -
             axes.annotate(
                 show_share(outage),
                 (x, y),
-                (-4, 3),
+                (0, 5),
                 frame,
                 "offset points",
                 size=6,
-                ha="right",
+                ha="center",
                 color=colour,
             )

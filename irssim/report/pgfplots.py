@@ -44,6 +44,8 @@ def to_pgfplots(chart: Chart) -> str:
         options.append(f"xtick={{{','.join(map(str, range(len(chart.categories))))}}}")
         names = ",".join(f"{{{escape(name)}}}" for name in chart.categories)
         options.append(f"xticklabels={{{names}}}")
+    elif ticks := ",".join(f"{tick:g}" for tick in chart.geometric_ticks):
+        options += ["xmode=log", f"xtick={{{ticks}}}", f"xticklabels={{{ticks}}}"]
     lines = [
         r"% Needs \usepackage{pgfplots} and \pgfplotsset{compat=1.16}.",
         r"\begin{tikzpicture}",

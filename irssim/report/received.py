@@ -95,9 +95,10 @@ def _draw_regions(axes: Any, points: Constellation, grid_scale: float, far: floa
     """Decision regions as lines; constructive ones, for the widest grid scale seen, as areas."""
     lower, upper = (bound / grid_scale for bound in points.constructive_bounds(grid_scale))
     for normals, *bounds in zip(points.normals, points.near, points.far, lower, upper, strict=True):
+        # A region without width, such as an inner QAM point's, is shown by its outline.
         inverse = np.linalg.inv(np.column_stack([normals.real, normals.imag]))
         for low, high, look in (
-            (*bounds[2:], {"color": _REGION, "lw": 1.5}),
+            (*bounds[2:], {"color": _REGION, "lw": 2 * np.any(bounds[2] == bounds[3])}),
             (*bounds[:2], {"fill": False, "edgecolor": "0.4", "lw": 0.4}),
         ):
             (a, c), (b, d) = np.clip([low, high], -far, far)

@@ -10,7 +10,8 @@ import pytest
 import irssim
 from tests.support import command
 
-COLUMNS = "ser ser_low ser_high ser_exact ber errors symbols blocks mean_power_dbm outage gap_db stopped_by"
+COLUMNS = """ser ser_low ser_high ser_exact ber errors symbols blocks mean_power_dbm outage gap_db
+stopped_by"""
 
 
 def test_help_loads_neither_numba_nor_cvxpy():

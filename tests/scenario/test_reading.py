@@ -135,7 +135,7 @@ def test_overriding_schemes_and_the_stop_rule():
         None,
         50,
     )
-    with pytest.raises(irssim.InputError, match="--set detla: unknown key. Did you mean delta"):
+    with pytest.raises(irssim.InputError, match=r"--set detla: unknown key\. Did you mean delta"):
         plan_of("", "detla=1")
 
 
