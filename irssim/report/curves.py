@@ -26,7 +26,7 @@ def draw_chart(chart: Chart) -> Figure:
         legend = []
         for position, curve in enumerate(chart.curves):
             style = curve_style(position) | ({"linestyle": "none"} if chart.categories else {})
-            _draw_curve(axes, curve, style, position)
+            _draw_curve(axes, curve, style)
             legend.append((Line2D([], [], **style), textwrap.fill(curve.label, 62)))
         legend = legend[:_LEGEND_ENTRIES]
         for style, text, present in (
@@ -68,7 +68,7 @@ def add_legend(figure: Figure, entries: list[tuple[Any, str]], plot_inches: floa
         text.set(text=label, parse_math=False)  # users' names stay text
 
 
-def _draw_curve(axes: Any, curve: Curve, style: dict[str, Any], position: int) -> None:
+def _draw_curve(axes: Any, curve: Curve, style: dict[str, Any]) -> None:
     colour = style["color"]
     axes.plot(curve.x, curve.y, **style)
     known = np.isfinite(curve.low)
@@ -86,10 +86,10 @@ def _draw_curve(axes: Any, curve: Curve, style: dict[str, Any], position: int) -
             axes.annotate("?", (x, y), (-7, -7), textcoords="offset points", color=colour)
     for x, y, outage in zip(curve.x, shown, curve.outage, strict=True):
         if outage > 0 and np.isfinite(x):
-            # With nothing sent there is no value, so the mark sits at the top edge.
+            # With nothing sent there is no value, so the mark sits on the top edge.
             frame = axes.transData if np.isfinite(y) else axes.get_xaxis_transform()
-            y = y if np.isfinite(y) else 0.95 - 0.06 * (position % 8)
-            axes.plot(x, y, color=colour, transform=frame, **_OUTAGE)
+            y = y if np.isfinite(y) else 1.0
+            axes.plot(x, y, color=colour, transform=frame, clip_on=False, **_OUTAGE)
             axes.annotate(
                 show_share(outage),
                 (x, y),

@@ -57,6 +57,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         parsed = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(_explain(path, text, error)) from None
+    if not parsed:
+        warnings.warn(
+            f"{path} sets no key, so all have their defaults", ScenarioWarning, stacklevel=2
+        )
     if guessed and not repr(parsed).isascii():
         warnings.warn(
             f"{path} is not UTF-8, and was read as Windows-1252 (Western). If a name or path "

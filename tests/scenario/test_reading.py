@@ -50,6 +50,11 @@ def test_variants_mean_the_same_as_the_clean_file(content):
     assert meaning(plan_of(content)) == meaning(plan_of(CLEAN))
 
 
+def test_an_empty_file_is_valid_but_draws_a_warning():
+    with pytest.warns(irssim.ScenarioWarning, match="sets no key"):
+        assert plan_of("").scenario.schemes == ["slp"]
+
+
 def test_an_assumed_code_page_is_said_when_it_matters():
     with pytest.warns(irssim.ScenarioWarning, match="Windows-1252"):
         assert plan_of('name = "été"'.encode("cp1252")).scenario.name == "été"
@@ -136,7 +141,7 @@ def test_overriding_schemes_and_the_stop_rule():
         50,
     )
     with pytest.raises(irssim.InputError, match=r"--set detla: unknown key\. Did you mean delta"):
-        plan_of("", "detla=1")
+        plan_of(CLEAN, "detla=1")
 
 
 @pytest.mark.parametrize(
