@@ -1,0 +1,66 @@
+"""The docs stay in step with the code."""
+
+import inspect
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+import irssim
+from irssim.precoding.registry import BUILT_IN
+from irssim.scenario.schema import settings
+from irssim.scenario.tables import TABLES, ArrayFile
+from tests.support import ROOT, rows
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+
+
+def code(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+@pytest.mark.parametrize("table", TABLES)
+def test_the_scenario_reference_has_every_key_and_default(table):
+    section = page("scenario").split(f"## [{table}]")[1].split("\n## ")[0]
+    documented = dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", section, re.MULTILINE))
+    assert list(documented) == list(TABLES[table].model_fields)
+    for key, text in documented.items():
+        default = tomllib.loads(f"v = {text.strip('`')}")["v"] if text.startswith("`") else None
+        assert default == settings(irssim.Scenario()).get(key)
+
+
+def test_every_public_name_is_documented():
+    names = {
+        "scenario": BUILT_IN,
+        "saved-channels": ArrayFile.model_fields,
+        "results": rows(blocks=1)[0],
+        "custom-schemes": irssim.SymbolProblem.__annotations__,
+        "python": [*inspect.signature(irssim.design).parameters, *irssim.Design.__annotations__],
+    }
+    assert [n for name, group in names.items() for n in group if f"`{n}`" not in page(name)] == []
+    assert [name for name in irssim.__all__ if f"irssim.{name}" not in page("python")] == []
+
+
+@pytest.mark.parametrize("script", code(page("python"), "python"), ids=["run", "design"])
+def test_python_examples_run(script):
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip()
+
+
+def test_toml_examples_are_valid():
+    for text in code(page("scenario") + page("saved-channels"), "toml"):
+        assert irssim.Scenario(**tomllib.loads(text)) != irssim.Scenario()
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for target, anchor in re.findall(r"\]\(([\w/.-]+)#?([\w-]*)\)", path.read_text(encoding="utf-8")):
+        assert (path.parent / target).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (path.parent / target).read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
