@@ -59,8 +59,12 @@ def test_toml_examples_are_valid():
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(path):
-    for target, anchor in re.findall(r"\]\(([\w/.-]+)#?([\w-]*)\)", path.read_text(encoding="utf-8")):
+    for target, anchor in re.findall(
+        r"\]\(([\w/.-]+)#?([\w-]*)\)", path.read_text(encoding="utf-8")
+    ):
         assert (path.parent / target).exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", (path.parent / target).read_text("utf-8"), re.MULTILINE)
+            headings = re.findall(
+                r"^#+ (.*)", (path.parent / target).read_text("utf-8"), re.MULTILINE
+            )
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

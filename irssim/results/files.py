@@ -1,6 +1,7 @@
 """Writing files so that a crash, a full disk or a second process loses nothing."""
 
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -22,7 +23,7 @@ def write_whole(path: Path, data: bytes) -> None:
             os.fsync(file.fileno())
         with suppress(FileNotFoundError):
             partial.chmod(path.stat().st_mode)
-        partial.replace(path)
+        _swap(partial, path)
     except OSError as error:
         with suppress(OSError):
             partial.unlink()
@@ -52,6 +53,16 @@ def back_up(path: Path) -> Path:
     real = path.resolve()
     names = (real.with_name(f"{real.stem}.backup-{number}{real.suffix}") for number in count(1))
     return real.rename(next(name for name in names if not name.exists()))
+
+
+def _swap(partial: Path, path: Path) -> None:
+    """Windows cannot replace a file while `show` or a virus scanner reads it, so wait a little."""
+    for _ in range(50):
+        with suppress(PermissionError):
+            partial.replace(path)
+            return
+        time.sleep(0.1)
+    partial.replace(path)
 
 
 def _usable(path: Path) -> Path:

@@ -128,6 +128,12 @@ def sweep_points(scenario: Scenario) -> Iterator[Scenario]:
         yield with_values(plain, dict(zip(scenario.sweep, combination, strict=True)))
 
 
+def block_entries(point: Scenario) -> int:
+    """The size of the largest array that one block's designs need."""
+    system = point.system
+    return point.run.symbols_per_block * max(system.elements, system.users * system.antennas)
+
+
 def point_problem(point: Scenario) -> str | None:
     """What is wrong between the keys of one sweep point, if anything."""
     system, csi, run = point.system, point.csi, point.run
@@ -140,8 +146,7 @@ def point_problem(point: Scenario) -> str | None:
             )
     if system.users * system.elements * system.antennas > tables.MAX_CHANNEL_ENTRIES:
         return f"users × elements × antennas is over the limit of {tables.MAX_CHANNEL_ENTRIES:,}"
-    widest = max(system.elements, system.users * system.antennas)
-    if run.symbols_per_block * widest > tables.MAX_BLOCK_ENTRIES:
+    if block_entries(point) > tables.MAX_BLOCK_ENTRIES:
         return (
             "symbols_per_block × elements (or × users × antennas) is over the limit of "
             f"{tables.MAX_BLOCK_ENTRIES:,}"

@@ -15,6 +15,7 @@ from irssim.scenario import tables
 from irssim.scenario.reading import ScenarioLike, read_scenario
 from irssim.scenario.schema import (
     Scenario,
+    block_entries,
     is_given,
     point_problem,
     settings,
@@ -95,7 +96,14 @@ def _resolve(scenario: Scenario, folder: Path) -> Plan:
             raise InputError(problem)
         shared = [value for key, value in settings(point).items() if key not in tables.TARGET_KEYS]
         groups.setdefault(repr(shared), []).append(point)
-    return Plan(scenario, schemes, list(groups.values()), saved, saved.survey() if saved else None)
+    pieces = [piece for points in groups.values() for piece in _fitting_in_memory(points)]
+    return Plan(scenario, schemes, pieces, saved, saved.survey() if saved else None)
+
+
+def _fitting_in_memory(points: list[Scenario]) -> list[list[Scenario]]:
+    """A block holds its designs for all of a group's targets at once, so split a large group."""
+    size = max(1, tables.MAX_BLOCK_ENTRIES // 8 // block_entries(points[0]))
+    return [points[start : start + size] for start in range(0, len(points), size)]
 
 
 def _refusal(point: Scenario, schemes: list[Scheme]) -> str | None:

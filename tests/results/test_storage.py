@@ -111,3 +111,16 @@ def test_other_physics_and_shared_saved_channels_do_not_merge():
     files = {"cascaded": {"path": "h.npy", "axes": ["user", "element", "antenna"]}}
     with pytest.raises(irssim.InputError, match="same saved channels"):
         merge([run(seed=seed, files=files) for seed in (0, 1)], ["a", "b"])
+
+
+def test_a_save_waits_for_a_reader_that_blocks_the_file(monkeypatch):
+    refusals, replace = [PermissionError(13, "in use")] * 2, Path.replace
+
+    def busy(source, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", busy)
+    assert run("r.h5", **SMALL).rows() == irssim.load("r.h5").rows()
+    assert not refusals

@@ -171,3 +171,8 @@ def test_shipped_scenarios_are_valid_and_draw_no_warning(path):
 def test_a_scenario_object_and_a_dict_are_read_alike():
     data = scenario(users=2, sweep={"delta": (0, 0.1)})
     assert read_scenario(irssim.Scenario(**data))[0] == read_scenario(data)[0]
+
+
+def test_many_targets_on_large_blocks_are_simulated_in_groups():
+    plan = make_plan(scenario(elements=4096, sweep={"snr_db": list(range(10))}))
+    assert [len(points) for points in plan.settings] == [4, 4, 2]
