@@ -85,7 +85,7 @@ def design(
     >>> round(float(design(np.ones((1, 8, 1)), [1], "bpsk", snr_db=0, noise_power=64).power), 6)
     1.0
     """
-    points = _checked("modulation", constellation, modulation)
+    points = _checked("modulation", constellation, getattr(modulation, "name", modulation))
     sent = _array("symbols", symbols, complex)
     if sent.ndim not in (1, 2) or not sent.shape[-1]:
         raise InputError(f"symbols has shape {sent.shape}; expected (K,) or (T, K)")

@@ -6,6 +6,8 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from irssim.errors import InputError, ScenarioWarning
 from irssim.results.combining import extend
 from irssim.results.files import back_up, exclusive
@@ -62,7 +64,9 @@ def run_plan(
     progress: bool = True,
 ) -> Results:
     """`run`, for a scenario that has been checked."""
-    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MAX_WORKERS):
+    if workers is not None and not (
+        isinstance(workers, int | np.integer) and 1 <= workers <= MAX_WORKERS
+    ):
         raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS}, not {workers!r}")
     if workers and scheduler:
         raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")

@@ -1,13 +1,12 @@
 """The commands that read a scenario: `run` and `check`."""
 
-import importlib.util
 import sys
-import traceback
 import warnings
 from pathlib import Path
 
 from irssim.cli.results import default_figures
-from irssim.errors import InputError, ScenarioWarning
+from irssim.errors import ScenarioWarning
+from irssim.precoding.plugins import load_plugin
 from irssim.report.labels import show_value
 from irssim.report.tables import layout, results_text
 from irssim.running import default_output, run_plan
@@ -77,22 +76,6 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path]) -> None:
 
 
 def _plan(scenario: Path, overrides: list[str], plugins: list[Path]) -> Plan:
-    for position, plugin in enumerate(plugins):
-        _load_plugin(plugin, f"irssim_plugin_{position}")
+    for plugin in plugins:
+        load_plugin(plugin)
     return make_plan(scenario, overrides)
-
-
-def _load_plugin(path: Path, name: str) -> None:
-    """Run the file as a module. Like a script, it can import its neighbours."""
-    spec = importlib.util.spec_from_file_location(name, path)
-    if not path.is_file() or spec is None or spec.loader is None:
-        raise InputError(f"--plugin {path}: expected an existing .py file")
-    sys.path.append(str(path.resolve().parent))
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(module)
-    except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == spec.origin]
-        place = f"{path}{lines[-1] if lines else ''}"
-        raise InputError(f"--plugin {place}: {type(error).__name__}: {error}") from error

@@ -1,14 +1,13 @@
 """The schemes by name. A built-in one is imported only when it is first used."""
 
-import hashlib
-import inspect
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module, metadata
 from typing import Any, TypeVar
 
-from irssim.errors import InputError, suggestion
+from irssim.errors import InputError, ScenarioWarning, suggestion
 from irssim.precoding.problem import Precoder, Problem
 
 ENTRY_POINT_GROUP = "irssim.schemes"
@@ -61,14 +60,6 @@ class Scheme:
             )
         return None
 
-    def code_digest(self) -> str | None:
-        """A hash of a user's function or class, if its source can be found."""
-        try:
-            source = inspect.getsource(self.custom)  # type: ignore[arg-type]
-        except (OSError, TypeError):
-            return None
-        return hashlib.sha256(source.encode()).hexdigest()[:16]
-
 
 BUILT_IN = {
     scheme.name: scheme
@@ -116,6 +107,10 @@ def register_scheme(name: str) -> Callable[[C], C]:
     def register(design: C) -> C:
         if not callable(design):
             raise InputError(f"the scheme {name!r} must be a function or a class")
+        earlier = _registered[name].custom if name in _registered else design
+        if getattr(earlier, "__qualname__", None) != getattr(design, "__qualname__", None):
+            message = f"the scheme {name!r} is registered twice; the later one is used"
+            warnings.warn(message, ScenarioWarning, stacklevel=2)
         _registered[name] = Scheme(name, custom=design)
         return design
 

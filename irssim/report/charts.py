@@ -10,7 +10,7 @@ import numpy as np
 from irssim.errors import InputError, suggestion
 from irssim.report.labels import AXIS_TITLES, show_setting, show_value
 from irssim.results.intervals import ratio
-from irssim.results.results import Results, summarise
+from irssim.results.results import Results, curve_of, summarise
 from irssim.scenario.tables import SWEEPABLE, TARGET_KEYS
 
 _LOGARITHMIC = ("ser", "ser_low", "ser_high", "ser_exact", "ber", "design_seconds")
@@ -68,7 +68,10 @@ def make_chart(
     columns = [_columns(run) for run in runs]
     if y not in columns[0]:
         raise InputError(f"--y {y}: no such column. {suggestion(y, [*columns[0], 'received'])}")
-    x = x or default_x(max(runs, key=lambda run: len(run.axes) > 0))
+    if x is None:
+        x = default_x(max(runs, key=lambda run: len(run.axes) > 0))
+        if x in TARGET_KEYS and any(run.values_of(x) == [None] for run in runs):
+            x = "mean_power_dbm"  # targets and budgets have only the power in common
     if x not in ("scheme", "mean_power_dbm", *SWEEPABLE):
         choices = [*dict.fromkeys(key for run in runs for key in run.axes), "mean_power_dbm"]
         raise InputError(f"--x {x}: no such key. {suggestion(x, choices)}")
@@ -79,10 +82,14 @@ def make_chart(
         if x == "mean_power_dbm":
             along = default_x(run)
         elif x != "scheme" and run.values_of(x) == [None]:
-            raise InputError(f"--x {x}: {run.name} does not set it. Try --x mean_power_dbm.")
+            raise InputError(
+                f"--x {x}: {name or run.name} does not set it. Try --x mean_power_dbm."
+            )
         for index, point in run.points():
             row = {column: float(values[index]) for column, values in columns[source].items()}
             rest = {key: point[key] for key in run.axes if key in varied and key != along}
+            if along == "snr_db":
+                rest |= curve_of({"snr_db": point.get("snr_db")})
             label = ", ".join([point["scheme"], *show_setting(rest, symbols=True)])
             place = row[x] if x == "mean_power_dbm" else (run.settings | point)[x]
             groups.setdefault((source, f"{name}: {label}" if name else label), []).append(

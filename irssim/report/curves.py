@@ -50,6 +50,7 @@ def draw_chart(chart: Chart) -> Figure:
             axes.set_xticks([], minor=True)
         if not any(np.isfinite([c.y, c.ceiling]).any() for c in chart.curves):
             axes.text(0.5, 0.5, "nothing measured", ha="center", transform=axes.transAxes)
+            axes.tick_params(which="both", left=False, labelleft=False)
         axes.set(xlabel=chart.x_title, ylabel=chart.y_title)
         add_legend(figure, legend, 2.5)
     return figure

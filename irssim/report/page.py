@@ -14,8 +14,8 @@ from irssim.report.received import Snapshot, draw_received, snapshots
 from irssim.report.style import render
 from irssim.report.tables import Table, comparison_table, parts_table
 from irssim.results.comparison import Entry
-from irssim.results.results import Results
-from irssim.scenario.tables import STOP_KEYS, TABLE_OF, TARGET_KEYS
+from irssim.results.results import Results, physics_differences
+from irssim.scenario.tables import STOP_KEYS, TABLE_OF
 
 
 def comparison_page(
@@ -45,15 +45,7 @@ def comparison_page(
 
 def mismatches(runs: Sequence[Results]) -> list[str]:
     """The keys of the physics in which the results differ."""
-    physics = [k for k in runs[0].settings if TABLE_OF[k] in ("system", "channel", "csi")]
-    keys = [
-        key
-        for key in physics
-        if key not in TARGET_KEYS and len({show_value(run.values_of(key)) for run in runs}) > 1
-    ]
-    return keys + (
-        ["channel.files"] if len({run.digests.get("channel.files") for run in runs}) > 1 else []
-    )
+    return list(dict.fromkeys(k for run in runs for k in physics_differences(runs[0], run)))
 
 
 def _embedded(figure: Figure) -> str:

@@ -16,8 +16,7 @@ from irssim.errors import InputError
 from irssim.report.curves import add_legend
 from irssim.report.labels import show_setting
 from irssim.report.style import COLUMN_INCHES, styled
-from irssim.results.results import Results
-from irssim.scenario.tables import TARGET_KEYS
+from irssim.results.results import Results, curve_of
 
 MAX_PANELS = 12
 _REGION, _POINT, _NOISY = "#F6DDB8", "#003F66", "0.55"
@@ -42,7 +41,7 @@ def snapshots(runs: Sequence[Results], names: Sequence[str], ser: float = 1e-3) 
                 swept = {key: point[key] for key in run.axes}
                 label = ", ".join([point["scheme"], *show_setting(swept, symbols=True)])
                 miss = abs(math.log(max(tally["expected_errors"] / tally["symbols"], 1e-300) / ser))
-                curve = repr([name, *(v for key, v in point.items() if key not in TARGET_KEYS)])
+                curve = repr([name, curve_of(point)])
                 if curve not in best or miss < best[curve][0]:
                     title = f"{name}: {label}" if name else label
                     best[curve] = miss, Snapshot(title, run.settings | point, tally)

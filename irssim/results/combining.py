@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from irssim.errors import InputError
-from irssim.results.results import Results, empty_tallies, plain
+from irssim.results.results import CHANNELS, Results, empty_tallies, plain
 from irssim.results.tally import add_tallies
 from irssim.scenario.schema import MAX_POINTS
 from irssim.scenario.tables import STOP_KEYS, TABLE_OF
-
-CHANNELS = "channel.files"  # the key of the saved channels' digest
 
 
 def differences(old: Results, new: Results) -> list[str]:
@@ -41,6 +39,7 @@ def extend(old: Results, new: Results, label: str) -> Results:
         raise InputError(
             f"{label} was merged from several seeds, so no run can continue it. Use -o."
         )
+    old = _without_unstarted(old, new.schemes)
     found = differences(old, new)
     if old.seeds != new.seeds:
         found.insert(0, f"seed ({old.seeds[0]} there, {new.seeds[0]} here)")
@@ -74,6 +73,18 @@ def merge(runs: Sequence[Results], labels: Sequence[str]) -> Results:
         total = _regrid(total, grid)
         add_tallies(total.tallies, _regrid(run, grid).tallies)
     return total
+
+
+def _without_unstarted(old: Results, schemes: list[str]) -> Results:
+    """`old`, less those of `schemes` that have no block yet, so that their code may be mended."""
+    kept = [
+        i
+        for i, name in enumerate(old.schemes)
+        if name not in schemes or old.tallies[i]["blocks"].any()
+    ]
+    names = [old.schemes[i] for i in kept]
+    digests = {key: value for key, value in old.digests.items() if key in (*names, CHANNELS)}
+    return replace(old, schemes=names, tallies=old.tallies[kept], digests=digests)
 
 
 def _show(values: list[Any]) -> str:

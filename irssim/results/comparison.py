@@ -15,8 +15,7 @@ from scipy.special import ndtri, stdtrit
 from irssim.errors import InputError, suggestion
 from irssim.precoding.registry import built_in_name
 from irssim.results.intervals import is_reliable, ratio, ser_interval
-from irssim.results.results import Results
-from irssim.scenario.tables import TARGET_KEYS
+from irssim.results.results import Results, curve_of, physics_differences
 
 Interval = tuple[float, float, float]  # the estimate, and its 95% ends (NaN if unknown)
 
@@ -71,7 +70,8 @@ def compare(runs: Sequence[Results], ser: float, baseline: str | None) -> list[E
             f"the baseline {baseline!r} is in no result. {suggestion(baseline, names)}"
         )
     entries = [entry for source, run in enumerate(runs) for entry in _entries(source, run, ser)]
-    return [_against(entry, _baseline_of(entry, entries, runs, baseline)) for entry in entries]
+    baselines = [entry for entry in entries if entry.scheme == baseline]
+    return [_against(entry, baselines, runs) for entry in entries]
 
 
 def gain(better: Entry, reference: Entry) -> Interval | None:
@@ -100,31 +100,33 @@ def jackknife(estimates: np.ndarray, groups: np.ndarray) -> Interval:
     return value, value - half, value + half
 
 
-def _baseline_of(
-    entry: Entry, entries: list[Entry], runs: Sequence[Results], baseline: str
-) -> Entry | None:
-    """The baseline's curve at the same setting, from the same file if that has it."""
+def _against(entry: Entry, baselines: list[Entry], runs: Sequence[Results]) -> Entry:
+    """`entry` with its gain over the baseline at its setting, from the most similar result."""
+
+    def unlike(other: Entry) -> list[str]:
+        keys = physics_differences(runs[entry.source], runs[other.source])
+        return [key for key in keys if key not in entry.setting | other.setting]
 
     def same_setting(other: Entry) -> bool:
-        one, two = (runs[e.source].settings | e.setting for e in (entry, other))
-        return all(one[key] == two[key] for key in entry.setting | other.setting)
+        one, two = (runs[each.source].settings | each.setting for each in (entry, other))
+        return all(one.get(key) == two.get(key) for key in entry.setting | other.setting)
 
-    candidates = [other for other in entries if other.scheme == baseline and same_setting(other)]
-    return min(candidates, key=lambda other: other.source != entry.source, default=None)
-
-
-def _against(entry: Entry, baseline: Entry | None) -> Entry:
-    if baseline is entry:
+    if any(other is entry for other in baselines):
         return replace(entry, is_baseline=True)
-    if baseline is None:
+    candidates = list(filter(same_setting, baselines))
+    if not candidates:
         return replace(entry, note=entry.note or "no baseline at this setting")
-    return replace(entry, gain=gain(entry, baseline))
+    baseline = min(candidates, key=lambda other: (other.source != entry.source, len(unlike(other))))
+    remark = f"its baseline differs in {', '.join(keys)}" if (keys := unlike(baseline)) else ""
+    return replace(
+        entry, gain=gain(entry, baseline), note="; ".join(filter(None, (entry.note, remark)))
+    )
 
 
 def _entries(source: int, run: Results, ser: float) -> list[Entry]:
     curves: dict[str, tuple[dict[str, Any], list[tuple[int, ...]]]] = {}
     for index, point in run.points():
-        label = {key: value for key, value in point.items() if key not in TARGET_KEYS}
+        label = curve_of(point)
         curves.setdefault(repr(label), (label, []))[1].append(index)
     entries = []
     for label, indices in curves.values():

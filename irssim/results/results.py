@@ -9,8 +9,10 @@ import numpy as np
 
 from irssim.results.intervals import is_reliable, power_half_width_db, ratio, ser_interval
 from irssim.results.tally import new_tallies
+from irssim.scenario.tables import SWEEPABLE, TARGET_KEYS
 
 Index = tuple[int, ...]
+CHANNELS = "channel.files"  # the key of the saved channels' digest
 
 
 @dataclass(repr=False)
@@ -60,6 +62,25 @@ class Results:
     def values_of(self, key: str) -> list[Any]:
         """A key's swept values, or its single one."""
         return self.axes[key] if key in self.axes else [self.settings[key]]
+
+
+def curve_of(point: dict[str, Any]) -> dict[str, Any]:
+    """What a point shares with the others on its curve over the target.
+
+    Per-user targets lie on one curve only if they differ between the users in the same way.
+    """
+    shared = {key: value for key, value in point.items() if key not in TARGET_KEYS}
+    targets = point.get("snr_db")
+    if isinstance(targets, list) and len(set(targets)) > 1:
+        shared["snr_offsets_db"] = [round(target - min(targets), 9) for target in targets]
+    return shared
+
+
+def physics_differences(one: Results, two: Results) -> list[str]:
+    """The keys of the link, other than the target, in which two results differ."""
+    keys = [key for key in SWEEPABLE if key not in TARGET_KEYS]
+    found = [key for key in keys if one.values_of(key) != two.values_of(key)]
+    return found + [CHANNELS] * (one.digests.get(CHANNELS) != two.digests.get(CHANNELS))
 
 
 def empty_tallies(

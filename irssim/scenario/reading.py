@@ -2,14 +2,16 @@
 
 import copy
 import os
+import re
 import tomllib
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from irssim.errors import InputError, suggestion
+from irssim.errors import InputError, ScenarioWarning, suggestion
 from irssim.scenario import tables
 from irssim.scenario.schema import Scenario
 from irssim.scenario.tables import SWEEPABLE, TABLE_OF, TABLES
@@ -105,6 +107,10 @@ def _apply(data: dict[str, Any], override: str) -> None:
     value, sweep = _parse_value(text), _table(data, "sweep")
     if key == "schemes" and isinstance(value, str):
         value = value.split(",")
+    if key in SWEEPABLE and isinstance(value, str) and re.search("[,:]", value):
+        raise InputError(
+            f"--set {override}: write several values as {key}=[1,2,3], and decimals with a point"
+        )
     takes_list = key in tables.PER_USER or key == "error_weight"
     listed = isinstance(value, list) and key in SWEEPABLE and not prefix
     if prefix == "sweep" or (listed and (key in sweep or not takes_list)):
@@ -112,6 +118,9 @@ def _apply(data: dict[str, Any], override: str) -> None:
     elif key in _TOP_KEYS:
         data[key] = value
     else:
+        if listed and key in tables.PER_USER:
+            message = f"--set {override} gives one value per user. To sweep, write sweep.{key}=..."
+            warnings.warn(message, ScenarioWarning, stacklevel=2)
         sweep.pop(key, None)
         _table(data, TABLE_OF[key])[key] = value
     if key in tables.TARGET_KEYS:  # each replaces the other

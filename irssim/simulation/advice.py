@@ -7,7 +7,7 @@ import numpy as np
 
 from irssim.channel.estimation import Pilots
 from irssim.precoding.registry import Scheme
-from irssim.scenario.schema import Scenario, is_given
+from irssim.scenario.schema import Scenario, is_given, settings
 from irssim.simulation.link import build_link, build_target
 from irssim.simulation.plan import GEOMETRY_KEYS, Plan
 from irssim.simulation.stopping import StopRule
@@ -24,6 +24,7 @@ def advise(plan: Plan) -> list[str]:
         found["files"] = (
             f"{', '.join(unused)}: no effect, as the channels come from [channel.files]"
         )
+    found |= {key: f"{key} has no effect {reason}" for key, reason in _idle_keys(plan)}
     for scheme in plan.schemes:
         if (hours := cvxpy_seconds(plan, scheme) / 3600) > 1:
             found[scheme.name] = (
@@ -53,6 +54,26 @@ def cvxpy_seconds(plan: Plan, scheme: Scheme) -> float:
             designs = min(link.vectors, classes) * searches * (elements / 64) ** scheme.cvxpy_growth
         total += designs * scheme.cvxpy_seconds * fewest_blocks(plan)
     return total
+
+
+def _idle_keys(plan: Plan) -> Iterator[tuple[str, str]]:
+    """Keys that were changed from their default, but that no point uses."""
+    points = [settings(group[0]) for group in plan.settings]
+    pilots = [point["error"] == "pilots" for point in points]
+    direct = [point["direct_link"] for point in points]
+    needs = {
+        "delta": (not all(pilots), 'with error = "pilots"'),
+        "direct_delta": (any(direct), "without direct_link = true"),
+        "grid_scale": (any("qam" in point["modulation"] for point in points), "without QAM"),
+    }
+    for key in ("pilot_length", "pilot_power_dbm", "pilot_confidence"):
+        needs[key] = (any(pilots), 'without error = "pilots"')
+    defaults = settings(Scenario())
+    for key, (used, reason) in needs.items():
+        if not used and any(point[key] != defaults[key] for point in points):
+            yield key, reason
+    if plan.saved and plan.saved.has_direct and not any(direct):
+        yield "the saved direct link", "with direct_link = false"
 
 
 def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
@@ -94,8 +115,6 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
     if isinstance(estimator := link.estimator, Pilots):
         margin = math.sqrt(estimator.variance * antennas * (1 + geometry.direct_link)) * elements
         cause = "pilot_power_dbm and pilot_length leave an error that"
-        if np.any(csi.delta):
-            yield "unused", 'delta has no effect with error = "pilots"'
     else:
         scales = (reflected, direct) if estimator.relative else (1.0, float(geometry.direct_link))
         parts = (

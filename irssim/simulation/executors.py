@@ -1,5 +1,7 @@
 """Where tasks run: in this process, in local worker processes, or on a Dask cluster."""
 
+import logging
+import math
 import os
 import signal
 import sys
@@ -32,7 +34,7 @@ class Executor:
 @contextmanager
 def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
     """An executor for the run. Leaving it ends whatever is still running."""
-    count = workers or loky.cpu_count()
+    count = int(workers or loky.cpu_count())
     with _cluster(scheduler) if scheduler else _pool(count) if count > 1 else _inline() as executor:
         yield executor
 
@@ -98,27 +100,32 @@ def _cluster(address: str) -> Iterator[Executor]:
         except ImportError:
             return "none"
 
-    threads, asked = 0, -1.0
+    threads, asked = -1, -math.inf
 
     def capacity() -> int:
         nonlocal threads, asked
         if client.status != "running":
             raise ConnectionError(address)
         if time.monotonic() - asked > 2:
-            threads, asked = sum(client.nthreads().values()), time.monotonic()
+            before, threads, asked = threads, sum(client.nthreads().values()), time.monotonic()
+            if before and not threads:
+                print(f"\nWaiting for workers to join {address}", file=sys.stderr)
         return 2 * threads + 1
 
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(
+        logging.CRITICAL
+    )  # it prints a lost scheduler as tracebacks; RunError says it once
     try:
-        versions = client.run(installed_version, on_error="ignore")
-        for worker, version in versions.items():
+        for worker, version in client.run(installed_version, on_error="ignore").items():
             require_version(version, __version__, f"the worker at {worker}")
-        if not versions:
-            print(f"Waiting for workers to join {address}", file=sys.stderr)
         pool = client.get_executor(pure=False)
         yield Executor(lambda task: pool.submit(run_task, task), capacity)
     except (OSError, distributed.CancelledError, distributed.KilledWorker) as error:
         raise RunError(
-            f"the cluster at {address} was lost ({error!r}). Run the same command to resume."
+            f"the cluster at {address} was lost ({type(error).__name__}). Run the same command to resume."
         ) from error
     finally:
         client.close(timeout=2)
+        log.setLevel(level)

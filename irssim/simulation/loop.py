@@ -10,6 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from irssim.channel.model import Channel
+from irssim.precoding.plugins import pack_scheme
 from irssim.results.results import Results
 from irssim.scenario.schema import settings
 from irssim.simulation.executors import Executor, open_executor
@@ -18,7 +19,7 @@ from irssim.simulation.lane import Cell, Lane, Order
 from irssim.simulation.link import build_target
 from irssim.simulation.plan import Plan
 from irssim.simulation.stopping import StopRule
-from irssim.simulation.task import Outcome, Task, pack_scheme
+from irssim.simulation.task import Outcome, Task
 
 _SAVE_SECONDS = 2.5
 _SAVE_SHARE = 0.0125  # of the time; a result that is slow to write is saved less often

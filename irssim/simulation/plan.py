@@ -8,9 +8,9 @@ from platform import python_version
 
 from irssim.channel.saved import SavedChannels, Source, Survey
 from irssim.errors import InputError
+from irssim.precoding.plugins import code_digest
 from irssim.precoding.registry import Scheme, find_scheme
-from irssim.results.combining import CHANNELS
-from irssim.results.results import Results, empty_tallies
+from irssim.results.results import CHANNELS, Results, empty_tallies
 from irssim.scenario import tables
 from irssim.scenario.reading import ScenarioLike, read_scenario
 from irssim.scenario.schema import (
@@ -49,7 +49,7 @@ class Plan:
         """Results with nothing counted yet."""
         scenario, names = self.scenario, [scheme.name for scheme in self.schemes]
         flat = settings(self.settings[0][0])
-        digests = {s.name: digest for s in self.schemes if (digest := s.code_digest())}
+        digests = {s.name: digest for s in self.schemes if (digest := code_digest(s))}
         files = None
         if self.survey and scenario.channel.files:
             digests[CHANNELS] = self.survey.digest
@@ -139,7 +139,7 @@ def _with_saved_sizes(scenario: Scenario, saved: SavedChannels) -> Scenario:
                 f"the saved channels have {size:,} {key}, which is over the limit. "
                 "Check their `axes`."
             ) from None
-    if "direct_link" not in scenario.sweep or not saved.has_direct:
+    if not (saved.has_direct and is_given(scenario, "direct_link")):
         found["direct_link"] = saved.has_direct
     for key, value in found.items():
         stated = scenario.sweep.get(key, [settings(scenario)[key]])

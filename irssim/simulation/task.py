@@ -1,18 +1,14 @@
 """The unit of work that a worker gets: one scheme, some targets, and a range of blocks."""
 
-import pickle
-import sys
-from contextlib import suppress
 from dataclasses import dataclass
 
-import cloudpickle
 import numpy as np
 
 from irssim import version
 from irssim.channel.model import Channel
 from irssim.errors import InputError
+from irssim.precoding.plugins import unpack_scheme
 from irssim.precoding.problem import Target
-from irssim.precoding.registry import Scheme
 from irssim.results.tally import record_type
 from irssim.scenario.schema import Scenario
 from irssim.simulation.link import build_link
@@ -42,23 +38,6 @@ class Outcome:
     seconds: float
 
 
-def pack_scheme(scheme: Scheme) -> bytes:
-    """A scheme for the workers. A user's module travels with it, as they may not have the file."""
-    module = sys.modules.get(getattr(scheme.custom, "__module__", None) or "")
-    installed = "site-packages" in (getattr(module, "__file__", None) or "site-packages")
-    try:
-        if module and not installed:
-            cloudpickle.register_pickle_by_value(module)
-        return bytes(cloudpickle.dumps(scheme))
-    except Exception as error:
-        raise InputError(
-            f"the scheme {scheme.name!r} cannot be sent to workers: {error}"
-        ) from error
-    finally:
-        with suppress(ValueError):
-            cloudpickle.unregister_pickle_by_value(module)
-
-
 def require_version(theirs: str, ours: str, worker: str = "a worker") -> None:
     """Refuse a worker whose numbers might differ."""
     if theirs != ours:
@@ -75,7 +54,7 @@ def run_task(task: Task) -> Outcome:
     from irssim.simulation.block import simulate_block
 
     started = work_clock()
-    link, scheme = build_link(task.point), pickle.loads(task.scheme)
+    link, scheme = build_link(task.point), unpack_scheme(task.scheme)
     records = np.zeros((len(task.blocks), len(task.targets)), record_type(link.sizes[0]))
     samples = {}
     for position, block in enumerate(task.blocks):

@@ -3,13 +3,20 @@
 import os
 import re
 import shlex
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import irssim
+from irssim.precoding import registry
 from tests.support import ROOT, command, qpsk_ser, rows, run
+
+
+@pytest.fixture(autouse=True)
+def empty_registry(monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
 
 
 def invert(task):
@@ -19,6 +26,7 @@ def invert(task):
 
 
 def own(function, **keys):
+    registry._registered.clear()
     irssim.register_scheme("own")(function)
     return rows(**{"schemes": ["own"], "blocks": 4, "symbols_per_block": 8, "elements": 8} | keys)
 
@@ -120,3 +128,47 @@ def test_an_entry_point():
     path = os.pathsep.join([str(Path("site").resolve()), str(ROOT)])
     assert command("run", "s.toml", env=os.environ | {"PYTHONPATH": path}).returncode == 0
     assert irssim.load("outputs/s.h5").rows()[0]["outage"] == 1
+
+
+def scaled(task, factor):
+    x, reflection = invert(task)
+    return factor * x, reflection
+
+
+class Scaled:
+    def __init__(self, factor):
+        self.factor = factor
+
+    def __call__(self, task):
+        return scaled(task, self.factor)
+
+
+@pytest.mark.parametrize("make", [Scaled, lambda factor: partial(scaled, factor=factor)])
+def test_instances_and_partials_run_and_their_changes_are_noticed(make):
+    assert own(make(1), output="r.h5")[0]["ser_exact"] == pytest.approx(qpsk_ser(10))
+    with pytest.raises(irssim.InputError, match="the code of scheme 'own'"):
+        own(make(2), output="r.h5")
+
+
+def test_a_name_registered_twice_draws_a_warning():
+    irssim.register_scheme("own")(invert)
+    with pytest.warns(irssim.ScenarioWarning, match="twice"):
+        irssim.register_scheme("own")(scaled)
+
+
+def test_a_plugin_can_be_mended_and_may_use_cached_helpers():
+    plugin = (
+        "import functools, irssim, numpy\n@functools.cache\ndef ones(n): return numpy.ones(n)\n"
+    )
+    plugin += "@irssim.register_scheme('own')\ndef own(task): return ones(4), onez(64)\n"
+    Path("s.toml").write_text("run = { blocks = 2 }")
+    Path("p.py").write_text(plugin)
+    first = rows(output="outputs/s.h5", blocks=2)
+    both = ("run", "s.toml", "--plugin", "p.py", "--set", "schemes=slp,own", "--workers", 2)
+    failed = command(*both)
+    assert (
+        failed.returncode == 1 and 'p.py", line 5' in failed.stderr and "onez(64)" in failed.stderr
+    )
+    Path("p.py").write_text(plugin.replace("onez", "ones"))
+    assert command(*both).returncode == 0
+    assert irssim.load("outputs/s.h5").rows()[:1] == first

@@ -241,3 +241,11 @@ def test_an_elliptical_bound(modulation, grid_scale):
         terms = (symbols[t], modulation, 1.0, 0.3 * 32**0.5, grid_scale, error_shape(weight))
         assert slack(effective, found.x[t], *terms) > -1e-7
         assert -1e-4 < db(found.power[t] / socp_power(effective, *terms)) < 0.02
+
+
+@pytest.mark.parametrize("surface", [0, 1e-6])
+def test_the_bound_is_tight_where_only_the_direct_link_counts(surface):
+    rng = np.random.default_rng(12)
+    cascaded, symbols = surface * channels(rng, 200, elements=16), draw_symbols(rng, "qpsk", 200, 3)
+    found = design(cascaded, symbols, direct=gaussian(rng, 200, 3, 4))
+    assert 0 < db(found.power / found.lower_bound).max() <= 0.03

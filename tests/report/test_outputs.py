@@ -29,7 +29,7 @@ HOSTILE = '=_<script>alert("x")</script> $\\frac{a $ 50% #&~^'
 @pytest.fixture(scope="module")
 def results():
     """It has measured points, upper bounds, partial and total outage, and an awkward name."""
-    sweep = {"delta": [0, 0.06], "snr_db": [5, 12, 30]}
+    sweep = {"delta": [0, 0.06], "snr_db": [5, 11, 30]}
     made = run(schemes=["slp", "blp"], sweep=sweep, elements=32, blocks=16, symbols_per_block=16)
     made.name = made.schemes[0] = HOSTILE
     return made

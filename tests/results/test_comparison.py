@@ -52,3 +52,22 @@ def test_a_baseline_from_another_file_and_a_budget_sweep():
     zf = run(sweep={"snr_db": [9, 12]}, **KEYS | {"schemes": ["zf"]})
     slp = run(sweep={"power_dbm": [23, 28]}, **KEYS | {"schemes": ["slp"]})
     assert 5 < compare([slp, zf], 1e-3, "zf")[0].gain[0] < 13
+
+
+def test_unequal_targets_form_a_curve_of_their_own():
+    plain = compare([run(sweep={"snr_db": [8, 12]}, **KEYS)], 1e-3, None)
+    mixed = compare([run(sweep={"snr_db": [8, 12, [4, 10, 14], [12, 18, 22]]}, **KEYS)], 1e-3, None)
+    assert [entry.power for entry in mixed if not entry.setting] == [entry.power for entry in plain]
+    assert mixed[-1].setting == {"snr_offsets_db": [0, 6, 10]} and mixed[-1].gain is not None
+
+
+def test_the_baseline_comes_from_the_most_similar_file():
+    small, large, slp = (
+        run(sweep={"snr_db": [8, 12]}, **KEYS | {"schemes": [scheme], "elements": elements})
+        for scheme, elements in (("zf", 8), ("zf", 16), ("slp", 16))
+    )
+    assert (
+        compare([small, large, slp], 1e-3, "zf")[2].gain
+        == compare([large, slp], 1e-3, "zf")[1].gain
+    )
+    assert compare([small, slp], 1e-3, "zf")[1].note == "its baseline differs in elements"

@@ -121,7 +121,7 @@ def test_mistakes_name_the_file_the_place_and_the_fix(content, message):
         ("snr_db=7", {}, {"snr_db": 7}),
         ("snr_db=[1,2,3]", {"snr_db": [1, 2, 3]}, {}),
         ("system.snr_db=[1,2,3]", {}, {"snr_db": [1, 2, 3]}),
-        ("delta=[0,0.1,0]", {"snr_db": [0, 2.5]}, {"delta": [0, 0.1, 0]}),
+        ("csi.delta=[0,0.1,0]", {"snr_db": [0, 2.5]}, {"delta": [0, 0.1, 0]}),
         ("sweep.delta=[0,0.1]", {"snr_db": [0, 2.5], "delta": [0, 0.1]}, {}),
         ("phase_bits=[1,inf]", {"snr_db": [0, 2.5], "phase_bits": [1, math.inf]}, {}),
         ("power_dbm=5", {}, {"power_dbm": 5, "snr_db": None}),
@@ -131,6 +131,13 @@ def test_overrides(override, sweep, values):
     changed = plan_of(CLEAN, override).scenario
     assert changed.sweep == sweep
     assert settings(changed).items() >= values.items()
+
+
+def test_lists_that_may_be_meant_as_sweeps():
+    with pytest.warns(irssim.ScenarioWarning, match="one value per user"):
+        assert plan_of(CLEAN, "delta=[0,0.01,0.02]").scenario.csi.delta == [0, 0.01, 0.02]
+    with pytest.raises(irssim.InputError, match=r"elements=\[1,2,3\]"):
+        plan_of(CLEAN, "elements=16,64")
 
 
 def test_overriding_schemes_and_the_stop_rule():
@@ -152,6 +159,9 @@ def test_overriding_schemes_and_the_stop_rule():
         ({"delta": 2}, "delta = 2"),
         ({"delta": 0.02, "delta_unit": "absolute"}, "delta = 0.02 (absolute"),
         ({"direct_link": True, "direct_delta": 50}, "direct_delta"),
+        ({"pilot_length": 16}, "pilot_length has no effect"),
+        ({"direct_delta": 0.01}, "direct_delta has no effect"),
+        ({"error": "pilots", "delta": 0.01}, "delta has no effect"),
         ({"power_dbm": -80}, "power_dbm"),
         ({"error": "pilots", "pilot_power_dbm": 0}, "pilot_power_dbm"),
         ({"modulation": "16qam", "delta": 0.02, "grid_scale": 1}, "grid_scale"),

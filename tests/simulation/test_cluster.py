@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import irssim
-from tests.support import command, gaussian, scenario, wait_until
+from tests.support import blocks_in, command, gaussian, scenario, start, wait_until
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -100,3 +100,17 @@ def test_a_worker_with_another_version_is_refused(cluster, joins_late):
             cluster.add_worker(other)
         with pytest.raises(irssim.InputError, match=r"has irssim version 0\.0\.1"):
             running.result(timeout=120)
+
+
+def test_a_lost_scheduler_ends_the_run_with_its_counts_saved(cluster):
+    cluster.add_worker()
+    Path("s.toml").write_text("run = { blocks = 1e9 }")
+    process = start("run", "s.toml", "-o", "r.h5", "--scheduler", cluster.address)
+    try:
+        wait_until(lambda: blocks_in("r.h5"))
+        cluster.processes[0].kill()
+        _, errors = process.communicate(timeout=90)
+    finally:
+        process.kill()
+    assert process.returncode == 1 and "was lost" in errors and "Traceback" not in errors
+    assert irssim.load("r.h5").rows()[0]["stopped_by"] == "interrupted"

@@ -7,9 +7,9 @@ import numpy as np
 
 from irssim.compiled import kernel
 from irssim.precoding.numerics.dense import copy, norm, scaled
-from irssim.precoding.numerics.rows import normalise
+from irssim.precoding.numerics.rows import copy_row, normalise
 from irssim.precoding.slp.certificate import certify
-from irssim.precoding.slp.dual import Dual, climb, new_dual
+from irssim.precoding.slp.dual import Dual, adopt, climb, new_dual
 from irssim.precoding.slp.polish import (
     Linearisation,
     Primal,
@@ -95,6 +95,13 @@ def design_continuous(space: Workspace) -> tuple[float, float]:
                 best = polish(space.primal, space.step, program, regions, channel, best, goal)
         if best <= bound * _ACCEPTED or (attempt > _RESTARTS and best < np.inf):
             break
+    if bound * _ACCEPTED < best < np.inf:
+        # Where one element or the direct link carries the signal, the design's own λ proves more.
+        primal = space.primal
+        copy_row(primal.phases, primal.best_phases)
+        try_phases(primal, program, regions, channel, best)
+        adopt(space.single, regions, channel, primal.x, program.multipliers)
+        bound = max(bound, certify(space.single, regions, space.strengths, space.scratch))
     return best, bound
 
 

@@ -102,6 +102,21 @@ def climb(
 
 
 @kernel
+def adopt(
+    dual: Dual, regions: Regions, channel: np.ndarray, x: np.ndarray, multipliers: np.ndarray
+) -> None:
+    """Put a search with one direction into the state of a design: its x and its multipliers."""
+    field = dual.field
+    copy(dual.directions[0], x)
+    copy(field.multipliers, multipliers)
+    _steer(dual, channel)
+    floor = 1e-100
+    for _ in range(2):  # the first pass gives the smoothing its scale
+        floor = 1e-4 * _evaluate(field, regions, floor) / len(field.weights)
+    combine_users(dual.combined, channel, field.prices)
+
+
+@kernel
 def _distortion(field: Field, regions: Regions, change: float) -> float:
     """How far a change of ‖x‖ moves the bounds other than by scaling them, squared and relative."""
     size = overlap = moved = 0.0
