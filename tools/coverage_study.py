@@ -13,7 +13,7 @@ import loky
 import irssim
 from irssim.report.tables import layout
 
-_SHORT = {"symbols_per_block": 16}
+_SHORT = {"symbols_per_block": 16, "max_blocks": 1000}
 CASES: dict[str, dict[str, Any]] = {
     "slp, perfect knowledge": {},
     "robust slp, δ = 0.05": {"csi": {"delta": 0.05}},
@@ -23,15 +23,14 @@ CASES: dict[str, dict[str, Any]] = {
         "schemes": ["blp-random"],
         "csi": {"delta": 0.05, "margin": "none"},
         "system": {"snr_db": 14},
-        "run": {"max_blocks": 1000},
     },
 }
 
 
-def row(case: dict[str, Any], seed: int, **run: Any) -> dict[str, Any]:
+def row(case: dict[str, Any], seed: int, workers: int | None = 1, **run: Any) -> dict[str, Any]:
     """The single row of one run."""
-    scenario = case | {"seed": seed, "run": _SHORT | case.get("run", {}) | run}
-    return irssim.run(scenario, workers=1, progress=False).rows()[0]
+    scenario = case | {"seed": seed, "run": _SHORT | run}
+    return irssim.run(scenario, workers=workers, progress=False).rows()[0]
 
 
 def main(seeds: int) -> None:
@@ -39,17 +38,17 @@ def main(seeds: int) -> None:
     table = [["case", "true SER", "covered", "mean blocks", "marked unreliable"]]
     with loky.ProcessPoolExecutor() as pool:
         for name, case in CASES.items():
-            long_run = pool.submit(row, case, seeds, blocks=200_000, repeats=1)
             rows = list(pool.map(row, [case] * seeds, range(seeds)))
-            truth = long_run.result()["ser_exact"]
+            truth = row(case, seeds, None, blocks=50_000, repeats=1)["ser_exact"]
             covered = sum(r["ser_low"] <= truth <= r["ser_high"] for r in rows) / seeds
             blocks = sum(r["blocks"] for r in rows) / seeds
             flagged = sum(not r["reliable"] for r in rows) / seeds
             table.append(
                 [name, f"{truth:.2e}", f"{covered:.1%}", f"{blocks:.0f}", f"{flagged:.0%}"]
             )
+            print(f"done: {name}", file=sys.stderr)
     print(layout(table))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 400)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 300)

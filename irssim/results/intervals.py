@@ -3,7 +3,8 @@
 Transmissions in a block share a channel, so the variance is that of the blocks' totals. Those are
 skewed: a normal interval would miss on the high side. The SER's interval is therefore a gamma
 interval on the effective number of errors, and its upper end allows for one more block as bad as
-the worst seen (after Fay and Feuer's interval for weighted sums of counts).
+the worst seen (after Fay and Feuer's interval for weighted sums of counts). Where a few blocks hold
+most of the errors, worse ones are likely to exist, and it allows for one twice as bad.
 """
 
 import numpy as np
@@ -26,6 +27,7 @@ def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     variance = np.maximum(_variance(tallies, "errors", "symbols"), errors)
     low = _gamma_quantile(errors, variance, 0.025)
     extra = np.maximum(tallies["top_errors"][..., 0] - ratio(errors, blocks), 1.0)
+    extra = np.where(is_reliable(tallies), extra, 2 * extra)
     high = _gamma_quantile(errors + extra, variance + extra**2, 0.975)
     low = np.minimum(np.where(errors > 0, low, 0.0), _gamma_quantile(errors, errors, 0.025))
     high = np.maximum(high, gammaincinv(errors + 1, 0.975))

@@ -114,9 +114,8 @@ def _cluster(address: str) -> Iterator[Executor]:
 
     log = logging.getLogger("distributed.client")
     level = log.level
-    log.setLevel(
-        logging.CRITICAL
-    )  # it prints a lost scheduler as tracebacks; RunError says it once
+    # The client logs a lost scheduler as tracebacks; the RunError below says it once.
+    log.setLevel(logging.CRITICAL)
     try:
         for worker, version in client.run(installed_version, on_error="ignore").items():
             require_version(version, __version__, f"the worker at {worker}")
@@ -124,7 +123,8 @@ def _cluster(address: str) -> Iterator[Executor]:
         yield Executor(lambda task: pool.submit(run_task, task), capacity)
     except (OSError, distributed.CancelledError, distributed.KilledWorker) as error:
         raise RunError(
-            f"the cluster at {address} was lost ({type(error).__name__}). Run the same command to resume."
+            f"the cluster at {address} was lost ({type(error).__name__}). "
+            "Run the same command to resume."
         ) from error
     finally:
         client.close(timeout=2)

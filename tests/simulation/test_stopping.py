@@ -125,3 +125,13 @@ def test_coverage_of_real_runs_with_errors_and_no_margin():
     truth = rows(seed=1000, blocks=20_000, repeats=1, **keys)[0]["ser_exact"]
     runs = [rows(seed=seed, min_blocks=50, relative_width=0.3, **keys)[0] for seed in range(200)]
     assert np.mean([row["ser_low"] <= truth <= row["ser_high"] for row in runs]) >= 0.93
+
+
+def test_an_unreliable_interval_allows_for_a_block_twice_as_bad():
+    errors = np.full(300, 2)
+    errors[7] = 5000
+    high = ser_interval(tally_of(records_of(errors)))[1] * 300 * 10**6
+    mean, variance = errors.sum() + 10_000, 5000**2 + 10_000**2
+    assert high == pytest.approx(
+        stats.gamma.ppf(0.975, mean**2 / variance, scale=variance / mean), rel=0.02
+    )
