@@ -82,7 +82,7 @@ def test_counts_stop_before_they_could_overflow():
 def test_never_narrower_than_the_binomial_interval(per_block, one_more):
     errors = np.full(50, per_block)
     errors[0] += one_more
-    low, high = ser_interval(tally_of(records_of(errors, symbols=1000)))
+    low, high = ser_interval(tally_of(records_of(errors, symbols=1000, expected=errors.mean())))
     binomial = stats.binomtest(int(errors.sum()), 50_000).proportion_ci()
     assert low <= binomial.low and binomial.high <= high
     assert high - low < 1.5 * (binomial.high - binomial.low)
