@@ -118,6 +118,8 @@ def _against(entry: Entry, baselines: list[Entry], runs: Sequence[Results]) -> E
         return replace(entry, note=entry.note or "no baseline at this setting")
     baseline = min(candidates, key=lambda other: (other.source != entry.source, len(unlike(other))))
     remark = f"its baseline differs in {', '.join(keys)}" if (keys := unlike(baseline)) else ""
+    if entry.powers is not None and baseline.powers is None:
+        remark = "no gain, as the baseline's power is not known"
     return replace(
         entry, gain=gain(entry, baseline), note="; ".join(filter(None, (entry.note, remark)))
     )

@@ -71,3 +71,10 @@ def test_the_baseline_comes_from_the_most_similar_file():
         == compare([large, slp], 1e-3, "zf")[1].gain
     )
     assert compare([small, slp], 1e-3, "zf")[1].note == "its baseline differs in elements"
+
+
+def test_a_missing_gain_is_explained():
+    zf = run(sweep={"snr_db": [0, 2]}, **KEYS | {"schemes": ["zf"]})
+    slp = run(sweep={"snr_db": [9, 12]}, **KEYS | {"schemes": ["slp"]})
+    entry = compare([zf, slp], 1e-3, "zf")[1]
+    assert entry.power is not None and entry.gain is None and "baseline's power" in entry.note
