@@ -92,7 +92,7 @@ def test_the_single_user_methods_agree_with_the_relaxations_bound():
         for name in ("slp-sdr", "slp-ao", "slp")
     )
     for found in (sdr, ao, slp):
-        assert (found.power >= sdr.lower_bound).all()
+        assert (found.power > sdr.lower_bound * (1 + 1e-8)).all()
         assert db(found.power / sdr.lower_bound).max() < 0.02
         for t in range(4):
             effective = found.reflection[t] @ cascaded[t]

@@ -84,7 +84,8 @@ def _semidefinite_program(thread: int, elements: int) -> tuple[Any, Any, Any]:
 def _dual_ceiling(channel: np.ndarray, duals: np.ndarray) -> float:
     """The relaxation's bound on ‖pᵀH‖, from duals rescaled to be feasible despite solver error."""
     duals = np.maximum(duals, 1e-12 * duals.max())
-    return float(np.sqrt(duals.sum()) * np.linalg.norm(channel / np.sqrt(duals)[:, None], 2))
+    ceiling = np.sqrt(duals.sum()) * np.linalg.norm(channel / np.sqrt(duals)[:, None], 2)
+    return float(ceiling * (1 + 1e-7))  # a tight bound must stay below a design despite rounding
 
 
 def _power(task: SymbolProblem, gain: float) -> float:
