@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from irssim.errors import InputError, suggestion
+from irssim.spelling import normal_name
 
 MODULATIONS = ("bpsk", "qpsk", "8psk", "16psk", "16qam", "64qam")
 _ALIASES = {"2psk": "bpsk", "4psk": "qpsk", "4qam": "qpsk"}
@@ -53,7 +54,7 @@ class Constellation:
 
 def canonical_modulation(name: str) -> str:
     """The name in `MODULATIONS` that spellings such as "QPSK", "16-QAM" or "QAM16" stand for."""
-    bare = re.sub(r"[\s_\-‐‑–]", "", str(name)).lower()
+    bare = normal_name(str(name), "")
     bare = re.sub(r"^(psk|qam)(\d+)$", r"\2\1", bare)
     bare = _ALIASES.get(bare, bare)
     if bare not in MODULATIONS:

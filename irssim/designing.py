@@ -1,6 +1,5 @@
 """`irssim.design`: symbol-level designs for the user's own arrays."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -100,8 +99,7 @@ def design(
     direct_radii = _per_user("direct_error_radius", direct_error_radius, count, users, 0, 1e100)
     noise = _per_user("noise_power", noise_power, 1, users, 1e-100, 1e100)[0]
     amplitudes = np.sqrt(noise * from_db(_per_user("snr_db", snr_db, 1, users, -300, 300)[0]))
-    resolution = _checked("phase_bits", values.phase_bits, phase_bits)
-    bits = None if resolution == math.inf else int(resolution)
+    bits = values.finite_bits(_checked("phase_bits", values.phase_bits, phase_bits))
     grid_scale = _checked("grid_scale", values.real(1, 100), grid_scale)
     weight = _checked("error_weight", values.optional(values.weight_matrix), error_weight)
     if weight is not None and len(weight) != antennas:

@@ -1,6 +1,5 @@
 """The schemes by name. A built-in one is imported only when it is first used."""
 
-import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from typing import Any, TypeVar
 
 from irssim.errors import InputError, ScenarioWarning, suggestion
 from irssim.precoding.problem import Precoder, Problem
+from irssim.spelling import normal_name
 
 ENTRY_POINT_GROUP = "irssim.schemes"
 
@@ -89,7 +89,7 @@ _registered: dict[str, Scheme] = {}
 
 def built_in_name(name: str) -> str | None:
     """The built-in scheme that spellings such as "SLP_block" stand for."""
-    normal = re.sub(r"[\s_\-‐‑–]+", "-", name.strip().lower())
+    normal = normal_name(name, "-")
     return normal if normal in BUILT_IN else None
 
 

@@ -15,7 +15,7 @@ from irssim.report.style import render
 from irssim.report.tables import Table, comparison_table, parts_table
 from irssim.results.comparison import Entry
 from irssim.results.results import Results, physics_differences
-from irssim.scenario.tables import STOP_KEYS, TABLE_OF
+from irssim.scenario.tables import GEOMETRY_KEYS, RULE_KEYS, is_idle_solver_key
 
 
 def comparison_page(
@@ -70,13 +70,12 @@ def _assumptions(runs: Sequence[Results], names: Sequence[str]) -> Table:
 
     def shown(run: Results, key: str) -> str:
         values = run.values_of(key)
-        geometry = TABLE_OF[key] == "channel" and key != "direct_link"
         unused = (
             values == [None]
-            or (geometry and run.files is not None)
+            or (key in GEOMETRY_KEYS and run.files is not None)
             or (key.startswith("pilot_") and "pilots" not in run.values_of("error"))
-            or (TABLE_OF[key] == "solver" and f"slp-{key.partition('_')[0]}" not in run.schemes)
-            or (key in STOP_KEYS[:4] and run.settings["blocks"])
+            or is_idle_solver_key(key, run.schemes)
+            or (key in RULE_KEYS and run.settings["blocks"])
         )
         return "" if unused else ", ".join(map(show_value, values))
 

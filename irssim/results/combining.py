@@ -11,7 +11,7 @@ from irssim.errors import InputError
 from irssim.results.results import CHANNELS, Results, empty_tallies, plain
 from irssim.results.tally import add_tallies
 from irssim.scenario.schema import MAX_POINTS
-from irssim.scenario.tables import STOP_KEYS, TABLE_OF
+from irssim.scenario.tables import STOP_KEYS, is_idle_solver_key
 
 
 def differences(old: Results, new: Results) -> list[str]:
@@ -20,8 +20,7 @@ def differences(old: Results, new: Results) -> list[str]:
     for key in new.settings:
         before, after = old.values_of(key), new.values_of(key)
         swept = (key in old.axes or key in new.axes) and None not in before + after
-        owner = f"slp-{key.partition('_')[0]}"  # of a [solver] key
-        unused = TABLE_OF[key] == "solver" and owner not in old.schemes
+        unused = is_idle_solver_key(key, old.schemes)
         if before != after and not (swept or unused or key in STOP_KEYS):
             found.append(f"{key} ({_show(before)} there, {_show(after)} here)")
     if old.digests.get(CHANNELS) != new.digests.get(CHANNELS):

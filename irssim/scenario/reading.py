@@ -127,5 +127,5 @@ def _apply(data: dict[str, Any], override: str) -> None:
         other = tables.TARGET_KEYS[1 - tables.TARGET_KEYS.index(key)]
         sweep.pop(other, None)
         _table(data, "system").pop(other, None)
-    elif key in ("min_blocks", "max_blocks", "min_errors", "relative_width"):
+    elif key in tables.RULE_KEYS:
         _table(data, "run").pop("blocks", None)

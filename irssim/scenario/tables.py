@@ -177,4 +177,11 @@ SWEEPABLE = [
 ]
 PER_USER = ("noise_dbm", "snr_db", "delta", "direct_delta")
 TARGET_KEYS = ("snr_db", "power_dbm")
-STOP_KEYS = ("min_blocks", "max_blocks", "min_errors", "relative_width", "blocks", "max_seconds")
+GEOMETRY_KEYS = [key for key in ChannelTable.model_fields if key not in ("direct_link", "files")]
+RULE_KEYS = ("min_blocks", "max_blocks", "min_errors", "relative_width")  # `blocks` replaces them
+STOP_KEYS = (*RULE_KEYS, "blocks", "max_seconds")
+
+
+def is_idle_solver_key(key: str, schemes: list[str]) -> bool:
+    """Whether `key` is a [solver] setting of a scheme that is not among `schemes`."""
+    return TABLE_OF[key] == "solver" and f"slp-{key.partition('_')[0]}" not in schemes

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from irssim.errors import suggestion
+from irssim.spelling import normal_name
 
 _LARGEST_EXACT = 2**53
 
@@ -60,11 +61,6 @@ def whole(low: int, high: int) -> Callable[[Any], int]:
     return check
 
 
-def normal_name(text: str, separator: str) -> str:
-    """Lower case, with `separator` between the words."""
-    return re.sub(r"[\s_\-‐‑–]+", separator, text.strip().lower())
-
-
 def choice(*names: str) -> Callable[[Any], str]:
     """One of `names`, in any case."""
 
@@ -110,6 +106,11 @@ def switch(value: Any) -> bool:
 def phase_bits(value: Any) -> float:
     """1 to 16, or infinity."""
     return math.inf if value is None or to_number(value) == math.inf else whole(1, 16)(value)
+
+
+def finite_bits(resolution: float) -> int | None:
+    """A checked `phase_bits` as precoders take it: None for continuous phases."""
+    return None if resolution == math.inf else int(resolution)
 
 
 def weight_matrix(value: Any) -> np.ndarray:

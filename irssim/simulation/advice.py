@@ -8,8 +8,9 @@ import numpy as np
 from irssim.channel.estimation import Pilots
 from irssim.precoding.registry import Scheme
 from irssim.scenario.schema import Scenario, is_given, settings
+from irssim.scenario.tables import GEOMETRY_KEYS
 from irssim.simulation.link import build_link, build_target
-from irssim.simulation.plan import GEOMETRY_KEYS, Plan
+from irssim.simulation.plan import Plan
 from irssim.simulation.stopping import StopRule
 from irssim.units import to_dbm
 

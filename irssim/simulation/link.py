@@ -10,7 +10,7 @@ from irssim.channel.fading import Geometry
 from irssim.constellation import Constellation, constellation
 from irssim.precoding.problem import SolverOptions, Target, error_shape
 from irssim.scenario.schema import Scenario, per_user
-from irssim.scenario.values import weight_matrix
+from irssim.scenario.values import finite_bits, weight_matrix
 from irssim.units import from_db, from_dbm
 
 _MARGINS = {"exact": 1.0, "paper": math.sqrt(2), "none": 0.0}
@@ -63,7 +63,7 @@ def build_link(point: Scenario) -> Link:
         _MARGINS[csi.margin],
         shape,
         noise_power,
-        None if system.phase_bits == math.inf else int(system.phase_bits),
+        finite_bits(system.phase_bits),
         None if isinstance(system.grid_scale, str) else system.grid_scale,
         SolverOptions(**dict(point.solver)),
         point.run.sampler == "tail",

@@ -22,12 +22,11 @@ from irssim.scenario.schema import (
     sweep_points,
     with_values,
 )
+from irssim.scenario.tables import GEOMETRY_KEYS
+from irssim.scenario.values import finite_bits
 from irssim.version import __version__
 
 _SIZE_KEYS = {"users": "user", "elements": "element", "antennas": "antenna"}
-GEOMETRY_KEYS = [
-    key for key in tables.ChannelTable.model_fields if key not in ("direct_link", "files")
-]
 
 
 @dataclass(frozen=True)
@@ -108,7 +107,7 @@ def _fitting_in_memory(points: list[Scenario]) -> list[list[Scenario]]:
 
 def _refusal(point: Scenario, schemes: list[Scheme]) -> str | None:
     system, elliptical = point.system, point.csi.error_weight is not None
-    finite = system.phase_bits <= 16
+    finite = finite_bits(system.phase_bits) is not None
     setting = (system.users, system.modulation, point.channel.direct_link, finite, elliptical)
     return next(filter(None, (scheme.refusal(*setting) for scheme in schemes)), None)
 
