@@ -12,6 +12,7 @@ from scipy.stats import norm
 
 import irssim
 from irssim.precoding.problem import Problem
+from irssim.precoding.registry import BUILT_IN
 from irssim.precoding.symbol_level import distinct_rows
 from irssim.scenario.tables import TABLE_OF
 
@@ -97,6 +98,10 @@ def block_problem(seed, delta=0.0, modulation="qpsk", vectors=64, sizes=(3, 32, 
         "random": partial(np.random.default_rng, seed),
     }
     return Problem(**given | fields)
+
+
+def precoder(name, problem):
+    return BUILT_IN[name].prepare(problem)
 
 
 def scenario(**keys):

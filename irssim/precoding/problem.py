@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +59,11 @@ class Target:
     snr: np.ndarray
     budget: float | None = None
 
+    @cached_property
+    def profile(self) -> np.ndarray:
+        """The targets over the largest. Those that are equal up to rounding have equal bytes."""
+        return np.asarray(np.exp(np.log(self.snr / self.snr.max()).round(11)))
+
 
 class Designs(NamedTuple):
     """Symbol-level designs for T vectors. One that failed has x = 0 and infinite power."""
@@ -92,6 +97,7 @@ class Precoded:
     lower_bound: np.ndarray | None = None  # (T,), if certified; infinite where no design exists
     violated: np.ndarray | None = None  # (T,): sent although it misses its constraints
     solver_failures: int = 0
+    over_limit: np.ndarray | None = None  # (T,): dropped for needing too much power
 
 
 Precoder = Callable[[Target], Precoded]

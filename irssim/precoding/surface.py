@@ -20,7 +20,7 @@ from irssim.precoding.lattice import (
     round_phases,
 )
 from irssim.precoding.numerics.lbfgs import Search, advance, begin, new_search
-from irssim.precoding.numerics.rows import combine, copy_row, load_channel, reflect
+from irssim.precoding.numerics.rows import combine, copy_row, load_channel, reflect, set_angles
 from irssim.precoding.problem import Problem
 
 _ROTATIONS = 4
@@ -129,7 +129,7 @@ def search_phases(model: Any, surface: Surface, starts: np.ndarray) -> float:
     locate(surface.lattice, surface.best_phases)
     for rotation in range(_ROTATIONS):
         round_phases(surface.phases, surface.lattice, (rotation + 0.5) / _ROTATIONS - 0.5)
-        value = _descend_lattice(model, surface)
+        value = descend_lattice(model, surface)
         if value < best or rotation == 0:
             best = value
             copy_row(surface.best_phases, surface.phases)
@@ -139,24 +139,36 @@ def search_phases(model: Any, surface: Surface, starts: np.ndarray) -> float:
 @kernel
 def _descend(model: Any, surface: Surface, start: np.ndarray) -> float:
     """L-BFGS on the angles."""
-    search, phases, pull = surface.search, surface.phases, surface.pull
+    search = surface.search
     for n in range(len(start)):
         search.point[n] = start[n]
-    begin(search, 1.0)
+    begin(search, 0.25 * len(start))
     while True:
-        for n in range(len(start)):
-            phases[0, n], phases[1, n] = np.cos(search.point[n]), np.sin(search.point[n])
-        reflect(surface.effective, surface.channel, phases)
+        turn_to(surface, search.point)
         value = cost(model, surface.effective, surface.slope)
-        combine(pull, surface.flat_channel, surface.flat_slope)
-        for n in range(len(start)):
-            search.gradient[n] = -(phases[0, n] * pull[1, n] + phases[1, n] * pull[0, n])
+        angle_slopes(surface, search.gradient, 1.0)
         if not advance(search, value, 2e-6, 1000.0):
             return value
 
 
 @kernel
-def _descend_lattice(model: Any, surface: Surface) -> float:
+def turn_to(surface: Surface, angles: np.ndarray) -> None:
+    """Set the phases, and the effective channels that they give."""
+    set_angles(surface.phases, angles)
+    reflect(surface.effective, surface.channel, surface.phases)
+
+
+@kernel
+def angle_slopes(surface: Surface, out: np.ndarray, factor: float) -> None:
+    """`factor` times the cost's derivative in each angle, from `surface.slope`."""
+    phases, pull = surface.phases, surface.pull
+    combine(pull, surface.flat_channel, surface.flat_slope)
+    for n in range(len(out)):
+        out[n] = -factor * (phases[0, n] * pull[1, n] + phases[1, n] * pull[0, n])
+
+
+@kernel
+def descend_lattice(model: Any, surface: Surface) -> float:
     """Try the single moves that go downhill to first order, until none lowers the cost."""
     lattice, phases, effective = surface.lattice, surface.phases, surface.effective
     reflect(effective, surface.channel, phases)

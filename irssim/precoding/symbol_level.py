@@ -110,13 +110,11 @@ def symbol_level(method: Method, problem: Problem, certified: bool = True) -> Pr
         return as_precoded(designs, batch, grid_scale, work_clock() - started, certified)
 
     def precode(target: Target) -> Precoded:
-        peak = target.snr.max()
-        profile = np.exp(np.log(target.snr / peak).round(11))  # equal up to rounding is equal
-        key = profile.tobytes()
+        key = target.profile.tobytes()
         if key not in by_profile:
-            by_profile[key] = design(profile)
+            by_profile[key] = design(target.profile)
         if target.budget is None:
-            return rescale(by_profile[key], peak)
+            return rescale(by_profile[key], target.snr.max())
         return onto_budget(by_profile[key], problem.counts, target.budget)
 
     return precode

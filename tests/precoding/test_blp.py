@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from irssim.precoding.blp.beamformer import Beamformer
 from irssim.precoding.blp.duality import sinr_beams
-from irssim.precoding.blp.schemes import least_power_beams, nulling_beams
+from irssim.precoding.blp.least_power import GivenPhases
 from irssim.precoding.blp.zero_forcing import zero_forcing_beams
 from irssim.precoding.problem import Target
 from irssim.precoding.reference.robust_sdp import sdp_beams
@@ -42,8 +43,14 @@ def worst_sinr(channel, beams, user, radius, shape, rng):
     return values.min()
 
 
-def blp_channel(problem):
-    return problem.effective(BUILT_IN["blp"].prepare(problem)(Target(SNR)).reflection)
+def least_power_beams(problem, reflection, snr):
+    design = GivenPhases(Beamformer(problem), snr, reflection).design(1.0)
+    return design.beams if design.power < np.inf else None
+
+
+def nulling_beams(problem, reflection, snr):
+    steps = Beamformer(problem)
+    return steps.load(steps.nulling(steps.at(reflection), snr), snr).beams
 
 
 @pytest.mark.parametrize(
@@ -75,8 +82,8 @@ def test_robust_sinr_holds_and_is_tight_under_the_worst_error(beamformer, ellipt
     problem = block_problem(
         1, np.array([0.02, 0.0, 0.04]), sizes=(3, 32, antennas), error_shape=shape
     )
-    effective = blp_channel(problem)
-    beams = beamformer(problem, effective, SNR)
+    reflection = BUILT_IN["blp"].prepare(problem)(Target(SNR)).reflection
+    effective, beams = problem.effective(reflection), beamformer(problem, reflection, SNR)
     for k in range(3):
         metric = shape if elliptical else np.eye(antennas)
         worst = worst_sinr(effective[k], beams, k, problem.margins[k], metric, rng)
@@ -88,15 +95,15 @@ def test_robust_sinr_holds_and_is_tight_under_the_worst_error(beamformer, ellipt
 def test_orderings_at_equal_phases(seed, delta):
     problem = block_problem(seed, delta, vectors=2000)  # so all 64 vectors occur
     reflection = BUILT_IN["blp"].prepare(problem)(Target(SNR)).reflection
-    effective, attempts = problem.effective(reflection), Attempts()
+    effective, steps = problem.effective(reflection), Beamformer(problem)
     nominal, exact = (
         power(sinr_beams(effective, SNR)),
-        power(sdp_beams(problem, effective, SNR, attempts)),
+        sdp_beams(steps, steps.at(reflection), SNR, Attempts()).power,
     )
     fast, nulling = (
-        power(each(problem, effective, SNR)) for each in (least_power_beams, nulling_beams)
+        power(each(problem, reflection, SNR)) for each in (least_power_beams, nulling_beams)
     )
-    assert nominal <= exact <= fast * (1 + 1e-4) <= nulling * (1 + 1e-4)
+    assert nominal * (1 - 1e-12) <= exact <= fast * (1 + 1e-4) <= nulling * (1 + 1e-4)
     assert db(fast / exact) < 0.05
     exactly_known = replace(problem, radius=np.zeros(3))
     solve = at_phases(exactly_known, Batch(problem.symbols, problem.counts, SNR**0.5), reflection)
@@ -117,7 +124,7 @@ def test_robust_beams_are_always_safe(seed, users, antennas, delta, snr):
     rng = np.random.default_rng(seed)
     problem = block_problem(seed, delta, sizes=(users, 4, antennas))
     effective = problem.effective(np.ones(4))
-    beams = least_power_beams(problem, effective, np.full(users, snr))
+    beams = least_power_beams(problem, np.ones(4), np.full(users, snr))
     if delta == 1e-8 and users <= antennas:
         assert power(beams) == pytest.approx(
             power(sinr_beams(effective, np.full(users, snr))), rel=0.01
@@ -150,8 +157,12 @@ def test_optimised_phases_are_a_local_minimum(name):
 @pytest.mark.parametrize("delta", [0.0, 0.03])
 @pytest.mark.parametrize("name", ["blp", "blp-random", "zf", "blp-sdp"])
 def test_a_budget_buys_the_target_that_costs_it(name, delta):
-    precode = BUILT_IN[name].prepare(block_problem(7, delta / (4 if name == "blp-random" else 1)))
+    problem = block_problem(7, delta / (4 if name == "blp-random" else 1))
+    precode, rng = BUILT_IN[name].prepare(problem), np.random.default_rng(0)
     wanted = precode(Target(np.full(3, 5.0)))
     bought = precode(Target(np.ones(3), budget=wanted.power[0]))
     assert bought.power == pytest.approx(wanted.power)
-    assert db(bought.gain**2).mean() == pytest.approx(db(wanted.gain**2).mean(), abs=0.1)
+    beams = np.linalg.lstsq(problem.constellation.points[problem.symbols], bought.x)[0]
+    for k, channel in enumerate(problem.effective(bought.reflection)):
+        worst = worst_sinr(channel, beams, k, problem.margins[k], np.eye(4), rng)
+        assert db(worst / 5) == pytest.approx(0, abs=0.02)

@@ -1,12 +1,13 @@
-"""The worst that a bounded error can do to one user's SINR constraint.
+"""The worst that a bounded error can do to each user's SINR constraint, at unit noise.
 
-With Q = w_k w_kᴴ/γ − Σ_{l≠k} w_l w_lᴴ and unit noise, the constraint is (g + e) Q (g + e)ᴴ ≥ 1 for
-all ‖e‖ ≤ ε. By the S-lemma the left side's minimum is the maximum over ν ≥ max(0, −q_min) of
+User k's responses to the beams are y = b + u·RW, for the estimated ones b and any ‖u‖ ≤ ε. Its
+*margin* is |y_k|²/γ − Σ_{l≠k} |y_l|² = y D yᴴ, and the target is met if that is at least 1. With
+the overlaps Γ = (RW)ᴴ(RW), the S-lemma makes the least margin the maximum over μ > 0 of
 
-    Σ_i |h_i|² q_i ν / (q_i + ν) − ν ε²,
+    b (D⁻¹ + μΓ)⁻¹ bᴴ − ε²/μ,
 
-where q_i are Q's eigenvalues and h_i is g along their eigenvectors. Any such ν gives a safe value.
-The worst error is often not unique, so a barrier τ·Σ_{q_i<0} log(1 + q_i/ν) makes the value smooth.
+for as long as the matrix keeps D's signs. Any such μ gives a safe value. The worst error is often
+not unique, so a barrier τ·log(the product of the negative pivots) makes the value smooth.
 """
 
 from typing import NamedTuple
@@ -14,122 +15,169 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.compiled import kernel
-from irssim.precoding.numerics.dense import diagonalise, energy, scaled
+from irssim.precoding.numerics.dense import energy, scaled
 
 
 class Adversary(NamedTuple):
-    """The worst channel's second moment is Σ_i shares_i · row_iᴴ row_i."""
+    """The caller sets the first four fields; `worst_margins` the next three."""
 
-    form: np.ndarray  # (M, M): Q
-    vectors: np.ndarray  # (M, M)
-    along: np.ndarray  # (M,): h
-    rows: np.ndarray  # (M + 1, M): the eigenvectors as rows, then the worst mean channel
-    shares: np.ndarray  # (M + 1,)
+    snr: np.ndarray  # (K,)
+    radii: np.ndarray  # (K,): ε, above zero
+    responses: np.ndarray  # (K, K): b, by user and beam
+    overlaps: np.ndarray  # (K, K): Γ
+    margins: np.ndarray  # (K,)
+    response_slopes: np.ndarray  # (K, K): v, with d(margin_k) = 2 Re Σ_l v[k, l]·db[k, l] + ...
+    overlap_slopes: np.ndarray  # (K, K, K): Ψ, ... + trace(Ψ[k]·dΓ)
+    multipliers: np.ndarray  # (K,): each user's last μ, or 0 for a cold start
+    inverse: np.ndarray  # (K, K): (D⁻¹ + μΓ)⁻¹
+    pushed: np.ndarray  # (K,): Γv
 
 
-def new_adversary(antennas: int) -> Adversary:
-    """A workspace for one user at a time."""
+def new_adversary(users: int) -> Adversary:
+    """A workspace for `users` beams."""
     return Adversary(
-        np.zeros((antennas, antennas), complex),
-        np.zeros((antennas, antennas), complex),
-        np.zeros(antennas, complex),
-        np.zeros((antennas + 1, antennas), complex),
-        np.zeros(antennas + 1),
+        snr=np.zeros(users),
+        radii=np.zeros(users),
+        responses=np.zeros((users, users), complex),
+        overlaps=np.zeros((users, users), complex),
+        margins=np.zeros(users),
+        response_slopes=np.zeros((users, users), complex),
+        overlap_slopes=np.zeros((users, users, users), complex),
+        multipliers=np.zeros(users),
+        inverse=np.zeros((users, users), complex),
+        pushed=np.zeros(users, complex),
     )
 
 
 @kernel
-def worst_margin(
-    adversary: Adversary,
-    beams: np.ndarray,
-    user: int,
-    channel: np.ndarray,
-    snr: float,
-    radius: float,
-    barrier: float,
-) -> float:
-    """A lower bound on min_e (g + e) Q (g + e)ᴴ, which is exact as `barrier` tends to zero."""
-    form, vectors, along, rows = adversary.form, adversary.vectors, adversary.along, adversary.rows
-    size = len(channel)
-    for i in range(size):
-        for j in range(size):
-            total = 0j
-            for beam in range(len(beams)):
-                term = beams[beam, i] * beams[beam, j].conjugate()
-                total += scaled(term, 1.0 / snr) if beam == user else -term
-            form[i, j] = total
-    diagonalise(form, vectors)
-    for i in range(size):
-        along[i] = rows[size, i] = 0.0
-        for m in range(size):
-            along[i] += channel[m] * vectors[m, i]
-            rows[i, m] = vectors[m, i].conjugate()
-    edge, excess = _best_multiplier(form, along, radius, barrier)
-    multiplier = edge + excess
-    margin = -multiplier * radius**2
-    for i in range(size):
-        eigenvalue = form[i, i].real
-        shifted = _shift(eigenvalue, edge, excess)
-        margin += energy(along[i]) * eigenvalue * multiplier / shifted
-        adversary.shares[i] = 0.0
-        if eigenvalue < 0.0:
-            margin += barrier * np.log(shifted / multiplier)
-            adversary.shares[i] = barrier / shifted
-        for m in range(size):
-            rows[size, m] += scaled(along[i], multiplier / shifted) * rows[i, m]
-    adversary.shares[size] = 1.0
+def worst_margins(adversary: Adversary, barrier: float, tolerance: float) -> float:
+    """Lower bounds on the users' least margins, with their slopes. Returns the lowest.
+
+    They are exact as `barrier` and the `tolerance` on ‖u‖² tend to zero.
+    """
+    least = np.inf
+    for k in range(len(adversary.margins)):
+        margin = adversary.margins[k] = _worst_margin(adversary, k, barrier, tolerance)
+        least = min(least, margin) if margin == margin else -np.inf
+    return least
+
+
+@kernel
+def worst_gains(adversary: Adversary, gains: np.ndarray) -> None:
+    """gains[k, l]: the power of beam l at user k, under the errors of the last `worst_margins`."""
+    users = len(gains)
+    for k in range(users):
+        for beam in range(users):
+            growth = adversary.responses[k, beam] * adversary.response_slopes[k, beam]
+            for j in range(users):
+                growth += adversary.overlaps[beam, j] * adversary.overlap_slopes[k, j, beam]
+            gains[k, beam] = max(growth.real * (adversary.snr[k] if beam == k else -1.0), 0.0)
+
+
+@kernel
+def _worst_margin(adversary: Adversary, k: int, barrier: float, tolerance: float) -> float:
+    """Newton's method on 1/‖u‖ in 1/μ, where it is nearly linear, kept inside a bracket."""
+    overlaps, radius = adversary.overlaps, adversary.radii[k]
+    multiplier = adversary.multipliers[k]
+    if not 0.0 < multiplier < 1e200:
+        total = 0.0
+        for beam in range(len(overlaps)):
+            total += overlaps[beam, beam].real
+        multiplier = 0.9 / total
+    low, high, retreat = 0.0, np.inf, 0.97
+    for attempt in range(100):
+        pivots = _invert(adversary, k, multiplier)
+        if not pivots > 0.0:
+            high, multiplier = multiplier, max(multiplier * retreat, (low + multiplier) / 2)
+            retreat *= retreat * retreat
+            continue
+        reach, growth, room = _error_length(adversary, k, multiplier, barrier)
+        excess = multiplier * reach / radius
+        if abs(excess - 1.0) < tolerance or attempt > 50 or not high > low * (1.0 + 1e-14):
+            adversary.multipliers[k] = multiplier
+            return _read_margin(adversary, k, multiplier, barrier) + barrier * np.log(pivots)
+        low, high = (multiplier, high) if excess < 1.0 else (low, multiplier)
+        factor = 1.0 + (excess - 1.0) / growth
+        trial = min(multiplier / max(factor, 1e-3), multiplier + 0.95 * room)
+        multiplier = trial if low < trial < high else min((low + high) / 2, 2 * multiplier)
+    adversary.multipliers[k] = 0.0
+    return -np.inf
+
+
+@kernel
+def _invert(adversary: Adversary, k: int, multiplier: float) -> float:
+    """Gauss-Jordan elimination from pivot k. Returns the others' product, or 0 past the edge."""
+    matrix, users = adversary.inverse, len(adversary.inverse)
+    for i in range(users):
+        for j in range(users):
+            matrix[i, j] = scaled(adversary.overlaps[i, j], multiplier)
+        matrix[i, i] += adversary.snr[k] if i == k else -1.0
+    product = 1.0
+    for step in range(users):
+        p = k if step == 0 else step - (step <= k)
+        pivot = matrix[p, p].real
+        if step > 0:
+            if not pivot < 0.0:
+                return 0.0
+            product *= -pivot
+        matrix[p, p], scale = 1.0, 1.0 / pivot
+        for j in range(users):
+            matrix[p, j] = scaled(matrix[p, j], scale)
+        for i in range(users):
+            if i != p:
+                factor, matrix[i, p] = matrix[i, p], 0.0
+                for j in range(users):
+                    matrix[i, j] -= factor * matrix[p, j]
+    return max(product, 1e-300)
+
+
+@kernel
+def _error_length(
+    adversary: Adversary, k: int, multiplier: float, barrier: float
+) -> tuple[float, float, float]:
+    """‖u‖/μ for the error that μ implies, d(log ‖u‖)/d(log μ), and about how far μ can grow."""
+    inverse, overlaps, pushed = adversary.inverse, adversary.overlaps, adversary.pushed
+    slopes, users, snr = adversary.response_slopes[k], len(pushed), adversary.snr[k]
+    first = second = 0.0  # the traces of I − inverse·D⁻¹, which is μ·inverse·Γ, and of its square
+    for i in range(users):
+        total, weight = 0j, snr if i == k else -1.0
+        for j in range(users):
+            total += inverse[i, j] * adversary.responses[k, j].conjugate()
+            if j != i:
+                second += energy(inverse[i, j]) * weight * (snr if j == k else -1.0)
+        slopes[i] = total
+        diagonal = 1.0 - inverse[i, i].real * weight
+        first += diagonal
+        second += diagonal * diagonal
+    square = bend = 0.0
+    for i in range(users):
+        total = 0j
+        for j in range(users):
+            total += overlaps[i, j] * slopes[j]
+        pushed[i] = total
+        square += (slopes[i].conjugate() * total).real
+    for i in range(users):
+        total = 0j
+        for j in range(users):
+            total += inverse[i, j] * pushed[j]
+        bend += (pushed[i].conjugate() * total).real
+    own = multiplier * overlaps[k, k].real / (snr + multiplier * overlaps[k, k].real)
+    poles = max(second - own * own, 1e-30)
+    square = max(square + barrier * max(own - first, 0.0) / multiplier, 1e-300)
+    growth = 1.0 + (barrier * poles / multiplier - 2 * multiplier * bend) / (2 * square)
+    return np.sqrt(square), max(growth, 1e-9), multiplier / np.sqrt(poles)
+
+
+@kernel
+def _read_margin(adversary: Adversary, k: int, multiplier: float, barrier: float) -> float:
+    """Set Ψ[k], and return the margin without its barrier."""
+    slopes, overlap_slopes = adversary.response_slopes[k], adversary.overlap_slopes[k]
+    margin = -(adversary.radii[k] ** 2) / multiplier
+    for i in range(len(slopes)):
+        margin += (adversary.responses[k, i] * slopes[i]).real
+        for j in range(len(slopes)):
+            entry = scaled(adversary.inverse[i, j], barrier) - slopes[i] * slopes[j].conjugate()
+            overlap_slopes[i, j] = scaled(entry, multiplier)
+    own_pivot = adversary.snr[k] + multiplier * adversary.overlaps[k, k].real
+    overlap_slopes[k, k] -= barrier * multiplier / own_pivot
     return margin
-
-
-@kernel
-def _shift(eigenvalue: float, edge: float, excess: float) -> float:
-    """q + ν. The `max` keeps the compiler from reordering a sum whose first part cancels."""
-    return max(eigenvalue + edge, 0.0) + excess
-
-
-@kernel
-def _best_multiplier(
-    form: np.ndarray, along: np.ndarray, radius: float, barrier: float
-) -> tuple[float, float]:
-    """ν as max(0, −q_min) and its excess over that, by Newton's method on 1/‖e‖ from below."""
-    edge = 0.0
-    for i in range(len(along)):
-        edge = max(edge, -form[i, i].real)
-    excess = max(1e-100, barrier * edge / (edge * radius**2 + barrier) / 2 if edge > 0.0 else 0.0)
-    excess = min(excess, max(edge, 1e-100))
-    for i in range(len(along)):
-        eigenvalue = form[i, i].real
-        excess = max(excess, abs(along[i]) * abs(eigenvalue) / radius - (eigenvalue + edge))
-    for _ in range(50):
-        spent = slope = 0.0
-        for i in range(len(along)):
-            eigenvalue = form[i, i].real
-            inverse = 1.0 / _shift(eigenvalue, edge, excess)
-            part = energy(along[i]) * (eigenvalue * inverse) ** 2
-            spent += part
-            slope += 2 * part * inverse
-            if eigenvalue < 0.0:
-                part = -barrier * eigenvalue * inverse / (edge + excess)
-                spent += part
-                slope += part * (inverse + 1.0 / (edge + excess))
-        if not spent > radius**2 * (1.0 + 1e-9):
-            break
-        excess += 2 * spent * (np.sqrt(spent) / radius - 1.0) / slope
-    return edge, excess
-
-
-@kernel
-def worst_gain(adversary: Adversary, beam: np.ndarray, gradient: np.ndarray) -> float:
-    """The mean |(g + e)·beam|² under the last worst error. `gradient` gets half its gradient."""
-    gain = 0.0
-    gradient[:] = 0.0
-    for i in range(len(adversary.rows)):
-        if adversary.shares[i] > 0.0:
-            response = 0j
-            for m in range(len(beam)):
-                response += adversary.rows[i, m] * beam[m]
-            gain += adversary.shares[i] * energy(response)
-            response = scaled(response, adversary.shares[i])
-            for m in range(len(beam)):
-                gradient[m] += adversary.rows[i, m].conjugate() * response
-    return gain

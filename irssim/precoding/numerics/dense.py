@@ -100,46 +100,30 @@ def power_step(matrix: np.ndarray, vector: np.ndarray, scratch: np.ndarray) -> f
 
 
 @kernel
-def diagonalise(matrix: np.ndarray, vectors: np.ndarray) -> None:
-    """Jacobi's method: leave a Hermitian matrix's eigenvalues on its diagonal.
-
-    Column i of `vectors` becomes the eigenvector of entry i.
-    """
-    size = len(matrix)
-    total = 0.0
-    for i in range(size):
-        for j in range(size):
-            vectors[i, j] = 1.0 if i == j else 0.0
-            total += energy(matrix[i, j])
-    for _ in range(50):
-        settled = True
-        for i in range(size):
-            for j in range(i + 1, size):
-                if energy(matrix[i, j]) > 1e-28 * total:
-                    _rotate(matrix, vectors, i, j)
-                    settled = False
-        if settled:
-            return
+def row_products(out: np.ndarray, one: np.ndarray, two: np.ndarray) -> None:
+    """out = one·twoᵀ."""
+    for i in range(len(one)):
+        for j in range(len(two)):
+            total = 0j
+            for m in range(one.shape[1]):
+                total += one[i, m] * two[j, m]
+            out[i, j] = total
 
 
 @kernel
-def _rotate(matrix: np.ndarray, vectors: np.ndarray, i: int, j: int) -> None:
-    """The plane rotation that zeroes entry (i, j)."""
-    entry = matrix[i, j]
-    half_gap = (matrix[j, j].real - matrix[i, i].real) / 2
-    ratio = 1.0 / (half_gap + np.copysign(np.sqrt(half_gap**2 + energy(entry)), half_gap))
-    shift = ratio * energy(entry)
-    cosine = 1.0 / np.sqrt(1.0 + ratio * shift)
-    sine = scaled(entry, ratio * cosine)
-    for k in range(len(matrix)):
-        left, right = vectors[k, i], vectors[k, j]
-        vectors[k, i] = scaled(left, cosine) - sine.conjugate() * right
-        vectors[k, j] = scaled(right, cosine) + sine * left
-        if k != i and k != j:
-            left, right = matrix[k, i], matrix[k, j]
-            matrix[k, i] = scaled(left, cosine) - sine.conjugate() * right
-            matrix[k, j] = scaled(right, cosine) + sine * left
-            matrix[i, k], matrix[j, k] = matrix[k, i].conjugate(), matrix[k, j].conjugate()
-    matrix[i, i] -= shift
-    matrix[j, j] += shift
-    matrix[i, j] = matrix[j, i] = 0.0
+def add_combinations(out: np.ndarray, weights: np.ndarray, rows: np.ndarray, factor: float) -> None:
+    """out += factor·weights·rows."""
+    for i in range(len(out)):
+        for j in range(len(rows)):
+            weight = scaled(weights[i, j], factor)
+            for m in range(out.shape[1]):
+                out[i, m] += weight * rows[j, m]
+
+
+@kernel
+def scale_rows(matrix: np.ndarray, factors: np.ndarray) -> None:
+    """Multiply the energy of each row by its factor."""
+    for i in range(len(matrix)):
+        root = np.sqrt(factors[i])
+        for m in range(matrix.shape[1]):
+            matrix[i, m] = scaled(matrix[i, m], root)

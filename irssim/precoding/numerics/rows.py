@@ -101,6 +101,22 @@ def normalise(row: np.ndarray) -> None:
 
 
 @kernel
+def set_angles(row: np.ndarray, angles: np.ndarray) -> None:
+    """row_n = exp(j·angles_n), from a series for half the angle. A call of `cos` is not packed."""
+    for n in range(len(angles)):
+        turns = angles[n] * (0.5 / np.pi)
+        half = (turns - np.floor(turns + 0.5)) * np.pi
+        square = half * half
+        cosine = sine = 1.0
+        for order in range(14, 0, -2):
+            cosine = 1.0 - cosine * square * (1.0 / (order * (order - 1)))
+            sine = 1.0 - sine * square * (1.0 / (order * (order + 1)))
+        sine *= half
+        scale = 1.0 / (cosine * cosine + sine * sine)  # so the modulus is exact
+        row[0, n], row[1, n] = (cosine * cosine - sine * sine) * scale, 2 * cosine * sine * scale
+
+
+@kernel
 def copy_row(out: np.ndarray, row: np.ndarray) -> None:
     """out = row."""
     for part in range(2):

@@ -6,8 +6,9 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 
-from irssim.precoding.blp.duality import sinr_beams
-from irssim.precoding.blp.schemes import make_robust, with_sinr_phases
+from irssim.precoding.blp.beamformer import Beamformer, Beams
+from irssim.precoding.blp.least_power import BestPhases
+from irssim.precoding.blp.schemes import block_level
 from irssim.precoding.problem import Precoded, Precoder, Problem, Target
 from irssim.precoding.reference.solving import Attempts
 
@@ -15,7 +16,7 @@ from irssim.precoding.reference.solving import Attempts
 def blp_sdp(problem: Problem) -> Precoder:
     """The semidefinite programme as a scheme."""
     attempts = Attempts()
-    precoder = with_sinr_phases(problem, partial(sdp_beams, attempts=attempts))
+    precoder = block_level(partial(_ExactBeams, attempts=attempts), problem)
 
     def precode(target: Target) -> Precoded:
         attempts.failures = 0
@@ -25,19 +26,26 @@ def blp_sdp(problem: Problem) -> Precoder:
     return precode
 
 
-def sdp_beams(
-    problem: Problem, effective: np.ndarray, snr: np.ndarray, attempts: Attempts
-) -> np.ndarray | None:
-    """The beams (K, M) for channels over σ; None if there are none, or no solve was accurate.
+class _ExactBeams(BestPhases):
+    def __init__(self, steps: Beamformer, profile: np.ndarray, attempts: Attempts) -> None:
+        super().__init__(steps, profile)
+        self.attempts = attempts
+
+    def design(self, factor: float) -> Beams:
+        return sdp_beams(self.steps, super().design(factor), factor * self.profile, self.attempts)
+
+
+def sdp_beams(steps: Beamformer, phases: Beams, snr: np.ndarray, attempts: Attempts) -> Beams:
+    """The best beams at `phases`. Their power is infinite if none exist, or no solve was accurate.
 
     The relaxed covariances have rank one in practice. Their principal directions get their
     powers from the exact worst errors, so the beams are safe whatever the rank and the accuracy.
     """
-    nominal = sinr_beams(effective, snr)
-    margins = problem.margins / np.sqrt(problem.noise_power)
-    if nominal is None or not margins.any():
+    nominal = steps.nominal(phases, snr)
+    if nominal.beams is None or not steps.robust:
         return nominal
-    unit = np.linalg.norm(nominal)
+    problem, effective, margins = steps.problem, phases.effective, steps.radii
+    unit = nominal.power**0.5
     users, antennas = effective.shape
     shape = np.eye(antennas) if problem.error_shape is None else problem.error_shape
     covariances = [_Covariance(antennas) for _ in range(users)]
@@ -57,10 +65,10 @@ def sdp_beams(
     if not attempts.solve(program, "CLARABEL", **tolerances, **settings) and (
         program.status == cp.INFEASIBLE or not attempts.solve(program, "SCS", eps=1e-6)
     ):
-        return None
+        return Beams(phases.reflection, effective)
     beams = unit * np.array([covariance.principal() for covariance in covariances])
-    safe = make_robust(problem, effective, beams, snr, steer=False)
-    attempts.failures += safe is None
+    safe = steps.load(phases._replace(beams=beams), snr)
+    attempts.failures += safe.power == np.inf
     return safe
 
 

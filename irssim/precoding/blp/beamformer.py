@@ -1,0 +1,152 @@
+"""The steps from which block-level designs are built, on one block's channel."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.compiled import frozen
+from irssim.precoding.blp.duality import sinr_beams, sinr_phases
+from irssim.precoding.blp.robust import Exposure, new_exposure, robust_power_loading
+from irssim.precoding.blp.steering import (
+    Steering,
+    new_steering,
+    robust_moves_between_phases,
+    robust_steering,
+)
+from irssim.precoding.blp.zero_forcing import zero_forcing_beams, zero_forcing_phases
+from irssim.precoding.problem import Problem, quantise
+from irssim.precoding.surface import Surface, best_reflection, new_surface
+
+_ROUNDED_BITS = 4  # from this resolution on, rounding free phases beats moving single elements
+
+
+class Beams(NamedTuple):
+    """A design, or a start for one. The channels are divided by σ."""
+
+    reflection: np.ndarray  # (N,)
+    effective: np.ndarray  # (K, M)
+    beams: np.ndarray | None = None  # (K, M): x = symbols @ beams
+    power: float = math.inf  # finite once the beams are known to meet their targets
+
+
+def cheapest(*designs: Beams) -> Beams:
+    """The first design of least power."""
+    return min(designs, key=lambda design: design.power)
+
+
+class Beamformer:
+    """Each step returns a new design, and depends on its arguments alone."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.deviations = np.sqrt(problem.noise_power)
+        self.radii = problem.margins / self.deviations
+        self.robust = bool(self.radii.any())
+
+    def at(self, reflection: np.ndarray) -> Beams:
+        """Phases without beams."""
+        return Beams(reflection, self.problem.effective(reflection) / self.deviations[:, None])
+
+    def nominal_phases(self, snr: np.ndarray, starts: np.ndarray) -> Beams:
+        """The phases of least power without error, from the angles `starts` (·, N)."""
+        return self.at(sinr_phases(self._surface, snr, starts))
+
+    def nulling_phases(self, profile: np.ndarray, starts: np.ndarray) -> Beams:
+        """The phases at which zero forcing needs least power without error."""
+        return self.at(zero_forcing_phases(self._surface, profile, starts))
+
+    def nominal(self, start: Beams, snr: np.ndarray) -> Beams:
+        """The optimal beams without error. No robust design at these phases needs less power."""
+        return _with_beams(start, sinr_beams(start.effective, snr))
+
+    def nulling(self, start: Beams, snr: np.ndarray) -> Beams:
+        """Zero-forcing beams without error."""
+        return _with_beams(start, zero_forcing_beams(start.effective, snr))
+
+    def load(self, start: Beams, snr: np.ndarray) -> Beams:
+        """The directions of `start`, with the powers that the worst errors demand."""
+        if start.beams is None:
+            return start
+        if not self.robust:
+            gains = np.abs(start.effective @ start.beams.T) ** 2
+            try:
+                factors = np.linalg.solve(np.diag(gains.diagonal() * (1 + 1 / snr)) - gains, snr**0)
+            except np.linalg.LinAlgError:
+                return start._replace(power=math.inf)
+            if not (factors > 0).all():
+                return start._replace(power=math.inf)
+            return _with_beams(start, start.beams * np.sqrt(factors)[:, None])
+        exposure = self._exposed(start, snr)
+        power = robust_power_loading(exposure, frozen(start.effective, complex))
+        beams = exposure.beams.copy() if power < math.inf else start.beams
+        return Beams(start.reflection, start.effective, beams, power)
+
+    def headroom(self, start: Beams, snr: np.ndarray) -> float:
+        """About the factor by which the targets could grow with these beams, at any power."""
+        exposure = self._exposed(start, snr)
+        shares = np.linalg.norm(exposure.beams, axis=1) ** 2
+        robust_power_loading(exposure, frozen(start.effective, complex))
+        own = exposure.gains.diagonal()
+        leaked = (exposure.gains - np.diag(own)).sum(axis=1)
+        if not (own > 1e-9 * np.abs((start.effective * exposure.beams).sum(axis=1)) ** 2).all():
+            return 0.0  # an error can cancel a user's signal
+        return float(shares @ (own / snr) / max(shares @ leaked, 1e-100))
+
+    def steer(self, start: Beams, snr: np.ndarray, turn_phases: bool) -> Beams:
+        """Directions that suit the worst errors. They still need `load`."""
+        bits = self.problem.phase_bits
+        if not turn_phases or bits is None:
+            return self._steer(start, snr, turn_phases)
+        if bits >= _ROUNDED_BITS:
+            free = self._steer(start, snr, True)
+            moved = self.at(quantise(free.reflection, bits))._replace(beams=free.beams)
+        else:
+            self._steer(start, snr, False)
+            elements = len(start.reflection)
+            self._surface.phases[:, :elements] = start.reflection.real, start.reflection.imag
+            robust_moves_between_phases(self._steerings[False], self._surface)
+            moved = self._steered(best_reflection(self._surface))
+        return self._steer(moved, snr, False)
+
+    def _steer(self, start: Beams, snr: np.ndarray, free: bool) -> Beams:
+        model, surface = self._steerings[free], self._surface
+        self._exposed(start, snr)
+        surface.effective[:] = start.effective
+        if free:
+            model.angles[:] = np.angle(start.reflection)
+        robust_steering(model, surface)
+        if not np.isfinite(self._exposure.beams).all():
+            return start._replace(power=math.inf)
+        return self._steered(best_reflection(surface) if free else start.reflection)
+
+    def _steered(self, reflection: np.ndarray) -> Beams:
+        return Beams(reflection, self._surface.effective.copy(), self._exposure.beams.copy())
+
+    def _exposed(self, start: Beams, snr: np.ndarray) -> Exposure:
+        exposure = self._exposure
+        exposure.beams[:], exposure.adversary.snr[:] = start.beams, snr
+        return exposure
+
+    @cached_property
+    def _surface(self) -> Surface:
+        return new_surface(self.problem, self.deviations)
+
+    @cached_property
+    def _exposure(self) -> Exposure:
+        users, _, antennas = self.problem.cascaded.shape
+        exposure = new_exposure(users, antennas, self.problem.error_shape)
+        # A user without error would need a multiplier of zero.
+        exposure.adversary.radii[:] = np.maximum(self.radii, 1e-9 * self.radii.max())
+        return exposure
+
+    @cached_property
+    def _steerings(self) -> dict[bool, Steering]:
+        elements = self.problem.cascaded.shape[1]
+        return {free: new_steering(self._exposure, free * elements) for free in (False, True)}
+
+
+def _with_beams(start: Beams, beams: np.ndarray | None) -> Beams:
+    power = math.inf if beams is None else float(np.vdot(beams, beams).real)
+    return Beams(start.reflection, start.effective, beams, power)

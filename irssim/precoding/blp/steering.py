@@ -1,0 +1,240 @@
+"""Turning the beams, and the phases with them, to where the worst errors cost least.
+
+L-BFGS raises a soft minimum of the users' worst margins at a fixed total power, which is defined
+even where the targets are out of reach. Its variables V are not the beams W themselves:
+
+    W = V + P·(B₀ − G·V)
+
+with P a regularised inverse of the first channel and B₀ the first responses. So the beams follow
+the phases, and no variable is much stiffer than another.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.compiled import entry_point, kernel
+from irssim.precoding.blp.robust import Exposure, expose, total_power
+from irssim.precoding.blp.worst_case import worst_margins
+from irssim.precoding.lattice import locate, round_phases
+from irssim.precoding.numerics.dense import (
+    add_combinations,
+    cholesky,
+    cholesky_solve,
+    correlation,
+    energy,
+    norm,
+    row_products,
+    scale_rows,
+    scaled,
+)
+from irssim.precoding.numerics.lbfgs import Search, advance, begin, new_search
+from irssim.precoding.numerics.rows import copy_row, reflect
+from irssim.precoding.surface import Surface, angle_slopes, cost_of, descend_lattice, turn_to
+
+# The barrier, the soft minimum's sharpness and the tolerance, for margins of about 1. Smaller
+# margins, near the edge of feasibility, take further stages on their own scale.
+_FIRST_STAGE = (3e-3, 10.0, 1e-4)
+_LATER_STAGES = (5e-3, 7.0, 1e-5)
+_STIFFENING = 10.0  # how much more interference costs with an error than without
+_STAGE = np.dtype([("barrier", float), ("sharpness", float), ("amplitude", float)])
+
+
+class Steering(NamedTuple):
+    """The workspace. A slope s of a complex z means d(cost) = Re Σ s·dz."""
+
+    exposure: Exposure
+    search: Search  # over V and, if the phases are free, their angles
+    variables: np.ndarray  # (K, M): V at unit power, a complex view of the search's point
+    variable_gradient: np.ndarray  # (K, M): and of its gradient
+    stage: np.ndarray  # one record: the smoothing, and the root of the total power
+    free: np.ndarray  # (K, M): V
+    tracking: np.ndarray  # (K, M): Pᵀ
+    held: np.ndarray  # (K, K): B₀
+    residual: np.ndarray  # (K, K): B₀ − G·V
+    prior: np.ndarray  # (K,): the soft minimum's weights at equal margins
+    weights: np.ndarray  # (K,)
+    beam_slopes: np.ndarray  # (K, M)
+    pair_slopes: np.ndarray  # (K, K): of the overlaps, the responses and the residual in turn
+    angles: np.ndarray  # (N or 0,)
+
+
+def new_steering(exposure: Exposure, free_phases: int) -> Steering:
+    """A workspace that steers the beams of `exposure`, and all of the phases or none."""
+    shape, users = exposure.beams.shape, len(exposure.beams)
+    size = 2 * exposure.beams.size
+    search = new_search(size + free_phases, memory=8)
+    return Steering(
+        exposure=exposure,
+        search=search,
+        variables=search.point[:size].view(complex).reshape(shape),
+        variable_gradient=search.gradient[:size].view(complex).reshape(shape),
+        stage=np.zeros(1, _STAGE),
+        free=np.zeros(shape, complex),
+        tracking=np.zeros(shape, complex),
+        held=np.zeros((users, users), complex),
+        residual=np.zeros((users, users), complex),
+        prior=np.zeros(users),
+        weights=np.zeros(users),
+        beam_slopes=np.zeros(shape, complex),
+        pair_slopes=np.zeros((users, users), complex),
+        angles=np.zeros(free_phases),
+    )
+
+
+@entry_point
+def robust_steering(model: Steering, surface: Surface) -> None:
+    """Improve the beams for `surface.effective`, and any free phases from `model.angles`.
+
+    The method of multipliers: each stage's weights are the next one's prior.
+    """
+    search, stage, first = model.search, model.stage[0], 2 * model.free.size
+    stride = np.sqrt(len(model.angles))  # makes the angles as stiff as the beams
+    for n in range(len(model.angles)):
+        search.point[first + n] = model.angles[n] / stride
+    _weigh_by_power(model)
+    scale = 1.0
+    for level in range(4):
+        _anchor(model, surface.effective)
+        barrier, sharpness, tolerance = _LATER_STAGES if level else _FIRST_STAGE
+        stage.barrier, stage.sharpness = barrier * scale, sharpness / scale
+        begin(search, 0.3 * scale)
+        while True:
+            if len(model.angles):
+                for n in range(len(model.angles)):
+                    model.angles[n] = search.point[first + n] * stride
+                turn_to(surface, model.angles)
+            value = _shortfall(model, surface.effective, surface.slope)
+            if len(model.angles):
+                angle_slopes(surface, search.gradient[first:], stride)
+            if not advance(search, value, tolerance * scale, 300.0):
+                break
+        for k in range(len(model.prior)):
+            model.prior[k] = 0.99 * model.weights[k] + 0.01 * model.prior[k]
+        if not max(-value, 0.02) < 0.4 * scale:
+            break
+        scale = max(-value, 0.02, 0.2 * scale)
+    copy_row(surface.best_phases, surface.phases)
+
+
+@entry_point
+def robust_moves_between_phases(model: Steering, surface: Surface) -> None:
+    """After `robust_steering` at the allowed `surface.phases`: move single elements, as it pays."""
+    locate(surface.lattice, surface.phases)
+    round_phases(surface.phases, surface.lattice, 0.0)
+    _anchor(model, surface.effective)
+    descend_lattice(model, surface)
+    reflect(surface.effective, surface.channel, surface.phases)
+    _shortfall(model, surface.effective, surface.slope)
+    copy_row(surface.best_phases, surface.phases)
+
+
+@kernel
+def _weigh_by_power(model: Steering) -> None:
+    """By uplink-downlink duality, a user's multiplier is about its share of the power."""
+    beams = model.exposure.beams
+    for k in range(len(beams)):
+        model.prior[k] = norm(beams[k]) ** 2 / total_power(beams)
+    model.exposure.adversary.multipliers[:] = 0.0
+
+
+@kernel
+def _anchor(model: Steering, effective: np.ndarray) -> None:
+    """Set V, P and B₀ from the present beams, at the power where their signals over γ are 1."""
+    beams, snr, factor = model.exposure.beams, model.exposure.adversary.snr, model.residual
+    users, antennas = beams.shape
+    row_products(model.held, effective, beams)
+    signal = 0.0
+    for k in range(users):
+        signal += model.prior[k] * energy(model.held[k, k]) / snr[k]
+        for other in range(k + 1):
+            factor[k, other] = correlation(effective, k, other)
+        stiffness = np.sqrt(1.0 + _STIFFENING * (1.0 + snr[k])) - 1.0
+        ridge = energy(model.held[k, k]) / norm(beams[k]) ** 2 / stiffness
+        factor[k, k] = factor[k, k].real * (1.0 + 1e-12) + ridge
+    cholesky(factor)
+    column = model.pair_slopes[0]
+    for m in range(antennas):
+        for k in range(users):
+            column[k] = effective[k, m]
+        cholesky_solve(factor, column)
+        for k in range(users):
+            model.tracking[k, m] = column[k].conjugate()
+    model.exposure.factors[:] = 1.0 / signal
+    scale_rows(beams, model.exposure.factors)
+    row_products(model.held, effective, beams)
+    amplitude = model.stage[0].amplitude = np.sqrt(total_power(beams))
+    for k in range(users):
+        model.exposure.adversary.multipliers[k] *= signal
+        for m in range(antennas):
+            model.variables[k, m] = scaled(beams[k, m], 1.0 / amplitude)
+
+
+@cost_of(Steering)
+def _shortfall(model: Steering, effective: np.ndarray, slope: np.ndarray) -> float:
+    """Minus the soft minimum of the worst margins."""
+    adversary, stage = model.exposure.adversary, model.stage[0]
+    shrink = _set_beams(model, effective)
+    expose(model.exposure, effective)
+    least = worst_margins(adversary, stage.barrier, 1e-3)
+    total = 0.0
+    for k in range(len(effective)):
+        lead = stage.sharpness * (adversary.margins[k] - least)
+        model.weights[k] = model.prior[k] * np.exp(-lead)
+        total += model.weights[k]
+    for k in range(len(effective)):
+        model.weights[k] /= total
+    _set_slopes(model, effective, slope, shrink)
+    return np.log(total) / stage.sharpness - least
+
+
+@kernel
+def _set_beams(model: Steering, effective: np.ndarray) -> float:
+    """W from the variables. Returns the factor that brought it to the stage's power."""
+    beams, amplitude = model.exposure.beams, model.stage[0].amplitude
+    for k in range(len(beams)):
+        for m in range(beams.shape[1]):
+            beams[k, m] = model.free[k, m] = scaled(model.variables[k, m], amplitude)
+    row_products(model.residual, effective, model.free)
+    for k in range(len(beams)):
+        for beam in range(len(beams)):
+            model.residual[k, beam] = model.held[k, beam] - model.residual[k, beam]
+    add_combinations(beams, model.residual.T, model.tracking, 1.0)
+    shrink = amplitude / np.sqrt(total_power(beams))
+    for k in range(len(beams)):
+        for m in range(beams.shape[1]):
+            beams[k, m] = scaled(beams[k, m], shrink)
+    return shrink
+
+
+@kernel
+def _set_slopes(model: Steering, effective: np.ndarray, slope: np.ndarray, shrink: float) -> None:
+    """The chain rule, from the margins back to the variables and the effective channels."""
+    adversary, beams = model.exposure.adversary, model.exposure.beams
+    pairs, beam_slopes, amplitude = model.pair_slopes, model.beam_slopes, model.stage[0].amplitude
+    users, antennas = beams.shape
+    pairs[:] = beam_slopes[:] = slope[:] = 0.0
+    for k in range(users):
+        for i in range(users):
+            for j in range(users):
+                pairs[i, j] += scaled(adversary.overlap_slopes[k, i, j], model.weights[k])
+    add_combinations(beam_slopes, pairs, model.exposure.shaped, -2.0)
+    for k in range(users):
+        for beam in range(users):
+            pairs[k, beam] = scaled(adversary.response_slopes[k, beam], model.weights[k])
+    add_combinations(beam_slopes, pairs.T, effective, -2.0)
+    add_combinations(slope, pairs, beams, -2.0)
+    radial = 0.0
+    for k in range(users):
+        for m in range(antennas):
+            radial += (beam_slopes[k, m] * beams[k, m]).real / amplitude**2
+    for k in range(users):
+        for m in range(antennas):
+            tangent = beam_slopes[k, m] - scaled(beams[k, m].conjugate(), radial)
+            beam_slopes[k, m] = scaled(tangent, shrink)
+    row_products(pairs, model.tracking, beam_slopes)
+    add_combinations(slope, pairs, model.free, -1.0)
+    add_combinations(beam_slopes, pairs.T, effective, -1.0)
+    for k in range(users):
+        for m in range(antennas):
+            model.variable_gradient[k, m] = scaled(beam_slopes[k, m].conjugate(), amplitude)
