@@ -6,7 +6,7 @@ from irssim.compiled import entry_point, frozen, kernel
 from irssim.constellation import Constellation
 from irssim.precoding.lattice import Lattice, new_lattice
 from irssim.precoding.numerics.dense import copy, power_step
-from irssim.precoding.numerics.rows import inner, load_channel
+from irssim.precoding.numerics.rows import copy_row, inner, load_channel
 from irssim.precoding.problem import Designs
 from irssim.precoding.slp.continuous import Workspace, design_continuous, new_workspace
 from irssim.precoding.slp.discrete import design_discrete
@@ -67,7 +67,9 @@ def _symbol_level_precoding(
             continue
         select_regions(space.regions, table, symbols[t], margins[t % len(margins)])
         amplitude, bound = design_continuous(space)
-        if len(lattice.levels) and amplitude < np.inf:
+        if len(lattice.levels) and bound < np.inf:
+            if amplitude == np.inf:  # allowed phases may still serve
+                copy_row(space.primal.best_phases, space.primal.phases)
             amplitude = design_discrete(space, lattice)
         designs.lower_bound[t] = bound * bound
         designs.power[t] = amplitude * amplitude

@@ -7,7 +7,7 @@ import numpy as np
 
 from irssim.compiled import kernel
 from irssim.precoding.numerics.dense import copy, norm, scaled
-from irssim.precoding.numerics.rows import copy_row, normalise
+from irssim.precoding.numerics.rows import copy_row, normalise, set_angles
 from irssim.precoding.slp.certificate import certify
 from irssim.precoding.slp.dual import Dual, adopt, climb, new_dual
 from irssim.precoding.slp.polish import (
@@ -25,6 +25,8 @@ _CLOSED = 10 ** (0.02 / 20)  # a design this near its bound is not polished
 _ACCEPTED = 10 ** (0.03 / 20)  # nor is one this near restarted
 _RESTARTS = 6
 _RESTARTS_WITHOUT_DESIGN = 24
+_FAR = 10 ** (0.5 / 20)  # on a surface of few elements, a design this far off is sought anew
+_FEW_ELEMENTS = 9
 _RANK = 3  # of the relaxation; a lower rank than the optimum's only loosens the bound
 
 
@@ -95,6 +97,8 @@ def design_continuous(space: Workspace) -> tuple[float, float]:
                 best = polish(space.primal, space.step, program, regions, channel, best, goal)
         if best <= bound * _ACCEPTED or (attempt > _RESTARTS and best < np.inf):
             break
+    if best > bound * _FAR and channel.shape[3] <= _FEW_ELEMENTS:
+        best = _search_scattered_phases(space, best, bound * _ACCEPTED)
     if bound * _ACCEPTED < best < np.inf:
         # Where one element or the direct link carries the signal, the design's own λ proves more.
         primal = space.primal
@@ -103,6 +107,21 @@ def design_continuous(space: Workspace) -> tuple[float, float]:
         adopt(space.single, regions, channel, primal.x, program.multipliers)
         bound = max(bound, certify(space.single, regions, space.strengths, space.scratch))
     return best, bound
+
+
+@kernel
+def _search_scattered_phases(space: Workspace, best: float, goal: float) -> float:
+    """Polish from evenly scattered phases. With few elements the relaxation is a poor guide."""
+    primal, step, angles = space.primal, space.step, space.step.turns
+    for attempt in range(1, _RESTARTS_WITHOUT_DESIGN):
+        for n in range(len(angles)):
+            angles[n] = 2 * np.pi * attempt * np.cbrt(n + 1.0)
+        set_angles(primal.phases, angles)
+        best = min(best, try_phases(primal, space.program, space.regions, space.channel, best))
+        copy(step.x, primal.x)
+        copy(step.prices, primal.prices)
+        best = polish(primal, step, space.program, space.regions, space.channel, best, goal)
+    return best
 
 
 @kernel

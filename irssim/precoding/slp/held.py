@@ -31,6 +31,7 @@ class Block(NamedTuple):
     symbols: np.ndarray  # (T, K)
     weights: np.ndarray  # (T,)
     margins: np.ndarray  # (1 or T, K), over σ√γ
+    saturation: float  # 1/cap: in the search for phases, power P costs P·cap/(P + cap)
     sides: np.ndarray  # (T, 2K): each vector's last active set
     regions: Regions
     program: Program
@@ -53,6 +54,7 @@ def new_block(
         frozen(symbols, np.int64),
         frozen(weights, float),
         frozen(np.atleast_2d(margins), float),
+        0.0,
         np.zeros((count, 2 * users)),
         new_regions(users),
         new_program(2 * users),
@@ -96,7 +98,7 @@ def _phases_for_a_block(block: Block, surface: Surface, starts: np.ndarray) -> f
 
 @cost_of(Block)
 def _log_mean_power(block: Block, effective: np.ndarray, slope: np.ndarray) -> float:
-    """An infeasible vector has a huge cost that falls with its violation, so it is mended first."""
+    """Without a cap, an infeasible vector has a huge cost that falls with its violation."""
     program, regions, total = block.program, block.regions, 0.0
     slope[:] = 0.0
     for t in range(len(block.symbols)):
@@ -107,8 +109,9 @@ def _log_mean_power(block: Block, effective: np.ndarray, slope: np.ndarray) -> f
         copy(block.sides[t], program.side)
         user_prices(block.prices, regions, program.multipliers)
         read_signal(block.x, effective, block.prices)
-        total += block.weights[t] * amplitude**2
-        weight = -2 * block.weights[t]
+        relief = 1.0 / (1.0 + block.saturation * amplitude**2)
+        total += block.weights[t] * relief * amplitude**2
+        weight = -2 * block.weights[t] * relief**2
         if amplitude < amplitude_cap(regions):  # then the margins shrink with ‖x‖ as well
             weight *= amplitude / (amplitude - margin_value(regions, program.multipliers))
         for k in range(len(effective)):

@@ -8,8 +8,8 @@ import numpy as np
 from irssim.precoding.problem import Designs, Precoder, Problem, random_phases
 from irssim.precoding.slp.batch import design_batch
 from irssim.precoding.slp.ellipsoid import design_elliptical
-from irssim.precoding.slp.held import held_designs, held_phases, new_block
-from irssim.precoding.surface import new_surface, random_starts
+from irssim.precoding.slp.held import held_designs, new_block
+from irssim.precoding.slp.held_search import phases_for_block
 from irssim.precoding.symbol_level import Batch, Solver, solve_block, symbol_level
 
 _CHUNK_ENTRIES = 2**21  # of the per-vector channels that an elliptical bound needs at once
@@ -84,27 +84,11 @@ def _held(problem: Problem, reflection: np.ndarray) -> Precoder:
 
 
 def _optimised_for_block(problem: Problem, batch: Batch) -> Solver:
-    """Search without margins first: at random phases many vectors could not bear them."""
-    surface = new_surface(problem, batch.amplitudes)
+    def assess(reflection: np.ndarray) -> tuple[np.ndarray, float]:
+        designs, grid_scale = solve_block(problem, batch, at_phases(problem, batch, reflection))
+        return designs.power, grid_scale
 
-    def search(margins: np.ndarray, grid_scale: float, starts: np.ndarray) -> np.ndarray:
-        scaled, antennas = margins / batch.amplitudes, problem.cascaded.shape[2]
-        block = new_block(
-            problem.constellation, grid_scale, batch.symbols, batch.weights, scaled, antennas
-        )
-        return held_phases(block, surface, starts)
-
-    margins = problem.margins
-    starts = random_starts(problem, 3 if len(batch.symbols) <= 32 else 1)
-    reflection = search(np.zeros_like(margins), problem.grid_scale or 1.0, starts)
-    if margins.any():
-        _, grid_scale = solve_block(problem, batch, at_phases(problem, batch, reflection))
-        if problem.error_shape is not None:  # a ball of the ellipsoid's mean size
-            margins = (
-                margins * np.linalg.norm(problem.error_shape) / len(problem.error_shape) ** 0.5
-            )
-        reflection = search(margins, grid_scale, np.angle(reflection)[None])
-    return at_phases(problem, batch, reflection)
+    return at_phases(problem, batch, phases_for_block(problem, batch, assess))
 
 
 def _for_error_shape(
