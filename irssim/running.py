@@ -1,8 +1,10 @@
 """`irssim.run`: from a scenario to a result file."""
 
+import math
 import os
 import sys
 import warnings
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -11,12 +13,14 @@ import numpy as np
 from irssim.errors import InputError, ScenarioWarning
 from irssim.results.combining import extend
 from irssim.results.files import back_up, exclusive
+from irssim.results.findings import findings
 from irssim.results.results import Results
 from irssim.results.storage import load, save
 from irssim.scenario.reading import ScenarioLike
-from irssim.simulation.advice import advise
+from irssim.simulation.advice import advise, fewest_blocks, long_jobs
 from irssim.simulation.loop import Simulation
 from irssim.simulation.plan import Plan, make_plan
+from irssim.simulation.trial import may_take_hours, run_trial
 
 MAX_WORKERS = 1024
 
@@ -47,7 +51,10 @@ def run(
     """
     plan = make_plan(scenario)
     path = default_output(plan) if output is None else Path(output)
-    return run_plan(plan, path, workers, scheduler, fresh, progress)
+    results = run_plan(plan, path, workers, scheduler, fresh, progress)
+    for message in findings(results):
+        warnings.warn(message, ScenarioWarning, stacklevel=2)
+    return results
 
 
 def default_output(plan: Plan) -> Path | None:
@@ -73,15 +80,19 @@ def run_plan(
     for message in advise(plan):
         warnings.warn(message, ScenarioWarning, stacklevel=3)
     results = plan.empty_results()
-    if path is None:
-        Simulation(plan, results, lambda: None).run(workers, scheduler, progress)
-        return results
-    with exclusive(path):
-        if path.exists() and fresh:
+    with exclusive(path) if path else nullcontext():
+        if path and path.exists() and fresh:
             print(f"The earlier result is kept as {back_up(path)}", file=sys.stderr)
-        elif path.exists():
+        elif path and path.exists():
             results = _resume(path, results, progress)
-        Simulation(plan, results, partial(save, results, path)).run(workers, scheduler, progress)
+        simulation = Simulation(
+            plan, results, partial(save, results, path) if path else lambda: None
+        )
+        left = fewest_blocks(plan) - min(cell.blocks for cell in simulation.cells)
+        if (plan.scenario.run.max_seconds or math.inf) > 3600 and may_take_hours(plan, left):
+            for message in long_jobs(run_trial(plan), left):
+                warnings.warn(message, ScenarioWarning, stacklevel=3)
+        simulation.run(workers, scheduler, progress)
     return results
 
 

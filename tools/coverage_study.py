@@ -1,54 +1,93 @@
-"""How often the 95% interval of the SER holds the true value, with the stop rule in play.
+"""How often the 95% intervals of reliable rows hold the truth, with the stop rule in play.
 
     python tools/launch.py tools/coverage_study.py [SEEDS]
 
-The true value is the exact SER of one long run, whose seed none of the others has.
+The truth is the exact SER and the mean power of one long run, whose seed none of the others has.
+Where theory says that the mean power is infinite, every row that is marked reliable misses it.
 """
 
+import math
 import sys
+import warnings
 from typing import Any
 
 import loky
 
 import irssim
 from irssim.report.tables import layout
+from irssim.scenario.tables import TABLE_OF
 
 _SHORT = {"symbols_per_block": 16, "max_blocks": 1000}
-CASES: dict[str, dict[str, Any]] = {
-    "slp, perfect knowledge": {},
-    "robust slp, δ = 0.05": {"csi": {"delta": 0.05}},
-    "slp without a margin, δ = 0.3": {"csi": {"delta": 0.3, "margin": "none"}},
-    "the same at γ = 16 dB": {"csi": {"delta": 0.3, "margin": "none"}, "system": {"snr_db": 16}},
-    "blp-random without a margin, δ = 0.05, γ = 14 dB": {
-        "schemes": ["blp-random"],
-        "csi": {"delta": 0.05, "margin": "none"},
-        "system": {"snr_db": 14},
+_TRUTH = {"blocks": 200_000, "repeats": 1}
+_FADING = {"direct_link": True, "elements": 1}
+_SQUARE = _FADING | {"users": 4}
+_EDGE = _FADING | {"delta": 0.1}
+_INFINITE = True
+
+# name: scheme, keys, whether the mean power is infinite
+CASES: dict[str, tuple[str, dict[str, Any], bool]] = {
+    "the paper's setting, slp": ("slp", {"delta": 0.02, "margin": "paper"}, False),
+    "the paper's setting, blp": ("blp", {"delta": 0.02, "margin": "paper"}, False),
+    "slp without a margin, δ = 0.3, γ = 16 dB": (
+        "slp",
+        {"delta": 0.3, "margin": "none", "snr_db": 16},
+        False,
+    ),
+    "blp-random without a margin, δ = 0.05, γ = 14 dB": (
+        "blp-random",
+        {"delta": 0.05, "margin": "none", "snr_db": 14},
+        False,
+    ),
+    **{
+        f"one Rayleigh link, budget {budget} dBm": (
+            "blp-no-irs",
+            _FADING | {"users": 1, "antennas": 1, "power_dbm": budget},
+            False,
+        )
+        for budget in (25, 33, 60)
     },
+    "slp, N = 16, budget 24 dBm": ("slp", {"elements": 16, "power_dbm": 24}, False),
+    "slp, N = 16, budget 27 dBm": ("slp", {"elements": 16, "power_dbm": 27}, False),
+    "partial outage": ("slp-no-irs", _EDGE, _INFINITE),
+    "partial outage, limit 35 dBm": ("slp-no-irs", _EDGE | {"max_power_dbm": 35}, False),
+    "K = M, optimised phases": ("blp", {"users": 4, "elements": 16}, False),
+    "K = M, no surface": ("blp-no-irs", _SQUARE, _INFINITE),
+    "K = M, no surface, slp": ("slp-no-irs", _SQUARE, _INFINITE),
+    "K = M, no surface, limit 40 dBm": ("blp-no-irs", _SQUARE | {"max_power_dbm": 40}, False),
 }
 
 
-def row(case: dict[str, Any], seed: int, workers: int | None = 1, **run: Any) -> dict[str, Any]:
+def row(scheme: str, keys: dict[str, Any], seed: int, workers: int | None = 1) -> dict[str, Any]:
     """The single row of one run."""
-    scenario = case | {"seed": seed, "run": _SHORT | run}
-    return irssim.run(scenario, workers=workers, progress=False).rows()[0]
+    scenario: dict[str, Any] = {"schemes": [scheme], "seed": seed}
+    for key, value in (_SHORT | keys).items():
+        scenario.setdefault(TABLE_OF[key], {})[key] = value
+    with warnings.catch_warnings(action="ignore", category=irssim.ScenarioWarning):
+        return irssim.run(scenario, workers=workers, progress=False).rows()[0]
+
+
+def coverage(rows: list[dict[str, Any]], flag: str, low: str, high: str, truth: float) -> list[str]:
+    """How many rows are marked reliable, and the share of those whose interval holds `truth`."""
+    held = [row[low] <= truth <= row[high] for row in rows if row[flag]]
+    return [f"{len(held)}", f"{sum(held) / len(held):.1%}" if held else "-"]
 
 
 def main(seeds: int) -> None:
     """Print one line per case."""
-    table = [["case", "true SER", "covered", "mean blocks", "marked unreliable"]]
+    table = [["case", "SER", "reliable", "covered", "of all", "dBm", "reliable", "covered"]]
     with loky.ProcessPoolExecutor() as pool:
-        for name, case in CASES.items():
-            rows = list(pool.map(row, [case] * seeds, range(seeds)))
-            truth = row(case, seeds, None, blocks=50_000, repeats=1)["ser_exact"]
-            covered = sum(r["ser_low"] <= truth <= r["ser_high"] for r in rows) / seeds
-            blocks = sum(r["blocks"] for r in rows) / seeds
-            flagged = sum(not r["reliable"] for r in rows) / seeds
-            table.append(
-                [name, f"{truth:.2e}", f"{covered:.1%}", f"{blocks:.0f}", f"{flagged:.0%}"]
-            )
-            print(f"done: {name}", file=sys.stderr)
+        for name, (scheme, keys, infinite) in CASES.items():
+            rows = list(pool.map(row, [scheme] * seeds, [keys] * seeds, range(seeds)))
+            truth = row(scheme, keys | _TRUTH, seeds, None)
+            ser, power = truth["ser_exact"], math.inf if infinite else truth["mean_power_dbm"]
+            cells = [f"{ser:.1e}", *coverage(rows, "reliable", "ser_low", "ser_high", ser)]
+            cells += [coverage(rows, "blocks", "ser_low", "ser_high", ser)[1], f"{power:.2f}"]
+            if "power_dbm" not in keys:  # a budget is the mean power
+                cells += coverage(rows, "power_reliable", "power_low_dbm", "power_high_dbm", power)
+            table.append([name, *cells, "-", "-"][:8])
+            print("  ".join(table[-1]), file=sys.stderr, flush=True)
     print(layout(table))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 300)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 400)

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from irssim.results.comparison import compare, jackknife, replicates
+from irssim.results.comparison import compare, jackknife
+from irssim.results.crossing import replicates
 from irssim.results.results import Results
 
 INF = math.inf
@@ -31,7 +32,7 @@ def ser_db(run: Results, **setting: Any) -> np.ndarray:
 def target_for_ser(run: Results, bits: float) -> np.ndarray:
     """The γ that gives SER 1e-3. Power is γ plus a constant, which γ = 0 dB shows."""
     entry = next(e for e in compare([run], 1e-3, None) if e.setting == {"phase_bits": bits})
-    return np.asarray(entry.powers - power(run, phase_bits=bits, snr_db=0))
+    return np.asarray(entry.crossing.powers - power(run, phase_bits=bits, snr_db=0))
 
 
 def measure_claims(runs: dict[str, list[Results]]) -> list[list[str]]:

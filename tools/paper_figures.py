@@ -17,7 +17,8 @@ from paper_claims import measure_claims
 import irssim
 from irssim.report.charts import Chart, make_chart
 from irssim.report.curves import draw_chart
-from irssim.report.received import draw_received, snapshots
+from irssim.report.received import draw_received
+from irssim.report.snapshots import snapshots
 from irssim.report.style import save_figure
 from irssim.report.tables import layout
 from irssim.results.results import Results

@@ -47,7 +47,10 @@ Plugins = Annotated[
 ]
 XKey = Annotated[str | None, typer.Option("--x", metavar="KEY", help="A key, or mean_power_dbm.")]
 YColumn = Annotated[
-    str, typer.Option("--y", metavar="COLUMN", help="A column, design_seconds or received.")
+    str,
+    typer.Option(
+        "--y", metavar="COLUMN", help="A column, design_seconds, power_distribution or received."
+    ),
 ]
 
 
@@ -129,11 +132,15 @@ def compare(
     ser: Annotated[float, typer.Option(help="The target symbol error rate.")] = 1e-3,
     baseline: Annotated[str | None, typer.Option(metavar="SCHEME", help="Default: blp.")] = None,
     output: Annotated[Path | None, _output("REPORT.html", "Default: beside the result.")] = None,
+    sent_only: Annotated[
+        bool,
+        typer.Option("--sent-only", help="Leave outage out, in place of counting it as guessed."),
+    ] = False,
 ) -> None:
     """The power that each scheme needs for a target SER, and an HTML report."""
     from irssim.cli import results
 
-    results.compare(files, ser, baseline, output)
+    results.compare(files, ser, baseline, output, sent_only)
 
 
 @app.command()

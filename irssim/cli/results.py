@@ -4,10 +4,17 @@ import sys
 from pathlib import Path
 
 from irssim.errors import InputError
-from irssim.report.charts import make_chart
+from irssim.report.charts import POWER, make_chart
 from irssim.report.labels import source_names
 from irssim.report.pgfplots import to_pgfplots
-from irssim.report.tables import comparison_table, layout, parts_table, results_text
+from irssim.report.tables import (
+    caveats,
+    comparison_table,
+    comparison_title,
+    layout,
+    parts_table,
+    results_text,
+)
 from irssim.results import combining, comparison, exports
 from irssim.results.files import exclusive, write_whole
 from irssim.results.results import Results
@@ -22,20 +29,28 @@ def show(path: Path, form: str) -> None:
 
 def plot(paths: list[Path], output: Path | None, x: str | None, y: str) -> None:
     """Write one figure."""
-    output = output or _beside(paths[0], f"{'power' if y == 'mean_power_dbm' else y}.pdf")
+    output = output or _beside(paths[0], f"{'power' if y == POWER else y}.pdf")
     _draw(*_load_all(paths), x, y, output)
     print(f"Wrote {output}", file=sys.stderr)
 
 
 def default_figures(results: Results, path: Path) -> list[Path]:
     """Write the SER and power figures beside the result `path`."""
-    figures = {"ser": _beside(path, "ser.png"), "mean_power_dbm": _beside(path, "power.png")}
-    for column, figure in figures.items():
-        _draw([results], [""], None, column, figure)
-    return list(figures.values())
+    figures: dict[str, tuple[str | None, str]] = {"ser": (None, "ser"), "power": (None, POWER)}
+    if len(results.schemes) > 1:  # first, since at equal γ the schemes are not comparable
+        figures = {"ser-power": (POWER, "ser")} | figures
+    for name, (x, y) in figures.items():
+        _draw([results], [""], x, y, _beside(path, f"{name}.png"))
+    return [_beside(path, f"{name}.png") for name in figures]
 
 
-def compare(paths: list[Path], ser: float, baseline: str | None, output: Path | None) -> None:
+def compare(
+    paths: list[Path],
+    ser: float,
+    baseline: str | None,
+    output: Path | None,
+    sent_only: bool = False,
+) -> None:
     """Print the comparison, and write its page."""
     from irssim.report.page import comparison_page, mismatches
 
@@ -43,13 +58,14 @@ def compare(paths: list[Path], ser: float, baseline: str | None, output: Path | 
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: the report's name must end in .html")
     runs, names = _load_all(paths)
-    entries = comparison.compare(runs, ser, baseline)
+    entries = comparison.compare(runs, ser, baseline, sent_only)
     if keys := mismatches(runs):
         print(f"warning: these results differ in {', '.join(keys)}", file=sys.stderr)
-    print(f"Power needed for SER {ser:g}, with 95% intervals")
+    print(comparison_title(ser, sent_only))
     tables = (comparison_table(entries, names), parts_table(entries, names))
-    print("\n\n".join(layout(table) for table in tables if table), flush=True)
-    write_whole(output, comparison_page(runs, names, entries, ser).encode())
+    texts = [*(layout(table) for table in tables if table), "\n".join(caveats(runs, names))]
+    print("\n\n".join(filter(None, texts)), flush=True)
+    write_whole(output, comparison_page(runs, names, entries, ser, sent_only).encode())
     print(f"Wrote {output}", file=sys.stderr)
 
 
@@ -93,7 +109,8 @@ def _beside(result: Path, ending: str) -> Path:
 
 def _draw(runs: list[Results], names: list[str], x: str | None, y: str, output: Path) -> None:
     from irssim.report.curves import draw_chart
-    from irssim.report.received import draw_received, snapshots
+    from irssim.report.received import draw_received
+    from irssim.report.snapshots import snapshots
     from irssim.report.style import save_figure
 
     if y == "received":

@@ -7,13 +7,15 @@ from pathlib import Path
 from irssim.cli.results import default_figures
 from irssim.errors import ScenarioWarning
 from irssim.precoding.plugins import load_plugin
-from irssim.report.labels import show_value
+from irssim.report.labels import show_duration, show_value
 from irssim.report.tables import layout, results_text
+from irssim.results.findings import outage_causes
 from irssim.running import default_output, run_plan
-from irssim.simulation.advice import advise, cvxpy_seconds, fewest_blocks
+from irssim.simulation.advice import advise, fewest_blocks, long_jobs
 from irssim.simulation.link import build_link
 from irssim.simulation.plan import Plan, make_plan
 from irssim.simulation.stopping import StopRule
+from irssim.simulation.trial import Trial, run_trial
 from irssim.units import to_db
 
 
@@ -54,8 +56,8 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path]) -> None:
         ["saved array", f"{link}, axes {', '.join(link.source.axes)}"]
         for link in (plan.saved.links if plan.saved else ())
     ]
-    if plan.draws:
-        table.append(["draws", f"{plan.draws:,}"])
+    if plan.saved:
+        table.append(["draws", f"{plan.draws:,}" if plan.draws else "1, which every block uses"])
     gains = (
         plan.survey.gains if plan.survey else build_link(plan.settings[0][0]).geometry.mean_gains()
     )
@@ -66,13 +68,23 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path]) -> None:
     table.append(
         ["job", f"{points:,} points, each of {blocks} blocks of {vectors:,} symbol vectors"]
     )
-    if seconds := sum(cvxpy_seconds(plan, scheme) for scheme in plan.schemes):
-        table.append(
-            ["time in CVXPY", f"roughly {seconds / 60:,.1f} core-minutes for {least:,} blocks"]
-        )
-    print(f"{scenario} is valid.\n{layout(table)}", flush=True)
-    for message in advise(plan):
+    print(f"{scenario} is valid.", flush=True)
+    trial = run_trial(plan)
+    table.append(["time", _duration(plan, trial, least, most)])
+    print(layout(table), flush=True)
+    outages = [f"in a short trial, {cause}" for cause in outage_causes(trial.results)]
+    for message in (*advise(plan), *long_jobs(trial, least), *outages):
         warnings.warn(message, ScenarioWarning, stacklevel=1)
+
+
+def _duration(plan: Plan, trial: Trial, least: int, most: int) -> str:
+    seconds = sum(trial.block_seconds.values())
+    text = f"roughly {show_duration(seconds * least)} on one core"
+    if most > least:
+        text += f"; up to {show_duration(seconds * most)} if every point needs {most:,} blocks"
+    if own := [scheme.name for scheme in plan.schemes if scheme.custom]:
+        text = f"{text}; " * bool(seconds) + f"not known for {', '.join(own)}"
+    return text
 
 
 def _plan(scenario: Path, overrides: list[str], plugins: list[Path]) -> Plan:

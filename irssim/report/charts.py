@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 
 from irssim.errors import InputError, suggestion
-from irssim.report.labels import AXIS_TITLES, show_setting, show_value
+from irssim.report.labels import AXIS_TITLES, show_setting, show_share, show_value
+from irssim.report.looks import Look, look
+from irssim.report.snapshots import snapshots
+from irssim.results.histogram import exceedance, is_complete
 from irssim.results.intervals import ratio
 from irssim.results.results import Results, curve_of, summarise
 from irssim.scenario.tables import SWEEPABLE, TARGET_KEYS
 
+POWER = "mean_power_dbm"
+DISTRIBUTION = "power_distribution"
 _LOGARITHMIC = ("ser", "ser_low", "ser_high", "ser_exact", "ber", "design_seconds")
 _INTERVALS = {"ser": ("ser_low", "ser_high"), "mean_power_dbm": ("power_low_dbm", "power_high_dbm")}
 
@@ -22,13 +27,19 @@ class Curve:
     """Arrays over the curve's points; NaN where there is nothing to draw."""
 
     label: str
+    scheme: str
     x: np.ndarray
     y: np.ndarray
     low: np.ndarray
     high: np.ndarray
     ceiling: np.ndarray  # an upper bound, where no error was counted
     outage: np.ndarray
-    doubtful: np.ndarray  # where the interval is unreliable
+    doubtful: np.ndarray  # where the SER or the mean power that is drawn is unreliable
+
+    @property
+    def marker_spacing(self) -> int:
+        """Every how many points a marker stands."""
+        return 1 if len(self.x) <= 100 else len(self.x) // 6
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,12 @@ class Chart:
     logarithmic: bool
     categories: list[str] | None  # the names of x = 0, 1, ..., if x is not a number
     curves: list[Curve]
+
+    @property
+    def looks(self) -> list[Look]:
+        """How each curve is drawn."""
+        schemes = [curve.scheme for curve in self.curves]
+        return [look(name, schemes[:i].count(name)) for i, name in enumerate(schemes)]
 
     @property
     def geometric_ticks(self) -> list[float]:
@@ -65,9 +82,13 @@ def make_chart(
     runs: Sequence[Results], names: Sequence[str], x: str | None = None, y: str = "ser"
 ) -> Chart:
     """Column `y` against the key `x`, or against the measured mean power."""
+    if y == DISTRIBUTION:
+        return _distribution(runs, names)
     columns = [_columns(run) for run in runs]
     if y not in columns[0]:
-        raise InputError(f"--y {y}: no such column. {suggestion(y, [*columns[0], 'received'])}")
+        raise InputError(
+            f"--y {y}: no such column. {suggestion(y, [*columns[0], DISTRIBUTION, 'received'])}"
+        )
     if x is None:
         x = default_x(max(runs, key=lambda run: len(run.axes) > 0))
         if x in TARGET_KEYS and any(run.values_of(x) == [None] for run in runs):
@@ -76,7 +97,7 @@ def make_chart(
         choices = [*dict.fromkeys(key for run in runs for key in run.axes), "mean_power_dbm"]
         raise InputError(f"--x {x}: no such key. {suggestion(x, choices)}")
     varied = {key for run in runs for key, axis in run.axes.items() if len(axis) > 1}
-    groups: dict[tuple[int, str], list[tuple[Any, dict[str, float]]]] = {}
+    groups: dict[tuple[int, str, str], list[tuple[Any, dict[str, float]]]] = {}
     for source, (run, name) in enumerate(zip(runs, names, strict=True)):
         along = x
         if x == "mean_power_dbm":
@@ -92,17 +113,35 @@ def make_chart(
                 rest |= curve_of({"snr_db": point.get("snr_db")})
             label = ", ".join([point["scheme"], *show_setting(rest, symbols=True)])
             place = row[x] if x == "mean_power_dbm" else (run.settings | point)[x]
-            groups.setdefault((source, f"{name}: {label}" if name else label), []).append(
-                (place, row)
-            )
+            groups.setdefault(
+                (source, point["scheme"], f"{name}: {label}" if name else label), []
+            ).append((place, row))
     places = [place for points in groups.values() for place, _ in points]
     categories = None
     if x != "mean_power_dbm" and not all(map(_is_number, places)):
         categories = list(dict.fromkeys(map(show_value, places)))
-    curves = [_curve(label, points, y, categories) for (_, label), points in groups.items()]
+    curves = [
+        _curve(label, scheme, points, x, y, categories)
+        for (_, scheme, label), points in groups.items()
+    ]
     return Chart(
         AXIS_TITLES.get(x, x), AXIS_TITLES.get(y, y), y in _LOGARITHMIC, categories, curves
     )
+
+
+def _distribution(runs: Sequence[Results], names: Sequence[str]) -> Chart:
+    """The share of the vectors sent that need at least each power, at one target per curve."""
+    curves = []
+    for snapshot in snapshots(runs, names):
+        if is_complete(tally := snapshot.tally):
+            x, y = exceedance(tally)
+            none, outage = np.full(len(x), np.nan), 1 - tally["vectors_sent"] / tally["vectors"]
+            label = snapshot.label + f" ({show_share(outage)} outage)" * bool(outage)
+            scheme = snapshot.settings["scheme"]
+            curves.append(Curve(label, scheme, x, y, none, none, none, 0 * x, x != x))
+    if not curves:
+        raise InputError(f"--y {DISTRIBUTION}: nothing was sent, or the result is from irssim 0.1")
+    return Chart("Transmit power (dBm)", "Share of vectors needing more", True, None, curves)
 
 
 def _is_number(value: Any) -> bool:
@@ -117,7 +156,12 @@ def _columns(run: Results) -> dict[str, np.ndarray]:
 
 
 def _curve(
-    label: str, points: list[tuple[Any, dict[str, float]]], y: str, categories: list[str] | None
+    label: str,
+    scheme: str,
+    points: list[tuple[Any, dict[str, float]]],
+    along: str,
+    y: str,
+    categories: list[str] | None,
 ) -> Curve:
     x = np.array(
         [categories.index(show_value(at)) if categories else at for at, _ in points], float
@@ -139,5 +183,7 @@ def _curve(
             if len(outage) > 1
             else " (all outage)"
         )
-    doubtful = (column("reliable") == 0) & (y == "ser")
-    return Curve(label, x[order], values, low, high, ceiling, outage, doubtful)
+    doubtful = (column("reliable") == 0) & y.startswith(("ser", "ber"))
+    powered = along == POWER or y in (POWER, *_INTERVALS[POWER], "gap_db")
+    doubtful |= (column("power_reliable") == 0) & powered
+    return Curve(label, scheme, x[order], values, low, high, ceiling, outage, doubtful)

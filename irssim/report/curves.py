@@ -24,15 +24,15 @@ def draw_chart(chart: Chart) -> Figure:
         figure = Figure(layout="constrained")
         axes = figure.add_subplot(yscale="log" if chart.logarithmic else "linear")
         legend = []
-        for position, curve in enumerate(chart.curves):
-            style = curve_style(position) | ({"linestyle": "none"} if chart.categories else {})
+        for curve, look in zip(chart.curves, chart.looks, strict=True):
+            style = curve_style(look, joined=not chart.categories)
             _draw_curve(axes, curve, style)
             legend.append((Line2D([], [], **style), textwrap.fill(curve.label, 62)))
         legend = legend[:_LEGEND_ENTRIES]
         for style, text, present in (
             (_OUTAGE, "with outage", (c.outage > 0 for c in chart.curves)),
             (_CEILING, "upper bound: no errors", (np.isfinite(c.ceiling) for c in chart.curves)),
-            (_DOUBTFUL, "unreliable interval", (c.doubtful for c in chart.curves)),
+            (_DOUBTFUL, "unreliable", (c.doubtful for c in chart.curves)),
         ):
             if any(points.any() for points in present):
                 legend.append((Line2D([], [], color="0.2", **style), text))
@@ -71,7 +71,7 @@ def add_legend(figure: Figure, entries: list[tuple[Any, str]], plot_inches: floa
 
 def _draw_curve(axes: Any, curve: Curve, style: dict[str, Any]) -> None:
     colour = style["color"]
-    axes.plot(curve.x, curve.y, **style)
+    axes.plot(curve.x, curve.y, markevery=curve.marker_spacing, **style)
     known = np.isfinite(curve.low)
     if known.any():
         # On a logarithmic axis, an interval that reaches zero is drawn two decades long.

@@ -20,6 +20,9 @@ AXIS_TITLES = {
     "ser_exact": "Exact symbol error rate",
     "ber": "Bit error rate",
     "outage": "Outage",
+    "median_power_dbm": "Median transmit power (dBm)",
+    "p99_power_dbm": "99th percentile of the power (dBm)",
+    "max_power_dbm": "Power limit (dBm)",
     "gap_db": "Gap to the lower bound (dB)",
     "design_seconds": "Design time per block (s)",
 }
@@ -63,6 +66,13 @@ def show_share(share: float) -> str:
     if 0.995 <= share < 1:
         return ">99%"
     return "0" if share == 0 else "100%" if share == 1 else f"{100 * share:.2g}%"
+
+
+def show_duration(seconds: float) -> str:
+    """A time to two digits, in a unit that suits it."""
+    units = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
+    name, size = next((unit for unit in units if seconds >= 2 * unit[1]), units[-1])
+    return f"{float(f'{seconds / size:.2g}'):,.10g} {name}"
 
 
 def source_names(runs: Sequence[Results], stems: Sequence[str]) -> list[str]:

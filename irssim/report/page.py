@@ -10,16 +10,21 @@ from matplotlib.figure import Figure
 from irssim.report.charts import make_chart
 from irssim.report.curves import draw_chart
 from irssim.report.labels import show_value
-from irssim.report.received import Snapshot, draw_received, snapshots
+from irssim.report.received import draw_received
+from irssim.report.snapshots import Snapshot, snapshots
 from irssim.report.style import render
-from irssim.report.tables import Table, comparison_table, parts_table
+from irssim.report.tables import Table, caveats, comparison_table, parts_table
 from irssim.results.comparison import Entry
 from irssim.results.results import Results, physics_differences
 from irssim.scenario.tables import GEOMETRY_KEYS, RULE_KEYS, is_idle_solver_key
 
 
 def comparison_page(
-    runs: Sequence[Results], names: Sequence[str], entries: Sequence[Entry], ser: float
+    runs: Sequence[Results],
+    names: Sequence[str],
+    entries: Sequence[Entry],
+    ser: float,
+    sent_only: bool,
 ) -> str:
     """The page. Every name and label passes through the template's escaping."""
     figures = {"SER against power": draw_chart(make_chart(runs, names, "mean_power_dbm"))}
@@ -33,6 +38,8 @@ def comparison_page(
     return environment.from_string(source).render(
         title=", ".join(dict.fromkeys(run.name for run in runs)),
         ser=f"{ser:g}",
+        sent_only=sent_only,
+        caveats=caveats(runs, names),
         comparison=comparison_table(entries, names),
         parts=parts_table(entries, names),
         mismatches=mismatches(runs),

@@ -1,9 +1,12 @@
 """A chart as a pgfplots figure, to `\\input` into a paper."""
 
+from itertools import cycle
+
 import numpy as np
 
 from irssim.report.charts import Chart, Curve
 from irssim.report.labels import show_share
+from irssim.report.looks import Look
 
 _ESCAPES = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -16,9 +19,22 @@ _ESCAPES = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
     "δ": r"$\delta$",
     "∞": r"$\infty$",
 }
-_COLOURS = ("black", "blue", "red!80!black", "green!50!black", "violet", "orange", "cyan")
-_MARKS = ("o", "square", "diamond", "triangle", "pentagon", "star", "oplus", "otimes", "asterisk")
-_LINES = ("solid", "dashed", "dashdotted", "dotted")
+_MARKS = {  # Matplotlib's markers: the nearest shape, and its rotation
+    "o": ("o", 0),
+    "s": ("square", 0),
+    "D": ("square", 45),
+    "d": ("diamond", 0),
+    "^": ("triangle", 0),
+    "<": ("triangle", 90),
+    ">": ("triangle", 270),
+    "p": ("pentagon", 0),
+    "h": ("pentagon", 180),
+    "H": ("pentagon", 90),
+    "8": ("diamond", 90),
+    "*": ("pentagon", 270),
+    "P": ("oplus", 0),
+    "X": ("otimes", 0),
+}
 
 
 def escape(text: str) -> str:
@@ -51,15 +67,23 @@ def to_pgfplots(chart: Chart) -> str:
         r"\begin{tikzpicture}",
     ]
     lines += [r"\begin{axis}[", *(f"  {option}," for option in options), "]"]
-    for position, curve in enumerate(chart.curves):
-        lines += _curve(curve, position, joined=not chart.categories)
+    for curve, look in zip(chart.curves, chart.looks, strict=True):
+        lines += _curve(curve, look, joined=not chart.categories)
     return "\n".join([*lines, r"\end{axis}", r"\end{tikzpicture}", ""])
 
 
-def _curve(curve: Curve, position: int, joined: bool) -> list[str]:
-    colour = _COLOURS[position % len(_COLOURS)]
-    line = _LINES[position % len(_LINES)] if joined else "only marks"
-    style = f"{colour}, {line}, mark={_MARKS[position % len(_MARKS)]}, mark options={{solid}}"
+def _curve(curve: Curve, look: Look, joined: bool) -> list[str]:
+    red, green, blue = bytes.fromhex(look.colour)
+    colour = f"color={{rgb,255:red,{red};green,{green};blue,{blue}}}"
+    steps = zip(cycle(("on", "off")), look.dashes, strict=False)
+    pattern = " ".join(f"{state} {length:g}pt" for state, length in steps)
+    line = (f"dash pattern={pattern}" if pattern else "solid") if joined else "only marks"
+    mark, angle = _MARKS[look.marker]
+    mark = mark if look.fill == "none" else f"{mark}*".replace("o*", "*")
+    style = (
+        f"{colour}, {line}, mark={mark}, mark options={{solid, rotate={angle}}}, "
+        f"mark repeat={curve.marker_spacing}"
+    )
     lines = [rf"\addlegendimage{{{style}}}", rf"\addlegendentry{{{escape(curve.label)}}}"]
     below = np.nan_to_num(np.minimum(curve.y - curve.low, 0.99 * np.abs(curve.y)))
     above = np.nan_to_num(curve.high - curve.y)
@@ -81,8 +105,8 @@ def _curve(curve: Curve, position: int, joined: bool) -> list[str]:
             f"({x:.10g}, {y:.6g})" for x, y in zip(curve.x[known], values[known], strict=True)
         )
         if pairs:
-            look = f"{colour}, only marks, mark={mark}, forget plot"
-            lines.append(rf"\addplot[{look}] coordinates {{{pairs}}};")
+            options = f"{colour}, only marks, mark={mark}, forget plot"
+            lines.append(rf"\addplot[{options}] coordinates {{{pairs}}};")
     for x, y, outage, doubtful in zip(curve.x, shown, curve.outage, curve.doubtful, strict=True):
         remark = (f"{show_share(outage)} outage" if outage else "") + (" ?" if doubtful else "")
         if remark and np.isfinite([x, y]).all():

@@ -11,12 +11,10 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from irssim.errors import InputError
+from irssim.report.looks import Look
 from irssim.results.files import write_whole
 
 COLUMN_INCHES = 3.5
-COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-_MARKERS = "osD^Ph<*>"
-_LINES = ("-", "--", "-.", ":")
 _FORMATS = ("pdf", "svg", "png")
 _SETTINGS: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -46,13 +44,13 @@ def styled() -> Iterator[None]:
         yield
 
 
-def curve_style(position: int) -> dict[str, Any]:
+def curve_style(look: Look, joined: bool) -> dict[str, Any]:
     """Marker and dashes tell curves apart; colour only helps."""
     return {
-        "color": COLOURS[position % len(COLOURS)],
-        "marker": _MARKERS[position % len(_MARKERS)],
-        "linestyle": _LINES[position % len(_LINES)],
-        "markerfacecolor": "none",
+        "color": f"#{look.colour}",
+        "marker": look.marker,
+        "linestyle": ((0, look.dashes) if look.dashes else "-") if joined else "none",
+        "fillstyle": look.fill,
     }
 
 

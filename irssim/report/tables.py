@@ -5,11 +5,18 @@ from collections.abc import Sequence
 from typing import Any
 
 from irssim.report.labels import show_setting, show_share, show_value
-from irssim.results.comparison import Entry, Interval, gain
+from irssim.results.comparison import Entry, Interval, compare, gain
+from irssim.results.findings import findings
 from irssim.results.results import Results
+from irssim.scenario.tables import TARGET_KEYS
 
 Table = list[list[str]]  # a header, then the rows
 
+ONE_CHANNEL = (
+    "Every block uses the one saved channel, with new symbols, errors and noise. "
+    "The intervals hold for that channel alone."
+)
+_HEADLINE_SER = 1e-3
 _STEPS = (
     ("Optimised phases", "blp-random", "blp"),
     ("Symbol-level precoding", "blp", "slp-block"),
@@ -34,7 +41,11 @@ def results_text(results: Results) -> str:
     rows = results.rows()
     extras = [name for name in _REMARKS if any(row[name] for row in rows)]
     measures = ["ser", "95% interval", "ser_exact", "ber", "errors", "blocks", "mean_power_dbm"]
-    table = [["scheme", *results.axes, *measures, "outage", *extras, "gap_db", "stopped_by"]]
+    wild = any(row["power_reliable"] is False for row in rows)
+    quantiles = ["median_power_dbm", "p99_power_dbm"] * wild
+    table = [
+        ["scheme", *results.axes, *measures, *quantiles, "outage", *extras, "gap_db", "stopped_by"]
+    ]
     for row in rows:
         ser, interval = _number(row["ser"], ".3e"), "-"
         if row["errors"] == 0:
@@ -53,7 +64,8 @@ def results_text(results: Results) -> str:
                 _number(row["ber"], ".2e"),
                 _number(row["errors"], "d"),
                 str(row["blocks"]),
-                _number(row["mean_power_dbm"], ".2f"),
+                _number(row["mean_power_dbm"], ".2f") + " ?" * (row["power_reliable"] is False),
+                *(_number(row[name], ".2f") for name in quantiles),
                 _share(row["outage"]),
                 *(
                     _number(row[n], "d") if n == "solver_failures" else _share(row[n])
@@ -69,8 +81,33 @@ def results_text(results: Results) -> str:
     if any(row["errors"] == 0 for row in rows):
         notes.append("<: no error was counted, so this is an upper bound.")
     if any(row["reliable"] is False for row in rows):
-        notes.append("?: the interval is unreliable, as a few blocks hold most of the errors.")
-    return "\n".join([layout(table), *([""] if notes else []), *notes])
+        notes.append(
+            "? after an interval: unreliable, as a few blocks hold most of the errors, or too few "
+            "were drawn. Its upper end allows for the blocks not seen."
+        )
+    if wild:
+        notes.append("? after a power: this mean is unreliable.")
+    notes += [ONE_CHANNEL] * results.one_channel + findings(results)
+    return "\n\n".join(filter(None, (layout(table), "\n".join(notes), _gains_text(results))))
+
+
+def _gains_text(results: Results) -> str:
+    """Schemes reach different error rates at one target, so say what each needs for one SER."""
+    if len(results.schemes) == 1:
+        return ""
+    if all(len(results.values_of(key)) == 1 for key in TARGET_KEYS):
+        return "Schemes differ in SER at one target. For their gain at equal SER, sweep the target."
+    table = comparison_table(compare([results], _HEADLINE_SER, None), [""])
+    timeless = [[*row[:4], row[5]] for row in table]
+    return f"{comparison_title(_HEADLINE_SER, False)}\n{layout(timeless)}"
+
+
+def comparison_title(ser: float, sent_only: bool) -> str:
+    """What a comparison's table shows."""
+    outage = "is left out, which flatters it" if sent_only else "counts as guessed"
+    return (
+        f"Power needed for SER {ser:g}, with 95% intervals. What a scheme does not send {outage}."
+    )
 
 
 def comparison_table(entries: Sequence[Entry], names: Sequence[str]) -> Table:
@@ -81,9 +118,9 @@ def comparison_table(entries: Sequence[Entry], names: Sequence[str]) -> Table:
         table.append(
             [
                 _title(entry.scheme, entry, names),
-                _interval(entry.power),
-                "baseline" if entry.is_baseline else _interval(entry.gain),
-                _share(None if math.isnan(entry.outage) else entry.outage),
+                _interval(entry.power, entry.crossing.doubtful),
+                "baseline" if entry.is_baseline else _interval(entry.gain, entry.gain_doubtful),
+                _share(entry.outage),
                 "-" if math.isnan(seconds) else f"{1000 * seconds:,.2f} ms",
                 entry.note,
             ]
@@ -93,14 +130,15 @@ def comparison_table(entries: Sequence[Entry], names: Sequence[str]) -> Table:
 
 def parts_table(entries: Sequence[Entry], names: Sequence[str]) -> Table | None:
     """The gain, split into the steps whose two schemes were both run."""
-    table = [["step", "from", "to", "gain (dB)"]]
+    table = [["step", "from", "to", "gain (dB)", "outage (from, to)"]]
     for step, before, after in _STEPS:
         for start in (entry for entry in entries if entry.scheme == before):
             for end in entries:
                 if (end.scheme, end.source, end.setting) == (after, start.source, start.setting):
-                    table.append(
-                        [_title(step, end, names), before, after, _interval(gain(end, start))]
-                    )
+                    doubtful = start.crossing.doubtful or end.crossing.doubtful
+                    saved = _interval(gain(end, start), doubtful)
+                    outage = f"{_share(start.outage)}, {_share(end.outage)}"
+                    table.append([_title(step, end, names), before, after, saved, outage])
     return table if len(table) > 1 else None
 
 
@@ -109,11 +147,12 @@ def _title(text: str, entry: Entry, names: Sequence[str]) -> str:
     return ", ".join([prefix + text, *show_setting(entry.setting)])
 
 
-def _interval(interval: Interval | None) -> str:
+def _interval(interval: Interval | None, doubtful: bool) -> str:
     if interval is None:
         return "-"
     value, low, high = interval
-    return f"{value:.2f} " + ("(no interval)" if math.isnan(low) else f"[{low:.2f}, {high:.2f}]")
+    ends = "(no interval)" if math.isnan(low) else f"[{low:.2f}, {high:.2f}]"
+    return f"{value:.2f} {ends}{' ?' * doubtful}"
 
 
 def _number(value: Any, form: str) -> str:
@@ -121,4 +160,13 @@ def _number(value: Any, form: str) -> str:
 
 
 def _share(value: float | None) -> str:
-    return "-" if value is None else show_share(value)
+    return "-" if value is None or math.isnan(value) else show_share(value)
+
+
+def caveats(runs: Sequence[Results], names: Sequence[str]) -> list[str]:
+    """What the reader of a comparison must know of each result."""
+    return [
+        f"{name}: {text}" if name else text
+        for run, name in zip(runs, names, strict=True)
+        for text in [ONE_CHANNEL] * run.one_channel + findings(run)
+    ]

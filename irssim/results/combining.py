@@ -29,6 +29,8 @@ def differences(old: Results, new: Results) -> list[str]:
     for scheme in new.schemes:
         if len({r.digests[scheme] for r in (old, new) if scheme in r.digests}) > 1:
             found.append(f"the code of scheme {scheme!r}")
+        elif old.methods.get(scheme, new.methods[scheme]) != new.methods[scheme]:
+            found.append(f"the method of scheme {scheme!r} (it was corrected between the versions)")
     return found
 
 
@@ -63,7 +65,7 @@ def merge(runs: Sequence[Results], labels: Sequence[str]) -> Results:
                     f"{name} and {label} both hold seed {min(shared)}, so the same draws would "
                     "count twice"
                 )
-        if run.files:
+        if run.files and not (run.one_channel or total.one_channel):
             raise InputError(
                 f"{labels[0]} and {label} use the same saved channels whatever their seeds, so the "
                 "same draws would count twice"
@@ -83,7 +85,8 @@ def _without_unstarted(old: Results, schemes: list[str]) -> Results:
     ]
     names = [old.schemes[i] for i in kept]
     digests = {key: value for key, value in old.digests.items() if key in (*names, CHANNELS)}
-    return replace(old, schemes=names, tallies=old.tallies[kept], digests=digests)
+    methods = {name: old.methods[name] for name in names}
+    return replace(old, schemes=names, tallies=old.tallies[kept], digests=digests, methods=methods)
 
 
 def _show(values: list[Any]) -> str:
@@ -105,7 +108,14 @@ def _union(old: Results, new: Results) -> Results:
     schemes = _joined(old.schemes, new.schemes)
     if len(schemes) * math.prod(map(len, axes.values())) > MAX_POINTS:
         raise InputError(f"together the sweeps are over the limit of {MAX_POINTS:,} points")
-    return replace(new, schemes=schemes, axes=axes, digests=old.digests | new.digests)
+    return replace(
+        new,
+        schemes=schemes,
+        axes=axes,
+        digests=old.digests | new.digests,
+        methods=old.methods | new.methods,
+        one_channel=old.one_channel or new.one_channel,
+    )
 
 
 def _regrid(source: Results, grid: Results) -> Results:

@@ -1,8 +1,7 @@
 """The power that each scheme needs for a target SER, and its gain over a baseline.
 
-Along a curve, the SER is turned into the SNR in dB at which a Gaussian tail has that SER. Power is
-nearly linear in that, so interpolation between two simulated points is accurate. Intervals come
-from leaving out each group of blocks from both curves at once, which keeps the blocks paired.
+Intervals come from leaving out each group of blocks from both curves at once, which keeps the
+blocks paired. They are then widened by what the interpolation may be off.
 """
 
 from collections.abc import Sequence
@@ -10,11 +9,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
+from irssim.constellation import constellation
 from irssim.errors import InputError, suggestion
 from irssim.precoding.registry import built_in_name
-from irssim.results.intervals import is_reliable, ratio, ser_interval
+from irssim.results.crossing import Crossing, Sweep, cross
+from irssim.results.intervals import ratio
 from irssim.results.results import Results, curve_of, physics_differences
 
 Interval = tuple[float, float, float]  # the estimate, and its 95% ends (NaN if unknown)
@@ -27,36 +28,43 @@ class Entry:
     source: int  # which result
     scheme: str
     setting: dict[str, Any]
-    tallies: np.ndarray  # the points that the figures below rest on
-    powers: np.ndarray | None  # dBm at the target: from all blocks, then without each group
+    crossing: Crossing
     note: str
     is_baseline: bool = False
     gain: Interval | None = None
+    gain_doubtful: bool = False
 
     @property
     def power(self) -> Interval | None:
         """The power at the target SER, in dBm."""
-        return None if self.powers is None else jackknife(self.powers, self.groups)
+        powers = self.crossing.powers
+        return None if powers is None else jackknife(powers, self.groups, self.crossing.bend)
 
     @property
     def groups(self) -> np.ndarray:
         """Which groups hold blocks."""
-        return np.asarray((self.tallies["group_symbols"] > 0).any(axis=0))
+        return np.asarray((self.crossing.tallies["group_vectors"] > 0).any(axis=0))
 
     @property
     def outage(self) -> float:
         """The largest outage among the points used."""
-        drawn = self.tallies["vectors"]
-        return float(np.fmax.reduce(ratio(drawn - self.tallies["vectors_sent"], drawn)))
+        drawn, sent = (self.crossing.tallies[name] for name in ("vectors", "vectors_sent"))
+        return float(np.fmax.reduce(ratio(drawn - sent, drawn), initial=np.nan))
 
     @property
     def design_seconds(self) -> float:
         """The time to design one block."""
-        return float(ratio(self.tallies["design_seconds"].sum(), self.tallies["blocks"].sum()))
+        tallies = self.crossing.tallies
+        return float(ratio(tallies["design_seconds"].sum(), tallies["blocks"].sum()))
 
 
-def compare(runs: Sequence[Results], ser: float, baseline: str | None) -> list[Entry]:
-    """An entry for every curve. The baseline is `blp` if it is there, or else the first scheme."""
+def compare(
+    runs: Sequence[Results], ser: float, baseline: str | None, sent_only: bool = False
+) -> list[Entry]:
+    """An entry for every curve. The baseline is `blp` if it is there, or else the first scheme.
+
+    A vector that was not sent counts as guessed, unless `sent_only`.
+    """
     if not 0 < ser < 1:
         raise InputError(f"--ser must be between 0 and 1, such as 1e-3; it is {ser:g}")
     names = list(dict.fromkeys(scheme for run in runs for scheme in run.schemes))
@@ -69,34 +77,29 @@ def compare(runs: Sequence[Results], ser: float, baseline: str | None) -> list[E
         raise InputError(
             f"the baseline {baseline!r} is in no result. {suggestion(baseline, names)}"
         )
-    entries = [entry for source, run in enumerate(runs) for entry in _entries(source, run, ser)]
+    entries = [
+        entry for source, run in enumerate(runs) for entry in _entries(source, run, ser, sent_only)
+    ]
     baselines = [entry for entry in entries if entry.scheme == baseline]
     return [_against(entry, baselines, runs) for entry in entries]
 
 
 def gain(better: Entry, reference: Entry) -> Interval | None:
     """How many dB less `better` needs than `reference`."""
-    if better.powers is None or reference.powers is None:
+    one, two = better.crossing, reference.crossing
+    if one.powers is None or two.powers is None:
         return None
-    return jackknife(reference.powers - better.powers, better.groups | reference.groups)
+    return jackknife(two.powers - one.powers, better.groups | reference.groups, one.bend + two.bend)
 
 
-def replicates(tallies: np.ndarray, top: str, bottom: str) -> np.ndarray:
-    """A ratio of two counts, along a new last axis: from all blocks, then without each group."""
-
-    def totals(name: str) -> np.ndarray:
-        whole = tallies[name][..., None]
-        return np.concatenate([whole, whole - tallies[f"group_{name}"]], axis=-1)
-
-    return ratio(totals(top), totals(bottom))
-
-
-def jackknife(estimates: np.ndarray, groups: np.ndarray) -> Interval:
+def jackknife(estimates: np.ndarray, groups: np.ndarray, extra: float = 0.0) -> Interval:
     """An interval from an estimate and its values without each of the `groups` that are in use."""
     value, others = float(estimates[0]), estimates[1:][groups]
     if len(others) < 2:
         return value, np.nan, np.nan
-    half = float(stdtrit(len(others) - 1, 0.975) * np.sqrt((len(others) - 1) * others.var()))
+    half = extra + float(
+        stdtrit(len(others) - 1, 0.975) * np.sqrt((len(others) - 1) * others.var())
+    )
     return value, value - half, value + half
 
 
@@ -118,58 +121,28 @@ def _against(entry: Entry, baselines: list[Entry], runs: Sequence[Results]) -> E
         return replace(entry, note=entry.note or "no baseline at this setting")
     baseline = min(candidates, key=lambda other: (other.source != entry.source, len(unlike(other))))
     remark = f"its baseline differs in {', '.join(keys)}" if (keys := unlike(baseline)) else ""
-    if entry.powers is not None and baseline.powers is None:
+    if entry.power is not None and baseline.power is None:
         remark = "no gain, as the baseline's power is not known"
     return replace(
-        entry, gain=gain(entry, baseline), note="; ".join(filter(None, (entry.note, remark)))
+        entry,
+        gain=gain(entry, baseline),
+        gain_doubtful=entry.crossing.doubtful or baseline.crossing.doubtful,
+        note="; ".join(filter(None, (entry.note, remark))),
     )
 
 
-def _entries(source: int, run: Results, ser: float) -> list[Entry]:
-    curves: dict[str, tuple[dict[str, Any], list[tuple[int, ...]]]] = {}
+def _entries(source: int, run: Results, ser: float, sent_only: bool) -> list[Entry]:
+    key = "snr_db" if run.values_of("power_dbm") == [None] else "power_dbm"
+    curves: dict[str, tuple[dict[str, Any], list[tuple[float, tuple[int, ...]]]]] = {}
     for index, point in run.points():
-        label = curve_of(point)
-        curves.setdefault(repr(label), (label, []))[1].append(index)
+        label, target = curve_of(point), float(np.min((run.settings | point)[key]))
+        curves.setdefault(repr(label), (label, []))[1].append((target, index))
     entries = []
-    for label, indices in curves.values():
-        scheme = label.pop("scheme")
-        entries.append(
-            Entry(source, scheme, label, *_cross(run.tallies[tuple(np.transpose(indices))], ser))
-        )
+    for label, points in curves.values():
+        targets, indices = zip(*sorted(points), strict=True)
+        tallies = run.tallies[tuple(np.transpose(indices))]
+        begun, alphabet = tallies["blocks"] > 0, constellation((run.settings | label)["modulation"])
+        sweep = Sweep(tallies[begun], key, np.array(targets)[begun], alphabet, sent_only)
+        crossing = cross(sweep, ser)
+        entries.append(Entry(source, label.pop("scheme"), label, crossing, crossing.note))
     return entries
-
-
-def _cross(curve: np.ndarray, ser: float) -> tuple[np.ndarray, np.ndarray | None, str]:
-    """The first two neighbouring points that enclose `ser`, the power there, and a remark."""
-    sent = curve[curve["symbols"] > 0]
-    if not len(sent):
-        return curve, None, "all in outage" if curve["blocks"].any() else "not simulated yet"
-    sent = sent[np.argsort(sent["power"] / sent["vectors_sent"])]
-    counted = sent[sent["errors"] > 0]
-    rates = counted["errors"] / counted["symbols"]
-    crossings = np.flatnonzero((rates[:-1] >= ser) & (rates[1:] <= ser) & (rates[:-1] > rates[1:]))
-    if not len(crossings):
-        if not len(counted):
-            return (
-                curve,
-                None,
-                f"no errors counted: the SER is below {ser_interval(sent)[1].max():.1e}",
-            )
-        span = (
-            f"{rates.min():.1e} to {rates.max():.1e}" if len(rates) > 1 else f"{rates[0]:.1e} only"
-        )
-        if rates.min() < ser < rates.max():
-            return curve, None, "the SER does not fall through the target as power rises"
-        return curve, None, f"target outside the simulated range (SER {span})"
-    pair = counted[crossings[0] : crossings[0] + 2]
-    power = 10 * np.log10(replicates(pair, "power", "vectors_sent")) + 30
-    with np.errstate(all="ignore"):  # leaving a group out may leave no errors
-        depth = _depth(replicates(pair, "errors", "symbols"))
-        depth[~np.isfinite(depth)] = np.nan
-        share = (_depth(np.array(ser)) - depth[0]) / (depth[1] - depth[0])
-    note = "" if is_reliable(pair).all() else "unreliable: a few blocks hold most of the errors"
-    return pair, power[0] + share * (power[1] - power[0]), note
-
-
-def _depth(ser: np.ndarray) -> np.ndarray:
-    return np.asarray(20 * np.log10(-ndtri(ser / 2)))

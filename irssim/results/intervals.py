@@ -1,18 +1,23 @@
-"""95% intervals over blocks, for arrays of tallies. NaN marks what was not measured.
+"""95% intervals over blocks, and when to trust them. NaN marks what was not measured.
 
 Transmissions in a block share a channel, so the variance is that of the blocks' totals. Those are
 skewed: a normal interval would miss on the high side. The SER's interval is therefore a gamma
 interval on the effective number of errors, and its upper end allows for one more block as bad as
-the worst seen (after Fay and Feuer's interval for weighted sums of counts). Where a few blocks hold
-most of the errors, worse ones are likely to exist, and it allows for one twice as bad.
+the worst seen (after Fay and Feuer's interval for weighted sums of counts).
+
+That presumes that the blocks not drawn resemble those that were. Where they need not, n blocks
+show only that a worse kind has a probability below 1 − 0.025^(1/n), and the upper end allows for
+that share of blocks at the highest SER that the design permits.
 """
 
 import numpy as np
 from scipy.special import gammaincinv, stdtrit
 
+from irssim.results.histogram import is_complete
 from irssim.results.tally import product_name
 
 _Z = 1.959963984540054
+_FEWEST_BLOCKS = 10
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
@@ -22,12 +27,22 @@ def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
 
 def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The low and high ends. They always enclose the exact binomial interval."""
+    typical = _is_typical(tallies)
+    # Rows that format 1 marked unreliable keep their interval, which allowed for a block twice as
+    # bad as the worst.
+    stored = ~typical & ~is_complete(tallies) & (tallies["expected_errors"] >= 1)
+    low, high = ser_spread(tallies, 1 + stored)
+    unseen = np.where(typical | stored, 0.0, _unseen_share(tallies) * _ser_ceiling(tallies))
+    return low, np.minimum(high + unseen, 1.0)
+
+
+def ser_spread(tallies: np.ndarray, worse: np.ndarray | int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """The interval, if no further block is more than `worse` times as bad as the worst so far."""
     errors, symbols = tallies["errors"].astype(float), tallies["symbols"].astype(float)
     blocks = tallies["blocks_sent"]
     variance = np.maximum(_variance(tallies, "errors", "symbols"), errors)
     low = _gamma_quantile(errors, variance, 0.025)
-    extra = np.maximum(tallies["top_errors"][..., 0] - ratio(errors, blocks), 1.0)
-    extra = np.where(is_reliable(tallies), extra, 2 * extra)
+    extra = worse * np.maximum(tallies["top_errors"][..., 0] - ratio(errors, blocks), 1.0)
     high = _gamma_quantile(errors + extra, variance + extra**2, 0.975)
     low = np.minimum(np.where(errors > 0, low, 0.0), _gamma_quantile(errors, errors, 0.025))
     high = np.maximum(high, gammaincinv(errors + 1, 0.975))
@@ -42,17 +57,84 @@ def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def is_reliable(tallies: np.ndarray) -> np.ndarray:
-    """False where five blocks hold most of the errors, counted or expected."""
+    """Whether the blocks drawn are typical, or the design's guarantee bounds a count of none."""
+    bounded = (tallies["errors"] == 0) & (tallies["expected_errors"] < 1)
+    bounded &= (tallies["blocks_sent"] >= _FEWEST_BLOCKS) & (_ser_ceiling(tallies) < 1)
+    return np.asarray(_is_typical(tallies) | bounded)
+
+
+def power_interval_db(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How far the mean power's interval reaches below and above it, in dB.
+
+    It is Student's, and its upper end allows for one more block as costly as the worst seen.
+    """
+    half = _Z * ratio(_variance(tallies, "power", "vectors_sent") ** 0.5, tallies["power"])
+    return 10 / np.log(10) * half, 10 / np.log(10) * (half + _worst_blocks_share(tallies))
+
+
+def is_power_reliable(tallies: np.ndarray) -> np.ndarray:
+    """Whether the mean power has settled: a limit bounds every block, or the tail is light.
+
+    Power diverges at the edge of feasibility. So without a limit, any outage counts against it.
+    """
+    block_limit = tallies["power_ceiling"] * ratio(tallies["vectors"], tallies["blocks"])
+    bounded = block_limit * _FEWEST_BLOCKS <= tallies["power"] * (1 + 1e-9)
+    light = _has_light_tail(tallies) & (tallies["vectors_sent"] == tallies["vectors"])
+    light &= (tallies["blocks_sent"] >= _FEWEST_BLOCKS) & (_worst_blocks_share(tallies) < 0.1)
+    return np.asarray(bounded | light)
+
+
+def has_wild_power(tallies: np.ndarray) -> np.ndarray:
+    """Whether the mean power is known to be unreliable. Of format 1 results it is not known."""
+    return np.asarray(is_complete(tallies) & ~is_power_reliable(tallies))
+
+
+def _is_typical(tallies: np.ndarray) -> np.ndarray:
+    """False where five blocks hold most of the errors, counted or expected, however few.
+
+    Unless a margin provably covers it, a rare block of wild power amplifies the channel's error.
+    There, enough blocks must have been drawn for the unseen ones not to matter.
+    """
     errors, expected = tallies["errors"], tallies["expected_errors"]
     counted = (errors >= 50) & (tallies["top_errors"].sum(axis=-1) > errors / 2)
-    predicted = (expected >= 1) & (tallies["top_expected_errors"].sum(axis=-1) > expected / 2)
-    return np.asarray((tallies["blocks_sent"] >= 10) & ~counted & ~predicted)
+    predicted = (expected == 0) | (tallies["top_expected_errors"].sum(axis=-1) > expected / 2)
+    hidden = (tallies["exposed"] > 0) & (_unseen_share(tallies) * tallies["symbols"] > expected)
+    if hidden.any():
+        hidden &= has_wild_power(tallies)
+    return np.asarray((tallies["blocks_sent"] >= _FEWEST_BLOCKS) & ~(counted | predicted | hidden))
 
 
-def power_half_width_db(tallies: np.ndarray) -> np.ndarray:
-    """Half the interval of the mean power, in dB."""
-    deviation = _variance(tallies, "power", "vectors_sent") ** 0.5
-    return 10 / np.log(10) * _Z * ratio(deviation, tallies["power"])
+def _unseen_share(tallies: np.ndarray) -> np.ndarray:
+    return np.asarray(1 - 0.025 ** (1 / np.maximum(tallies["blocks_sent"], 1)))
+
+
+def _ser_ceiling(tallies: np.ndarray) -> np.ndarray:
+    """The design's guarantee; 1 if a block broke it, or if wild power puts it in doubt."""
+    fullest = ratio(tallies["symbols"], tallies["vectors_sent"]) * ratio(
+        tallies["vectors"], tallies["blocks"]
+    )
+    kept = tallies["top_expected_errors"][..., 0] <= tallies["ser_ceiling"] * fullest
+    doubtful = (tallies["exposed"] > 0) & has_wild_power(tallies)
+    return np.where(kept & ~doubtful, tallies["ser_ceiling"], 1.0)
+
+
+def _worst_blocks_share(tallies: np.ndarray) -> np.ndarray:
+    """The share of all power by which the costliest block exceeds the mean one."""
+    share = ratio(tallies["top_power"][..., 0], tallies["power"])
+    return np.asarray(np.maximum(share - ratio(np.ones(()), tallies["blocks_sent"]), 0.0))
+
+
+def _has_light_tail(tallies: np.ndarray) -> np.ndarray:
+    """Whether the costliest blocks rule out a tail that makes the mean infinite.
+
+    If P(power > p) falls as p^(−1/k), the mean is infinite for k ≥ 1. Hill's estimate of k from
+    the m largest of n blocks is k·Gamma(m)/m. Above 0.6, the mean settles too slowly to be of use.
+    """
+    top, blocks = np.log(np.maximum(tallies["top_power"], 1e-300)), tallies["blocks_sent"]
+    count = np.clip(np.minimum(3 * np.sqrt(blocks), blocks // 3), 1, top.shape[-1] - 1).astype(int)
+    excess = top - np.take_along_axis(top, count[..., None], -1)
+    estimate = np.maximum(excess, 0.0).sum(axis=-1) / count
+    return np.asarray(estimate < np.minimum(gammaincinv(count, 1e-4) / count, 0.6))
 
 
 def _variance(tallies: np.ndarray, top: str, bottom: str) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The results of a run: tallies on labelled axes, and the numbers derived from them."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -7,8 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from irssim.results.intervals import is_reliable, power_half_width_db, ratio, ser_interval
-from irssim.results.tally import new_tallies
+from irssim.results.guarantees import guarantees
+from irssim.results.histogram import is_complete, quantile_dbm
+from irssim.results.intervals import (
+    is_power_reliable,
+    is_reliable,
+    power_interval_db,
+    ratio,
+    ser_interval,
+)
+from irssim.results.tally import GUARANTEES, new_tallies
 from irssim.scenario.tables import SWEEPABLE, TARGET_KEYS
 
 Index = tuple[int, ...]
@@ -28,6 +37,8 @@ class Results:
     files: dict[str, Any] | None = None  # [channel.files]
     digests: dict[str, str] = field(default_factory=dict)  # of saved channels and users' schemes
     versions: dict[str, str] = field(default_factory=dict)
+    methods: dict[str, int] = field(default_factory=dict)  # each scheme's revision
+    one_channel: bool = False  # every block has the same saved channel
 
     def __repr__(self) -> str:
         return f"<Results {self.name!r}: {self.tallies.size} rows>"
@@ -86,9 +97,14 @@ def physics_differences(one: Results, two: Results) -> list[str]:
 def empty_tallies(
     schemes: list[str], axes: dict[str, list[Any]], settings: dict[str, Any]
 ) -> np.ndarray:
-    """Tallies for a grid."""
+    """Tallies for a grid, with each point's guarantees."""
     users = max(axes.get("users", [settings["users"]]))
-    return new_tallies((len(schemes), *map(len, axes.values())), users)
+    tallies = new_tallies((len(schemes), *map(len, axes.values())), users)
+    tallies.reshape(-1)[list(GUARANTEES)] = [
+        guarantees(scheme, settings | dict(zip(axes, values, strict=True)))
+        for scheme, *values in itertools.product(schemes, *axes.values())
+    ]
+    return tallies
 
 
 def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
@@ -100,7 +116,7 @@ def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
     with np.errstate(divide="ignore"):
         power = 10 * np.log10(ratio(tallies["power"], sent)) + 30
         gap = 10 * np.log10(ratio(tallies["certified_power"], tallies["lower_bound"]))
-    half_width = power_half_width_db(tallies)
+    below, above = power_interval_db(tallies)
 
     def where(known: np.ndarray, values: np.ndarray) -> np.ndarray:
         return np.where(known, values.astype(object), np.array(None))
@@ -119,13 +135,16 @@ def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
         "gap_db": gap,
         "stopped_by": where(tallies["stopped_by"] != b"", tallies["stopped_by"].astype(str)),
         "reliable": where(symbols > 0, is_reliable(tallies)),
-        "power_low_dbm": power - half_width,
-        "power_high_dbm": power + half_width,
+        "power_low_dbm": power - below,
+        "power_high_dbm": power + above,
         "outage_proved": ratio(tallies["outage_proved"], drawn),
         "violations": ratio(tallies["violations"], sent),
         "solver_failures": where(drawn > 0, tallies["solver_failures"]),
         "outside_radius": ratio(tallies["estimates_outside"], tallies["estimates"]),
         "mean_grid_scale": ratio(tallies["grid_scale"], sent),
+        "power_reliable": where(is_complete(tallies), is_power_reliable(tallies)),
+        "median_power_dbm": quantile_dbm(tallies, 0.5),
+        "p99_power_dbm": quantile_dbm(tallies, 0.99),
     }
 
 

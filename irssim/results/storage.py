@@ -17,12 +17,14 @@ import numpy as np
 from irssim.errors import InputError
 from irssim.results.files import write_whole
 from irssim.results.results import Results, empty_tallies, plain, summarise
-from irssim.results.tally import fields
+from irssim.results.tally import GROUPS, GUARANTEES, fields
 from irssim.scenario.schema import MAX_POINTS, Scenario, settings
 from irssim.scenario.tables import TABLE_OF
 
 FORMAT = "irssim-result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# The counts that a format added, by the start of their names. Older files leave them empty.
+_ADDED = {2: ("outage_over", "outage_no", "group_vectors", "top_power", "power_bins", *GUARANTEES)}
 
 
 def save(results: Results, path: Path) -> None:
@@ -36,6 +38,8 @@ def save(results: Results, path: Path) -> None:
             seeds=np.array(results.seeds, np.int64),
             digests=_text(results.digests),
             versions=_text(results.versions),
+            methods=_text(results.methods),
+            one_channel=int(results.one_channel),
         )
         axes = {"scheme": results.schemes} | results.axes
         scales = [_write_axis(file, key, values) for key, values in axes.items()]
@@ -93,10 +97,15 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Results:
     if len(scenario["schemes"]) * math.prod(map(len, axes.values())) > MAX_POINTS:
         raise ValueError("its sweep is larger than any run's")
     tallies = empty_tallies(scenario["schemes"], axes, flat)
+    later = tuple(name for since, names in _ADDED.items() if since > version for name in names)
     for name in tallies.dtype.names or ():
+        if name.startswith(later) and name not in file["counts"]:
+            continue
         if file["counts"][name].shape != tallies[name].shape:
             raise ValueError(f"counts/{name} does not match the axes")
         tallies[name] = file["counts"][name][()]
+    if version == 1:
+        _spread_over_groups(tallies)
     return Results(
         scenario["name"],
         flat,
@@ -107,7 +116,18 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Results:
         scenario["channel"].get("files"),
         json.loads(file.attrs["digests"]),
         json.loads(file.attrs["versions"]),
+        dict.fromkeys(scenario["schemes"], 1) | json.loads(file.attrs.get("methods", "{}")),
+        bool(file.attrs.get("one_channel", 0)),
     )
+
+
+def _spread_over_groups(tallies: np.ndarray) -> None:
+    """Format 1 did not keep the vectors drawn by group. This is exact unless runs were merged."""
+    blocks = tallies["blocks"][..., None]
+    in_group = (blocks - np.arange(GROUPS) + GROUPS - 1) // GROUPS
+    spread = in_group * (tallies["vectors"][..., None] // np.maximum(blocks, 1))
+    complete = (tallies["vectors_sent"] == tallies["vectors"])[..., None]
+    tallies["group_vectors"] = np.where(complete, tallies["group_vectors_sent"], spread)
 
 
 def _nested_scenario(results: Results) -> dict[str, Any]:

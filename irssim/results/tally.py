@@ -7,12 +7,14 @@ order, so its floating-point sums do not depend on how the work was divided.
 import numpy as np
 
 from irssim.errors import InputError
+from irssim.results.histogram import BINS, add_histogram
 
 GROUPS = 32  # block b belongs to group b mod 32, for paired comparisons
-TOP = 5
 SAMPLES = 384  # received points kept, from the first SAMPLE_BLOCKS blocks
 SAMPLE_BLOCKS = 32
 COUNT_LIMIT = 2**63 - 1
+
+Field = tuple[str, tuple[int, ...], str, str]  # type, shape, unit, meaning
 
 # name: type, unit, meaning. A worker reports these for each block.
 _PER_BLOCK = {
@@ -21,6 +23,8 @@ _PER_BLOCK = {
     "vectors": ("i8", "vectors", "symbol vectors drawn"),
     "vectors_sent": ("i8", "vectors", "those with a design; the rest are outage"),
     "outage_proved": ("i8", "vectors", "outages for which provably no design exists"),
+    "outage_over_limit": ("i8", "vectors", "outages whose design exceeded max_power_dbm"),
+    "outage_no_channel": ("i8", "vectors", "outages in blocks where a user had no channel"),
     "violations": ("i8", "vectors", "sent although they miss their constraints"),
     "solver_failures": ("i8", "solves", "CVXPY solves that failed or were inaccurate"),
     "estimates": ("i8", "estimates", "users' channels estimated from pilots"),
@@ -46,8 +50,18 @@ _PRODUCTS = (
     ("power", "vectors_sent"),
     ("vectors_sent", "vectors_sent"),
 )
-_GROUPED = ("errors", "symbols", "power", "vectors_sent")
-_RANKED = ("errors", "expected_errors")
+_GROUPED = ("errors", "symbols", "power", "vectors_sent", "vectors")
+_RANKED = {"errors": 5, "expected_errors": 5, "power": 256}  # how many of the largest are kept
+GUARANTEES: dict[str, Field] = {  # these follow from the scenario
+    "ser_ceiling": ("f8", (), "1", "the highest SER that the design permits a block"),
+    "exposed": ("i1", (), "1", "1 if a channel error may break that"),
+    "power_ceiling": ("f8", (), "W", "the highest mean power of a block"),
+}
+_HISTOGRAM: dict[str, Field] = {
+    "power_bins": ("i8", (BINS,), "vectors", "the vectors sent, by their power"),
+    "power_bins_start": ("f8", (), "dBm", "the lower edge of the first bin"),
+    "power_bins_width": ("f8", (), "dB", "the width of each"),
+}
 _SAMPLED = {
     "sample_symbol": ("i2", "index", "the symbol meant by each kept point; -1 for none"),
     "sample_re": ("f4", "unit grid", "the noise-free point over the receiver's gain"),
@@ -56,8 +70,6 @@ _SAMPLED = {
     "sample_grid_scale": ("f4", "1", "the grid scale of its block"),
 }
 SAMPLE = np.dtype([(name, kind) for name, (kind, _, _) in _SAMPLED.items()])
-
-Field = tuple[str, tuple[int, ...], str, str]  # type, shape, unit, meaning
 
 
 def product_name(one: str, two: str) -> str:
@@ -75,9 +87,10 @@ def fields(users: int) -> dict[str, Field]:
     for name in _GROUPED:
         kind, unit, _ = _PER_BLOCK[name]
         table[f"group_{name}"] = (kind, (GROUPS,), unit, f"{name} by block number mod {GROUPS}")
-    for name in _RANKED:
+    for name, kept in _RANKED.items():
         kind, unit, _ = _PER_BLOCK[name]
-        table[f"top_{name}"] = (kind, (TOP,), unit, f"the largest {name} of single blocks")
+        table[f"top_{name}"] = (kind, (kept,), unit, f"the largest {name} of single blocks")
+    table |= _HISTOGRAM | GUARANTEES
     table |= {name: (k, (SAMPLES,), unit, text) for name, (k, unit, text) in _SAMPLED.items()}
     table["repeats"] = ("i8", (), "1", "noise draws per symbol vector; 0 until chosen")
     table["stopped_by"] = ("S16", (), "text", "why the point stopped; empty if it has not")
@@ -87,7 +100,7 @@ def fields(users: int) -> dict[str, Field]:
 def new_tallies(shape: tuple[int, ...], users: int) -> np.ndarray:
     """Empty tallies."""
     tallies = np.zeros(shape, [(name, *field[:2]) for name, field in fields(users).items()])
-    tallies["sample_symbol"] = -1
+    tallies["sample_symbol"], tallies["ser_ceiling"], tallies["power_ceiling"] = -1, 1.0, np.inf
     return tallies
 
 
@@ -133,10 +146,12 @@ def add_tallies(total: np.ndarray, other: np.ndarray) -> None:
             total[name] = _largest(total[name], other[name])
         elif name in _SAMPLED or name == "repeats":
             total[name][fresh] = other[name][fresh]
-        elif name != "stopped_by":
+        elif name not in ("stopped_by", *_HISTOGRAM, *GUARANTEES):
             total[name] += other[name]
+    for index in np.ndindex(total.shape):
+        add_histogram(total[index], other[index])
     total["stopped_by"][total["blocks"] > 0] = b"merged"
 
 
 def _largest(one: np.ndarray, two: np.ndarray) -> np.ndarray:
-    return np.sort(np.concatenate([one, two], axis=-1), axis=-1)[..., : -TOP - 1 : -1]
+    return np.sort(np.concatenate([one, two], axis=-1), axis=-1)[..., : -one.shape[-1] - 1 : -1]

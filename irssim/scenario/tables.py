@@ -44,6 +44,7 @@ class System(Table):
     snr_db: Annotated[float | list[float], _Check(per_user(real(-100, 100)))] = 10
     power_dbm: Annotated[float | None, _Check(optional(real(-200, 200)))] = None
     grid_scale: Annotated[float | str, _Check(or_word("auto", real(1, 100)))] = "auto"
+    max_power_dbm: Annotated[float, _Check(values.power_limit)] = math.inf
 
 
 def _axes(value: Any) -> list[str]:

@@ -108,6 +108,11 @@ def phase_bits(value: Any) -> float:
     return math.inf if value is None or to_number(value) == math.inf else whole(1, 16)(value)
 
 
+def power_limit(value: Any) -> float:
+    """dBm, or infinity for none."""
+    return math.inf if value is None or to_number(value) == math.inf else real(-200, 200)(value)
+
+
 def finite_bits(resolution: float) -> int | None:
     """A checked `phase_bits` as precoders take it: None for continuous phases."""
     return None if resolution == math.inf else int(resolution)

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from irssim.channel.estimation import Pilots
-from irssim.precoding.registry import Scheme
+from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.schema import Scenario, is_given, settings
 from irssim.scenario.tables import GEOMETRY_KEYS
 from irssim.simulation.link import build_link, build_target
 from irssim.simulation.plan import Plan
 from irssim.simulation.stopping import StopRule
+from irssim.simulation.trial import Trial
 from irssim.units import to_dbm
 
 
@@ -26,12 +27,6 @@ def advise(plan: Plan) -> list[str]:
             f"{', '.join(unused)}: no effect, as the channels come from [channel.files]"
         )
     found |= {key: f"{key} has no effect {reason}" for key, reason in _idle_keys(plan)}
-    for scheme in plan.schemes:
-        if (hours := cvxpy_seconds(plan, scheme) / 3600) > 1:
-            found[scheme.name] = (
-                f"{scheme.name} uses CVXPY, and will take roughly {hours:,.0f} core-hours or more. "
-                "Lower blocks or symbols_per_block."
-            )
     return list(found.values())
 
 
@@ -40,21 +35,17 @@ def fewest_blocks(plan: Plan) -> int:
     return StopRule(plan.scenario.run, plan.draws).next_check(0)
 
 
-def cvxpy_seconds(plan: Plan, scheme: Scheme) -> float:
-    """A rough figure for the time that a scheme spends in CVXPY, on one core."""
-    total = 0.0
-    for points in plan.settings if scheme.cvxpy_seconds else ():
-        link = build_link(points[0])
-        users, elements, antennas = link.sizes
-        if scheme.per_block:
-            solves = 1 if points[0].system.power_dbm is None else 6
-            designs = len(points) * solves * max(1, users * antennas**3 / 192)
-        else:
-            classes = len(link.constellation.points) ** users // len(link.constellation.rotations)
-            searches = 3 if link.constellation.is_qam and link.grid_scale is None else 1
-            designs = min(link.vectors, classes) * searches * (elements / 64) ** scheme.cvxpy_growth
-        total += designs * scheme.cvxpy_seconds * fewest_blocks(plan)
-    return total
+def long_jobs(trial: Trial, blocks: int) -> list[str]:
+    """A warning if `blocks` more of every point take over an hour on one core."""
+    hours = {name: seconds * blocks / 3600 for name, seconds in trial.block_seconds.items()}
+    if sum(hours.values()) <= 1:
+        return []
+    slowest = max(hours, key=hours.__getitem__)
+    reason = ", which uses CVXPY" if BUILT_IN[slowest].cvxpy_seconds else ""
+    return [
+        f"this run will take roughly {sum(hours.values()):,.0f} core-hours or more, mostly for "
+        f"{slowest}{reason}. Lower blocks or symbols_per_block, or set max_seconds."
+    ]
 
 
 def _idle_keys(plan: Plan) -> Iterator[tuple[str, str]]:
@@ -104,6 +95,8 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
                     f"snr_db and {source}."
                 ),
             )
+        if target.budget is not None and target.budget > link.max_power:
+            yield "limit", "power_dbm is above max_power_dbm, so nothing can be sent there"
         if target.budget is not None and abs(to_dbm(target.budget) - power) > 50:
             yield (
                 "noise",

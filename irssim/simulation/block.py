@@ -7,10 +7,11 @@ import numpy as np
 
 from irssim.channel.estimation import Estimate, Pilots
 from irssim.channel.fading import draw_channel
-from irssim.channel.model import Channel
+from irssim.channel.model import Channel, user_norms
 from irssim.link.exact import error_probability
 from irssim.link.noise import count_errors
 from irssim.link.reception import push_to_boundary, receive
+from irssim.precoding.limiting import limit_power
 from irssim.precoding.problem import Precoded, Problem, Target
 from irssim.precoding.registry import Scheme
 from irssim.precoding.symbol_level import distinct_rows
@@ -27,23 +28,33 @@ def simulate_block(
     targets: Sequence[Target],
     repeats: np.ndarray,
     records: np.ndarray,
-) -> list[np.ndarray]:
-    """Fill one of `records` per target. Early blocks also return received points to keep."""
+) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+    """Fill one of `records` per target.
+
+    Returns each target's powers by distinct vector, their counts, and received points to keep.
+    """
     symbols, order = _draw_symbols(link, streams(Purpose.SYMBOLS))
     truth = saved or draw_channel(link.geometry, *link.sizes, streams(Purpose.CHANNEL))
     estimate = link.estimator.estimate(truth, streams(Purpose.ERROR))
     problem = _as_known(link, estimate, symbols, np.bincount(order), streams)
     precode = scheme.prepare(problem)
-    designs = [precode(target) for target in targets]
+    designs = [limit_power(precode(t), problem.counts, t, link.max_power) for t in targets]
     points = np.array([_transmit(link, truth, estimate, symbols, design) for design in designs])
     deviations = np.sqrt(link.noise_power) / np.array([design.gain for design in designs])
     sent = _tally_designs(records, link, estimate, problem.counts, designs)
     _detect(records, link, streams, points, symbols, deviations, sent * repeats[:, None])
+    strengths = user_norms(truth.cascaded) * (not scheme.needs_direct_link)
+    strengths += 0.0 if truth.direct is None else user_norms(truth.direct)
+    if strengths.min() <= 1e-8 * strengths.max():
+        records["outage_no_channel"] = link.vectors - records["vectors_sent"]
+    powers = np.array([design.power for design in designs])
     if streams.pilot or streams.block >= SAMPLE_BLOCKS:
-        return []
-    return [
-        _sample(symbols, order, *each) for each in zip(designs, points, deviations, strict=True)
-    ]
+        return powers, problem.counts, []
+    return (
+        powers,
+        problem.counts,
+        [_sample(symbols, order, *each) for each in zip(designs, points, deviations, strict=True)],
+    )
 
 
 def _draw_symbols(link: Link, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -101,6 +112,9 @@ def _tally_designs(
     records["grid_scale"] = total * [design.grid_scale for design in designs]
     records["design_seconds"] = [design.seconds for design in designs]
     records["solver_failures"] = [design.solver_failures for design in designs]
+    records["outage_over_limit"] = [
+        counts[d.over_limit].sum() if d.over_limit is not None else 0 for d in designs
+    ]
     if designs[0].lower_bound is not None:
         bound = np.array([design.lower_bound for design in designs])
         impossible = np.isinf(bound)

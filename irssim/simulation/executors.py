@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from irssim.errors import InputError, RunError
 from irssim.simulation.task import Outcome, Task, require_version, run_task
-from irssim.version import __version__
+from irssim.version import identity
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "RAYON")}
 
@@ -96,7 +96,8 @@ def _cluster(address: str) -> Iterator[Executor]:
 
     def installed_version() -> str:  # a local function travels by value, so it needs no irssim
         try:
-            return str(__import__("irssim.version").version.__version__)
+            module = __import__("irssim.version").version
+            return str(module.identity() if hasattr(module, "identity") else module.__version__)
         except ImportError:
             return "none"
 
@@ -118,7 +119,7 @@ def _cluster(address: str) -> Iterator[Executor]:
     log.setLevel(logging.CRITICAL)
     try:
         for worker, version in client.run(installed_version, on_error="ignore").items():
-            require_version(version, __version__, f"the worker at {worker}")
+            require_version(version, identity(), f"the worker at {worker}")
         pool = client.get_executor(pure=False)
         yield Executor(lambda task: pool.submit(run_task, task), capacity)
     except (OSError, distributed.CancelledError, distributed.KilledWorker) as error:

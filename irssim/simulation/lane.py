@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from irssim.constellation import constellation
+from irssim.results.histogram import add_powers
 from irssim.results.tally import COUNT_LIMIT, add_blocks, add_samples
 from irssim.scenario.schema import Scenario
 from irssim.simulation.stopping import StopRule, choose_repeats
@@ -142,7 +143,9 @@ class Lane:
             while cell.live and cell.blocks < order.blocks.stop:
                 start, check = cell.blocks, cell.rule.next_check(cell.blocks)
                 stop = min(check, order.blocks.stop)
-                add_blocks(cell.tally, outcome.records[start - first : stop - first, position])
+                rows = slice(start - first, stop - first)
+                add_blocks(cell.tally, outcome.records[rows, position])
+                add_powers(cell.tally, outcome.powers[rows, position], outcome.counts[rows])
                 for block, samples in outcome.samples.items():
                     if start <= block < stop:
                         add_samples(cell.tally, block, samples[position])

@@ -34,6 +34,7 @@ class Link:
     grid_scale: float | None
     options: SolverOptions
     tail_sampler: bool
+    max_power: float
 
 
 def build_link(point: Scenario) -> Link:
@@ -67,6 +68,7 @@ def build_link(point: Scenario) -> Link:
         None if isinstance(system.grid_scale, str) else system.grid_scale,
         SolverOptions(**dict(point.solver)),
         point.run.sampler == "tail",
+        float(from_dbm(system.max_power_dbm)),
     )
 
 

@@ -9,7 +9,6 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 import numpy as np
 from tqdm import tqdm
 
-from irssim.channel.model import Channel
 from irssim.precoding.plugins import pack_scheme
 from irssim.results.results import Results
 from irssim.scenario.schema import settings
@@ -95,11 +94,8 @@ class Simulation:
                 candidates.append(lane)
 
     def _task(self, lane: Lane, order: Order) -> Task:
-        point, channels = order.cells[0].point, None
-        if self.plan.saved:
-            channels = self.plan.saved.read(order.blocks.start, order.blocks.stop)
-            if not point.channel.direct_link:
-                channels = [Channel(channel.cascaded) for channel in channels]
+        point = order.cells[0].point
+        channels = self.plan.channels(point, order.blocks)
         targets = [build_target(cell.point) for cell in order.cells]
         repeats = np.array([max(int(cell.tally["repeats"]), 1) for cell in order.cells])
         return Task(point, self.lanes[lane], targets, repeats, order.blocks, order.pilot, channels)

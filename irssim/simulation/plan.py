@@ -6,6 +6,7 @@ from importlib import metadata
 from pathlib import Path
 from platform import python_version
 
+from irssim.channel.model import Channel
 from irssim.channel.saved import SavedChannels, Source, Survey
 from irssim.errors import InputError
 from irssim.precoding.plugins import code_digest
@@ -41,8 +42,22 @@ class Plan:
 
     @property
     def draws(self) -> int | None:
-        """How many saved channels there are, if they are used."""
-        return self.saved.sizes["draw"] if self.saved else None
+        """How many blocks the saved channels allow. A single draw serves any number."""
+        return self.saved.sizes["draw"] if self.saved and not self.one_channel else None
+
+    @property
+    def one_channel(self) -> bool:
+        """Whether every block has the same saved channel."""
+        return self.saved is not None and self.saved.sizes["draw"] == 1
+
+    def channels(self, point: Scenario, blocks: range) -> list[Channel] | None:
+        """The saved channels of `blocks`, if there are any."""
+        if self.saved is None:
+            return None
+        channels = self.saved.read(*((0, 1) if self.one_channel else (blocks.start, blocks.stop)))
+        if not point.channel.direct_link:
+            channels = [Channel(channel.cascaded) for channel in channels]
+        return channels * (len(blocks) // len(channels))
 
     def empty_results(self) -> Results:
         """Results with nothing counted yet."""
@@ -65,6 +80,8 @@ class Plan:
             files,
             digests,
             versions | {library: metadata.version(library) for library in libraries},
+            {scheme.name: scheme.revision for scheme in self.schemes},
+            self.one_channel,
         )
 
 

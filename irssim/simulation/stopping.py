@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irssim.results.intervals import is_reliable, ser_interval
+from irssim.results.intervals import is_reliable, ser_spread
 from irssim.results.tally import COUNT_LIMIT
 from irssim.scenario.tables import MAX_TRANSMISSIONS, Run
 
@@ -18,7 +18,7 @@ class StopRule:
     """The rule is applied only at fixed block counts, so timing cannot change where it stops."""
 
     run: Run
-    draws: int | None = None  # of saved channels
+    draws: int | None = None  # of saved channels, if there are several
     most_countable: int = COUNT_LIMIT  # the blocks whose bits still fit a 63-bit count
 
     @property
@@ -47,10 +47,9 @@ class StopRule:
         ):
             if not tally["vectors_sent"]:
                 return "outage"
-            if not tally["errors"] and tally["expected_errors"] / blocks * self.limit[0] < 1:
-                return "too_deep"
-            if self._shortfall(tally) <= 1 and is_reliable(tally):
-                return "precision"
+            deep = not tally["errors"] and tally["expected_errors"] / blocks * self.limit[0] < 1
+            if (deep or self._shortfall(tally) <= 1) and is_reliable(tally):
+                return "too_deep" if deep else "precision"
         return self.limit[1] if blocks >= self.limit[0] else ""
 
     def expected_blocks(self, tally: np.ndarray) -> int:
@@ -64,7 +63,7 @@ class StopRule:
         """By what factor the blocks fall short of the errors and the width asked for."""
         if not tally["errors"]:
             return math.inf
-        low, high = ser_interval(tally)
+        low, high = ser_spread(tally)
         width = float((high - low) / 2 * tally["symbols"] / tally["errors"])
         return max(
             self.run.min_errors / int(tally["errors"]), (width / self.run.relative_width) ** 2

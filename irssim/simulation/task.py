@@ -1,6 +1,6 @@
 """The unit of work that a worker gets: one scheme, some targets, and a range of blocks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Task:
     blocks: range
     pilot: bool
     channels: list[Channel] | None
-    version: str = version.__version__
+    version: str = field(default_factory=version.identity)
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class Outcome:
     records: np.ndarray  # (blocks, targets)
     samples: dict[int, list[np.ndarray]]  # by block, then by target
     seconds: float
+    powers: np.ndarray  # (blocks, targets, ·): of each block's distinct vectors
+    counts: np.ndarray  # (blocks, ·): how often each was drawn; zero pads
 
 
 def require_version(theirs: str, ours: str, worker: str = "a worker") -> None:
@@ -43,26 +45,31 @@ def require_version(theirs: str, ours: str, worker: str = "a worker") -> None:
     if theirs != ours:
         raise InputError(
             f"{worker} has irssim version {theirs}, and this run has {ours}. "
-            "Install the same version on every worker."
+            "Install the same code on every worker."
         )
 
 
 def run_task(task: Task) -> Outcome:
     """Simulate the task's blocks."""
-    require_version(version.__version__, task.version)
+    require_version(version.identity(), task.version)
     from irssim.compiled import work_clock  # only workers need Numba
     from irssim.simulation.block import simulate_block
 
     started = work_clock()
     link, scheme = build_link(task.point), unpack_scheme(task.scheme)
     records = np.zeros((len(task.blocks), len(task.targets)), record_type(link.sizes[0]))
-    samples = {}
+    samples, spent = {}, []
     for position, block in enumerate(task.blocks):
         streams = Streams(task.point.seed, block, task.pilot)
         saved = task.channels[position] if task.channels else None
-        kept = simulate_block(
+        powers, counts, kept = simulate_block(
             link, scheme, streams, saved, task.targets, task.repeats, records[position]
         )
         if kept:
             samples[block] = kept
-    return Outcome(records, samples, work_clock() - started)
+        spent.append((powers, counts))
+    all_counts = np.zeros((len(spent), max(len(counts) for _, counts in spent)), np.int64)
+    all_powers = np.zeros((*records.shape, all_counts.shape[1]))
+    for position, (powers, counts) in enumerate(spent):
+        all_powers[position, :, : len(counts)], all_counts[position, : len(counts)] = powers, counts
+    return Outcome(records, samples, work_clock() - started, all_powers, all_counts)

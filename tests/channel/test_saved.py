@@ -94,7 +94,6 @@ def test_draws_are_used_in_order_each_once():
     (row,) = rows(files=files, blocks=4)
     expected = np.mean(1e-10 / np.abs(CASCADED[:4, 0, :, 0]).sum(axis=1) ** 2)
     assert row["mean_power_dbm"] == pytest.approx(db(expected) + 30)
-    assert rows(files={"cascaded": entry(CASCADED[0], AXES[1:])})[0]["blocks"] == 1
 
 
 def with_nan():

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import irssim
-from tests.support import command
+from tests.support import command, start
 
 COLUMNS = """ser ser_low ser_high ser_exact ber errors symbols blocks mean_power_dbm outage gap_db
 stopped_by"""
@@ -29,7 +29,8 @@ def test_from_init_to_figures():
     assert finished.stdout.startswith("scheme ") and "100%|" in finished.stderr
     assert finished.stdout == command("show", "outputs/scenario.h5").stdout
     written = {path.name for path in Path("outputs").glob("scenario*")}
-    assert written == {"scenario.h5", "scenario-ser.png", "scenario-power.png"}
+    assert written == {"scenario.h5", *(f"scenario-{y}.png" for y in ("ser-power", "ser", "power"))}
+    assert "Power needed for SER 0.001" in finished.stdout
     printed = command("show", "outputs/scenario.h5", "--format", "json").stdout
     rows = json.loads(printed, parse_constant=pytest.fail)
     assert rows == irssim.load("outputs/scenario.h5").rows()
@@ -79,3 +80,21 @@ def test_a_script_needs_no_main_guard():
         == "<Results 'scenario': 1 rows>\n"
     )
     assert not Path("outputs").exists()  # a scenario without a name writes no file
+
+
+@pytest.mark.parametrize("text", ["system = { users = 32 }", 'schemes = ["slp-pgd"]'])
+def test_a_job_of_hours_is_announced(text):
+    Path("s.toml").write_text(f"{text}\nrun = {{ blocks = 100_000 }}")
+    checked = command("check", "s.toml")
+    assert "core-hours" in checked.stderr and "on one core" in checked.stdout
+    process = start("run", "s.toml", "--workers", 1)
+    try:
+        assert "core-hours" in next(line for line in process.stderr if line.startswith("warning"))
+    finally:
+        process.kill()
+        process.communicate()
+
+
+def test_check_foresees_an_outage():
+    Path("s.toml").write_text('schemes = ["slp", "blp"]\ncsi = { error = "pilots" }')
+    assert "blp has outage of up to 100%" in command("check", "s.toml").stderr

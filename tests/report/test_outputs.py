@@ -32,6 +32,7 @@ def results():
     sweep = {"delta": [0, 0.06], "snr_db": [5, 11, 30]}
     made = run(schemes=["slp", "blp"], sweep=sweep, elements=32, blocks=16, symbols_per_block=16)
     made.name = made.schemes[0] = HOSTILE
+    made.methods[HOSTILE] = 1
     return made
 
 
@@ -54,7 +55,9 @@ def test_bounds_and_outage_are_shown(results):
     assert re.search(r"<\d.*100%.*upper bound", results_text(results), re.DOTALL)
 
 
-@pytest.mark.parametrize("y", ["ser", "mean_power_dbm", "outage", "gap_db", "design_seconds"])
+@pytest.mark.parametrize(
+    "y", ["ser", "mean_power_dbm", "outage", "design_seconds", "power_distribution"]
+)
 @pytest.mark.parametrize("x", [None, "mean_power_dbm", "scheme"])
 def test_figures_are_one_column_wide(path, x, y):
     commands.plot([path], Path("f.png"), x, y)
@@ -132,3 +135,17 @@ def test_a_share_is_never_rounded_to_none_or_all():
         ">99%",
         "100%",
     ]
+
+
+def test_a_scheme_keeps_its_colour_and_marker():
+    def looks(schemes, **keys):
+        figure = draw_chart(make_chart([run(schemes=schemes, blocks=12, **keys)], [""]))
+        lines, texts = figure.legends[0].get_lines(), figure.legends[0].get_texts()
+        return {
+            (line.get_color(), line.get_marker())
+            for line, text in zip(lines, texts, strict=True)
+            if text.get_text().startswith("zf")
+        }
+
+    swept = looks(["blp", "zf"], sweep={"snr_db": [0, 4], "delta": [0, 0.01]})
+    assert looks(["zf"]) == swept and len(swept) == 1

@@ -78,3 +78,32 @@ def test_a_missing_gain_is_explained():
     slp = run(sweep={"snr_db": [9, 12]}, **KEYS | {"schemes": ["slp"]})
     entry = compare([zf, slp], 1e-3, "zf")[1]
     assert entry.power is not None and entry.gain is None and "baseline's power" in entry.note
+
+
+def test_dropping_the_hardest_vectors_earns_no_gain():
+    keys = {"modulation": "16qam", "delta": 0.02, "blocks": 40, "symbols_per_block": 64}
+    sweep = {"snr_db": [9, 12, 14, 16], "grid_scale": [2, "auto"]}
+    results = run(schemes=["blp", "slp-block"], sweep=sweep, **keys)
+    dropping, sending = compare([results], 1e-3, None)[2:]
+    assert dropping.gain is None and "outage of 3" in dropping.note
+    assert sending.outage == 0 and sending.gain[1] < -3.1 < sending.gain[2] < -2
+    flattered = compare([results], 1e-3, None, sent_only=True)[2]
+    assert flattered.gain[0] == pytest.approx(0.55, abs=0.1) and flattered.outage > 0.3
+
+
+def test_a_little_outage_counts_as_guessed():
+    results = run(sweep={"snr_db": [2, 3, 4, 5]}, max_power_dbm=32, **KEYS | {"users": 4})
+    guessed, sent = (compare([results], 0.15, None, flag)[0] for flag in (False, True))
+    assert guessed.outage > 0 and guessed.power[0] > sent.power[0]
+
+
+def test_a_coarse_grid_widens_the_interval_and_names_the_targets_to_add():
+    keys = {"schemes": ["blp", "slp"], "delta": 0.05, "blocks": 300, "symbols_per_block": 16}
+    fine, coarse, beyond = (
+        compare([run(sweep={"snr_db": grid}, **keys)], 1e-3, None)
+        for grid in ([7, 8, 9], [0, 5, 10], [4, 14])
+    )
+    assert fine[1].gain[0] == pytest.approx(10.33, abs=0.1) and fine[0].note == ""
+    assert coarse[1].gain[1] < fine[1].gain[0] < coarse[1].gain[2]
+    assert "too coarse: add snr_db = 6, 7, 8" in coarse[0].note
+    assert "all is outage at snr_db = 14, so the grid is too coarse: add" in beyond[0].note

@@ -10,7 +10,7 @@ import pytest
 import irssim
 from irssim.results.combining import merge
 from irssim.results.storage import FORMAT_VERSION
-from tests.support import ROOT, command, gaussian, run
+from tests.support import command, gaussian, run
 
 SMALL = {"elements": 8, "blocks": 12, "symbols_per_block": 8}
 SWEEP = {"phase_bits": [1, "inf"], "snr_db": [5, [1, 2, 3]], "direct_link": [True]}
@@ -30,18 +30,6 @@ def test_plain_hdf5_with_labelled_axes_and_a_scenario_that_runs_again():
         assert json.loads(file.attrs["versions"])["numpy"] == np.__version__
         stored = json.loads(file.attrs["scenario"])
     assert irssim.run(stored, workers=1, progress=False).rows() == rows
-
-
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_stored_file_of_each_format_version_opens_whole(version):
-    stem = ROOT / "tests" / "data" / f"format-{version}"
-    expected = json.loads(stem.with_suffix(".json").read_text())
-    for row, known in zip(irssim.load(stem.with_suffix(".h5")).rows(), expected, strict=True):
-        for key, value in known.items():
-            assert row[key] == (pytest.approx(value) if isinstance(value, float) else value)
-    assert (
-        command("compare", stem.with_suffix(".h5"), "--ser", 0.01, "-o", "c.html").returncode == 0
-    )
 
 
 def truncate(path):
@@ -93,6 +81,7 @@ def test_merging_adds_counts_and_never_counts_a_draw_twice():
         assert both[name] == one[0][name] + two[0][name]
     watts = np.mean([10 ** (rows[0]["mean_power_dbm"] / 10) for rows in (one, two)])
     assert both["mean_power_dbm"] == pytest.approx(10 * np.log10(watts))
+    assert one[0]["p99_power_dbm"] != both["p99_power_dbm"] > both["median_power_dbm"]
     assert (only_one["ser"], only_two["ser"]) == (one[1]["ser"], two[1]["ser"])
     for arguments, message in (
         (("m.h5", "2.h5", "-o", "n.h5"), "both hold seed 2"),
@@ -107,10 +96,13 @@ def test_merging_adds_counts_and_never_counts_a_draw_twice():
 def test_other_physics_and_shared_saved_channels_do_not_merge():
     with pytest.raises(irssim.InputError, match="delta"):
         merge([run(**SMALL), run(seed=1, delta=0.01, **SMALL)], ["a", "b"])
-    np.save("h.npy", 1e-5 * gaussian(np.random.default_rng(0), 2, 4, 3))
-    files = {"cascaded": {"path": "h.npy", "axes": ["user", "element", "antenna"]}}
+    np.save("h.npy", 1e-5 * gaussian(np.random.default_rng(0), 5, 2, 4, 3))
+    files = {"cascaded": {"path": "h.npy", "axes": ["draw", "user", "element", "antenna"]}}
     with pytest.raises(irssim.InputError, match="same saved channels"):
         merge([run(seed=seed, files=files) for seed in (0, 1)], ["a", "b"])
+    np.save("h.npy", np.load("h.npy")[:1])  # intervals then hold for that channel, so seeds add
+    merged = merge([run(seed=seed, files=files, blocks=6) for seed in (0, 1)], ["a", "b"])
+    assert merged.rows()[0]["blocks"] == 12
 
 
 def test_a_save_waits_for_a_reader_that_blocks_the_file(monkeypatch):

@@ -165,7 +165,7 @@ def test_overriding_schemes_and_the_stop_rule():
         ({"power_dbm": -80}, "power_dbm"),
         ({"error": "pilots", "pilot_power_dbm": 0}, "pilot_power_dbm"),
         ({"modulation": "16qam", "delta": 0.02, "grid_scale": 1}, "grid_scale"),
-        ({"schemes": ["slp-pgd"], "blocks": 10_000}, "core-hours"),
+        ({"power_dbm": 20, "max_power_dbm": 15}, "above max_power_dbm"),
     ],
 )
 def test_unit_slips_draw_a_warning(keys, named):

@@ -1,6 +1,7 @@
 """A real Dask scheduler and worker processes, on loopback."""
 
 import json
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 
 import irssim
-from tests.support import blocks_in, command, gaussian, scenario, start, wait_until
+from tests.support import ROOT, blocks_in, command, gaussian, scenario, start, wait_until
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -85,8 +86,10 @@ def test_workers_need_neither_the_channel_files_nor_the_plugin(cluster):
 
 
 @pytest.mark.parametrize("joins_late", [False, True])
-def test_a_worker_with_another_version_is_refused(cluster, joins_late):
-    other = "import irssim.version; irssim.version.__version__ = '0.0.1'"
+def test_a_worker_with_other_code_is_refused(cluster, joins_late):
+    copy = shutil.copytree(ROOT / "irssim", cluster.folder / "irssim")
+    (copy / "units.py").write_text((copy / "units.py").read_text("utf-8") + "# changed\n", "utf-8")
+    other = f"import sys; sys.path.insert(0, {str(cluster.folder)!r})"
     if not joins_late:
         cluster.add_worker(other)
     with ThreadPoolExecutor() as thread:
@@ -98,7 +101,7 @@ def test_a_worker_with_another_version_is_refused(cluster, joins_late):
                 )
             )
             cluster.add_worker(other)
-        with pytest.raises(irssim.InputError, match=r"has irssim version 0\.0\.1"):
+        with pytest.raises(irssim.InputError, match="Install the same code"):
             running.result(timeout=120)
 
 

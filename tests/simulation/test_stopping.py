@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import irssim
-from irssim.results.intervals import is_reliable, power_half_width_db, ser_interval
+from irssim.results.histogram import add_powers
+from irssim.results.intervals import is_power_reliable, is_reliable, power_interval_db, ser_interval
 from irssim.results.tally import add_blocks, new_tallies, record_type
 from irssim.scenario.tables import Run
 from irssim.simulation.lane import Cell, Lane
@@ -27,6 +28,7 @@ def records_of(errors, symbols=10**6, expected=None):
 def tally_of(records):
     tally = new_tallies((), 1)
     add_blocks(tally, records)
+    add_powers(tally, records["power"], records["vectors"])
     return tally
 
 
@@ -40,7 +42,10 @@ def drive(records, run, rng, repeats=1):
             out.append(order)
         order = out.pop(rng.integers(len(out)))
         chunk = records[order.blocks.start : order.blocks.stop, None]
-        lane.accept(order, Outcome(chunk, {}, rng.random() ** 4))
+        lane.accept(
+            order,
+            Outcome(chunk, {}, rng.random() ** 4, chunk["power"][..., None], chunk["vectors"]),
+        )
     return cell.tally
 
 
@@ -82,7 +87,9 @@ def test_counts_stop_before_they_could_overflow():
 def test_never_narrower_than_the_binomial_interval(per_block, one_more):
     errors = np.full(50, per_block)
     errors[0] += one_more
-    low, high = ser_interval(tally_of(records_of(errors, symbols=1000, expected=errors.mean())))
+    low, high = ser_interval(
+        tally_of(records_of(errors, symbols=1000, expected=errors.mean() + 1e-9))
+    )
     binomial = stats.binomtest(int(errors.sum()), 50_000).proportion_ci()
     assert low <= binomial.low and binomial.high <= high
     assert high - low < 1.5 * (binomial.high - binomial.low)
@@ -99,7 +106,7 @@ def test_the_power_interval_is_students():
     errors = np.random.default_rng(3).integers(900, 1100, 12)
     powers = np.sqrt(errors)
     half = stats.t.ppf(0.975, 11) * stats.sem(powers) / powers.mean()
-    assert power_half_width_db(tally_of(records_of(errors))) == pytest.approx(
+    assert power_interval_db(tally_of(records_of(errors)))[0] == pytest.approx(
         10 * np.log10(1 + half), rel=0.01
     )
 
@@ -127,11 +134,26 @@ def test_coverage_of_real_runs_with_errors_and_no_margin():
     assert np.mean([row["ser_low"] <= truth <= row["ser_high"] for row in runs]) >= 0.93
 
 
-def test_an_unreliable_interval_allows_for_a_block_twice_as_bad():
-    errors = np.full(300, 2)
-    errors[7] = 5000
-    high = ser_interval(tally_of(records_of(errors)))[1] * 300 * 10**6
-    mean, variance = errors.sum() + 10_000, 5000**2 + 10_000**2
-    assert high == pytest.approx(
-        stats.gamma.ppf(0.975, mean**2 / variance, scale=variance / mean), rel=0.02
-    )
+@pytest.mark.parametrize("ceiling", [1.0, 0.01])
+def test_an_unreliable_interval_allows_for_the_blocks_not_drawn(ceiling):
+    expected = np.full(300, 1e-12)
+    expected[7] = 2.0
+    tally = tally_of(records_of(np.zeros(300, int), expected=expected))
+    tally["ser_ceiling"] = ceiling
+    unseen = stats.binomtest(0, 300).proportion_ci().high
+    assert not is_reliable(tally)
+    assert ser_interval(tally)[1] == pytest.approx(unseen * ceiling, rel=1e-3)
+
+
+@pytest.mark.parametrize(("index", "least", "most"), [(1, 0, 1), (4, 190, 200)])
+def test_a_mean_is_trusted_only_where_the_tail_lets_it_settle(index, least, most):
+    rng, held = np.random.default_rng(5), []
+    for _ in range(200):
+        records = records_of(np.ones(200, int))
+        records["power"] = (
+            1 / rng.gamma(index, size=200) if index == 1 else rng.gamma(index, size=200)
+        )
+        if is_power_reliable(tally := tally_of(records)):
+            below, above = power_interval_db(tally)
+            held.append(-below <= 10 * np.log10(index / records["power"].mean()) <= above)
+    assert least <= len(held) <= most and sum(held) >= 0.93 * least

@@ -32,11 +32,21 @@ def against_cvxpy() -> Table:
         ["method", "µs per design", "designs per second", "time over slp", "power over slp (dB)"]
     ]
     for name, seconds in each.items():
-        power = jobs[name]().power
-        extra = to_db(power.mean() / plain[: len(power)].mean())
+        count, options = cases[name]
+        count = max(count, 400)  # few designs are enough for a time, but not for a mean power
+        power = irssim.design(channels[:count], symbols[:count], **options).power
+        extra = to_db(power.mean() / plain[:count].mean())
+        spread = np.std(power / power.mean() - plain[:count] / plain[:count].mean())
+        half = 10 / np.log(10) * 1.96 * spread / count**0.5
         ratio = seconds / each["slp"]
         table.append(
-            [name, f"{seconds * 1e6:,.1f}", f"{1 / seconds:,.0f}", f"{ratio:,.1f}", f"{extra:.2f}"]
+            [
+                name,
+                f"{seconds * 1e6:,.1f}",
+                f"{1 / seconds:,.0f}",
+                f"{ratio:,.1f}",
+                f"{extra:.2f} ± {half:.2f}",
+            ]
         )
     return table
 

@@ -1,0 +1,155 @@
+"""Where one curve over the target crosses an SER, and how well its points say so.
+
+The SER is turned into a *depth*: the SNR in dB at which the constellation has that SER in Gaussian
+noise, less a constant. Power is nearly linear in depth, with a slope near 1. How far it may bend
+between two points is judged from their neighbours, and added to the interval.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from irssim.constellation import Constellation
+from irssim.results.intervals import has_wild_power, is_reliable, ratio, ser_interval
+
+_COARSE_DB = 0.15  # a possible error of interpolation above this is remarked on
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One curve's points, in the order of their targets."""
+
+    tallies: np.ndarray
+    key: str  # snr_db or power_dbm
+    targets: np.ndarray  # its values; the least, where the users' differ
+    constellation: Constellation
+    sent_only: bool  # else what was not sent counts as guessed
+
+    def rates(self, errors: str = "errors") -> np.ndarray:
+        """The SER by point. That of the counts has a last axis of `replicates`."""
+        tallies, chance = self.tallies, 1 - 1 / len(self.constellation.points)
+        if errors == "errors":
+            rates = replicates(tallies, errors, "symbols")
+            sent = np.minimum(replicates(tallies, "vectors_sent", "vectors"), 1.0)
+        else:
+            rates = ratio(tallies[errors], tallies["symbols"])
+            sent = ratio(tallies["vectors_sent"], tallies["vectors"])
+        return rates if self.sent_only else np.nan_to_num(rates) * sent + chance * (1 - sent)
+
+    def depth(self, ser: np.ndarray | float) -> np.ndarray:
+        """NaN where the SER is zero, or no better than a guess."""
+        size = len(self.constellation.points)
+        with np.errstate(all="ignore"):
+            if self.constellation.is_qam or size == 4:
+                tail = -np.expm1(np.log1p(-ser) / 2) / (2 - 2 / size**0.5)
+            else:
+                tail = np.divide(ser, min(size - 1, 2))
+            depth = 20 * np.log10(-ndtri(tail))
+        return np.where(np.isfinite(depth), depth, np.nan)
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """The power at the target SER, or the reason that it is not known."""
+
+    tallies: np.ndarray  # the points that it rests on
+    note: str
+    powers: np.ndarray | None = None  # dBm: from all blocks, then without each group
+    bend: float = 0.0  # dB by which the interpolation may be off
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether the power rests on an SER or a mean power that is unreliable."""
+        unsure = ~is_reliable(self.tallies) | has_wild_power(self.tallies)
+        return self.powers is not None and bool(unsure.any())
+
+
+def replicates(tallies: np.ndarray, top: str, bottom: str) -> np.ndarray:
+    """A ratio of two counts, along a new last axis: from all blocks, then without each group."""
+
+    def totals(name: str) -> np.ndarray:
+        whole = tallies[name][..., None]
+        return np.concatenate([whole, whole - tallies[f"group_{name}"]], axis=-1)
+
+    return ratio(totals(top), totals(bottom))
+
+
+def cross(sweep: Sweep, ser: float) -> Crossing:
+    """Interpolate between the first two neighbouring points that enclose `ser`."""
+    tallies, rates = sweep.tallies, sweep.rates()
+    if not tallies["symbols"].any():
+        return Crossing(tallies, "all in outage" if len(tallies) else "not simulated yet")
+    counted = np.flatnonzero(tallies["errors"] > 0)
+    before, after = rates[counted[:-1], 0], rates[counted[1:], 0]
+    found = np.flatnonzero((before >= ser) & (after <= ser) & (before > after))
+    if not len(found):
+        return Crossing(tallies, _why_not(sweep, ser))
+    first, second = pair = counted[found[0] : found[0] + 2].tolist()
+    power = 10 * np.log10(replicates(tallies[pair], "power", "vectors_sent")) + 30
+    depth = sweep.depth(rates[pair])
+    share = (sweep.depth(ser) - depth[0]) / (depth[1] - depth[0])
+    if np.isnan(share[0]):
+        return Crossing(tallies[pair], _too_coarse(sweep, first, second))
+    bend, notes = _bend(sweep, first, second, share[0]), []
+    if not is_reliable(tallies[pair]).all():
+        notes.append("unreliable: a few blocks hold most of the errors")
+    if has_wild_power(tallies[pair]).any():
+        notes.append("the mean power is unreliable")
+    if bend > _COARSE_DB:
+        notes.append(_too_coarse(sweep, first, second, share[0]))
+    return Crossing(tallies[pair], "; ".join(notes), power[0] + share * (power[1] - power[0]), bend)
+
+
+def _bend(sweep: Sweep, first: int, second: int, share: float) -> float:
+    """A curve that bends one way lies between its chord and its neighbouring chords, extended.
+
+    Without a neighbour, it is taken as a parabola that starts with slope 1. Either distance is
+    doubled, since a curve may bend both ways.
+    """
+    depth = sweep.depth(sweep.rates("expected_errors"))  # free of the counts' noise
+    power = 10 * np.log10(ratio(sweep.tallies["power"], sweep.tallies["vectors_sent"]))
+    span, rise = depth[second] - depth[first], power[second] - power[first]
+    bounds = []
+    for end, outer, part in ((first, first - 1, share), (second, second + 1, 1 - share)):
+        if 0 <= outer < len(depth) and (depth[outer] - depth[end]) * (outer - end) > 0:
+            slope = (power[outer] - power[end]) / (depth[outer] - depth[end])
+            bounds.append(abs(rise - slope * span) * part)
+    known = [bound for bound in bounds if np.isfinite(bound)]
+    return float(np.nan_to_num(2 * min(known, default=share * (1 - share) * abs(rise - span))))
+
+
+def _too_coarse(sweep: Sweep, first: int, second: int, share: float | None = None) -> str:
+    """Targets close around the crossing; or across the gap, if it is not known where that is."""
+    low, gap = sweep.targets[first], sweep.targets[second] - sweep.targets[first]
+    shares = np.array([0.25, 0.5, 0.75] if share is None else [share - 0.15, share, share + 0.15])
+    step = 2.0 ** np.floor(np.log2(max(gap, 1e-3) / 5))
+    added = np.unique(np.round((low + gap * shares) / step) * step)
+    inside = ", ".join(f"{value:g}" for value in added if low < value < low + gap)
+    return f"the grid is too coarse: add {sweep.key} = {inside}"
+
+
+def _why_not(sweep: Sweep, ser: float) -> str:
+    tallies, rates = sweep.tallies, sweep.rates()[:, 0]
+    counted = tallies["errors"] > 0
+    of_sent = ratio(tallies["errors"], tallies["symbols"])
+    outage = 1 - ratio(tallies["vectors_sent"], tallies["vectors"])
+    for point in np.flatnonzero((of_sent <= ser) & (rates > ser))[:1].tolist():
+        note = (
+            f"not reached: outage of {100 * outage[point]:.2g}% at {sweep.key} = "
+            f"{sweep.targets[point]:g} counts as guessed (see --sent-only)"
+        )
+        if point and outage[point - 1] < ser:
+            note += f", or {_too_coarse(sweep, point - 1, point)}"
+        return note
+    for point in np.flatnonzero(counted[:-1] & (rates[:-1] > ser) & ~counted[1:])[:1].tolist():
+        beyond = "no error was counted" if tallies["symbols"][point + 1] else "all is outage"
+        place = f"{sweep.key} = {sweep.targets[point + 1]:g}"
+        return f"{beyond} at {place}, so {_too_coarse(sweep, point, point + 1)}"
+    if not counted.any():
+        return f"no errors counted: the SER is below {np.nanmax(ser_interval(tallies)[1]):.1e}"
+    least, most = rates[counted].min(), rates[counted].max()
+    if least < ser < most:
+        return "the SER does not fall through the target as power rises"
+    span = f"{least:.1e} to {most:.1e}" if counted.sum() > 1 else f"{least:.1e} only"
+    return f"target outside the simulated range (SER {span})"

@@ -1,0 +1,87 @@
+"""What a reader of a result must know beyond its columns: causes, and the keys to change."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from irssim.precoding.registry import BUILT_IN, method_revision
+from irssim.results.guarantees import has_channel_error
+from irssim.results.intervals import has_wild_power
+from irssim.results.results import Results
+
+_HEAVY_OUTAGE = 0.02
+_ENOUGH_BLOCKS = 30  # with fewer, a mean power is unreliable for lack of blocks alone
+
+
+def findings(results: Results) -> list[str]:
+    """Every warning about the result."""
+    return [*outage_causes(results), *_wild_powers(results), *corrected_methods(results)]
+
+
+def outage_causes(results: Results) -> list[str]:
+    """One sentence for each scheme and likely cause of heavy outage."""
+    worst: dict[tuple[str, str], float] = {}
+    for index, point in results.points():
+        tally = results.tallies[index]
+        lost = int(tally["vectors"] - tally["vectors_sent"])
+        if lost > _HEAVY_OUTAGE * tally["vectors"]:
+            causes = list(_causes(tally, lost, results.settings | point, bool(results.files)))
+            key = point["scheme"], "; or ".join(causes)
+            worst[key] = max(worst.get(key, 0.0), lost / tally["vectors"])
+    return [
+        f"{scheme} has outage of up to {share:.0%}. Likely cause: {cause}."
+        for (scheme, cause), share in worst.items()
+    ]
+
+
+def corrected_methods(results: Results) -> list[str]:
+    """A warning if the counts come from a method that has been corrected since."""
+    old = [name for name in results.schemes if results.methods[name] < method_revision(name)]
+    sentence = (
+        f"{', '.join(old)}: counted with a method that has since been corrected, and that could "
+        "overstate power and outage. Run again with --fresh."
+    )
+    return [sentence] if old else []
+
+
+def _wild_powers(results: Results) -> Iterator[str]:
+    wild = has_wild_power(results.tallies) & (results.tallies["blocks_sent"] >= _ENOUGH_BLOCKS)
+    limited = np.isfinite(results.tallies["power_ceiling"])
+    for points, advice in (
+        (wild & ~limited, "may be infinite. Set max_power_dbm, as on a real amplifier"),
+        (wild & limited, "has not settled. Run more blocks or lower max_power_dbm"),
+    ):
+        if names := [name for name, row in zip(results.schemes, points, strict=True) if row.any()]:
+            yield (
+                f"{', '.join(names)}: rare vectors need so much power that the mean {advice}, "
+                "or quote median_power_dbm and p99_power_dbm."
+            )
+
+
+def _causes(tally: np.ndarray, lost: int, point: dict[str, Any], saved: bool) -> Iterator[str]:
+    if tally["outage_over_limit"] > lost / 2:
+        target = "snr_db" if point["power_dbm"] is None else "power_dbm"
+        yield f"the designs need more than max_power_dbm (raise it, or lower {target})"
+        return
+    if tally["outage_no_channel"] > lost / 2:
+        keys = "[channel.files] and direct_link" if saved else "the distances and exponents"
+        yield f"a user has no channel (check {keys})"
+        return
+    scheme = BUILT_IN.get(point["scheme"])
+    per_block = scheme is not None and scheme.per_block
+    causes = []
+    if point["users"] > point["antennas"]:
+        causes.append("more users than antennas (lower users, or raise antennas)")
+    if has_channel_error(point) and point["margin"] != "none":
+        if "qam" in point["modulation"] and point["grid_scale"] != "auto" and not per_block:
+            causes.append('a fixed QAM grid has no room for the margin (set grid_scale = "auto")')
+        keys = "lower delta" + " or direct_delta" * (point["direct_delta"] is not None)
+        if point["error"] == "pilots":
+            keys = "raise pilot_power_dbm or pilot_length"
+        keys += ", or lower snr_db" * (per_block and point["power_dbm"] is None)
+        causes.append(f"the error's radius is too wide for this scheme ({keys})")
+    if scheme is None and not causes:
+        causes.append("the scheme returned None")
+    keys = "check [channel.files]" if saved else "lower rician_k_db, or raise elements"
+    yield from causes or [f"the users' channels are linearly dependent ({keys})"]

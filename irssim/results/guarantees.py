@@ -1,0 +1,47 @@
+"""What a point's design guarantees of every block, also of those that were never drawn."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from irssim.constellation import constellation
+from irssim.precoding.registry import BUILT_IN
+from irssim.units import from_db, from_dbm
+
+
+def guarantees(scheme: str, point: dict[str, Any]) -> tuple[float, bool, float]:
+    """A block's highest SER, whether a channel error may break that, and its highest mean power."""
+    limit = float(from_dbm(point["max_power_dbm"]))
+    if point["power_dbm"] is not None:
+        return 1.0, False, min(limit, float(from_dbm(point["power_dbm"])))
+    built_in = BUILT_IN.get(scheme)
+    per_block = built_in is not None and built_in.per_block
+    ceiling = _ser_at_target(point["modulation"], float(from_db(point["snr_db"]).min()), per_block)
+    if not has_channel_error(point):
+        return ceiling, False, limit
+    if point["margin"] == "none":
+        return 1.0, True, limit
+    # A pilot's error may exceed its radius, and an SINR says nothing of the receiver's gain.
+    proved = built_in is not None and not per_block and point["error"] != "pilots"
+    return ceiling, not proved, limit
+
+
+def has_channel_error(point: dict[str, Any]) -> bool:
+    """Whether the estimate differs from the channel."""
+    direct = point["direct_link"] and np.any(point["direct_delta"])
+    return bool(point["error"] == "pilots" or np.any(point["delta"]) or direct)
+
+
+def _ser_at_target(modulation: str, snr: float, with_interference: bool) -> float:
+    """A union bound over a region's sides, which are at least d·σ√γ from the noise-free point.
+
+    Interference is a sum of independent symbols, whose tails are no heavier than a Gaussian's of
+    equal variance, so Chernoff's bound holds for it. BPSK's may all fall on one axis.
+    """
+    points = constellation(modulation)
+    sides = 4 if points.is_qam else min(points.bits, 2)
+    depth = snr * points.distance**2 * (1 - 1e-4)  # less the solvers' tolerance
+    if with_interference:
+        return min(1.0, sides * math.exp(-depth / (2 if points.bits == 1 else 1)))
+    return min(1.0, sides * math.erfc(depth**0.5) / 2)

@@ -1,0 +1,64 @@
+"""A histogram of powers that has a fixed size, adds exactly, and is as fine as its range allows.
+
+Its bins are 2^level / 1024 dB wide and start at multiples of that width, with the least level at
+which BINS of them span the data. So it depends on the values alone, not on their order.
+"""
+
+import numpy as np
+
+BINS = 512
+_FINEST_DB = 2.0**-10
+_LEAST_WATTS = 1e-40  # an own scheme may send nothing at all
+
+
+def add_powers(tally: np.ndarray, watts: np.ndarray, counts: np.ndarray) -> None:
+    """Count each of `watts` as often as `counts` says, in one tally. Infinity is left out."""
+    sent = np.isfinite(watts) & (counts > 0)
+    _add(tally, 10 * np.log10(np.maximum(watts[sent], _LEAST_WATTS)) + 30, counts[sent], _FINEST_DB)
+
+
+def add_histogram(tally: np.ndarray, other: np.ndarray) -> None:
+    """Add one tally's histogram to another's."""
+    _add(tally, *_occupied(other), float(other["power_bins_width"]))
+
+
+def quantile_dbm(tallies: np.ndarray, level: float) -> np.ndarray:
+    """The power below which the share `level` of the vectors lies; NaN without a full histogram."""
+    counts = tallies["power_bins"]
+    below, wanted = counts.cumsum(axis=-1), level * tallies["vectors_sent"][..., None]
+    index = (below >= wanted).argmax(axis=-1)[..., None]
+    inside, through = (np.take_along_axis(each, index, -1) for each in (counts, below))
+    position = (index + 1 - (through - wanted) / np.maximum(inside, 1))[..., 0]
+    dbm = tallies["power_bins_start"] + position * tallies["power_bins_width"]
+    return np.where(is_complete(tallies), dbm, np.nan)
+
+
+def is_complete(tallies: np.ndarray) -> np.ndarray:
+    """Whether something was sent, and all of it is in the histogram. Format 1 had none."""
+    sent = tallies["vectors_sent"]
+    return np.asarray((sent > 0) & (tallies["power_bins"].sum(axis=-1) == sent))
+
+
+def exceedance(tally: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Powers in dBm, and the share of the vectors sent that need at least each."""
+    counts = tally["power_bins"][: np.flatnonzero(tally["power_bins"])[-1] + 1]
+    edges = tally["power_bins_start"] + np.arange(len(counts)) * tally["power_bins_width"]
+    return edges, counts[::-1].cumsum()[::-1] / counts.sum()
+
+
+def _occupied(tally: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lower edges of the bins that hold something, and their counts."""
+    index = np.flatnonzero(tally["power_bins"])
+    return tally["power_bins_start"] + index * tally["power_bins_width"], tally["power_bins"][index]
+
+
+def _add(tally: np.ndarray, dbm: np.ndarray, counts: np.ndarray, width: float) -> None:
+    if not len(dbm):
+        return
+    dbm, counts = map(np.concatenate, zip((dbm, counts), _occupied(tally), strict=True))
+    width, low, high = max(width, float(tally["power_bins_width"])), dbm.min(), dbm.max()
+    while high // width - low // width >= BINS:
+        width *= 2
+    index = (np.floor(dbm / width) - low // width).astype(np.intp)
+    tally["power_bins"] = np.bincount(index, counts, BINS)
+    tally["power_bins_start"], tally["power_bins_width"] = low // width * width, width

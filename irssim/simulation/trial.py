@@ -1,0 +1,125 @@
+"""A short trial of a plan: how long the run will take, and whether its designs will exist.
+
+The time of a design varies a thousandfold with how hard the setting is, so it is measured, on a few
+vectors of a few settings. A formula decides only whether that is worth it, and stands in where
+even one design would take too long.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from irssim.constellation import constellation
+from irssim.precoding.plugins import pack_scheme
+from irssim.precoding.registry import Scheme
+from irssim.results.results import Results
+from irssim.results.tally import add_blocks
+from irssim.scenario.schema import Scenario, settings, with_values
+from irssim.scenario.values import finite_bits
+from irssim.simulation.link import build_target
+from irssim.simulation.plan import Plan
+from irssim.simulation.task import Outcome, Task, run_task
+
+_SETTINGS = 4  # tried for each scheme
+_TRIAL_SECONDS = 0.15  # for each of them
+_MOST_BLOCKS = 16
+_SLOWEST_DESIGN = 20.0  # seconds, by the formula, that are still tried
+_SECONDS_PER_ENTRY = 1.4e-8
+_SECONDS_PER_PLAIN_DRAW = 2e-8
+_HARDEST = 20  # times the formula
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Own schemes are not run, and are in neither field."""
+
+    block_seconds: dict[str, float]  # by scheme: on one core, for one block of every point
+    results: Results  # of the trial's blocks
+
+
+def may_take_hours(plan: Plan, blocks: int) -> bool:
+    """Whether `blocks` of every point could take an hour on one core, if the setting is hard."""
+    seconds = sum(_formula(scheme, points) for scheme in plan.schemes for points in plan.settings)
+    return _HARDEST * seconds * blocks > 3600
+
+
+def run_trial(plan: Plan) -> Trial:
+    """Try each built-in scheme on settings spread over the sweep."""
+    results, seconds = plan.empty_results(), dict[str, float]()
+    for scheme in (scheme for scheme in plan.schemes if scheme.custom is None):
+        guesses = np.array([_formula(scheme, points) for points in plan.settings])
+        for share in np.array_split(np.argsort(guesses), min(_SETTINGS, len(guesses))):
+            measured = _measure(plan, scheme, plan.settings[share[-1]], results)
+            total = guesses[share].sum() * measured / guesses[share[-1]]
+            seconds[scheme.name] = seconds.get(scheme.name, 0.0) + total
+    return Trial(seconds, results)
+
+
+def _measure(plan: Plan, scheme: Scheme, points: list[Scenario], results: Results) -> float:
+    """Seconds per block. Vectors and then blocks grow until enough time has passed."""
+    whole = points[0].run.symbols_per_block
+    vectors, blocks = whole if scheme.per_block else 1, 1
+
+    def shortened() -> list[Scenario]:
+        return [with_values(point, {"symbols_per_block": vectors}) for point in points]
+
+    if scheme.cvxpy_seconds or _formula(scheme, shortened()) > _SLOWEST_DESIGN:
+        return _formula(scheme, points)
+    _simulate(plan, scheme, shortened()[:1], 1)  # so that imports are not timed
+    while True:
+        outcome = _simulate(plan, scheme, shortened(), blocks)
+        most_blocks = min(_MOST_BLOCKS, plan.draws or _MOST_BLOCKS)
+        if outcome.seconds > _TRIAL_SECONDS or blocks == most_blocks:
+            break
+        blocks = min(4 * blocks, most_blocks) if vectors == whole else 1
+        vectors = min(4 * vectors, whole)
+    for point, records in zip(points, outcome.records.T, strict=True):
+        add_blocks(results.tally_of(scheme.name, settings(point)), records)
+    growth = _designs(scheme, points) / _designs(scheme, shortened())
+    return outcome.seconds / blocks * growth + _noise_seconds(points)
+
+
+def _simulate(plan: Plan, scheme: Scheme, points: list[Scenario], blocks: int) -> Outcome:
+    targets, repeats = list(map(build_target, points)), np.ones(len(points), int)
+    channels = plan.channels(points[0], range(blocks))
+    return run_task(
+        Task(points[0], pack_scheme(scheme), targets, repeats, range(blocks), True, channels)
+    )
+
+
+def _designs(scheme: Scheme, points: list[Scenario]) -> float:
+    """How many designs a block needs: one per target, or one per symmetry class drawn."""
+    if scheme.per_block:
+        return len(points)
+    system, alphabet = points[0].system, constellation(points[0].system.modulation)
+    classes = min(len(alphabet.points) ** system.users // len(alphabet.rotations), 10**9)
+    return float(classes * (1 - (1 - 1 / classes) ** points[0].run.symbols_per_block))
+
+
+def _formula(scheme: Scheme, points: list[Scenario]) -> float:
+    """Seconds for one block of `points`, to within an order of magnitude or so."""
+    if scheme.custom is not None:
+        return 0.0
+    system = points[0].system
+    users, elements, antennas = system.users, system.elements, system.antennas
+    searches = constellation(system.modulation).is_qam and system.grid_scale == "auto"
+    if scheme.per_block:
+        each = 30 * _SECONDS_PER_ENTRY * (users * elements * antennas + users**4 + antennas**3)
+        if scheme.cvxpy_seconds:
+            each = scheme.cvxpy_seconds * max(1, users * antennas**3 / 192)
+        each *= 1 if system.power_dbm is None else 3
+    else:
+        each = _SECONDS_PER_ENTRY * (users * elements * antennas + users**3)
+        each *= (100 if users > antennas else 1) * (10 if finite_bits(system.phase_bits) else 1)
+        each = scheme.cvxpy_seconds * (elements / 64) ** scheme.cvxpy_growth or each
+        each *= 3 if searches else 1
+    return each * _designs(scheme, points) + 1e-4 * len(points) + _noise_seconds(points)
+
+
+def _noise_seconds(points: list[Scenario]) -> float:
+    """What the plain sampler takes for a given number of repeats. The tail sampler's is slight."""
+    run = points[0].run
+    if run.sampler != "plain" or not isinstance(run.repeats, int):
+        return 0.0
+    draws = run.repeats * run.symbols_per_block * points[0].system.users
+    return _SECONDS_PER_PLAIN_DRAW * draws * len(points)

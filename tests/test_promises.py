@@ -1,0 +1,96 @@
+"""What was written against a release keeps working, and what a release wrote keeps opening."""
+
+import inspect
+import json
+import shutil
+
+import h5py
+import pytest
+import typer.main
+
+import irssim
+from irssim.cli.app import app
+from irssim.precoding.registry import BUILT_IN
+from irssim.report.tables import results_text
+from irssim.results.storage import FORMAT_VERSION
+from tests.support import ROOT, command
+
+DATA = ROOT / "tests" / "data"
+RELEASED = json.loads((DATA / "interface-0.1.0.json").read_text())
+NEW_IN_FORMAT_2 = ("power_reliable", "median_power_dbm", "p99_power_dbm")
+
+
+def test_released_names_and_arguments_remain():
+    assert set(RELEASED["names"]) <= set(irssim.__all__)
+    assert set(RELEASED["schemes"]) <= set(BUILT_IN)
+    for name, released in RELEASED["signatures"].items():
+        now = [
+            [each.name, each.kind.name, repr(each.default)]
+            for each in inspect.signature(getattr(irssim, name)).parameters.values()
+        ]
+        assert now[: len(released)] == released
+        assert repr(inspect.Parameter.empty) not in [
+            default for *_, default in now[len(released) :]
+        ]
+
+
+def test_released_keys_keep_their_defaults():
+    for table, keys in RELEASED["defaults"].items():
+        now = getattr(irssim.Scenario(), table)
+        assert {key: repr(getattr(now, key)) for key in keys} == keys
+
+
+def test_released_commands_keep_their_flags():
+    commands = typer.main.get_command(app).commands
+    for name, flags in RELEASED["flags"].items():
+        assert set(flags) <= {flag for each in commands[name].params for flag in each.opts}
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_stored_file_of_each_format_opens_whole(version):
+    path = DATA / f"format-{version}.h5"
+    expected, results = json.loads(path.with_suffix(".json").read_text()), irssim.load(path)
+    for row, known in zip(results.rows(), expected, strict=True):
+        assert list(row)[: len(known)] == list(known)
+        for key, value in known.items():
+            assert row[key] == (pytest.approx(value) if isinstance(value, float) else value)
+        assert all(row[key] is None for key in row.keys() - known.keys())
+    with h5py.File(path) as file:
+        assert all(
+            (results.tallies[name] == data[()]).all() for name, data in file["counts"].items()
+        )
+    assert command("compare", path, "--ser", 0.01, "-o", "c.html").returncode == 0
+
+
+def stored_scenario(path):
+    with h5py.File(path) as file:
+        return json.loads(file.attrs["scenario"])
+
+
+def test_a_format_1_result_resumes_only_the_methods_that_were_not_corrected():
+    path = shutil.copy(DATA / "format-1.h5", "r.h5")
+    data = stored_scenario(path)
+    data["run"]["blocks"] = 20
+    with pytest.raises(irssim.InputError, match=r"method of scheme 'blp'.*corrected"):
+        irssim.run(data, path, workers=1, progress=False)
+    assert irssim.load(path).rows() == irssim.load(DATA / "format-1.h5").rows()
+    data["schemes"] = ["slp"]
+    irssim.run(data, path, workers=1, progress=False)
+    resumed, anew = irssim.load(path), irssim.run(data, "new.h5", workers=1, progress=False)
+    for row, known in zip(resumed.rows(), anew.rows(), strict=False):
+        assert row["blocks"] == 20 and [row[key] for key in NEW_IN_FORMAT_2] == [None] * 3
+        assert row["mean_power_dbm"] == pytest.approx(known["mean_power_dbm"], abs=0.01)
+    assert "blp: counted with a method that has since been corrected" in results_text(resumed)
+
+
+@pytest.mark.parametrize(("scheme", "status"), [("slp", 0), ("blp", 2)])
+def test_merging_never_mixes_a_corrected_method_with_its_old_one(scheme, status):
+    data = stored_scenario(DATA / "format-1.h5") | {"seed": 77, "schemes": [scheme]}
+    irssim.run(data, "new.h5", workers=1, progress=False)
+    merged = command("merge", DATA / "format-1.h5", "new.h5", "-o", "m.h5")
+    assert merged.returncode == status
+    if status:
+        assert "method of scheme 'blp'" in merged.stderr
+    else:
+        row = irssim.load("m.h5").rows()[0]
+        assert (row["blocks"], row["median_power_dbm"]) == (24, None)
