@@ -12,12 +12,12 @@ from irssim.errors import InputError, RunError, ScenarioWarning
 from irssim.version import __version__
 
 if TYPE_CHECKING:
-    from irssim.designing import Design, design
-    from irssim.precoding.half_planes import SymbolProblem
+    from irssim.api.designing import Design, design
+    from irssim.api.running import run
     from irssim.precoding.registry import register_scheme
+    from irssim.precoding.slp.half_planes import SymbolProblem
     from irssim.results.results import Results
     from irssim.results.storage import load
-    from irssim.running import run
     from irssim.scenario.schema import Scenario
 
 __all__ = [
@@ -37,14 +37,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Design": "designing",
+    "Design": "api.designing",
     "Results": "results.results",
     "Scenario": "scenario.schema",
-    "SymbolProblem": "precoding.half_planes",
-    "design": "designing",
+    "SymbolProblem": "precoding.slp.half_planes",
+    "design": "api.designing",
     "load": "results.storage",
     "register_scheme": "precoding.registry",
-    "run": "running",
+    "run": "api.running",
 }
 
 

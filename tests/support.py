@@ -13,8 +13,8 @@ from scipy.stats import norm
 import irssim
 from irssim.precoding.problem import Problem
 from irssim.precoding.registry import BUILT_IN
-from irssim.precoding.symbol_level import distinct_rows
-from irssim.scenario.tables import TABLE_OF
+from irssim.precoding.slp.symbol_level import distinct_rows
+from irssim.scenario.keys import TABLE_OF
 
 ROOT = Path(__file__).resolve().parents[1]
 IRSSIM = [sys.executable, "-m", "irssim"]

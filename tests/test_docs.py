@@ -10,8 +10,8 @@ import pytest
 
 import irssim
 from irssim.precoding.registry import BUILT_IN
+from irssim.scenario.keys import TABLES, ArrayFile
 from irssim.scenario.schema import settings
-from irssim.scenario.tables import TABLES, ArrayFile
 from tests.support import ROOT, rows
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

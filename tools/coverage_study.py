@@ -15,7 +15,7 @@ import loky
 
 import irssim
 from irssim.report.tables import layout
-from irssim.scenario.tables import TABLE_OF
+from irssim.scenario.keys import TABLE_OF
 
 _SHORT = {"symbols_per_block": 16, "max_blocks": 1000}
 _TRUTH = {"blocks": 200_000, "repeats": 1}

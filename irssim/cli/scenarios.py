@@ -4,15 +4,15 @@ import sys
 import warnings
 from pathlib import Path
 
+from irssim.api.running import default_output, run_plan
 from irssim.cli.results import default_figures
 from irssim.errors import ScenarioWarning
-from irssim.precoding.plugins import load_plugin
+from irssim.link.setup import build_setup
+from irssim.precoding.custom.plugins import load_plugin
 from irssim.report.labels import show_duration, show_value
 from irssim.report.tables import layout, results_text
 from irssim.results.findings import outage_causes
-from irssim.running import default_output, run_plan
 from irssim.simulation.advice import advise, fewest_blocks, long_jobs
-from irssim.simulation.link import build_link
 from irssim.simulation.plan import Plan, make_plan
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.trial import Trial, run_trial
@@ -59,7 +59,7 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path]) -> None:
     if plan.saved:
         table.append(["draws", f"{plan.draws:,}" if plan.draws else "1, which every block uses"])
     gains = (
-        plan.survey.gains if plan.survey else build_link(plan.settings[0][0]).geometry.mean_gains()
+        plan.survey.gains if plan.survey else build_setup(plan.settings[0][0]).geometry.mean_gains()
     )
     table += [[f"mean gain, {link}", f"{to_db(gain):.1f} dB"] for link, gain in gains.items()]
     points, least, most = results.tallies.size, fewest_blocks(plan), rule.limit[0]

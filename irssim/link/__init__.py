@@ -1,1 +1,1 @@
-"""Noise, detection and the exact error probability."""
+"""One block's trip, its set-up and its random streams."""

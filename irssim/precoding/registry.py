@@ -32,7 +32,7 @@ class Scheme:
     def prepare(self, problem: Problem) -> Precoder:
         """The scheme, applied to one block."""
         if self.custom is not None:
-            from irssim.precoding.custom import custom_precoder
+            from irssim.precoding.custom.per_vector import custom_precoder
 
             return custom_precoder(self.name, self.custom, problem)
         module, function = self.location.split(":")

@@ -16,7 +16,7 @@ from irssim.report.style import render
 from irssim.report.tables import Table, caveats, comparison_table, parts_table
 from irssim.results.comparison import Entry
 from irssim.results.results import Results, physics_differences
-from irssim.scenario.tables import GEOMETRY_KEYS, RULE_KEYS, is_idle_solver_key
+from irssim.scenario.keys import GEOMETRY_KEYS, RULE_KEYS, is_idle_solver_key
 
 
 def comparison_page(

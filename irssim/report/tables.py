@@ -8,7 +8,7 @@ from irssim.report.labels import show_setting, show_share, show_value
 from irssim.results.comparison import Entry, Interval, compare, gain
 from irssim.results.findings import findings
 from irssim.results.results import Results
-from irssim.scenario.tables import TARGET_KEYS
+from irssim.scenario.keys import TARGET_KEYS
 
 Table = list[list[str]]  # a header, then the rows
 

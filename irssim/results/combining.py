@@ -10,8 +10,8 @@ import numpy as np
 from irssim.errors import InputError
 from irssim.results.results import CHANNELS, Results, empty_tallies, plain
 from irssim.results.tally import add_tallies
+from irssim.scenario.keys import STOP_KEYS, is_idle_solver_key
 from irssim.scenario.schema import MAX_POINTS
-from irssim.scenario.tables import STOP_KEYS, is_idle_solver_key
 
 
 def differences(old: Results, new: Results) -> list[str]:
@@ -35,7 +35,7 @@ def differences(old: Results, new: Results) -> list[str]:
 
 
 def extend(old: Results, new: Results, label: str) -> Results:
-    """The stored result `old`, on a grid that also holds every point of the empty `new`."""
+    """The stored result `old`, on axes that also hold every point of the empty `new`."""
     if len(old.seeds) > 1:
         raise InputError(
             f"{label} was merged from several seeds, so no run can continue it. Use -o."
@@ -49,7 +49,7 @@ def extend(old: Results, new: Results, label: str) -> Results:
             f"{label} holds a different experiment. These differ: {'; '.join(found)}.\n"
             "Use -o to write another file, or --fresh to start again and keep this one as a backup."
         )
-    return _regrid(old, _union(old, new))
+    return _rearrange(old, _union(old, new))
 
 
 def merge(runs: Sequence[Results], labels: Sequence[str]) -> Results:
@@ -70,9 +70,9 @@ def merge(runs: Sequence[Results], labels: Sequence[str]) -> Results:
                 f"{labels[0]} and {label} use the same saved channels whatever their seeds, so the "
                 "same draws would count twice"
             )
-        grid = replace(_union(total, run), name=total.name, seeds=total.seeds + run.seeds)
-        total = _regrid(total, grid)
-        add_tallies(total.tallies, _regrid(run, grid).tallies)
+        frame = replace(_union(total, run), name=total.name, seeds=total.seeds + run.seeds)
+        total = _rearrange(total, frame)
+        add_tallies(total.tallies, _rearrange(run, frame).tallies)
     return total
 
 
@@ -103,7 +103,7 @@ def _joined(before: list[Any], after: list[Any]) -> list[Any]:
 
 
 def _union(old: Results, new: Results) -> Results:
-    """`new`, described on a grid that holds the points of both."""
+    """`new`, described on axes that hold the points of both."""
     axes = {key: _joined(old.values_of(key), new.values_of(key)) for key in new.axes | old.axes}
     schemes = _joined(old.schemes, new.schemes)
     if len(schemes) * math.prod(map(len, axes.values())) > MAX_POINTS:
@@ -118,13 +118,13 @@ def _union(old: Results, new: Results) -> Results:
     )
 
 
-def _regrid(source: Results, grid: Results) -> Results:
-    """`grid`, holding the tallies of `source` and nothing else."""
-    tallies = empty_tallies(grid.schemes, grid.axes, grid.settings)
-    places = [grid.index_of(p["scheme"], source.settings | p) for _, p in source.points()]
+def _rearrange(source: Results, frame: Results) -> Results:
+    """`frame`, holding the tallies of `source` and nothing else."""
+    tallies = empty_tallies(frame.schemes, frame.axes, frame.settings)
+    places = [frame.index_of(p["scheme"], source.settings | p) for _, p in source.points()]
     index = tuple(np.transpose(places))
     flat = source.tallies.reshape(-1)
     for name in tallies.dtype.names or ():
         users = (slice(flat[name].shape[-1]),) if name == "user_errors" else ()
         tallies[name][(*index, *users)] = flat[name]
-    return replace(grid, tallies=tallies)
+    return replace(frame, tallies=tallies)

@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 from irssim.constellation import constellation
 from irssim.errors import InputError, suggestion
 from irssim.precoding.registry import built_in_name
-from irssim.results.crossing import Crossing, Sweep, cross
+from irssim.results.crossing import Crossing, Series, cross
 from irssim.results.intervals import ratio
 from irssim.results.results import Results, curve_of, physics_differences
 
@@ -142,7 +142,7 @@ def _entries(source: int, run: Results, ser: float, sent_only: bool) -> list[Ent
         targets, indices = zip(*sorted(points), strict=True)
         tallies = run.tallies[tuple(np.transpose(indices))]
         begun, alphabet = tallies["blocks"] > 0, constellation((run.settings | label)["modulation"])
-        sweep = Sweep(tallies[begun], key, np.array(targets)[begun], alphabet, sent_only)
+        sweep = Series(tallies[begun], key, np.array(targets)[begun], alphabet, sent_only)
         crossing = cross(sweep, ser)
         entries.append(Entry(source, label.pop("scheme"), label, crossing, crossing.note))
     return entries

@@ -17,7 +17,7 @@ _COARSE_DB = 0.15  # a possible error of interpolation above this is remarked on
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Series:
     """One curve's points, in the order of their targets."""
 
     tallies: np.ndarray
@@ -75,40 +75,40 @@ def replicates(tallies: np.ndarray, top: str, bottom: str) -> np.ndarray:
     return ratio(totals(top), totals(bottom))
 
 
-def cross(sweep: Sweep, ser: float) -> Crossing:
+def cross(series: Series, ser: float) -> Crossing:
     """Interpolate between the first two neighbouring points that enclose `ser`."""
-    tallies, rates = sweep.tallies, sweep.rates()
+    tallies, rates = series.tallies, series.rates()
     if not tallies["symbols"].any():
         return Crossing(tallies, "all in outage" if len(tallies) else "not simulated yet")
     counted = np.flatnonzero(tallies["errors"] > 0)
     before, after = rates[counted[:-1], 0], rates[counted[1:], 0]
     found = np.flatnonzero((before >= ser) & (after <= ser) & (before > after))
     if not len(found):
-        return Crossing(tallies, _why_not(sweep, ser))
+        return Crossing(tallies, _why_not(series, ser))
     first, second = pair = counted[found[0] : found[0] + 2].tolist()
     power = 10 * np.log10(replicates(tallies[pair], "power", "vectors_sent")) + 30
-    depth = sweep.depth(rates[pair])
-    share = (sweep.depth(ser) - depth[0]) / (depth[1] - depth[0])
+    depth = series.depth(rates[pair])
+    share = (series.depth(ser) - depth[0]) / (depth[1] - depth[0])
     if np.isnan(share[0]):
-        return Crossing(tallies[pair], _too_coarse(sweep, first, second))
-    bend, notes = _bend(sweep, first, second, share[0]), []
+        return Crossing(tallies[pair], _too_coarse(series, first, second))
+    bend, notes = _bend(series, first, second, share[0]), []
     if not is_reliable(tallies[pair]).all():
         notes.append("unreliable: a few blocks hold most of the errors")
     if has_wild_power(tallies[pair]).any():
         notes.append("the mean power is unreliable")
     if bend > _COARSE_DB:
-        notes.append(_too_coarse(sweep, first, second, share[0]))
+        notes.append(_too_coarse(series, first, second, share[0]))
     return Crossing(tallies[pair], "; ".join(notes), power[0] + share * (power[1] - power[0]), bend)
 
 
-def _bend(sweep: Sweep, first: int, second: int, share: float) -> float:
+def _bend(series: Series, first: int, second: int, share: float) -> float:
     """A curve that bends one way lies between its chord and its neighbouring chords, extended.
 
     Without a neighbour, it is taken as a parabola that starts with slope 1. Either distance is
     doubled, since a curve may bend both ways.
     """
-    depth = sweep.depth(sweep.rates("expected_errors"))  # free of the counts' noise
-    power = 10 * np.log10(ratio(sweep.tallies["power"], sweep.tallies["vectors_sent"]))
+    depth = series.depth(series.rates("expected_errors"))  # free of the counts' noise
+    power = 10 * np.log10(ratio(series.tallies["power"], series.tallies["vectors_sent"]))
     span, rise = depth[second] - depth[first], power[second] - power[first]
     bounds = []
     for end, outer, part in ((first, first - 1, share), (second, second + 1, 1 - share)):
@@ -119,33 +119,33 @@ def _bend(sweep: Sweep, first: int, second: int, share: float) -> float:
     return float(np.nan_to_num(2 * min(known, default=share * (1 - share) * abs(rise - span))))
 
 
-def _too_coarse(sweep: Sweep, first: int, second: int, share: float | None = None) -> str:
+def _too_coarse(series: Series, first: int, second: int, share: float | None = None) -> str:
     """Targets close around the crossing; or across the gap, if it is not known where that is."""
-    low, gap = sweep.targets[first], sweep.targets[second] - sweep.targets[first]
+    low, gap = series.targets[first], series.targets[second] - series.targets[first]
     shares = np.array([0.25, 0.5, 0.75] if share is None else [share - 0.15, share, share + 0.15])
     step = 2.0 ** np.floor(np.log2(max(gap, 1e-3) / 5))
     added = np.unique(np.round((low + gap * shares) / step) * step)
     inside = ", ".join(f"{value:g}" for value in added if low < value < low + gap)
-    return f"the grid is too coarse: add {sweep.key} = {inside}"
+    return f"the grid is too coarse: add {series.key} = {inside}"
 
 
-def _why_not(sweep: Sweep, ser: float) -> str:
-    tallies, rates = sweep.tallies, sweep.rates()[:, 0]
+def _why_not(series: Series, ser: float) -> str:
+    tallies, rates = series.tallies, series.rates()[:, 0]
     counted = tallies["errors"] > 0
     of_sent = ratio(tallies["errors"], tallies["symbols"])
     outage = 1 - ratio(tallies["vectors_sent"], tallies["vectors"])
     for point in np.flatnonzero((of_sent <= ser) & (rates > ser))[:1].tolist():
         note = (
-            f"not reached: outage of {100 * outage[point]:.2g}% at {sweep.key} = "
-            f"{sweep.targets[point]:g} counts as guessed (see --sent-only)"
+            f"not reached: outage of {100 * outage[point]:.2g}% at {series.key} = "
+            f"{series.targets[point]:g} counts as guessed (see --sent-only)"
         )
         if point and outage[point - 1] < ser:
-            note += f", or {_too_coarse(sweep, point - 1, point)}"
+            note += f", or {_too_coarse(series, point - 1, point)}"
         return note
     for point in np.flatnonzero(counted[:-1] & (rates[:-1] > ser) & ~counted[1:])[:1].tolist():
         beyond = "no error was counted" if tallies["symbols"][point + 1] else "all is outage"
-        place = f"{sweep.key} = {sweep.targets[point + 1]:g}"
-        return f"{beyond} at {place}, so {_too_coarse(sweep, point, point + 1)}"
+        place = f"{series.key} = {series.targets[point + 1]:g}"
+        return f"{beyond} at {place}, so {_too_coarse(series, point, point + 1)}"
     if not counted.any():
         return f"no errors counted: the SER is below {np.nanmax(ser_interval(tallies)[1]):.1e}"
     least, most = rates[counted].min(), rates[counted].max()

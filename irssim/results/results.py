@@ -18,7 +18,7 @@ from irssim.results.intervals import (
     ser_interval,
 )
 from irssim.results.tally import GUARANTEES, new_tallies
-from irssim.scenario.tables import SWEEPABLE, TARGET_KEYS
+from irssim.scenario.keys import SWEEPABLE, TARGET_KEYS
 
 Index = tuple[int, ...]
 CHANNELS = "channel.files"  # the key of the saved channels' digest
@@ -97,7 +97,7 @@ def physics_differences(one: Results, two: Results) -> list[str]:
 def empty_tallies(
     schemes: list[str], axes: dict[str, list[Any]], settings: dict[str, Any]
 ) -> np.ndarray:
-    """Tallies for a grid, with each point's guarantees."""
+    """Tallies for a sweep, with each point's guarantees."""
     users = max(axes.get("users", [settings["users"]]))
     tallies = new_tallies((len(schemes), *map(len, axes.values())), users)
     tallies.reshape(-1)[list(GUARANTEES)] = [

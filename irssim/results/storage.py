@@ -18,8 +18,8 @@ from irssim.errors import InputError
 from irssim.results.files import write_whole
 from irssim.results.results import Results, empty_tallies, plain, summarise
 from irssim.results.tally import GROUPS, GUARANTEES, fields
+from irssim.scenario.keys import TABLE_OF
 from irssim.scenario.schema import MAX_POINTS, Scenario, settings
-from irssim.scenario.tables import TABLE_OF
 
 FORMAT = "irssim-result"
 FORMAT_VERSION = 2

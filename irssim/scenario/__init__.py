@@ -1,1 +1,1 @@
-"""What to simulate: the schema, reading it from a file, and its sweep grid."""
+"""What to simulate: the schema, reading it from a file, and its sweep."""

@@ -12,9 +12,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from irssim.errors import InputError, ScenarioWarning, suggestion
-from irssim.scenario import tables
+from irssim.scenario import keys
+from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
 from irssim.scenario.schema import Scenario
-from irssim.scenario.tables import SWEEPABLE, TABLE_OF, TABLES
 from irssim.scenario.text import read_toml
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -65,11 +65,11 @@ def _home(key: str) -> str:
 def _unknown_key(place: list[str]) -> str:
     key = place[-1]
     if place[:2] == ["channel", "files"] and len(place) > 2 and key not in TABLE_OF:
-        model = tables.Files if len(place) == 3 else tables.ArrayFile
+        model = keys.Files if len(place) == 3 else keys.ArrayFile
         return f"unknown key. {suggestion(key, model.model_fields)}"
     if key in TABLE_OF or key in Scenario.model_fields:
         return f"misplaced key. It belongs {_home(key)}."
-    if key in tables.Files.model_fields:
+    if key in keys.Files.model_fields:
         return "misplaced key. It belongs under [channel.files]."
     neighbours = (TABLES[place[0]] if len(place) > 1 else Scenario).model_fields
     everywhere = suggestion(key, [*TABLE_OF, *Scenario.model_fields])
@@ -111,21 +111,21 @@ def _apply(data: dict[str, Any], override: str) -> None:
         raise InputError(
             f"--set {override}: write several values as {key}=[1,2,3], and decimals with a point"
         )
-    takes_list = key in tables.PER_USER or key == "error_weight"
+    takes_list = key in keys.PER_USER or key == "error_weight"
     listed = isinstance(value, list) and key in SWEEPABLE and not prefix
     if prefix == "sweep" or (listed and (key in sweep or not takes_list)):
         sweep[key] = value
     elif key in _TOP_KEYS:
         data[key] = value
     else:
-        if listed and key in tables.PER_USER:
+        if listed and key in keys.PER_USER:
             message = f"--set {override} gives one value per user. To sweep, write sweep.{key}=..."
             warnings.warn(message, ScenarioWarning, stacklevel=2)
         sweep.pop(key, None)
         _table(data, TABLE_OF[key])[key] = value
-    if key in tables.TARGET_KEYS:  # each replaces the other
-        other = tables.TARGET_KEYS[1 - tables.TARGET_KEYS.index(key)]
+    if key in keys.TARGET_KEYS:  # each replaces the other
+        other = keys.TARGET_KEYS[1 - keys.TARGET_KEYS.index(key)]
         sweep.pop(other, None)
         _table(data, "system").pop(other, None)
-    elif key in tables.RULE_KEYS:
+    elif key in keys.RULE_KEYS:
         _table(data, "run").pop("blocks", None)

@@ -1,4 +1,4 @@
-"""A whole scenario, and the grid of points that its sweep spans."""
+"""A whole scenario, and the points that its sweep spans."""
 
 import itertools
 import math
@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import PlainValidator, ValidationError, model_validator
 
 from irssim.errors import suggestion
-from irssim.scenario import tables, values
-from irssim.scenario.tables import SWEEPABLE, TABLE_OF, TABLES
+from irssim.scenario import keys, values
+from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
 
 MAX_POINTS = 5000  # schemes × sweep points
 
@@ -66,7 +66,7 @@ def _axis(key: str, items: Any) -> list[Any]:
     return axis
 
 
-class Scenario(tables.Table):
+class Scenario(keys.Table):
     """What to simulate. It has the keys of a scenario file, and each table is a dict.
 
     >>> Scenario(schemes=["slp", "blp"], sweep={"snr_db": [0, 10]}).system.elements
@@ -76,12 +76,12 @@ class Scenario(tables.Table):
     name: Annotated[str | None, PlainValidator(values.optional(_name))] = None
     seed: Annotated[int, PlainValidator(values.whole(0, 2**63 - 1))] = 0
     schemes: Annotated[list[str], PlainValidator(_schemes)] = ["slp"]  # noqa: RUF012
-    system: tables.System = tables.System()
-    channel: tables.ChannelTable = tables.ChannelTable()
-    csi: tables.Csi = tables.Csi()
+    system: keys.System = keys.System()
+    channel: keys.ChannelTable = keys.ChannelTable()
+    csi: keys.Csi = keys.Csi()
     sweep: Annotated[dict[str, list[Any]], PlainValidator(_sweep)] = {}  # noqa: RUF012
-    run: tables.Run = tables.Run()
-    solver: tables.Solver = tables.Solver()
+    run: keys.Run = keys.Run()
+    solver: keys.Solver = keys.Solver()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -122,7 +122,7 @@ def with_values(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
 
 
 def sweep_points(scenario: Scenario) -> Iterator[Scenario]:
-    """The scenario at each point of its grid, without a sweep. The last key varies fastest."""
+    """The scenario at each point of its sweep, as one without a sweep. The last key varies fastest."""
     plain = scenario.model_copy(update={"sweep": {}})
     for combination in itertools.product(*scenario.sweep.values()):
         yield with_values(plain, dict(zip(scenario.sweep, combination, strict=True)))
@@ -137,21 +137,21 @@ def block_entries(point: Scenario) -> int:
 def point_problem(point: Scenario) -> str | None:
     """What is wrong between the keys of one sweep point, if anything."""
     system, csi, run = point.system, point.csi, point.run
-    for key in tables.PER_USER:
+    for key in keys.PER_USER:
         value = getattr(getattr(point, TABLE_OF[key]), key)
         if isinstance(value, list) and len(value) != system.users:
             return (
                 f"{key} has {len(value)} values for {system.users} users. Give one value, or one "
                 f"per user. To try several values, put {key} under [sweep]."
             )
-    if system.users * system.elements * system.antennas > tables.MAX_CHANNEL_ENTRIES:
-        return f"users × elements × antennas is over the limit of {tables.MAX_CHANNEL_ENTRIES:,}"
-    if block_entries(point) > tables.MAX_BLOCK_ENTRIES:
+    if system.users * system.elements * system.antennas > keys.MAX_CHANNEL_ENTRIES:
+        return f"users × elements × antennas is over the limit of {keys.MAX_CHANNEL_ENTRIES:,}"
+    if block_entries(point) > keys.MAX_BLOCK_ENTRIES:
         return (
             "symbols_per_block × elements (or × users × antennas) is over the limit of "
-            f"{tables.MAX_BLOCK_ENTRIES:,}"
+            f"{keys.MAX_BLOCK_ENTRIES:,}"
         )
-    most = tables.MAX_TRANSMISSIONS if run.sampler == "tail" else tables.MAX_PLAIN_TRANSMISSIONS
+    most = keys.MAX_TRANSMISSIONS if run.sampler == "tail" else keys.MAX_PLAIN_TRANSMISSIONS
     if isinstance(run.repeats, int) and run.repeats * run.symbols_per_block * system.users > most:
         return f"repeats × symbols_per_block × users is over this sampler's limit of {most:.0e}"
     if csi.error_weight is not None and len(csi.error_weight) != system.antennas:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from irssim.channel.estimation import Pilots
+from irssim.link.setup import build_setup, build_target
 from irssim.precoding.registry import BUILT_IN
+from irssim.scenario.keys import GEOMETRY_KEYS
 from irssim.scenario.schema import Scenario, is_given, settings
-from irssim.scenario.tables import GEOMETRY_KEYS
-from irssim.simulation.link import build_link, build_target
 from irssim.simulation.plan import Plan
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.trial import Trial
@@ -70,7 +70,7 @@ def _idle_keys(plan: Plan) -> Iterator[tuple[str, str]]:
 
 def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
     """Judged from mean gains alone, with room to spare."""
-    system, csi, link = points[0].system, points[0].csi, build_link(points[0])
+    system, csi, link = points[0].system, points[0].csi, build_setup(points[0])
     users, elements, antennas = link.sizes
     geometry = link.geometry
     gains = plan.survey.gains if plan.survey else geometry.mean_gains()

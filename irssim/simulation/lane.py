@@ -61,7 +61,7 @@ class Order:
 
     cells: list[Cell]
     blocks: range
-    pilot: bool = False
+    calibrating: bool = False
 
 
 @dataclass(eq=False)
@@ -69,13 +69,13 @@ class Lane:
     """Hands out orders, and takes their outcomes back in any order."""
 
     cells: list[Cell]
-    pilot_blocks: int
+    calibration_blocks: int
     largest_order: int
     _issued: int = 0
     _size: int = 1
     _waiting: list[Order] = field(default_factory=list)  # out, or back before their turn
     _arrived: dict[Order, Outcome] = field(default_factory=dict)
-    _pilots: list[np.ndarray] = field(default_factory=list)
+    _calibration: list[np.ndarray] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for cell in self.cells:
@@ -98,9 +98,9 @@ class Lane:
         if not live or len(self._waiting) >= most_waiting:
             return None
         if unset := [cell for cell in live if not cell.tally["repeats"]]:
-            start = sum(map(len, self._pilots))
-            blocks = range(start, min(self.pilot_blocks, start + self.largest_order))
-            order = None if self._waiting else Order(unset, blocks, pilot=True)
+            start = sum(map(len, self._calibration))
+            blocks = range(start, min(self.calibration_blocks, start + self.largest_order))
+            order = None if self._waiting else Order(unset, blocks, calibrating=True)
         else:
             order = self._counted_order(live)
         if order is not None:
@@ -128,13 +128,17 @@ class Lane:
         self._arrived[order] = outcome
         while self._waiting and self._waiting[0] in self._arrived:
             first = self._waiting.pop(0)
-            (self._take_pilots if first.pilot else self._count)(first, self._arrived.pop(first))
+            (self._calibrate if first.calibrating else self._count)(first, self._arrived.pop(first))
 
-    def _take_pilots(self, order: Order, outcome: Outcome) -> None:
-        self._pilots.append(outcome.records)
-        if order.blocks.stop == self.pilot_blocks:
-            for cell, pilots in zip(order.cells, np.concatenate(self._pilots).T, strict=True):
-                cell.set_repeats(choose_repeats(pilots, cell.per_repeat, cell.point.run.sampler))
+    def _calibrate(self, order: Order, outcome: Outcome) -> None:
+        self._calibration.append(outcome.records)
+        if order.blocks.stop == self.calibration_blocks:
+            for cell, calibration in zip(
+                order.cells, np.concatenate(self._calibration).T, strict=True
+            ):
+                cell.set_repeats(
+                    choose_repeats(calibration, cell.per_repeat, cell.point.run.sampler)
+                )
 
     def _count(self, order: Order, outcome: Outcome) -> None:
         """Blocks past the one at which a cell stops are dropped."""

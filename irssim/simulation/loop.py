@@ -9,13 +9,13 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 import numpy as np
 from tqdm import tqdm
 
-from irssim.precoding.plugins import pack_scheme
+from irssim.link.setup import build_target
+from irssim.precoding.custom.plugins import pack_scheme
 from irssim.results.results import Results
 from irssim.scenario.schema import settings
 from irssim.simulation.executors import Executor, open_executor
 from irssim.simulation.interrupts import Interrupts
 from irssim.simulation.lane import Cell, Lane, Order
-from irssim.simulation.link import build_target
 from irssim.simulation.plan import Plan
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Outcome, Task
@@ -35,12 +35,12 @@ class Simulation:
         largest = min(_LARGEST_ORDER, plan.saved.draws_per_piece) if plan.saved else _LARGEST_ORDER
         for scheme in plan.schemes:
             packed = pack_scheme(scheme)
-            pilots = min(
+            calibration = min(
                 2 if scheme.cvxpy_seconds else 4 if scheme.custom else 16, plan.draws or 16
             )
             for points in plan.settings:
                 cells = [Cell(p, results.tally_of(scheme.name, settings(p)), rule) for p in points]
-                self.lanes[Lane(cells, pilots, largest)] = packed
+                self.lanes[Lane(cells, calibration, largest)] = packed
         self.cells = [cell for lane in self.lanes for cell in lane.cells]
         self.active = [lane for lane in self.lanes if lane.live]
         self.running: dict[Future[Outcome], tuple[Lane, Order]] = {}
@@ -98,7 +98,9 @@ class Simulation:
         channels = self.plan.channels(point, order.blocks)
         targets = [build_target(cell.point) for cell in order.cells]
         repeats = np.array([max(int(cell.tally["repeats"]), 1) for cell in order.cells])
-        return Task(point, self.lanes[lane], targets, repeats, order.blocks, order.pilot, channels)
+        return Task(
+            point, self.lanes[lane], targets, repeats, order.blocks, order.calibrating, channels
+        )
 
     def _checkpoint(self) -> None:
         started = time.monotonic()

@@ -6,13 +6,14 @@ from importlib import metadata
 from pathlib import Path
 from platform import python_version
 
+from irssim.channel.files.saved import SavedChannels, Source, Survey
 from irssim.channel.model import Channel
-from irssim.channel.saved import SavedChannels, Source, Survey
 from irssim.errors import InputError
-from irssim.precoding.plugins import code_digest
+from irssim.precoding.custom.plugins import code_digest
 from irssim.precoding.registry import Scheme, find_scheme
 from irssim.results.results import CHANNELS, Results, empty_tallies
-from irssim.scenario import tables
+from irssim.scenario import keys
+from irssim.scenario.keys import GEOMETRY_KEYS
 from irssim.scenario.reading import ScenarioLike, read_scenario
 from irssim.scenario.schema import (
     Scenario,
@@ -23,7 +24,6 @@ from irssim.scenario.schema import (
     sweep_points,
     with_values,
 )
-from irssim.scenario.tables import GEOMETRY_KEYS
 from irssim.scenario.values import finite_bits
 from irssim.version import __version__
 
@@ -110,7 +110,7 @@ def _resolve(scenario: Scenario, folder: Path) -> Plan:
     for point in sweep_points(scenario):
         if problem := point_problem(point) or _refusal(point, schemes):
             raise InputError(problem)
-        shared = [value for key, value in settings(point).items() if key not in tables.TARGET_KEYS]
+        shared = [value for key, value in settings(point).items() if key not in keys.TARGET_KEYS]
         groups.setdefault(repr(shared), []).append(point)
     pieces = [piece for points in groups.values() for piece in _fitting_in_memory(points)]
     return Plan(scenario, schemes, pieces, saved, saved.survey() if saved else None)
@@ -118,7 +118,7 @@ def _resolve(scenario: Scenario, folder: Path) -> Plan:
 
 def _fitting_in_memory(points: list[Scenario]) -> list[list[Scenario]]:
     """A block holds its designs for all of a group's targets at once, so split a large group."""
-    size = max(1, tables.MAX_BLOCK_ENTRIES // 8 // block_entries(points[0]))
+    size = max(1, keys.MAX_BLOCK_ENTRIES // 8 // block_entries(points[0]))
     return [points[start : start + size] for start in range(0, len(points), size)]
 
 
@@ -129,7 +129,7 @@ def _refusal(point: Scenario, schemes: list[Scheme]) -> str | None:
     return next(filter(None, (scheme.refusal(*setting) for scheme in schemes)), None)
 
 
-def _source(role: str, entry: tables.ArrayFile, folder: Path) -> Source:
+def _source(role: str, entry: keys.ArrayFile, folder: Path) -> Source:
     path = folder / (Path(entry.path).expanduser() if entry.path.startswith("~/") else entry.path)
     if not path.is_file():
         hint = "Write it with forward slashes." if "\\" in entry.path else ""
@@ -149,7 +149,7 @@ def _with_saved_sizes(scenario: Scenario, saved: SavedChannels) -> Scenario:
     found: dict[str, int] = {key: saved.sizes[axis] for key, axis in _SIZE_KEYS.items()}
     for key, size in found.items():
         try:
-            tables.System.model_validate({key: size})
+            keys.System.model_validate({key: size})
         except ValueError:
             raise InputError(
                 f"the saved channels have {size:,} {key}, which is over the limit. "

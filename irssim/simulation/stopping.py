@@ -7,7 +7,7 @@ import numpy as np
 
 from irssim.results.intervals import is_reliable, ser_spread
 from irssim.results.tally import COUNT_LIMIT
-from irssim.scenario.tables import MAX_TRANSMISSIONS, Run
+from irssim.scenario.keys import MAX_TRANSMISSIONS, Run
 
 _ERRORS_PER_BLOCK = 50  # noise then adds 1% to the SER's uncertainty over 200 blocks
 _PLAIN_TRANSMISSIONS = 10**6  # in a block, when `repeats` is chosen for the plain sampler
@@ -70,15 +70,15 @@ class StopRule:
         )
 
 
-def choose_repeats(pilots: np.ndarray, per_repeat: int, sampler: str) -> int:
-    """Noise draws per vector, from the exact error rate of pilot blocks that are not counted.
+def choose_repeats(calibration: np.ndarray, per_repeat: int, sampler: str) -> int:
+    """Noise draws per vector, from the exact error rate of calibration blocks that are not counted.
 
     `per_repeat` is symbols_per_block × users. The choice ignores the stop rule, so that a stricter
     rule can extend a result.
     """
     most = (MAX_TRANSMISSIONS if sampler == "tail" else _PLAIN_TRANSMISSIONS) // per_repeat
-    if not pilots["symbols"].any():
+    if not calibration["symbols"].any():
         return max(1, min(1000, most))
-    rate = max(float(pilots["expected_errors"].sum() / pilots["symbols"].sum()), 1e-100)
+    rate = max(float(calibration["expected_errors"].sum() / calibration["symbols"].sum()), 1e-100)
     wanted = float(f"{_ERRORS_PER_BLOCK / (rate * per_repeat):.2g}")  # immune to the last bits
     return max(1, min(math.ceil(wanted), most))

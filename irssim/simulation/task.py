@@ -7,12 +7,12 @@ import numpy as np
 from irssim import version
 from irssim.channel.model import Channel
 from irssim.errors import InputError
-from irssim.precoding.plugins import unpack_scheme
+from irssim.link.setup import build_setup
+from irssim.link.streams import Streams
+from irssim.precoding.custom.plugins import unpack_scheme
 from irssim.precoding.problem import Target
 from irssim.results.tally import record_type
 from irssim.scenario.schema import Scenario
-from irssim.simulation.link import build_link
-from irssim.simulation.streams import Streams
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Task:
     targets: list[Target]
     repeats: np.ndarray
     blocks: range
-    pilot: bool
+    calibrating: bool
     channels: list[Channel] | None
     version: str = field(default_factory=version.identity)
 
@@ -52,15 +52,15 @@ def require_version(theirs: str, ours: str, worker: str = "a worker") -> None:
 def run_task(task: Task) -> Outcome:
     """Simulate the task's blocks."""
     require_version(version.identity(), task.version)
-    from irssim.compiled import work_clock  # only workers need Numba
-    from irssim.simulation.block import simulate_block
+    from irssim.link.trip import simulate_block
+    from irssim.numerics.compiled import work_clock  # only workers need Numba
 
     started = work_clock()
-    link, scheme = build_link(task.point), unpack_scheme(task.scheme)
+    link, scheme = build_setup(task.point), unpack_scheme(task.scheme)
     records = np.zeros((len(task.blocks), len(task.targets)), record_type(link.sizes[0]))
     samples, spent = {}, []
     for position, block in enumerate(task.blocks):
-        streams = Streams(task.point.seed, block, task.pilot)
+        streams = Streams(task.point.seed, block, task.calibrating)
         saved = task.channels[position] if task.channels else None
         powers, counts, kept = simulate_block(
             link, scheme, streams, saved, task.targets, task.repeats, records[position]

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from irssim.constellation import constellation
-from irssim.precoding.plugins import pack_scheme
+from irssim.link.setup import build_target
+from irssim.precoding.custom.plugins import pack_scheme
 from irssim.precoding.registry import Scheme
 from irssim.results.results import Results
 from irssim.results.tally import add_blocks
 from irssim.scenario.schema import Scenario, settings, with_values
 from irssim.scenario.values import finite_bits
-from irssim.simulation.link import build_target
 from irssim.simulation.plan import Plan
 from irssim.simulation.task import Outcome, Task, run_task
 

@@ -9,8 +9,8 @@ import pytest
 from scipy.io import savemat
 
 import irssim
-from irssim.channel import array_files, saved
-from irssim.channel.saved import SavedChannels, Source
+from irssim.channel.files import array_files, saved
+from irssim.channel.files.saved import SavedChannels, Source
 from tests.support import command, db, gaussian, rows, run
 
 RNG = np.random.default_rng(0)

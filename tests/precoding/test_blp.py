@@ -17,7 +17,7 @@ from irssim.precoding.reference.robust_sdp import sdp_beams
 from irssim.precoding.reference.solving import Attempts
 from irssim.precoding.registry import BUILT_IN
 from irssim.precoding.slp.schemes import at_phases
-from irssim.precoding.symbol_level import Batch
+from irssim.precoding.slp.symbol_level import Batch
 from tests.support import block_problem, db, gaussian
 
 SNR = np.array([4.0, 10.0, 7.0])

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from irssim.precoding.grid import choose_grid
 from irssim.precoding.problem import Designs, Target
 from irssim.precoding.registry import BUILT_IN
 from irssim.precoding.slp import schemes
-from irssim.precoding.symbol_level import Batch, symbol_level
+from irssim.precoding.slp.grid_scale import choose_grid
+from irssim.precoding.slp.symbol_level import Batch, symbol_level
 from tests.support import block_problem, db, gaussian, slack
 
 COMPILED = [name for name, s in BUILT_IN.items() if not (s.cvxpy_seconds or s.single_user)]

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import irssim
 from irssim.constellation import MODULATIONS
 from irssim.precoding.problem import error_shape
-from irssim.precoding.slp.held import held_designs, new_block
+from irssim.precoding.slp.held import held_designs, new_held_vectors
 from tests.support import channels, db, draw_symbols, gaussian, slack, socp_power
 
 
@@ -23,7 +23,7 @@ def least_powers(effective, symbols, modulation, margins, grid_scale=1.0):
     """The compiled x for one symbol vector at many effective channels."""
     points = irssim.constellation(modulation)
     indices = np.tile(np.abs(symbols[:, None] - points.points).argmin(axis=1), (len(effective), 1))
-    block = new_block(
+    block = new_held_vectors(
         points, grid_scale, indices, np.ones(len(indices)), margins, effective.shape[2]
     )
     return held_designs(block, effective, np.ones(1)).power

@@ -8,7 +8,7 @@ import irssim
 from irssim.results.histogram import add_powers
 from irssim.results.intervals import is_power_reliable, is_reliable, power_interval_db, ser_interval
 from irssim.results.tally import add_blocks, new_tallies, record_type
-from irssim.scenario.tables import Run
+from irssim.scenario.keys import Run
 from irssim.simulation.lane import Cell, Lane
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Outcome

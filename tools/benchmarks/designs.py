@@ -8,7 +8,7 @@ import numpy as np
 
 import irssim
 from benchmarks.common import Table, batch, race
-from irssim.precoding.numerics import rows
+from irssim.numerics import rows
 from irssim.units import to_db
 
 

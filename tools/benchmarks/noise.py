@@ -6,7 +6,7 @@ import numpy as np
 
 import irssim
 from benchmarks.common import Table, race
-from irssim.link.noise import count_errors
+from irssim.receiver.noise import count_errors
 
 _VECTORS, _USERS, _REPEATS = 256, 3, 8000
 

@@ -5,7 +5,7 @@ from typing import Any
 import irssim
 from benchmarks.common import Table
 from irssim.precoding.registry import BUILT_IN
-from irssim.scenario.tables import TABLE_OF
+from irssim.scenario.keys import TABLE_OF
 
 
 def _run(schemes: list[str], **keys: Any) -> irssim.Results:

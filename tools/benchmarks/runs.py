@@ -18,7 +18,7 @@ from numba.core.registry import CPUDispatcher
 
 import irssim
 from benchmarks.common import Table, race
-from irssim import running
+from irssim.api import running
 
 SCENARIOS = Path(__file__).resolve().parents[2] / "scenarios"
 

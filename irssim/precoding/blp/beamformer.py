@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.compiled import frozen
+from irssim.numerics.compiled import frozen
 from irssim.precoding.blp.duality import sinr_beams, sinr_phases
 from irssim.precoding.blp.robust import Exposure, new_exposure, robust_power_loading
 from irssim.precoding.blp.steering import (
@@ -16,8 +16,8 @@ from irssim.precoding.blp.steering import (
     robust_steering,
 )
 from irssim.precoding.blp.zero_forcing import zero_forcing_beams, zero_forcing_phases
+from irssim.precoding.phases.search import PhaseSearch, best_reflection, new_phase_search
 from irssim.precoding.problem import Problem, quantise
-from irssim.precoding.surface import Surface, best_reflection, new_surface
 
 _ROUNDED_BITS = 4  # from this resolution on, rounding free phases beats moving single elements
 
@@ -130,8 +130,8 @@ class Beamformer:
         return exposure
 
     @cached_property
-    def _surface(self) -> Surface:
-        return new_surface(self.problem, self.deviations)
+    def _surface(self) -> PhaseSearch:
+        return new_phase_search(self.problem, self.deviations)
 
     @cached_property
     def _exposure(self) -> Exposure:

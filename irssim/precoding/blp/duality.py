@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.compiled import entry_point, frozen, kernel
-from irssim.precoding.blp.loading import solve_loading
-from irssim.precoding.numerics.dense import (
+from irssim.numerics.compiled import entry_point, frozen, kernel
+from irssim.numerics.dense import (
     cholesky,
     cholesky_solve,
     copy,
@@ -18,7 +17,8 @@ from irssim.precoding.numerics.dense import (
     norm,
     scaled,
 )
-from irssim.precoding.surface import Surface, best_reflection, cost_of, search_phases
+from irssim.precoding.blp.loading import solve_loading
+from irssim.precoding.phases.search import PhaseSearch, best_reflection, cost_of, search_phases
 
 
 class Downlink(NamedTuple):
@@ -54,7 +54,7 @@ def sinr_beams(effective: np.ndarray, snr: np.ndarray) -> np.ndarray | None:
     return np.sqrt(model.powers)[:, None] * model.beams
 
 
-def sinr_phases(surface: Surface, snr: np.ndarray, starts: np.ndarray) -> np.ndarray:
+def sinr_phases(surface: PhaseSearch, snr: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """The reflection (N,) that needs the least power for the targets, from angles `starts`."""
     _block_level_precoding(_new_downlink(snr, surface.effective.shape[1]), surface, starts)
     return best_reflection(surface)
@@ -66,7 +66,7 @@ def _beamforming(model: Downlink, effective: np.ndarray) -> bool:
 
 
 @entry_point
-def _block_level_precoding(model: Downlink, surface: Surface, starts: np.ndarray) -> float:
+def _block_level_precoding(model: Downlink, surface: PhaseSearch, starts: np.ndarray) -> float:
     return search_phases(model, surface, starts)
 
 

@@ -15,8 +15,8 @@ from typing import Protocol
 import numpy as np
 
 from irssim.precoding.blp.beamformer import Beamformer, Beams, cheapest
+from irssim.precoding.phases.search import random_starts
 from irssim.precoding.problem import random_phases
-from irssim.precoding.surface import random_starts
 
 _STARTS = 3
 _RUNGS = 16

@@ -6,7 +6,7 @@ equality when F·p = 1, where F has gains[k, k]/γ_k on its diagonal and −gain
 
 import numpy as np
 
-from irssim.compiled import kernel
+from irssim.numerics.compiled import kernel
 
 
 @kernel

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.compiled import entry_point, kernel
+from irssim.numerics.compiled import entry_point, kernel
+from irssim.numerics.dense import norm, row_products, scale_rows
 from irssim.precoding.blp.loading import solve_loading
 from irssim.precoding.blp.worst_case import Adversary, new_adversary, worst_gains, worst_margins
-from irssim.precoding.numerics.dense import norm, row_products, scale_rows
 
 
 class Exposure(NamedTuple):

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from irssim.compiled import work_clock
+from irssim.numerics.compiled import work_clock
 from irssim.precoding.blp.beamformer import Beamformer, Beams
 from irssim.precoding.blp.budget import spend_budget
 from irssim.precoding.blp.least_power import BestPhases, Designer, GivenPhases, ZeroForcing

@@ -13,11 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.compiled import entry_point, kernel
-from irssim.precoding.blp.robust import Exposure, expose, total_power
-from irssim.precoding.blp.worst_case import worst_margins
-from irssim.precoding.lattice import locate, round_phases
-from irssim.precoding.numerics.dense import (
+from irssim.numerics.compiled import entry_point, kernel
+from irssim.numerics.dense import (
     add_combinations,
     cholesky,
     cholesky_solve,
@@ -28,9 +25,18 @@ from irssim.precoding.numerics.dense import (
     scale_rows,
     scaled,
 )
-from irssim.precoding.numerics.lbfgs import Search, advance, begin, new_search
-from irssim.precoding.numerics.rows import copy_row, reflect
-from irssim.precoding.surface import Surface, angle_slopes, cost_of, descend_lattice, turn_to
+from irssim.numerics.lbfgs import Search, advance, begin, new_search
+from irssim.numerics.rows import copy_row, reflect
+from irssim.precoding.blp.robust import Exposure, expose, total_power
+from irssim.precoding.blp.worst_case import worst_margins
+from irssim.precoding.phases.lattice import locate, round_phases
+from irssim.precoding.phases.search import (
+    PhaseSearch,
+    angle_slopes,
+    cost_of,
+    descend_lattice,
+    turn_to,
+)
 
 # The barrier, the soft minimum's sharpness and the tolerance, for margins of about 1. Smaller
 # margins, near the edge of feasibility, take further stages on their own scale.
@@ -83,7 +89,7 @@ def new_steering(exposure: Exposure, free_phases: int) -> Steering:
 
 
 @entry_point
-def robust_steering(model: Steering, surface: Surface) -> None:
+def robust_steering(model: Steering, surface: PhaseSearch) -> None:
     """Improve the beams for `surface.effective`, and any free phases from `model.angles`.
 
     The method of multipliers: each stage's weights are the next one's prior.
@@ -118,7 +124,7 @@ def robust_steering(model: Steering, surface: Surface) -> None:
 
 
 @entry_point
-def robust_moves_between_phases(model: Steering, surface: Surface) -> None:
+def robust_moves_between_phases(model: Steering, surface: PhaseSearch) -> None:
     """After `robust_steering` at the allowed `surface.phases`: move single elements, as it pays."""
     locate(surface.lattice, surface.phases)
     round_phases(surface.phases, surface.lattice, 0.0)

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.compiled import kernel
-from irssim.precoding.numerics.dense import energy, scaled
+from irssim.numerics.compiled import kernel
+from irssim.numerics.dense import energy, scaled
 
 
 class Adversary(NamedTuple):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.compiled import entry_point
-from irssim.precoding.numerics.dense import cholesky, cholesky_solve, correlation, scaled
-from irssim.precoding.surface import Surface, best_reflection, cost_of, search_phases
+from irssim.numerics.compiled import entry_point
+from irssim.numerics.dense import cholesky, cholesky_solve, correlation, scaled
+from irssim.precoding.phases.search import PhaseSearch, best_reflection, cost_of, search_phases
 
 
 class Inversion(NamedTuple):
@@ -28,7 +28,7 @@ def zero_forcing_beams(effective: np.ndarray, snr: np.ndarray) -> np.ndarray | N
     return (np.sqrt(snr) / lengths)[:, None] * ((left / singular) @ right).conj()
 
 
-def zero_forcing_phases(surface: Surface, snr: np.ndarray, starts: np.ndarray) -> np.ndarray:
+def zero_forcing_phases(surface: PhaseSearch, snr: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """The reflection (N,) that minimises Σ γ_k [Φ⁻¹]_kk, from angles `starts`."""
     users = len(snr)
     factor, column = np.zeros((users, users), complex), np.zeros(users, complex)
@@ -37,7 +37,7 @@ def zero_forcing_phases(surface: Surface, snr: np.ndarray, starts: np.ndarray) -
 
 
 @entry_point
-def _zero_forcing(model: Inversion, surface: Surface, starts: np.ndarray) -> float:
+def _zero_forcing(model: Inversion, surface: PhaseSearch, starts: np.ndarray) -> float:
     return search_phases(model, surface, starts)
 
 

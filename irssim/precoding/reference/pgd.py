@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from irssim.precoding.half_planes import TOLERANCE, SymbolProblem
-from irssim.precoding.one_by_one import Outcome, one_by_one
 from irssim.precoding.problem import Precoder, Problem, SolverOptions, quantise
 from irssim.precoding.reference.pgd_problems import problems
 from irssim.precoding.reference.solving import Attempts
-from irssim.precoding.symbol_level import symbol_level
+from irssim.precoding.slp.half_planes import TOLERANCE, SymbolProblem
+from irssim.precoding.slp.one_by_one import VectorDesign, one_by_one
+from irssim.precoding.slp.symbol_level import symbol_level
 
 _STARTS = 10  # random starts tried for one whose problem (40) is feasible
 _INNER_STEPS = 50
@@ -18,12 +18,12 @@ def slp_pgd(problem: Problem) -> Precoder:
     return symbol_level(one_by_one(algorithm_2), problem)
 
 
-def algorithm_2(task: SymbolProblem, options: SolverOptions) -> Outcome:
+def algorithm_2(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
     """Design one vector from random phases. The history holds the power of the relaxed iterates."""
     steps = _Steps(task, options)
     start = steps.feasible_start()
     if start is None:
-        return Outcome(failures=steps.attempts.failures)
+        return VectorDesign(failures=steps.attempts.failures)
     phases, x = start
     history = [float(x @ x)]
     for _ in range(options.pgd_max_iterations):
@@ -43,9 +43,9 @@ def algorithm_2(task: SymbolProblem, options: SolverOptions) -> Outcome:
             continue
         signal = _unstack(final) * steps.unit
         if task.slack(signal, reflection).min() >= -TOLERANCE:
-            return Outcome(signal, reflection, powers, steps.attempts.failures)
+            return VectorDesign(signal, reflection, powers, steps.attempts.failures)
         steps.attempts.failures += 1
-    return Outcome(history=powers, failures=steps.attempts.failures)
+    return VectorDesign(history=powers, failures=steps.attempts.failures)
 
 
 def _stack(values: np.ndarray) -> np.ndarray:

@@ -7,11 +7,11 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from irssim.precoding.half_planes import SymbolProblem
-from irssim.precoding.one_by_one import Outcome, one_by_one
 from irssim.precoding.problem import Precoder, Problem, SolverOptions, quantise
 from irssim.precoding.reference.solving import Attempts
-from irssim.precoding.symbol_level import symbol_level
+from irssim.precoding.slp.half_planes import SymbolProblem
+from irssim.precoding.slp.one_by_one import VectorDesign, one_by_one
+from irssim.precoding.slp.symbol_level import symbol_level
 
 
 def slp_ao(problem: Problem) -> Precoder:
@@ -24,7 +24,7 @@ def slp_sdr(problem: Problem) -> Precoder:
     return symbol_level(one_by_one(relaxation), problem)
 
 
-def algorithm_1(task: SymbolProblem, options: SolverOptions) -> Outcome:
+def algorithm_1(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
     """Alternate between maximum-ratio transmission (33) and aligned phases (39)."""
     channel = task.cascaded[0]
     reflection = np.exp(1j * task.rng.uniform(0, 2 * np.pi, len(channel)))
@@ -37,10 +37,10 @@ def algorithm_1(task: SymbolProblem, options: SolverOptions) -> Outcome:
         if gains[-1] - gains[-2] <= options.ao_tolerance * (room if room > 0 else gains[-1]):
             break
     history = np.array([_power(task, gain) for gain in gains])
-    return Outcome(_matched(task, reflection), reflection, history[np.isfinite(history)])
+    return VectorDesign(_matched(task, reflection), reflection, history[np.isfinite(history)])
 
 
-def relaxation(task: SymbolProblem, options: SolverOptions) -> Outcome:
+def relaxation(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
     """Problem (28), then Lemma 1's rank reduction, then Gaussian randomisation if still needed."""
     channel = task.cascaded[0] / np.linalg.norm(task.cascaded[0])
     elements = len(channel)
@@ -49,7 +49,7 @@ def relaxation(task: SymbolProblem, options: SolverOptions) -> Outcome:
     weights.value = np.block([[form.real, -form.imag], [form.imag, form.real]])
     attempts = Attempts()
     if not attempts.solve(problem, "SCS", eps=1e-5):
-        return Outcome(failures=max(attempts.failures, 1))
+        return VectorDesign(failures=max(attempts.failures, 1))
     values, vectors = np.linalg.eigh(reduce_rank(lifted.value))
     candidates = vectors[:, -1:].T
     if values[-1] < (1 - 1e-4) * elements:
@@ -58,7 +58,7 @@ def relaxation(task: SymbolProblem, options: SolverOptions) -> Outcome:
     candidates = quantise(candidates, None)
     reflection = candidates[np.linalg.norm(candidates @ channel, axis=1).argmax()]
     ceiling = _dual_ceiling(task.cascaded[0], np.abs(problem.constraints[0].dual_value))
-    return Outcome(_matched(task, reflection), reflection, lower_bound=_power(task, ceiling))
+    return VectorDesign(_matched(task, reflection), reflection, lower_bound=_power(task, ceiling))
 
 
 def reduce_rank(lifted: np.ndarray) -> np.ndarray:

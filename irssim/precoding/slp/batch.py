@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from irssim.compiled import entry_point, frozen, kernel
 from irssim.constellation import Constellation
-from irssim.precoding.lattice import Lattice, new_lattice
-from irssim.precoding.numerics.dense import copy, power_step
-from irssim.precoding.numerics.rows import copy_row, inner, load_channel
+from irssim.numerics.compiled import entry_point, frozen, kernel
+from irssim.numerics.dense import copy, power_step
+from irssim.numerics.rows import copy_row, inner, load_channel
+from irssim.precoding.phases.lattice import Lattice, new_lattice
 from irssim.precoding.problem import Designs
 from irssim.precoding.slp.continuous import Workspace, design_continuous, new_workspace
 from irssim.precoding.slp.discrete import design_discrete

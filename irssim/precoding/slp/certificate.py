@@ -7,9 +7,9 @@ only its tightness depends on λ and y.
 
 import numpy as np
 
-from irssim.compiled import kernel
-from irssim.precoding.numerics.dense import cholesky, copy, norm, power_step, scaled
-from irssim.precoding.numerics.rows import inner
+from irssim.numerics.compiled import kernel
+from irssim.numerics.dense import cholesky, copy, norm, power_step, scaled
+from irssim.numerics.rows import inner
 from irssim.precoding.slp.dual import Dual
 from irssim.precoding.slp.regions import (
     FEASIBILITY,

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.compiled import kernel
-from irssim.precoding.numerics.dense import copy, norm, scaled
-from irssim.precoding.numerics.rows import copy_row, normalise, set_angles
+from irssim.numerics.compiled import kernel
+from irssim.numerics.dense import copy, norm, scaled
+from irssim.numerics.rows import copy_row, normalise, set_angles
 from irssim.precoding.slp.certificate import certify
 from irssim.precoding.slp.dual import Dual, adopt, climb, new_dual
 from irssim.precoding.slp.polish import (

@@ -6,9 +6,16 @@ bound is an improvement are solved for.
 
 import numpy as np
 
-from irssim.compiled import kernel
-from irssim.precoding.lattice import Lattice, locate, move, pop_best_move, rate_moves, round_phases
-from irssim.precoding.numerics.rows import add_energy, combine, combine_users, reflect
+from irssim.numerics.compiled import kernel
+from irssim.numerics.rows import add_energy, combine, combine_users, reflect
+from irssim.precoding.phases.lattice import (
+    Lattice,
+    locate,
+    move,
+    pop_best_move,
+    rate_moves,
+    round_phases,
+)
 from irssim.precoding.slp.continuous import Workspace
 from irssim.precoding.slp.polish import try_phases
 from irssim.precoding.slp.program import restart

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.compiled import kernel
-from irssim.precoding.numerics.dense import copy, real_dot, scaled
-from irssim.precoding.numerics.lbfgs import Search, advance, begin, new_search
-from irssim.precoding.numerics.rows import add_energy, combine, combine_users, inner, moments
+from irssim.numerics.compiled import kernel
+from irssim.numerics.dense import copy, real_dot, scaled
+from irssim.numerics.lbfgs import Search, advance, begin, new_search
+from irssim.numerics.rows import add_energy, combine, combine_users, inner, moments
 from irssim.precoding.slp.program import Program, offset_value, restart, solve_program
 from irssim.precoding.slp.regions import (
     Regions,

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.compiled import entry_point, frozen
 from irssim.constellation import Constellation
-from irssim.precoding.numerics.dense import copy, scaled
+from irssim.numerics.compiled import entry_point, frozen
+from irssim.numerics.dense import copy, scaled
+from irssim.precoding.phases.search import PhaseSearch, best_reflection, cost_of, search_phases
 from irssim.precoding.problem import Designs
 from irssim.precoding.slp.program import Program, new_program, restart
 from irssim.precoding.slp.regions import (
@@ -21,10 +22,9 @@ from irssim.precoding.slp.regions import (
     symbol_table,
     user_prices,
 )
-from irssim.precoding.surface import Surface, best_reflection, cost_of, search_phases
 
 
-class Block(NamedTuple):
+class HeldVectors(NamedTuple):
     """A block's T symbol vectors, and the workspace that solves them one after another."""
 
     table: Regions
@@ -39,17 +39,17 @@ class Block(NamedTuple):
     x: np.ndarray
 
 
-def new_block(
+def new_held_vectors(
     constellation: Constellation,
     grid_scale: float,
     symbols: np.ndarray,
     weights: np.ndarray,
     margins: np.ndarray,
     antennas: int,
-) -> Block:
+) -> HeldVectors:
     """A workspace for `symbols`, with `margins` already divided by σ√γ."""
     count, users = symbols.shape
-    return Block(
+    return HeldVectors(
         symbol_table(constellation, grid_scale),
         frozen(symbols, np.int64),
         frozen(weights, float),
@@ -63,7 +63,7 @@ def new_block(
     )
 
 
-def held_designs(block: Block, effective: np.ndarray, reflection: np.ndarray) -> Designs:
+def held_designs(block: HeldVectors, effective: np.ndarray, reflection: np.ndarray) -> Designs:
     """The least x for each vector, for effective channels (1 or T, K, M) over σ√γ."""
     designs = Designs.empty(len(block.symbols), len(reflection), len(block.x))
     _precoding_at_given_phases(block, frozen(effective, complex), designs.x, designs.power)
@@ -71,7 +71,7 @@ def held_designs(block: Block, effective: np.ndarray, reflection: np.ndarray) ->
     return designs
 
 
-def held_phases(block: Block, surface: Surface, starts: np.ndarray) -> np.ndarray:
+def held_phases(block: HeldVectors, surface: PhaseSearch, starts: np.ndarray) -> np.ndarray:
     """The reflection (N,) of least mean power over the block, from angles `starts`."""
     _phases_for_a_block(block, surface, starts)
     return best_reflection(surface)
@@ -79,7 +79,7 @@ def held_phases(block: Block, surface: Surface, starts: np.ndarray) -> np.ndarra
 
 @entry_point
 def _precoding_at_given_phases(
-    block: Block, effective: np.ndarray, x: np.ndarray, power: np.ndarray
+    block: HeldVectors, effective: np.ndarray, x: np.ndarray, power: np.ndarray
 ) -> None:
     for t in range(len(block.symbols)):
         margins = block.margins[t % len(block.margins)]
@@ -92,12 +92,12 @@ def _precoding_at_given_phases(
 
 
 @entry_point
-def _phases_for_a_block(block: Block, surface: Surface, starts: np.ndarray) -> float:
+def _phases_for_a_block(block: HeldVectors, surface: PhaseSearch, starts: np.ndarray) -> float:
     return search_phases(block, surface, starts)
 
 
-@cost_of(Block)
-def _log_mean_power(block: Block, effective: np.ndarray, slope: np.ndarray) -> float:
+@cost_of(HeldVectors)
+def _log_mean_power(block: HeldVectors, effective: np.ndarray, slope: np.ndarray) -> float:
     """Without a cap, an infeasible vector has a huge cost that falls with its violation."""
     program, regions, total = block.program, block.regions, 0.0
     slope[:] = 0.0

@@ -12,10 +12,10 @@ import numpy as np
 
 from irssim.precoding.blp.beamformer import Beamformer
 from irssim.precoding.blp.least_power import ZeroForcing
+from irssim.precoding.phases.search import new_phase_search, random_starts
 from irssim.precoding.problem import Problem, Target, random_phases
-from irssim.precoding.slp.held import Block, held_designs, held_phases, new_block
-from irssim.precoding.surface import new_surface, random_starts
-from irssim.precoding.symbol_level import Batch
+from irssim.precoding.slp.held import HeldVectors, held_designs, held_phases, new_held_vectors
+from irssim.precoding.slp.symbol_level import Batch
 
 _CAPS = (1.0, 1.0, 3000.0)  # over the median power, stage by stage
 _FEW_CLASSES = 32  # a block with more takes one random start, not three
@@ -52,7 +52,7 @@ class _Search:
 
     def __init__(self, problem: Problem, batch: Batch, assess: Assessor) -> None:
         self.problem, self.batch, self.assess = problem, batch, assess
-        self.surface = new_surface(problem, batch.amplitudes)
+        self.surface = new_phase_search(problem, batch.amplitudes)
         self.margins = problem.margins / batch.amplitudes
         if (shape := problem.error_shape) is not None:  # a ball of the ellipsoid's mean size
             self.margins *= np.linalg.norm(shape) / len(shape) ** 0.5
@@ -74,13 +74,13 @@ class _Search:
             starts = np.angle(reflection)[None]
         return reflection
 
-    def _block(self, near: np.ndarray | None = None) -> Block:
+    def _block(self, near: np.ndarray | None = None) -> HeldVectors:
         """With the margins, at the grid scale that suits the phases `near`; else without them."""
         problem, batch = self.problem, self.batch
         margins, grid_scale = 0 * self.margins, problem.grid_scale or 1.0
         if near is not None and self.margins.any():
             margins, grid_scale = self.margins, self.assess(near)[1]
         antennas = problem.cascaded.shape[2]
-        return new_block(
+        return new_held_vectors(
             problem.constellation, grid_scale, batch.symbols, batch.weights, margins, antennas
         )

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.compiled import kernel
-from irssim.precoding.numerics.dense import copy, correlation, energy
-from irssim.precoding.numerics.rows import combine, copy_row, moments, normalise, reflect
+from irssim.numerics.compiled import kernel
+from irssim.numerics.dense import copy, correlation, energy
+from irssim.numerics.rows import combine, copy_row, moments, normalise, reflect
 from irssim.precoding.slp.program import Program, restart
 from irssim.precoding.slp.regions import (
     Regions,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.compiled import kernel
+from irssim.numerics.compiled import kernel
 
 # A relative ridge on Γ. A constraint that depends on the active ones then drives λ along the null
 # direction until another multiplier reaches zero, as the exact method would. If none does, the

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.compiled import kernel
 from irssim.constellation import Constellation
-from irssim.precoding.numerics.dense import correlation, norm, scaled
+from irssim.numerics.compiled import kernel
+from irssim.numerics.dense import correlation, norm, scaled
 from irssim.precoding.slp.program import Program, offset_value, solve_program
 
 FEASIBILITY = 1e-8  # the violation that a returned design may have, in units of σ√γ

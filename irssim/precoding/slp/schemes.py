@@ -8,9 +8,9 @@ import numpy as np
 from irssim.precoding.problem import Designs, Precoder, Problem, random_phases
 from irssim.precoding.slp.batch import design_batch
 from irssim.precoding.slp.ellipsoid import design_elliptical
-from irssim.precoding.slp.held import held_designs, new_block
+from irssim.precoding.slp.held import held_designs, new_held_vectors
 from irssim.precoding.slp.held_search import phases_for_block
-from irssim.precoding.symbol_level import Batch, Solver, solve_block, symbol_level
+from irssim.precoding.slp.symbol_level import Batch, Solver, solve_block, symbol_level
 
 _CHUNK_ENTRIES = 2**21  # of the per-vector channels that an elliptical bound needs at once
 
@@ -68,7 +68,9 @@ def at_phases(problem: Problem, batch: Batch, reflection: np.ndarray) -> Solver:
     ) -> Designs:
         weights, margins = np.ones(len(symbols)), margins / batch.amplitudes
         antennas = effective.shape[1]
-        block = new_block(problem.constellation, grid_scale, symbols, weights, margins, antennas)
+        block = new_held_vectors(
+            problem.constellation, grid_scale, symbols, weights, margins, antennas
+        )
         return held_designs(
             block, effective[None] if maps is None else effective @ maps, reflection
         )

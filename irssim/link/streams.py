@@ -22,14 +22,14 @@ class Purpose(IntEnum):
 
 @dataclass(frozen=True)
 class Streams:
-    """One block's streams. Pilot blocks ignore the seed, so runs to be merged get equal repeats."""
+    """One block's streams. Calibration blocks ignore the seed, so runs to be merged get equal repeats."""
 
     seed: int
     block: int
-    pilot: bool = False
+    calibrating: bool = False
 
     def __call__(self, purpose: Purpose) -> np.random.Generator:
         """The stream for `purpose`, from its start."""
-        key = (int(self.pilot), *divmod(self.block, 2**32), int(purpose))
-        sequence = np.random.SeedSequence(0 if self.pilot else self.seed, spawn_key=key)
+        key = (int(self.calibrating), *divmod(self.block, 2**32), int(purpose))
+        sequence = np.random.SeedSequence(0 if self.calibrating else self.seed, spawn_key=key)
         return np.random.Generator(np.random.SFC64(sequence))

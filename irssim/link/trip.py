@@ -8,20 +8,20 @@ import numpy as np
 from irssim.channel.estimation import Estimate, Pilots
 from irssim.channel.fading import draw_channel
 from irssim.channel.model import Channel, user_norms
-from irssim.link.exact import error_probability
-from irssim.link.noise import count_errors
-from irssim.link.reception import push_to_boundary, receive
-from irssim.precoding.limiting import limit_power
+from irssim.link.limiting import limit_power
+from irssim.link.setup import Setup
+from irssim.link.streams import Purpose, Streams
 from irssim.precoding.problem import Precoded, Problem, Target
 from irssim.precoding.registry import Scheme
-from irssim.precoding.symbol_level import distinct_rows
+from irssim.precoding.slp.symbol_level import distinct_rows
+from irssim.receiver.exact import error_probability
+from irssim.receiver.noise import count_errors
+from irssim.receiver.reception import push_to_boundary, receive
 from irssim.results.tally import SAMPLE, SAMPLE_BLOCKS, SAMPLES
-from irssim.simulation.link import Link
-from irssim.simulation.streams import Purpose, Streams
 
 
 def simulate_block(
-    link: Link,
+    link: Setup,
     scheme: Scheme,
     streams: Streams,
     saved: Channel | None,
@@ -48,7 +48,7 @@ def simulate_block(
     if strengths.min() <= 1e-8 * strengths.max():
         records["outage_no_channel"] = link.vectors - records["vectors_sent"]
     powers = np.array([design.power for design in designs])
-    if streams.pilot or streams.block >= SAMPLE_BLOCKS:
+    if streams.calibrating or streams.block >= SAMPLE_BLOCKS:
         return powers, problem.counts, []
     return (
         powers,
@@ -57,14 +57,14 @@ def simulate_block(
     )
 
 
-def _draw_symbols(link: Link, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _draw_symbols(link: Setup, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The block's distinct vectors, and which of them is sent at each time."""
     size = (link.vectors, link.sizes[0])
     return distinct_rows(rng.integers(len(link.constellation.points), size=size))
 
 
 def _as_known(
-    link: Link, estimate: Estimate, symbols: np.ndarray, counts: np.ndarray, streams: Streams
+    link: Setup, estimate: Estimate, symbols: np.ndarray, counts: np.ndarray, streams: Streams
 ) -> Problem:
     """All that a precoder may see. The true channel is not part of it."""
     return Problem(
@@ -85,7 +85,7 @@ def _as_known(
 
 
 def _transmit(
-    link: Link, truth: Channel, estimate: Estimate, symbols: np.ndarray, design: Precoded
+    link: Setup, truth: Channel, estimate: Estimate, symbols: np.ndarray, design: Precoded
 ) -> np.ndarray:
     """The noise-free points (T, K) on the receivers' unit grid."""
     points = receive(truth.cascaded, truth.direct, design.reflection, design.x) / design.gain
@@ -99,7 +99,11 @@ def _transmit(
 
 
 def _tally_designs(
-    records: np.ndarray, link: Link, estimate: Estimate, counts: np.ndarray, designs: list[Precoded]
+    records: np.ndarray,
+    link: Setup,
+    estimate: Estimate,
+    counts: np.ndarray,
+    designs: list[Precoded],
 ) -> np.ndarray:
     """Record power and outage. Returns how often each vector is sent, per target."""
     power = np.array([design.power for design in designs])
@@ -130,19 +134,19 @@ def _tally_designs(
 
 def _detect(
     records: np.ndarray,
-    link: Link,
+    link: Setup,
     streams: Streams,
     points: np.ndarray,
     symbols: np.ndarray,
     deviations: np.ndarray,
     transmissions: np.ndarray,
 ) -> None:
-    """Record the errors, counted and expected. A pilot block needs only the expected ones."""
+    """Record the errors, counted and expected. A calibration block needs only the expected ones."""
     chances = error_probability(link.constellation, points, symbols, deviations[:, None])
     records["expected_errors"] = (chances.sum(axis=2) * transmissions).sum(axis=1)
     records["symbols"] = transmissions.sum(axis=1) * link.sizes[0]
     records["bits"] = records["symbols"] * link.constellation.bits
-    if streams.pilot:
+    if streams.calibrating:
         return
     rng = streams(Purpose.NOISE)
     start = rng.bit_generator.state

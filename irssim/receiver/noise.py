@@ -10,10 +10,10 @@ from functools import cache
 
 import numpy as np
 
-from irssim.compiled import entry_point, frozen, kernel
 from irssim.constellation import Constellation
-from irssim.link.detection import Detector, clearance, new_detector, slice_circle, slice_grid
-from irssim.link.exact import decision_probabilities
+from irssim.numerics.compiled import entry_point, frozen, kernel
+from irssim.receiver.detection import Detector, clearance, new_detector, slice_circle, slice_grid
+from irssim.receiver.exact import decision_probabilities
 
 # A point in or near a wrong region, sent 1e12 times, could not be simulated draw by draw. Past
 # this many expected draws its decisions come from their multinomial distribution instead.

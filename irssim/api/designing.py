@@ -12,13 +12,13 @@ from pydantic import ValidationError
 
 from irssim.constellation import Constellation, constellation
 from irssim.errors import InputError, suggestion
-from irssim.precoding.one_by_one import one_by_one
 from irssim.precoding.problem import Designs, Problem, SolverOptions, error_shape
 from irssim.precoding.registry import BUILT_IN, built_in_name
 from irssim.precoding.slp.batch import design_batch
+from irssim.precoding.slp.one_by_one import one_by_one
 from irssim.precoding.slp.schemes import per_symbol
-from irssim.precoding.symbol_level import Batch, Method, expand, symmetry_classes
-from irssim.scenario import tables, values
+from irssim.precoding.slp.symbol_level import Batch, Method, expand, symmetry_classes
+from irssim.scenario import keys, values
 from irssim.scenario.reading import explain
 from irssim.units import from_db
 
@@ -237,6 +237,6 @@ def _method(
 
 def _options(solver: Mapping[str, float] | None) -> SolverOptions:
     try:
-        return SolverOptions(**dict(tables.Solver.model_validate(solver or {})))
+        return SolverOptions(**dict(keys.Solver.model_validate(solver or {})))
     except ValidationError as error:
         raise InputError(explain(error, "solver")) from None

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.compiled import kernel
-from irssim.precoding.numerics.dense import copy, real_dot
+from irssim.numerics.compiled import kernel
+from irssim.numerics.dense import copy, real_dot
 
 _STATE = np.dtype(
     [

@@ -6,7 +6,7 @@ parts. With the element innermost, each loop here compiles to packed SIMD instru
 
 import numpy as np
 
-from irssim.compiled import kernel
+from irssim.numerics.compiled import kernel
 
 
 @kernel

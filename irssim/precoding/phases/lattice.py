@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.compiled import kernel
-from irssim.precoding.numerics.rows import shift_element
+from irssim.numerics.compiled import kernel
+from irssim.numerics.rows import shift_element
 from irssim.precoding.problem import allowed_phases
 
 

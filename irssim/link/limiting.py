@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from irssim.precoding.problem import Precoded, Target
-from irssim.precoding.symbol_level import onto_budget
+from irssim.precoding.slp.symbol_level import onto_budget
 
 _ROUNDING = 1 + 1e-9  # a budget may equal the limit
 

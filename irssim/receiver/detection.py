@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.compiled import kernel
 from irssim.constellation import Constellation
+from irssim.numerics.compiled import kernel
 
 
 class Detector(NamedTuple):

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from irssim.compiled import work_clock
 from irssim.constellation import Constellation
-from irssim.precoding.grid import choose_grid
+from irssim.numerics.compiled import work_clock
 from irssim.precoding.problem import Designs, Precoded, Precoder, Problem, Target
+from irssim.precoding.slp.grid_scale import choose_grid
 
 Solver = Callable[[np.ndarray, float], Designs]
 """Designs symbol vectors (T, K) at a grid scale, for one block's channel and targets."""

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from irssim.compiled import KERNEL_OPTIONS, F, entry_point, frozen, kernel
-from irssim.precoding.lattice import (
+from irssim.numerics.compiled import KERNEL_OPTIONS, F, entry_point, frozen, kernel
+from irssim.numerics.lbfgs import Search, advance, begin, new_search
+from irssim.numerics.rows import combine, copy_row, load_channel, reflect, set_angles
+from irssim.precoding.phases.lattice import (
     Lattice,
     locate,
     move,
@@ -19,14 +21,12 @@ from irssim.precoding.lattice import (
     rate_moves,
     round_phases,
 )
-from irssim.precoding.numerics.lbfgs import Search, advance, begin, new_search
-from irssim.precoding.numerics.rows import combine, copy_row, load_channel, reflect, set_angles
 from irssim.precoding.problem import Problem
 
 _ROTATIONS = 4
 
 
-class Surface(NamedTuple):
+class PhaseSearch(NamedTuple):
     """The workspace of the search. A direct link is one more row, whose phase stays 1."""
 
     channel: np.ndarray  # (K, M, 2, N)
@@ -65,7 +65,7 @@ def cost_of(model_type: type) -> Callable[[F], F]:
     return register
 
 
-def new_surface(problem: Problem, amplitudes: np.ndarray) -> Surface:
+def new_phase_search(problem: Problem, amplitudes: np.ndarray) -> PhaseSearch:
     """A workspace that holds the problem's channel, with user k divided by `amplitudes[k]`."""
     users, elements, antennas = problem.cascaded.shape
     rows = elements + (problem.direct is not None)
@@ -78,7 +78,7 @@ def new_surface(problem: Problem, amplitudes: np.ndarray) -> Surface:
         frozen(direct, complex),
         1.0 / amplitudes,
     )
-    return Surface(
+    return PhaseSearch(
         channel,
         np.ones((2, rows)) * [[1.0], [0.0]],
         np.zeros((2, rows)),
@@ -98,7 +98,7 @@ def random_starts(problem: Problem, count: int) -> np.ndarray:
     return problem.random().uniform(0, 2 * np.pi, (count, problem.cascaded.shape[1]))
 
 
-def best_reflection(surface: Surface) -> np.ndarray:
+def best_reflection(surface: PhaseSearch) -> np.ndarray:
     """The reflection (N,) that `search_phases` found."""
     real, imaginary = surface.best_phases[:, : len(surface.search.point)]
     return real + 1j * imaginary
@@ -116,7 +116,7 @@ def _channel_layout(
 
 
 @kernel
-def search_phases(model: Any, surface: Surface, starts: np.ndarray) -> float:
+def search_phases(model: Any, surface: PhaseSearch, starts: np.ndarray) -> float:
     """Descend from each row of angles in `starts`, keep the best, and end on allowed phases."""
     best = np.inf
     for start in range(len(starts)):
@@ -137,7 +137,7 @@ def search_phases(model: Any, surface: Surface, starts: np.ndarray) -> float:
 
 
 @kernel
-def _descend(model: Any, surface: Surface, start: np.ndarray) -> float:
+def _descend(model: Any, surface: PhaseSearch, start: np.ndarray) -> float:
     """L-BFGS on the angles."""
     search = surface.search
     for n in range(len(start)):
@@ -152,14 +152,14 @@ def _descend(model: Any, surface: Surface, start: np.ndarray) -> float:
 
 
 @kernel
-def turn_to(surface: Surface, angles: np.ndarray) -> None:
+def turn_to(surface: PhaseSearch, angles: np.ndarray) -> None:
     """Set the phases, and the effective channels that they give."""
     set_angles(surface.phases, angles)
     reflect(surface.effective, surface.channel, surface.phases)
 
 
 @kernel
-def angle_slopes(surface: Surface, out: np.ndarray, factor: float) -> None:
+def angle_slopes(surface: PhaseSearch, out: np.ndarray, factor: float) -> None:
     """`factor` times the cost's derivative in each angle, from `surface.slope`."""
     phases, pull = surface.phases, surface.pull
     combine(pull, surface.flat_channel, surface.flat_slope)
@@ -168,7 +168,7 @@ def angle_slopes(surface: Surface, out: np.ndarray, factor: float) -> None:
 
 
 @kernel
-def descend_lattice(model: Any, surface: Surface) -> float:
+def descend_lattice(model: Any, surface: PhaseSearch) -> float:
     """Try the single moves that go downhill to first order, until none lowers the cost."""
     lattice, phases, effective = surface.lattice, surface.phases, surface.effective
     reflect(effective, surface.channel, phases)

@@ -18,7 +18,7 @@ _BUDGET_REFERENCE_DB = 10.0  # under a budget, designs start from this target an
 
 
 @dataclass(frozen=True)
-class Link:
+class Setup:
     """Everything about a sweep point but its target, in watts."""
 
     sizes: tuple[int, int, int]  # users, elements, antennas
@@ -37,7 +37,7 @@ class Link:
     max_power: float
 
 
-def build_link(point: Scenario) -> Link:
+def build_setup(point: Scenario) -> Setup:
     """The link of a scenario without a sweep."""
     system, csi = point.system, point.csi
     noise_power = from_dbm(per_user(system.noise_dbm, system.users))
@@ -54,7 +54,7 @@ def build_link(point: Scenario) -> Link:
             shape,
             drawn=csi.error == "ball",
         )
-    return Link(
+    return Setup(
         (system.users, system.elements, system.antennas),
         point.run.symbols_per_block,
         constellation(system.modulation),

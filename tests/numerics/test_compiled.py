@@ -5,7 +5,7 @@ import numba
 import numpy as np
 import pytest
 
-from irssim.compiled import kernel, source_digest
+from irssim.numerics.compiled import kernel, source_digest
 
 
 def test_the_cache_key_follows_callees_in_other_files(tmp_path):

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
 
-from irssim.channel.saved import AXES
+from irssim.channel.files.saved import AXES
 from irssim.constellation import canonical_modulation
 from irssim.precoding.problem import SolverOptions
 from irssim.scenario import values

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from irssim.channel.array_files import describe_shape, open_array
+from irssim.channel.files.array_files import describe_shape, open_array
 from irssim.channel.model import Channel
 from irssim.errors import InputError, RunError
 
@@ -40,7 +40,7 @@ class Survey:
     gains: dict[str, float]  # each link's mean power per entry
 
 
-class _Link:
+class _SavedArray:
     """One array, read as (draw, *AXES[role])."""
 
     def __init__(self, role: str, source: Source) -> None:
@@ -101,10 +101,10 @@ class SavedChannels:
     """`cascaded`, or `bs_irs` and `irs_user`, and perhaps `direct`, with sizes that agree."""
 
     def __init__(self, sources: dict[str, Source]) -> None:
-        self.links = [_Link(role, source) for role, source in sources.items()]
+        self.links = [_SavedArray(role, source) for role, source in sources.items()]
         self.has_direct = "direct" in sources or any(s.last_row_is_direct for s in sources.values())
         self.sizes: dict[str, int] = {}
-        witnesses: dict[str, _Link] = {}
+        witnesses: dict[str, _SavedArray] = {}
         for link in self.links:
             for axis, size in link.sizes.items():
                 witness = witnesses.setdefault(axis, link)

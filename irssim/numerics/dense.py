@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irssim.compiled import kernel
+from irssim.numerics.compiled import kernel
 
 
 @kernel

@@ -6,9 +6,9 @@ from scipy import integrate, stats
 
 import irssim
 from irssim.constellation import MODULATIONS
-from irssim.link.exact import error_probability
-from irssim.link.noise import count_errors
-from irssim.link.reception import push_to_boundary
+from irssim.receiver.exact import error_probability
+from irssim.receiver.noise import count_errors
+from irssim.receiver.reception import push_to_boundary
 from tests.support import gaussian, qpsk_ser
 
 

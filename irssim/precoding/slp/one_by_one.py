@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from irssim.precoding.half_planes import SymbolProblem, symbol_problem
 from irssim.precoding.problem import Designs, Problem, SolverOptions
+from irssim.precoding.slp.half_planes import SymbolProblem, symbol_problem
 from irssim.precoding.slp.schemes import per_symbol
-from irssim.precoding.symbol_level import Batch, Method, Solver
+from irssim.precoding.slp.symbol_level import Batch, Method, Solver
 
 
 @dataclass(frozen=True)
-class Outcome:
+class VectorDesign:
     """One vector's design; x is None if none was found."""
 
     x: np.ndarray | None = None
@@ -22,7 +22,7 @@ class Outcome:
     lower_bound: float | None = None  # the method's own, in place of the certificate
 
 
-Algorithm = Callable[[SymbolProblem, SolverOptions], Outcome]
+Algorithm = Callable[[SymbolProblem, SolverOptions], VectorDesign]
 
 
 def one_by_one(algorithm: Algorithm, skip_infeasible: bool = True) -> Method:
@@ -36,7 +36,7 @@ def one_by_one(algorithm: Algorithm, skip_infeasible: bool = True) -> Method:
             designs = Designs.empty(len(symbols), *problem.cascaded.shape[1:])
             designs.lower_bound[:] = certified(symbols, grid_scale).lower_bound
             for t, vector in enumerate(symbols):
-                outcome = Outcome()
+                outcome = VectorDesign()
                 if designs.lower_bound[t] < np.inf or not skip_infeasible:
                     rng = np.random.default_rng([block_key, *vector])
                     task = symbol_problem(problem, vector, batch.amplitudes, grid_scale, rng)

@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from irssim.compiled import work_clock
 from irssim.errors import InputError, RunError
-from irssim.precoding.half_planes import TOLERANCE, SymbolProblem, symbol_problem
-from irssim.precoding.one_by_one import Outcome, one_by_one
+from irssim.numerics.compiled import work_clock
 from irssim.precoding.problem import (
     Precoded,
     Precoder,
@@ -20,7 +18,9 @@ from irssim.precoding.problem import (
     Target,
     quantise,
 )
-from irssim.precoding.symbol_level import Batch, as_precoded, onto_budget, solve_block
+from irssim.precoding.slp.half_planes import TOLERANCE, SymbolProblem, symbol_problem
+from irssim.precoding.slp.one_by_one import VectorDesign, one_by_one
+from irssim.precoding.slp.symbol_level import Batch, as_precoded, onto_budget, solve_block
 
 
 def custom_precoder(name: str, design: Callable[..., Any], problem: Problem) -> Precoder:
@@ -30,7 +30,7 @@ def custom_precoder(name: str, design: Callable[..., Any], problem: Problem) -> 
         started = work_clock()
         function = _guarded(name, design) if inspect.isclass(design) else design
 
-        def algorithm(task: SymbolProblem, options: SolverOptions) -> Outcome:
+        def algorithm(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
             return _checked(name, _guarded(name, function, task), task, problem.phase_bits)
 
         batch = Batch(problem.symbols, problem.counts, np.sqrt(problem.noise_power * target.snr))
@@ -58,9 +58,9 @@ def _guarded(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
         raise RunError(f"the scheme {name!r} raised an error:\n{trace.rstrip()}") from error
 
 
-def _checked(name: str, returned: Any, task: SymbolProblem, bits: int | None) -> Outcome:
+def _checked(name: str, returned: Any, task: SymbolProblem, bits: int | None) -> VectorDesign:
     if returned is None:
-        return Outcome()
+        return VectorDesign()
     _, elements, antennas = task.cascaded.shape
     try:
         x, reflection = (np.asarray(part, complex) for part in returned)
@@ -82,4 +82,4 @@ def _checked(name: str, returned: Any, task: SymbolProblem, bits: int | None) ->
             f"the scheme {name!r} returned reflection[{misses.argmax()}] = "
             f"{reflection[misses.argmax()]:.6g}, but each entry must have {rule}"
         )
-    return Outcome(x, reflection)
+    return VectorDesign(x, reflection)

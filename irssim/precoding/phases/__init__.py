@@ -1,0 +1,1 @@
+"""Searches over the phases, which the schemes share."""

@@ -1,0 +1,1 @@
+"""Noise, detection and the exact error probability."""
