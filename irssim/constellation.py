@@ -65,6 +65,8 @@ def canonical_modulation(name: str) -> str:
 def constellation(name: str) -> Constellation:
     """The constellation called `name`: bpsk, qpsk, 8psk, 16psk, 16qam or 64qam.
 
+    Its Q points have unit mean energy. Those of PSK are exp(jπ(2q + 1)/Q), and BPSK's are ±1.
+
     >>> constellation("bpsk").points.real
     array([ 1., -1.])
     """
@@ -114,3 +116,20 @@ def _qam(order: int) -> _Geometry:
     near = distance * (np.abs(levels) - 1)
     far = np.where(np.abs(levels) == side - 1, np.inf, near + 2 * distance)
     return points, _gray(column) * side + _gray(row), normals, near, far, distance
+
+
+def distinct_rows(symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows of `symbols` (T, K), and the index among them of each row."""
+    packed = np.ascontiguousarray(symbols, np.uint8)
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    return symbols[first], inverse
+
+
+def symmetry_classes(
+    alphabet: Constellation, symbols: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """One vector per class; each vector's class; and the rotation from its class's x to its own."""
+    turns = alphabet.rotated.argmin(axis=0)[symbols[:, 0]]
+    classes, inverse = distinct_rows(alphabet.rotated[turns[:, None], symbols])
+    return classes, inverse, alphabet.rotations[turns].conj()

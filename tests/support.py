@@ -5,15 +5,17 @@ import sys
 import time
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from scipy.stats import norm
 
 import irssim
-from irssim.precoding.problem import Problem
+from irssim.constellation import distinct_rows
+from irssim.link.amplifier import amplify
+from irssim.precoding.problem import Problem, Targets
 from irssim.precoding.registry import BUILT_IN
-from irssim.precoding.slp.symbol_level import distinct_rows
 from irssim.scenario.keys import TABLE_OF
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -100,8 +102,28 @@ def block_problem(seed, delta=0.0, modulation="qpsk", vectors=64, sizes=(3, 32, 
     return Problem(**given | fields)
 
 
+class Target(NamedTuple):
+    snr: np.ndarray
+    budget: float | None = None
+
+
 def precoder(name, problem):
-    return BUILT_IN[name].prepare(problem)
+    """A function from one target to what is sent, without the axis over targets."""
+
+    def precode(target):
+        budgets = None if target.budget is None else np.array([target.budget])
+        targets = Targets(target.snr / target.snr.max(), target.snr.max()[None], budgets)
+        made = BUILT_IN[name].precode(problem, targets)
+        (scale,), (power,) = amplify(made, targets, problem.counts, np.inf)
+        return made._replace(
+            x=made.x[0] * scale**0.5,
+            reflection=made.reflection[0, 0] if BUILT_IN[name].per_block else made.reflection[0],
+            power=power,
+            gain=made.gain[0] * scale**0.5,
+            lower_bound=None if made.lower_bound is None else made.lower_bound[0] * scale,
+        )
+
+    return precode
 
 
 def scenario(**keys):

@@ -68,3 +68,16 @@ def test_links_lead_somewhere(path):
                 r"^#+ (.*)", (path.parent / target).read_text("utf-8"), re.MULTILINE
             )
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_imports_point_down_the_map():
+    order = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", page("code"), re.MULTILINE)
+    for level, name in enumerate(order):
+        for path in (ROOT / "irssim" / name).rglob("*.py"):
+            imported = re.findall(r"^ *from irssim\.(\w+)", path.read_text("utf-8"), re.MULTILINE)
+            assert not set(imported) & set(order[:level]), path
+
+
+def test_every_public_function_has_an_example():
+    functions = filter(inspect.isfunction, (getattr(irssim, name) for name in irssim.__all__))
+    assert [function.__name__ for function in functions if ">>>" not in function.__doc__] == []

@@ -14,7 +14,7 @@ for library in ("OMP", "OPENBLAS", "MKL", "RAYON"):  # one thread, set before Nu
 
 def main(chosen: list[str]) -> None:
     """Print the tables of the chosen sections, or of all."""
-    from benchmarks import designs, noise, quality, runs
+    from benchmarks import designs, noise, quality, release, runs
 
     from irssim.report.tables import layout
 
@@ -27,6 +27,7 @@ def main(chosen: list[str]) -> None:
         "reference": quality.reference_powers,
         "robust-blp": quality.robust_blp,
         "noise": noise.against_numpy,
+        "release": release.against_release,
         "workers": runs.workers,
         "profile": runs.profile,
         "memory": runs.memory,

@@ -22,19 +22,27 @@ PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python
 OLDEST = (3, 11)
 
 
-def prepare() -> None:
-    """Install the project, unless the environment already matches pyproject.toml."""
+def extras_for(arguments: list[str]) -> set[str]:
+    """A run needs no extra unless it is on a cluster. Other modules are a developer's tools."""
+    if arguments[0] != "irssim" and not arguments[0].endswith(".py"):
+        return {"cluster", "dev"}
+    return {"cluster"} if any(word.startswith("--scheduler") for word in arguments) else set()
+
+
+def prepare(extras: set[str]) -> None:
+    """Install the project, unless the environment has these extras and matches pyproject.toml."""
     stamp = ENVIRONMENT / "installed"
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
-    if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
+    if PYTHON.exists() and stamp.exists() and {wanted, *extras} <= set(stamp.read_text().split()):
         return
     print(f"Installing irssim and its dependencies into {ENVIRONMENT}", file=sys.stderr)
     if not (PYTHON.exists() and (ENVIRONMENT / "pyvenv.cfg").exists()):
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    install = [str(PYTHON), "-m", "pip", "install", "--quiet", "--editable", ".[dev]"]
+    project = f".[{','.join(sorted(extras))}]" if extras else "."
+    install = [str(PYTHON), "-m", "pip", "install", "--quiet", "--editable", project]
     if subprocess.call(install, cwd=ROOT, stdout=sys.stderr):
         sys.exit("The installation failed; see above. Deleting .venv starts it afresh.")
-    stamp.write_text(wanted)
+    stamp.write_text(" ".join([wanted, *extras]))
 
 
 def main(arguments: list[str]) -> int:
@@ -43,7 +51,7 @@ def main(arguments: list[str]) -> int:
         sys.exit("irssim needs Python 3.11 or newer")
     if not arguments:
         sys.exit(__doc__)
-    prepare()
+    prepare(extras_for(arguments))
     command = [str(PYTHON), *([] if arguments[0].endswith(".py") else ["-m"]), *arguments]
     if os.name != "nt":
         os.execv(PYTHON, command)  # so that signals reach the command itself

@@ -48,6 +48,15 @@ def run(
     Raises:
         InputError: for bad input.
         RunError: if the run cannot go on. Like KeyboardInterrupt, it is raised after saving.
+
+    In each block, user k receives `(reflection @ cascaded[k] + direct[k]) @ x` and Gaussian noise.
+    The SER is the share of symbols detected wrongly, and the power the mean of ‖x‖².
+
+    >>> scenario = {"sweep": {"snr_db": [0, 10]}, "run": {"blocks": 5}}
+    >>> results = run(scenario, workers=1, progress=False)
+    >>> low, high = (row["mean_power_dbm"] for row in results.rows())
+    >>> round(high - low, 6)
+    10.0
     """
     plan = make_plan(scenario)
     path = default_output(plan) if output is None else Path(output)

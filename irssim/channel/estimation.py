@@ -1,22 +1,34 @@
 """What the base station knows of a channel: an estimate, and radii that bound its error."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
 from irssim.channel.model import Channel, complex_normal, user_norms
 
+Stream = Callable[[], np.random.Generator]
+"""Opens the block's stream for errors. That takes time, so a model without errors leaves it."""
 
-@dataclass(frozen=True)
-class Estimate:
-    """The estimated channel, with a bound on each user's error."""
 
-    channel: Channel
+class Knowledge(NamedTuple):
+    """The true channel, its estimate, and a bound on each user's error."""
+
+    truth: Channel
+    estimate: Channel
     radius: np.ndarray  # (K,), on ‖Δ_k‖_F
     direct_radius: np.ndarray  # (K,)
-    outside: int = 0  # the users whose error exceeds a radius
+    outside: int | None = None  # the users whose error exceeds a radius, if any can
+
+
+class ErrorModel(Protocol):
+    """How the estimate differs from the channel."""
+
+    def estimate(self, channel: Channel, stream: Stream) -> Knowledge:
+        """What is true and what is known, given the channel that was drawn."""
 
 
 @dataclass(frozen=True)
@@ -29,19 +41,20 @@ class BoundedError:
     shape: np.ndarray | None
     drawn: bool  # uniformly; otherwise the estimate is the given channel, and the error comes later
 
-    def estimate(self, channel: Channel, rng: np.random.Generator) -> Estimate:
-        """The estimate of `channel`."""
+    def estimate(self, channel: Channel, stream: Stream) -> Knowledge:
+        """`channel` is the truth."""
+        rng = stream() if self.drawn and (self.delta.any() or self.direct_delta.any()) else None
         cascaded, radius = self._perturb(channel.cascaded, self.delta, rng)
         if channel.direct is None:
-            return Estimate(Channel(cascaded), radius, np.zeros_like(radius))
+            return Knowledge(channel, Channel(cascaded), radius, 0 * radius)
         direct, direct_radius = self._perturb(channel.direct, self.direct_delta, rng)
-        return Estimate(Channel(cascaded, direct), radius, direct_radius)
+        return Knowledge(channel, Channel(cascaded, direct), radius, direct_radius)
 
     def _perturb(
-        self, truth: np.ndarray, delta: np.ndarray, rng: np.random.Generator
+        self, truth: np.ndarray, delta: np.ndarray, rng: np.random.Generator | None
     ) -> tuple[np.ndarray, np.ndarray]:
         radius = delta * user_norms(truth) if self.relative else delta
-        if not self.drawn:
+        if rng is None:
             return truth, radius
         error = complex_normal(rng, *truth.shape)
         lengths = radius * rng.random(len(truth)) ** (1 / (2 * truth[0].size))
@@ -61,10 +74,10 @@ class Pilots:
     variance: float
     confidence: float
 
-    def estimate(self, channel: Channel, rng: np.random.Generator) -> Estimate:
+    def estimate(self, channel: Channel, stream: Stream) -> Knowledge:
         """The estimate of `channel`. Each radius holds its error with probability `confidence`."""
         users, elements, antennas = channel.cascaded.shape
-        deviation = self.variance**0.5
+        rng, deviation = stream(), self.variance**0.5
         error = deviation * complex_normal(rng, users, elements, antennas)
         direct, direct_radius, outside = None, 0.0, np.zeros(users, bool)
         if channel.direct is None:
@@ -76,7 +89,8 @@ class Pilots:
             radius = deviation * _shared_quantile(elements, antennas, self.confidence) ** 0.5
             direct_radius = deviation * gammaincinv(antennas, self.confidence) ** 0.5
             outside = user_norms(direct_error) > direct_radius
-        return Estimate(
+        return Knowledge(
+            channel,
             Channel(channel.cascaded + error, direct),
             np.full(users, radius),
             np.full(users, direct_radius),

@@ -31,26 +31,33 @@ class Geometry:
         """The mean power gain over `distance` metres."""
         return np.asarray(from_db(-self.reference_loss_db) * np.power(distance, -exponent))
 
+
+class CircleModel:
+    """Rician to the surface, Rayleigh from it. Direct links come last and change no other draw."""
+
+    def __init__(self, geometry: Geometry, users: int, elements: int, antennas: int) -> None:
+        self.geometry, self.sizes = geometry, (users, elements, antennas)
+        self._scattered = float(1 / (1 + from_db(geometry.rician_k_db)))
+        self._amplitude = self.mean_gains()["cascaded"] ** 0.5
+
     def mean_gains(self) -> dict[str, float]:
         """Each link's mean power per entry; the direct link's is that at the surface."""
-        bs_irs = float(self.gain(self.d_bi_m, self.alpha_bi))
-        irs_user = float(self.gain(self.d_iu_m, self.alpha_iu))
+        geometry = self.geometry
+        bs_irs = float(geometry.gain(geometry.d_bi_m, geometry.alpha_bi))
+        irs_user = float(geometry.gain(geometry.d_iu_m, geometry.alpha_iu))
         gains = {"bs_irs": bs_irs, "irs_user": irs_user, "cascaded": bs_irs * irs_user}
-        if self.direct_link:
-            gains["direct"] = float(self.gain(self.d_bi_m, self.alpha_bu))
+        if geometry.direct_link:
+            gains["direct"] = float(geometry.gain(geometry.d_bi_m, geometry.alpha_bu))
         return gains
 
-
-def draw_channel(
-    geometry: Geometry, users: int, elements: int, antennas: int, rng: np.random.Generator
-) -> Channel:
-    """Rician to the surface, Rayleigh from it. Direct links come last and change no other draw."""
-    scattered = 1 / (1 + from_db(geometry.rician_k_db))
-    bs_irs = (1 - scattered) ** 0.5 + scattered**0.5 * complex_normal(rng, elements, antennas)
-    irs_user = geometry.mean_gains()["cascaded"] ** 0.5 * complex_normal(rng, users, elements)
-    cascaded = irs_user[:, :, None] * bs_irs
-    if not geometry.direct_link:
-        return Channel(cascaded)
-    places = geometry.d_bi_m + geometry.d_iu_m * np.exp(2j * np.pi * rng.random(users))
-    amplitudes = np.sqrt(geometry.gain(np.abs(places), geometry.alpha_bu))
-    return Channel(cascaded, amplitudes[:, None] * complex_normal(rng, users, antennas))
+    def draw(self, rng: np.random.Generator) -> Channel:
+        """One block's channel."""
+        geometry, (users, elements, antennas), share = self.geometry, self.sizes, self._scattered
+        bs_irs = (1 - share) ** 0.5 + share**0.5 * complex_normal(rng, elements, antennas)
+        irs_user = self._amplitude * complex_normal(rng, users, elements)
+        cascaded = irs_user[:, :, None] * bs_irs
+        if not geometry.direct_link:
+            return Channel(cascaded)
+        places = geometry.d_bi_m + geometry.d_iu_m * np.exp(2j * np.pi * rng.random(users))
+        amplitudes = np.sqrt(geometry.gain(np.abs(places), geometry.alpha_bu))
+        return Channel(cascaded, amplitudes[:, None] * complex_normal(rng, users, antennas))

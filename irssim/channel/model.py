@@ -5,6 +5,7 @@ g[k] = reflection @ cascaded[k] + direct[k]
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -15,6 +16,16 @@ class Channel:
 
     cascaded: np.ndarray  # (K, N, M)
     direct: np.ndarray | None = None  # (K, M)
+
+
+class ChannelModel(Protocol):
+    """A way to draw channels, at one setting."""
+
+    def draw(self, rng: np.random.Generator) -> Channel:
+        """One block's channel, from `rng` alone."""
+
+    def mean_gains(self) -> dict[str, float]:
+        """Each link's mean power per entry."""
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:

@@ -59,7 +59,9 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path]) -> None:
     if plan.saved:
         table.append(["draws", f"{plan.draws:,}" if plan.draws else "1, which every block uses"])
     gains = (
-        plan.survey.gains if plan.survey else build_setup(plan.settings[0][0]).geometry.mean_gains()
+        plan.survey.gains
+        if plan.survey
+        else build_setup(plan.settings[0][0]).channel_model.mean_gains()
     )
     table += [[f"mean gain, {link}", f"{to_db(gain):.1f} dB"] for link, gain in gains.items()]
     points, least, most = results.tallies.size, fewest_blocks(plan), rule.limit[0]

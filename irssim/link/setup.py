@@ -1,31 +1,36 @@
-"""From one sweep point's keys to the objects that the channel, precoder and receiver take."""
+"""From one sweep point's keys to the objects that the channel, precoder and receiver take.
+
+A channel model and an error model are each chosen here, and nowhere else.
+"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from irssim.channel.estimation import BoundedError, Pilots
-from irssim.channel.fading import Geometry
+from irssim.channel.estimation import BoundedError, ErrorModel, Pilots
+from irssim.channel.fading import CircleModel, Geometry
+from irssim.channel.model import ChannelModel
 from irssim.constellation import Constellation, constellation
-from irssim.precoding.problem import SolverOptions, Target, error_shape
+from irssim.precoding.problem import SolverOptions, Targets, error_shape
 from irssim.scenario.schema import Scenario, per_user
 from irssim.scenario.values import finite_bits, weight_matrix
 from irssim.units import from_db, from_dbm
 
 _MARGINS = {"exact": 1.0, "paper": math.sqrt(2), "none": 0.0}
-_BUDGET_REFERENCE_DB = 10.0  # under a budget, designs start from this target and are scaled
+_BUDGET_REFERENCE = 10.0  # under a budget, an own scheme designs for this γ and is then scaled
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Setup:
     """Everything about a sweep point but its target, in watts."""
 
-    sizes: tuple[int, int, int]  # users, elements, antennas
+    users: int
     vectors: int  # per block
     constellation: Constellation
-    geometry: Geometry
-    estimator: BoundedError | Pilots
+    channel_model: ChannelModel
+    error_model: ErrorModel
     worst_case: bool
     margin: float  # the factor from the true radii to those designed for
     error_shape: np.ndarray | None
@@ -38,44 +43,54 @@ class Setup:
 
 
 def build_setup(point: Scenario) -> Setup:
-    """The link of a scenario without a sweep."""
+    """The set-up of a scenario without a sweep."""
     system, csi = point.system, point.csi
     noise_power = from_dbm(per_user(system.noise_dbm, system.users))
     shape = None if csi.error_weight is None else error_shape(weight_matrix(csi.error_weight))
-    estimator: BoundedError | Pilots
-    if csi.error == "pilots":
-        energy = csi.pilot_length * from_dbm(csi.pilot_power_dbm)
-        estimator = Pilots(float(noise_power.mean() / energy), csi.pilot_confidence)
-    else:
-        estimator = BoundedError(
-            per_user(csi.delta, system.users),
-            per_user(csi.delta if csi.direct_delta is None else csi.direct_delta, system.users),
-            csi.delta_unit == "relative",
-            shape,
-            drawn=csi.error == "ball",
-        )
     return Setup(
-        (system.users, system.elements, system.antennas),
-        point.run.symbols_per_block,
-        constellation(system.modulation),
-        Geometry(**{key.name: getattr(point.channel, key.name) for key in fields(Geometry)}),
-        estimator,
-        csi.error == "worst_case",
-        _MARGINS[csi.margin],
-        shape,
-        noise_power,
-        finite_bits(system.phase_bits),
-        None if isinstance(system.grid_scale, str) else system.grid_scale,
-        SolverOptions(**dict(point.solver)),
-        point.run.sampler == "tail",
-        float(from_dbm(system.max_power_dbm)),
+        users=system.users,
+        vectors=point.run.symbols_per_block,
+        constellation=constellation(system.modulation),
+        channel_model=_channel_model(point),
+        error_model=_error_model(point, noise_power, shape),
+        worst_case=csi.error == "worst_case",
+        margin=_MARGINS[csi.margin],
+        error_shape=shape,
+        noise_power=noise_power,
+        phase_bits=finite_bits(system.phase_bits),
+        grid_scale=None if isinstance(system.grid_scale, str) else system.grid_scale,
+        options=SolverOptions(**dict(point.solver)),
+        tail_sampler=point.run.sampler == "tail",
+        max_power=float(from_dbm(system.max_power_dbm)),
     )
 
 
-def build_target(point: Scenario) -> Target:
-    """The target of a scenario without a sweep."""
+def build_targets(points: Sequence[Scenario]) -> Targets:
+    """The targets of scenarios without a sweep, whose users' γ are all in the same ratio."""
+    systems, users = [point.system for point in points], points[0].system.users
+    if systems[0].power_dbm is not None:
+        budgets = from_dbm([system.power_dbm or 0.0 for system in systems])
+        return Targets(np.ones(users), np.full(len(points), _BUDGET_REFERENCE), budgets)
+    snr_db = np.array([per_user(system.snr_db, users) for system in systems])
+    highest = snr_db.max(axis=1)
+    return Targets(from_db((snr_db[0] - highest[0]).round(9)), from_db(highest))
+
+
+def _channel_model(point: Scenario) -> ChannelModel:
     system = point.system
-    if system.power_dbm is None:
-        return Target(from_db(per_user(system.snr_db, system.users)))
-    reference = from_db(per_user(_BUDGET_REFERENCE_DB, system.users))
-    return Target(reference, float(from_dbm(system.power_dbm)))
+    geometry = Geometry(**{key.name: getattr(point.channel, key.name) for key in fields(Geometry)})
+    return CircleModel(geometry, system.users, system.elements, system.antennas)
+
+
+def _error_model(point: Scenario, noise_power: np.ndarray, shape: np.ndarray | None) -> ErrorModel:
+    csi, users = point.csi, point.system.users
+    if csi.error == "pilots":
+        energy = csi.pilot_length * from_dbm(csi.pilot_power_dbm)
+        return Pilots(float(noise_power.mean() / energy), csi.pilot_confidence)
+    return BoundedError(
+        delta=per_user(csi.delta, users),
+        direct_delta=per_user(csi.delta if csi.direct_delta is None else csi.direct_delta, users),
+        relative=csi.delta_unit == "relative",
+        shape=shape,
+        drawn=csi.error == "ball",
+    )

@@ -50,28 +50,32 @@ def kernel(function: F) -> F:
 def entry_point(function: F) -> F:
     """Compile a function that Python calls, on first use, and keep the machine code on disk.
 
-    When several processes need it at once, one compiles and the others load the result.
+    It is compiled apart for each class of its first argument, whose module may bring kernels of
+    its own. When several processes need it at once, one compiles and the others load it.
     """
     options = {"nogil": True, "no_cfunc_wrapper": True, "pipeline_class": _SelfContainedCompiler}
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    dispatchers: dict[type, Any] = {}
 
-    def prepare(arguments: tuple[Any, ...]) -> None:
+    def prepare(arguments: tuple[Any, ...]) -> Any:
+        dispatcher = numba.njit(**_OPTIONS, **options)(function)
         signature = tuple(numba.typeof(argument) for argument in arguments)
         with ExitStack() as stack:
             if (root := _cache_root()) is not None:
-                folder = root / source_digest(function.__module__)
+                folder = root / source_digest(function.__module__, type(arguments[0]).__module__)
                 stack.enter_context(FileLock(f"{folder}.lock"))
                 _enable_caching(dispatcher, folder)
             stack.enter_context(event.install_listener("numba:compile", _Announcer(dispatcher)))
             dispatcher.compile(signature)
+        return dispatcher
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        if not dispatcher.overloads:
+        kind = type(arguments[0])
+        if kind not in dispatchers:
             started = work_clock()
-            prepare(arguments)
+            dispatchers[kind] = prepare(arguments)
             _preparing.seconds = time.perf_counter() - started
-        return dispatcher(*arguments)
+        return dispatchers[kind](*arguments)
 
     return cast(F, call)
 
@@ -93,10 +97,10 @@ def _enable_caching(dispatcher: Any, folder: Path) -> None:
         numba.config.CACHE_DIR = users_choice
 
 
-def source_digest(module: str, package: Path = _PACKAGE) -> str:
-    """A hash of a module's source and that of all the irssim modules it depends on."""
+def source_digest(*modules: str, package: Path = _PACKAGE) -> str:
+    """A hash of modules' sources and those of all the irssim modules they depend on."""
     sources: dict[str, str] = {}
-    pending = [module]
+    pending = [module for module in modules if module.startswith("irssim.")]
     while pending:
         name = pending.pop()
         path = package.joinpath(*name.split(".")[1:]).with_suffix(".py")

@@ -33,21 +33,31 @@ class Search(NamedTuple):
 
     point: np.ndarray
     gradient: np.ndarray
-    work: np.ndarray  # rows: the accepted point, its gradient, the direction
-    history: np.ndarray  # (memory, 2, size): steps and gradient changes
-    coefficients: np.ndarray  # (memory, 2): 1/curvature and the recursion's weight
+    metric: np.ndarray  # the caller may set it in proportion to the inverse Hessian's diagonal
+    base: np.ndarray  # the last point accepted
+    base_gradient: np.ndarray
+    direction: np.ndarray
+    steps: np.ndarray  # (memory, size)
+    changes: np.ndarray  # (memory, size): of the gradient over each step
+    inverse_curvatures: np.ndarray  # (memory,)
+    weights: np.ndarray  # (memory,): of the two-loop recursion
     state: np.ndarray
 
 
 def new_search(size: int, memory: int) -> Search:
     """A workspace for `size` real variables."""
     return Search(
-        np.zeros(size),
-        np.zeros(size),
-        np.zeros((3, size)),
-        np.zeros((memory, 2, size)),
-        np.zeros((memory, 2)),
-        np.zeros(1, _STATE),
+        point=np.zeros(size),
+        gradient=np.zeros(size),
+        metric=np.ones(size),
+        base=np.zeros(size),
+        base_gradient=np.zeros(size),
+        direction=np.zeros(size),
+        steps=np.zeros((memory, size)),
+        changes=np.zeros((memory, size)),
+        inverse_curvatures=np.zeros(memory),
+        weights=np.zeros(memory),
+        state=np.zeros(1, _STATE),
     )
 
 
@@ -64,7 +74,7 @@ def begin(search: Search, first_step: float) -> None:
 def advance(search: Search, value: float, tolerance: float, limit: float) -> bool:
     """Take an evaluation. False once the expected gain is below `tolerance`, or at `limit`."""
     state = search.state[0]
-    base, direction = search.work[0], search.work[2]
+    base, direction = search.base, search.direction
     state.evaluations += 1
     if state.length == 0.0:
         return False
@@ -74,7 +84,7 @@ def advance(search: Search, value: float, tolerance: float, limit: float) -> boo
         if state.evaluations > 1:
             _remember(search)
         copy(base, search.point)
-        copy(search.work[1], search.gradient)
+        copy(search.base_gradient, search.gradient)
         _set_direction(search)
         state.value, state.length = value, 1.0
         state.slope = real_dot(direction, search.gradient)
@@ -96,18 +106,18 @@ def _remember(search: Search) -> None:
     state = search.state[0]
     curvature = change_energy = 0.0
     for i in range(len(search.point)):
-        change = search.gradient[i] - search.work[1, i]
-        curvature += (search.point[i] - search.work[0, i]) * change
-        change_energy += change * change
+        change = search.gradient[i] - search.base_gradient[i]
+        curvature += (search.point[i] - search.base[i]) * change
+        change_energy += change * change * search.metric[i]
     if not curvature > 1e-8 * state.scale * change_energy:
         state.scale *= 2.0  # concave along this step: forget the model and stride further
         state.pairs = 0
         return
-    slot = state.pairs % len(search.history)
+    slot = state.pairs % len(search.steps)
     for i in range(len(search.point)):
-        search.history[slot, 0, i] = search.point[i] - search.work[0, i]
-        search.history[slot, 1, i] = search.gradient[i] - search.work[1, i]
-    search.coefficients[slot, 0] = 1.0 / curvature
+        search.steps[slot, i] = search.point[i] - search.base[i]
+        search.changes[slot, i] = search.gradient[i] - search.base_gradient[i]
+    search.inverse_curvatures[slot] = 1.0 / curvature
     state.scale = curvature / change_energy
     state.pairs += 1
 
@@ -115,22 +125,22 @@ def _remember(search: Search) -> None:
 @kernel
 def _set_direction(search: Search) -> None:
     """The two-loop recursion."""
-    state, direction, memory = search.state[0], search.work[2], len(search.history)
+    state, direction, memory = search.state[0], search.direction, len(search.steps)
     oldest = max(0, state.pairs - memory)
     for i in range(len(direction)):
         direction[i] = -search.gradient[i]
     for pair in range(state.pairs - 1, oldest - 1, -1):
         slot = pair % memory
-        weight = search.coefficients[slot, 0] * real_dot(search.history[slot, 0], direction)
-        search.coefficients[slot, 1] = weight
-        _add(direction, -weight, search.history[slot, 1])
+        weight = search.inverse_curvatures[slot] * real_dot(search.steps[slot], direction)
+        search.weights[slot] = weight
+        _add(direction, -weight, search.changes[slot])
     scale = state.scale
     for i in range(len(direction)):
-        direction[i] *= scale
+        direction[i] *= scale * search.metric[i]
     for pair in range(oldest, state.pairs):
         slot = pair % memory
-        weight = search.coefficients[slot, 0] * real_dot(search.history[slot, 1], direction)
-        _add(direction, search.coefficients[slot, 1] - weight, search.history[slot, 0])
+        weight = search.inverse_curvatures[slot] * real_dot(search.changes[slot], direction)
+        _add(direction, search.weights[slot] - weight, search.steps[slot])
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +23,9 @@ class SolverOptions:
     sdr_randomisations: int = 200
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Problem:
-    """One block as the base station knows it: K users, N elements, M antennas, T vectors."""
+    """One block as the base station knows it: K users, N elements, M antennas, R rows."""
 
     cascaded: np.ndarray  # (K, N, M), the estimate
     direct: np.ndarray | None  # (K, M)
@@ -33,8 +33,8 @@ class Problem:
     direct_radius: np.ndarray  # (K,)
     noise_power: np.ndarray  # (K,)
     constellation: Constellation
-    symbols: np.ndarray  # (T, K) indices; the distinct vectors of the block
-    counts: np.ndarray  # (T,): how often each is sent
+    symbols: np.ndarray  # (R, K) indices: the vectors to design
+    counts: np.ndarray  # (R,): how many of the block's vectors each stands for
     random: Callable[[], np.random.Generator]  # the block's stream for designs, from its start
     phase_bits: int | None = None
     grid_scale: float | None = 1.0  # None: the scheme chooses
@@ -44,7 +44,7 @@ class Problem:
     @property
     def margins(self) -> np.ndarray:
         """ε = r√N + r_direct."""
-        return self.radius * np.sqrt(self.cascaded.shape[1]) + self.direct_radius
+        return self.radius * self.cascaded.shape[1] ** 0.5 + self.direct_radius
 
     def effective(self, reflection: np.ndarray) -> np.ndarray:
         """The estimated g (K, M) under `reflection` (N,)."""
@@ -52,17 +52,12 @@ class Problem:
         return reflected if self.direct is None else reflected + self.direct
 
 
-@dataclass(frozen=True)
-class Target:
-    """The users' linear targets γ. With a `budget` in watts, only their ratios count."""
+class Targets(NamedTuple):
+    """P sets of linear targets γ = level·profile. With `budgets` in watts, the levels are free."""
 
-    snr: np.ndarray
-    budget: float | None = None
-
-    @cached_property
-    def profile(self) -> np.ndarray:
-        """The targets over the largest. Those that are equal up to rounding have equal bytes."""
-        return np.asarray(np.exp(np.log(self.snr / self.snr.max()).round(11)))
+    profile: np.ndarray  # (K,), at most 1
+    levels: np.ndarray  # (P,)
+    budgets: np.ndarray | None = None  # (P,)
 
 
 class Designs(NamedTuple):
@@ -84,24 +79,20 @@ class Designs(NamedTuple):
         )
 
 
-@dataclass(frozen=True)
-class Precoded:
-    """What is sent for each of the block's T distinct symbol vectors."""
+class Precoded(NamedTuple):
+    """A block's designs for its R rows: D = P of them, or D = 1 that is scaled to every target."""
 
-    x: np.ndarray  # (T, M)
-    reflection: np.ndarray  # (T, N), or (N,) if held for the block; zeros without a surface
-    power: np.ndarray  # (T,): infinite for an outage
-    gain: np.ndarray  # (K,): what each receiver divides by before it detects
-    seconds: float  # spent on the design
-    grid_scale: float = 1.0
-    lower_bound: np.ndarray | None = None  # (T,), if certified; infinite where no design exists
-    violated: np.ndarray | None = None  # (T,): sent although it misses its constraints
-    solver_failures: int = 0
-    over_limit: np.ndarray | None = None  # (T,): dropped for needing too much power
-
-
-Precoder = Callable[[Target], Precoded]
-"""A scheme applied to one block. It is called once per target, and may share work between them."""
+    x: np.ndarray  # (D, R, M)
+    reflection: np.ndarray  # (D, R, N), or (D, 1, N) if held; zeros without a surface
+    power: np.ndarray  # (D, R): infinite for an outage
+    gain: np.ndarray  # (D, K): what each receiver divides by before it detects
+    level: np.ndarray | float  # (D,), like all that may be one number: what was designed for
+    seconds: np.ndarray | float  # spent on the design
+    grid_scale: np.ndarray | float = 1.0
+    lower_bound: np.ndarray | None = None  # (D, R), if certified; infinite where no design exists
+    violated: np.ndarray | None = None  # (D, R): sent although it misses its constraints
+    solver_failures: np.ndarray | int = 0
+    uses_surface: bool = True
 
 
 @cache

@@ -3,11 +3,12 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module, metadata
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from irssim.errors import InputError, ScenarioWarning, suggestion
-from irssim.precoding.problem import Precoder, Problem
+from irssim.precoding.problem import Precoded, Problem, Targets
 from irssim.spelling import normal_name
 
 ENTRY_POINT_GROUP = "irssim.schemes"
@@ -21,6 +22,7 @@ class Scheme:
 
     name: str
     location: str = ""  # module:function, below irssim.precoding
+    method: str = ""  # likewise: what `irssim.design` calls, if it takes this scheme
     custom: Callable[..., Any] | None = None  # a user's function or class, in its place
     needs_direct_link: bool = False
     single_user: bool = False
@@ -29,15 +31,21 @@ class Scheme:
     cvxpy_growth: float = 0.0  # the exponent of N in that time
     revision: int = 1  # raised when the method is corrected, so that no result mixes two
 
-    def prepare(self, problem: Problem) -> Precoder:
+    @property
+    def symmetric(self) -> bool:
+        """Whether rotating the symbols just rotates x. Nothing is assumed of an own scheme."""
+        return self.custom is None
+
+    def precode(self, problem: Problem, targets: Targets) -> Precoded:
         """The scheme, applied to one block."""
         if self.custom is not None:
-            from irssim.precoding.custom.per_vector import custom_precoder
+            own = _find("custom.per_vector:precode_per_vector")
+            return cast(Precoded, own(self.name, self.custom, problem, targets))
+        return cast(Precoded, _find(self.location)(problem, targets))
 
-            return custom_precoder(self.name, self.custom, problem)
-        module, function = self.location.split(":")
-        precoder: Precoder = getattr(import_module(f"irssim.precoding.{module}"), function)(problem)
-        return precoder
+    def vector_method(self) -> Callable[..., Any]:
+        """The function at `method`."""
+        return _find(self.method)
 
     def refusal(
         self, users: int, modulation: str, direct: bool, finite: bool, elliptical: bool
@@ -62,18 +70,36 @@ class Scheme:
         return None
 
 
+@cache
+def _find(location: str) -> Callable[..., Any]:
+    module, function = location.split(":")
+    return cast(Callable[..., Any], getattr(import_module(f"irssim.precoding.{module}"), function))
+
+
 BUILT_IN = {
     scheme.name: scheme
     for scheme in (
-        Scheme("slp", "slp.schemes:slp"),
+        Scheme("slp", "slp.schemes:slp", "slp.schemes:per_symbol"),
         Scheme("slp-block", "slp.schemes:slp_block", revision=2),
         Scheme("slp-random", "slp.schemes:slp_random"),
         Scheme("slp-no-irs", "slp.schemes:slp_no_irs", needs_direct_link=True),
-        Scheme("slp-pgd", "reference.pgd:slp_pgd", cvxpy_seconds=0.1, cvxpy_growth=1),
-        Scheme("slp-ao", "reference.single_user:slp_ao", single_user=True),
+        Scheme(
+            "slp-pgd",
+            "reference.pgd:slp_pgd",
+            "reference.pgd:method",
+            cvxpy_seconds=0.1,
+            cvxpy_growth=1,
+        ),
+        Scheme(
+            "slp-ao",
+            "reference.single_user:slp_ao",
+            "reference.single_user:alternating",
+            single_user=True,
+        ),
         Scheme(
             "slp-sdr",
             "reference.single_user:slp_sdr",
+            "reference.single_user:relaxed",
             single_user=True,
             cvxpy_seconds=1,
             cvxpy_growth=3,
@@ -112,6 +138,17 @@ def register_scheme(name: str) -> Callable[[C], C]:
 
     The function takes a `SymbolProblem` and returns `(x, reflection)`, or None for an outage. A
     class is instantiated without arguments for each block and target, and then called likewise.
+    User k receives `(reflection @ task.cascaded[k] + task.direct[k]) @ x`.
+
+    >>> import irssim, numpy as np
+    >>> @register_scheme("inversion")
+    ... def inversion(task):
+    ...     reflection = np.ones(task.cascaded.shape[1])
+    ...     wanted = np.sqrt(task.snr * task.noise_power) * task.symbols
+    ...     return np.linalg.pinv(reflection @ task.cascaded) @ wanted, reflection
+    >>> scenario = {"schemes": ["inversion"], "run": {"blocks": 1}}
+    >>> irssim.run(scenario, workers=1, progress=False).rows()[0]["violations"]
+    0.0
     """
     if not isinstance(name, str) or not name or name != name.strip() or not name.isprintable():
         raise InputError('a scheme needs a name on one line: @irssim.register_scheme("my-scheme")')

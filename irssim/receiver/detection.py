@@ -17,10 +17,10 @@ class Detector(NamedTuple):
     far: np.ndarray
     grid: np.ndarray  # (columns, rows): the symbol in each cell of a rectangular grid, if any
     cells_per_unit: float
-    bit_errors: np.ndarray  # (Q, Q): the Hamming distances of the Gray labels
+    bit_errors: np.ndarray  # (S, Q, Q): the Hamming distances of the labels, under S rotations
 
 
-def new_detector(constellation: Constellation) -> Detector:
+def new_detector(constellation: Constellation, any_rotation: bool) -> Detector:
     """BPSK, QPSK and QAM are sliced by axis; higher PSK by correlation."""
     points, labels = constellation.points, constellation.labels
     grid = np.zeros((0, 0), np.int64)
@@ -29,6 +29,8 @@ def new_detector(constellation: Constellation) -> Detector:
         _, rows = np.unique(points.imag.round(9), return_inverse=True)
         grid = np.zeros((columns.max() + 1, rows.max() + 1), np.int64)
         grid[columns, rows] = np.arange(len(points))
+    turned = labels[constellation.rotated if any_rotation else constellation.rotated[:1]]
+    distances = np.bitwise_count(turned[:, :, None] ^ turned[:, None]).astype(np.int64)
     return Detector(
         points,
         constellation.normals,
@@ -36,7 +38,7 @@ def new_detector(constellation: Constellation) -> Detector:
         constellation.far,
         grid,
         0.5 / constellation.distance,
-        np.bitwise_count(labels[:, None] ^ labels).astype(np.int64),
+        distances[:1] if (distances == distances[0]).all() else distances,
     )
 
 

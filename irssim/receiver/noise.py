@@ -7,21 +7,32 @@ transmissions and runs the real detector on them; its counts have the distributi
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from irssim.constellation import Constellation
 from irssim.numerics.compiled import entry_point, frozen, kernel
+from irssim.numerics.dense import copy
+from irssim.numerics.uniform import uniform
 from irssim.receiver.detection import Detector, clearance, new_detector, slice_circle, slice_grid
 from irssim.receiver.exact import decision_probabilities
 
 # A point in or near a wrong region, sent 1e12 times, could not be simulated draw by draw. Past
 # this many expected draws its decisions come from their multinomial distribution instead.
 _MOST_DRAWS = 10_000.0
+_COMMON = 0.25  # a chance above this is tried for each transmission; a rarer one is skipped to
 
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(1024) / 1024)
 
 _detector = cache(new_detector)
+
+
+class Errors(NamedTuple):
+    """The counts at P targets."""
+
+    by_user: np.ndarray  # (P, K): symbol errors
+    bits: np.ndarray  # (P,)
 
 
 def count_errors(
@@ -32,34 +43,42 @@ def count_errors(
     transmissions: np.ndarray,
     rng: np.random.Generator,
     tail: bool = True,
-) -> tuple[np.ndarray, int]:
-    """Each user's symbol errors (K,), and all users' bit errors.
+    any_rotation: bool = False,
+) -> Errors:
+    """Count at P targets. Each starts from the state of `rng` (SFC64), so none affects another.
 
-    Row t of the noise-free `points` (T, K), meant as `symbols` (T, K), is received
-    `transmissions[t]` times. User k's noise is CN(0, deviations[k]²), on the unit grid's scale.
+    At target p, row r of the noise-free `points` (1 or P, R, K), meant as `symbols` (R, K), is
+    received `transmissions[p, r]` times. User k's noise is CN(0, deviations[p, k]²), on the unit
+    grid's scale. With `any_rotation`, a row stands for all of its rotations.
     """
-    detector = _detector(constellation)
-    errors, deferred = np.zeros(len(deviations), np.int64), np.zeros(points.shape, bool)
-    bit_errors = _noise_and_detection(
+    detector, start = _detector(constellation, any_rotation), rng.bit_generator.state
+    errors = Errors(np.zeros(deviations.shape, np.int64), np.zeros(len(deviations), np.int64))
+    deferred = np.zeros((len(deviations), *symbols.shape), bool)
+    if not _noise_and_detection(
         detector,
         frozen(points, complex),
         frozen(symbols, np.int64),
         frozen(deviations, float),
         frozen(transmissions, np.int64),
-        rng,
+        start["state"]["state"],
+        np.empty(4, np.uint64),
         tail,
         errors,
         deferred,
-    )
-    if deferred.any():
-        rows, users = np.nonzero(deferred)
-        chances = decision_probabilities(constellation, points[deferred], deviations[users])
+    ):
+        return errors
+    for p in np.flatnonzero(deferred.any(axis=(1, 2))):
+        rng.bit_generator.state = start
+        rng.random(64)  # clear of the kernel's first numbers
+        rows, users = np.nonzero(deferred[p])
+        chosen = points[p % len(points), rows, users]
+        chances = decision_probabilities(constellation, chosen, deviations[p, users])
         order = np.argsort(chances, axis=1)  # the likeliest last, where it takes the remainder
-        decisions = rng.multinomial(transmissions[rows], np.take_along_axis(chances, order, 1))
-        distances = detector.bit_errors[symbols[deferred][:, None], order]
-        np.add.at(errors, users, (decisions * (distances > 0)).sum(axis=1))
-        bit_errors += int((decisions * distances).sum())
-    return errors, bit_errors
+        decisions = rng.multinomial(transmissions[p, rows], np.take_along_axis(chances, order, 1))
+        flips = detector.bit_errors[:, symbols[rows, users][:, None], order]
+        np.add.at(errors.by_user[p], users, (decisions * (flips[0] > 0)).sum(axis=1))
+        errors.bits[p] += (decisions * flips).sum() // len(flips)
+    return errors
 
 
 @entry_point
@@ -69,82 +88,81 @@ def _noise_and_detection(
     symbols: np.ndarray,
     deviations: np.ndarray,
     transmissions: np.ndarray,
-    rng: np.random.Generator,
+    start: np.ndarray,
+    state: np.ndarray,
     tail: bool,
-    errors: np.ndarray,
+    errors: Errors,
     deferred: np.ndarray,
-) -> int:
-    bit_errors = 0
-    for t in range(len(points)):
-        for k in range(len(deviations)):
-            point, symbol, deviation = points[t, k], symbols[t, k], deviations[k]
-            depth, draws = -np.inf, transmissions[t]
-            if tail:
-                depth = (clearance(detector, symbol, point) / deviation) ** 2
+) -> bool:
+    """Returns whether any point was deferred."""
+    any_deferred = False
+    for p in range(len(deviations)):
+        copy(state, start)
+        for r in range(len(symbols)):
+            for k in range(symbols.shape[1] if transmissions[p, r] else 0):
+                point, symbol = points[p % len(points), r, k], symbols[r, k]
+                deviation, count = deviations[p, k], np.float64(transmissions[p, r])
+                depth = (clearance(detector, symbol, point) / deviation) ** 2 if tail else 0.0
                 chance = np.exp(-depth)
-                if draws * chance > _MOST_DRAWS:
-                    deferred[t, k] = True
+                if tail and count * chance > _MOST_DRAWS:
+                    deferred[p, r, k] = any_deferred = True
                     continue
-                draws = rng.binomial(draws, chance) if chance > 0.01 else _rare(rng, draws, chance)
-            wrong, flipped = _detect_noisy(detector, rng, point, symbol, deviation, depth, draws)
-            bit_errors += flipped
-            errors[k] += wrong
-    return bit_errors
-
-
-@kernel
-def _rare(rng: np.random.Generator, transmissions: int, chance: float) -> int:
-    """Binomial(transmissions, chance) from geometric gaps, which stay exact for tiny chances."""
-    gap_scale, left, count = -1.0 / np.log1p(-chance), np.float64(transmissions), 0
-    while True:
-        gap = np.floor(rng.standard_exponential() * gap_scale)
-        if not gap < left:
-            return count
-        left -= gap + 1.0
-        count += 1
+                noise = deviation, depth, chance
+                wrong, flipped = _detect_noisy(detector, state, point, symbol, noise, count)
+                errors.by_user[p, k] += wrong
+                errors.bits[p] += flipped
+    return any_deferred
 
 
 @kernel
 def _detect_noisy(
     detector: Detector,
-    rng: np.random.Generator,
+    state: np.ndarray,
     point: complex,
     symbol: int,
-    deviation: float,
-    depth: float,
-    draws: int,
+    noise: tuple[float, float, float],
+    left: float,
 ) -> tuple[int, int]:
-    """Symbol and bit errors in `draws` receptions with |z|²/σ² > `depth`; negative is plain."""
+    """Symbol and bit errors in `left` transmissions, of which only those beyond a depth are made.
+
+    `noise` is σ, that depth in |z|²/σ², and the chance of exceeding it. Geometric gaps between such
+    transmissions stay exact for tiny chances.
+    """
+    deviation, depth, chance = noise
+    gap_scale = 0.0 if chance > _COMMON else 1.0 / np.log1p(-chance)
     wrong = flipped = 0
-    for _ in range(draws):
-        noise = _tail_noise(rng, depth) if depth >= 0.0 else _gaussian_noise(rng)
-        re, im = point.real + deviation * noise.real, point.imag + deviation * noise.imag
+    while left > 0.0:
+        draw = uniform(state)
+        if chance > _COMMON:
+            left -= 1.0
+            if draw > chance:
+                continue
+            square = -np.log(draw)
+        else:
+            left -= np.floor(np.log(draw) * gap_scale) + 1.0
+            if not left >= 0.0:
+                break
+            square = depth - np.log(uniform(state))
+        offset = _direction(uniform(state)) * (deviation * np.sqrt(square))
+        re, im = point.real + offset.real, point.imag + offset.imag
         if len(detector.grid):
             decided = slice_grid(detector.grid, detector.cells_per_unit, re, im)
         else:
             decided = slice_circle(detector.points, re, im)
+        rotations = len(detector.bit_errors)
+        rotation = int(uniform(state) * rotations) if rotations > 1 else 0
         wrong += decided != symbol
-        flipped += detector.bit_errors[symbol, decided]
+        flipped += detector.bit_errors[rotation, symbol, decided]
     return wrong, flipped
 
 
 @kernel
-def _gaussian_noise(rng: np.random.Generator) -> complex:
-    """CN(0, 1)."""
-    return complex(rng.standard_normal() * 0.5**0.5, rng.standard_normal() * 0.5**0.5)
-
-
-@kernel
-def _tail_noise(rng: np.random.Generator, depth: float) -> complex:
-    """CN(0, 1), given that |z|² > `depth`.
-
-    The angle is a tabulated direction and a small rest, whose series is exact in double precision.
-    """
-    radius = np.sqrt(depth + rng.standard_exponential())
-    position = rng.random() * len(_DIRECTIONS)
+def _direction(turn: float) -> complex:
+    """exp(2πj·turn): a tabulated direction, and a small rest whose series is exact."""
+    position = turn * len(_DIRECTIONS)
     sector = np.uint32(position)
     rest = (position - sector) * (2 * np.pi / len(_DIRECTIONS))
     square = rest * rest
     cosine = 1.0 - square * (1 / 2 - square / 24)
     sine = rest * (1.0 - square * (1 / 6 - square / 120))
-    return _DIRECTIONS[sector] * complex(radius * cosine, radius * sine)
+    return _DIRECTIONS[sector] * complex(cosine, sine)

@@ -3,7 +3,9 @@
 Transmissions in a block share a channel, so the variance is that of the blocks' totals. Those are
 skewed: a normal interval would miss on the high side. The SER's interval is therefore a gamma
 interval on the effective number of errors, and its upper end allows for one more block as bad as
-the worst seen (after Fay and Feuer's interval for weighted sums of counts).
+the worst seen (after Fay and Feuer's interval for weighted sums of counts). The variance grows
+with the share of the five worst blocks, or else a row that only just counts as reliable would be
+one that missed the worst kind.
 
 That presumes that the blocks not drawn resemble those that were. Where they need not, n blocks
 show only that a worse kind has a probability below 1 − 0.025^(1/n), and the upper end allows for
@@ -40,10 +42,11 @@ def ser_spread(tallies: np.ndarray, worse: np.ndarray | int = 1) -> tuple[np.nda
     """The interval, if no further block is more than `worse` times as bad as the worst so far."""
     errors, symbols = tallies["errors"].astype(float), tallies["symbols"].astype(float)
     blocks = tallies["blocks_sent"]
-    variance = np.maximum(_variance(tallies, "errors", "symbols"), errors)
+    widening = np.where(is_complete(tallies), 1 + 6 * _concentration(tallies), 1.0)
+    variance = np.maximum(widening * _variance(tallies, "errors", "symbols"), errors)
     low = _gamma_quantile(errors, variance, 0.025)
     extra = worse * np.maximum(tallies["top_errors"][..., 0] - ratio(errors, blocks), 1.0)
-    high = _gamma_quantile(errors + extra, variance + extra**2, 0.975)
+    high = _gamma_quantile(errors + extra, variance + widening * extra**2, 0.975)
     low = np.minimum(np.where(errors > 0, low, 0.0), _gamma_quantile(errors, errors, 0.025))
     high = np.maximum(high, gammaincinv(errors + 1, 0.975))
     # A count of zero says nothing of the spread between blocks, but the exact probabilities do.
@@ -66,10 +69,16 @@ def is_reliable(tallies: np.ndarray) -> np.ndarray:
 def power_interval_db(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How far the mean power's interval reaches below and above it, in dB.
 
-    It is Student's, and its upper end allows for one more block as costly as the worst seen.
+    It is Student's. Its upper end allows for one more block as costly as the worst seen, and
+    reaches further for a heavy tail, whose sample variance is mostly too low.
     """
     half = _Z * ratio(_variance(tallies, "power", "vectors_sent") ** 0.5, tallies["power"])
-    return 10 / np.log(10) * half, 10 / np.log(10) * (half + _worst_blocks_share(tallies))
+    widening = np.where(
+        is_complete(tallies), 1 + 4 * np.minimum(_tail_index(tallies)[0], 1) ** 2, 1
+    )
+    return 10 / np.log(10) * half, 10 / np.log(10) * (
+        widening * half + _worst_blocks_share(tallies)
+    )
 
 
 def is_power_reliable(tallies: np.ndarray) -> np.ndarray:
@@ -79,7 +88,10 @@ def is_power_reliable(tallies: np.ndarray) -> np.ndarray:
     """
     block_limit = tallies["power_ceiling"] * ratio(tallies["vectors"], tallies["blocks"])
     bounded = block_limit * _FEWEST_BLOCKS <= tallies["power"] * (1 + 1e-9)
-    light = _has_light_tail(tallies) & (tallies["vectors_sent"] == tallies["vectors"])
+    index, count = _tail_index(tallies)
+    # These blocks must rule out an index of 1. Above 0.6, the mean settles too slowly to be of use.
+    light = index < np.minimum(gammaincinv(count, 1e-4) / count, 0.6)
+    light &= tallies["vectors_sent"] == tallies["vectors"]
     light &= (tallies["blocks_sent"] >= _FEWEST_BLOCKS) & (_worst_blocks_share(tallies) < 0.1)
     return np.asarray(bounded | light)
 
@@ -104,6 +116,12 @@ def _is_typical(tallies: np.ndarray) -> np.ndarray:
     return np.asarray((tallies["blocks_sent"] >= _FEWEST_BLOCKS) & ~(counted | predicted | hidden))
 
 
+def _concentration(tallies: np.ndarray) -> np.ndarray:
+    """The share of the expected errors by which the five worst blocks exceed five mean ones."""
+    share = ratio(tallies["top_expected_errors"].sum(axis=-1), tallies["expected_errors"])
+    return np.asarray(np.fmax(share - 5 / np.maximum(tallies["blocks_sent"], 5), 0.0))
+
+
 def _unseen_share(tallies: np.ndarray) -> np.ndarray:
     return np.asarray(1 - 0.025 ** (1 / np.maximum(tallies["blocks_sent"], 1)))
 
@@ -124,17 +142,15 @@ def _worst_blocks_share(tallies: np.ndarray) -> np.ndarray:
     return np.asarray(np.maximum(share - ratio(np.ones(()), tallies["blocks_sent"]), 0.0))
 
 
-def _has_light_tail(tallies: np.ndarray) -> np.ndarray:
-    """Whether the costliest blocks rule out a tail that makes the mean infinite.
+def _tail_index(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Hill's estimate of k from the m costliest blocks, and m. It is distributed as k·Gamma(m)/m.
 
-    If P(power > p) falls as p^(−1/k), the mean is infinite for k ≥ 1. Hill's estimate of k from
-    the m largest of n blocks is k·Gamma(m)/m. Above 0.6, the mean settles too slowly to be of use.
+    If P(power > p) falls as p^(−1/k), the mean is infinite for k ≥ 1.
     """
     top, blocks = np.log(np.maximum(tallies["top_power"], 1e-300)), tallies["blocks_sent"]
     count = np.clip(np.minimum(3 * np.sqrt(blocks), blocks // 3), 1, top.shape[-1] - 1).astype(int)
     excess = top - np.take_along_axis(top, count[..., None], -1)
-    estimate = np.maximum(excess, 0.0).sum(axis=-1) / count
-    return np.asarray(estimate < np.minimum(gammaincinv(count, 1e-4) / count, 0.6))
+    return np.maximum(excess, 0.0).sum(axis=-1) / count, count
 
 
 def _variance(tallies: np.ndarray, top: str, bottom: str) -> np.ndarray:

@@ -63,7 +63,16 @@ def save(results: Results, path: Path) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Results:
-    """Open a result file. It is only read, so this is safe during a run."""
+    """Open a result file. It is only read, so this is safe during a run.
+
+    Its rows follow from the stored counts: SER = errors / symbols, and so on.
+
+    >>> import irssim, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = irssim.run({"run": {"blocks": 3}}, f"{folder}/r.h5", workers=1, progress=False)
+    ...     load(f"{folder}/r.h5").rows()[0]["blocks"]
+    3
+    """
     try:
         with Path(path).open("rb") as stream:
             if stream.read(8) != b"\x89HDF\r\n\x1a\n":

@@ -4,6 +4,8 @@ A tally has a fixed size, however many blocks it holds. Blocks are added one at 
 order, so its floating-point sums do not depend on how the work was divided.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from irssim.errors import InputError
@@ -70,6 +72,14 @@ _SAMPLED = {
     "sample_grid_scale": ("f4", "1", "the grid scale of its block"),
 }
 SAMPLE = np.dtype([(name, kind) for name, (kind, _, _) in _SAMPLED.items()])
+
+
+class Records(NamedTuple):
+    """For B blocks, P targets and up to R rows."""
+
+    table: np.ndarray  # (B, P), of `record_type`
+    powers: np.ndarray  # (B, P, R), in watts
+    counts: np.ndarray  # (B, R): how often each row was drawn; zeros pad
 
 
 def product_name(one: str, two: str) -> str:

@@ -122,7 +122,7 @@ def with_values(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
 
 
 def sweep_points(scenario: Scenario) -> Iterator[Scenario]:
-    """The scenario at each point of its sweep, as one without a sweep. The last key varies fastest."""
+    """The scenario at each point of its sweep, without the sweep. The last key varies fastest."""
     plain = scenario.model_copy(update={"sweep": {}})
     for combination in itertools.product(*scenario.sweep.values()):
         yield with_values(plain, dict(zip(scenario.sweep, combination, strict=True)))

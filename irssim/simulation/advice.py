@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from irssim.channel.estimation import Pilots
-from irssim.link.setup import build_setup, build_target
+from irssim.channel.estimation import BoundedError, Pilots
+from irssim.link.setup import build_setup, build_targets
 from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.keys import GEOMETRY_KEYS
 from irssim.scenario.schema import Scenario, is_given, settings
@@ -70,24 +70,26 @@ def _idle_keys(plan: Plan) -> Iterator[tuple[str, str]]:
 
 def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
     """Judged from mean gains alone, with room to spare."""
-    system, csi, link = points[0].system, points[0].csi, build_setup(points[0])
-    users, elements, antennas = link.sizes
-    geometry = link.geometry
-    gains = plan.survey.gains if plan.survey else geometry.mean_gains()
+    system, csi, setup = points[0].system, points[0].csi, build_setup(points[0])
+    users, elements, antennas = system.users, system.elements, system.antennas
+    geometry = points[0].channel
+    gains = plan.survey.gains if plan.survey else setup.channel_model.mean_gains()
     reflected = math.sqrt(elements * antennas * gains["cascaded"])  # a typical ‖H_k‖_F
     direct = math.sqrt(antennas * gains["direct"]) if geometry.direct_link else 0.0
     best = max(0.75 * math.sqrt(elements) * reflected + direct, 1e-150)  # one user's ‖g‖ at best
 
     source = "the saved channels" if plan.saved else "the distances and reference_loss_db"
-    noise = to_dbm(link.noise_power.max())
+    noise = to_dbm(setup.noise_power.max())
     if not -150 <= noise <= -30:
         yield (
             "noise",
             f"noise_dbm = {noise:g} is far from a receiver's noise. It is in dBm, such as -80.",
         )
-    for target in map(build_target, points):
-        power = to_dbm(float(target.snr @ link.noise_power) / best**2)
-        if target.budget is None and not -90 < power < 70:
+    targets = build_targets(points)
+    for position, level in enumerate(targets.levels):
+        budget = None if targets.budgets is None else targets.budgets[position]
+        power = to_dbm(float(level * targets.profile @ setup.noise_power) / best**2)
+        if budget is None and not -90 < power < 70:
             yield (
                 "noise",
                 (
@@ -95,38 +97,38 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
                     f"snr_db and {source}."
                 ),
             )
-        if target.budget is not None and target.budget > link.max_power:
+        if budget is not None and budget > setup.max_power:
             yield "limit", "power_dbm is above max_power_dbm, so nothing can be sent there"
-        if target.budget is not None and abs(to_dbm(target.budget) - power) > 50:
+        if budget is not None and abs(to_dbm(budget) - power) > 50:
             yield (
                 "noise",
                 (
-                    f"power_dbm = {to_dbm(target.budget):g}, where 10 dB of SNR needs about "
+                    f"power_dbm = {to_dbm(budget):g}, where 10 dB of SNR needs about "
                     f"{power:.0f} dBm. Check the units of power_dbm and noise_dbm."
                 ),
             )
 
-    if isinstance(estimator := link.estimator, Pilots):
+    if isinstance(estimator := setup.error_model, Pilots):
         margin = math.sqrt(estimator.variance * antennas * (1 + geometry.direct_link)) * elements
         cause = "pilot_power_dbm and pilot_length leave an error that"
-    else:
+    elif isinstance(estimator, BoundedError):
         scales = (reflected, direct) if estimator.relative else (1.0, float(geometry.direct_link))
         parts = (
             estimator.delta.max() * scales[0] * elements**0.5,
             estimator.direct_delta.max() * scales[1],
         )
         margin = sum(parts) * (
-            1 if link.error_shape is None else np.linalg.eigvalsh(link.error_shape)[0]
+            1 if setup.error_shape is None else np.linalg.eigvalsh(setup.error_shape)[0]
         )
         key = "direct_delta" if parts[1] > parts[0] and csi.direct_delta is not None else "delta"
         unit = "2% is 0.02" if estimator.relative else f"‖H‖ is about {reflected:.1e}"
         cause = f"{key} = {getattr(csi, key)} ({csi.delta_unit}; {unit})"
-    if margin * max(link.margin, 1) * users**0.5 > 0.8 * best:
+    if margin * max(setup.margin, 1) * users**0.5 > 0.8 * best:
         effect = (
-            "most designs will be infeasible" if link.margin else "the estimate is nearly useless"
+            "most designs will be infeasible" if setup.margin else "the estimate is nearly useless"
         )
         yield "margin", f"{cause} is about as large as the channel or larger: {effect}"
-    if link.constellation.is_qam and system.grid_scale == 1 and margin * link.margin > 0:
+    if setup.constellation.is_qam and system.grid_scale == 1 and margin * setup.margin > 0:
         yield (
             "grid",
             (

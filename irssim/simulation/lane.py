@@ -131,7 +131,7 @@ class Lane:
             (self._calibrate if first.calibrating else self._count)(first, self._arrived.pop(first))
 
     def _calibrate(self, order: Order, outcome: Outcome) -> None:
-        self._calibration.append(outcome.records)
+        self._calibration.append(outcome.records.table)
         if order.blocks.stop == self.calibration_blocks:
             for cell, calibration in zip(
                 order.cells, np.concatenate(self._calibration).T, strict=True
@@ -142,14 +142,14 @@ class Lane:
 
     def _count(self, order: Order, outcome: Outcome) -> None:
         """Blocks past the one at which a cell stops are dropped."""
-        first = order.blocks.start
+        first, (table, powers, counts) = order.blocks.start, outcome.records
         for position, cell in enumerate(order.cells):
             while cell.live and cell.blocks < order.blocks.stop:
                 start, check = cell.blocks, cell.rule.next_check(cell.blocks)
                 stop = min(check, order.blocks.stop)
                 rows = slice(start - first, stop - first)
-                add_blocks(cell.tally, outcome.records[rows, position])
-                add_powers(cell.tally, outcome.powers[rows, position], outcome.counts[rows])
+                add_blocks(cell.tally, table[rows, position])
+                add_powers(cell.tally, powers[rows, position], counts[rows])
                 for block, samples in outcome.samples.items():
                     if start <= block < stop:
                         add_samples(cell.tally, block, samples[position])

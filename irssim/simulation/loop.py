@@ -9,7 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 import numpy as np
 from tqdm import tqdm
 
-from irssim.link.setup import build_target
+from irssim.link.setup import build_targets
 from irssim.precoding.custom.plugins import pack_scheme
 from irssim.results.results import Results
 from irssim.scenario.schema import settings
@@ -96,7 +96,7 @@ class Simulation:
     def _task(self, lane: Lane, order: Order) -> Task:
         point = order.cells[0].point
         channels = self.plan.channels(point, order.blocks)
-        targets = [build_target(cell.point) for cell in order.cells]
+        targets = build_targets([cell.point for cell in order.cells])
         repeats = np.array([max(int(cell.tally["repeats"]), 1) for cell in order.cells])
         return Task(
             point, self.lanes[lane], targets, repeats, order.blocks, order.calibrating, channels

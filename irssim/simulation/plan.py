@@ -11,7 +11,7 @@ from irssim.channel.model import Channel
 from irssim.errors import InputError
 from irssim.precoding.custom.plugins import code_digest
 from irssim.precoding.registry import Scheme, find_scheme
-from irssim.results.results import CHANNELS, Results, empty_tallies
+from irssim.results.results import CHANNELS, Results, curve_of, empty_tallies
 from irssim.scenario import keys
 from irssim.scenario.keys import GEOMETRY_KEYS
 from irssim.scenario.reading import ScenarioLike, read_scenario
@@ -36,7 +36,7 @@ class Plan:
 
     scenario: Scenario
     schemes: list[Scheme]
-    settings: list[list[Scenario]]  # the sweep's points, grouped by all but their target
+    settings: list[list[Scenario]]  # the sweep's points, by curve over the target
     saved: SavedChannels | None
     survey: Survey | None
 
@@ -110,8 +110,7 @@ def _resolve(scenario: Scenario, folder: Path) -> Plan:
     for point in sweep_points(scenario):
         if problem := point_problem(point) or _refusal(point, schemes):
             raise InputError(problem)
-        shared = [value for key, value in settings(point).items() if key not in keys.TARGET_KEYS]
-        groups.setdefault(repr(shared), []).append(point)
+        groups.setdefault(repr(curve_of(settings(point))), []).append(point)
     pieces = [piece for points in groups.values() for piece in _fitting_in_memory(points)]
     return Plan(scenario, schemes, pieces, saved, saved.survey() if saved else None)
 

@@ -8,10 +8,10 @@ from irssim import version
 from irssim.channel.model import Channel
 from irssim.errors import InputError
 from irssim.link.setup import build_setup
-from irssim.link.streams import Streams
+from irssim.link.streams import block_streams
 from irssim.precoding.custom.plugins import unpack_scheme
-from irssim.precoding.problem import Target
-from irssim.results.tally import record_type
+from irssim.precoding.problem import Targets
+from irssim.results.tally import SAMPLE_BLOCKS, Records
 from irssim.scenario.schema import Scenario
 
 
@@ -21,7 +21,7 @@ class Task:
 
     point: Scenario
     scheme: bytes  # from `pack_scheme`
-    targets: list[Target]
+    targets: Targets
     repeats: np.ndarray
     blocks: range
     calibrating: bool
@@ -33,11 +33,9 @@ class Task:
 class Outcome:
     """What a task measured."""
 
-    records: np.ndarray  # (blocks, targets)
+    records: Records
     samples: dict[int, list[np.ndarray]]  # by block, then by target
     seconds: float
-    powers: np.ndarray  # (blocks, targets, ·): of each block's distinct vectors
-    counts: np.ndarray  # (blocks, ·): how often each was drawn; zero pads
 
 
 def require_version(theirs: str, ours: str, worker: str = "a worker") -> None:
@@ -52,24 +50,20 @@ def require_version(theirs: str, ours: str, worker: str = "a worker") -> None:
 def run_task(task: Task) -> Outcome:
     """Simulate the task's blocks."""
     require_version(version.identity(), task.version)
+    from irssim.link.records import Ledger, first_points  # only workers need Numba
     from irssim.link.trip import simulate_block
-    from irssim.numerics.compiled import work_clock  # only workers need Numba
+    from irssim.numerics.compiled import work_clock
 
-    started = work_clock()
-    link, scheme = build_setup(task.point), unpack_scheme(task.scheme)
-    records = np.zeros((len(task.blocks), len(task.targets)), record_type(link.sizes[0]))
-    samples, spent = {}, []
-    for position, block in enumerate(task.blocks):
-        streams = Streams(task.point.seed, block, task.calibrating)
+    started, samples = work_clock(), {}
+    setup, scheme = build_setup(task.point), unpack_scheme(task.scheme)
+    ledger = Ledger(setup, task.repeats, task.targets.budgets is not None)
+    for position, streams in enumerate(
+        block_streams(task.point.seed, task.blocks, task.calibrating)
+    ):
+        block = task.blocks[position]
         saved = task.channels[position] if task.channels else None
-        powers, counts, kept = simulate_block(
-            link, scheme, streams, saved, task.targets, task.repeats, records[position]
-        )
-        if kept:
-            samples[block] = kept
-        spent.append((powers, counts))
-    all_counts = np.zeros((len(spent), max(len(counts) for _, counts in spent)), np.int64)
-    all_powers = np.zeros((*records.shape, all_counts.shape[1]))
-    for position, (powers, counts) in enumerate(spent):
-        all_powers[position, :, : len(counts)], all_counts[position, : len(counts)] = powers, counts
-    return Outcome(records, samples, work_clock() - started, all_powers, all_counts)
+        trip = simulate_block(setup, scheme, streams, saved, task.targets, task.repeats)
+        ledger.note(trip)
+        if block < SAMPLE_BLOCKS and not task.calibrating:
+            samples[block] = first_points(setup, trip)
+    return Outcome(ledger.records(), samples, work_clock() - started)

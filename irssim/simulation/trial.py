@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from irssim.constellation import constellation
-from irssim.link.setup import build_target
+from irssim.link.setup import build_targets
 from irssim.precoding.custom.plugins import pack_scheme
 from irssim.precoding.registry import Scheme
 from irssim.results.results import Results
@@ -73,14 +73,14 @@ def _measure(plan: Plan, scheme: Scheme, points: list[Scenario], results: Result
             break
         blocks = min(4 * blocks, most_blocks) if vectors == whole else 1
         vectors = min(4 * vectors, whole)
-    for point, records in zip(points, outcome.records.T, strict=True):
+    for point, records in zip(points, outcome.records.table.T, strict=True):
         add_blocks(results.tally_of(scheme.name, settings(point)), records)
     growth = _designs(scheme, points) / _designs(scheme, shortened())
     return outcome.seconds / blocks * growth + _noise_seconds(points)
 
 
 def _simulate(plan: Plan, scheme: Scheme, points: list[Scenario], blocks: int) -> Outcome:
-    targets, repeats = list(map(build_target, points)), np.ones(len(points), int)
+    targets, repeats = build_targets(points), np.ones(len(points), int)
     channels = plan.channels(points[0], range(blocks))
     return run_task(
         Task(points[0], pack_scheme(scheme), targets, repeats, range(blocks), True, channels)

@@ -3,7 +3,7 @@ import pytest
 from scipy import linalg, stats
 
 from irssim.channel.estimation import BoundedError, Pilots
-from irssim.channel.fading import Geometry, draw_channel
+from irssim.channel.fading import CircleModel, Geometry
 from irssim.channel.model import Channel
 from irssim.precoding.problem import error_shape
 from tests.support import gaussian
@@ -11,7 +11,7 @@ from tests.support import gaussian
 
 def test_mean_gains_follow_the_geometry():
     rng, geometry = np.random.default_rng(0), Geometry(d_bi_m=10, d_iu_m=6, direct_link=True)
-    draws = [draw_channel(geometry, 4, 16, 4, rng) for _ in range(3000)]
+    draws = [CircleModel(geometry, 4, 16, 4).draw(rng) for _ in range(3000)]
     cascaded = np.array([draw.cascaded for draw in draws])
     power = np.mean(np.abs(cascaded) ** 2)
     assert power == pytest.approx(1e-6 * 10**-2.5 * 6**-2.8, rel=0.02, abs=0)
@@ -24,7 +24,7 @@ def test_mean_gains_follow_the_geometry():
 
 def test_a_direct_link_leaves_the_other_draws_alone():
     with_it, without = (
-        draw_channel(Geometry(direct_link=on), 2, 8, 2, np.random.default_rng(1))
+        CircleModel(Geometry(direct_link=on), 2, 8, 2).draw(np.random.default_rng(1))
         for on in (True, False)
     )
     assert (with_it.cascaded == without.cascaded).all()
@@ -37,14 +37,14 @@ def test_errors_are_uniform_in_their_bound(weight):
     model = BoundedError(
         np.array([0.1, 0.3]), np.array([0.5, 0.0]), True, error_shape(weight), True
     )
-    estimates = [model.estimate(truth, rng) for _ in range(2000)]
+    estimates = [model.estimate(truth, lambda: rng) for _ in range(2000)]
     assert estimates[0].radius == pytest.approx(
         np.linalg.norm(truth.cascaded, axis=(1, 2)) * [0.1, 0.3]
     )
     assert estimates[0].direct_radius == pytest.approx(
         np.linalg.norm(truth.direct, axis=1) * [0.5, 0]
     )
-    errors = np.array([truth.cascaded[1] - each.channel.cascaded[1] for each in estimates])
+    errors = np.array([truth.cascaded[1] - each.estimate.cascaded[1] for each in estimates])
     sizes = (
         np.einsum("tnm,ml,tnl->t", errors, weight, errors.conj()).real / estimates[0].radius[1] ** 2
     )
@@ -71,8 +71,8 @@ def test_pilot_errors_match_the_protocol_and_the_theory(with_direct):
     rng = np.random.default_rng(3)
     truth = Channel(gaussian(rng, 3, 6, 2), gaussian(rng, 3, 2) if with_direct else None)
     variance = 0.5 / (4 * 2.0)
-    estimates = [Pilots(variance, 0.9).estimate(truth, rng) for _ in range(1500)]
-    errors = np.array([each.channel.cascaded - truth.cascaded for each in estimates])
+    estimates = [Pilots(variance, 0.9).estimate(truth, lambda: rng) for _ in range(1500)]
+    errors = np.array([each.estimate.cascaded - truth.cascaded for each in estimates])
     literal = np.array([protocol_errors(truth, 4, 2.0, 0.5, rng) for _ in range(1500)])
     assert np.mean(np.abs(errors) ** 2) == pytest.approx(variance * (1 + with_direct), rel=0.025)
     ours, theirs = (np.linalg.norm(each, axis=(2, 3)).ravel() for each in (errors, literal))

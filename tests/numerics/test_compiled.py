@@ -12,11 +12,11 @@ def test_the_cache_key_follows_callees_in_other_files(tmp_path):
     (tmp_path / "top.py").write_text("from irssim.middle import f\n")
     (tmp_path / "middle.py").write_text("from irssim.bottom import (\n    g,\n)\n")
     (tmp_path / "bottom.py").write_text("g = 1\n")
-    before = source_digest("irssim.top", tmp_path)
+    before = source_digest("irssim.top", package=tmp_path)
     (tmp_path / "unrelated.py").write_text("h = 1\n")
-    assert source_digest("irssim.top", tmp_path) == before
+    assert source_digest("irssim.top", package=tmp_path) == before
     (tmp_path / "bottom.py").write_text("g = 2\n")
-    assert source_digest("irssim.top", tmp_path) != before
+    assert source_digest("irssim.top", package=tmp_path) != before
 
 
 def test_a_kernel_that_allocates_does_not_compile():

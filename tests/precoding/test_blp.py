@@ -12,13 +12,11 @@ from irssim.precoding.blp.beamformer import Beamformer
 from irssim.precoding.blp.duality import sinr_beams
 from irssim.precoding.blp.least_power import GivenPhases
 from irssim.precoding.blp.zero_forcing import zero_forcing_beams
-from irssim.precoding.problem import Target
 from irssim.precoding.reference.robust_sdp import sdp_beams
 from irssim.precoding.reference.solving import Attempts
-from irssim.precoding.registry import BUILT_IN
 from irssim.precoding.slp.schemes import at_phases
-from irssim.precoding.slp.symbol_level import Batch
-from tests.support import block_problem, db, gaussian
+from irssim.precoding.slp.symbol_level import Job
+from tests.support import Target, block_problem, db, gaussian, precoder
 
 SNR = np.array([4.0, 10.0, 7.0])
 
@@ -82,7 +80,7 @@ def test_robust_sinr_holds_and_is_tight_under_the_worst_error(beamformer, ellipt
     problem = block_problem(
         1, np.array([0.02, 0.0, 0.04]), sizes=(3, 32, antennas), error_shape=shape
     )
-    reflection = BUILT_IN["blp"].prepare(problem)(Target(SNR)).reflection
+    reflection = precoder("blp", problem)(Target(SNR)).reflection
     effective, beams = problem.effective(reflection), beamformer(problem, reflection, SNR)
     for k in range(3):
         metric = shape if elliptical else np.eye(antennas)
@@ -94,7 +92,7 @@ def test_robust_sinr_holds_and_is_tight_under_the_worst_error(beamformer, ellipt
 @pytest.mark.parametrize("delta", [0.0, 0.03])
 def test_orderings_at_equal_phases(seed, delta):
     problem = block_problem(seed, delta, vectors=2000)  # so all 64 vectors occur
-    reflection = BUILT_IN["blp"].prepare(problem)(Target(SNR)).reflection
+    reflection = precoder("blp", problem)(Target(SNR)).reflection
     effective, steps = problem.effective(reflection), Beamformer(problem)
     nominal, exact = (
         power(sinr_beams(effective, SNR)),
@@ -106,10 +104,10 @@ def test_orderings_at_equal_phases(seed, delta):
     assert nominal * (1 - 1e-12) <= exact <= fast * (1 + 1e-4) <= nulling * (1 + 1e-4)
     assert db(fast / exact) < 0.05
     exactly_known = replace(problem, radius=np.zeros(3))
-    solve = at_phases(exactly_known, Batch(problem.symbols, problem.counts, SNR**0.5), reflection)
-    assert solve(problem.symbols, 1.0).power.mean() <= power(zero_forcing_beams(effective, SNR)) * (
-        1 + 1e-9
-    )
+    solve = at_phases(exactly_known, Job(SNR**0.5), reflection)
+    assert solve(np.arange(len(problem.symbols)), 1.0).power.mean() <= power(
+        zero_forcing_beams(effective, SNR)
+    ) * (1 + 1e-9)
 
 
 @settings(max_examples=150)
@@ -140,12 +138,12 @@ def test_optimised_phases_are_a_local_minimum(name):
         block_problem(5, direct=gaussian(np.random.default_rng(5), 3, 4)),
         np.random.default_rng(6),
     )
-    reflection = np.atleast_2d(BUILT_IN[name].prepare(problem)(Target(SNR)).reflection)[0]
+    reflection = np.atleast_2d(precoder(name, problem)(Target(SNR)).reflection)[0]
 
     def cost(phases):
         if name == "slp-block":
-            solve = at_phases(problem, Batch(problem.symbols, problem.counts, SNR**0.5), phases)
-            return problem.counts @ solve(problem.symbols, 1.0).power
+            solve = at_phases(problem, Job(SNR**0.5), phases)
+            return problem.counts @ solve(np.arange(len(problem.symbols)), 1.0).power
         return power(
             (sinr_beams if name == "blp" else zero_forcing_beams)(problem.effective(phases), SNR)
         )
@@ -158,7 +156,7 @@ def test_optimised_phases_are_a_local_minimum(name):
 @pytest.mark.parametrize("name", ["blp", "blp-random", "zf", "blp-sdp"])
 def test_a_budget_buys_the_target_that_costs_it(name, delta):
     problem = block_problem(7, delta / (4 if name == "blp-random" else 1))
-    precode, rng = BUILT_IN[name].prepare(problem), np.random.default_rng(0)
+    precode, rng = precoder(name, problem), np.random.default_rng(0)
     wanted = precode(Target(np.full(3, 5.0)))
     bought = precode(Target(np.ones(3), budget=wanted.power[0]))
     assert bought.power == pytest.approx(wanted.power)

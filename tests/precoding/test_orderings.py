@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from irssim.precoding.problem import Target
-from tests.support import block_problem, channels, db, gaussian, precoder, rows
+from tests.support import Target, block_problem, channels, db, gaussian, precoder, rows
 
 TARGETS_DB = (-12, -5, -1, 2, 6, 11, 17)
 ROUNDING = 1 + 1e-3

@@ -1,16 +1,14 @@
 """What every built-in scheme promises, and what the symbol-level ones share."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from irssim.precoding.problem import Designs, Target
+from irssim.precoding.problem import Designs
 from irssim.precoding.registry import BUILT_IN
 from irssim.precoding.slp import schemes
 from irssim.precoding.slp.grid_scale import choose_grid
-from irssim.precoding.slp.symbol_level import Batch, symbol_level
-from tests.support import block_problem, db, gaussian, slack
+from irssim.precoding.slp.symbol_level import Job
+from tests.support import Target, block_problem, db, gaussian, precoder, rows, slack
 
 COMPILED = [name for name, s in BUILT_IN.items() if not (s.cvxpy_seconds or s.single_user)]
 TARGET = Target(np.array([5.0, 10.0, 8.0]))
@@ -24,7 +22,7 @@ DIRECT = 6 * gaussian(np.random.default_rng(0), 3, 4)
 def test_designs_use_allowed_phases_and_meet_their_constraints(name, modulation, bits):
     fields = {"direct": DIRECT, "direct_radius": np.full(3, 0.02), "grid_scale": None}
     problem = block_problem(1, 0.002, modulation, 24, phase_bits=bits, **fields)
-    sent = BUILT_IN[name].prepare(problem)(TARGET)
+    sent = precoder(name, problem)(TARGET)
     assert np.isfinite(sent.power).all()
     absent = name.endswith("no-irs")
     assert np.abs(sent.reflection) == pytest.approx(0 if absent else 1)
@@ -52,7 +50,7 @@ def test_a_singular_channel_is_outage_and_never_nan(name, budget, factor):
         factor * problem.cascaded[0],
         factor * problem.direct[0],
     )
-    sent = BUILT_IN[name].prepare(problem)(replace(TARGET, budget=budget))
+    sent = precoder(name, problem)(TARGET._replace(budget=budget))
     assert (
         np.isfinite(sent.x).all()
         and np.isfinite(sent.gain).all()
@@ -66,39 +64,40 @@ def test_a_singular_channel_is_outage_and_never_nan(name, budget, factor):
 @pytest.mark.parametrize("name", COMPILED)
 def test_every_scheme_spends_the_same_budget(name):
     problem = block_problem(3, 0.005, direct=DIRECT)
-    sent = BUILT_IN[name].prepare(problem)(Target(np.ones(3), budget=0.25))
+    sent = precoder(name, problem)(Target(np.ones(3), budget=0.25))
     assert np.average(sent.power, weights=problem.counts) == pytest.approx(0.25)
 
 
-def test_one_design_per_symmetry_class_serves_a_whole_sweep():
-    problem, designed = block_problem(4, 0.02, vectors=2000), []
+def test_one_design_per_symmetry_class_serves_a_whole_sweep(monkeypatch):
+    designed, solve = [], schemes.continuous_designs
 
-    def method(problem, batch):
+    def counting(batch):
         designed.append(len(batch.symbols))
-        return schemes.per_symbol(problem, batch)
+        return solve(batch)
 
-    precode = symbol_level(method, problem)
-    low, high = (precode(Target(TARGET.snr * factor)) for factor in (1, 10**0.2))
-    assert (len(problem.symbols), designed) == (64, [16])
-    assert db(high.power / low.power) == pytest.approx(2)
+    monkeypatch.setattr(schemes, "continuous_designs", counting)
+    low, high = rows(sweep={"snr_db": [3, 5]}, symbols_per_block=2000, blocks=1, repeats=1)
+    assert designed == [16]
+    assert high["mean_power_dbm"] - low["mean_power_dbm"] == pytest.approx(2)
 
 
 @pytest.mark.parametrize("bits", [None, 2])
 def test_more_freedom_needs_less_power(bits):
     problem = block_problem(5, 0.005, phase_bits=bits)
     names = ("slp", "slp-block", "slp-random")
-    powers = [problem.counts @ BUILT_IN[name].prepare(problem)(TARGET).power for name in names]
+    powers = [problem.counts @ precoder(name, problem)(TARGET).power for name in names]
     assert powers == sorted(powers)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_automatic_grid_scale_is_the_best_on_a_fine_scan(seed):
     problem = block_problem(seed, 0.02, "16qam", 16)
-    solve = schemes.per_symbol(problem, Batch(problem.symbols, problem.counts, np.ones(3)))
-    designs, scale = choose_grid(
-        lambda chosen, s: solve(problem.symbols[chosen], s), problem.counts
-    )
-    scan = [problem.counts @ solve(problem.symbols, s).power for s in np.arange(1, 2, 0.005)]
+    solve = schemes.per_symbol(problem, Job(np.ones(3)))
+    designs, scale = choose_grid(solve, problem.counts)
+    scan = [
+        problem.counts @ solve(np.arange(len(problem.symbols)), s).power
+        for s in np.arange(1, 2, 0.005)
+    ]
     assert 1 < scale < 2
     assert db(problem.counts @ designs.power / min(scan)) < 0.05
 

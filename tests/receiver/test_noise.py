@@ -1,13 +1,15 @@
 """Detection, the two samplers and the exact error probability."""
 
+import numba
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
 import irssim
 from irssim.constellation import MODULATIONS
+from irssim.numerics.uniform import uniform
+from irssim.receiver import noise
 from irssim.receiver.exact import error_probability
-from irssim.receiver.noise import count_errors
 from irssim.receiver.reception import push_to_boundary
 from tests.support import gaussian, qpsk_ser
 
@@ -15,6 +17,14 @@ from tests.support import gaussian, qpsk_ser
 @pytest.fixture(params=MODULATIONS)
 def points(request):
     return irssim.constellation(request.param)
+
+
+def count_errors(alphabet, points, symbols, deviations, transmissions, rng, *options):
+    """At one target, with a stream of its own."""
+    stream = np.random.Generator(np.random.SFC64(rng.integers(2**63)))
+    arrays = points[None], symbols, deviations[None], transmissions[None]
+    errors = noise.count_errors(alphabet, *arrays, stream, *options)
+    return errors.by_user[0], errors.bits[0]
 
 
 def nearest(points, received):
@@ -109,3 +119,28 @@ def test_the_worst_push_takes_the_shortest_way_out(points):
     assert (
         nearest(points, push_to_boundary(points, received, symbols, 1.001 * room)) != symbols
     ).all()
+
+
+def test_the_kernels_generator_is_numpys():
+    rng = np.random.Generator(np.random.SFC64(5))
+    state, draw = (
+        rng.bit_generator.state["state"]["state"],
+        numba.njit(lambda state: uniform(state)),
+    )
+    assert [draw(state) for _ in range(50)] == pytest.approx(rng.random(50), abs=2e-16)
+
+
+@pytest.mark.parametrize("transmissions", [5000, 10**7])
+def test_a_row_that_stands_for_its_rotations_has_their_mean_bit_errors(transmissions):
+    psk, rng = irssim.constellation("8psk"), np.random.default_rng(4)
+    received = psk.points[:, None] * np.exp(0.75j * np.pi) + 0.3 * gaussian(rng, 8, 20_000)
+    flips = np.bitwise_count(psk.labels[nearest(psk, received)] ^ psk.labels[:, None])
+    assert abs(flips[0].mean() - flips.mean()) > 0.3
+    arrays = (
+        psk.points[None, 3:4],
+        np.zeros((1, 1), int),
+        np.array([0.3]),
+        np.array([transmissions]),
+    )
+    bits = count_errors(psk, *arrays, rng, True, True)[1]
+    assert bits / transmissions == pytest.approx(flips.mean(), abs=0.04)

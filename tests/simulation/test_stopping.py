@@ -7,7 +7,7 @@ from scipy import stats
 import irssim
 from irssim.results.histogram import add_powers
 from irssim.results.intervals import is_power_reliable, is_reliable, power_interval_db, ser_interval
-from irssim.results.tally import add_blocks, new_tallies, record_type
+from irssim.results.tally import Records, add_blocks, new_tallies, record_type
 from irssim.scenario.keys import Run
 from irssim.simulation.lane import Cell, Lane
 from irssim.simulation.stopping import StopRule
@@ -44,7 +44,9 @@ def drive(records, run, rng, repeats=1):
         chunk = records[order.blocks.start : order.blocks.stop, None]
         lane.accept(
             order,
-            Outcome(chunk, {}, rng.random() ** 4, chunk["power"][..., None], chunk["vectors"]),
+            Outcome(
+                Records(chunk, chunk["power"][..., None], chunk["vectors"]), {}, rng.random() ** 4
+            ),
         )
     return cell.tally
 

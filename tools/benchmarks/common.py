@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 import irssim
-from irssim.channel.fading import Geometry, draw_channel
+from irssim.channel.fading import CircleModel, Geometry
 
 Table = list[list[str]]
 
@@ -14,7 +14,7 @@ Table = list[list[str]]
 def batch(count: int, elements: int = 64) -> tuple[np.ndarray, np.ndarray]:
     """QPSK vectors for three users, each with a new channel in the paper's geometry."""
     rng = np.random.default_rng(1)
-    channels = [draw_channel(Geometry(), 3, elements, 4, rng).cascaded for _ in range(count)]
+    channels = [CircleModel(Geometry(), 3, elements, 4).draw(rng).cascaded for _ in range(count)]
     return np.array(channels), rng.choice(irssim.constellation("qpsk").points, (count, 3))
 
 

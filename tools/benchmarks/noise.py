@@ -35,10 +35,10 @@ def against_numpy() -> Table:
         deviation = 10 ** (-snr_db / 20)
         inputs = (
             qpsk,
-            points,
+            points[None],
             symbols,
-            np.full(_USERS, deviation),
-            np.full(_VECTORS, _REPEATS),
+            np.full((1, _USERS), deviation),
+            np.full((1, _VECTORS), _REPEATS),
             rng,
         )
         jobs = {

@@ -74,12 +74,12 @@ def profile() -> Table:
         return timed(name, compiled_call)(kernel, *arguments)
 
     irssim.run({"schemes": ["slp", "blp"], "csi": {"delta": 0.02}}, workers=1, progress=False)
-    from irssim.simulation import block
+    from irssim.link import trip
 
     with (
         tempfile.TemporaryDirectory() as folder,
         mock.patch.object(CPUDispatcher, "__call__", dispatch),
-        mock.patch.object(block, "draw_channel", timed("drawing channels", block.draw_channel)),
+        mock.patch.object(trip, "draw_knowledge", timed("drawing channels", trip.draw_knowledge)),
         mock.patch.object(running, "save", timed("checkpoints", running.save)),
     ):
         whole = timed("whole", running.run_plan)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.numerics.compiled import frozen
+from irssim.numerics.workspaces import kept
 from irssim.precoding.blp.duality import sinr_beams, sinr_phases
 from irssim.precoding.blp.robust import Exposure, new_exposure, robust_power_loading
 from irssim.precoding.blp.steering import (
@@ -16,7 +17,7 @@ from irssim.precoding.blp.steering import (
     robust_steering,
 )
 from irssim.precoding.blp.zero_forcing import zero_forcing_beams, zero_forcing_phases
-from irssim.precoding.phases.search import PhaseSearch, best_reflection, new_phase_search
+from irssim.precoding.phases.search import PhaseSearch, best_reflection, load_phase_search
 from irssim.precoding.problem import Problem, quantise
 
 _ROUNDED_BITS = 4  # from this resolution on, rounding free phases beats moving single elements
@@ -37,7 +38,7 @@ def cheapest(*designs: Beams) -> Beams:
 
 
 class Beamformer:
-    """Each step returns a new design, and depends on its arguments alone."""
+    """Each step returns a new design. A thread's beamformers share buffers: use only the last."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -131,20 +132,31 @@ class Beamformer:
 
     @cached_property
     def _surface(self) -> PhaseSearch:
-        return new_phase_search(self.problem, self.deviations)
+        return load_phase_search(self.problem, self.deviations, "beams")
+
+    @cached_property
+    def _steerings(self) -> tuple[Steering, Steering]:
+        """At given phases, and with free ones. They share their exposure."""
+        shape, (users, elements, antennas) = self.problem.error_shape, self.problem.cascaded.shape
+        steerings = _new_steerings(users, elements, antennas, shape is not None)
+        exposure = steerings[0].exposure
+        # A user without error would need a multiplier of zero.
+        exposure.adversary.radii[:] = np.maximum(self.radii, 1e-9 * self.radii.max())
+        if shape is not None:
+            exposure.metric[:] = shape @ shape
+        return steerings
 
     @cached_property
     def _exposure(self) -> Exposure:
-        users, _, antennas = self.problem.cascaded.shape
-        exposure = new_exposure(users, antennas, self.problem.error_shape)
-        # A user without error would need a multiplier of zero.
-        exposure.adversary.radii[:] = np.maximum(self.radii, 1e-9 * self.radii.max())
-        return exposure
+        return self._steerings[0].exposure
 
-    @cached_property
-    def _steerings(self) -> dict[bool, Steering]:
-        elements = self.problem.cascaded.shape[1]
-        return {free: new_steering(self._exposure, free * elements) for free in (False, True)}
+
+@kept
+def _new_steerings(
+    users: int, elements: int, antennas: int, elliptical: bool
+) -> tuple[Steering, Steering]:
+    exposure = new_exposure(users, antennas, elliptical)
+    return new_steering(exposure, 0), new_steering(exposure, elements)
 
 
 def _with_beams(start: Beams, beams: np.ndarray | None) -> Beams:

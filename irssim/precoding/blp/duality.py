@@ -15,10 +15,12 @@ from irssim.numerics.dense import (
     copy,
     energy,
     norm,
+    scale_rows,
     scaled,
 )
+from irssim.numerics.workspaces import kept
 from irssim.precoding.blp.loading import solve_loading
-from irssim.precoding.phases.search import PhaseSearch, best_reflection, cost_of, search_phases
+from irssim.precoding.phases.search import PhaseSearch, cost_of, search_phases
 
 
 class Downlink(NamedTuple):
@@ -29,45 +31,49 @@ class Downlink(NamedTuple):
     powers: np.ndarray  # (K,)
     beams: np.ndarray  # (K, M), unit length
     responses: np.ndarray  # (K, K): g_k · beam_l
-    gains: np.ndarray  # (3, K, K): their squares, the transpose of that, and scratch
+    gains: np.ndarray  # (K, K): their squares
+    uplink_gains: np.ndarray  # (K, K): the transpose of that
+    elimination: np.ndarray  # (K, K)
     covariance: np.ndarray  # (M, M)
 
 
-def _new_downlink(snr: np.ndarray, antennas: int) -> Downlink:
-    users = len(snr)
+@kept
+def _new_downlink(users: int, antennas: int) -> Downlink:
     return Downlink(
-        np.array(snr, float),
-        np.zeros(users),
-        np.zeros(users),
-        np.zeros((users, antennas), complex),
-        np.zeros((users, users), complex),
-        np.zeros((3, users, users)),
-        np.zeros((antennas, antennas), complex),
+        snr=np.zeros(users),
+        uplink=np.zeros(users),
+        powers=np.zeros(users),
+        beams=np.zeros((users, antennas), complex),
+        responses=np.zeros((users, users), complex),
+        gains=np.zeros((users, users)),
+        uplink_gains=np.zeros((users, users)),
+        elimination=np.zeros((users, users)),
+        covariance=np.zeros((antennas, antennas), complex),
     )
 
 
 def sinr_beams(effective: np.ndarray, snr: np.ndarray) -> np.ndarray | None:
     """The beamformers (K, M) of least power for `effective` (K, M); None if there are none."""
-    model = _new_downlink(snr, effective.shape[1])
-    if not _beamforming(model, frozen(effective, complex)):
-        return None
-    return np.sqrt(model.powers)[:, None] * model.beams
+    model = _cold_downlink(snr, effective.shape[1])
+    return model.beams.copy() if _beamforming(model, frozen(effective, complex)) else None
 
 
 def sinr_phases(surface: PhaseSearch, snr: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """The reflection (N,) that needs the least power for the targets, from angles `starts`."""
-    _block_level_precoding(_new_downlink(snr, surface.effective.shape[1]), surface, starts)
-    return best_reflection(surface)
+    return search_phases(_cold_downlink(snr, surface.effective.shape[1]), surface, starts)
+
+
+def _cold_downlink(snr: np.ndarray, antennas: int) -> Downlink:
+    model = _new_downlink(len(snr), antennas)
+    model.snr[:], model.uplink[:] = snr, 0.0
+    return model
 
 
 @entry_point
 def _beamforming(model: Downlink, effective: np.ndarray) -> bool:
-    return _solve(model, effective)
-
-
-@entry_point
-def _block_level_precoding(model: Downlink, surface: PhaseSearch, starts: np.ndarray) -> float:
-    return search_phases(model, surface, starts)
+    feasible = _solve(model, effective)
+    scale_rows(model.beams, model.powers)
+    return feasible
 
 
 @cost_of(Downlink)
@@ -91,7 +97,7 @@ def _log_power(model: Downlink, effective: np.ndarray, slope: np.ndarray) -> flo
 @kernel
 def _solve(model: Downlink, effective: np.ndarray) -> bool:
     """Set the beams and their powers. False if the targets cannot be met."""
-    gains, transposed, work = model.gains[0], model.gains[1], model.gains[2]
+    gains, transposed, work = model.gains, model.uplink_gains, model.elimination
     uplink, trial = model.uplink, model.powers
     for _ in range(80):
         if not _set_receivers(model, effective):
@@ -143,5 +149,5 @@ def _set_receivers(model: Downlink, effective: np.ndarray) -> bool:
             for m in range(antennas):
                 response += effective[k, m] * direction[m]
             model.responses[k, beam] = response
-            model.gains[0, k, beam] = model.gains[1, beam, k] = energy(response)
+            model.gains[k, beam] = model.uplink_gains[beam, k] = energy(response)
     return True

@@ -20,8 +20,8 @@ from irssim.precoding.problem import random_phases
 
 _STARTS = 3
 _RUNGS = 16
-_HIGH_TARGET = 3.0  # above this, the best phases are near those of zero forcing
-_ANCHOR_SPACING = 4.0  # below it, phases are sought anew for each power of this
+_HIGH_TARGET = 4.0  # above this, the best phases are near those of zero forcing
+_ANCHOR_SPACING = 16.0  # below it, phases are sought anew for each power of this
 
 
 class Designer(Protocol):
@@ -90,6 +90,8 @@ class BestPhases:
         rungs = _ladder(steps, self.nulling.start, self._from_random_starts, profile, True)
         self.ladder = tee(chain(rungs, copy(self.random.ladder)), 1)[0]
         self._anchors: dict[int, Beams] = {}
+        gains = (np.abs(self.random.phases.effective) ** 2).sum(axis=1)
+        self._random_floor = (profile / np.maximum(gains, 1e-300)).sum()  # without interference
 
     def design(self, factor: float) -> Beams:
         """Refine the phases of zero forcing without the error, then with it."""
@@ -111,6 +113,8 @@ class BestPhases:
         return [self.nulling, *[self.random] * self._random_may_win(factor, power)]
 
     def _random_may_win(self, factor: float, power: float) -> bool:
+        if factor * self._random_floor >= power:
+            return False
         return bool(self.steps.nominal(self.random.phases, factor * self.profile).power < power)
 
     def _nominal(self, factor: float) -> Beams:

@@ -26,11 +26,11 @@ class Exposure(NamedTuple):
     elimination: np.ndarray  # (K, K)
 
 
-def new_exposure(users: int, antennas: int, error_shape: np.ndarray | None) -> Exposure:
-    """A workspace. The caller fills the beams, and the adversary's targets and radii."""
+def new_exposure(users: int, antennas: int, elliptical: bool) -> Exposure:
+    """A workspace. The caller fills the beams, the metric, the targets and the radii."""
     return Exposure(
         beams=np.zeros((users, antennas), complex),
-        metric=np.zeros((0, 0), complex) if error_shape is None else error_shape @ error_shape + 0j,
+        metric=np.zeros((antennas * elliptical,) * 2, complex),
         shaped=np.zeros((users, antennas), complex),
         adversary=new_adversary(users),
         gains=np.zeros((users, users)),

@@ -10,58 +10,65 @@ from irssim.numerics.compiled import work_clock
 from irssim.precoding.blp.beamformer import Beamformer, Beams
 from irssim.precoding.blp.budget import spend_budget
 from irssim.precoding.blp.least_power import BestPhases, Designer, GivenPhases, ZeroForcing
-from irssim.precoding.problem import Precoded, Precoder, Problem, Target, random_phases
+from irssim.precoding.problem import Precoded, Problem, Targets, random_phases
 
 
-def blp(problem: Problem) -> Precoder:
+def blp(problem: Problem, targets: Targets) -> Precoded:
     """Least power under SINR targets, with optimised phases."""
-    return block_level(BestPhases, problem)
+    return block_level(BestPhases, problem, targets)
 
 
-def zf(problem: Problem) -> Precoder:
+def zf(problem: Problem, targets: Targets) -> Precoded:
     """Zero forcing, with the phases that suit it."""
-    return block_level(ZeroForcing, problem)
+    return block_level(ZeroForcing, problem, targets)
 
 
-def blp_random(problem: Problem) -> Precoder:
+def blp_random(problem: Problem, targets: Targets) -> Precoded:
     """`blp` at random phases."""
-    return block_level(partial(GivenPhases, reflection=random_phases(problem)), problem)
+    return block_level(partial(GivenPhases, reflection=random_phases(problem)), problem, targets)
 
 
-def blp_no_irs(problem: Problem) -> Precoder:
+def blp_no_irs(problem: Problem, targets: Targets) -> Precoded:
     """`blp` over the direct link alone, whose error is then the only one."""
     absent = np.zeros(problem.cascaded.shape[1], complex)
     problem = replace(problem, radius=np.zeros_like(problem.radius))
-    return block_level(partial(GivenPhases, reflection=absent), problem)
+    return block_level(partial(GivenPhases, reflection=absent), problem, targets)._replace(
+        uses_surface=False
+    )
 
 
-def block_level(method: Callable[[Beamformer, np.ndarray], Designer], problem: Problem) -> Precoder:
-    """Turn a method into a precoder. Targets in the same ratio share what does not depend on γ."""
-    steps = Beamformer(problem)
-    designers: dict[bytes, tuple[Designer, float]] = {}
-
-    def precode(target: Target) -> Precoded:
-        profile, started = target.profile, work_clock()
-        if profile.tobytes() not in designers:
-            designers[profile.tobytes()] = method(steps, profile), work_clock() - started
-        (designer, shared_seconds), started = designers[profile.tobytes()], work_clock()
-        if target.budget is None:
-            design = designer.design(target.snr.max())
+def block_level(
+    method: Callable[[Beamformer, np.ndarray], Designer], problem: Problem, targets: Targets
+) -> Precoded:
+    """Design each target. Its time includes that of the work which all targets share."""
+    clock = [work_clock()]
+    designer, designs = method(Beamformer(problem), targets.profile), []
+    clock.append(work_clock())
+    for position, level in enumerate(targets.levels.tolist()):
+        if targets.budgets is None:
+            designs.append(designer.design(level))
         else:
-            design, _ = spend_budget(designer, target.budget)
-        return _as_precoded(problem, design, shared_seconds + work_clock() - started)
+            designs.append(spend_budget(designer, targets.budgets[position])[0])
+        clock.append(work_clock())
+    seconds = np.diff(clock)
+    return beams_as_precoded(problem, designs, targets, seconds[0] + seconds[1:])
 
-    return precode
 
-
-def _as_precoded(problem: Problem, design: Beams, seconds: float) -> Precoded:
-    count, (users, antennas) = len(problem.symbols), design.effective.shape
-    if design.beams is None or design.power == np.inf:
-        silence = np.zeros((count, antennas), complex)
-        return Precoded(silence, design.reflection, np.full(count, np.inf), np.ones(users), seconds)
-    own = (design.effective * design.beams).sum(axis=1)
-    beams = design.beams * (own.conj() / np.abs(own))[:, None]
-    x = problem.constellation.points[problem.symbols] @ beams
-    power = np.full(count, design.power)  # the mean of ‖x‖² over all symbols
-    gain = np.abs(own) * np.sqrt(problem.noise_power)
-    return Precoded(x, design.reflection, power, gain, seconds)
+def beams_as_precoded(
+    problem: Problem, designs: list[Beams], targets: Targets, seconds: np.ndarray
+) -> Precoded:
+    """One design per target. Each receiver divides by its own stream's estimated gain."""
+    power = np.array([design.power for design in designs])
+    effective = np.array([design.effective for design in designs])
+    beams = np.array([d.beams if d.power < np.inf else 0 * d.effective for d in designs])
+    own = (effective * beams).sum(axis=2)
+    own[own == 0] = 1.0
+    beams *= (own.conj() / np.abs(own))[..., None]
+    return Precoded(
+        x=problem.constellation.points[problem.symbols] @ beams,
+        reflection=np.array([design.reflection for design in designs])[:, None],
+        power=power[:, None].repeat(len(problem.symbols), 1),  # the mean over all symbols
+        gain=np.abs(own) * np.sqrt(problem.noise_power),
+        level=targets.levels,
+        seconds=seconds,
+    )

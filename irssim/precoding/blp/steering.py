@@ -61,8 +61,12 @@ class Steering(NamedTuple):
     prior: np.ndarray  # (K,): the soft minimum's weights at equal margins
     weights: np.ndarray  # (K,)
     beam_slopes: np.ndarray  # (K, M)
-    pair_slopes: np.ndarray  # (K, K): of the overlaps, the responses and the residual in turn
-    angles: np.ndarray  # (N or 0,)
+    overlap_slopes: np.ndarray  # (K, K)
+    response_slopes: np.ndarray  # (K, K)
+    residual_slopes: np.ndarray  # (K, K)
+    factor: np.ndarray  # (K, K): Cholesky's, of the matrix that P inverts
+    column: np.ndarray  # (K,)
+    angles: np.ndarray  # (N or 0,): the rest of the search's point
 
 
 def new_steering(exposure: Exposure, free_phases: int) -> Steering:
@@ -83,8 +87,12 @@ def new_steering(exposure: Exposure, free_phases: int) -> Steering:
         prior=np.zeros(users),
         weights=np.zeros(users),
         beam_slopes=np.zeros(shape, complex),
-        pair_slopes=np.zeros((users, users), complex),
-        angles=np.zeros(free_phases),
+        overlap_slopes=np.zeros((users, users), complex),
+        response_slopes=np.zeros((users, users), complex),
+        residual_slopes=np.zeros((users, users), complex),
+        factor=np.zeros((users, users), complex),
+        column=np.zeros(users, complex),
+        angles=search.point[size:],
     )
 
 
@@ -95,9 +103,6 @@ def robust_steering(model: Steering, surface: PhaseSearch) -> None:
     The method of multipliers: each stage's weights are the next one's prior.
     """
     search, stage, first = model.search, model.stage[0], 2 * model.free.size
-    stride = np.sqrt(len(model.angles))  # makes the angles as stiff as the beams
-    for n in range(len(model.angles)):
-        search.point[first + n] = model.angles[n] / stride
     _weigh_by_power(model)
     scale = 1.0
     for level in range(4):
@@ -107,12 +112,10 @@ def robust_steering(model: Steering, surface: PhaseSearch) -> None:
         begin(search, 0.3 * scale)
         while True:
             if len(model.angles):
-                for n in range(len(model.angles)):
-                    model.angles[n] = search.point[first + n] * stride
                 turn_to(surface, model.angles)
             value = _shortfall(model, surface.effective, surface.slope)
             if len(model.angles):
-                angle_slopes(surface, search.gradient[first:], stride)
+                angle_slopes(surface, search.gradient[first:], search.metric[first:])
             if not advance(search, value, tolerance * scale, 300.0):
                 break
         for k in range(len(model.prior)):
@@ -147,7 +150,7 @@ def _weigh_by_power(model: Steering) -> None:
 @kernel
 def _anchor(model: Steering, effective: np.ndarray) -> None:
     """Set V, P and B₀ from the present beams, at the power where their signals over γ are 1."""
-    beams, snr, factor = model.exposure.beams, model.exposure.adversary.snr, model.residual
+    beams, snr, factor = model.exposure.beams, model.exposure.adversary.snr, model.factor
     users, antennas = beams.shape
     row_products(model.held, effective, beams)
     signal = 0.0
@@ -159,7 +162,7 @@ def _anchor(model: Steering, effective: np.ndarray) -> None:
         ridge = energy(model.held[k, k]) / norm(beams[k]) ** 2 / stiffness
         factor[k, k] = factor[k, k].real * (1.0 + 1e-12) + ridge
     cholesky(factor)
-    column = model.pair_slopes[0]
+    column = model.column
     for m in range(antennas):
         for k in range(users):
             column[k] = effective[k, m]
@@ -217,19 +220,18 @@ def _set_beams(model: Steering, effective: np.ndarray) -> float:
 def _set_slopes(model: Steering, effective: np.ndarray, slope: np.ndarray, shrink: float) -> None:
     """The chain rule, from the margins back to the variables and the effective channels."""
     adversary, beams = model.exposure.adversary, model.exposure.beams
-    pairs, beam_slopes, amplitude = model.pair_slopes, model.beam_slopes, model.stage[0].amplitude
+    beam_slopes, amplitude = model.beam_slopes, model.stage[0].amplitude
     users, antennas = beams.shape
-    pairs[:] = beam_slopes[:] = slope[:] = 0.0
+    model.overlap_slopes[:] = beam_slopes[:] = slope[:] = 0.0
     for k in range(users):
+        weight = model.weights[k]
         for i in range(users):
+            model.response_slopes[k, i] = scaled(adversary.response_slopes[k, i], weight)
             for j in range(users):
-                pairs[i, j] += scaled(adversary.overlap_slopes[k, i, j], model.weights[k])
-    add_combinations(beam_slopes, pairs, model.exposure.shaped, -2.0)
-    for k in range(users):
-        for beam in range(users):
-            pairs[k, beam] = scaled(adversary.response_slopes[k, beam], model.weights[k])
-    add_combinations(beam_slopes, pairs.T, effective, -2.0)
-    add_combinations(slope, pairs, beams, -2.0)
+                model.overlap_slopes[i, j] += scaled(adversary.overlap_slopes[k, i, j], weight)
+    add_combinations(beam_slopes, model.overlap_slopes, model.exposure.shaped, -2.0)
+    add_combinations(beam_slopes, model.response_slopes.T, effective, -2.0)
+    add_combinations(slope, model.response_slopes, beams, -2.0)
     radial = 0.0
     for k in range(users):
         for m in range(antennas):
@@ -238,9 +240,9 @@ def _set_slopes(model: Steering, effective: np.ndarray, slope: np.ndarray, shrin
         for m in range(antennas):
             tangent = beam_slopes[k, m] - scaled(beams[k, m].conjugate(), radial)
             beam_slopes[k, m] = scaled(tangent, shrink)
-    row_products(pairs, model.tracking, beam_slopes)
-    add_combinations(slope, pairs, model.free, -1.0)
-    add_combinations(beam_slopes, pairs.T, effective, -1.0)
+    row_products(model.residual_slopes, model.tracking, beam_slopes)
+    add_combinations(slope, model.residual_slopes, model.free, -1.0)
+    add_combinations(beam_slopes, model.residual_slopes.T, effective, -1.0)
     for k in range(users):
         for m in range(antennas):
             model.variable_gradient[k, m] = scaled(beam_slopes[k, m].conjugate(), amplitude)

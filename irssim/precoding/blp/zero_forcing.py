@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.numerics.compiled import entry_point
 from irssim.numerics.dense import cholesky, cholesky_solve, correlation, scaled
-from irssim.precoding.phases.search import PhaseSearch, best_reflection, cost_of, search_phases
+from irssim.precoding.phases.search import PhaseSearch, cost_of, search_phases
 
 
 class Inversion(NamedTuple):
@@ -32,13 +31,7 @@ def zero_forcing_phases(surface: PhaseSearch, snr: np.ndarray, starts: np.ndarra
     """The reflection (N,) that minimises Σ γ_k [Φ⁻¹]_kk, from angles `starts`."""
     users = len(snr)
     factor, column = np.zeros((users, users), complex), np.zeros(users, complex)
-    _zero_forcing(Inversion(np.array(snr, float), factor, column), surface, starts)
-    return best_reflection(surface)
-
-
-@entry_point
-def _zero_forcing(model: Inversion, surface: PhaseSearch, starts: np.ndarray) -> float:
-    return search_phases(model, surface, starts)
+    return search_phases(Inversion(np.array(snr, float), factor, column), surface, starts)
 
 
 @cost_of(Inversion)

@@ -3,7 +3,6 @@
 import inspect
 import traceback
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,41 +11,42 @@ from irssim.errors import InputError, RunError
 from irssim.numerics.compiled import work_clock
 from irssim.precoding.problem import (
     Precoded,
-    Precoder,
     Problem,
     SolverOptions,
-    Target,
+    Targets,
     quantise,
 )
 from irssim.precoding.slp.half_planes import TOLERANCE, SymbolProblem, symbol_problem
 from irssim.precoding.slp.one_by_one import VectorDesign, one_by_one
-from irssim.precoding.slp.symbol_level import Batch, as_precoded, onto_budget, solve_block
+from irssim.precoding.slp.symbol_level import Job, solve_block
 
 
-def custom_precoder(name: str, design: Callable[..., Any], problem: Problem) -> Precoder:
+def precode_per_vector(
+    name: str, design: Callable[..., Any], problem: Problem, targets: Targets
+) -> Precoded:
     """Call `design` for every distinct vector and every target: no symmetry is assumed of it."""
 
-    def precode(target: Target) -> Precoded:
+    def at_level(level: float) -> tuple[Any, ...]:
         started = work_clock()
         function = _guarded(name, design) if inspect.isclass(design) else design
 
         def algorithm(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
             return _checked(name, _guarded(name, function, task), task, problem.phase_bits)
 
-        batch = Batch(problem.symbols, problem.counts, np.sqrt(problem.noise_power * target.snr))
-        solver = one_by_one(algorithm, skip_infeasible=False)(problem, batch)
-        designs, grid_scale = solve_block(problem, batch, solver)
-        precoded = as_precoded(designs, batch, grid_scale, work_clock() - started, True)
+        job = Job(np.sqrt(problem.noise_power * level * targets.profile))
+        solver = one_by_one(algorithm, skip_infeasible=False)(problem, job)
+        designs, grid_scale = solve_block(problem, job, solver)
+        seconds = work_clock() - started
         violated, rng = np.zeros(len(problem.symbols), bool), problem.random()
         for t in np.flatnonzero(np.isfinite(designs.power)):
-            task = symbol_problem(problem, problem.symbols[t], batch.amplitudes, grid_scale, rng)
+            task = symbol_problem(problem, problem.symbols[t], job.amplitudes, grid_scale, rng)
             violated[t] = task.slack(designs.x[t], designs.reflection[t]).min() < -TOLERANCE
-        precoded = replace(precoded, violated=violated)
-        if target.budget is None:
-            return precoded
-        return onto_budget(precoded, problem.counts, target.budget)
+        gain = job.amplitudes * grid_scale
+        return *designs[:3], gain, level, seconds, grid_scale, designs.lower_bound, violated
 
-    return precode
+    levels = targets.levels if targets.budgets is None else targets.levels[:1]
+    fields: Any = map(np.array, zip(*map(at_level, levels), strict=True))
+    return Precoded(*fields)
 
 
 def _guarded(name: str, function: Callable[..., Any], *arguments: Any) -> Any:

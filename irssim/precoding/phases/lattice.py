@@ -10,32 +10,32 @@ from irssim.precoding.problem import allowed_phases
 
 
 class Lattice(NamedTuple):
-    """The allowed phases, and the workspace of a search among them."""
+    """The allowed phases, and the workspace of a search among them. Direction 0 is up."""
 
     levels: np.ndarray  # (L,) complex; empty for continuous phases
-    positions: np.ndarray  # (elements,): the continuous phases, in level spacings
-    chosen: np.ndarray  # (elements,): each element's level
-    promise: np.ndarray  # (2, elements): the expected gain of a move up, and of one down
+    positions: np.ndarray  # (N,): the continuous phases, in level spacings
+    chosen: np.ndarray  # (N,): each element's level
+    changes: np.ndarray  # (2, 2, N): by direction, the row of what a move adds to each reflection
+    promise: np.ndarray  # (2, N): by direction, the expected gain of each move
 
 
 def new_lattice(phase_bits: int | None, elements: int) -> Lattice:
     """A workspace for a surface of `elements` with `phase_bits` each."""
     return Lattice(
-        allowed_phases(phase_bits),
-        np.zeros(elements),
-        np.zeros(elements, np.int64),
-        np.zeros((2, elements)),
+        levels=allowed_phases(phase_bits),
+        positions=np.zeros(elements),
+        chosen=np.zeros(elements, np.int64),
+        changes=np.zeros((2, 2, elements)),
+        promise=np.zeros((2, elements)),
     )
 
 
 @kernel
 def locate(lattice: Lattice, phases: np.ndarray) -> None:
-    """Note the continuous `phases`, relative to the direct link's if they end with one."""
-    count, last = len(lattice.levels), len(lattice.chosen)
-    reference = np.arctan2(phases[1, last], phases[0, last]) if phases.shape[1] > last else 0.0
-    for n in range(last):
-        angle = np.arctan2(phases[1, n], phases[0, n]) - reference
-        lattice.positions[n] = angle * count / (2 * np.pi) + 2 * count
+    """Note the continuous `phases`."""
+    count = len(lattice.levels)
+    for n in range(len(lattice.chosen)):
+        lattice.positions[n] = (np.arctan2(phases[1, n], phases[0, n]) / (2 * np.pi) + 2) * count
 
 
 @kernel
@@ -48,9 +48,13 @@ def round_phases(phases: np.ndarray, lattice: Lattice, rotation: float) -> None:
 
 @kernel
 def _set_level(phases: np.ndarray, lattice: Lattice, n: int, level: int) -> None:
-    wrapped = level & (len(lattice.levels) - 1)
-    lattice.chosen[n] = wrapped
-    phases[0, n], phases[1, n] = lattice.levels[wrapped].real, lattice.levels[wrapped].imag
+    mask = len(lattice.levels) - 1
+    lattice.chosen[n], value = level & mask, lattice.levels[level & mask]
+    phases[0, n], phases[1, n] = value.real, value.imag
+    for direction in range(2):
+        change = lattice.levels[(level + 1 - 2 * direction) & mask] - value
+        lattice.changes[direction, 0, n] = change.real
+        lattice.changes[direction, 1, n] = change.imag
 
 
 @kernel
@@ -69,23 +73,8 @@ def move(
 
 
 @kernel
-def rate_moves(
-    lattice: Lattice, phases: np.ndarray, values: np.ndarray, curvature: np.ndarray
-) -> None:
-    """Set each move's promise to 2·Re(Δ·values_n) + |Δ|²·curvature_n, for its change Δ of p_n."""
-    turn = lattice.levels[1] * lattice.levels[0].conjugate() - 1.0
-    distinct = 1.0 if len(lattice.levels) > 2 else 0.0
-    for n in range(len(lattice.chosen)):
-        re = phases[0, n] * values[0, n] - phases[1, n] * values[1, n]
-        im = phases[0, n] * values[1, n] + phases[1, n] * values[0, n]
-        common = 2 * turn.real * (re - curvature[n])
-        lattice.promise[0, n] = common - 2 * turn.imag * im
-        lattice.promise[1, n] = distinct * (common + 2 * turn.imag * im)
-
-
-@kernel
 def pop_best_move(promise: np.ndarray) -> tuple[int, int]:
-    """The element and direction of the most promising untried move; element −1 if none is left."""
+    """The element and steps of the most promising untried move; element −1 if none is left."""
     best, element, way = 0.0, -1, 0
     for direction in range(2):
         for n in range(promise.shape[1]):

@@ -12,13 +12,13 @@ from numba.extending import overload
 from irssim.numerics.compiled import KERNEL_OPTIONS, F, entry_point, frozen, kernel
 from irssim.numerics.lbfgs import Search, advance, begin, new_search
 from irssim.numerics.rows import combine, copy_row, load_channel, reflect, set_angles
+from irssim.numerics.workspaces import kept
 from irssim.precoding.phases.lattice import (
     Lattice,
     locate,
     move,
     new_lattice,
     pop_best_move,
-    rate_moves,
     round_phases,
 )
 from irssim.precoding.problem import Problem
@@ -37,7 +37,7 @@ class PhaseSearch(NamedTuple):
     slope: np.ndarray  # (K, M): the cost's derivative in the effective channels
     flat_slope: np.ndarray  # the same memory, and likewise the channel's
     flat_channel: np.ndarray
-    zeros: np.ndarray  # (N,)
+    strengths: np.ndarray  # (K,)
     search: Search  # over the elements' angles
     lattice: Lattice
 
@@ -65,31 +65,35 @@ def cost_of(model_type: type) -> Callable[[F], F]:
     return register
 
 
-def new_phase_search(problem: Problem, amplitudes: np.ndarray) -> PhaseSearch:
-    """A workspace that holds the problem's channel, with user k divided by `amplitudes[k]`."""
+def load_phase_search(problem: Problem, amplitudes: np.ndarray, owner: str) -> PhaseSearch:
+    """The `owner`'s workspace, with the problem's channel; user k is divided by `amplitudes[k]`."""
     users, elements, antennas = problem.cascaded.shape
-    rows = elements + (problem.direct is not None)
-    channel, slope = np.zeros((users, antennas, 2, rows)), np.zeros((users, antennas), complex)
+    sizes = users, elements, antennas, problem.direct is not None
+    surface = _new_phase_search(*sizes, problem.phase_bits, owner)
     direct = np.zeros((users, 0)) if problem.direct is None else problem.direct
-    _channel_layout(
-        channel,
-        np.zeros(users),
-        frozen(problem.cascaded, complex),
-        frozen(direct, complex),
-        1.0 / amplitudes,
-    )
+    cascaded, direct = frozen(problem.cascaded, complex), frozen(direct, complex)
+    _channel_layout(surface.channel, surface.strengths, cascaded, direct, 1.0 / amplitudes)
+    return surface
+
+
+@kept
+def _new_phase_search(
+    users: int, elements: int, antennas: int, direct: bool, phase_bits: int | None, owner: str
+) -> PhaseSearch:
+    rows = elements + direct
+    channel, slope = np.zeros((users, antennas, 2, rows)), np.zeros((users, antennas), complex)
     return PhaseSearch(
-        channel,
-        np.ones((2, rows)) * [[1.0], [0.0]],
-        np.zeros((2, rows)),
-        np.zeros((2, rows)),
-        np.zeros((users, antennas), complex),
-        slope,
-        slope.reshape(-1),
-        channel.reshape(-1, 2, rows),
-        np.zeros(rows),
-        new_search(elements, memory=8),
-        new_lattice(problem.phase_bits, elements),
+        channel=channel,
+        phases=np.ones((2, rows)) * [[1.0], [0.0]],
+        best_phases=np.zeros((2, rows)),
+        pull=np.zeros((2, rows)),
+        effective=np.zeros((users, antennas), complex),
+        slope=slope,
+        flat_slope=slope.reshape(-1),
+        flat_channel=channel.reshape(-1, 2, rows),
+        strengths=np.zeros(users),
+        search=new_search(elements, memory=8),
+        lattice=new_lattice(phase_bits, elements),
     )
 
 
@@ -115,17 +119,27 @@ def _channel_layout(
     load_channel(channel, strengths, cascaded, direct, scales)
 
 
-@kernel
-def search_phases(model: Any, surface: PhaseSearch, starts: np.ndarray) -> float:
-    """Descend from each row of angles in `starts`, keep the best, and end on allowed phases."""
+def search_phases(model: Any, surface: PhaseSearch, starts: np.ndarray) -> np.ndarray:
+    """The best allowed reflection (N,) that descent finds from the rows of angles in `starts`."""
+    _held_phases(model, surface, frozen(starts, float))
+    if len(surface.lattice.levels):
+        _held_phases_of_finite_resolution(model, surface)
+    return best_reflection(surface)
+
+
+@entry_point
+def _held_phases(model: Any, surface: PhaseSearch, starts: np.ndarray) -> None:
     best = np.inf
     for start in range(len(starts)):
         value = _descend(model, surface, starts[start])
         if value < best or start == 0:
             best = value
             copy_row(surface.best_phases, surface.phases)
-    if len(surface.lattice.levels) == 0:
-        return best
+
+
+@entry_point
+def _held_phases_of_finite_resolution(model: Any, surface: PhaseSearch) -> None:
+    best = np.inf
     locate(surface.lattice, surface.best_phases)
     for rotation in range(_ROTATIONS):
         round_phases(surface.phases, surface.lattice, (rotation + 0.5) / _ROTATIONS - 0.5)
@@ -133,21 +147,20 @@ def search_phases(model: Any, surface: PhaseSearch, starts: np.ndarray) -> float
         if value < best or rotation == 0:
             best = value
             copy_row(surface.best_phases, surface.phases)
-    return best
 
 
 @kernel
 def _descend(model: Any, surface: PhaseSearch, start: np.ndarray) -> float:
     """L-BFGS on the angles."""
-    search = surface.search
+    search, tolerance = surface.search, min(1e-5, max(6.4e-4 / len(start), 1e-6))
     for n in range(len(start)):
         search.point[n] = start[n]
-    begin(search, 0.25 * len(start))
+    begin(search, 1.0)
     while True:
         turn_to(surface, search.point)
         value = cost(model, surface.effective, surface.slope)
-        angle_slopes(surface, search.gradient, 1.0)
-        if not advance(search, value, 2e-6, 1000.0):
+        angle_slopes(surface, search.gradient, search.metric)
+        if not advance(search, value, tolerance, 1000.0):
             return value
 
 
@@ -159,12 +172,21 @@ def turn_to(surface: PhaseSearch, angles: np.ndarray) -> None:
 
 
 @kernel
-def angle_slopes(surface: PhaseSearch, out: np.ndarray, factor: float) -> None:
-    """`factor` times the cost's derivative in each angle, from `surface.slope`."""
-    phases, pull = surface.phases, surface.pull
+def angle_slopes(surface: PhaseSearch, gradient: np.ndarray, metric: np.ndarray) -> None:
+    """The cost's derivative in each angle, from `surface.slope`, and about its inverse curvature.
+
+    An element's curvature is about the modulus of its pull, and the cost is a log of a power, whose
+    pulls add up to about 2.
+    """
+    phases, pull, total = surface.phases, surface.pull, 1e-300
     combine(pull, surface.flat_channel, surface.flat_slope)
-    for n in range(len(out)):
-        out[n] = -factor * (phases[0, n] * pull[1, n] + phases[1, n] * pull[0, n])
+    for n in range(len(gradient)):
+        gradient[n] = -(phases[0, n] * pull[1, n] + phases[1, n] * pull[0, n])
+        metric[n] = np.sqrt(pull[0, n] ** 2 + pull[1, n] ** 2)
+        total += metric[n]
+    floor = 0.3 * total / len(gradient)
+    for n in range(len(gradient)):
+        metric[n] = 0.5 * total / (metric[n] + floor)
 
 
 @kernel
@@ -178,13 +200,21 @@ def descend_lattice(model: Any, surface: PhaseSearch) -> float:
         value = cost(model, effective, surface.slope)
         if value < best - 1e-5:
             best = value
-            for i in range(len(surface.flat_slope)):
-                surface.flat_slope[i] = -surface.flat_slope[i]
-            combine(surface.pull, surface.flat_channel, surface.flat_slope)
-            rate_moves(lattice, phases, surface.pull, surface.zeros)
+            _rate_moves(surface)
         elif n >= 0:
             move(effective, phases, surface.channel, lattice, n, -steps)
         n, steps = pop_best_move(lattice.promise)
         if n < 0:
             return best
         move(effective, phases, surface.channel, lattice, n, steps)
+
+
+@kernel
+def _rate_moves(surface: PhaseSearch) -> None:
+    """Each move's promise is the fall of the cost, to first order."""
+    lattice, pull = surface.lattice, surface.pull
+    combine(pull, surface.flat_channel, surface.flat_slope)
+    for direction in range(2 if len(lattice.levels) > 2 else 1):
+        change = lattice.changes[direction]
+        for n in range(len(lattice.chosen)):
+            lattice.promise[direction, n] = change[1, n] * pull[1, n] - change[0, n] * pull[0, n]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irssim.precoding.problem import Precoder, Problem, SolverOptions, quantise
+from irssim.precoding.problem import Precoded, Problem, SolverOptions, Targets, quantise
 from irssim.precoding.reference.pgd_problems import problems
 from irssim.precoding.reference.solving import Attempts
 from irssim.precoding.slp.half_planes import TOLERANCE, SymbolProblem
@@ -13,9 +13,9 @@ _STARTS = 10  # random starts tried for one whose problem (40) is feasible
 _INNER_STEPS = 50
 
 
-def slp_pgd(problem: Problem) -> Precoder:
+def slp_pgd(problem: Problem, targets: Targets) -> Precoded:
     """Algorithm 2 as a scheme."""
-    return symbol_level(one_by_one(algorithm_2), problem)
+    return symbol_level(method, problem, targets)
 
 
 def algorithm_2(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
@@ -46,6 +46,9 @@ def algorithm_2(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
             return VectorDesign(signal, reflection, powers, steps.attempts.failures)
         steps.attempts.failures += 1
     return VectorDesign(history=powers, failures=steps.attempts.failures)
+
+
+method = one_by_one(algorithm_2)
 
 
 def _stack(values: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Exact worst-case beamformers by the S-procedure, at the phases of `blp`."""
 
-from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -9,21 +9,23 @@ import numpy as np
 from irssim.precoding.blp.beamformer import Beamformer, Beams
 from irssim.precoding.blp.least_power import BestPhases
 from irssim.precoding.blp.schemes import block_level
-from irssim.precoding.problem import Precoded, Precoder, Problem, Target
+from irssim.precoding.problem import Precoded, Problem, Targets
 from irssim.precoding.reference.solving import Attempts
 
 
-def blp_sdp(problem: Problem) -> Precoder:
+def blp_sdp(problem: Problem, targets: Targets) -> Precoded:
     """The semidefinite programme as a scheme."""
-    attempts = Attempts()
-    precoder = block_level(partial(_ExactBeams, attempts=attempts), problem)
-
-    def precode(target: Target) -> Precoded:
-        attempts.failures = 0
-        precoded = precoder(target)
-        return replace(precoded, solver_failures=attempts.failures)
-
-    return precode
+    parts = []
+    for p in range(len(targets.levels)):  # one at a time, so that each has its own failures
+        budget = None if targets.budgets is None else targets.budgets[p : p + 1]
+        target, attempts = Targets(targets.profile, targets.levels[p : p + 1], budget), Attempts()
+        precoded = block_level(partial(_ExactBeams, attempts=attempts), problem, target)
+        parts.append(precoded._replace(solver_failures=np.array([attempts.failures])))
+    arrays = [name for name, value in parts[0]._asdict().items() if isinstance(value, np.ndarray)]
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays
+    }
+    return parts[0]._replace(**joined)
 
 
 class _ExactBeams(BestPhases):

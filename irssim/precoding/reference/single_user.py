@@ -7,21 +7,21 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from irssim.precoding.problem import Precoder, Problem, SolverOptions, quantise
+from irssim.precoding.problem import Precoded, Problem, SolverOptions, Targets, quantise
 from irssim.precoding.reference.solving import Attempts
 from irssim.precoding.slp.half_planes import SymbolProblem
 from irssim.precoding.slp.one_by_one import VectorDesign, one_by_one
 from irssim.precoding.slp.symbol_level import symbol_level
 
 
-def slp_ao(problem: Problem) -> Precoder:
+def slp_ao(problem: Problem, targets: Targets) -> Precoded:
     """Algorithm 1 as a scheme."""
-    return symbol_level(one_by_one(algorithm_1), problem)
+    return symbol_level(alternating, problem, targets)
 
 
-def slp_sdr(problem: Problem) -> Precoder:
+def slp_sdr(problem: Problem, targets: Targets) -> Precoded:
     """The semidefinite relaxation as a scheme."""
-    return symbol_level(one_by_one(relaxation), problem)
+    return symbol_level(relaxed, problem, targets)
 
 
 def algorithm_1(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
@@ -59,6 +59,9 @@ def relaxation(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
     reflection = candidates[np.linalg.norm(candidates @ channel, axis=1).argmax()]
     ceiling = _dual_ceiling(task.cascaded[0], np.abs(problem.constraints[0].dual_value))
     return VectorDesign(_matched(task, reflection), reflection, lower_bound=_power(task, ceiling))
+
+
+alternating, relaxed = one_by_one(algorithm_1), one_by_one(relaxation)
 
 
 def reduce_rank(lifted: np.ndarray) -> np.ndarray:

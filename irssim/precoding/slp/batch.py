@@ -1,109 +1,137 @@
 """Batches of designs: arrays in watts in and out, one compiled call in between."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from irssim.constellation import Constellation
 from irssim.numerics.compiled import entry_point, frozen, kernel
-from irssim.numerics.dense import copy, power_step
-from irssim.numerics.rows import copy_row, inner, load_channel
-from irssim.precoding.phases.lattice import Lattice, new_lattice
+from irssim.numerics.dense import copy
+from irssim.numerics.rows import load_channel
+from irssim.numerics.workspaces import kept
+from irssim.precoding.phases.lattice import new_lattice
 from irssim.precoding.problem import Designs
-from irssim.precoding.slp.continuous import Workspace, design_continuous, new_workspace
-from irssim.precoding.slp.discrete import design_discrete
+from irssim.precoding.slp.continuous import (
+    Workspace,
+    design_continuous,
+    find_dominant,
+    new_workspace,
+)
+from irssim.precoding.slp.discrete import Descent, design_discrete, new_descent
+from irssim.precoding.slp.polish import Primal
 from irssim.precoding.slp.regions import Regions, select_regions, symbol_table
 
 
-def design_batch(
+class Batch(NamedTuple):
+    """T vectors to design. The first, second and last arrays lead with an axis of 1 or T."""
+
+    cascaded: np.ndarray  # (·, K, N, M)
+    direct: np.ndarray  # (·, K, M), or (1, K, 0) without a direct link
+    symbols: np.ndarray  # (T, K)
+    table: Regions
+    scales: np.ndarray  # (K,): 1/(σ√γ)
+    margins: np.ndarray  # (·, K): ε/(σ√γ)
+
+
+def new_batch(
     cascaded: np.ndarray,
     direct: np.ndarray | None,
     symbols: np.ndarray,
     constellation: Constellation,
     amplitudes: np.ndarray,
     margins: np.ndarray,
-    phase_bits: int | None,
     grid_scale: float,
-) -> Designs:
-    """Design x and the phases for each of the T rows of `symbols`.
-
-    `cascaded` (·, K, N, M), `direct` (·, K, M) and `margins` ε (·, K) lead with an axis of length
-    1 or T. `amplitudes` (K,) is σ√γ. A channel that is not finite gives a bound of NaN.
-    """
-    _, users, elements, antennas = cascaded.shape
-    designs = Designs.empty(len(symbols), elements, antennas)
-    _symbol_level_precoding(
-        new_workspace(users, antennas, elements + (direct is not None)),
-        new_lattice(phase_bits, elements),
-        symbol_table(constellation, grid_scale),
+) -> Batch:
+    """A batch for the targets σ√γ = `amplitudes` (K,) and the `margins` ε."""
+    return Batch(
         frozen(cascaded, complex),
-        frozen(np.zeros((1, users, 0)) if direct is None else direct, complex),
+        frozen(np.zeros((1, len(amplitudes), 0)) if direct is None else direct, complex),
         frozen(symbols, np.int64),
+        symbol_table(constellation, grid_scale),
         1.0 / amplitudes,
         frozen(margins / amplitudes, float),
-        designs,
     )
+
+
+def continuous_designs(batch: Batch) -> Designs:
+    """x and the phases, with the certified bound. A channel that is not finite gives a NaN bound.
+
+    Where no design was found, the phases are the search's last.
+    """
+    designs = Designs.empty(len(batch.symbols), *batch.cascaded.shape[2:])
+    _symbol_level_precoding(_workspace(*_sizes(batch)), batch, designs)
     return designs
 
 
+def round_designs(batch: Batch, designs: Designs, phase_bits: int, rounded: np.ndarray) -> None:
+    """Move `designs` onto allowed phases, in place. Those marked `rounded` (T,) start on them."""
+    space = _descent(*_sizes(batch), batch.cascaded.shape[2], phase_bits)
+    _finite_resolution(space, batch, designs, frozen(rounded, bool))
+
+
+def _sizes(batch: Batch) -> tuple[int, int, int]:
+    _, users, elements, antennas = batch.cascaded.shape
+    return users, antennas, elements + bool(batch.direct.size)
+
+
+_workspace = kept(new_workspace)
+
+
+@kept
+def _descent(users: int, antennas: int, rows: int, elements: int, phase_bits: int) -> Descent:
+    space, lattice = _workspace(users, antennas, rows), new_lattice(phase_bits, elements)
+    return new_descent(space.channel, space.regions, space.program, space.primal, lattice)
+
+
 @entry_point
-def _symbol_level_precoding(
-    space: Workspace,
-    lattice: Lattice,
-    table: Regions,
-    cascaded: np.ndarray,
-    direct: np.ndarray,
-    symbols: np.ndarray,
-    scales: np.ndarray,
-    margins: np.ndarray,
-    designs: Designs,
-) -> None:
+def _symbol_level_precoding(space: Workspace, batch: Batch, designs: Designs) -> None:
     finite = True
-    for t in range(len(symbols)):
-        if t < max(len(cascaded), len(direct)):
-            reflected, line = cascaded[t % len(cascaded)], direct[t % len(direct)]
-            finite = load_channel(space.channel, space.strengths, reflected, line, scales)
-            _find_dominant(space)
+    for t in range(len(batch.symbols)):
+        if t < max(len(batch.cascaded), len(batch.direct)):
+            finite = _load(space.channel, space.strengths, batch, t)
+            find_dominant(space)
         if not finite:
             designs.lower_bound[t] = np.nan
             continue
-        select_regions(space.regions, table, symbols[t], margins[t % len(margins)])
+        margins = batch.margins[t % len(batch.margins)]
+        select_regions(space.regions, batch.table, batch.symbols[t], margins)
         amplitude, bound = design_continuous(space)
-        if len(lattice.levels) and bound < np.inf:
-            if amplitude == np.inf:  # allowed phases may still serve
-                copy_row(space.primal.best_phases, space.primal.phases)
-            amplitude = design_discrete(space, lattice)
         designs.lower_bound[t] = bound * bound
-        designs.power[t] = amplitude * amplitude
-        if amplitude < np.inf:
-            primal = space.primal
-            _store(designs.x[t], designs.reflection[t], primal.best_x, primal.best_phases)
+        if bound < np.inf:
+            _store(designs, t, space.primal, amplitude)
+
+
+@entry_point
+def _finite_resolution(space: Descent, batch: Batch, designs: Designs, rounded: np.ndarray) -> None:
+    phases = space.primal.phases
+    for t in range(len(batch.symbols)):
+        if t < max(len(batch.cascaded), len(batch.direct)):
+            _load(space.channel, space.strengths, batch, t)
+        if designs.lower_bound[t] < np.inf:
+            margins = batch.margins[t % len(batch.margins)]
+            select_regions(space.regions, batch.table, batch.symbols[t], margins)
+            for n in range(designs.reflection.shape[1]):
+                phases[0, n] = designs.reflection[t, n].real
+                phases[1, n] = designs.reflection[t, n].imag
+            copy(space.primal.x, designs.x[t])
+            _store(designs, t, space.primal, design_discrete(space, rounded[t]))
 
 
 @kernel
-def _find_dominant(space: Workspace) -> None:
-    """Power steps on the sum of the users' normalised Gram matrices."""
-    channel, weights = space.channel, space.step.compliance
-    antennas = channel.shape[1]
-    gram = space.scratch[0, :antennas]
-    gram[:] = 0.0
-    for k in range(len(channel)):
-        weights[:] = 1.0 / (space.strengths[k] ** 2 + 1e-300)
-        for i in range(antennas):
-            for j in range(i + 1):
-                gram[i, j] += inner(channel[k, j], channel[k, i], weights)
-                gram[j, i] = gram[i, j].conjugate()
-    copy(space.dominant, space.scatter[0])
-    for _ in range(4):
-        power_step(gram, space.dominant, space.scratch[1, 0])
+def _load(channel: np.ndarray, strengths: np.ndarray, batch: Batch, t: int) -> bool:
+    cascaded, direct = batch.cascaded[t % len(batch.cascaded)], batch.direct[t % len(batch.direct)]
+    return load_channel(channel, strengths, cascaded, direct, batch.scales)
 
 
 @kernel
-def _store(x: np.ndarray, reflection: np.ndarray, signal: np.ndarray, phases: np.ndarray) -> None:
-    """Write a design out, with the direct link's phase rotated into x."""
-    elements = len(reflection)
-    common = 1 + 0j
+def _store(designs: Designs, t: int, primal: Primal, amplitude: float) -> None:
+    """Write the best design out, with the direct link's phase rotated into x."""
+    found, elements = amplitude < np.inf, designs.reflection.shape[1]
+    phases, common = primal.best_phases if found else primal.phases, 1 + 0j
     if phases.shape[1] > elements:
         common = complex(phases[0, elements], phases[1, elements])
-    for m in range(len(x)):
-        x[m] = signal[m] * common
+    designs.power[t] = amplitude * amplitude
+    for m in range(len(primal.best_x)):
+        designs.x[t, m] = primal.best_x[m] * common if found else 0j
     for n in range(elements):
-        reflection[n] = complex(phases[0, n], phases[1, n]) * common.conjugate()
+        designs.reflection[t, n] = complex(phases[0, n], phases[1, n]) * common.conjugate()

@@ -5,6 +5,8 @@ all unit-modulus p. So ‖x‖ ≥ λ·ξ / (√U − |λ|·ε). The bound is va
 only its tightness depends on λ and y.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from irssim.numerics.compiled import kernel
@@ -19,14 +21,28 @@ from irssim.precoding.slp.regions import (
 )
 
 
+class Spectrum(NamedTuple):
+    """Room to find the largest eigenvalue of a Hermitian matrix."""
+
+    matrix: np.ndarray  # (M, M)
+    factor: np.ndarray  # (M, M)
+    vector: np.ndarray  # (M,)
+    product: np.ndarray  # (M,)
+
+
+def new_spectrum(size: int) -> Spectrum:
+    """A workspace for one matrix."""
+    return Spectrum(*np.zeros((2, size, size), complex), *np.zeros((2, size), complex))
+
+
 @kernel
-def certify(dual: Dual, regions: Regions, strengths: np.ndarray, scratch: np.ndarray) -> float:
+def certify(dual: Dual, regions: Regions, strengths: np.ndarray, spectrum: Spectrum) -> float:
     """The bound on ‖x‖ from the state of `dual`. Infinity proves that no design exists.
 
-    `strengths` bounds each user's ‖g_k‖, and `scratch` is complex (3, M + 1, M).
+    `strengths` bounds each user's ‖g_k‖.
     """
     field, antennas = dual.field, len(dual.combined)
-    matrix = scratch[0, :antennas]
+    matrix = spectrum.matrix
     for i in range(antennas):
         for j in range(i + 1):
             matrix[i, j] = inner(dual.combined[j], dual.combined[i], field.weights)
@@ -34,7 +50,7 @@ def certify(dual: Dual, regions: Regions, strengths: np.ndarray, scratch: np.nda
     total = 0.0
     for n in range(len(field.weights)):
         total += 1.0 / field.weights[n]
-    reach = np.sqrt(total * _eigenvalue_ceiling(matrix, dual.directions[0], scratch))
+    reach = np.sqrt(total * _eigenvalue_ceiling(spectrum, dual.directions[0]))
     for j in range(len(field.multipliers)):  # cancellation while A was summed
         reach += 1e-13 * abs(field.multipliers[j]) * strengths[j // 2]
     if not reach < np.inf:
@@ -44,9 +60,9 @@ def certify(dual: Dual, regions: Regions, strengths: np.ndarray, scratch: np.nda
 
 
 @kernel
-def _eigenvalue_ceiling(matrix: np.ndarray, guess: np.ndarray, scratch: np.ndarray) -> float:
+def _eigenvalue_ceiling(spectrum: Spectrum, guess: np.ndarray) -> float:
     """A number just above the largest eigenvalue, proved by a Cholesky factorisation."""
-    vector, factor = scratch[2, 0], scratch[1, : len(matrix)]
+    matrix, vector, factor = spectrum.matrix, spectrum.vector, spectrum.factor
     copy(vector, guess)
     scale, trace = 1.0 / norm(vector), 0.0
     for m in range(len(vector)):
@@ -54,7 +70,7 @@ def _eigenvalue_ceiling(matrix: np.ndarray, guess: np.ndarray, scratch: np.ndarr
         trace += matrix[m, m].real
     low = trace / len(matrix)
     for _ in range(2):
-        low = max(low, power_step(matrix, vector, scratch[2, 1]))
+        low = max(low, power_step(matrix, vector, spectrum.product))
     high, trial = trace, low * (1.0 + 5e-5)
     while high > low * (1.0 + 1e-4):
         for i in range(len(matrix)):

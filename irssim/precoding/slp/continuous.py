@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.numerics.compiled import kernel
-from irssim.numerics.dense import copy, norm, scaled
-from irssim.numerics.rows import copy_row, normalise, set_angles
-from irssim.precoding.slp.certificate import certify
+from irssim.numerics.dense import copy, norm, power_step, scaled
+from irssim.numerics.rows import copy_row, inner, normalise, set_angles
+from irssim.precoding.slp.certificate import Spectrum, certify, new_spectrum
 from irssim.precoding.slp.dual import Dual, adopt, climb, new_dual
 from irssim.precoding.slp.polish import (
     Linearisation,
@@ -42,7 +42,9 @@ class Workspace(NamedTuple):
     lifted: Dual
     primal: Primal
     step: Linearisation
-    scratch: np.ndarray
+    spectrum: Spectrum
+    angles: np.ndarray  # (N,)
+    ones: np.ndarray  # (N,)
     scatter: np.ndarray  # fixed Gaussian numbers, so that a design depends on its input alone
 
 
@@ -64,9 +66,27 @@ def new_workspace(users: int, antennas: int, rows: int) -> Workspace:
         new_dual(users, antennas, rows, _RANK),
         new_primal(users, antennas, rows),
         new_linearisation(users, antennas, rows),
-        np.zeros((3, antennas + 1, antennas), complex),
+        new_spectrum(antennas),
+        np.zeros(rows),
+        np.ones(rows),
         _scatter(antennas),
     )
+
+
+@kernel
+def find_dominant(space: Workspace) -> None:
+    """Power steps on the sum of the users' normalised Gram matrices, for a new channel."""
+    channel, gram = space.channel, space.spectrum.matrix
+    gram[:] = 0.0
+    for k in range(len(channel)):
+        weight = 1.0 / (space.strengths[k] ** 2 + 1e-300)
+        for i in range(len(gram)):
+            for j in range(i + 1):
+                gram[i, j] += scaled(inner(channel[k, j], channel[k, i], space.ones), weight)
+                gram[j, i] = gram[i, j].conjugate()
+    copy(space.dominant, space.scatter[0])
+    for _ in range(4):
+        power_step(gram, space.dominant, space.spectrum.product)
 
 
 @kernel
@@ -86,7 +106,7 @@ def design_continuous(space: Workspace) -> tuple[float, float]:
         smoothing, tolerance = (0.003, 1e-6) if relax else (0.03, 1e-3 if attempt == 0 else 1e-4)
         climb(dual, program, regions, channel, smoothing, tolerance)
         if attempt <= 1:
-            bound = max(bound, certify(dual, regions, space.strengths, space.scratch))
+            bound = max(bound, certify(dual, regions, space.strengths, space.spectrum))
             if bound == np.inf:
                 break
         if not relax:
@@ -105,14 +125,14 @@ def design_continuous(space: Workspace) -> tuple[float, float]:
         copy_row(primal.phases, primal.best_phases)
         try_phases(primal, program, regions, channel, best)
         adopt(space.single, regions, channel, primal.x, program.multipliers)
-        bound = max(bound, certify(space.single, regions, space.strengths, space.scratch))
+        bound = max(bound, certify(space.single, regions, space.strengths, space.spectrum))
     return best, bound
 
 
 @kernel
 def _search_scattered_phases(space: Workspace, best: float, goal: float) -> float:
     """Polish from evenly scattered phases. With few elements the relaxation is a poor guide."""
-    primal, step, angles = space.primal, space.step, space.step.turns
+    primal, step, angles = space.primal, space.step, space.angles
     for attempt in range(1, _RESTARTS_WITHOUT_DESIGN):
         for n in range(len(angles)):
             angles[n] = 2 * np.pi * attempt * np.cbrt(n + 1.0)
@@ -163,8 +183,7 @@ def _read_design(primal: Primal, step: Linearisation, dual: Dual) -> None:
     for n in range(values.shape[1]):
         primal.phases[0, n], primal.phases[1, n] = values[0, n], -values[1, n]
     normalise(primal.phases)
-    newton = dual.field.newton
-    length = np.sqrt(offset_value(dual.field.multipliers, newton[0], newton[1]))
+    length = np.sqrt(offset_value(dual.field.multipliers, dual.field.lower, dual.field.upper))
     scale = length / norm(dual.directions[0])
     for m in range(len(step.x)):
         step.x[m] = scaled(dual.directions[0, m], scale)

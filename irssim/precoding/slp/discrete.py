@@ -1,93 +1,215 @@
 """Finite resolution: round the continuous design, then move single elements while power falls.
 
-The current multipliers bound the power after any move from below, so only the few moves whose
-bound is an improvement are solved for.
+A common rotation before rounding costs nothing, so those that round best are tried. The current
+multipliers bound the power after any move from below, so only the few moves whose bound is an
+improvement are solved for, and only until they are seen to fail. They are tried in the order of
+that bound, less an estimate of what it overlooks.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from irssim.numerics.compiled import kernel
+from irssim.numerics.dense import copy
 from irssim.numerics.rows import add_energy, combine, combine_users, reflect
-from irssim.precoding.phases.lattice import (
-    Lattice,
-    locate,
-    move,
-    pop_best_move,
-    rate_moves,
-    round_phases,
+from irssim.precoding.phases.lattice import Lattice, locate, move, pop_best_move, round_phases
+from irssim.precoding.slp.polish import Primal, try_phases
+from irssim.precoding.slp.program import Program, restart
+from irssim.precoding.slp.regions import (
+    Regions,
+    is_shorter,
+    least_amplitude,
+    read_signal,
+    user_prices,
 )
-from irssim.precoding.slp.continuous import Workspace
-from irssim.precoding.slp.polish import try_phases
-from irssim.precoding.slp.program import restart
-from irssim.precoding.slp.regions import least_amplitude, read_signal, user_prices
 
 _SETTINGS = 4096  # a surface with no more settings than this is searched exhaustively
+_ROTATIONS = 32
+_MENDING = 1.2  # the weight of broken constraints in a promise, from 64 elements on
+
+
+class Descent(NamedTuple):
+    """The workspace. With a direct link, rows have one entry more than the N elements."""
+
+    channel: np.ndarray  # (K, M, 2, ·), each user divided by σ√γ
+    strengths: np.ndarray  # (K,)
+    regions: Regions
+    program: Program
+    primal: Primal
+    lattice: Lattice
+    combined: np.ndarray  # (M, 2, ·): A
+    values: np.ndarray  # (2, ·): A x
+    path: np.ndarray  # (2, ·): one user's cascaded·x
+    shrinkage: np.ndarray  # (2, N): by direction, the share of ‖x‖ that each move saves at best
+    energies: np.ndarray  # (·,): ‖A_n‖²
+    shares: np.ndarray  # (·,): each element's share of the received signal
+    losses: np.ndarray  # (_ROTATIONS,): what rounding loses after each rotation
+    multipliers: np.ndarray  # (2K,): those of the present phases, while a move is on trial
+    side: np.ndarray  # (2K,)
+
+
+def new_descent(
+    channel: np.ndarray, regions: Regions, program: Program, primal: Primal, lattice: Lattice
+) -> Descent:
+    """A workspace around those given."""
+    users, antennas, _, rows = channel.shape
+    return Descent(
+        channel=channel,
+        strengths=np.zeros(users),
+        regions=regions,
+        program=program,
+        primal=primal,
+        lattice=lattice,
+        combined=np.zeros((antennas, 2, rows)),
+        values=np.zeros((2, rows)),
+        path=np.zeros((2, rows)),
+        shrinkage=np.zeros_like(lattice.promise),
+        energies=np.zeros(rows),
+        shares=np.zeros(rows),
+        losses=np.zeros(_ROTATIONS),
+        multipliers=np.zeros(2 * users),
+        side=np.zeros(2 * users),
+    )
 
 
 @kernel
-def design_discrete(space: Workspace, lattice: Lattice) -> float:
-    """Replace the best design by one on allowed phases, and return its ‖x‖ (infinite if none)."""
-    primal, elements = space.primal, len(lattice.chosen)
-    locate(lattice, primal.best_phases)
-    # Roundings differ more on a small surface, and with few levels.
-    budget = 256 if len(lattice.levels) <= 4 else 192 if len(lattice.levels) == 8 else 128
-    rotations = min(16, max(budget // 64, budget // elements))
+def design_discrete(space: Descent, rounded: bool) -> float:
+    """From `primal.phases` and `primal.x`, leave the best allowed design in `primal`.
+
+    Returns its ‖x‖, which is infinite if there is none. Phases that are `rounded` already are the
+    only start.
+    """
+    primal, lattice, elements = space.primal, space.lattice, len(space.lattice.chosen)
+    locate(lattice, primal.phases)
+    _rate_rotations(space)
+    few = elements < 32  # then roundings differ too much to be ranked, and many are tried
+    starts = 1 if rounded else min(16, 256 // elements) if few else 2 + (elements < 64)
     best = np.inf
-    for rotation in range(rotations):
-        round_phases(primal.phases, lattice, (rotation + 0.5) / rotations - 0.5)
+    for start in range(starts):
+        rotation = (start + 0.5) / starts - 0.5 if few or rounded else _pop_rotation(space.losses)
+        round_phases(primal.phases, lattice, rotation)
         reflect(primal.effective, space.channel, primal.phases)
-        _descend(space, lattice)
-        best = min(best, try_phases(primal, space.program, space.regions, space.channel, best))
+        if _descend(space) < best:
+            best = min(best, try_phases(primal, space.program, space.regions, space.channel, best))
     if float(len(lattice.levels)) ** elements <= _SETTINGS:
-        best = _enumerate(space, lattice, best)
+        best = _enumerate(space, best)
     return best
 
 
 @kernel
-def _descend(space: Workspace, lattice: Lattice) -> None:
-    """Take the most promising move that lowers the exact power, until there is none."""
-    program, regions, primal = space.program, space.regions, space.primal
-    restart(program, regions.lower)
-    amplitude = least_amplitude(program, regions, primal.effective)
-    _bound_moves(space, lattice)
-    while True:
-        n, steps = pop_best_move(lattice.promise)
-        if n < 0:
-            return
-        move(primal.effective, primal.phases, space.channel, lattice, n, steps)
-        moved = least_amplitude(program, regions, primal.effective)
-        if moved < amplitude * (1.0 - 1e-5):
-            amplitude = moved
-            _bound_moves(space, lattice)
-        else:
-            move(primal.effective, primal.phases, space.channel, lattice, n, -steps)
+def _rate_rotations(space: Descent) -> None:
+    """Σ share·(phase error)² for each rotation. The users count as if they were independent."""
+    primal, shares, positions = space.primal, space.shares, space.lattice.positions
+    for j in range(len(space.multipliers)):
+        space.multipliers[j] = max(space.regions.lower[j], 0.0) / space.strengths[j // 2] ** 2
+    user_prices(primal.prices, space.regions, space.multipliers)
+    combine_users(space.combined, space.channel, primal.prices)
+    combine(space.values, space.combined, primal.x)
+    for n in range(len(shares)):
+        shares[n] = np.sqrt(space.values[0, n] ** 2 + space.values[1, n] ** 2)
+    for i in range(_ROTATIONS):
+        rotation = (i + 0.5) / _ROTATIONS - 0.5
+        loss = shares[-1] * rotation**2 if len(shares) > len(positions) else 0.0
+        for n in range(len(positions)):
+            place = positions[n] + rotation
+            loss += shares[n] * (place - np.floor(place) - 0.5) ** 2
+        space.losses[i] = loss
 
 
 @kernel
-def _bound_moves(space: Workspace, lattice: Lattice) -> None:
+def _pop_rotation(losses: np.ndarray) -> float:
+    """The best untried rotation, in level spacings. Its near neighbours go with it."""
+    best = 0
+    for i in range(len(losses)):
+        best = i if losses[i] < losses[best] else best
+    for i in range(best - 2, best + 3):
+        losses[i % len(losses)] = np.inf
+    return (best + 0.5) / len(losses) - 0.5
+
+
+@kernel
+def _descend(space: Descent) -> float:
+    """Take the most promising move that lowers the exact power, until there is none."""
+    program, regions, primal, lattice = space.program, space.regions, space.primal, space.lattice
+    restart(program, regions.lower)
+    while True:
+        amplitude = least_amplitude(program, regions, primal.effective)
+        _bound_moves(space)
+        _discount_moves(space, amplitude)
+        copy(space.multipliers, program.multipliers)
+        copy(space.side, program.side)
+        while True:
+            n, steps = pop_best_move(lattice.promise)
+            if n < 0:
+                return amplitude
+            move(primal.effective, primal.phases, space.channel, lattice, n, steps)
+            if is_shorter(program, regions, primal.effective, amplitude * (1.0 - 1e-5)):
+                break
+            move(primal.effective, primal.phases, space.channel, lattice, n, -steps)
+            copy(program.multipliers, space.multipliers)
+            copy(program.side, space.side)
+
+
+@kernel
+def _bound_moves(space: Descent) -> None:
     """How much each move raises ‖pᵀA‖². Unless it does, the power cannot fall."""
-    primal, combined = space.primal, space.single.combined
-    values, strength = space.step.pull, space.step.compliance
+    primal, lattice, values = space.primal, space.lattice, space.values
     user_prices(primal.prices, space.regions, space.program.multipliers)
     read_signal(primal.x, primal.effective, primal.prices)
-    combine_users(combined, space.channel, primal.prices)
-    combine(values, combined, primal.x)
-    strength[:] = 0.0
-    for m in range(len(combined)):
-        add_energy(strength, combined[m])
-    rate_moves(lattice, primal.phases, values, strength)
+    combine_users(space.combined, space.channel, primal.prices)
+    combine(values, space.combined, primal.x)
+    space.energies[:] = 0.0
+    for m in range(len(space.combined)):
+        add_energy(space.energies, space.combined[m])
+    lattice.promise[1] = 0.0
+    for direction in range(2 if len(lattice.levels) > 2 else 1):
+        change, promise = lattice.changes[direction], lattice.promise[direction]
+        for n in range(len(promise)):
+            re, im = change[0, n], change[1, n]
+            along = re * values[0, n] - im * values[1, n]
+            promise[n] = 2 * along + (re * re + im * im) * space.energies[n]
 
 
 @kernel
-def _enumerate(space: Workspace, lattice: Lattice, best: float) -> float:
+def _discount_moves(space: Descent, amplitude: float) -> None:
+    """Take from each promise about the least that it costs to mend the constraints which it breaks.
+
+    The phases favour one direction of x. Any other reaches user k with about ‖cascaded_k‖_F.
+    """
+    primal, program, lattice, path = space.primal, space.program, space.lattice, space.path
+    weight = _MENDING * min(len(lattice.chosen) / 64, 1.0) ** 2 * path.shape[1]
+    for direction in range(2):
+        for n in range(len(lattice.chosen)):
+            space.shrinkage[direction, n] = lattice.promise[direction, n] * (0.5 / amplitude**2)
+    for k in range(len(primal.effective)):
+        combine(path, space.channel[k], primal.x)
+        received, price = 0j, weight / space.strengths[k] ** 2
+        for m in range(len(primal.x)):
+            received += primal.effective[k, m] * primal.x[m]
+        for j in range(2 * k, 2 * k + 2):
+            normal, lower, upper = space.regions.normals[j], program.lower[j], program.upper[j]
+            value = (normal.conjugate() * received).real
+            for direction in range(2 if len(lattice.levels) > 2 else 1):
+                change, promise = lattice.changes[direction], lattice.promise[direction]
+                shrinkage = space.shrinkage[direction]
+                for n in range(len(promise)):
+                    re = change[0, n] * path[0, n] - change[1, n] * path[1, n]
+                    im = change[0, n] * path[1, n] + change[1, n] * path[0, n]
+                    moved = value * (1.0 - shrinkage[n]) + normal.real * re + normal.imag * im
+                    promise[n] -= price * max(lower - moved, moved - upper, 0.0) ** 2
+
+
+@kernel
+def _enumerate(space: Descent, best: float) -> float:
     """Visit every setting in Gray order, one element's move at a time."""
-    primal, count = space.primal, len(lattice.levels)
+    primal, count = space.primal, len(space.lattice.levels)
     free = primal.phases.shape[1] - 1  # without a direct link, a common rotation goes into x
     for setting in range(1, count**free):
         n, rest = 0, setting
         while rest % count == 0:
             n, rest = n + 1, rest // count
-        move(primal.effective, primal.phases, space.channel, lattice, n, 1)
+        move(primal.effective, primal.phases, space.channel, space.lattice, n, 1)
         if least_amplitude(space.program, space.regions, primal.effective) < best:
             best = min(best, try_phases(primal, space.program, space.regions, space.channel, best))
     return best

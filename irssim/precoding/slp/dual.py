@@ -36,7 +36,10 @@ class Field(NamedTuple):
     aligned: np.ndarray  # (K, 2, N): each element's share of each user's received point
     prices: np.ndarray  # (K,)
     multipliers: np.ndarray  # (2K,)
-    newton: np.ndarray  # (4, 2K): lower and upper bounds, ∇F, the previous multipliers
+    lower: np.ndarray  # (2K,): the bounds, tightened by the margins
+    upper: np.ndarray
+    slopes: np.ndarray  # (2K,): ∇F
+    previous: np.ndarray  # (2K,): the multipliers before a Newton step
 
 
 class Dual(NamedTuple):
@@ -44,6 +47,7 @@ class Dual(NamedTuple):
 
     directions: np.ndarray  # (r, M)
     ascent: np.ndarray  # (r, M)
+    unit: np.ndarray  # (r, M): the directions at unit norm
     combined: np.ndarray  # (M, 2, N): A
     field: Field
     search: Search
@@ -59,11 +63,13 @@ def new_dual(users: int, antennas: int, rows: int, rank: int) -> Dual:
         np.zeros((users, 2, rows)),
         np.zeros(users, complex),
         np.zeros(2 * users),
-        np.zeros((4, 2 * users)),
+        *np.zeros((4, 2 * users)),
     )
     directions = search.point.view(complex).reshape(rank, antennas)
     ascent = search.gradient.view(complex).reshape(rank, antennas)
-    return Dual(directions, ascent, np.zeros((antennas, 2, rows)), field, search)
+    return Dual(
+        directions, ascent, np.zeros_like(ascent), np.zeros((antennas, 2, rows)), field, search
+    )
 
 
 @kernel
@@ -80,7 +86,7 @@ def climb(
     `smoothing` rounds off F's kinks, relative to the mean ‖A_n W‖.
     """
     field, search = dual.field, dual.search
-    lower, upper = field.newton[0], field.newton[1]
+    lower, upper = field.lower, field.upper
     cap = amplitude_cap(regions)
     _steer(dual, channel)
     reach = _guess_multipliers(field, regions)
@@ -122,7 +128,7 @@ def _distortion(field: Field, regions: Regions, change: float) -> float:
     size = overlap = moved = 0.0
     for j in range(len(regions.lower)):
         if field.multipliers[j] != 0.0:
-            bound, shift = field.newton[0, j], regions.margins[j] * change
+            bound, shift = field.lower[j], regions.margins[j] * change
             size += bound * bound
             overlap += bound * shift
             moved += shift * shift
@@ -133,7 +139,7 @@ def _distortion(field: Field, regions: Regions, change: float) -> float:
 def _steer(dual: Dual, channel: np.ndarray) -> None:
     """The paths along the directions, which are scaled to unit norm for the purpose."""
     scale = 1.0 / np.sqrt(real_dot(dual.search.point, dual.search.point))
-    unit = dual.ascent  # free until the gradient is set
+    unit = dual.unit
     for c in range(len(unit)):
         for m in range(unit.shape[1]):
             unit[c, m] = scaled(dual.directions[c, m], scale)
@@ -180,13 +186,13 @@ def _fit_multipliers(
     field: Field, program: Program, regions: Regions, floor: float, tolerance: float
 ) -> tuple[float, float]:
     """Maximise 2λ·ξ − F² by damped Newton steps. Returns the maximum and F."""
-    lower, upper, previous = field.newton[0], field.newton[1], field.newton[3]
+    lower, upper, previous = field.lower, field.upper, field.previous
     multipliers = field.multipliers
     reach = _evaluate(field, regions, floor)
     power = 2 * offset_value(multipliers, lower, upper) - reach**2
     for _ in range(30):
         _set_newton_program(field, program, regions, reach)
-        solve_program(program)
+        solve_program(program, np.inf)
         copy(previous, multipliers)
         start, step = power, 1.0
         while True:
@@ -206,7 +212,7 @@ def _fit_multipliers(
 @kernel
 def _set_newton_program(field: Field, program: Program, regions: Regions, reach: float) -> None:
     """The quadratic model of F², whose Gram matrix is ∇F∇Fᵀ + F∇²F."""
-    paths, weights, slopes = field.paths, field.weights, field.newton[2]
+    paths, weights, slopes = field.paths, field.weights, field.slopes
     for one in range(len(paths)):
         received = _align(field.aligned[one], paths[one], field.values, weights)
         for j in range(2 * one, 2 * one + 2):
@@ -223,8 +229,8 @@ def _set_newton_program(field: Field, program: Program, regions: Regions, reach:
         for j in range(len(slopes)):
             program.gram[i, j] = reach * program.gram[i, j] + slopes[i] * slopes[j]
             shift += program.gram[i, j] * field.multipliers[j]
-        program.lower[i] = field.newton[0, i] + shift
-        program.upper[i] = field.newton[1, i] + shift
+        program.lower[i] = field.lower[i] + shift
+        program.upper[i] = field.upper[i] + shift
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from irssim.constellation import Constellation
 from irssim.numerics.compiled import entry_point, frozen
 from irssim.numerics.dense import copy, scaled
-from irssim.precoding.phases.search import PhaseSearch, best_reflection, cost_of, search_phases
+from irssim.precoding.phases.search import PhaseSearch, cost_of, search_phases
 from irssim.precoding.problem import Designs
 from irssim.precoding.slp.program import Program, new_program, restart
 from irssim.precoding.slp.regions import (
@@ -73,8 +73,8 @@ def held_designs(block: HeldVectors, effective: np.ndarray, reflection: np.ndarr
 
 def held_phases(block: HeldVectors, surface: PhaseSearch, starts: np.ndarray) -> np.ndarray:
     """The reflection (N,) of least mean power over the block, from angles `starts`."""
-    _phases_for_a_block(block, surface, starts)
-    return best_reflection(surface)
+    block.sides[:] = 0.0
+    return search_phases(block, surface, starts)
 
 
 @entry_point
@@ -89,11 +89,6 @@ def _precoding_at_given_phases(
         power[t] = solve_signal(block.program, block.regions, channel, block.prices, block.x) ** 2
         if power[t] < np.inf:
             copy(x[t], block.x)
-
-
-@entry_point
-def _phases_for_a_block(block: HeldVectors, surface: PhaseSearch, starts: np.ndarray) -> float:
-    return search_phases(block, surface, starts)
 
 
 @cost_of(HeldVectors)

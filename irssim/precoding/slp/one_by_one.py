@@ -1,14 +1,15 @@
 """Running a method that designs one symbol vector at a time, beside the certified bound."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from irssim.precoding.problem import Designs, Problem, SolverOptions
+from irssim.precoding.slp.grid_scale import Solver
 from irssim.precoding.slp.half_planes import SymbolProblem, symbol_problem
 from irssim.precoding.slp.schemes import per_symbol
-from irssim.precoding.slp.symbol_level import Batch, Method, Solver
+from irssim.precoding.slp.symbol_level import Job, Method
 
 
 @dataclass(frozen=True)
@@ -28,21 +29,21 @@ Algorithm = Callable[[SymbolProblem, SolverOptions], VectorDesign]
 def one_by_one(algorithm: Algorithm, skip_infeasible: bool = True) -> Method:
     """A method that calls `algorithm` for each vector, unless it is proved to have no design."""
 
-    def method(problem: Problem, batch: Batch) -> Solver:
-        certified = per_symbol(problem, batch)
+    def method(problem: Problem, job: Job) -> Solver:
+        certified = per_symbol(replace(problem, phase_bits=None), job)  # the bound is the same
         block_key = problem.random().integers(2**63)
 
-        def solve(symbols: np.ndarray, grid_scale: float) -> Designs:
-            designs = Designs.empty(len(symbols), *problem.cascaded.shape[1:])
-            designs.lower_bound[:] = certified(symbols, grid_scale).lower_bound
-            for t, vector in enumerate(symbols):
+        def solve(chosen: np.ndarray, grid_scale: float) -> Designs:
+            designs = Designs.empty(len(chosen), *problem.cascaded.shape[1:])
+            designs.lower_bound[:] = certified(chosen, grid_scale).lower_bound
+            for t, vector in enumerate(problem.symbols[chosen]):
                 outcome = VectorDesign()
                 if designs.lower_bound[t] < np.inf or not skip_infeasible:
                     rng = np.random.default_rng([block_key, *vector])
-                    task = symbol_problem(problem, vector, batch.amplitudes, grid_scale, rng)
+                    task = symbol_problem(problem, vector, job.amplitudes, grid_scale, rng)
                     outcome = algorithm(task, problem.options)
-                batch.failures += outcome.failures
-                batch.histories.append(outcome.history)
+                job.failures += outcome.failures
+                job.histories.append(outcome.history)
                 if outcome.lower_bound is not None:
                     designs.lower_bound[t] = outcome.lower_bound
                 if outcome.x is not None:

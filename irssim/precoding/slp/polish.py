@@ -44,6 +44,7 @@ class Linearisation(NamedTuple):
     tangents: np.ndarray  # (K, 2, N): the derivative of each received point in each phase
     pull: np.ndarray  # (2, N): Σ_k price_k · tangents_k
     compliance: np.ndarray  # (N,): 1/w
+    typical: np.ndarray  # (N,): the size of the pull if all users pulled alike
     turns: np.ndarray  # (N,): the last dφ
     x: np.ndarray
     prices: np.ndarray
@@ -66,6 +67,7 @@ def new_linearisation(users: int, antennas: int, rows: int) -> Linearisation:
     return Linearisation(
         np.zeros((users, 2, rows)),
         np.zeros((2, rows)),
+        np.zeros(rows),
         np.zeros(rows),
         np.zeros(rows),
         np.zeros(antennas, complex),
@@ -133,7 +135,7 @@ def _linearise(
     step: Linearisation, phases: np.ndarray, channel: np.ndarray, damping: float
 ) -> None:
     """The tangents j·p_n·(cascaded_k x)_n, and w_n = |(Ax)_n| + damping · its size in phase."""
-    typical = step.compliance
+    typical = step.typical
     typical[:] = 1e-200
     for k in range(len(channel)):
         tangent, price = step.tangents[k], energy(step.prices[k])

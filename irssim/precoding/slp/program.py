@@ -27,7 +27,9 @@ class Program(NamedTuple):
     multipliers: np.ndarray
     side: np.ndarray  # +1 held at the lower bound, -1 at the upper one, 0 free
     active: np.ndarray  # the indices of the held constraints
-    factor: np.ndarray  # (J + 2, J): LDLᵀ of their Gram matrix, 1/D, and the trial multipliers
+    factor: np.ndarray  # (J, J): L, where their Gram matrix is LDLᵀ
+    inverse_pivots: np.ndarray  # 1/D
+    trial: np.ndarray  # the multipliers that meet them exactly
 
 
 def new_program(size: int) -> Program:
@@ -39,7 +41,9 @@ def new_program(size: int) -> Program:
         np.zeros(size),
         np.zeros(size),
         np.zeros(size, np.uint64),
-        np.zeros((size + 2, size)),
+        np.zeros((size, size)),
+        np.zeros(size),
+        np.zeros(size),
     )
 
 
@@ -52,12 +56,16 @@ def restart(program: Program, lower: np.ndarray) -> None:
 
 
 @kernel
-def solve_program(program: Program) -> float:
-    """Solve by the active-set method of Lawson and Hanson, and return the least ‖z‖²."""
+def solve_program(program: Program, ceiling: float) -> float:
+    """The least ‖z‖², by the active-set method of Lawson and Hanson.
+
+    Its values rise toward the answer, so it may stop at one above `ceiling`.
+    """
     for _ in range(10 * len(program.side) + 10):
-        count = _solve_active(program)
-        if _step_to_trial(program, count) and not _activate_worst(program):
-            break
+        if _step_to_trial(program, _solve_active(program)):
+            value = offset_value(program.multipliers, program.lower, program.upper)
+            if value > ceiling or not _activate_worst(program):
+                return value
     return offset_value(program.multipliers, program.lower, program.upper)
 
 
@@ -75,7 +83,7 @@ def offset_value(multipliers: np.ndarray, lower: np.ndarray, upper: np.ndarray) 
 def _solve_active(program: Program) -> int:
     """The trial multipliers that meet all held constraints exactly. Returns their number."""
     gram, active, factor = program.gram, program.active, program.factor
-    inverse, trial = factor[-2], factor[-1]
+    inverse, trial = program.inverse_pivots, program.trial
     count = 0
     for j in range(len(active)):
         if program.side[j] == 0.0:
@@ -106,7 +114,7 @@ def _solve_active(program: Program) -> int:
 @kernel
 def _step_to_trial(program: Program, count: int) -> bool:
     """Move toward the trial multipliers. False if one reached zero first, and was released."""
-    multipliers, side, trial = program.multipliers, program.side, program.factor[-1]
+    multipliers, side, trial = program.multipliers, program.side, program.trial
     step, blocker = 1.0, -1
     for i in range(count):
         j = program.active[i]

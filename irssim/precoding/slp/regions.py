@@ -7,6 +7,7 @@ Each user's channel is divided by σ√γ. User k has constraints j = 2k and 2k 
 At given phases this is problem (40) of the paper.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ def new_regions(users: int) -> Regions:
     return Regions(np.zeros(size, complex), np.zeros(size), np.zeros(size), np.zeros(size))
 
 
+@lru_cache(maxsize=16)
 def symbol_table(constellation: Constellation, grid_scale: float) -> Regions:
     """The constraints of every symbol, for `select_regions`."""
     lower, upper = constellation.constructive_bounds(grid_scale)
@@ -112,7 +114,7 @@ def solve_with_margins(program: Program, regions: Regions) -> float:
     cap, amplitude, length = amplitude_cap(regions), 0.0, 0.0
     for _ in range(40):
         tighten(program.lower, program.upper, regions, amplitude)
-        length = np.sqrt(max(solve_program(program), 0.0))
+        length = np.sqrt(max(solve_program(program, np.inf), 0.0))
         if cap == np.inf or amplitude >= cap or length <= amplitude * (1.0 + 1e-11):
             break
         implied = implied_amplitude(regions, program.multipliers, length)
@@ -149,11 +151,24 @@ def set_block(
 @kernel
 def least_amplitude(program: Program, regions: Regions, effective: np.ndarray) -> float:
     """The least ‖x‖ for the effective channels (K, M); see `solve_with_margins`."""
+    _set_gram(program, regions, effective)
+    return solve_with_margins(program, regions)
+
+
+@kernel
+def is_shorter(program: Program, regions: Regions, effective: np.ndarray, length: float) -> bool:
+    """Whether `least_amplitude` is below `length`. That takes one solve, cut short if it is not."""
+    _set_gram(program, regions, effective)
+    tighten(program.lower, program.upper, regions, min(length, amplitude_cap(regions)))
+    return solve_program(program, length * length) < length * length
+
+
+@kernel
+def _set_gram(program: Program, regions: Regions, effective: np.ndarray) -> None:
     for one in range(len(effective)):
         for two in range(one + 1):
             circular = correlation(effective, one, two)
             set_block(program.gram, regions.normals, (one, two), circular, (0.0, 0.0, 0.0, 0.0))
-    return solve_with_margins(program, regions)
 
 
 @kernel

@@ -1,0 +1,154 @@
+"""Checking the arrays and numbers that a user hands to a designing function."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import ValidationError
+
+from irssim.constellation import Constellation
+from irssim.errors import InputError
+from irssim.precoding.problem import Problem, SolverOptions, error_shape
+from irssim.scenario import keys, values
+from irssim.scenario.reading import explain
+from irssim.units import from_db
+
+V = TypeVar("V")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channels:
+    """Checked arguments. The first four arrays lead with an axis of length 1 or T."""
+
+    cascaded: np.ndarray  # (·, K, N, M)
+    direct: np.ndarray | None  # (·, K, M)
+    radius: np.ndarray  # (·, K)
+    direct_radius: np.ndarray
+    noise_power: np.ndarray  # (K,)
+    snr: np.ndarray  # (K,)
+    phase_bits: int | None
+    error_shape: np.ndarray | None
+    seed: int
+
+    @property
+    def shared(self) -> bool:
+        """Whether one channel, with one bound on its error, serves all T."""
+        arrays = (self.cascaded, self.direct, self.radius, self.direct_radius)
+        return all(array is None or len(array) == 1 for array in arrays)
+
+    def problem(self, t: int, alphabet: Constellation, symbols: np.ndarray, **more: Any) -> Problem:
+        """The problem of sending `symbols` (·, K) through channel number t."""
+        cascaded = self.cascaded[t % len(self.cascaded)]
+        direct = None if self.direct is None else self.direct[t % len(self.direct)]
+        require_finite(cascaded=cascaded, direct=direct)
+        return Problem(
+            cascaded=cascaded,
+            direct=direct,
+            radius=self.radius[t % len(self.radius)],
+            direct_radius=self.direct_radius[t % len(self.direct_radius)],
+            noise_power=self.noise_power,
+            constellation=alphabet,
+            symbols=symbols,
+            counts=np.ones(len(symbols)),
+            random=partial(np.random.default_rng, [self.seed, t]),
+            phase_bits=self.phase_bits,
+            error_shape=self.error_shape,
+            **more,
+        )
+
+
+def check_channels(count: int, users: int, given: Mapping[str, Any]) -> Channels:
+    """The arguments that describe `count` channels of `users`, by their public names."""
+
+    def per_user(name: str, count: int, low: float, high: float) -> np.ndarray:
+        numbers = as_array(name, given[name], float)
+        if not ((low <= numbers) & (numbers <= high)).all():
+            raise InputError(f"{name} must be between {low:g} and {high:g}")
+        return _batched(name, numbers if numbers.ndim else np.full(users, numbers), count, (users,))
+
+    def channel(name: str, *shape: int | str) -> np.ndarray:
+        return _batched(name, as_array(name, given[name], complex), count, (users, *shape))
+
+    cascaded = channel("cascaded", "N", "M")
+    antennas = cascaded.shape[3]
+    weight = checked("error_weight", values.optional(values.weight_matrix), given["error_weight"])
+    if weight is not None and len(weight) != antennas:
+        raise InputError(f"error_weight has {len(weight)} rows for {antennas} antennas")
+    return Channels(
+        cascaded=cascaded,
+        direct=None if given["direct"] is None else channel("direct", antennas),
+        radius=per_user("error_radius", count, 0, 1e100),
+        direct_radius=per_user("direct_error_radius", count, 0, 1e100),
+        noise_power=per_user("noise_power", 1, 1e-100, 1e100)[0],
+        snr=from_db(per_user("snr_db", 1, -300, 300)[0]),
+        phase_bits=values.finite_bits(
+            checked("phase_bits", values.phase_bits, given["phase_bits"])
+        ),
+        error_shape=None if weight is None else error_shape(weight),
+        seed=checked("seed", values.whole(0, 2**63 - 1), given["seed"]),
+    )
+
+
+def check_symbols(alphabet: Constellation, sent: np.ndarray) -> np.ndarray:
+    """The indices (T, K) of constellation points (K,) or (T, K)."""
+    if sent.ndim not in (1, 2) or not sent.shape[-1]:
+        raise InputError(f"symbols has shape {sent.shape}; expected (K,) or (T, K)")
+    indices = np.full(sent.shape, -1)
+    for index, point in enumerate(alphabet.points):
+        indices[np.abs(sent - point) < 1e-4] = index
+    if (indices < 0).any():
+        raise InputError(
+            f"symbols holds {sent[indices < 0][0]:.4g}, which is not a point of {alphabet.name}. "
+            f'Take them from irssim.constellation("{alphabet.name}").points.'
+        )
+    return np.atleast_2d(indices)
+
+
+def check_solver(solver: Mapping[str, float] | None) -> SolverOptions:
+    """Keys of the scenario's [solver] table."""
+    try:
+        return SolverOptions(**dict(keys.Solver.model_validate(solver or {})))
+    except ValidationError as error:
+        raise InputError(explain(error, "solver")) from None
+
+
+def checked(name: str, check: Callable[[Any], V], value: Any) -> V:
+    """`check(value)`, with the argument's name in any error."""
+    try:
+        return check(value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def as_array(name: str, value: ArrayLike, dtype: type) -> np.ndarray:
+    """An array of real or complex numbers."""
+    array: np.ndarray = checked(name, np.asarray, value)
+    if array.dtype.kind not in ("iufc" if dtype is complex else "iuf"):
+        raise InputError(f"{name} must hold {'' if dtype is complex else 'real '}numbers")
+    return array.astype(dtype, copy=False)
+
+
+def require_finite(**arrays: np.ndarray | None) -> None:
+    """Name the first entry that is NaN or infinite."""
+    for name, array in arrays.items():
+        if array is not None and not np.isfinite(array).all():
+            index = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+            raise InputError(f"{name} holds NaN or infinity at index {index}")
+
+
+def _batched(name: str, array: np.ndarray, count: int, shape: tuple[int | str, ...]) -> np.ndarray:
+    """`array` with a leading axis of length 1 or `count`. A letter in `shape` is any length."""
+    batched = array[None] if array.ndim == len(shape) else array
+    fits = batched.ndim == len(shape) + 1 and len(batched) in (1, count)
+    for size, expected in zip(batched.shape[1:], shape, strict=False):
+        fits &= size > 0 if isinstance(expected, str) else size == expected
+    if not fits:
+        inner = ", ".join(map(str, shape))
+        either = f" or ({count}, {inner})" if count > 1 else ""
+        raise InputError(
+            f"{name} has shape {array.shape}; for these symbols, expected ({inner}){either}"
+        )
+    return batched

@@ -1,0 +1,110 @@
+"""The bookkeeping of blocks' trips: from what happened to the numbers that are tallied."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from irssim.channel.model import user_norms
+from irssim.link.setup import Setup
+from irssim.link.trip import Trip
+from irssim.results.tally import SAMPLE, SAMPLES, Records, record_type
+
+
+class Ledger:
+    """Keeps the little that is needed of each trip, and does the sums for all of them at once."""
+
+    def __init__(self, setup: Setup, repeats: np.ndarray, budgeted: bool) -> None:
+        self.setup, self.repeats, self.budgeted = setup, repeats, budgeted
+        self._by_row: dict[str, list[np.ndarray]] = defaultdict(list)
+        self._by_block: dict[str, list[Any]] = defaultdict(list)
+
+    def note(self, trip: Trip) -> None:
+        """Take the next block's trip."""
+        precoded, rows, block = trip.precoded, self._by_row, self._by_block
+        rows["counts"].append(trip.symbols.counts[None])
+        rows["designed"].append(precoded.power)
+        rows["power"].append(trip.sent.power)
+        rows["chances"].append(trip.chances.sum(axis=2))
+        if precoded.lower_bound is not None:
+            rows["bound"].append(precoded.lower_bound)
+        if precoded.violated is not None:
+            rows["violated"].append(precoded.violated)
+        block["scale"].append(trip.sent.scale)
+        block["grid_scale"].append(precoded.grid_scale)
+        block["design_seconds"].append(precoded.seconds)
+        block["solver_failures"].append(precoded.solver_failures)
+        block["user_errors"].append(trip.errors.by_user)
+        block["bit_errors"].append(trip.errors.bits)
+        block["estimates_outside"].append(trip.knowledge.outside or 0)
+        block["estimates"].append(0 if trip.knowledge.outside is None else self.setup.users)
+        block["no_channel"].append(precoded.power.max() == np.inf and _lacks_a_channel(trip))
+
+    def records(self) -> Records:
+        """The records of all blocks noted."""
+        setup, rows = self.setup, {name: _padded(each) for name, each in self._by_row.items()}
+        user_errors = np.array(self._by_block.pop("user_errors"))
+        block = {k: np.reshape(each, (len(each), -1)) for k, each in self._by_block.items()}
+        table = np.zeros(user_errors.shape[:2], record_type(setup.users))
+        drawn = rows["counts"].astype(np.int64)
+        sent = drawn * np.isfinite(rows["power"])
+        power = np.where(sent, rows["power"], 0.0)
+        table["blocks"], table["vectors"], table["user_errors"] = 1, setup.vectors, user_errors
+        table["vectors_sent"] = total = sent.sum(axis=2)
+        table["blocks_sent"] = total > 0
+        table["symbols"] = total * self.repeats * setup.users
+        table["bits"] = table["symbols"] * setup.constellation.bits
+        table["errors"] = user_errors.sum(axis=2)
+        table["expected_errors"] = _sum(sent * rows["chances"]) * self.repeats
+        table["power"] = _sum(sent * power)
+        table["grid_scale"] = total * block.pop("grid_scale")
+        table["outage_over_limit"] = ((drawn - sent) * np.isfinite(rows["designed"])).sum(axis=2)
+        table["outage_no_channel"] = (setup.vectors - total) * block.pop("no_channel")
+        scale = block.pop("scale")[..., None]
+        if "bound" in rows:
+            bound = rows["bound"] * scale
+            impossible = np.isinf(bound) | ((bound > setup.max_power) & (not self.budgeted))
+            table["outage_proved"] = ((drawn - sent) * impossible).sum(axis=2)
+            table["certified_power"] = _sum(sent * np.where(impossible, 0.0, power))
+            table["lower_bound"] = _sum(sent * np.where(impossible, 0.0, bound))
+        if "violated" in rows:
+            table["violations"] = (sent * rows["violated"]).sum(axis=2)
+        for name, values in block.items():
+            table[name] = values
+        return Records(table, rows["power"], drawn[:, 0])
+
+
+def first_points(setup: Setup, trip: Trip) -> list[np.ndarray]:
+    """For each target, the first received points that were sent."""
+    symbols, alphabet, kept = trip.symbols, setup.constellation.points, []
+    turns = alphabet[symbols.drawn[:, 0]] / alphabet[symbols.rows[symbols.row_of, 0]]
+    grid_scales = np.broadcast_to(trip.precoded.grid_scale, len(trip.deviations))
+    for target, deviations in enumerate(trip.deviations):
+        times = np.flatnonzero(np.isfinite(trip.sent.power[target])[symbols.row_of])[:SAMPLES]
+        points = trip.points[target % len(trip.points), symbols.row_of[times]] * turns[times, None]
+        samples = np.zeros(points.shape, SAMPLE)
+        samples["sample_symbol"] = symbols.drawn[times]
+        samples["sample_re"], samples["sample_im"] = points.real, points.imag
+        samples["sample_noise"], samples["sample_grid_scale"] = deviations, grid_scales[target]
+        kept.append(samples.ravel()[:SAMPLES])
+    return kept
+
+
+def _lacks_a_channel(trip: Trip) -> bool:
+    truth = trip.knowledge.truth
+    strengths = user_norms(truth.cascaded) * trip.precoded.uses_surface
+    strengths += 0.0 if truth.direct is None else user_norms(truth.direct)
+    return bool(strengths.min() <= 1e-8 * strengths.max())
+
+
+def _padded(arrays: list[np.ndarray]) -> np.ndarray:
+    """Arrays (·, R) with different R as one (B, ·, R), padded with zeros."""
+    stacked = np.zeros((len(arrays), len(arrays[0]), max(each.shape[1] for each in arrays)))
+    for row, each in zip(stacked, arrays, strict=True):
+        row[:, : each.shape[1]] = each
+    return stacked
+
+
+def _sum(terms: np.ndarray) -> np.ndarray:
+    """Over the rows, one after another, so that padding cannot change the rounding."""
+    return terms.cumsum(axis=2)[..., -1]
