@@ -2,8 +2,8 @@
 
     python tools/launch.py tools/coverage_study.py [SEEDS]
 
-The truth is the exact SER and the mean power of one long run, whose seed none of the others has.
-Where theory says that the mean power is infinite, every row that is marked reliable misses it.
+The truth is the exact SER and the mean power of one long run, whose seed none of the others has,
+or else a closed form. Where theory says that the mean power is infinite, every row that is marked reliable misses it.
 """
 
 import math
@@ -18,7 +18,7 @@ from irssim.report.tables import layout
 from irssim.scenario.keys import TABLE_OF
 
 _SHORT = {"symbols_per_block": 16, "max_blocks": 1000}
-_TRUTH = {"blocks": 200_000, "repeats": 1}
+_TRUTH = {"blocks": 100_000, "repeats": 1}
 _FADING = {"direct_link": True, "elements": 1}
 _SQUARE = _FADING | {"users": 4}
 _EDGE = _FADING | {"delta": 0.1}
@@ -41,7 +41,7 @@ CASES: dict[str, tuple[str, dict[str, Any], bool]] = {
     **{
         f"one Rayleigh link, budget {budget} dBm": (
             "blp-no-irs",
-            _FADING | {"users": 1, "antennas": 1, "power_dbm": budget},
+            _FADING | {"users": 1, "antennas": 1, "d_iu_m": 0.001, "power_dbm": budget},
             False,
         )
         for budget in (25, 33, 60)
@@ -66,6 +66,13 @@ def row(scheme: str, keys: dict[str, Any], seed: int, workers: int | None = 1) -
         return irssim.run(scenario, workers=workers, progress=False).rows()[0]
 
 
+def rayleigh_ser(power_dbm: float) -> float:
+    """QPSK on one Rayleigh link of the default length, in closed form."""
+    snr = 10 ** ((power_dbm + 80 - 30) / 10) * 50**-3.5
+    root = math.sqrt(snr / (2 + snr))
+    return 3 / 4 - root + root * math.atan(1 / root) / math.pi
+
+
 def coverage(rows: list[dict[str, Any]], flag: str, low: str, high: str, truth: float) -> list[str]:
     """How many rows are marked reliable, and the share of those whose interval holds `truth`."""
     held = [row[low] <= truth <= row[high] for row in rows if row[flag]]
@@ -78,7 +85,11 @@ def main(seeds: int) -> None:
     with loky.ProcessPoolExecutor() as pool:
         for name, (scheme, keys, infinite) in CASES.items():
             rows = list(pool.map(row, [scheme] * seeds, [keys] * seeds, range(seeds)))
-            truth = row(scheme, keys | _TRUTH, seeds, None)
+            if "Rayleigh" in name:
+                budget = keys["power_dbm"]
+                truth = {"ser_exact": rayleigh_ser(budget), "mean_power_dbm": budget}
+            else:
+                truth = row(scheme, keys | _TRUTH, seeds, None)
             ser, power = truth["ser_exact"], math.inf if infinite else truth["mean_power_dbm"]
             cells = [f"{ser:.1e}", *coverage(rows, "reliable", "ser_low", "ser_high", ser)]
             cells += [coverage(rows, "blocks", "ser_low", "ser_high", ser)[1], f"{power:.2f}"]
@@ -90,4 +101,4 @@ def main(seeds: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 400)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 200)

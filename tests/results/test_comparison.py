@@ -92,9 +92,18 @@ def test_dropping_the_hardest_vectors_earns_no_gain():
 
 
 def test_a_little_outage_counts_as_guessed():
-    results = run(sweep={"snr_db": [2, 3, 4, 5]}, max_power_dbm=32, **KEYS | {"users": 4})
-    guessed, sent = (compare([results], 0.15, None, flag)[0] for flag in (False, True))
-    assert guessed.outage > 0 and guessed.power[0] > sent.power[0]
+    """Zero forcing has the SER of its target, so the guesses must be made up for exactly."""
+    results = run(sweep={"snr_db": [4, 5, 6]}, **KEYS | {"blocks": 640})
+    sent = compare([results], 0.07, None)[0].power[0]
+    for name in ("vectors", "group_vectors"):
+        results.tallies[name] = results.tallies[name] * 161 // 160
+    outage = 1 / 161
+    left = (0.07 - 0.75 * outage) / (1 - outage)
+    needed = [brentq(lambda snr_db, s=ser: qpsk_ser(snr_db) - s, 0, 20) for ser in (0.07, left)]
+    assert compare([results], 0.07, None, sent_only=True)[0].power[0] == sent
+    assert compare([results], 0.07, None)[0].power[0] - sent == pytest.approx(
+        np.ptp(needed), abs=0.01
+    )
 
 
 def test_a_coarse_grid_widens_the_interval_and_names_the_targets_to_add():
