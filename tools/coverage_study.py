@@ -3,7 +3,8 @@
     python tools/launch.py tools/coverage_study.py [SEEDS]
 
 The truth is the exact SER and the mean power of one long run, whose seed none of the others has,
-or else a closed form. Where theory says that the mean power is infinite, every row that is marked reliable misses it.
+or else a closed form. Where theory says that the mean power is infinite, every row that is marked
+reliable misses it.
 """
 
 import math

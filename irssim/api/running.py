@@ -5,15 +5,15 @@ import os
 import sys
 import warnings
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from irssim.errors import InputError, ScenarioWarning
 from irssim.results.combining import extend
-from irssim.results.files import back_up, exclusive
+from irssim.results.files import back_up
 from irssim.results.findings import findings
+from irssim.results.locking import exclusive
 from irssim.results.results import Results
 from irssim.results.storage import load, save
 from irssim.scenario.reading import ScenarioLike
@@ -89,14 +89,18 @@ def run_plan(
     for message in advise(plan):
         warnings.warn(message, ScenarioWarning, stacklevel=3)
     results = plan.empty_results()
-    with exclusive(path) if path else nullcontext():
+    with exclusive(path) if path else nullcontext(lambda: None) as confirm:
         if path and path.exists() and fresh:
             print(f"The earlier result is kept as {back_up(path)}", file=sys.stderr)
         elif path and path.exists():
             results = _resume(path, results, progress)
-        simulation = Simulation(
-            plan, results, partial(save, results, path) if path else lambda: None
-        )
+
+        def checkpoint() -> None:
+            if path:
+                confirm()
+                save(results, path)
+
+        simulation = Simulation(plan, results, checkpoint)
         left = fewest_blocks(plan) - min(cell.blocks for cell in simulation.cells)
         if (plan.scenario.run.max_seconds or math.inf) > 3600 and may_take_hours(plan, left):
             for message in long_jobs(run_trial(plan), left):

@@ -9,6 +9,13 @@ from typing import Protocol
 
 import numpy as np
 
+AXES = {
+    "cascaded": ("user", "element", "antenna"),
+    "bs_irs": ("element", "antenna"),
+    "irs_user": ("user", "element"),
+    "direct": ("user", "antenna"),
+}
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -16,6 +23,12 @@ class Channel:
 
     cascaded: np.ndarray  # (K, N, M)
     direct: np.ndarray | None = None  # (K, M)
+
+    def part(self, users: int, elements: int, with_direct: bool) -> "Channel":
+        """The channel of the first users and elements."""
+        direct = self.direct[:users] if with_direct and self.direct is not None else None
+        cascaded = np.ascontiguousarray(self.cascaded[:users, :elements])
+        return Channel(cascaded, direct)
 
 
 class ChannelModel(Protocol):

@@ -16,7 +16,8 @@ from irssim.report.tables import (
     results_text,
 )
 from irssim.results import combining, comparison, exports
-from irssim.results.files import exclusive, write_whole
+from irssim.results.files import write_whole
+from irssim.results.locking import exclusive
 from irssim.results.results import Results
 from irssim.results.storage import load, save
 

@@ -53,8 +53,8 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path]) -> None:
         [key, ", ".join(map(show_value, results.values_of(key)))] for key in dict.fromkeys(keys)
     ]
     table += [
-        ["saved array", f"{link}, axes {', '.join(link.source.axes)}"]
-        for link in (plan.saved.links if plan.saved else ())
+        ["saved array", f"{array}, axes {', '.join(array.source.axes)}"]
+        for array in (plan.saved.arrays if plan.saved else ())
     ]
     if plan.saved:
         table.append(["draws", f"{plan.draws:,}" if plan.draws else "1, which every block uses"])

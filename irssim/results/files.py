@@ -1,27 +1,24 @@
-"""Writing files so that a crash, a full disk or a second process loses nothing."""
+"""Writing files so that a crash or a full disk loses nothing."""
 
 import os
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from irssim.errors import InputError, RunError
 
 
 def write_whole(path: Path, data: bytes) -> None:
     """Replace `path` by `data` in one step. On any failure, the old file stays as it was."""
-    path = _usable(path)
+    path = usable(path)
     partial = path.with_name(f".{path.name}.partial")
     try:
         with partial.open("wb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        with suppress(FileNotFoundError):
+        with suppress(OSError):  # the file is new, or its file system has no modes
             partial.chmod(path.stat().st_mode)
         _swap(partial, path)
     except OSError as error:
@@ -29,23 +26,6 @@ def write_whole(path: Path, data: bytes) -> None:
             partial.unlink()
         kept = " The file keeps what was last saved." if path.exists() else ""
         raise RunError(f"{path} could not be written: {error.strerror}.{kept}") from error
-
-
-@contextmanager
-def exclusive(path: Path) -> Iterator[None]:
-    """Hold the right to write `path`. The system releases it when the process ends."""
-    real = _usable(path)
-    lock = FileLock(real.with_name(f".{real.name}.lock"))
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"another run is writing {path}. Wait for it, or use -o.") from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}") from error
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def back_up(path: Path) -> Path:
@@ -65,7 +45,7 @@ def _swap(partial: Path, path: Path) -> None:
     partial.replace(path)
 
 
-def _usable(path: Path) -> Path:
+def usable(path: Path) -> Path:
     """The real path, with its folder made."""
     try:
         real = path.resolve()

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
 
-from irssim.channel.files.saved import AXES
+from irssim.channel.model import AXES
 from irssim.constellation import canonical_modulation
 from irssim.precoding.problem import SolverOptions
 from irssim.scenario import values
@@ -50,8 +50,9 @@ class System(Table):
 def _axes(value: Any) -> list[str]:
     if not values.is_list(value):
         raise ValueError('expected a list such as ["element", "antenna", "draw"]')
-    axis = choice("draw", "user", "element", "antenna")
-    return [axis(str(name).lower().removesuffix("s")) for name in value]
+    axis = choice("draw", "user", "element", "antenna", "part")
+    names = (str(name).strip().lower().removesuffix("s") for name in value)
+    return ["-" if name in ("-", "–", "−") else axis(name) for name in names]
 
 
 class ArrayFile(Table):
@@ -62,6 +63,8 @@ class ArrayFile(Table):
     axes: Annotated[list[str], _Check(_axes)]
     conjugate: Switch = False
     last_row_is_direct: Switch = False
+    imaginary: Annotated[str | None, _Check(optional(values.text_line))] = None
+    gain_db: Annotated[float, _Check(real(-400, 400))] = 0
 
 
 class Files(Table):
@@ -82,10 +85,15 @@ class Files(Table):
         if set(self.given) - {"direct"} not in ({"cascaded"}, {"bs_irs", "irs_user"}):
             raise ValueError("give either cascaded, or both bs_irs and irs_user")
         for role, entry in self.given.items():
-            if sorted(entry.axes) not in (sorted(AXES[role]), sorted(("draw", *AXES[role]))):
+            named = [axis for axis in entry.axes if axis != "-"]
+            if len(set(named)) < len(named) or set(named) - {"draw", "part", *AXES[role]}:
                 raise ValueError(
-                    f"{role}.axes must name {', '.join(AXES[role])} and, for several draws, draw: "
-                    f"each once, in the array's order. It is {entry.axes}."
+                    f"{role}.axes can name {', '.join(AXES[role])}, draw and part: each at most "
+                    f"once, in the array's order. It is {entry.axes}."
+                )
+            if entry.imaginary and ("part" in named or not entry.variable):
+                raise ValueError(
+                    f'{role}: `imaginary` needs the real part in `variable`, and no axis "part"'
                 )
             if entry.last_row_is_direct and (role != "cascaded" or self.direct):
                 raise ValueError("last_row_is_direct is for cascaded alone, in place of direct")
@@ -186,3 +194,13 @@ STOP_KEYS = (*RULE_KEYS, "blocks", "max_seconds")
 def is_idle_solver_key(key: str, schemes: list[str]) -> bool:
     """Whether `key` is a [solver] setting of a scheme that is not among `schemes`."""
     return TABLE_OF[key] == "solver" and f"slp-{key.partition('_')[0]}" not in schemes
+
+
+def foreign_key(key: str) -> str:
+    """Advice on a key from other tools whose nearest name here means something else."""
+    if key.lower().replace("_", "").startswith(("ebn0", "ebno")):
+        return (
+            "irssim takes the SNR per symbol: snr_db = Eb/N0 in dB + 10·log10(bits per symbol). "
+            "Add 3.01 for QPSK, 4.77 for 8-PSK, 6.02 for 16-QAM and 7.78 for 64-QAM."
+        )
+    return ""

@@ -64,6 +64,8 @@ def _home(key: str) -> str:
 
 def _unknown_key(place: list[str]) -> str:
     key = place[-1]
+    if advice := keys.foreign_key(key):
+        return f"unknown key. {advice}"
     if place[:2] == ["channel", "files"] and len(place) > 2 and key not in TABLE_OF:
         model = keys.Files if len(place) == 3 else keys.ArrayFile
         return f"unknown key. {suggestion(key, model.model_fields)}"
@@ -101,7 +103,8 @@ def _apply(data: dict[str, Any], override: str) -> None:
     if not equals:
         raise InputError(f"--set {override}: expected KEY=VALUE")
     if key not in TABLE_OF and key not in _TOP_KEYS:
-        raise InputError(f"--set {path}: unknown key. {suggestion(key, [*TABLE_OF, *_TOP_KEYS])}")
+        advice = keys.foreign_key(key) or suggestion(key, [*TABLE_OF, *_TOP_KEYS])
+        raise InputError(f"--set {path}: unknown key. {advice}")
     if prefix not in ("", "sweep", TABLE_OF.get(key)):
         raise InputError(f"--set {path}: {key} belongs {_home(key)}")
     value, sweep = _parse_value(text), _table(data, "sweep")

@@ -47,7 +47,7 @@ def _axis(key: str, items: Any) -> list[Any]:
         hint = (
             "Only keys of [system], [channel] and [csi] can."
             if known
-            else suggestion(key, SWEEPABLE)
+            else keys.foreign_key(key) or suggestion(key, SWEEPABLE)
         )
         raise ValueError(f"{key} cannot be swept. {hint}")
     if not values.is_list(items) or not 0 < len(items) <= MAX_POINTS:

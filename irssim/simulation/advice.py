@@ -26,6 +26,11 @@ def advise(plan: Plan) -> list[str]:
         found["files"] = (
             f"{', '.join(unused)}: no effect, as the channels come from [channel.files]"
         )
+    for array in plan.survey.real if plan.survey else ():
+        found[array.role] = (
+            f"{array} is purely real. If that is half of a channel, every power will be over 3 dB "
+            'off: name the other half with `imaginary`, or with an axis "part".'
+        )
     found |= {key: f"{key} has no effect {reason}" for key, reason in _idle_keys(plan)}
     return list(found.values())
 
@@ -79,12 +84,6 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
     best = max(0.75 * math.sqrt(elements) * reflected + direct, 1e-150)  # one user's ‖g‖ at best
 
     source = "the saved channels" if plan.saved else "the distances and reference_loss_db"
-    noise = to_dbm(setup.noise_power.max())
-    if not -150 <= noise <= -30:
-        yield (
-            "noise",
-            f"noise_dbm = {noise:g} is far from a receiver's noise. It is in dBm, such as -80.",
-        )
     targets = build_targets(points)
     for position, level in enumerate(targets.levels):
         budget = None if targets.budgets is None else targets.budgets[position]
@@ -93,8 +92,8 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
             yield (
                 "noise",
                 (
-                    f"these targets need about {power:.0f} dBm. Check the units of noise_dbm, "
-                    f"snr_db and {source}."
+                    f"these targets need about {power:.0f} dBm. Check the units of noise_dbm (dBm, "
+                    f"such as -80), snr_db and {source}."
                 ),
             )
         if budget is not None and budget > setup.max_power:

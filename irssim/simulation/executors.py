@@ -21,6 +21,15 @@ from irssim.simulation.task import Outcome, Task, require_version, run_task
 from irssim.version import identity
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "RAYON")}
+# Text, since a function would travel as bytecode, which another Python version cannot run.
+_IDENTITY = """(
+    getattr(v := __import__("irssim.version").version, "identity", lambda: v.__version__)()
+    if __import__("importlib.util").util.find_spec("irssim") else "none"
+)"""
+_CERTIFICATES = (
+    "an encrypted address needs certificates: set ca-file, client.cert and client.key under "
+    "distributed.comm.tls in Dask's configuration."
+)
 
 
 @dataclass(frozen=True)
@@ -90,17 +99,12 @@ def _cluster(address: str) -> Iterator[Executor]:
     except ImportError:
         raise InputError('--scheduler needs the cluster extra: pip install ".[cluster]"') from None
     try:
+        encrypted = address.startswith(("tls:", "wss:"))
+        if encrypted and not distributed.Security().get_connection_args("client")["ssl_context"]:
+            raise ValueError(_CERTIFICATES)
         client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
-
-    def installed_version() -> str:  # a local function travels by value, so it needs no irssim
-        try:
-            module = __import__("irssim.version").version
-            return str(module.identity() if hasattr(module, "identity") else module.__version__)
-        except ImportError:
-            return "none"
-
     threads, asked = -1, -math.inf
 
     def capacity() -> int:
@@ -118,7 +122,7 @@ def _cluster(address: str) -> Iterator[Executor]:
     # The client logs a lost scheduler as tracebacks; the RunError below says it once.
     log.setLevel(logging.CRITICAL)
     try:
-        for worker, version in client.run(installed_version, on_error="ignore").items():
+        for worker, version in client.run(eval, _IDENTITY, {}, on_error="ignore").items():
             require_version(version, identity(), f"the worker at {worker}")
         pool = client.get_executor(pure=False)
         yield Executor(lambda task: pool.submit(run_task, task), capacity)
@@ -127,6 +131,8 @@ def _cluster(address: str) -> Iterator[Executor]:
             f"the cluster at {address} was lost ({type(error).__name__}). "
             "Run the same command to resume."
         ) from error
+    except ImportError as error:
+        raise InputError(f"a worker at {address} has another irssim, or none: {error}") from error
     finally:
         client.close(timeout=2)
         log.setLevel(level)

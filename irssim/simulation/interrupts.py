@@ -17,7 +17,10 @@ class Interrupts:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            numbers = (signal.SIGINT, signal.SIGTERM)
+            # A handler that the host installed from C could not be put back, so it stays.
+            numbers = [
+                n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) is not None
+            ]
             self._previous = {number: signal.signal(number, self._handle) for number in numbers}
         return self
 

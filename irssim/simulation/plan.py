@@ -1,12 +1,13 @@
 """A scenario, checked as a whole and resolved into what will be simulated."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
 
-from irssim.channel.files.saved import SavedChannels, Source, Survey
+from irssim.channel.files.named_axes import Source
+from irssim.channel.files.saved import SavedChannels, Survey
 from irssim.channel.model import Channel
 from irssim.errors import InputError
 from irssim.precoding.custom.plugins import code_digest
@@ -55,8 +56,12 @@ class Plan:
         if self.saved is None:
             return None
         channels = self.saved.read(*((0, 1) if self.one_channel else (blocks.start, blocks.stop)))
-        if not point.channel.direct_link:
-            channels = [Channel(channel.cascaded) for channel in channels]
+        users, elements, direct = (
+            point.system.users,
+            point.system.elements,
+            point.channel.direct_link,
+        )
+        channels = [channel.part(users, elements, direct) for channel in channels]
         return channels * (len(blocks) // len(channels))
 
     def empty_results(self) -> Results:
@@ -104,7 +109,7 @@ def _resolve(scenario: Scenario, folder: Path) -> Plan:
     saved = None
     if scenario.channel.files:
         given = scenario.channel.files.given
-        saved = SavedChannels({role: _source(role, entry, folder) for role, entry in given.items()})
+        saved = SavedChannels({role: _source(entry, folder) for role, entry in given.items()})
         scenario = _with_saved_sizes(scenario, saved)
     groups: dict[str, list[Scenario]] = {}
     for point in sweep_points(scenario):
@@ -128,39 +133,33 @@ def _refusal(point: Scenario, schemes: list[Scheme]) -> str | None:
     return next(filter(None, (scheme.refusal(*setting) for scheme in schemes)), None)
 
 
-def _source(role: str, entry: keys.ArrayFile, folder: Path) -> Source:
+def _source(entry: keys.ArrayFile, folder: Path) -> Source:
     path = folder / (Path(entry.path).expanduser() if entry.path.startswith("~/") else entry.path)
-    if not path.is_file():
-        hint = "Write it with forward slashes." if "\\" in entry.path else ""
-        raise InputError(
-            f"channel.files.{role}: there is no file {path}. "
-            f"{hint or 'Paths are relative to the scenario file.'}"
-        )
-    return Source(
-        path, entry.variable, tuple(entry.axes), entry.conjugate, entry.last_row_is_direct
-    )
+    return replace(Source(**dict(entry)), path=path, axes=tuple(entry.axes))
 
 
 def _with_saved_sizes(scenario: Scenario, saved: SavedChannels) -> Scenario:
-    """Sizes and the direct link come from the arrays; a key that says otherwise is an error."""
-    if swept := [key for key in scenario.sweep if key in _SIZE_KEYS or key in GEOMETRY_KEYS]:
+    """Sizes and the direct link come from the arrays. Keys may ask for less, but for no more."""
+    if swept := [key for key in scenario.sweep if key in GEOMETRY_KEYS]:
         raise InputError(f"{swept[0]} cannot be swept: the channels come from [channel.files]")
-    found: dict[str, int] = {key: saved.sizes[axis] for key, axis in _SIZE_KEYS.items()}
-    for key, size in found.items():
-        try:
-            keys.System.model_validate({key: size})
-        except ValueError:
-            raise InputError(
-                f"the saved channels have {size:,} {key}, which is over the limit. "
-                "Check their `axes`."
-            ) from None
-    if not (saved.has_direct and is_given(scenario, "direct_link")):
-        found["direct_link"] = saved.has_direct
-    for key, value in found.items():
-        stated = scenario.sweep.get(key, [settings(scenario)[key]])
-        if is_given(scenario, key) and stated != [value]:
-            raise InputError(
-                f"{key} = {str(stated[-1]).lower()}, but the saved channels give "
-                f"{str(value).lower()}. Leave the key out, or check [channel.files] and its `axes`."
-            )
+    found = {key: saved.sizes[axis] for key, axis in _SIZE_KEYS.items()}
+    found["direct_link"] = saved.has_direct
+    for key, most in list(found.items()):
+        if is_given(scenario, key):
+            del found[key]
+            for stated in scenario.sweep.get(key, [settings(scenario)[key]]):
+                if stated > most or (key == "antennas" and stated != most):
+                    raise InputError(
+                        f"{key} = {str(stated).lower()}, but the saved channels give "
+                        f"{str(most).lower()}. Leave the key out, or check [channel.files] and its "
+                        "`axes`."
+                    )
+        elif key in _SIZE_KEYS:
+            try:
+                keys.System.model_validate({key: most})
+            except ValueError:
+                raise InputError(
+                    f"the saved channels have {most:,} {key}, which is over the limit. "
+                    "Check their `axes`."
+                ) from None
     return with_values(scenario, found)

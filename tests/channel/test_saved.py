@@ -10,7 +10,8 @@ from scipy.io import savemat
 
 import irssim
 from irssim.channel.files import array_files, saved
-from irssim.channel.files.saved import SavedChannels, Source
+from irssim.channel.files.named_axes import Source
+from irssim.channel.files.saved import SavedChannels
 from tests.support import command, db, gaussian, rows, run
 
 RNG = np.random.default_rng(0)
@@ -125,7 +126,10 @@ def with_nan():
             lambda: {"cascaded": entry(CASCADED[0])},
             'has 3 axes, but `axes` names 4.*leave out "draw"',
         ),
-        (lambda: {"cascaded": entry(CASCADED, AXES[:3])}, "axes must name user, element, antenna"),
+        (
+            lambda: {"cascaded": entry(CASCADED, ["user"] * 4)},
+            "axes can name user, element, antenna",
+        ),
         (
             lambda: {"bs_irs": entry(BS_IRS, ("draw", "element", "antenna"))},
             "both bs_irs and irs_user",
@@ -143,7 +147,7 @@ def with_nan():
                 "cascaded": entry(CASCADED),
                 "direct": entry(DIRECT, ("draw", "antenna", "user"), stem="d"),
             },
-            r"cascaded \(h.npy, 6×2×5×4\) has 4 antennas, but direct \(d.npy, 6×2×4\) has 2",
+            r"cascaded \(h.npy, 6×2×5×4\) has 2 users, but direct \(d.npy, 6×2×4\) has 4",
         ),
     ],
 )

@@ -5,7 +5,8 @@ import numba
 import numpy as np
 import pytest
 
-from irssim.numerics.compiled import kernel, source_digest
+from irssim.numerics.code_cache import source_digest
+from irssim.numerics.compiled import kernel
 
 
 def test_the_cache_key_follows_callees_in_other_files(tmp_path):

@@ -5,20 +5,32 @@ slices; MATLAB v5 and .npz files can only be read whole.
 """
 
 import math
+import warnings
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 import scipy.io
 
+from irssim.channel.files.hdf5 import MATLAB_NUMBERS, hdf5_contents, open_hdf5
+from irssim.channel.files.variables import (
+    Contents,
+    Index,
+    Shape,
+    Variable,
+    describe_shape,
+    find_array,
+)
 from irssim.errors import InputError
 
 MAX_WHOLE_ENTRIES = 2**27  # 2 GiB of complex doubles
-_MATLAB_NUMBERS = {"double", "single"} | {f"{u}int{b}" for u in ("", "u") for b in (8, 16, 32, 64)}
 _READ_ERRORS = (
     OSError,
     ValueError,
@@ -30,16 +42,17 @@ _READ_ERRORS = (
     zlib.error,
     scipy.io.matlab.MatReadError,
 )
-
-Shape = tuple[int, ...]
-Index = tuple[slice, ...]
+_PICKLE = (
+    "is a PyTorch or other pickle file, which irssim never opens, as that could run code. Convert "
+    'it: numpy.save("h.npy", torch.load(FILE, weights_only=True).cpu().numpy())'
+)
 
 
 @dataclass(frozen=True)
 class StoredArray:
-    """An array on disk. For MATLAB files, `shape` is what `size` shows there."""
+    """An array on disk. For MATLAB's and Octave's files, `shape` is what `size` shows there."""
 
-    path: Path
+    path: Path | str
     variable: str | None
     shape: Shape
     from_matlab: bool
@@ -47,10 +60,8 @@ class StoredArray:
 
     def read(self, index: Index) -> np.ndarray:
         """One slice per axis, as complex doubles."""
-        try:
+        with _reading(self.path):
             values = np.asarray(self._read(index))
-        except _READ_ERRORS as error:
-            raise InputError(f"{self.path} cannot be read: {error}") from error
         if values.dtype.names in (("real", "imag"), ("re", "im"), ("r", "i")):
             real, imaginary = (values[name] for name in values.dtype.names or ())
             paired = real.astype(complex)
@@ -63,51 +74,53 @@ class StoredArray:
 
 def open_array(path: Path, variable: str | None) -> StoredArray:
     """The array `variable` of a file. The name may be left out if the file holds only one."""
-    try:
+    with _reading(path):
         with path.open("rb") as file:
             head = file.read(128)
         if head.startswith(b"\x93NUMPY"):
             return _open_npy(path, variable)
         if head.startswith(b"PK"):
-            return _open_npz(path, variable)
-        if h5py.is_hdf5(path):
-            return _open_hdf5(path, variable, head.startswith(b"MATLAB"))
-        if head.startswith(b"MATLAB") or head[126:128] in (b"IM", b"MI"):
-            return _open_matlab(path, variable)
+            name, found = find_array(path, _npz_contents(path), variable)
+        elif h5py.is_hdf5(path):
+            with open_hdf5(path) as file:
+                contents = hdf5_contents(file, path, head.startswith(b"MATLAB"), variable)
+                name, found = find_array(path, contents, variable)
+        elif head.startswith(b"MATLAB") or head[126:128] in (b"IM", b"MI"):
+            name, found = find_array(path, _matlab_contents(path), variable)
+        elif head.startswith(b"\x80"):
+            raise InputError(f"{path} {_PICKLE}")
+        else:
+            raise InputError(
+                f"{path} is not a .mat (v5 to v7.3), .npy, .npz or HDF5 file. From Octave, use "
+                "save -v7 or save -hdf5."
+            )
+    assert found.read is not None
+    return StoredArray(path, name, found.shape, found.column_major, found.read)
+
+
+@contextmanager
+def _reading(path: Path | str) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
     except _READ_ERRORS as error:
         raise InputError(f"{path} cannot be read: {error}") from error
-    raise InputError(
-        f"{path} is not a .mat (v5 to v7.3), .npy, .npz or HDF5 file. From Octave, use save -v7."
-    )
 
 
-def describe_shape(shape: Shape) -> str:
-    """16×6×200."""
-    return "×".join(map(str, shape)) or "a scalar"
+def _whole(path: Path, shape: Shape, load: Callable[[], np.ndarray]) -> Callable[[Index], Any]:
+    """A reader that loads the array on first use, and keeps it."""
+    loaded = cache(load)
 
+    def read(index: Index) -> Any:
+        if math.prod(shape) > MAX_WHOLE_ENTRIES:
+            raise InputError(
+                f"{path}: this format is read whole, and {describe_shape(shape)} is over the limit "
+                f"of {MAX_WHOLE_ENTRIES:,} entries. Save it as .npy, HDF5 or with save -v7.3."
+            )
+        return loaded()[index]
 
-def _choose(path: Path, variable: str | None, shapes: dict[str, Shape]) -> str:
-    if variable is None and len(shapes) == 1:
-        return next(iter(shapes))
-    if variable is not None and variable.lstrip("/") in shapes:
-        return variable.lstrip("/")
-    listing = [f"{name} ({describe_shape(shape)})" for name, shape in shapes.items()]
-    problem = "needs `variable`" if variable is None else f"has no variable {variable!r}"
-    more = ", ..." if len(listing) > 40 else ""
-    raise InputError(f"{path} {problem}. It holds: {', '.join(listing[:40]) or 'no array'}{more}")
-
-
-def _read_whole(
-    path: Path, shape: Shape, load: Callable[[], np.ndarray]
-) -> Callable[[Index], np.ndarray]:
-    if math.prod(shape) > MAX_WHOLE_ENTRIES:
-        raise InputError(
-            f"{path}: this format is read whole, and {describe_shape(shape)} is over the limit of "
-            f"{MAX_WHOLE_ENTRIES:,} entries. Save it as .npy, HDF5 or with save -v7.3."
-        )
-    return load().__getitem__
+    return read
 
 
 def _open_npy(path: Path, variable: str | None) -> StoredArray:
@@ -115,59 +128,69 @@ def _open_npy(path: Path, variable: str | None) -> StoredArray:
         return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
 
     if variable is not None:
-        raise InputError(f"{path} holds one array without a name. Leave out `variable`.")
+        raise InputError(
+            f"{path} holds one array without a name. Leave out `variable` and `imaginary`."
+        )
     return StoredArray(path, None, mapped().shape, False, lambda index: mapped()[index])
 
 
-def _open_npz(path: Path, variable: str | None) -> StoredArray:
-    shapes = {}
+def _npz_contents(path: Path) -> Contents:
+    def load(name: str) -> np.ndarray:
+        with np.load(path, allow_pickle=False) as arrays:
+            return np.asarray(arrays[name])
+
+    def variable(name: str) -> Variable:
+        with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as member:
+            formats = np.lib.format
+            short = formats.read_magic(member) == (1, 0)
+            shape = (formats.read_array_header_1_0 if short else formats.read_array_header_2_0)(
+                member
+            )[0]
+        return Variable(
+            "numeric", shape, _whole(path, shape, partial(load, name)), column_major=False
+        )
+
     with zipfile.ZipFile(path) as archive:
-        for name in (name for name in archive.namelist() if name.endswith(".npy")):
-            with archive.open(name) as member:
-                formats = np.lib.format
-                short = formats.read_magic(member) == (1, 0)
-                read = formats.read_array_header_1_0 if short else formats.read_array_header_2_0
-                shapes[name.removesuffix(".npy")] = read(member)[0]
-    chosen = _choose(path, variable, shapes)
-    with np.load(path, allow_pickle=False) as arrays:
-        reader = _read_whole(path, shapes[chosen], lambda: arrays[chosen])
-    return StoredArray(path, chosen, shapes[chosen], False, reader)
+        members = archive.namelist()
+    if any(name.endswith("data.pkl") for name in members):
+        raise InputError(f"{path} {_PICKLE}")
+    return {name[:-4]: partial(variable, name[:-4]) for name in members if name.endswith(".npy")}
 
 
-def _open_matlab(path: Path, variable: str | None) -> StoredArray:
-    contents = {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(path)}
-    chosen = _choose(path, variable, {name: shape for name, (shape, _) in contents.items()})
-    shape, kind = contents[chosen]
-    _require_matlab_numbers(path, chosen, kind)
-    reader = _read_whole(
-        path, shape, lambda: scipy.io.loadmat(path, variable_names=[chosen])[chosen]
-    )
-    return StoredArray(path, chosen, shape, True, reader)
+def _matlab_contents(path: Path) -> Contents:
+    def load(name: str) -> Any:
+        with warnings.catch_warnings(action="ignore"):  # about other variables' objects
+            return scipy.io.loadmat(path, appendmat=False, variable_names=[name])[name]
+
+    def variable(name: str, shape: Shape, kind: str) -> Variable:
+        if kind in MATLAB_NUMBERS:
+            return Variable(kind, shape, _whole(path, shape, partial(load, name)))
+        return _loaded(load(name)) if kind in ("cell", "struct") else Variable(kind, shape)
+
+    headers = (header for header in _matlab_headers(path) if not header[0].startswith("__"))
+    return {header[0]: cache(partial(variable, *header)) for header in headers}
 
 
-def _require_matlab_numbers(path: Path, variable: str, kind: str) -> None:
-    if kind not in _MATLAB_NUMBERS:
-        raise InputError(f"{path}: {variable} is a {kind} array. Save it as a full numeric array.")
+def _matlab_headers(path: Path) -> Iterator[tuple[str, Shape, str]]:
+    """Names, shapes and classes. SciPy cannot list a string, table or other object: skip those."""
+    try:
+        yield from scipy.io.whosmat(path, appendmat=False)
+    except TypeError:
+        with path.open("rb") as file:
+            for _, alone in scipy.io.matlab.varmats_from_mat(file):
+                with suppress(TypeError):
+                    yield from scipy.io.whosmat(alone)
 
 
-def _open_hdf5(path: Path, variable: str | None, from_matlab: bool) -> StoredArray:
-    order = -1 if from_matlab else 1  # MATLAB stores its axes in reverse
-    shapes: dict[str, Shape] = {}
-
-    def note(name: str, item: object) -> None:
-        if isinstance(item, h5py.Dataset) and item.shape and not name.startswith("#"):
-            shapes[name] = item.shape[::order]
-
-    with h5py.File(path, "r", locking=False) as file:
-        file.visititems(note)
-        chosen = _choose(path, variable, shapes)
-        kind = file[chosen].attrs.get("MATLAB_class", "double")
-        empty = "MATLAB_empty" in file[chosen].attrs
-    _require_matlab_numbers(path, chosen, kind.decode() if isinstance(kind, bytes) else str(kind))
-
-    def read(index: Index) -> np.ndarray:
-        with h5py.File(path, "r", locking=False) as file:
-            values = file[chosen][index[::order]]
-        return np.asarray(values.T if from_matlab else values)
-
-    return StoredArray(path, chosen, (0, 0) if empty else shapes[chosen], from_matlab, read)
+def _loaded(value: Any) -> Variable:
+    """What `loadmat` made of a cell, a struct or something inside one."""
+    if type(value) is not np.ndarray:
+        return Variable("sparse" if hasattr(value, "nnz") else "MATLAB object", ())
+    flat = value.ravel(order="F")
+    if value.dtype.names:
+        fields = value.dtype.names
+        return Variable("struct", value.shape, None, fields, lambda i, name: _loaded(flat[i][name]))
+    if value.dtype == object:
+        return Variable("cell", value.shape, child=lambda i, _: _loaded(flat[i]))
+    numeric = value.dtype.kind in "iufc"
+    return Variable("numeric", value.shape, value.__getitem__) if numeric else Variable("char", ())

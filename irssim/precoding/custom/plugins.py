@@ -66,7 +66,8 @@ def pack_scheme(scheme: Scheme) -> bytes:
     try:
         if theirs:
             cloudpickle.register_pickle_by_value(module)
-        return pickle.dumps((_plugins if scheme.custom else {}, cloudpickle.dumps(scheme)))
+        plugins = _plugins if scheme.custom else {}
+        return pickle.dumps((plugins, cloudpickle.dumps(scheme), sys.version_info[:2]))
     except Exception as error:
         raise InputError(
             f"the scheme {scheme.name!r} cannot be sent to workers: {error}"
@@ -78,7 +79,12 @@ def pack_scheme(scheme: Scheme) -> bytes:
 
 def unpack_scheme(packed: bytes) -> Scheme:
     """The scheme that `pack_scheme` packed for this run."""
-    plugins, pickled = pickle.loads(packed)
+    plugins, pickled, python = pickle.loads(packed)
+    if python != sys.version_info[:2] and b"_make_function" in pickled:
+        raise InputError(
+            "your scheme travels as bytecode, which a worker on another Python version cannot run. "
+            "Load it with --plugin, or use one Python version."
+        )
     try:
         for name, (filename, source) in plugins.items():
             _install(name, filename, source)

@@ -1,0 +1,110 @@
+"""The contents of HDF5 files: plain ones, MATLAB's v7.3, and those of Octave's `save -hdf5`.
+
+MATLAB and Octave store their axes in reverse. Arrays are read in slices, and no file stays open.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from irssim.channel.files.variables import Contents, Index, Variable
+
+MATLAB_NUMBERS = {"double", "single"} | {f"{u}int{b}" for u in ("", "u") for b in (8, 16, 32, 64)}
+_OCTAVE = "OCTAVE_NEW_FORMAT"
+
+
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[Any]:
+    """Without a lock, unless this process has the file open already: HDF5 then demands the same."""
+    try:
+        file = h5py.File(path, "r", locking=False)
+    except OSError:
+        file = h5py.File(path, "r")
+    with file:
+        yield file
+
+
+def hdf5_contents(file: Any, path: Path, from_matlab: bool, wanted: str | None) -> Contents:
+    """The top level. Octave's inner datasets, such as G/value, are plain ones if `wanted`."""
+    if from_matlab:
+        return {name: partial(_matlab, path, file[name]) for name in file if name[0] != "#"}
+    groups = {name: item for name, item in file.items() if item and _OCTAVE in item.attrs}
+    if groups and not isinstance(file.get(wanted or "/"), h5py.Dataset):
+        return {name: partial(_octave, path, group) for name, group in groups.items()}
+    contents = {}
+
+    def note(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset) and item.shape:
+            contents[name] = partial(_array, path, item, False)
+
+    file.visititems(note)
+    return contents
+
+
+def _array(path: Path, dataset: Any, column_major: bool) -> Variable:
+    order, name, axes = -1 if column_major else 1, dataset.name, dataset.ndim
+    shape = dataset.shape[::order] or (1, 1)
+
+    def read(index: Index) -> np.ndarray:
+        with open_hdf5(path) as file:
+            values = np.asarray(file[name][index[:axes][::order]])
+        return np.atleast_2d(values) if not axes else values.T if column_major else values
+
+    return Variable("numeric", shape, read, column_major=column_major)
+
+
+def _text(value: Any) -> str:
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def _is_references(item: Any) -> bool:
+    return isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype) is not None
+
+
+def _matlab(path: Path, item: Any) -> Variable:
+    is_group = isinstance(item, h5py.Group)
+    kind = _text(item.attrs.get("MATLAB_class", "struct" if is_group else "double"))
+
+    def referred(references: Any, position: int) -> Variable:
+        return _matlab(path, item.file[references[np.unravel_index(position, references.shape)]])
+
+    if "MATLAB_sparse" in item.attrs or "MATLAB_empty" in item.attrs:
+        return Variable("sparse" if is_group else "void", (0, 0))
+    if kind == "struct" and is_group:
+        fields = tuple(item)
+        first = item[fields[0]] if fields else item
+        if _is_references(first) and "MATLAB_class" not in first.attrs:  # a struct array
+            return Variable(
+                kind, first.shape[::-1], None, fields, lambda i, name: referred(item[name], i)
+            )
+        return Variable(kind, (1, 1), None, fields, lambda _, name: _matlab(path, item[name]))
+    if kind == "cell" and _is_references(item):
+        return Variable(kind, item.shape[::-1], child=lambda i, _: referred(item, i))
+    return (
+        _array(path, item, True) if kind in MATLAB_NUMBERS and not is_group else Variable(kind, ())
+    )
+
+
+def _octave(path: Path, group: Any) -> Variable:
+    kind, value = _text(group["type"][()]), group["value"]
+    if "OCTAVE_EMPTY_MATRIX" in (*value.attrs, *group.attrs):
+        return Variable("void", (0, 0))
+    if kind == "cell":
+        items = {int(name[1:]): name for name in value if name != "dims"}
+        shape = tuple(value["dims"][()].tolist()[::-1])
+        return Variable(kind, shape, child=lambda i, _: _octave(path, value[items[i]]))
+    if kind == "scalar struct":
+        return Variable(
+            "struct", (1, 1), None, tuple(value), lambda _, name: _octave(path, value[name])
+        )
+    if kind == "struct":  # each field is a cell of the struct's shape
+        cells: dict[str, Any] = {name: _octave(path, value[name]) for name in value}
+        shape = next((cell.shape for cell in cells.values()), (0, 0))
+        return Variable(kind, shape, None, tuple(cells), lambda i, name: cells[name].child(i, ""))
+    numeric = kind.endswith(("matrix", "scalar")) and not kind.startswith(("bool", "sparse"))
+    return _array(path, value, True) if numeric else Variable(kind, ())
