@@ -13,6 +13,7 @@ from irssim.version import __version__
 
 if TYPE_CHECKING:
     from irssim.api.designing import Design, design
+    from irssim.api.drawing import channels
     from irssim.api.running import run
     from irssim.precoding.registry import register_scheme
     from irssim.precoding.slp.half_planes import SymbolProblem
@@ -29,6 +30,7 @@ __all__ = [
     "ScenarioWarning",
     "SymbolProblem",
     "__version__",
+    "channels",
     "constellation",
     "design",
     "load",
@@ -41,6 +43,7 @@ _HOMES = {
     "Results": "results.results",
     "Scenario": "scenario.schema",
     "SymbolProblem": "precoding.slp.half_planes",
+    "channels": "api.drawing",
     "design": "api.designing",
     "load": "results.storage",
     "register_scheme": "precoding.registry",

@@ -53,7 +53,7 @@ def test_python_examples_run(script):
 
 
 def test_toml_examples_are_valid():
-    for text in code(page("scenario") + page("saved-channels"), "toml"):
+    for text in code(page("scenario") + page("saved-channels") + page("layouts"), "toml"):
         assert irssim.Scenario(**tomllib.loads(text)) != irssim.Scenario()
 
 

@@ -144,7 +144,10 @@ def _method(name: str, alphabet: Constellation, channels: Channels) -> Method:
     if scheme is None or not scheme.method:
         choices = suggestion("", [each.name for each in BUILT_IN.values() if each.method])
         raise InputError(f"scheme: design() does not take {name!r}. {choices}")
-    given = (channels.direct, channels.phase_bits, channels.error_shape)
-    if refusal := scheme.refusal(len(channels.snr), alphabet.name, *(g is not None for g in given)):
+    direct, finite, elliptical = (
+        each is not None for each in (channels.direct, channels.phase_bits, channels.error_shape)
+    )
+    users, elements = channels.cascaded.shape[1:3]
+    if refusal := scheme.refusal(users, alphabet.name, direct, finite, elliptical, elements):
         raise InputError(refusal)
     return scheme.vector_method()

@@ -54,8 +54,8 @@ class BoundedError:
         self, truth: np.ndarray, delta: np.ndarray, rng: np.random.Generator | None
     ) -> tuple[np.ndarray, np.ndarray]:
         radius = delta * user_norms(truth) if self.relative else delta
-        if rng is None:
-            return truth, radius
+        if rng is None or not truth.size:
+            return truth, radius * bool(truth.size)
         error = complex_normal(rng, *truth.shape)
         lengths = radius * rng.random(len(truth)) ** (1 / (2 * truth[0].size))
         error = (error.T * (lengths / user_norms(error))).T
@@ -86,7 +86,8 @@ class Pilots:
             direct_error = deviation * complex_normal(rng, users, antennas)
             error -= direct_error[:, None]
             direct = channel.direct + direct_error
-            radius = deviation * _shared_quantile(elements, antennas, self.confidence) ** 0.5
+            quantile = _shared_quantile(elements, antennas, self.confidence) if elements else 0.0
+            radius = deviation * quantile**0.5
             direct_radius = deviation * gammaincinv(antennas, self.confidence) ** 0.5
             outside = user_norms(direct_error) > direct_radius
         return Knowledge(

@@ -1,63 +1,89 @@
-"""Channels drawn from the geometry.
-
-The base station and the surface face each other `d_bi_m` apart, so the line-of-sight matrix is
-all ones. Other angles only multiply rows and columns by phases, which the circular IRS-user
-channels and the precoder absorb. The users are uniform on a circle around the surface.
-"""
+"""Rician fading: a line of sight, and scattering that may be correlated at either end."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from irssim.channel.model import Channel, complex_normal
-from irssim.units import from_db
+from irssim.channel.arrays import Array
+from irssim.channel.model import Fading
 
 
 @dataclass(frozen=True)
-class Geometry:
-    """The keys of the scenario's [channel] table."""
+class Propagation:
+    """One kind of link."""
 
-    d_bi_m: float = 50
-    d_iu_m: float = 3
-    rician_k_db: float = 3
-    reference_loss_db: float = 30
-    alpha_bi: float = 2.5
-    alpha_iu: float = 2.8
-    alpha_bu: float = 3.5
-    direct_link: bool = False
+    loss_db: float  # at 1 m
+    exponent: float
+    rician_db: float
 
-    def gain(self, distance: ArrayLike, exponent: float) -> np.ndarray:
+    @cached_property
+    def scattered(self) -> float:
+        """The share of the power that is not in the line of sight."""
+        return 1 / (1 + 10 ** min(self.rician_db / 10, 300)) * (self.rician_db < np.inf)
+
+    def gain(self, distance: np.ndarray | float) -> np.ndarray:
         """The mean power gain over `distance` metres."""
-        return np.asarray(from_db(-self.reference_loss_db) * np.power(distance, -exponent))
+        return np.asarray(10 ** (-self.loss_db / 10) * np.power(distance, -self.exponent))
+
+    def fading(
+        self,
+        distance: np.ndarray | float,
+        sight: np.ndarray | float,
+        shape: tuple[int, int],
+        ends: tuple[Array | None, Array],
+    ) -> Fading:
+        """A link whose line of sight has the unit-modulus entries `sight`."""
+        amplitude = np.sqrt(self.gain(distance))
+
+        def correlate(white: np.ndarray) -> np.ndarray:
+            return ends[1].correlate(ends[0].correlate(white, 0) if ends[0] else white, 1)
+
+        mean = amplitude * (1 - self.scattered) ** 0.5 * sight
+        return Fading(shape, mean, amplitude * self.scattered**0.5, correlate)
 
 
-class CircleModel:
-    """Rician to the surface, Rayleigh from it. Direct links come last and change no other draw."""
+@dataclass(frozen=True, kw_only=True)
+class Site:
+    """What every layout has: the nodes' sizes, and the three kinds of link."""
 
-    def __init__(self, geometry: Geometry, users: int, elements: int, antennas: int) -> None:
-        self.geometry, self.sizes = geometry, (users, elements, antennas)
-        self._scattered = float(1 / (1 + from_db(geometry.rician_k_db)))
-        self._amplitude = self.mean_gains()["cascaded"] ** 0.5
+    users: int
+    station: Array
+    surface: Array  # one of them
+    surfaces: int
+    bs_irs: Propagation
+    irs_user: Propagation
+    direct: Propagation | None
 
-    def mean_gains(self) -> dict[str, float]:
-        """Each link's mean power per entry; the direct link's is that at the surface."""
-        geometry = self.geometry
-        bs_irs = float(geometry.gain(geometry.d_bi_m, geometry.alpha_bi))
-        irs_user = float(geometry.gain(geometry.d_iu_m, geometry.alpha_iu))
-        gains = {"bs_irs": bs_irs, "irs_user": irs_user, "cascaded": bs_irs * irs_user}
-        if geometry.direct_link:
-            gains["direct"] = float(geometry.gain(geometry.d_bi_m, geometry.alpha_bu))
-        return gains
+    @property
+    def elements(self) -> int:
+        """Of all surfaces together."""
+        return self.surfaces * self.surface.size
 
-    def draw(self, rng: np.random.Generator) -> Channel:
-        """One block's channel."""
-        geometry, (users, elements, antennas), share = self.geometry, self.sizes, self._scattered
-        bs_irs = (1 - share) ** 0.5 + share**0.5 * complex_normal(rng, elements, antennas)
-        irs_user = self._amplitude * complex_normal(rng, users, elements)
-        cascaded = irs_user[:, :, None] * bs_irs
-        if not geometry.direct_link:
-            return Channel(cascaded)
-        places = geometry.d_bi_m + geometry.d_iu_m * np.exp(2j * np.pi * rng.random(users))
-        amplitudes = np.sqrt(geometry.gain(np.abs(places), geometry.alpha_bu))
-        return Channel(cascaded, amplitudes[:, None] * complex_normal(rng, users, antennas))
+    def to_surface(self, distance: np.ndarray | float, sight: np.ndarray | float) -> Fading:
+        """(N, M)."""
+        shape = self.elements, self.station.size
+        return self.bs_irs.fading(distance, sight, shape, (self.surface, self.station))
+
+    def from_surface(self, distance: np.ndarray | float, sight: np.ndarray | float) -> Fading:
+        """(K, N)."""
+        shape = self.users, self.elements
+        return self.irs_user.fading(distance, sight, shape, (None, self.surface))
+
+    def to_users(self, distance: np.ndarray | float, sight: np.ndarray | float) -> Fading:
+        """(K, M)."""
+        assert self.direct is not None
+        shape = self.users, self.station.size
+        return self.direct.fading(distance, sight, shape, (None, self.station))
+
+    def mean_gains(
+        self, bs_irs: np.ndarray | float, irs_user: np.ndarray | float, direct: np.ndarray | float
+    ) -> dict[str, float]:
+        """Each link's mean power per entry, at distances by surface, (user, surface) and user."""
+        gains = {}
+        if self.elements:
+            gains = {"bs_irs": self.bs_irs.gain(bs_irs), "irs_user": self.irs_user.gain(irs_user)}
+            gains["cascaded"] = gains["bs_irs"] * gains["irs_user"]
+        if self.direct:
+            gains["direct"] = self.direct.gain(direct)
+        return {name: float(np.mean(gain)) for name, gain in gains.items()}

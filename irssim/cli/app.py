@@ -86,11 +86,16 @@ def run(
 
 
 @app.command()
-def check(scenario: ScenarioFile, overrides: Overrides = None, plugins: Plugins = None) -> None:
+def check(
+    scenario: ScenarioFile,
+    overrides: Overrides = None,
+    plugins: Plugins = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FIGURE", help="Draw the layout.")] = None,
+) -> None:
     """Check a scenario and show the size of the job, without running it."""
     from irssim.cli import scenarios
 
-    scenarios.check(scenario, overrides or [], plugins or [])
+    scenarios.check(scenario, overrides or [], plugins or [], plot)
 
 
 @app.command()

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from irssim.api.running import default_output, run_plan
 from irssim.cli.results import default_figures
-from irssim.errors import ScenarioWarning
+from irssim.errors import InputError, ScenarioWarning
 from irssim.link.setup import build_setup
 from irssim.precoding.custom.plugins import load_plugin
 from irssim.report.labels import show_duration, show_value
 from irssim.report.tables import layout, results_text
 from irssim.results.findings import outage_causes
+from irssim.results.results import Results
 from irssim.simulation.advice import advise, fewest_blocks, long_jobs
 from irssim.simulation.plan import Plan, make_plan
 from irssim.simulation.stopping import StopRule
@@ -42,10 +43,12 @@ def run(
     print(f"Wrote {', '.join(map(str, written))}", file=sys.stderr)
 
 
-def check(scenario: Path, overrides: list[str], plugins: list[Path]) -> None:
+def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path | None) -> None:
     """Print what was understood, and how large the job is."""
     plan = _plan(scenario, overrides, plugins)
     results, rule = plan.empty_results(), StopRule(plan.scenario.run, plan.draws)
+    if plot:
+        _draw_layout(results, plot)
     keys = ["users", "elements", "antennas", "modulation", "direct_link", "error", "delta"]
     keys += ["snr_db" if results.settings["power_dbm"] is None else "power_dbm", *results.axes]
     table = [["schemes", ", ".join(results.schemes)]]
@@ -77,6 +80,16 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path]) -> None:
     outages = [f"in a short trial, {cause}" for cause in outage_causes(trial.results)]
     for message in (*advise(plan), *long_jobs(trial, least), *outages):
         warnings.warn(message, ScenarioWarning, stacklevel=1)
+
+
+def _draw_layout(results: Results, path: Path) -> None:
+    from irssim.report.floor_plan import draw_floor_plan
+    from irssim.report.style import save_figure
+
+    if results.files:
+        raise InputError("--plot: saved channels have no layout to draw")
+    save_figure(draw_floor_plan(results.point_settings()), path)
+    print(f"Wrote {path}", file=sys.stderr)
 
 
 def _duration(plan: Plan, trial: Trial, least: int, most: int) -> str:

@@ -5,16 +5,18 @@ A channel model and an error model are each chosen here, and nowhere else.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
+from irssim.channel.circle import CircleModel
 from irssim.channel.estimation import BoundedError, ErrorModel, Pilots
-from irssim.channel.fading import CircleModel, Geometry
 from irssim.channel.model import ChannelModel
+from irssim.channel.placed import PlacedModel
 from irssim.constellation import Constellation, constellation
 from irssim.precoding.problem import SolverOptions, Targets, error_shape
-from irssim.scenario.schema import Scenario, per_user
+from irssim.scenario.geometry import build_places, build_site, has_positions
+from irssim.scenario.schema import Scenario, per_user, settings
 from irssim.scenario.values import finite_bits, weight_matrix
 from irssim.units import from_db, from_dbm
 
@@ -57,7 +59,7 @@ def build_setup(point: Scenario) -> Setup:
         margin=_MARGINS[csi.margin],
         error_shape=shape,
         noise_power=noise_power,
-        phase_bits=finite_bits(system.phase_bits),
+        phase_bits=finite_bits(system.phase_bits) if system.elements else None,
         grid_scale=None if isinstance(system.grid_scale, str) else system.grid_scale,
         options=SolverOptions(**dict(point.solver)),
         tail_sampler=point.run.sampler == "tail",
@@ -77,9 +79,10 @@ def build_targets(points: Sequence[Scenario]) -> Targets:
 
 
 def _channel_model(point: Scenario) -> ChannelModel:
-    system = point.system
-    geometry = Geometry(**{key.name: getattr(point.channel, key.name) for key in fields(Geometry)})
-    return CircleModel(geometry, system.users, system.elements, system.antennas)
+    values = settings(point)
+    if has_positions(values) and not point.channel.files:
+        return PlacedModel(build_site(values), build_places(values), point.channel.carrier_ghz)
+    return CircleModel(build_site(values), point.channel.d_bi_m, point.channel.d_iu_m)
 
 
 def _error_model(point: Scenario, noise_power: np.ndarray, shape: np.ndarray | None) -> ErrorModel:

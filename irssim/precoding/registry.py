@@ -48,11 +48,19 @@ class Scheme:
         return _find(self.method)
 
     def refusal(
-        self, users: int, modulation: str, direct: bool, finite: bool, elliptical: bool
+        self,
+        users: int,
+        modulation: str,
+        direct: bool,
+        finite: bool,
+        elliptical: bool,
+        elements: int,
     ) -> str | None:
         """Why the scheme cannot run in this setting, if it cannot."""
         if self.needs_direct_link and not direct:
             return f"{self.name} needs the direct link: set direct_link = true"
+        if self.method.startswith("reference") and not elements:
+            return f"{self.name} optimises a surface, and cannot take elements = 0. Use slp."
         obstacles = {
             f"users = {users}": users != 1,
             f'modulation = "{modulation}"': modulation != "bpsk",

@@ -1,6 +1,5 @@
 """What a curve figure shows, apart from how it is drawn."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from irssim.errors import InputError, suggestion
+from irssim.report.coordinates import along_axis
 from irssim.report.labels import AXIS_TITLES, show_setting, show_share, show_value
 from irssim.report.looks import Look, look
 from irssim.report.snapshots import snapshots
@@ -73,7 +73,7 @@ def default_x(run: Results) -> str:
 
     def suitability(key: str) -> tuple[bool, bool, int]:
         axis = run.axes[key]
-        return key in TARGET_KEYS and len(axis) > 1, all(map(_is_number, axis)), len(axis)
+        return key in TARGET_KEYS and len(axis) > 1, along_axis(key, axis) is not None, len(axis)
 
     return max(run.axes, key=suitability, default="scheme")
 
@@ -117,16 +117,18 @@ def make_chart(
                 (source, point["scheme"], f"{name}: {label}" if name else label), []
             ).append((place, row))
     places = [place for points in groups.values() for place, _ in points]
-    categories = None
-    if x != "mean_power_dbm" and not all(map(_is_number, places)):
+    title, categories = AXIS_TITLES.get(x, x), None
+    if numeric := (title, places) if x == POWER else along_axis(x, places):
+        title, places = numeric
+    else:
         categories = list(dict.fromkeys(map(show_value, places)))
+        places = [categories.index(show_value(place)) for place in places]
+    numbers = iter(places)
     curves = [
-        _curve(label, scheme, points, x, y, categories)
+        _curve(label, scheme, [(next(numbers), row) for _, row in points], x, y)
         for (_, scheme, label), points in groups.items()
     ]
-    return Chart(
-        AXIS_TITLES.get(x, x), AXIS_TITLES.get(y, y), y in _LOGARITHMIC, categories, curves
-    )
+    return Chart(title, AXIS_TITLES.get(y, y), y in _LOGARITHMIC, categories, curves)
 
 
 def _distribution(runs: Sequence[Results], names: Sequence[str]) -> Chart:
@@ -144,10 +146,6 @@ def _distribution(runs: Sequence[Results], names: Sequence[str]) -> Chart:
     return Chart("Transmit power (dBm)", "Share of vectors needing more", True, None, curves)
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
-
-
 def _columns(run: Results) -> dict[str, np.ndarray]:
     summary = summarise(run.tallies)
     del summary["stopped_by"]
@@ -156,16 +154,9 @@ def _columns(run: Results) -> dict[str, np.ndarray]:
 
 
 def _curve(
-    label: str,
-    scheme: str,
-    points: list[tuple[Any, dict[str, float]]],
-    along: str,
-    y: str,
-    categories: list[str] | None,
+    label: str, scheme: str, points: list[tuple[float, dict[str, float]]], along: str, y: str
 ) -> Curve:
-    x = np.array(
-        [categories.index(show_value(at)) if categories else at for at, _ in points], float
-    )
+    x = np.array([at for at, _ in points], float)
     order = np.argsort(x)
 
     def column(name: str) -> np.ndarray:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from irssim.report.charts import make_chart
 from irssim.report.curves import draw_chart
+from irssim.report.floor_plan import draw_floor_plan
 from irssim.report.labels import show_value
 from irssim.report.received import draw_received
 from irssim.report.snapshots import Snapshot, snapshots
@@ -16,7 +17,11 @@ from irssim.report.style import render
 from irssim.report.tables import Table, caveats, comparison_table, parts_table
 from irssim.results.comparison import Entry
 from irssim.results.results import Results, physics_differences
+from irssim.scenario.geometry import CIRCLE_KEYS, has_positions
 from irssim.scenario.keys import GEOMETRY_KEYS, RULE_KEYS, is_idle_solver_key
+from irssim.scenario.schema import Scenario, settings
+
+_PLACED = ("bs_", "irs_", "user_", "carrier_", "rician_iu", "rician_bu")
 
 
 def comparison_page(
@@ -33,6 +38,7 @@ def comparison_page(
         chart = make_chart([runs[i] for i in targeted], [names[i] for i in targeted], "snr_db")
         figures["SER against the target γ"] = draw_chart(chart)
     chosen = snapshots(runs, names, ser)
+    placed = [p for run in runs if not run.files for p in run.point_settings() if has_positions(p)]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     return environment.from_string(source).render(
@@ -45,6 +51,7 @@ def comparison_page(
         mismatches=mismatches(runs),
         figures={caption: _embedded(figure) for caption, figure in figures.items()},
         received=_embedded(draw_received(chosen)) if chosen else None,
+        floor_plan=_embedded(draw_floor_plan(placed)) if placed else None,
         users=_user_table(chosen) if chosen else None,
         assumptions=_assumptions(runs, names),
     )
@@ -75,12 +82,20 @@ def _user_table(chosen: Sequence[Snapshot]) -> Table:
 def _assumptions(runs: Sequence[Results], names: Sequence[str]) -> Table:
     """Every key that had an effect on some result."""
 
+    defaults = settings(Scenario())
+
     def shown(run: Results, key: str) -> str:
         values = run.values_of(key)
         unused = (
             values == [None]
             or (key in GEOMETRY_KEYS and run.files is not None)
             or (key.startswith("pilot_") and "pilots" not in run.values_of("error"))
+            or (key in CIRCLE_KEYS and has_positions(run.settings))
+            or (
+                key.startswith(_PLACED)
+                and not has_positions(run.settings)
+                and values == [defaults[key]]
+            )
             or is_idle_solver_key(key, run.schemes)
             or (key in RULE_KEYS and run.settings["blocks"])
         )

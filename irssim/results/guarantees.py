@@ -7,6 +7,7 @@ import numpy as np
 
 from irssim.constellation import constellation
 from irssim.precoding.registry import BUILT_IN
+from irssim.scenario.geometry import has_direct_link
 from irssim.units import from_db, from_dbm
 
 
@@ -29,7 +30,7 @@ def guarantees(scheme: str, point: dict[str, Any]) -> tuple[float, bool, float]:
 
 def has_channel_error(point: dict[str, Any]) -> bool:
     """Whether the estimate differs from the channel."""
-    direct = point["direct_link"] and np.any(point["direct_delta"])
+    direct = has_direct_link(point) and np.any(point["direct_delta"])
     return bool(point["error"] == "pilots" or np.any(point["delta"]) or direct)
 
 

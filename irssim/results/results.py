@@ -60,6 +60,13 @@ class Results:
         for index in np.ndindex(self.tallies.shape):
             yield index, {key: labels[key][i] for key, i in zip(labels, index, strict=True)}
 
+    def point_settings(self) -> list[dict[str, Any]]:
+        """Every key's value at each point of the sweep."""
+        combinations = itertools.product(*self.axes.values())
+        return [
+            self.settings | dict(zip(self.axes, values, strict=True)) for values in combinations
+        ]
+
     def index_of(self, scheme: str, settings: dict[str, Any]) -> Index:
         """Where the tally of `scheme` at `settings` is."""
         places = (axis.index(settings[key]) for key, axis in self.axes.items())

@@ -18,6 +18,7 @@ from irssim.errors import InputError
 from irssim.results.files import write_whole
 from irssim.results.results import Results, empty_tallies, plain, summarise
 from irssim.results.tally import GROUPS, GUARANTEES, fields
+from irssim.scenario.geometry import CIRCLE_KEYS, has_positions
 from irssim.scenario.keys import TABLE_OF
 from irssim.scenario.schema import MAX_POINTS, Scenario, settings
 
@@ -145,7 +146,8 @@ def _nested_scenario(results: Results) -> dict[str, Any]:
     nested["schemes"] = results.schemes
     for key, value in (results.settings | {"files": results.files}).items():
         table = nested.setdefault(TABLE_OF[key], {})
-        if value is not None and key not in results.axes:
+        replaced = key in CIRCLE_KEYS and has_positions(results.settings)
+        if value is not None and key not in results.axes and not replaced:
             table[key] = value
     return nested | {"sweep": results.axes}
 

@@ -23,6 +23,11 @@ _Exponent = Annotated[float, _Check(real(0, 8, "The gain falls as distance^(−e
 _Count = Annotated[int, _Check(whole(1, 10**12))]
 _Tolerance = Annotated[float, _Check(real(1e-12, 1))]
 _Factor = Annotated[float, _Check(real(1e-9, 1e6))]
+_Rician = Annotated[float, _Check(real(-math.inf, math.inf))]
+_Places = Annotated[list[Any] | None, _Check(optional(values.places(True)))]
+_Rows = Annotated[int | str, _Check(or_word("auto", whole(1, 65536)))]
+_Spacing = Annotated[float, _Check(real(1e-3, 1e3, "It is in wavelengths."))]
+_Loss = Annotated[float | None, _Check(optional(real(-100, 300)))]
 _radii = per_user(real(0, 1e6))
 
 
@@ -37,7 +42,7 @@ class System(Table):
 
     antennas: Annotated[int, _Check(whole(1, 1024))] = 4
     users: Annotated[int, _Check(whole(1, 128))] = 3
-    elements: Annotated[int, _Check(whole(1, 65536))] = 64
+    elements: Annotated[int, _Check(whole(0, 65536))] = 64
     modulation: Annotated[str, _Check(canonical_modulation)] = "qpsk"
     phase_bits: Annotated[float, _Check(values.phase_bits)] = math.inf
     noise_dbm: _Decibels = -80
@@ -82,8 +87,11 @@ class Files(Table):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if set(self.given) - {"direct"} not in ({"cascaded"}, {"bs_irs", "irs_user"}):
-            raise ValueError("give either cascaded, or both bs_irs and irs_user")
+        if (
+            set(self.given) - {"direct"} not in ({"cascaded"}, {"bs_irs", "irs_user"}, set())
+            or not self.given
+        ):
+            raise ValueError("give either cascaded, or both bs_irs and irs_user, or direct alone")
         for role, entry in self.given.items():
             named = [axis for axis in entry.axes if axis != "-"]
             if len(set(named)) < len(named) or set(named) - {"draw", "part", *AXES[role]}:
@@ -105,7 +113,7 @@ class ChannelTable(Table):
 
     d_bi_m: _Distance = 50
     d_iu_m: _Distance = 3
-    rician_k_db: Annotated[float, _Check(real(-math.inf, math.inf))] = 3
+    rician_k_db: _Rician = 3
     reference_loss_db: Annotated[
         float, _Check(real(0, 200, "It is a loss: 30 means a gain of −30 dB at 1 m."))
     ] = 30
@@ -113,6 +121,25 @@ class ChannelTable(Table):
     alpha_iu: _Exponent = 2.8
     alpha_bu: _Exponent = 3.5
     direct_link: Switch = False
+    bs_position_m: Annotated[list[Any] | None, _Check(optional(values.places(False)))] = None
+    irs_position_m: _Places = None
+    user_position_m: _Places = None
+    user_radius_m: Annotated[float, _Check(real(0, 1e8))] = 0
+    carrier_ghz: Annotated[float, _Check(real(1e-3, 1e4, "It is in GHz."))] = 3
+    bs_rows: _Rows = 1
+    irs_rows: _Rows = "auto"
+    bs_spacing: _Spacing = 0.5
+    irs_spacing: _Spacing = 0.5
+    bs_facing: Annotated[Any, _Check(or_word("auto", values.places(False, True)))] = "auto"
+    irs_facing: Annotated[Any, _Check(or_word("auto", values.places(True, True)))] = "auto"
+    rician_iu_db: _Rician = -math.inf
+    rician_bu_db: _Rician = -math.inf
+    loss_bi_db: _Loss = None
+    loss_iu_db: _Loss = None
+    loss_bu_db: _Loss = None
+    bs_correlation: Annotated[float | str, _Check(values.correlation)] = "none"
+    irs_correlation: Annotated[float | str, _Check(values.correlation)] = "none"
+    path_loss: Switch = True
     files: Files | None = None
 
 
@@ -185,6 +212,7 @@ SWEEPABLE = [
     k for k, name in TABLE_OF.items() if name in ("system", "channel", "csi") and k != "files"
 ]
 PER_USER = ("noise_dbm", "snr_db", "delta", "direct_delta")
+PLACE_KEYS = [key for key in SWEEPABLE if key.endswith(("_position_m", "_facing"))]
 TARGET_KEYS = ("snr_db", "power_dbm")
 GEOMETRY_KEYS = [key for key in ChannelTable.model_fields if key not in ("direct_link", "files")]
 RULE_KEYS = ("min_blocks", "max_blocks", "min_errors", "relative_width")  # `blocks` replaces them

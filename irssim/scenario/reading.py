@@ -116,6 +116,9 @@ def _apply(data: dict[str, Any], override: str) -> None:
         )
     takes_list = key in keys.PER_USER or key == "error_weight"
     listed = isinstance(value, list) and key in SWEEPABLE and not prefix
+    if key in keys.PLACE_KEYS:  # a flat list is one place, and a list of those may be one value
+        takes_list = not key.startswith("bs_")
+        listed = listed and any(isinstance(item, list) for item in value)
     if prefix == "sweep" or (listed and (key in sweep or not takes_list)):
         sweep[key] = value
     elif key in _TOP_KEYS:

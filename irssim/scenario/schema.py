@@ -10,6 +10,7 @@ from pydantic import PlainValidator, ValidationError, model_validator
 
 from irssim.errors import suggestion
 from irssim.scenario import keys, values
+from irssim.scenario.geometry import CIRCLE_KEYS, POSITION_KEYS, geometry_problem
 from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
 
 MAX_POINTS = 5000  # schemes × sweep points
@@ -93,6 +94,9 @@ class Scenario(keys.Table):
         budget = "power_dbm" in self.sweep or self.system.power_dbm is not None
         if budget and is_given(self, "snr_db"):
             raise ValueError("give snr_db or power_dbm, not both")
+        placed = any(key in self.sweep or getattr(self.channel, key) for key in POSITION_KEYS)
+        if placed and (given := [key for key in CIRCLE_KEYS if is_given(self, key)]):
+            raise ValueError(f"positions replace {given[0]}: give one or the other")
         return self
 
 
@@ -160,7 +164,7 @@ def point_problem(point: Scenario) -> str | None:
         return f"pilot_length must be at least users ({system.users}), for orthogonal pilots"
     if csi.error == "pilots" and csi.error_weight is not None:
         return 'error_weight does not apply to error = "pilots", whose error is spherical'
-    return None
+    return None if point.channel.files else geometry_problem(settings(point))
 
 
 def per_user(value: float | list[float], users: int) -> np.ndarray:

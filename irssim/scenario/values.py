@@ -118,6 +118,35 @@ def finite_bits(resolution: float) -> int | None:
     return None if resolution == math.inf else int(resolution)
 
 
+def places(several: bool, direction: bool = False) -> Callable[[Any], list[Any]]:
+    """[x, y] or [x, y, z]; with `several`, also a list of those."""
+
+    def one(value: Any) -> list[float]:
+        if not is_list(value) or len(value) not in (2, 3) or any(map(is_list, value)):
+            many = ", or a list of those" * several
+            raise ValueError(f"expected [x, y] or [x, y, z]{many}, not {value!r}")
+        coordinates = list(map(real(-1e8, 1e8), value))
+        if direction and not max(map(abs, coordinates)) > 1e-9:
+            raise ValueError("a direction cannot be zero")
+        return coordinates
+
+    def check(value: Any) -> list[Any]:
+        if not (several and is_list(value) and len(value) and all(map(is_list, value))):
+            return one(value)
+        if len({len(place) for place in value}) > 1:
+            raise ValueError("give all as [x, y], or all as [x, y, z]")
+        return list(map(one, value))
+
+    return check
+
+
+def correlation(value: Any) -> float | str:
+    """none, isotropic, or the coefficient between neighbours."""
+    if isinstance(value, str) and value.strip()[:1].isalpha():
+        return choice("none", "isotropic")(value)
+    return real(0, 0.9999, "It is the correlation between neighbouring elements.")(value)
+
+
 def weight_matrix(value: Any) -> np.ndarray:
     """A positive definite matrix, from its diagonal or its rows. Text may hold complex entries."""
 

@@ -8,6 +8,7 @@ import numpy as np
 from irssim.channel.estimation import BoundedError, Pilots
 from irssim.link.setup import build_setup, build_targets
 from irssim.precoding.registry import BUILT_IN
+from irssim.scenario.geometry import has_direct_link, has_positions
 from irssim.scenario.keys import GEOMETRY_KEYS
 from irssim.scenario.schema import Scenario, is_given, settings
 from irssim.simulation.plan import Plan
@@ -57,7 +58,7 @@ def _idle_keys(plan: Plan) -> Iterator[tuple[str, str]]:
     """Keys that were changed from their default, but that no point uses."""
     points = [settings(group[0]) for group in plan.settings]
     pilots = [point["error"] == "pilots" for point in points]
-    direct = [point["direct_link"] for point in points]
+    direct = [has_direct_link(point) for point in points]
     needs = {
         "delta": (not all(pilots), 'with error = "pilots"'),
         "direct_delta": (any(direct), "without direct_link = true"),
@@ -65,6 +66,13 @@ def _idle_keys(plan: Plan) -> Iterator[tuple[str, str]]:
     }
     for key in ("pilot_length", "pilot_power_dbm", "pilot_confidence"):
         needs[key] = (any(pilots), 'without error = "pilots"')
+    placed = any(map(has_positions, points))
+    needs["carrier_ghz"] = (placed, "without positions")
+    for node in ("bs", "irs"):
+        shaped = placed or any(point[f"{node}_correlation"] != "none" for point in points)
+        for key in (f"{node}_rows", f"{node}_spacing"):
+            needs[key] = (shaped, f"without positions or {node}_correlation")
+    needs["rician_bu_db"] = needs["loss_bu_db"] = needs["direct_delta"]
     defaults = settings(Scenario())
     for key, (used, reason) in needs.items():
         if not used and any(point[key] != defaults[key] for point in points):
@@ -77,10 +85,10 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
     """Judged from mean gains alone, with room to spare."""
     system, csi, setup = points[0].system, points[0].csi, build_setup(points[0])
     users, elements, antennas = system.users, system.elements, system.antennas
-    geometry = points[0].channel
+    has_direct = has_direct_link(settings(points[0]))
     gains = plan.survey.gains if plan.survey else setup.channel_model.mean_gains()
-    reflected = math.sqrt(elements * antennas * gains["cascaded"])  # a typical ‖H_k‖_F
-    direct = math.sqrt(antennas * gains["direct"]) if geometry.direct_link else 0.0
+    reflected = math.sqrt(elements * antennas * gains.get("cascaded", 0.0))  # a typical ‖H_k‖_F
+    direct = math.sqrt(antennas * gains["direct"]) if has_direct else 0.0
     best = max(0.75 * math.sqrt(elements) * reflected + direct, 1e-150)  # one user's ‖g‖ at best
 
     source = "the saved channels" if plan.saved else "the distances and reference_loss_db"
@@ -108,10 +116,10 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
             )
 
     if isinstance(estimator := setup.error_model, Pilots):
-        margin = math.sqrt(estimator.variance * antennas * (1 + geometry.direct_link)) * elements
+        margin = math.sqrt(estimator.variance * antennas * (1 + has_direct)) * max(elements, 1)
         cause = "pilot_power_dbm and pilot_length leave an error that"
     elif isinstance(estimator, BoundedError):
-        scales = (reflected, direct) if estimator.relative else (1.0, float(geometry.direct_link))
+        scales = (reflected, direct) if estimator.relative else (1.0, float(has_direct))
         parts = (
             estimator.delta.max() * scales[0] * elements**0.5,
             estimator.direct_delta.max() * scales[1],

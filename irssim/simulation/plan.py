@@ -14,6 +14,7 @@ from irssim.precoding.custom.plugins import code_digest
 from irssim.precoding.registry import Scheme, find_scheme
 from irssim.results.results import CHANNELS, Results, curve_of, empty_tallies
 from irssim.scenario import keys
+from irssim.scenario.geometry import has_direct_link
 from irssim.scenario.keys import GEOMETRY_KEYS
 from irssim.scenario.reading import ScenarioLike, read_scenario
 from irssim.scenario.schema import (
@@ -51,17 +52,19 @@ class Plan:
         """Whether every block has the same saved channel."""
         return self.saved is not None and self.saved.sizes["draw"] == 1
 
+    def single_point(self, user: str) -> Scenario:
+        """The scenario, which `user` needs to be without a sweep."""
+        if swept := [key for key, axis in self.scenario.sweep.items() if len(axis) > 1]:
+            raise InputError(f"{user} needs a scenario without a sweep, but {swept[0]} is swept")
+        return self.settings[0][0]
+
     def channels(self, point: Scenario, blocks: range) -> list[Channel] | None:
         """The saved channels of `blocks`, if there are any."""
         if self.saved is None:
             return None
         channels = self.saved.read(*((0, 1) if self.one_channel else (blocks.start, blocks.stop)))
-        users, elements, direct = (
-            point.system.users,
-            point.system.elements,
-            point.channel.direct_link,
-        )
-        channels = [channel.part(users, elements, direct) for channel in channels]
+        system, direct = point.system, has_direct_link(settings(point))
+        channels = [channel.part(system.users, system.elements, direct) for channel in channels]
         return channels * (len(blocks) // len(channels))
 
     def empty_results(self) -> Results:
@@ -129,7 +132,8 @@ def _fitting_in_memory(points: list[Scenario]) -> list[list[Scenario]]:
 def _refusal(point: Scenario, schemes: list[Scheme]) -> str | None:
     system, elliptical = point.system, point.csi.error_weight is not None
     finite = finite_bits(system.phase_bits) is not None
-    setting = (system.users, system.modulation, point.channel.direct_link, finite, elliptical)
+    direct = has_direct_link(settings(point))
+    setting = (system.users, system.modulation, direct, finite, elliptical, system.elements)
     return next(filter(None, (scheme.refusal(*setting) for scheme in schemes)), None)
 
 
@@ -162,4 +166,6 @@ def _with_saved_sizes(scenario: Scenario, saved: SavedChannels) -> Scenario:
                     f"the saved channels have {most:,} {key}, which is over the limit. "
                     "Check their `axes`."
                 ) from None
+    if 0 in scenario.sweep.get("elements", [scenario.system.elements]) and not saved.has_direct:
+        raise InputError("elements = 0 needs a direct link in [channel.files]")
     return with_values(scenario, found)

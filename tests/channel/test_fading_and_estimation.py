@@ -3,31 +3,9 @@ import pytest
 from scipy import linalg, stats
 
 from irssim.channel.estimation import BoundedError, Pilots
-from irssim.channel.fading import CircleModel, Geometry
 from irssim.channel.model import Channel
 from irssim.precoding.problem import error_shape
 from tests.support import gaussian
-
-
-def test_mean_gains_follow_the_geometry():
-    rng, geometry = np.random.default_rng(0), Geometry(d_bi_m=10, d_iu_m=6, direct_link=True)
-    draws = [CircleModel(geometry, 4, 16, 4).draw(rng) for _ in range(3000)]
-    cascaded = np.array([draw.cascaded for draw in draws])
-    power = np.mean(np.abs(cascaded) ** 2)
-    assert power == pytest.approx(1e-6 * 10**-2.5 * 6**-2.8, rel=0.02, abs=0)
-    line_of_sight = np.mean(cascaded[..., 0] * cascaded[..., 1].conj()).real / power
-    assert line_of_sight == pytest.approx(10**0.3 / (1 + 10**0.3), rel=0.02)
-    distances = np.abs(10 + 6 * np.exp(2j * np.pi * np.arange(1000) / 1000))
-    direct = np.mean([np.abs(draw.direct) ** 2 for draw in draws])
-    assert direct == pytest.approx(1e-3 * np.mean(distances**-3.5), rel=0.06, abs=0)
-
-
-def test_a_direct_link_leaves_the_other_draws_alone():
-    with_it, without = (
-        CircleModel(Geometry(direct_link=on), 2, 8, 2).draw(np.random.default_rng(1))
-        for on in (True, False)
-    )
-    assert (with_it.cascaded == without.cascaded).all()
 
 
 @pytest.mark.parametrize("weight", [np.eye(2), np.array([[2, 1j], [-1j, 3]])])

@@ -175,6 +175,9 @@ def test_unit_slips_draw_a_warning(keys, named):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("scenarios/*.toml")), ids=lambda path: path.stem)
 def test_shipped_scenarios_are_valid_and_draw_no_warning(path):
+    if "\n[channel.files]" in path.read_text("utf-8"):  # other groups' files are not shipped
+        assert read_scenario(path)[0].channel.files
+        return
     assert advise(make_plan(path)) == []
 
 

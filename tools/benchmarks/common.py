@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 import irssim
-from irssim.channel.fading import CircleModel, Geometry
 
 Table = list[list[str]]
 
@@ -14,8 +13,8 @@ Table = list[list[str]]
 def batch(count: int, elements: int = 64) -> tuple[np.ndarray, np.ndarray]:
     """QPSK vectors for three users, each with a new channel in the paper's geometry."""
     rng = np.random.default_rng(1)
-    channels = [CircleModel(Geometry(), 3, elements, 4).draw(rng).cascaded for _ in range(count)]
-    return np.array(channels), rng.choice(irssim.constellation("qpsk").points, (count, 3))
+    channels = irssim.channels({"seed": 1, "system": {"elements": elements}}, count).cascaded
+    return channels, rng.choice(irssim.constellation("qpsk").points, (count, 3))
 
 
 def race(jobs: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:

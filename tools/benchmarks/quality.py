@@ -7,6 +7,28 @@ from benchmarks.common import Table
 from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.keys import TABLE_OF
 
+PLACED = {"bs_position_m": [0, 0, 10], "irs_position_m": [50, 0, 5]}
+PLACED |= {"user_position_m": [46, 6, 1.5], "user_radius_m": 3}
+_SIGHT = {"rician_k_db": "inf", "rician_iu_db": "inf"}
+_TWO = {"irs_position_m": [[50, 0, 5], [40, 14, 5]]}
+LAYOUTS: dict[str, dict[str, Any]] = {
+    "users in a disc": {},
+    "pure line of sight": _SIGHT,
+    "the same with direct links": _SIGHT | {"direct_link": True, "rician_bu_db": "inf"},
+    "isotropic, λ/8, N = 256": {
+        "elements": 256,
+        "irs_spacing": 0.125,
+        "irs_correlation": "isotropic",
+    },
+    "isotropic, λ/8": {"irs_spacing": 0.125, "irs_correlation": "isotropic"},
+    "users at 2, 10 and 60 m": {
+        "user_position_m": [[49, 1.5, 4], [43, 6, 1.5], [20, 52, 1.5]],
+        "user_radius_m": 0,
+    },
+    "two surfaces": _TWO,
+    "two surfaces, pure line of sight": _TWO | _SIGHT,
+}
+
 
 def _run(schemes: list[str], **keys: Any) -> irssim.Results:
     scenario: dict[str, Any] = {"schemes": schemes}
@@ -49,10 +71,19 @@ def gaps() -> Table:
         {"rician_k_db": "-inf"},
         *({"phase_bits": bits} for bits in (1, 2, 3)),
     ]
-    rows = [_slp_row(**keys) for keys in cases]
+    return _gap_table({_label(keys): keys for keys in cases})
+
+
+def layout_gaps() -> Table:
+    """The same away from the paper's geometry."""
+    return _gap_table({name: PLACED | {"blocks": 500} | keys for name, keys in LAYOUTS.items()})
+
+
+def _gap_table(cases: dict[str, dict[str, Any]]) -> Table:
+    rows = [_slp_row(**keys) for keys in cases.values()]
     return [["setting", "gap_db", "outage"]] + [
-        [_label(keys), f"{row['gap_db']:.3f}", f"{row['outage']:g}"]
-        for keys, row in zip(cases, rows, strict=True)
+        [name, f"{row['gap_db']:.3f}", f"{row['outage']:g}"]
+        for name, row in zip(cases, rows, strict=True)
     ]
 
 

@@ -13,12 +13,16 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import numpy as np
 import psutil
 from numba.core.registry import CPUDispatcher
 
 import irssim
 from benchmarks.common import Table, race
+from benchmarks.quality import LAYOUTS, PLACED
 from irssim.api import running
+from irssim.link.setup import build_setup
+from irssim.simulation.plan import make_plan
 
 SCENARIOS = Path(__file__).resolve().parents[2] / "scenarios"
 
@@ -89,6 +93,28 @@ def profile() -> Table:
     total = spent.pop("whole")
     spent["Python between them"] = total - sum(spent.values())
     return [["part", "share"], *([name, f"{s / total:.1%}"] for name, s in spent.most_common())]
+
+
+def drawing() -> Table:
+    """The share of a seven-point `slp` run that goes into drawing channels, and a dense surface."""
+    table = [["layout", "share of the run"]]
+    for name, keys in LAYOUTS.items():
+        if not keys.keys() & {"elements", "direct_link"}:
+            scenario = {"channel": PLACED | keys, "sweep": {"snr_db": list(range(0, 13, 2))}}
+            scenario |= {"csi": {"delta": 0.02}, "run": {"blocks": 300}}
+            model = build_setup(make_plan(scenario).settings[0][0]).channel_model
+            rng = np.random.default_rng(0)
+            jobs = {
+                "draw": lambda model=model, rng=rng: [
+                    model.draw(rng) for _ in range(316)
+                ],  # 16 calibrate
+                "run": partial(irssim.run, scenario, workers=1, progress=False),
+            }
+            seconds = race(jobs, 3)
+            table.append([name, f"{seconds['draw'] / seconds['run']:.1%}"])
+    dense = ("elements=4096", "irs_spacing=0.25", "irs_correlation=isotropic", "blocks=40")
+    peak = _command("deep.toml", *(word for key in dense for word in ("--set", key)))[1]
+    return [*table, ["4,096 correlated elements", f"peak {peak:,.0f} MB"]]
 
 
 def memory() -> Table:

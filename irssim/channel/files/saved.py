@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Survey:
 
 
 class SavedChannels:
-    """`cascaded`, or `bs_irs` and `irs_user`, and perhaps `direct`, with sizes that agree."""
+    """`cascaded`, or `bs_irs` and `irs_user`, or `direct`, or both kinds, with sizes that agree."""
 
     def __init__(self, sources: dict[str, Source]) -> None:
         self.arrays = [SavedArray(role, source) for role, source in sources.items()]
@@ -40,23 +41,26 @@ class SavedChannels:
                         + ' An array without "draw" serves every draw.'
                         * static
                     )
-        self.sizes.setdefault("draw", 1)
+        self.sizes = {"draw": 1, "element": 0} | self.sizes
 
     @property
     def draws_per_piece(self) -> int:
         """How many draws to hold in memory at once."""
-        entries = self.sizes["user"] * self.sizes["element"] * self.sizes["antenna"]
+        entries = self.sizes["user"] * max(self.sizes["element"], 1) * self.sizes["antenna"]
         return max(1, _PIECE_ENTRIES // entries)
 
     def read(self, start: int, stop: int) -> list[Channel]:
         """Draws `start` to `stop` − 1."""
         parts = self._read_parts(start, stop)
-        direct = parts.get("direct", [None] * (stop - start))
-        return [Channel(*pair) for pair in zip(parts["cascaded"], direct, strict=True)]
+        roles = ("cascaded", "direct", "bs_irs", "irs_user")
+        links: Any = (parts.get(role, [None] * (stop - start)) for role in roles)
+        return [Channel(*draw) for draw in zip(*links, strict=True)]
 
     def _read_parts(self, start: int, stop: int) -> dict[str, np.ndarray]:
         parts = {array.role: array.read(start, stop) for array in self.arrays}
-        if "cascaded" not in parts:
+        if not self.sizes["element"]:
+            parts["cascaded"] = parts["direct"][:, :, None][:, :, :0]
+        elif "cascaded" not in parts:
             parts["cascaded"] = parts["irs_user"][..., None] * parts["bs_irs"][:, None]
         elif self.has_direct and "direct" not in parts:
             parts["direct"] = np.ascontiguousarray(parts["cascaded"][:, :, -1])
@@ -72,7 +76,7 @@ class SavedChannels:
         for start in range(0, draws, self.draws_per_piece):
             parts = self._read_parts(start, min(start + self.draws_per_piece, draws))
             real = [array for array in real if not parts[array.role].imag.any()]
-            for role, values in parts.items():
+            for role, values in ((role, part) for role, part in parts.items() if part.size):
                 if role in stored:  # a product's last bit may depend on the processor
                     digests[role].update((values + 0.0).tobytes())  # adding zero turns −0 into 0
                 share = np.vdot(values, values).real / (values[0].size * draws)

@@ -15,6 +15,8 @@ from irssim.precoding.problem import Precoded, Problem, Targets, random_phases
 
 def blp(problem: Problem, targets: Targets) -> Precoded:
     """Least power under SINR targets, with optimised phases."""
+    if not problem.cascaded.size:
+        return blp_no_irs(problem, targets)
     return block_level(BestPhases, problem, targets)
 
 

@@ -76,7 +76,7 @@ def _checked(name: str, returned: Any, task: SymbolProblem, bits: int | None) ->
                 f"the scheme {name!r} returned {label} with a value that is not finite"
             )
     misses = np.abs(reflection - quantise(reflection, bits))
-    if misses.max() > 1e-6:
+    if (misses > 1e-6).any():
         rule = "unit modulus" if bits is None else f"one of the {2**bits} allowed phases"
         raise InputError(
             f"the scheme {name!r} returned reflection[{misses.argmax()}] = "

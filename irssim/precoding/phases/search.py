@@ -121,6 +121,8 @@ def _channel_layout(
 
 def search_phases(model: Any, surface: PhaseSearch, starts: np.ndarray) -> np.ndarray:
     """The best allowed reflection (N,) that descent finds from the rows of angles in `starts`."""
+    if not starts.size:
+        return np.zeros(0, complex)
     _held_phases(model, surface, frozen(starts, float))
     if len(surface.lattice.levels):
         _held_phases_of_finite_resolution(model, surface)

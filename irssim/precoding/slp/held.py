@@ -11,6 +11,7 @@ from irssim.precoding.phases.search import PhaseSearch, cost_of, search_phases
 from irssim.precoding.problem import Designs
 from irssim.precoding.slp.program import Program, new_program, restart
 from irssim.precoding.slp.regions import (
+    FEASIBILITY,
     Regions,
     amplitude_cap,
     least_amplitude,
@@ -68,6 +69,8 @@ def held_designs(block: HeldVectors, effective: np.ndarray, reflection: np.ndarr
     designs = Designs.empty(len(block.symbols), len(reflection), len(block.x))
     _precoding_at_given_phases(block, frozen(effective, complex), designs.x, designs.power)
     designs.reflection[:] = reflection
+    # The programme is convex and solved exactly. This bounds the designs at these phases alone.
+    designs.lower_bound[:] = np.nan_to_num(designs.power, posinf=0.0) * (1 - 200 * FEASIBILITY)
     return designs
 
 

@@ -46,6 +46,8 @@ def per_symbol(problem: Problem, job: Job) -> Solver:
     With finite resolution, a vector that is designed again, at another grid scale, starts from the
     allowed phases that served it last.
     """
+    if not problem.cascaded.size:
+        return at_phases(problem, job, np.zeros(0, complex))
     served: dict[int, np.ndarray] = {}
 
     def solve(
@@ -96,6 +98,9 @@ def at_phases(problem: Problem, job: Job, reflection: np.ndarray) -> Solver:
 
 
 def _optimised_for_block(problem: Problem, job: Job) -> Solver:
+    if not problem.cascaded.size:
+        return per_symbol(problem, job)
+
     def assess(reflection: np.ndarray) -> tuple[np.ndarray, float]:
         designs, grid_scale = solve_block(problem, job, at_phases(problem, job, reflection))
         return designs.power, grid_scale

@@ -1,0 +1,49 @@
+"""`irssim.channels`: the channels that a run draws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from irssim.api.design_arguments import checked
+from irssim.errors import InputError
+from irssim.link.setup import build_setup
+from irssim.link.streams import Purpose, block_streams
+from irssim.scenario import values
+from irssim.scenario.reading import ScenarioLike
+from irssim.simulation.plan import make_plan
+
+
+@dataclass(frozen=True)
+class DrawnChannels:
+    """Amplitude gains with a leading block axis; None where a link is absent or not known."""
+
+    bs_irs: np.ndarray | None  # (B, N, M)
+    irs_user: np.ndarray | None  # (B, K, N)
+    direct: np.ndarray | None  # (B, K, M)
+    cascaded: np.ndarray | None  # (B, K, N, M)
+
+
+def channels(scenario: ScenarioLike, blocks: int = 100) -> DrawnChannels:
+    """The channels of a run's first `blocks` blocks, before any error is added.
+
+    cascaded[b, k, n, m] = irs_user[b, k, n] · bs_irs[b, n, m]
+
+    >>> drawn = channels({"system": {"elements": 16}}, blocks=5)
+    >>> drawn.cascaded.shape, drawn.direct
+    ((5, 3, 16, 4), None)
+    """
+    plan = make_plan(scenario)
+    point = plan.single_point("irssim.channels")
+    numbers = range(checked("blocks", values.whole(1, 10**9), blocks))
+    if len(numbers) > (plan.draws or len(numbers)):
+        raise InputError(f"blocks = {blocks}, but the saved channels have {plan.draws} draws")
+    model = build_setup(point).channel_model
+    drawn = plan.channels(point, numbers) or [
+        model.draw(streams(Purpose.CHANNEL)) for streams in block_streams(point.seed, numbers)
+    ]
+
+    def stacked(name: str) -> np.ndarray | None:
+        arrays = [getattr(channel, name) for channel in drawn]
+        return None if arrays[0] is None or not arrays[0].size else np.array(arrays)
+
+    return DrawnChannels(*map(stacked, ("bs_irs", "irs_user", "direct", "cascaded")))

@@ -1,0 +1,141 @@
+"""Nodes at given coordinates.
+
+A link's mean gain follows from the distance between the centres, and its line of sight has the
+phase of each pair of elements' exact distance, so the near field is right too.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from irssim.channel.fading import Propagation, Site
+from irssim.channel.model import Channel, Fading, compose
+
+_LIGHT = 0.299792458  # metres per nanosecond
+_NEAREST = 1e-3  # metres between two nodes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Places:
+    """Coordinates in metres, for S surfaces and K users."""
+
+    station: np.ndarray  # (3,)
+    surfaces: np.ndarray  # (S, 3); none without elements
+    users: np.ndarray  # (K, 3): the centres of their discs
+    radius: float
+    station_facing: np.ndarray | None  # (3,)
+    surface_facing: np.ndarray | None  # (1 or S, 3)
+
+    @cached_property
+    def facings(self) -> tuple[np.ndarray, np.ndarray]:
+        """The unit normals of the base station (3,) and the surfaces (S, 3).
+
+        By default the base station faces the first surface or else the users, and a surface faces
+        halfway between the base station and the users' centre.
+        """
+        centre, station, surfaces = (
+            self.users.mean(axis=0),
+            self.station_facing,
+            self.surface_facing,
+        )
+        if station is None:
+            station = _unit((self.surfaces[0] if len(self.surfaces) else centre) - self.station)
+        if surfaces is None:
+            back = _unit(self.station - self.surfaces)
+            surfaces = back + _unit(centre - self.surfaces)
+            edge_on = np.linalg.norm(surfaces, axis=1) < 1e-9  # exactly between the two
+            surfaces[edge_on] = np.cross([0.0, 0.0, 1.0], back[edge_on])
+        return _unit(station), np.broadcast_to(_unit(surfaces), self.surfaces.shape)
+
+    def flaw(self) -> str | None:
+        """Why this layout cannot be simulated, if it cannot."""
+        several = len(self.surfaces) > 1
+        names = [
+            f"surface {s + 1}" if several else "the surface" for s in range(len(self.surfaces))
+        ]
+        nodes = dict(zip(["the base station", *names], [self.station, *self.surfaces], strict=True))
+        for position, (name, place) in enumerate(nodes.items()):
+            for other in list(nodes)[:position]:
+                if np.linalg.norm(place - nodes[other]) < _NEAREST:
+                    return f"{name} and {other} are at the same place. Check irs_position_m."
+            offsets = self.users - place
+            beside = np.maximum(np.linalg.norm(offsets[:, :2], axis=1) - self.radius, 0.0)
+            if (gaps := np.hypot(beside, offsets[:, 2])).min() < _NEAREST:
+                fix = "Lower user_radius_m, or give them different heights." * bool(self.radius)
+                where = "can come to" if self.radius else "is at"
+                return (
+                    f"user {gaps.argmin() + 1} {where} the same place as {name}. "
+                    f"{fix or 'Check user_position_m.'}"
+                )
+        for name, place, facing in zip(names, self.surfaces, self.facings[1], strict=True):
+            sides = _unit(np.vstack([self.station, self.users]) - place) @ facing
+            if sides[worst := sides.argmin()] < -1e-9:
+                return (
+                    f"{name} faces away from {f'user {worst}' if worst else 'the base station'}, "
+                    "and reflects only on its front. Change irs_facing or the positions."
+                )
+        return None
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    """A vector without a direction becomes the x axis."""
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return np.where(lengths > 1e-12, vectors / np.maximum(lengths, 1e-12), [1.0, 0.0, 0.0])
+
+
+class PlacedModel:
+    """Each surface reflects once. Direct links are drawn last, so they change no other draw."""
+
+    def __init__(self, site: Site, places: Places, carrier_ghz: float) -> None:
+        self.site, self.places = site, places
+        wavelength = _LIGHT / carrier_ghz
+        self._wavenumber = 2 * np.pi / wavelength
+        station, surfaces = places.facings
+        self._antennas = places.station + wavelength * site.station.offsets(station)
+        offsets = np.reshape([site.surface.offsets(facing) for facing in surfaces], (-1, 3))
+        self._centres = places.surfaces.repeat(site.surface.size, axis=0)  # by element
+        self._elements = self._centres + wavelength * offsets
+        self._bs_irs = site.to_surface(
+            cdist(self._centres, places.station[None]),
+            self._sight(site.bs_irs, self._elements, self._antennas),
+        )
+        self._fixed = None if places.radius else self._links_to(places.users)
+
+    def mean_gains(self) -> dict[str, float]:
+        """Each link's mean power per entry, with the users at their centres."""
+        places, station = self.places, self.places.station[None]
+        return self.site.mean_gains(
+            cdist(station, places.surfaces),
+            cdist(places.users, places.surfaces),
+            cdist(places.users, station),
+        )
+
+    def draw(self, rng: np.random.Generator) -> Channel:
+        """One block's channel."""
+        if (links := self._fixed) is None:
+            area, turn = rng.random((2, self.site.users))
+            shifts = self.places.radius * np.sqrt(area) * np.exp(2j * np.pi * turn)
+            users = self.places.users.copy()
+            users[:, :2] += shifts[:, None].view(float)
+            links = self._links_to(users)
+        bs_irs, irs_user = self._bs_irs.draw(rng), links[0].draw(rng)
+        return compose(bs_irs, irs_user, links[1] and links[1].draw(rng), links)
+
+    def _links_to(self, users: np.ndarray) -> tuple[Fading, Fading | None]:
+        site, direct = self.site, None
+        distances = cdist(users, self.places.surfaces)
+        if len(self.places.surfaces) != 1:
+            distances = distances.repeat(site.surface.size, axis=1)
+        if site.direct:
+            sight = self._sight(site.direct, users, self._antennas)
+            direct = site.to_users(cdist(users, self.places.station[None]), sight)
+        return site.from_surface(
+            distances, self._sight(site.irs_user, users, self._elements)
+        ), direct
+
+    def _sight(self, link: Propagation, one: np.ndarray, two: np.ndarray) -> np.ndarray | float:
+        if link.scattered == 1:
+            return 0.0
+        return np.asarray(np.exp(cdist(one, two) * (-1j * self._wavenumber)))

@@ -1,0 +1,34 @@
+"""Swept values as places on an axis."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from irssim.report.labels import AXIS_TITLES
+
+_NODES = {"bs_position_m": "Base station", "irs_position_m": "Surface", "user_position_m": "User"}
+
+
+def along_axis(key: str, values: Sequence[Any]) -> tuple[str, list[float]] | None:
+    """The axis's title and each value's place on it; None if the values are mere categories.
+
+    Positions that differ in one coordinate alone stand at that coordinate.
+    """
+    if all(map(_is_number, values)):
+        return AXIS_TITLES.get(key, key), list(values)
+    if key not in _NODES or None in values or len({np.shape(value) for value in values}) > 1:
+        return None
+    places = np.array([np.atleast_2d(value) for value in values])  # value, node, coordinate
+    nodes, coordinates = np.nonzero(np.ptp(places, axis=0))
+    if len(set(coordinates)) != 1:
+        return None
+    first = places[:, nodes[0], coordinates[0]]
+    if len(np.unique(first)) != len(np.unique(places, axis=0)):
+        return None
+    return f"{_NODES[key]} position {'xyz'[coordinates[0]]} (m)", first.tolist()
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)

@@ -1,0 +1,110 @@
+"""From the keys of [channel] to a site and its places, and what can be wrong between them.
+
+The functions take a point's values by bare name, as both scenarios and results hold them.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from irssim.channel.arrays import MAX_CORRELATED, Array, squarest_rows
+from irssim.channel.fading import Propagation, Site
+from irssim.channel.placed import Places
+
+POSITION_KEYS = ("bs_position_m", "irs_position_m", "user_position_m")
+CIRCLE_KEYS = ("d_bi_m", "d_iu_m")
+_NEED_POSITIONS = {
+    "user_radius_m": 0,
+    "bs_facing": "auto",
+    "irs_facing": "auto",
+    "rician_iu_db": -math.inf,
+    "rician_bu_db": -math.inf,
+}
+
+Point = Mapping[str, Any]
+
+
+def has_direct_link(point: Point) -> bool:
+    """Without a surface, it is always on."""
+    return bool(point["direct_link"] or not point["elements"])
+
+
+def has_positions(point: Point) -> bool:
+    """Whether the nodes are placed by coordinates."""
+    return any(point[key] is not None for key in POSITION_KEYS)
+
+
+def build_site(point: Point) -> Site:
+    """The sizes and the links."""
+
+    def link(name: str, rician_key: str) -> Propagation:
+        loss, exponent = point[f"loss_{name}_db"], point[f"alpha_{name}"]
+        loss = point["reference_loss_db"] if loss is None else loss
+        return Propagation(
+            loss * point["path_loss"], exponent * point["path_loss"], point[rician_key]
+        )
+
+    def array(name: str, size: int) -> Array:
+        rows = point[f"{name}_rows"]
+        rows = squarest_rows(size) if rows == "auto" or not size else rows
+        return Array(size, rows, point[f"{name}_spacing"], point[f"{name}_correlation"])
+
+    surfaces = len(_coordinates(point["irs_position_m"] or [0, 0]))
+    return Site(
+        users=point["users"],
+        station=array("bs", point["antennas"]),
+        surface=array("irs", point["elements"] // surfaces),
+        surfaces=surfaces,
+        bs_irs=link("bi", "rician_k_db"),
+        irs_user=link("iu", "rician_iu_db"),
+        direct=link("bu", "rician_bu_db") if has_direct_link(point) else None,
+    )
+
+
+def build_places(point: Point) -> Places:
+    """The coordinates of a point that has positions."""
+    station, surfaces = (point[f"{name}_facing"] for name in ("bs", "irs"))
+    elements = point["elements"]
+    return Places(
+        station=_coordinates(point["bs_position_m"])[0],
+        surfaces=_coordinates(point["irs_position_m"]) if elements else np.zeros((0, 3)),
+        users=np.broadcast_to(_coordinates(point["user_position_m"]), (point["users"], 3)),
+        radius=point["user_radius_m"],
+        station_facing=None if station == "auto" else _coordinates(station)[0],
+        surface_facing=None if surfaces == "auto" or not elements else _coordinates(surfaces),
+    )
+
+
+def geometry_problem(point: Point) -> str | None:
+    """What is wrong with a point's layout, if anything."""
+    site, placed = build_site(point), has_positions(point)
+    if site.elements != point["elements"]:
+        return f"{site.surfaces} surfaces cannot share elements = {point['elements']} equally"
+    for name, array, kind in (("bs", site.station, "antennas"), ("irs", site.surface, "elements")):
+        if array.size % array.rows:
+            return f"{name}_rows = {array.rows} does not divide the array's {array.size} {kind}"
+        if array.correlation != "none" and array.size > MAX_CORRELATED:
+            return f"{name}_correlation takes at most {MAX_CORRELATED:,} {kind} in one array"
+    needed = [key for key in POSITION_KEYS if site.elements or key != "irs_position_m"]
+    if not placed:
+        changed = [key for key, default in _NEED_POSITIONS.items() if point[key] != default]
+        return f"{changed[0]} needs positions: give {', '.join(needed)}" if changed else None
+    if missing := [key for key in needed if point[key] is None]:
+        return f"{' and '.join(missing)} must be given too: the positions come together"
+    counts = {"user_position_m": (site.users, "users"), "irs_facing": (site.surfaces, "surfaces")}
+    for key, (count, kind) in counts.items():
+        if point[key] != "auto" and (given := len(_coordinates(point[key]))) not in (1, count):
+            return f"{key} has {given} entries for {count} {kind}. Give one, or one for each."
+    if len({np.shape(point[key])[-1] for key in needed}) > 1:
+        return (
+            "some positions have a height and others none. Give all as [x, y] or all as [x, y, z]."
+        )
+    return build_places(point).flaw()
+
+
+def _coordinates(value: Any) -> np.ndarray:
+    """One place or several, as (·, 3)."""
+    places = np.atleast_2d(np.array(value, float))
+    return np.pad(places, ((0, 0), (0, 3 - places.shape[1])))
