@@ -17,6 +17,8 @@ from irssim.link.amplifier import amplify
 from irssim.precoding.problem import Problem, Targets
 from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.keys import TABLE_OF
+from irssim.surface.hardware import Surface
+from irssim.surface.responses import Response
 
 ROOT = Path(__file__).resolve().parents[1]
 IRSSIM = [sys.executable, "-m", "irssim"]
@@ -99,6 +101,7 @@ def block_problem(seed, delta=0.0, modulation="qpsk", vectors=64, sizes=(3, 32, 
         "counts": np.bincount(order),
         "random": partial(np.random.default_rng, seed),
     }
+    given["surface"] = Surface(response=Response(fields.pop("phase_bits", None)))
     return Problem(**given | fields)
 
 

@@ -14,7 +14,7 @@ for library in ("OMP", "OPENBLAS", "MKL", "RAYON"):  # one thread, set before Nu
 
 def main(chosen: list[str]) -> None:
     """Print the tables of the chosen sections, or of all."""
-    from benchmarks import designs, noise, quality, release, runs
+    from benchmarks import designs, noise, quality, release, runs, surfaces
 
     from irssim.report.tables import layout
 
@@ -27,6 +27,8 @@ def main(chosen: list[str]) -> None:
         "layouts": quality.layout_gaps,
         "reference": quality.reference_powers,
         "robust-blp": quality.robust_blp,
+        "elements": surfaces.elements,
+        "switching": surfaces.switching,
         "noise": noise.against_numpy,
         "release": release.against_release,
         "workers": runs.workers,

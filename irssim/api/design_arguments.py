@@ -14,6 +14,8 @@ from irssim.errors import InputError
 from irssim.precoding.problem import Problem, SolverOptions, error_shape
 from irssim.scenario import keys, values
 from irssim.scenario.reading import explain
+from irssim.scenario.surfaces import build_surface, surface_problem
+from irssim.surface.hardware import Surface
 from irssim.units import from_db
 
 V = TypeVar("V")
@@ -29,7 +31,7 @@ class Channels:
     direct_radius: np.ndarray
     noise_power: np.ndarray  # (K,)
     snr: np.ndarray  # (K,)
-    phase_bits: int | None
+    surface: Surface
     error_shape: np.ndarray | None
     seed: int
 
@@ -39,22 +41,29 @@ class Channels:
         arrays = (self.cascaded, self.direct, self.radius, self.direct_radius)
         return all(array is None or len(array) == 1 for array in arrays)
 
-    def problem(self, t: int, alphabet: Constellation, symbols: np.ndarray, **more: Any) -> Problem:
-        """The problem of sending `symbols` (·, K) through channel number t."""
-        cascaded = self.cascaded[t % len(self.cascaded)]
-        direct = None if self.direct is None else self.direct[t % len(self.direct)]
-        require_finite(cascaded=cascaded, direct=direct)
+    def problem(
+        self, t: int | None, alphabet: Constellation, symbols: np.ndarray, **more: Any
+    ) -> Problem:
+        """Sending `symbols` (·, K) through channel number t; if None, each through its own."""
+
+        def pick(array: np.ndarray) -> np.ndarray:
+            return array if t is None else array[t % len(array)]
+
+        cascaded, direct = pick(self.cascaded), None if self.direct is None else pick(self.direct)
+        if t is not None:
+            require_finite(cascaded=cascaded, direct=direct)
+        surface = self.surface.as_known
         return Problem(
-            cascaded=cascaded,
+            cascaded=cascaded * surface.mean_gain if surface.phase_noise else cascaded,
             direct=direct,
-            radius=self.radius[t % len(self.radius)],
-            direct_radius=self.direct_radius[t % len(self.direct_radius)],
+            radius=pick(self.radius),
+            direct_radius=pick(self.direct_radius),
             noise_power=self.noise_power,
             constellation=alphabet,
             symbols=symbols,
             counts=np.ones(len(symbols)),
-            random=partial(np.random.default_rng, [self.seed, t]),
-            phase_bits=self.phase_bits,
+            random=partial(np.random.default_rng, [self.seed, t or 0]),
+            surface=surface,
             error_shape=self.error_shape,
             **more,
         )
@@ -84,9 +93,7 @@ def check_channels(count: int, users: int, given: Mapping[str, Any]) -> Channels
         direct_radius=per_user("direct_error_radius", count, 0, 1e100),
         noise_power=per_user("noise_power", 1, 1e-100, 1e100)[0],
         snr=from_db(per_user("snr_db", 1, -300, 300)[0]),
-        phase_bits=values.finite_bits(
-            checked("phase_bits", values.phase_bits, given["phase_bits"])
-        ),
+        surface=_check_surface(given["surface"], given["phase_bits"], cascaded.shape[2]),
         error_shape=None if weight is None else error_shape(weight),
         seed=checked("seed", values.whole(0, 2**63 - 1), given["seed"]),
     )
@@ -137,6 +144,24 @@ def require_finite(**arrays: np.ndarray | None) -> None:
         if array is not None and not np.isfinite(array).all():
             index = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
             raise InputError(f"{name} holds NaN or infinity at index {index}")
+
+
+def _check_surface(table: Mapping[str, Any] | None, phase_bits: Any, elements: int) -> Surface:
+    try:
+        point = dict(keys.SurfaceTable.model_validate(table or {}))
+    except ValidationError as error:
+        raise InputError(explain(error, "surface")) from None
+    point |= {
+        "elements": elements,
+        "phase_bits": checked("phase_bits", values.phase_bits, phase_bits),
+    }
+    if point["hold_symbols"] > 1 or point["stored_settings"]:
+        raise InputError(
+            "surface: hold_symbols and stored_settings concern a whole run, not a design"
+        )
+    if problem := surface_problem(point):
+        raise InputError(f"surface: {problem}")
+    return build_surface(point)
 
 
 def _batched(name: str, array: np.ndarray, count: int, shape: tuple[int | str, ...]) -> np.ndarray:

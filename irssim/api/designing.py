@@ -18,10 +18,10 @@ from irssim.api.design_arguments import (
 )
 from irssim.constellation import Constellation, constellation, symmetry_classes
 from irssim.errors import InputError, suggestion
-from irssim.precoding.problem import Designs, SolverOptions, quantise
+from irssim.precoding.problem import Designs, SolverOptions
+from irssim.precoding.reduction import from_disc, to_disc
 from irssim.precoding.registry import BUILT_IN, built_in_name
-from irssim.precoding.slp.batch import continuous_designs, new_batch, round_designs
-from irssim.precoding.slp.schemes import per_symbol
+from irssim.precoding.slp.solvers import per_symbol
 from irssim.precoding.slp.symbol_level import Job, Method
 from irssim.scenario import values
 
@@ -31,7 +31,7 @@ class Design:
     """Designs in watts. Each field has a leading T axis if the symbols had one."""
 
     x: np.ndarray  # (M,); zeros where no design was found
-    reflection: np.ndarray  # (N,), always on allowed phases
+    reflection: np.ndarray  # (N,): coefficients that the surface can apply
     power: np.ndarray  # ‖x‖²; infinite where no design was found
     lower_bound: np.ndarray  # on the power of any design; infinite where provably none exists
     feasible: np.ndarray
@@ -55,6 +55,7 @@ def design(
     error_weight: ArrayLike | None = None,
     solver: Mapping[str, float] | None = None,
     seed: int = 0,
+    surface: Mapping[str, Any] | None = None,
 ) -> Design:
     """The signal x and the reflection of least power that put each user in its symbol's region.
 
@@ -79,6 +80,7 @@ def design(
         error_weight: P (M, M), or its diagonal, for the bound trace(Δ P Δᴴ) ≤ radius².
         solver: keys of the scenario's [solver] table.
         seed: for the random starts of the paper's algorithms; `slp` has none.
+        surface: keys of the scenario's [surface] table, but for those on switching.
 
     >>> round(float(design(np.ones((1, 8, 1)), [1], "bpsk", snr_db=0, noise_power=64).power), 6)
     1.0
@@ -97,7 +99,9 @@ def design(
         require_finite(cascaded=channels.cascaded, direct=channels.direct)
         raise InputError("cascaded or direct is too large beside noise_power for double precision")
     feasible = np.isfinite(designs.power)
-    designs.reflection[~feasible] = quantise(np.ones(1), channels.phase_bits)
+    designs.reflection[~feasible] = channels.surface.as_known.response.toward(np.ones(1))
+    applied = channels.surface.built(from_disc(channels.surface.as_known, designs.reflection))
+    designs = designs._replace(reflection=applied)
     chosen = 0 if sent.ndim == 1 else slice(None)
     history = job.histories[chosen] if any(map(len, job.histories)) else None
     x, reflection, power, bound = (array[chosen] for array in designs)
@@ -115,13 +119,13 @@ def _design_all(
 ) -> Designs:
     """Once per symmetry class on a shared channel; else in one compiled call, or one by one."""
 
-    def solve(t: int, vectors: np.ndarray) -> Designs:
-        problem = channels.problem(t, alphabet, vectors, options=options)
+    def solve(t: int | None, vectors: np.ndarray) -> Designs:
+        problem = to_disc(channels.problem(t, alphabet, vectors, options=options))
         return method(problem, job)(np.arange(len(vectors)), grid_scale)
 
     elements, antennas = channels.cascaded.shape[2:]
     if not len(symbols):
-        return Designs.empty(0, elements, antennas)
+        return Designs.empty(0, elements // channels.surface.group, antennas)
     if channels.shared:
         classes, inverse, turns = symmetry_classes(alphabet, symbols)
         designs = Designs(*(array[inverse] for array in solve(0, classes)))
@@ -130,13 +134,7 @@ def _design_all(
     if method is not per_symbol or channels.error_shape is not None:
         parts = [solve(t, symbols[t : t + 1]) for t in range(len(symbols))]
         return Designs(*map(np.concatenate, zip(*parts, strict=True)))
-    margins = channels.radius * elements**0.5 + channels.direct_radius
-    arrays = channels.cascaded, channels.direct, symbols
-    batch = new_batch(*arrays, alphabet, job.amplitudes, margins, grid_scale)
-    designs = continuous_designs(batch)
-    if channels.phase_bits is not None:
-        round_designs(batch, designs, channels.phase_bits, np.zeros(len(symbols), bool))
-    return designs
+    return solve(None, symbols)
 
 
 def _method(name: str, alphabet: Constellation, channels: Channels) -> Method:
@@ -144,10 +142,10 @@ def _method(name: str, alphabet: Constellation, channels: Channels) -> Method:
     if scheme is None or not scheme.method:
         choices = suggestion("", [each.name for each in BUILT_IN.values() if each.method])
         raise InputError(f"scheme: design() does not take {name!r}. {choices}")
-    direct, finite, elliptical = (
-        each is not None for each in (channels.direct, channels.phase_bits, channels.error_shape)
-    )
+    direct, elliptical = channels.direct is not None, channels.error_shape is not None
     users, elements = channels.cascaded.shape[1:3]
-    if refusal := scheme.refusal(users, alphabet.name, direct, finite, elliptical, elements):
+    if refusal := scheme.refusal(
+        users, alphabet.name, direct, channels.surface, elliptical, elements
+    ):
         raise InputError(refusal)
     return scheme.vector_method()

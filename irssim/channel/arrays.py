@@ -44,6 +44,13 @@ class Array:
         rows, columns = (np.abs(each[:, None] - each) for each in (row, column))
         return by_offset[rows[:, None, :, None], columns[None, :, None]].reshape(self.size, -1)
 
+    @property
+    def spread(self) -> float:
+        """The largest eigenvalue of the covariance."""
+        return (
+            1.0 if self.correlation in ("none", 0) or self.size < 2 else _largest_eigenvalue(self)
+        )
+
     def correlate(self, white: np.ndarray, axis: int) -> np.ndarray:
         """Correlate white entries along `axis` (0 or 1), which may hold several such arrays."""
         if self.correlation in ("none", 0) or not white.size:
@@ -57,6 +64,14 @@ class Array:
 def squarest_rows(size: int) -> int:
     """The most rows that divide `size` and are no more than the columns."""
     return next(rows for rows in range(math.isqrt(max(size, 1)), 0, -1) if size % rows == 0)
+
+
+@lru_cache(maxsize=8)
+def _largest_eigenvalue(array: Array) -> float:
+    from scipy.sparse.linalg import eigsh
+
+    start = np.cos(np.arange(array.size) ** 2)
+    return float(eigsh(array.covariance(), 1, v0=start, tol=1e-6, return_eigenvectors=False)[0])
 
 
 @lru_cache(maxsize=3)

@@ -8,14 +8,17 @@ import numpy as np
 from irssim.channel.model import user_norms
 from irssim.link.setup import Setup
 from irssim.link.trip import Trip
+from irssim.precoding.problem import Targets
+from irssim.precoding.registry import Scheme
+from irssim.receiver.targets import below_target, left_region, sinr
 from irssim.results.tally import SAMPLE, SAMPLES, Records, record_type
 
 
 class Ledger:
     """Keeps the little that is needed of each trip, and does the sums for all of them at once."""
 
-    def __init__(self, setup: Setup, repeats: np.ndarray, budgeted: bool) -> None:
-        self.setup, self.repeats, self.budgeted = setup, repeats, budgeted
+    def __init__(self, setup: Setup, scheme: Scheme, targets: Targets, repeats: np.ndarray) -> None:
+        self.setup, self.scheme, self.targets, self.repeats = setup, scheme, targets, repeats
         self._by_row: dict[str, list[np.ndarray]] = defaultdict(list)
         self._by_block: dict[str, list[Any]] = defaultdict(list)
 
@@ -38,7 +41,42 @@ class Ledger:
         block["bit_errors"].append(trip.errors.bits)
         block["estimates_outside"].append(trip.knowledge.outside or 0)
         block["estimates"].append(0 if trip.knowledge.outside is None else self.setup.users)
+        if (bits := self.setup.surface.setting_bits(self.setup.elements)) is not None:
+            vectors = self.setup.vectors
+            told = bits * (vectors if precoded.settings is None else precoded.settings)
+            block["control_bits"].append(told + vectors * (precoded.choices - 1).bit_length())
+            block["controlled_vectors"].append(vectors)
         block["no_channel"].append(precoded.power.max() == np.inf and _lacks_a_channel(trip))
+
+        if precoded.beams is None:
+            self._note_regions(trip)
+        elif not self.setup.worst_case:  # that error turns with every symbol, so there is no SINR
+            self._note_sinr(trip)
+
+    def _note_regions(self, trip: Trip) -> None:
+        if not self.scheme.trusts_estimate:
+            alphabet, rows = self.setup.constellation, trip.symbols.rows
+            scales = np.ravel(trip.precoded.grid_scale).tolist()
+            missed = [
+                left_region(alphabet, p, rows, s) for p, s in zip(trip.points, scales, strict=True)
+            ]
+            self._by_row["missed"].append(np.add.reduce(missed, axis=2))
+
+    def _note_sinr(self, trip: Trip) -> None:
+        """A block that is not sent has a rate of zero."""
+        truth, precoded = trip.knowledge.truth, trip.precoded
+        assert precoded.beams is not None
+        effective = (trip.reflection[:, None] @ truth.cascaded)[:, :, 0]
+        effective = effective if truth.direct is None else effective + truth.direct
+        reached = sinr(effective, precoded.beams, self.setup.noise_power / trip.sent.scale[:, None])
+        rates = (np.log2(1 + reached) * self.setup.rate_weights).sum(axis=1)
+        self._by_block["sum_rate"].append(rates * np.isfinite(trip.sent.power[:, 0]))
+        self._by_block["rated_blocks"].append(1)
+        if self.scheme.has_target(self.targets):
+            missed = below_target(reached, np.outer(precoded.level, self.targets.profile)).sum(
+                axis=1
+            )
+            self._by_row["missed"].append(missed[:, None].repeat(len(trip.symbols.rows), 1))
 
     def records(self) -> Records:
         """The records of all blocks noted."""
@@ -63,10 +101,17 @@ class Ledger:
         scale = block.pop("scale")[..., None]
         if "bound" in rows:
             bound = rows["bound"] * scale
-            impossible = np.isinf(bound) | ((bound > setup.max_power) & (not self.budgeted))
+            impossible = np.isinf(bound) | (
+                (bound > setup.max_power) & (self.targets.budgets is None)
+            )
             table["outage_proved"] = ((drawn - sent) * impossible).sum(axis=2)
             table["certified_power"] = _sum(sent * np.where(impossible, 0.0, power))
             table["lower_bound"] = _sum(sent * np.where(impossible, 0.0, bound))
+        if "missed" in rows:
+            table["missed"], table["promised"] = (
+                (sent * rows["missed"]).sum(axis=2),
+                total * setup.users,
+            )
         if "violated" in rows:
             table["violations"] = (sent * rows["violated"]).sum(axis=2)
         for name, values in block.items():
@@ -92,7 +137,7 @@ def first_points(setup: Setup, trip: Trip) -> list[np.ndarray]:
 
 def _lacks_a_channel(trip: Trip) -> bool:
     truth = trip.knowledge.truth
-    strengths = user_norms(truth.cascaded) * trip.precoded.uses_surface
+    strengths = user_norms(truth.cascaded) * (trip.precoded.settings != 0)
     strengths += 0.0 if truth.direct is None else user_norms(truth.direct)
     return bool(strengths.min() <= 1e-8 * strengths.max())
 

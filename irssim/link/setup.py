@@ -3,24 +3,29 @@
 A channel model and an error model are each chosen here, and nowhere else.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from irssim.channel.circle import CircleModel
-from irssim.channel.estimation import BoundedError, ErrorModel, Pilots
+from irssim.channel.errors import BoundedError, GaussianError, Outdated
+from irssim.channel.knowledge import ErrorModel
 from irssim.channel.model import ChannelModel
+from irssim.channel.pilots import Pilots
 from irssim.channel.placed import PlacedModel
 from irssim.constellation import Constellation, constellation
+from irssim.link.margins import Margins
 from irssim.precoding.problem import SolverOptions, Targets, error_shape
+from irssim.scenario.csi import direct_delta
 from irssim.scenario.geometry import build_places, build_site, has_positions
 from irssim.scenario.schema import Scenario, per_user, settings
-from irssim.scenario.values import finite_bits, weight_matrix
+from irssim.scenario.surfaces import build_surface
+from irssim.scenario.values import weight_matrix
+from irssim.surface.hardware import Surface
 from irssim.units import from_db, from_dbm
 
-_MARGINS = {"exact": 1.0, "paper": math.sqrt(2), "none": 0.0}
 _BUDGET_REFERENCE = 10.0  # under a budget, an own scheme designs for this γ and is then scaled
 
 
@@ -34,10 +39,11 @@ class Setup:
     channel_model: ChannelModel
     error_model: ErrorModel
     worst_case: bool
-    margin: float  # the factor from the true radii to those designed for
-    error_shape: np.ndarray | None
+    margins: Margins
+    rate_weights: np.ndarray
     noise_power: np.ndarray
-    phase_bits: int | None
+    elements: int
+    surface: Surface
     grid_scale: float | None
     options: SolverOptions
     tail_sampler: bool
@@ -56,10 +62,11 @@ def build_setup(point: Scenario) -> Setup:
         channel_model=_channel_model(point),
         error_model=_error_model(point, noise_power, shape),
         worst_case=csi.error == "worst_case",
-        margin=_MARGINS[csi.margin],
-        error_shape=shape,
+        margins=Margins(csi.margin, csi.miss_probability, constellation(system.modulation), shape),
+        rate_weights=per_user(system.rate_weights, system.users),
         noise_power=noise_power,
-        phase_bits=finite_bits(system.phase_bits) if system.elements else None,
+        elements=system.elements,
+        surface=build_surface(settings(point)),
         grid_scale=None if isinstance(system.grid_scale, str) else system.grid_scale,
         options=SolverOptions(**dict(point.solver)),
         tail_sampler=point.run.sampler == "tail",
@@ -86,14 +93,22 @@ def _channel_model(point: Scenario) -> ChannelModel:
 
 
 def _error_model(point: Scenario, noise_power: np.ndarray, shape: np.ndarray | None) -> ErrorModel:
-    csi, users = point.csi, point.system.users
+    csi, users, flat = point.csi, point.system.users, settings(point)
     if csi.error == "pilots":
         energy = csi.pilot_length * from_dbm(csi.pilot_power_dbm)
-        return Pilots(float(noise_power.mean() / energy), csi.pilot_confidence)
-    return BoundedError(
-        delta=per_user(csi.delta, users),
-        direct_delta=per_user(csi.delta if csi.direct_delta is None else csi.direct_delta, users),
-        relative=csi.delta_unit == "relative",
-        shape=shape,
-        drawn=csi.error == "ball",
-    )
+        variance = float(noise_power.mean() / energy)
+        return Pilots(variance, csi.pilot_confidence, shrunk=csi.margin == "chance")
+    if csi.error == "outdated":
+        site = build_site(flat)
+        spreads = site.surface.spread, site.station.spread
+        return Outdated(csi.csi_correlation, 1 - csi.miss_probability, spreads)
+    sized: dict[str, Any] = {
+        "delta": per_user(csi.delta, users),
+        "direct_delta": per_user(direct_delta(flat), users),
+        "relative": csi.delta_unit == "relative",
+        "shape": shape,
+        "on_hop": csi.error_link == "irs_user",
+    }
+    if csi.error == "gaussian":
+        return GaussianError(**sized, confidence=1 - csi.miss_probability)
+    return BoundedError(**sized, drawn=csi.error == "ball")

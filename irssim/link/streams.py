@@ -21,6 +21,7 @@ class Purpose(IntEnum):
     ERROR = 2
     DESIGN = 3
     NOISE = 4
+    PHASES = 5
 
 
 class Streams:

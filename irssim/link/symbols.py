@@ -37,6 +37,12 @@ def draw_symbols(
     return Symbols(drawn, rows[present], counts[present], (present.cumsum() - 1)[row_of])
 
 
+def in_order(symbols: Symbols) -> Symbols:
+    """The same vectors, each a row of its own, for a scheme to which their order matters."""
+    count = len(symbols.drawn)
+    return Symbols(symbols.drawn, symbols.drawn, np.ones(count, np.int64), np.arange(count))
+
+
 def _classify(
     constellation: Constellation, vectors: np.ndarray, symmetric: bool
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.channel.estimation import Knowledge
+from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
 from irssim.link.amplifier import Amplified, amplify
 from irssim.link.setup import Setup
 from irssim.link.streams import Purpose, Streams
-from irssim.link.symbols import Symbols, draw_symbols
+from irssim.link.symbols import Symbols, draw_symbols, in_order
 from irssim.precoding.problem import Precoded, Problem, Targets
 from irssim.precoding.registry import Scheme
 from irssim.receiver.exact import error_probability
@@ -25,6 +25,7 @@ class Trip(NamedTuple):
     knowledge: Knowledge
     precoded: Precoded
     sent: Amplified
+    reflection: np.ndarray  # (D, R or 1, N): what the surface really applied
     points: np.ndarray  # (D, R, K): noise-free, on the receivers' unit grid
     deviations: np.ndarray  # (P, K): of the noise on that scale
     chances: np.ndarray  # (P, R, K): the exact error probabilities
@@ -40,18 +41,27 @@ def simulate_block(
     repeats: np.ndarray,
 ) -> Trip:
     """Draw, estimate, precode, transmit and detect. Each vector is sent `repeats` (P,) times."""
-    alphabet, shape = setup.constellation, (setup.vectors, setup.users)
-    symbols = draw_symbols(alphabet, shape, scheme.symmetric, streams(Purpose.SYMBOLS))
+    alphabet, symbols = setup.constellation, draw_rows(setup, scheme, streams)
     knowledge = draw_knowledge(setup, streams, saved)
-    precoded = scheme.precode(as_known(setup, knowledge, symbols, streams), targets)
+    precoded = scheme.precode(as_known(setup, scheme, knowledge, symbols, streams), targets)
     sent = amplify(precoded, targets, symbols.counts, setup.max_power)
-    points = _transmit(setup, knowledge, symbols, precoded)
+    reflection = _reflect(setup, precoded, streams)
+    points = _transmit(setup, knowledge, symbols, precoded, reflection)
     deviations = np.sqrt(setup.noise_power / sent.scale[:, None]) / precoded.gain
     chances = error_probability(alphabet, points, symbols.rows, deviations[:, None])
     transmissions = repeats[:, None] * symbols.counts * np.isfinite(sent.power)
     noise = streams(Purpose.NOISE), setup.tail_sampler, scheme.symmetric
     errors = count_errors(alphabet, points, symbols.rows, deviations, transmissions, *noise)
-    return Trip(symbols, knowledge, precoded, sent, points, deviations, chances, errors)
+    return Trip(symbols, knowledge, precoded, sent, reflection, points, deviations, chances, errors)
+
+
+def draw_rows(setup: Setup, scheme: Scheme, streams: Streams) -> Symbols:
+    """The block's symbol vectors, as the scheme needs to see them."""
+    shape, rng = (setup.vectors, setup.users), streams(Purpose.SYMBOLS)
+    symbols = draw_symbols(setup.constellation, shape, scheme.symmetric, rng)
+    return (
+        in_order(symbols) if scheme.switches and 1 < setup.surface.hold < setup.vectors else symbols
+    )
 
 
 def draw_knowledge(setup: Setup, streams: Streams, saved: Channel | None) -> Knowledge:
@@ -60,35 +70,40 @@ def draw_knowledge(setup: Setup, streams: Streams, saved: Channel | None) -> Kno
     return setup.error_model.estimate(channel, partial(streams, Purpose.ERROR))
 
 
-def as_known(setup: Setup, knowledge: Knowledge, symbols: Symbols, streams: Streams) -> Problem:
+def as_known(
+    setup: Setup, scheme: Scheme, knowledge: Knowledge, symbols: Symbols, streams: Streams
+) -> Problem:
     """All that a precoder may see. The true channel is not part of it."""
+    surface, cascaded = setup.surface.as_known, knowledge.estimate.cascaded
     return Problem(
-        cascaded=knowledge.estimate.cascaded,
+        cascaded=cascaded * surface.mean_gain if surface.phase_noise else cascaded,
         direct=knowledge.estimate.direct,
-        radius=setup.margin * knowledge.radius,
-        direct_radius=setup.margin * knowledge.direct_radius,
         noise_power=setup.noise_power,
         constellation=setup.constellation,
         symbols=symbols.rows,
         counts=symbols.counts,
         random=partial(streams, Purpose.DESIGN),
-        phase_bits=setup.phase_bits,
+        surface=surface,
         grid_scale=setup.grid_scale,
-        error_shape=setup.error_shape,
+        rate_weights=setup.rate_weights,
         options=setup.options,
+        **setup.margins.fields(knowledge, scheme),
     )
 
 
+def _reflect(setup: Setup, precoded: Precoded, streams: Streams) -> np.ndarray:
+    if precoded.settings == 0:
+        return precoded.reflection
+    return setup.surface.applied(precoded.reflection, partial(streams, Purpose.PHASES))
+
+
 def _transmit(
-    setup: Setup, knowledge: Knowledge, symbols: Symbols, precoded: Precoded
+    setup: Setup, knowledge: Knowledge, symbols: Symbols, precoded: Precoded, reflection: np.ndarray
 ) -> np.ndarray:
     """The noise-free points through the true channel, or through the worst one."""
     truth, x, gain = knowledge.truth, precoded.x, precoded.gain[:, None]
-    points = receive(truth.cascaded, truth.direct, precoded.reflection, x) / gain
+    points = receive(truth.cascaded, truth.direct, reflection, x) / gain
     if not setup.worst_case:
         return points
-    shaped = x if setup.error_shape is None else x @ setup.error_shape.T
-    surface = np.linalg.norm(precoded.reflection, axis=-1, keepdims=True)
-    reach = (knowledge.radius * surface + knowledge.direct_radius) / gain
-    distances = reach * np.linalg.norm(shaped, axis=-1, keepdims=True)
+    distances = knowledge.reach(reflection, x, setup.margins.shape) / gain
     return push_to_boundary(setup.constellation, points, symbols.rows, distances)

@@ -117,6 +117,29 @@ def set_angles(row: np.ndarray, angles: np.ndarray) -> None:
 
 
 @kernel
+def set_along(row: np.ndarray, velocity: np.ndarray, angles: np.ndarray, curve: np.ndarray) -> None:
+    """The points at `angles` along a closed, sampled `curve`, and their derivatives.
+
+    Without samples, the curve is the unit circle.
+    """
+    if not len(curve):
+        set_angles(row, angles)
+        for n in range(len(angles)):
+            velocity[0, n], velocity[1, n] = -row[1, n], row[0, n]
+        return
+    steps = len(curve) - 1
+    for n in range(len(angles)):
+        turns = angles[n] * (0.5 / np.pi)
+        place = (turns - np.floor(turns)) * steps if abs(turns) < 1e9 else 0.0
+        index = min(int(place), steps - 1)
+        chord = curve[index + 1] - curve[index]
+        row[0, n] = curve[index].real + (place - index) * chord.real
+        row[1, n] = curve[index].imag + (place - index) * chord.imag
+        velocity[0, n] = chord.real * (steps * 0.5 / np.pi)
+        velocity[1, n] = chord.imag * (steps * 0.5 / np.pi)
+
+
+@kernel
 def copy_row(out: np.ndarray, row: np.ndarray) -> None:
     """out = row."""
     for part in range(2):

@@ -1,13 +1,14 @@
 """What a scheme is given, and what it returns. Watts throughout."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import wraps
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from irssim.constellation import Constellation
+from irssim.surface.hardware import Surface
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,15 @@ class SolverOptions:
     sdr_randomisations: int = 200
 
 
+@dataclass(frozen=True)
+class MarginRule:
+    """How the two radii make a margin. By default they bound two errors that may line up."""
+
+    independent: bool = False  # they are deviations, so they add in quadrature
+    by_largest_element: bool = False  # the error is per element: √N·max|reflection| for its norm
+    by_symbol: np.ndarray | None = None  # (Q,): a factor for each symbol
+
+
 @dataclass(frozen=True, kw_only=True)
 class Problem:
     """One block as the base station knows it: K users, N elements, M antennas, R rows."""
@@ -36,20 +46,62 @@ class Problem:
     symbols: np.ndarray  # (R, K) indices: the vectors to design
     counts: np.ndarray  # (R,): how many of the block's vectors each stands for
     random: Callable[[], np.random.Generator]  # the block's stream for designs, from its start
-    phase_bits: int | None = None
+    surface: Surface = Surface()  # noqa: RUF009
     grid_scale: float | None = 1.0  # None: the scheme chooses
     error_shape: np.ndarray | None = None  # (M, M) R: the margin is ε‖Rx‖ in place of ε‖x‖
+    margin_rule: MarginRule = MarginRule()
+    rate_weights: np.ndarray | None = None  # (K,)
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # the user's own
     options: SolverOptions = field(default_factory=SolverOptions)
 
     @property
+    def weights(self) -> np.ndarray:
+        """Of the users' rates."""
+        return np.ones(len(self.noise_power)) if self.rate_weights is None else self.rate_weights
+
+    @property
     def margins(self) -> np.ndarray:
-        """ε = r√N + r_direct."""
-        return self.radius * self.cascaded.shape[1] ** 0.5 + self.direct_radius
+        """ε at the modulus that the elements typically have."""
+        return self.margins_at(self.surface.response.moduli[1])
+
+    def margins_at(self, modulus: np.ndarray | float) -> np.ndarray:
+        """ε = r‖reflection‖ + r_direct, for elements of this root-mean-square modulus."""
+        rule = self.margin_rule
+        modulus = self.surface.response.moduli[2] if rule.by_largest_element else modulus
+        reflected = self.radius * (modulus * self.surface.loss * self.cascaded.shape[-2] ** 0.5)
+        return (
+            np.hypot(reflected, self.direct_radius)
+            if rule.independent
+            else reflected + self.direct_radius
+        )
+
+    def margins_of(self, inner: np.ndarray) -> np.ndarray:
+        """ε (..., K) under the settings q (..., N)."""
+        response = self.surface.response
+        if response.is_ideal:
+            return self.margins
+        squares = np.abs(response.from_disc(inner)) ** 2
+        return self.margins_at(np.sqrt(squares.mean(axis=-1, keepdims=True)))
+
+    def sides_of(self, symbols: np.ndarray) -> np.ndarray | float:
+        """The factor on each user's margin that its symbol's number of half-planes calls for."""
+        return 1.0 if self.margin_rule.by_symbol is None else self.margin_rule.by_symbol[symbols]
 
     def effective(self, reflection: np.ndarray) -> np.ndarray:
-        """The estimated g (K, M) under `reflection` (N,)."""
+        """The estimated g (K, M) under `reflection` (N,); or (T, K, 1, M) under (T, 1, 1, N)."""
         reflected = reflection @ self.cascaded
-        return reflected if self.direct is None else reflected + self.direct
+        if self.direct is None:
+            return reflected
+        return reflected + (self.direct if reflection.ndim == 1 else self.direct[..., None, :])
+
+    def relaxed(self) -> "Problem":
+        """With q anywhere on the unit circle, and the least margins that the elements allow."""
+        least = self.surface.response.moduli[2 if self.margin_rule.by_largest_element else 0]
+        return replace(self, radius=self.radius * least, surface=Surface())
+
+    def without_surface(self) -> "Problem":
+        """For a reflection of zero, which the cascaded channel's error does not reach."""
+        return replace(self, radius=0 * self.radius, surface=Surface())
 
 
 class Targets(NamedTuple):
@@ -92,28 +144,39 @@ class Precoded(NamedTuple):
     lower_bound: np.ndarray | None = None  # (D, R), if certified; infinite where no design exists
     violated: np.ndarray | None = None  # (D, R): sent although it misses its constraints
     solver_failures: np.ndarray | int = 0
-    uses_surface: bool = True
+    settings: int | None = None  # that the surface is told in the block; None is one a symbol
+    choices: int = 1  # the stored settings among which each symbol picks
+    beams: np.ndarray | None = None  # (D, K, M), if x = symbols @ beams
 
 
-@cache
-def allowed_phases(bits: int | None) -> np.ndarray:
-    """The 2^B phases exp(jπ(2m + 1)/2^B); none for continuous phases."""
-    count = 0 if bits is None else 2**bits
-    return np.exp(1j * np.pi * (2 * np.arange(count) + 1) / max(count, 1))
+Precoder = Callable[[Problem, Targets], Precoded]
 
 
-def quantise(reflection: np.ndarray, bits: int | None) -> np.ndarray:
-    """The nearest allowed phases."""
-    angles = np.angle(reflection)
-    if bits is None:
-        return np.exp(1j * angles)
-    return allowed_phases(bits)[np.floor(angles * 2**bits / (2 * np.pi)).astype(int) % 2**bits]
+def one_target_at_a_time(precode: Precoder) -> Precoder:
+    """A scheme for many targets, from one whose designs share nothing between them."""
+
+    @wraps(precode)
+    def precode_all(problem: Problem, targets: Targets) -> Precoded:
+        parts = []
+        for p in range(len(targets.levels)):
+            budget = None if targets.budgets is None else targets.budgets[p : p + 1]
+            parts.append(
+                precode(problem, Targets(targets.profile, targets.levels[p : p + 1], budget))
+            )
+        joined: dict[str, Any] = {
+            name: np.concatenate([np.atleast_1d(getattr(part, name)) for part in parts])
+            for name, value in parts[0]._asdict().items()
+            if value is not None and name not in ("settings", "choices")
+        }
+        return parts[0]._replace(**joined)
+
+    return precode_all
 
 
 def random_phases(problem: Problem) -> np.ndarray:
-    """The block's random allowed phases, the same for every scheme."""
+    """The block's random allowed setting, the same for every scheme."""
     angles = problem.random().uniform(0, 2 * np.pi, problem.cascaded.shape[1])
-    return quantise(np.exp(1j * angles), problem.phase_bits)
+    return problem.surface.response.toward(np.exp(1j * angles))
 
 
 def error_shape(weight: np.ndarray) -> np.ndarray:

@@ -9,7 +9,9 @@ from typing import Any, TypeVar, cast
 
 from irssim.errors import InputError, ScenarioWarning, suggestion
 from irssim.precoding.problem import Precoded, Problem, Targets
+from irssim.precoding.reduction import from_disc, to_disc
 from irssim.spelling import normal_name
+from irssim.surface.hardware import Surface
 
 ENTRY_POINT_GROUP = "irssim.schemes"
 
@@ -25,6 +27,7 @@ class Scheme:
     method: str = ""  # likewise: what `irssim.design` calls, if it takes this scheme
     custom: Callable[..., Any] | None = None  # a user's function or class, in its place
     needs_direct_link: bool = False
+    trusts_estimate: bool = False  # it has no target and no margin, and needs a budget
     single_user: bool = False
     per_block: bool = False  # one design for a block and target, not one per symbol vector
     cvxpy_seconds: float = 0.0  # roughly, for a design at N = 64; 0 without CVXPY
@@ -36,12 +39,24 @@ class Scheme:
         """Whether rotating the symbols just rotates x. Nothing is assumed of an own scheme."""
         return self.custom is None
 
+    @property
+    def switches(self) -> bool:
+        """Whether it wants a new setting of the surface for every symbol."""
+        return bool(self.method) or (self.custom is not None and not self.per_block)
+
+    def has_target(self, targets: Targets) -> bool:
+        """Whether a block-level scheme promises an SINR. Under a budget, `blp` names its own."""
+        return targets.budgets is None or not (self.trusts_estimate or self.custom)
+
     def precode(self, problem: Problem, targets: Targets) -> Precoded:
         """The scheme, applied to one block."""
         if self.custom is not None:
             own = _find("custom.per_vector:precode_per_vector")
             return cast(Precoded, own(self.name, self.custom, problem, targets))
-        return cast(Precoded, _find(self.location)(problem, targets))
+        if self.needs_direct_link or problem.surface.is_plain:
+            return cast(Precoded, _find(self.location)(problem, targets))
+        precoded: Precoded = _find(self.location)(to_disc(problem), targets)
+        return precoded._replace(reflection=from_disc(problem.surface, precoded.reflection))
 
     def vector_method(self) -> Callable[..., Any]:
         """The function at `method`."""
@@ -52,7 +67,7 @@ class Scheme:
         users: int,
         modulation: str,
         direct: bool,
-        finite: bool,
+        surface: Surface,
         elliptical: bool,
         elements: int,
     ) -> str | None:
@@ -61,11 +76,19 @@ class Scheme:
             return f"{self.name} needs the direct link: set direct_link = true"
         if self.method.startswith("reference") and not elements:
             return f"{self.name} optimises a surface, and cannot take elements = 0. Use slp."
+        if self.method.startswith("reference") and not surface.as_known.response.is_ideal:
+            return (
+                f"{self.name} is the paper's method, for unit-modulus elements. It cannot model "
+                'response = "practical" or "measured". Use slp.'
+            )
+        if surface.limits_switching and self.switches and self.name != "slp":
+            key = "hold_symbols" if surface.hold > 1 else "stored_settings"
+            return f"{self.name} sets the surface anew for every symbol, and cannot take {key}"
         obstacles = {
             f"users = {users}": users != 1,
             f'modulation = "{modulation}"': modulation != "bpsk",
             "direct_link = true": direct,
-            "a finite phase_bits": finite,
+            "a finite phase_bits": len(surface.response.states) > 0,
             "an error_weight": elliptical,
         }
         found = [name for name, present in obstacles.items() if present]
@@ -87,7 +110,7 @@ def _find(location: str) -> Callable[..., Any]:
 BUILT_IN = {
     scheme.name: scheme
     for scheme in (
-        Scheme("slp", "slp.schemes:slp", "slp.schemes:per_symbol"),
+        Scheme("slp", "slp.schemes:slp", "slp.solvers:per_symbol"),
         Scheme("slp-block", "slp.schemes:slp_block", revision=2),
         Scheme("slp-random", "slp.schemes:slp_random"),
         Scheme("slp-no-irs", "slp.schemes:slp_no_irs", needs_direct_link=True),
@@ -125,6 +148,10 @@ BUILT_IN = {
             revision=2,
         ),
         Scheme("zf", "blp.schemes:zf", per_block=True),
+        Scheme("mrt", "budgeted.matched:mrt", per_block=True, trusts_estimate=True),
+        Scheme("mmse", "budgeted.mmse:mmse", per_block=True, trusts_estimate=True),
+        Scheme("slp-mmse", "budgeted.mmse:slp_mmse", trusts_estimate=True),
+        Scheme("wmmse", "budgeted.sum_rate:wmmse", per_block=True, trusts_estimate=True),
     )
 }
 _registered: dict[str, Scheme] = {}

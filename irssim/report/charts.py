@@ -19,7 +19,11 @@ from irssim.scenario.keys import SWEEPABLE, TARGET_KEYS
 POWER = "mean_power_dbm"
 DISTRIBUTION = "power_distribution"
 _LOGARITHMIC = ("ser", "ser_low", "ser_high", "ser_exact", "ber", "design_seconds")
-_INTERVALS = {"ser": ("ser_low", "ser_high"), "mean_power_dbm": ("power_low_dbm", "power_high_dbm")}
+_INTERVALS = {
+    "ser": ("ser_low", "ser_high"),
+    "mean_power_dbm": ("power_low_dbm", "power_high_dbm"),
+    "sum_rate": ("sum_rate_low", "sum_rate_high"),
+}
 
 
 @dataclass(frozen=True)

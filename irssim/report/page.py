@@ -22,6 +22,7 @@ from irssim.scenario.keys import GEOMETRY_KEYS, RULE_KEYS, is_idle_solver_key
 from irssim.scenario.schema import Scenario, settings
 
 _PLACED = ("bs_", "irs_", "user_", "carrier_", "rician_iu", "rician_bu")
+_AT_DEFAULT = ("amplitude_", "insertion_", "assume_", "phase_noise", "group_", "max_power")
 
 
 def comparison_page(
@@ -96,6 +97,12 @@ def _assumptions(runs: Sequence[Results], names: Sequence[str]) -> Table:
                 and not has_positions(run.settings)
                 and values == [defaults[key]]
             )
+            or (
+                key.startswith(_AT_DEFAULT)
+                and values == [defaults[key]]
+                and "practical" not in run.values_of("response")
+            )
+            or (key == "csi_correlation" and "outdated" not in run.values_of("error"))
             or is_idle_solver_key(key, run.schemes)
             or (key in RULE_KEYS and run.settings["blocks"])
         )

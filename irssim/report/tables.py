@@ -22,7 +22,12 @@ _STEPS = (
     ("Symbol-level precoding", "blp", "slp-block"),
     ("Switching the surface per symbol", "slp-block", "slp"),
 )
+_FORMS = dict.fromkeys(("mean_power_dbm", "median_power_dbm", "p99_power_dbm"), ".2f")
+_FORMS |= {"ser": ".3e", "ser_exact": ".3e", "ber": ".2e", "gap_db": ".3f", "sum_rate": ".3f"}
+_FORMS |= {"errors": "d", "blocks": "d", "solver_failures": "d", "control_bits": ".4g"}
 _REMARKS = {
+    "control_bits": "control_bits: what the surface must be told per symbol.",
+    "missed": "missed: the share of users outside their region or below their SINR, without noise.",
     "outage_proved": "outage_proved: the share of vectors for which provably no design exists.",
     "violations": "violations: the share of the designs sent that miss their constraints.",
     "solver_failures": "solver_failures: CVXPY solves dropped as failed or inaccurate.",
@@ -40,41 +45,25 @@ def results_text(results: Results) -> str:
     """The main columns, and the others where they have something to say."""
     rows = results.rows()
     extras = [name for name in _REMARKS if any(row[name] for row in rows)]
-    measures = ["ser", "95% interval", "ser_exact", "ber", "errors", "blocks", "mean_power_dbm"]
     wild = any(row["power_reliable"] is False for row in rows)
-    quantiles = ["median_power_dbm", "p99_power_dbm"] * wild
-    table = [
-        ["scheme", *results.axes, *measures, *quantiles, "outage", *extras, "gap_db", "stopped_by"]
+    rated = results.values_of("power_dbm") != [None] and any(row["sum_rate"] for row in rows)
+    columns = [
+        "scheme",
+        *results.axes,
+        "ser",
+        "95% interval",
+        "ser_exact",
+        "ber",
+        "errors",
+        "blocks",
     ]
-    for row in rows:
-        ser, interval = _number(row["ser"], ".3e"), "-"
-        if row["errors"] == 0:
-            ser = f"<{row['ser_high']:.2e}"
-        if row["symbols"]:
-            interval = (
-                f"{row['ser_low']:.2e}..{row['ser_high']:.2e}{'' if row['reliable'] else ' ?'}"
-            )
-        table.append(
-            [
-                row["scheme"],
-                *(show_value(row[key]) for key in results.axes),
-                ser,
-                interval,
-                _number(row["ser_exact"], ".3e"),
-                _number(row["ber"], ".2e"),
-                _number(row["errors"], "d"),
-                str(row["blocks"]),
-                _number(row["mean_power_dbm"], ".2f") + " ?" * (row["power_reliable"] is False),
-                *(_number(row[name], ".2f") for name in quantiles),
-                _share(row["outage"]),
-                *(
-                    _number(row[n], "d") if n == "solver_failures" else _share(row[n])
-                    for n in extras
-                ),
-                _number(row["gap_db"], ".3f"),
-                row["stopped_by"] or "-",
-            ]
-        )
+    columns += [
+        "mean_power_dbm",
+        *["median_power_dbm", "p99_power_dbm"] * wild,
+        *["sum_rate"] * rated,
+    ]
+    columns += ["outage", *extras, "gap_db", "stopped_by"]
+    table = [columns, *([_cell(row, column) for column in columns] for row in rows)]
     notes = [_REMARKS[name] for name in extras]
     if any(row["outage"] for row in rows):
         notes.insert(0, "outage: vectors without a design. SER and power are over what was sent.")
@@ -89,6 +78,23 @@ def results_text(results: Results) -> str:
         notes.append("? after a power: this mean is unreliable.")
     notes += [ONE_CHANNEL] * results.one_channel + findings(results)
     return "\n\n".join(filter(None, (layout(table), "\n".join(notes), _gains_text(results))))
+
+
+def _cell(row: dict[str, Any], column: str) -> str:
+    if column == "95% interval":
+        ends = f"{row['ser_low']:.2e}..{row['ser_high']:.2e}" if row["symbols"] else "-"
+        return ends + " ?" * (row["reliable"] is False)
+    value = row[column]
+    if column == "ser" and row["errors"] == 0:
+        return f"<{row['ser_high']:.2e}"
+    if value is None:
+        return "-"
+    if column == "sum_rate" and row["sum_rate_high"] is not None:
+        return f"{value:.3f} ± {row['sum_rate_high'] - value:.3f}"
+    if column in _FORMS and not isinstance(value, str):
+        doubtful = column == "mean_power_dbm" and row["power_reliable"] is False
+        return format(value, _FORMS[column]) + " ?" * doubtful
+    return show_share(value) if column == "outage" or column in _REMARKS else show_value(value)
 
 
 def _gains_text(results: Results) -> str:
@@ -153,10 +159,6 @@ def _interval(interval: Interval | None, doubtful: bool) -> str:
     value, low, high = interval
     ends = "(no interval)" if math.isnan(low) else f"[{low:.2f}, {high:.2f}]"
     return f"{value:.2f} {ends}{' ?' * doubtful}"
-
-
-def _number(value: Any, form: str) -> str:
-    return "-" if value is None else value if isinstance(value, str) else format(value, form)
 
 
 def _share(value: float | None) -> str:

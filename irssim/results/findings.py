@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from irssim.precoding.registry import BUILT_IN, method_revision
-from irssim.results.guarantees import has_channel_error
 from irssim.results.intervals import has_wild_power
 from irssim.results.results import Results
+from irssim.scenario.csi import STATISTICAL, has_channel_error
 
 _HEAVY_OUTAGE = 0.02
 _ENOUGH_BLOCKS = 30  # with fewer, a mean power is unreliable for lack of blocks alone
@@ -79,6 +79,14 @@ def _causes(tally: np.ndarray, lost: int, point: dict[str, Any], saved: bool) ->
         keys = "lower delta" + " or direct_delta" * (point["direct_delta"] is not None)
         if point["error"] == "pilots":
             keys = "raise pilot_power_dbm or pilot_length"
+        if point["error"] == "outdated":
+            keys = "raise csi_correlation"
+        if point["error"] in STATISTICAL:
+            keys += (
+                ", or raise miss_probability"
+                if point["margin"] == "chance"
+                else ', or set margin = "chance"'
+            )
         keys += ", or lower snr_db" * (per_block and point["power_dbm"] is None)
         causes.append(f"the error's radius is too wide for this scheme ({keys})")
     if scheme is None and not causes:

@@ -3,11 +3,9 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from irssim.constellation import constellation
 from irssim.precoding.registry import BUILT_IN
-from irssim.scenario.geometry import has_direct_link
+from irssim.scenario.csi import STATISTICAL, has_channel_error
 from irssim.units import from_db, from_dbm
 
 
@@ -19,19 +17,16 @@ def guarantees(scheme: str, point: dict[str, Any]) -> tuple[float, bool, float]:
     built_in = BUILT_IN.get(scheme)
     per_block = built_in is not None and built_in.per_block
     ceiling = _ser_at_target(point["modulation"], float(from_db(point["snr_db"]).min()), per_block)
+    unknown = point["assume_ideal"] and (point["response"] != "ideal" or point["insertion_loss_db"])
+    if point["elements"] and (unknown or point["phase_noise_deg"]):  # no margin covers these
+        return 1.0, True, limit
     if not has_channel_error(point):
         return ceiling, False, limit
-    if point["margin"] == "none":
+    if point["margin"] in ("none", "chance"):
         return 1.0, True, limit
-    # A pilot's error may exceed its radius, and an SINR says nothing of the receiver's gain.
-    proved = built_in is not None and not per_block and point["error"] != "pilots"
+    # A statistical error may exceed its radius, and an SINR says nothing of the receiver's gain.
+    proved = built_in is not None and not per_block and point["error"] not in STATISTICAL
     return ceiling, not proved, limit
-
-
-def has_channel_error(point: dict[str, Any]) -> bool:
-    """Whether the estimate differs from the channel."""
-    direct = has_direct_link(point) and np.any(point["direct_delta"])
-    return bool(point["error"] == "pilots" or np.any(point["delta"]) or direct)
 
 
 def _ser_at_target(modulation: str, snr: float, with_interference: bool) -> float:

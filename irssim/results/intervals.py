@@ -81,6 +81,15 @@ def power_interval_db(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
+def rate_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean sum rate over blocks, and half of Student's interval."""
+    blocks = tallies["rated_blocks"]
+    mean = ratio(tallies["sum_rate"], blocks)
+    squares = np.maximum(tallies[product_name("sum_rate", "sum_rate")] - blocks * mean**2, 0.0)
+    deviation = np.sqrt(ratio(squares, blocks * (blocks - 1.0)))
+    return mean, deviation * stdtrit(np.maximum(blocks - 1, 1), 0.975)
+
+
 def is_power_reliable(tallies: np.ndarray) -> np.ndarray:
     """Whether the mean power has settled: a limit bounds every block, or the tail is light.
 
@@ -112,8 +121,14 @@ def _is_typical(tallies: np.ndarray) -> np.ndarray:
     predicted = (expected == 0) | (tallies["top_expected_errors"].sum(axis=-1) > expected / 2)
     hidden = (tallies["exposed"] > 0) & (_unseen_share(tallies) * tallies["symbols"] > expected)
     if hidden.any():
-        hidden &= has_wild_power(tallies)
+        hidden &= _may_amplify(tallies)
     return np.asarray((tallies["blocks_sent"] >= _FEWEST_BLOCKS) & ~(counted | predicted | hidden))
+
+
+def _may_amplify(tallies: np.ndarray) -> np.ndarray:
+    """Whether blocks of far more power than those seen are to be expected."""
+    unlimited = is_complete(tallies) & np.isinf(tallies["power_ceiling"])
+    return np.asarray(has_wild_power(tallies) | (unlimited & (_tail_index(tallies)[0] > 1 / 3)))
 
 
 def _concentration(tallies: np.ndarray) -> np.ndarray:
@@ -132,7 +147,7 @@ def _ser_ceiling(tallies: np.ndarray) -> np.ndarray:
         tallies["vectors"], tallies["blocks"]
     )
     kept = tallies["top_expected_errors"][..., 0] <= tallies["ser_ceiling"] * fullest
-    doubtful = (tallies["exposed"] > 0) & has_wild_power(tallies)
+    doubtful = (tallies["exposed"] > 0) & _may_amplify(tallies)
     return np.where(kept & ~doubtful, tallies["ser_ceiling"], 1.0)
 
 

@@ -14,6 +14,7 @@ from irssim.results.intervals import (
     is_power_reliable,
     is_reliable,
     power_interval_db,
+    rate_interval,
     ratio,
     ser_interval,
 )
@@ -123,6 +124,7 @@ def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
     with np.errstate(divide="ignore"):
         power = 10 * np.log10(ratio(tallies["power"], sent)) + 30
         gap = 10 * np.log10(ratio(tallies["certified_power"], tallies["lower_bound"]))
+    rate, rate_spread = rate_interval(tallies)
     below, above = power_interval_db(tallies)
 
     def where(known: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -152,6 +154,11 @@ def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
         "power_reliable": where(is_complete(tallies), is_power_reliable(tallies)),
         "median_power_dbm": quantile_dbm(tallies, 0.5),
         "p99_power_dbm": quantile_dbm(tallies, 0.99),
+        "control_bits": ratio(tallies["control_bits"], tallies["controlled_vectors"]),
+        "missed": ratio(tallies["missed"], tallies["promised"]),
+        "sum_rate": rate,
+        "sum_rate_low": np.maximum(rate - rate_spread, 0.0),
+        "sum_rate_high": rate + rate_spread,
     }
 
 

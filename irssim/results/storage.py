@@ -25,7 +25,21 @@ from irssim.scenario.schema import MAX_POINTS, Scenario, settings
 FORMAT = "irssim-result"
 FORMAT_VERSION = 2
 # The counts that a format added, by the start of their names. Older files leave them empty.
-_ADDED = {2: ("outage_over", "outage_no", "group_vectors", "top_power", "power_bins", *GUARANTEES)}
+_ADDED = {
+    2: (
+        "outage_over",
+        "control",
+        "promised",
+        "missed",
+        "sum_rate",
+        "rated_blocks",
+        "outage_no",
+        "group_vectors",
+        "top_power",
+        "power_bins",
+        *GUARANTEES,
+    )
+}
 
 
 def save(results: Results, path: Path) -> None:
@@ -58,7 +72,8 @@ def save(results: Results, path: Path) -> None:
             write(f"counts/{name}", results.tallies[name], unit).attrs["description"] = meaning
         for name, values in summarise(results.tallies).items():
             if values.dtype == float:
-                unit = {"dbm": "dBm", "db": "dB"}.get(name.rpartition("_")[2], "1")
+                unit = {"dbm": "dBm", "db": "dB", "bits": "bits"}.get(name.rpartition("_")[2], "1")
+                unit = "bit/s/Hz" if name.startswith("sum_rate") else unit
                 write(f"summary/{name}", values, unit)
     write_whole(path, buffer.getvalue())
 
@@ -100,7 +115,9 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Results:
     scenario = json.loads(file.attrs["scenario"])
     flat = settings(Scenario()) | {"snr_db": None}  # a key added since has its default
     flat |= {
-        key: _revive(scenario[TABLE_OF[key]][key]) for key in flat if key in scenario[TABLE_OF[key]]
+        key: _revive(scenario[TABLE_OF[key]][key])
+        for key in flat
+        if key in scenario.get(TABLE_OF[key], ())
     }
     axes = {key: [_revive(value) for value in axis] for key, axis in scenario["sweep"].items()}
     flat |= {key: axis[0] for key, axis in axes.items()}

@@ -29,7 +29,7 @@ _PER_BLOCK = {
     "outage_no_channel": ("i8", "vectors", "outages in blocks where a user had no channel"),
     "violations": ("i8", "vectors", "sent although they miss their constraints"),
     "solver_failures": ("i8", "solves", "CVXPY solves that failed or were inaccurate"),
-    "estimates": ("i8", "estimates", "users' channels estimated from pilots"),
+    "estimates": ("i8", "estimates", "users' channels with a statistical error"),
     "estimates_outside": ("i8", "estimates", "those whose error exceeded its radius"),
     "symbols": ("i8", "symbols", "vectors_sent × users × repeats"),
     "errors": ("i8", "symbols", "symbols detected wrongly"),
@@ -40,6 +40,12 @@ _PER_BLOCK = {
     "certified_power": ("f8", "W", "the same, over those with a finite lower bound"),
     "lower_bound": ("f8", "W", "sum of those bounds"),
     "grid_scale": ("f8", "1", "sum over the vectors sent"),
+    "promised": ("i8", "symbols", "vectors_sent × users, if the scheme has a target"),
+    "missed": ("i8", "symbols", "those outside their region, or below their SINR, without noise"),
+    "sum_rate": ("f8", "bit/s/Hz", "sum over blocks, through the true channel"),
+    "rated_blocks": ("i8", "blocks", "those with a sum rate"),
+    "control_bits": ("i8", "bits", "what the surface was told, stored settings included"),
+    "controlled_vectors": ("i8", "vectors", "those drawn, if the surface has finitely many states"),
     "design_seconds": ("f8", "s", "time spent on designs; not reproducible"),
 }
 _PRODUCTS = (
@@ -51,6 +57,7 @@ _PRODUCTS = (
     ("power", "power"),
     ("power", "vectors_sent"),
     ("vectors_sent", "vectors_sent"),
+    ("sum_rate", "sum_rate"),
 )
 _GROUPED = ("errors", "symbols", "power", "vectors_sent", "vectors")
 _RANKED = {"errors": 5, "expected_errors": 5, "power": 256}  # how many of the largest are kept

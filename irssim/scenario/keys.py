@@ -50,6 +50,7 @@ class System(Table):
     power_dbm: Annotated[float | None, _Check(optional(real(-200, 200)))] = None
     grid_scale: Annotated[float | str, _Check(or_word("auto", real(1, 100)))] = "auto"
     max_power_dbm: Annotated[float, _Check(values.power_limit)] = math.inf
+    rate_weights: Annotated[float | list[float], _Check(per_user(real(0, 1e6)))] = 1
 
 
 def _axes(value: Any) -> list[str]:
@@ -146,15 +147,38 @@ class ChannelTable(Table):
 class Csi(Table):
     """[csi]"""
 
-    error: Annotated[str, _Check(choice("ball", "worst_case", "pilots"))] = "ball"
+    error: Annotated[
+        str, _Check(choice("ball", "worst_case", "pilots", "gaussian", "outdated"))
+    ] = "ball"
     delta: Annotated[float | list[float], _Check(_radii)] = 0.0
     direct_delta: Annotated[float | list[float] | None, _Check(optional(_radii))] = None
     delta_unit: Annotated[str, _Check(choice("relative", "absolute"))] = "relative"
-    margin: Annotated[str, _Check(choice("exact", "paper", "none"))] = "exact"
+    margin: Annotated[str, _Check(choice("exact", "paper", "none", "chance"))] = "exact"
     error_weight: Annotated[list[Any] | None, _Check(optional(values.weight))] = None
     pilot_length: Annotated[int, _Check(whole(1, 10**9))] = 256
     pilot_power_dbm: Annotated[float, _Check(real(-200, 200))] = 30
     pilot_confidence: Annotated[float, _Check(real(0.01, 0.999999, "Write 95% as 0.95."))] = 0.95
+    error_link: Annotated[str, _Check(choice("cascaded", "irs_user"))] = "cascaded"
+    csi_correlation: Annotated[float, _Check(real(-1, 1))] = 0.99
+    miss_probability: Annotated[float, _Check(real(1e-12, 0.49, "Write 5% as 0.05."))] = 0.05
+
+
+class SurfaceTable(Table):
+    """[surface]"""
+
+    response: Annotated[str, _Check(choice("ideal", "practical", "measured"))] = "ideal"
+    amplitude_floor: Annotated[float, _Check(real(0, 1, "It is an amplitude, not in dB."))] = 0.2
+    amplitude_steepness: Annotated[float, _Check(real(0, 20))] = 1.6
+    amplitude_offset_deg: Annotated[float, _Check(real(-360, 360))] = 77.4
+    states: Annotated[list[list[float]] | None, _Check(optional(values.states))] = None
+    insertion_loss_db: Annotated[
+        float, _Check(real(0, 100, "It is a loss: 3 halves the power."))
+    ] = 0
+    assume_ideal: Switch = False
+    phase_noise_deg: Annotated[float, _Check(real(0, 180))] = 0
+    group_size: Annotated[int, _Check(whole(1, 65536))] = 1
+    hold_symbols: Annotated[int, _Check(whole(1, 10**9))] = 1
+    stored_settings: Annotated[int | None, _Check(optional(whole(1, 65536)))] = None
 
 
 class Run(Table):
@@ -203,15 +227,18 @@ class Solver(Table):
 TABLES: dict[str, type[Table]] = {
     "system": System,
     "channel": ChannelTable,
+    "surface": SurfaceTable,
     "csi": Csi,
     "run": Run,
     "solver": Solver,
 }
 TABLE_OF = {key: name for name, table in TABLES.items() for key in table.model_fields}
 SWEEPABLE = [
-    k for k, name in TABLE_OF.items() if name in ("system", "channel", "csi") and k != "files"
+    k
+    for k, name in TABLE_OF.items()
+    if name in ("system", "channel", "surface", "csi") and k != "files"
 ]
-PER_USER = ("noise_dbm", "snr_db", "delta", "direct_delta")
+PER_USER = ("noise_dbm", "snr_db", "delta", "direct_delta", "rate_weights")
 PLACE_KEYS = [key for key in SWEEPABLE if key.endswith(("_position_m", "_facing"))]
 TARGET_KEYS = ("snr_db", "power_dbm")
 GEOMETRY_KEYS = [key for key in ChannelTable.model_fields if key not in ("direct_link", "files")]

@@ -114,7 +114,7 @@ def _apply(data: dict[str, Any], override: str) -> None:
         raise InputError(
             f"--set {override}: write several values as {key}=[1,2,3], and decimals with a point"
         )
-    takes_list = key in keys.PER_USER or key == "error_weight"
+    takes_list = key in keys.PER_USER or key in ("error_weight", "states")
     listed = isinstance(value, list) and key in SWEEPABLE and not prefix
     if key in keys.PLACE_KEYS:  # a flat list is one place, and a list of those may be one value
         takes_list = not key.startswith("bs_")

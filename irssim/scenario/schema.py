@@ -10,8 +10,10 @@ from pydantic import PlainValidator, ValidationError, model_validator
 
 from irssim.errors import suggestion
 from irssim.scenario import keys, values
+from irssim.scenario.csi import csi_problem
 from irssim.scenario.geometry import CIRCLE_KEYS, POSITION_KEYS, geometry_problem
 from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
+from irssim.scenario.surfaces import surface_problem
 
 MAX_POINTS = 5000  # schemes × sweep points
 
@@ -46,7 +48,7 @@ def _axis(key: str, items: Any) -> list[Any]:
             raise ValueError(f"write the keys of [{key}] here without `{key}.`")
         known = key in TABLE_OF or key in Scenario.model_fields
         hint = (
-            "Only keys of [system], [channel] and [csi] can."
+            "Only keys of [system], [channel], [surface] and [csi] can."
             if known
             else keys.foreign_key(key) or suggestion(key, SWEEPABLE)
         )
@@ -79,6 +81,7 @@ class Scenario(keys.Table):
     schemes: Annotated[list[str], PlainValidator(_schemes)] = ["slp"]  # noqa: RUF012
     system: keys.System = keys.System()
     channel: keys.ChannelTable = keys.ChannelTable()
+    surface: keys.SurfaceTable = keys.SurfaceTable()
     csi: keys.Csi = keys.Csi()
     sweep: Annotated[dict[str, list[Any]], PlainValidator(_sweep)] = {}  # noqa: RUF012
     run: keys.Run = keys.Run()
@@ -140,7 +143,7 @@ def block_entries(point: Scenario) -> int:
 
 def point_problem(point: Scenario) -> str | None:
     """What is wrong between the keys of one sweep point, if anything."""
-    system, csi, run = point.system, point.csi, point.run
+    system, run = point.system, point.run
     for key in keys.PER_USER:
         value = getattr(getattr(point, TABLE_OF[key]), key)
         if isinstance(value, list) and len(value) != system.users:
@@ -158,13 +161,11 @@ def point_problem(point: Scenario) -> str | None:
     most = keys.MAX_TRANSMISSIONS if run.sampler == "tail" else keys.MAX_PLAIN_TRANSMISSIONS
     if isinstance(run.repeats, int) and run.repeats * run.symbols_per_block * system.users > most:
         return f"repeats × symbols_per_block × users is over this sampler's limit of {most:.0e}"
-    if csi.error_weight is not None and len(csi.error_weight) != system.antennas:
-        return f"error_weight has {len(csi.error_weight)} rows for {system.antennas} antennas"
-    if csi.error == "pilots" and csi.pilot_length < system.users:
-        return f"pilot_length must be at least users ({system.users}), for orthogonal pilots"
-    if csi.error == "pilots" and csi.error_weight is not None:
-        return 'error_weight does not apply to error = "pilots", whose error is spherical'
-    return None if point.channel.files else geometry_problem(settings(point))
+    if not np.any(system.rate_weights):
+        return "rate_weights cannot all be zero"
+    flat, saved = settings(point), set(point.channel.files.given if point.channel.files else ())
+    problem = csi_problem(flat, saved) or surface_problem(flat)
+    return problem or (None if saved else geometry_problem(flat))
 
 
 def per_user(value: float | list[float], users: int) -> np.ndarray:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from irssim.channel.estimation import BoundedError, Pilots
+from irssim.channel.errors import BoundedError
+from irssim.channel.pilots import Pilots
 from irssim.link.setup import build_setup, build_targets
 from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.geometry import has_direct_link, has_positions
@@ -57,15 +58,30 @@ def long_jobs(trial: Trial, blocks: int) -> list[str]:
 def _idle_keys(plan: Plan) -> Iterator[tuple[str, str]]:
     """Keys that were changed from their default, but that no point uses."""
     points = [settings(group[0]) for group in plan.settings]
-    pilots = [point["error"] == "pilots" for point in points]
+    errors = {point["error"] for point in points}
     direct = [has_direct_link(point) for point in points]
     needs = {
-        "delta": (not all(pilots), 'with error = "pilots"'),
+        "delta": (bool(errors - {"pilots", "outdated"}), "with pilots or an outdated channel"),
+        "csi_correlation": ("outdated" in errors, 'without error = "outdated"'),
+        "miss_probability": (
+            bool(errors & {"gaussian", "outdated"}) or any(p["margin"] == "chance" for p in points),
+            'without margin = "chance" or a Gaussian error',
+        ),
         "direct_delta": (any(direct), "without direct_link = true"),
         "grid_scale": (any("qam" in point["modulation"] for point in points), "without QAM"),
     }
     for key in ("pilot_length", "pilot_power_dbm", "pilot_confidence"):
-        needs[key] = (any(pilots), 'without error = "pilots"')
+        needs[key] = ("pilots" in errors, 'without error = "pilots"')
+    responses = {point["response"] for point in points}
+    needs["states"] = ("measured" in responses, 'without response = "measured"')
+    needs["phase_bits"] = (responses != {"measured"}, 'with response = "measured"')
+    for key in ("amplitude_floor", "amplitude_steepness", "amplitude_offset_deg"):
+        needs[key] = ("practical" in responses, 'without response = "practical"')
+    for key in ("hold_symbols", "stored_settings"):
+        needs[key] = (
+            any(scheme.switches for scheme in plan.schemes),
+            "on schemes that hold their phases",
+        )
     placed = any(map(has_positions, points))
     needs["carrier_ghz"] = (placed, "without positions")
     for node in ("bs", "irs"):
@@ -115,27 +131,26 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
                 ),
             )
 
-    if isinstance(estimator := setup.error_model, Pilots):
+    margin, cause, robust = 0.0, "", csi.margin != "none"
+    if isinstance(estimator := setup.error_model, Pilots) and csi.margin != "chance":
         margin = math.sqrt(estimator.variance * antennas * (1 + has_direct)) * max(elements, 1)
         cause = "pilot_power_dbm and pilot_length leave an error that"
-    elif isinstance(estimator, BoundedError):
+    elif isinstance(estimator, BoundedError) and not (estimator.on_hop and not estimator.relative):
         scales = (reflected, direct) if estimator.relative else (1.0, float(has_direct))
         parts = (
             estimator.delta.max() * scales[0] * elements**0.5,
             estimator.direct_delta.max() * scales[1],
         )
         margin = sum(parts) * (
-            1 if setup.error_shape is None else np.linalg.eigvalsh(setup.error_shape)[0]
+            1 if setup.margins.shape is None else np.linalg.eigvalsh(setup.margins.shape)[0]
         )
         key = "direct_delta" if parts[1] > parts[0] and csi.direct_delta is not None else "delta"
         unit = "2% is 0.02" if estimator.relative else f"‖H‖ is about {reflected:.1e}"
         cause = f"{key} = {getattr(csi, key)} ({csi.delta_unit}; {unit})"
-    if margin * max(setup.margin, 1) * users**0.5 > 0.8 * best:
-        effect = (
-            "most designs will be infeasible" if setup.margin else "the estimate is nearly useless"
-        )
+    if margin * (2**0.5 if csi.margin == "paper" else 1) * users**0.5 > 0.8 * best:
+        effect = "most designs will be infeasible" if robust else "the estimate is nearly useless"
         yield "margin", f"{cause} is about as large as the channel or larger: {effect}"
-    if setup.constellation.is_qam and system.grid_scale == 1 and margin * setup.margin > 0:
+    if setup.constellation.is_qam and system.grid_scale == 1 and margin and robust:
         yield (
             "grid",
             (

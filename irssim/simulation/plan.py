@@ -26,7 +26,7 @@ from irssim.scenario.schema import (
     sweep_points,
     with_values,
 )
-from irssim.scenario.values import finite_bits
+from irssim.scenario.surfaces import build_surface
 from irssim.version import __version__
 
 _SIZE_KEYS = {"users": "user", "elements": "element", "antennas": "antenna"}
@@ -131,9 +131,14 @@ def _fitting_in_memory(points: list[Scenario]) -> list[list[Scenario]]:
 
 def _refusal(point: Scenario, schemes: list[Scheme]) -> str | None:
     system, elliptical = point.system, point.csi.error_weight is not None
-    finite = finite_bits(system.phase_bits) is not None
+    if system.power_dbm is None and (names := [s.name for s in schemes if s.trusts_estimate]):
+        return (
+            f"{names[0]} has no SINR target, and needs a budget: give power_dbm in [system] or "
+            "[sweep], in place of snr_db"
+        )
+    surface = build_surface(settings(point))
     direct = has_direct_link(settings(point))
-    setting = (system.users, system.modulation, direct, finite, elliptical, system.elements)
+    setting = (system.users, system.modulation, direct, surface, elliptical, system.elements)
     return next(filter(None, (scheme.refusal(*setting) for scheme in schemes)), None)
 
 

@@ -56,7 +56,7 @@ def run_task(task: Task) -> Outcome:
 
     started, samples = work_clock(), {}
     setup, scheme = build_setup(task.point), unpack_scheme(task.scheme)
-    ledger = Ledger(setup, task.repeats, task.targets.budgets is not None)
+    ledger = Ledger(setup, scheme, task.targets, task.repeats)
     for position, streams in enumerate(
         block_streams(task.point.seed, task.blocks, task.calibrating)
     ):

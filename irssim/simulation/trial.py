@@ -16,9 +16,10 @@ from irssim.precoding.registry import Scheme
 from irssim.results.results import Results
 from irssim.results.tally import add_blocks
 from irssim.scenario.schema import Scenario, settings, with_values
-from irssim.scenario.values import finite_bits
+from irssim.scenario.surfaces import build_surface
 from irssim.simulation.plan import Plan
 from irssim.simulation.task import Outcome, Task, run_task
+from irssim.surface.hardware import Surface
 
 _SETTINGS = 4  # tried for each scheme
 _TRIAL_SECONDS = 0.15  # for each of them
@@ -110,9 +111,11 @@ def _formula(scheme: Scheme, points: list[Scenario]) -> float:
         each *= 1 if system.power_dbm is None else 3
     else:
         each = _SECONDS_PER_ENTRY * (users * elements * antennas + users**3)
-        each *= (100 if users > antennas else 1) * (10 if finite_bits(system.phase_bits) else 1)
+        each *= (100 if users > antennas else 1) * (
+            1 if build_surface(settings(points[0])) == Surface() else 10
+        )
         each = scheme.cvxpy_seconds * (elements / 64) ** scheme.cvxpy_growth or each
-        each *= 3 if searches else 1
+        each *= (3 if searches else 1) * (20 * len(points) if scheme.trusts_estimate else 1)
     return each * _designs(scheme, points) + 1e-4 * len(points) + _noise_seconds(points)
 
 

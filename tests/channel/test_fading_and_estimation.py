@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from irssim.channel.estimation import BoundedError, Pilots
+from irssim.channel.errors import BoundedError
 from irssim.channel.model import Channel
+from irssim.channel.pilots import Pilots
 from irssim.precoding.problem import error_shape
 from tests.support import gaussian
 
@@ -13,7 +14,11 @@ def test_errors_are_uniform_in_their_bound(weight):
     rng = np.random.default_rng(2)
     truth = Channel(gaussian(rng, 2, 2, 2), gaussian(rng, 2, 2))
     model = BoundedError(
-        np.array([0.1, 0.3]), np.array([0.5, 0.0]), True, error_shape(weight), True
+        delta=np.array([0.1, 0.3]),
+        direct_delta=np.array([0.5, 0.0]),
+        relative=True,
+        shape=error_shape(weight),
+        drawn=True,
     )
     estimates = [model.estimate(truth, lambda: rng) for _ in range(2000)]
     assert estimates[0].radius == pytest.approx(

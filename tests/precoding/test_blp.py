@@ -14,7 +14,7 @@ from irssim.precoding.blp.least_power import GivenPhases
 from irssim.precoding.blp.zero_forcing import zero_forcing_beams
 from irssim.precoding.reference.robust_sdp import sdp_beams
 from irssim.precoding.reference.solving import Attempts
-from irssim.precoding.slp.schemes import at_phases
+from irssim.precoding.slp.solvers import at_phases
 from irssim.precoding.slp.symbol_level import Job
 from tests.support import Target, block_problem, db, gaussian, precoder
 

@@ -5,12 +5,16 @@ import pytest
 
 from irssim.precoding.problem import Designs
 from irssim.precoding.registry import BUILT_IN
-from irssim.precoding.slp import schemes
+from irssim.precoding.slp import solvers
 from irssim.precoding.slp.grid_scale import choose_grid
 from irssim.precoding.slp.symbol_level import Job
 from tests.support import Target, block_problem, db, gaussian, precoder, rows, slack
 
-COMPILED = [name for name, s in BUILT_IN.items() if not (s.cvxpy_seconds or s.single_user)]
+COMPILED = [
+    name
+    for name, s in BUILT_IN.items()
+    if not (s.cvxpy_seconds or s.single_user or s.trusts_estimate)
+]
 TARGET = Target(np.array([5.0, 10.0, 8.0]))
 DIRECT = 6 * gaussian(np.random.default_rng(0), 3, 4)
 
@@ -69,13 +73,13 @@ def test_every_scheme_spends_the_same_budget(name):
 
 
 def test_one_design_per_symmetry_class_serves_a_whole_sweep(monkeypatch):
-    designed, solve = [], schemes.continuous_designs
+    designed, solve = [], solvers.continuous_designs
 
     def counting(batch):
         designed.append(len(batch.symbols))
         return solve(batch)
 
-    monkeypatch.setattr(schemes, "continuous_designs", counting)
+    monkeypatch.setattr(solvers, "continuous_designs", counting)
     low, high = rows(sweep={"snr_db": [3, 5]}, symbols_per_block=2000, blocks=1, repeats=1)
     assert designed == [16]
     assert high["mean_power_dbm"] - low["mean_power_dbm"] == pytest.approx(2)
@@ -92,7 +96,7 @@ def test_more_freedom_needs_less_power(bits):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_automatic_grid_scale_is_the_best_on_a_fine_scan(seed):
     problem = block_problem(seed, 0.02, "16qam", 16)
-    solve = schemes.per_symbol(problem, Job(np.ones(3)))
+    solve = solvers.per_symbol(problem, Job(np.ones(3)))
     designs, scale = choose_grid(solve, problem.counts)
     scan = [
         problem.counts @ solve(np.arange(len(problem.symbols)), s).power

@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
 import irssim
+from irssim.scenario.keys import TABLE_OF
 
 Table = list[list[str]]
 
@@ -15,6 +17,14 @@ def batch(count: int, elements: int = 64) -> tuple[np.ndarray, np.ndarray]:
     rng = np.random.default_rng(1)
     channels = irssim.channels({"seed": 1, "system": {"elements": elements}}, count).cascaded
     return channels, rng.choice(irssim.constellation("qpsk").points, (count, 3))
+
+
+def run_keys(schemes: list[str], **keys: Any) -> irssim.Results:
+    """A run on one worker, from bare keys."""
+    scenario: dict[str, Any] = {"schemes": schemes}
+    for key, value in ({"repeats": 1} | keys).items():
+        scenario.setdefault(TABLE_OF[key], {})[key] = value
+    return irssim.run(scenario, workers=1, progress=False)
 
 
 def race(jobs: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import irssim
-from benchmarks.common import Table
+from benchmarks.common import Table, run_keys
 from irssim.precoding.registry import BUILT_IN
-from irssim.scenario.keys import TABLE_OF
 
 PLACED = {"bs_position_m": [0, 0, 10], "irs_position_m": [50, 0, 5]}
 PLACED |= {"user_position_m": [46, 6, 1.5], "user_radius_m": 3}
@@ -30,15 +28,8 @@ LAYOUTS: dict[str, dict[str, Any]] = {
 }
 
 
-def _run(schemes: list[str], **keys: Any) -> irssim.Results:
-    scenario: dict[str, Any] = {"schemes": schemes}
-    for key, value in ({"repeats": 1} | keys).items():
-        scenario.setdefault(TABLE_OF[key], {})[key] = value
-    return irssim.run(scenario, workers=1, progress=False)
-
-
 def _slp_row(**keys: Any) -> dict[str, Any]:
-    return _run(["slp"], **{"blocks": 2000, "symbols_per_block": 2} | keys).rows()[0]
+    return run_keys(["slp"], **{"blocks": 2000, "symbols_per_block": 2} | keys).rows()[0]
 
 
 def _label(keys: dict[str, Any]) -> str:
@@ -52,7 +43,8 @@ def block_times() -> Table:
     table = [["scheme", *settings]]
     for name in names:
         common = {"delta": 0.02, "blocks": 200, "direct_link": BUILT_IN[name].needs_direct_link}
-        tallies = [_run([name], **common, **keys).tallies[0] for keys in settings.values()]
+        common |= {"power_dbm": 20} if BUILT_IN[name].trusts_estimate else {}
+        tallies = [run_keys([name], **common | keys).tallies[0] for keys in settings.values()]
         table.append([name, *(f"{1e3 * t['design_seconds'] / t['blocks']:.2f}" for t in tallies)])
     return table
 
@@ -98,7 +90,9 @@ def reference_powers() -> Table:
     }
     table = [["dBm", *(f"N = {n}" for n in sizes)]]
     for label, (scheme, keys) in cases.items():
-        runs = (_run([scheme], elements=n, blocks=6000, symbols_per_block=4, **keys) for n in sizes)
+        runs = (
+            run_keys([scheme], elements=n, blocks=6000, symbols_per_block=4, **keys) for n in sizes
+        )
         rows = [run.rows()[0] for run in runs]
         cells = [
             f"{r['mean_power_dbm']:.2f} ± {r['power_high_dbm'] - r['mean_power_dbm']:.2f}"
@@ -112,7 +106,7 @@ def robust_blp() -> Table:
     """How much more power `blp` needs than the exact S-procedure at the same phases."""
     table = [["setting", "blp over blp-sdp (dB)", "outages", "blp-sdp's time over blp's"]]
     for keys in ({}, {"margin": "paper"}, {"margin": "paper", "snr_db": 12}, {"delta": 0.05}):
-        run = _run(["blp", "blp-sdp"], **{"delta": 0.02, "blocks": 100} | keys)
+        run = run_keys(["blp", "blp-sdp"], **{"delta": 0.02, "blocks": 100} | keys)
         fast, exact = run.rows()
         extra, seconds = (
             fast["mean_power_dbm"] - exact["mean_power_dbm"],

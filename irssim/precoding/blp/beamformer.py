@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +17,15 @@ from irssim.precoding.blp.steering import (
     robust_steering,
 )
 from irssim.precoding.blp.zero_forcing import zero_forcing_beams, zero_forcing_phases
-from irssim.precoding.phases.search import PhaseSearch, best_reflection, load_phase_search
-from irssim.precoding.problem import Problem, quantise
+from irssim.precoding.phases.search import (
+    PhaseSearch,
+    best_reflection,
+    load_phase_search,
+    search_phases,
+)
+from irssim.precoding.problem import Problem
 
-_ROUNDED_BITS = 4  # from this resolution on, rounding free phases beats moving single elements
+_ROUNDED_LEVELS = 16  # from this many on, rounding free phases beats moving single elements
 
 
 class Beams(NamedTuple):
@@ -43,11 +48,17 @@ class Beamformer:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.deviations = np.sqrt(problem.noise_power)
-        self.radii = problem.margins / self.deviations
-        self.robust = bool(self.radii.any())
+        self.response = problem.surface.response
+        self.robust = bool(problem.margins.any())
+
+    def radii(self, reflection: np.ndarray) -> np.ndarray:
+        """ε/σ. A user without error gets a trace of one, as it would need a multiplier of zero."""
+        radii = self.problem.margins_of(reflection) / self.deviations
+        return np.asarray(np.maximum(radii, 1e-9 * radii.max()))
 
     def at(self, reflection: np.ndarray) -> Beams:
         """Phases without beams."""
+        reflection = self.response.settle(reflection)
         return Beams(reflection, self.problem.effective(reflection) / self.deviations[:, None])
 
     def nominal_phases(self, snr: np.ndarray, starts: np.ndarray) -> Beams:
@@ -57,6 +68,10 @@ class Beamformer:
     def nulling_phases(self, profile: np.ndarray, starts: np.ndarray) -> Beams:
         """The phases at which zero forcing needs least power without error."""
         return self.at(zero_forcing_phases(self._surface, profile, starts))
+
+    def best_phases(self, model: Any, starts: np.ndarray) -> Beams:
+        """The phases of least cost, for any model with a `cost_of`."""
+        return self.at(search_phases(model, self._surface, starts))
 
     def nominal(self, start: Beams, snr: np.ndarray) -> Beams:
         """The optimal beams without error. No robust design at these phases needs less power."""
@@ -97,12 +112,12 @@ class Beamformer:
 
     def steer(self, start: Beams, snr: np.ndarray, turn_phases: bool) -> Beams:
         """Directions that suit the worst errors. They still need `load`."""
-        bits = self.problem.phase_bits
-        if not turn_phases or bits is None:
+        levels = len(self.response.states)
+        if not turn_phases or not levels:
             return self._steer(start, snr, turn_phases)
-        if bits >= _ROUNDED_BITS:
+        if levels >= _ROUNDED_LEVELS:
             free = self._steer(start, snr, True)
-            moved = self.at(quantise(free.reflection, bits))._replace(beams=free.beams)
+            moved = self.at(self.response.toward(free.reflection))._replace(beams=free.beams)
         else:
             self._steer(start, snr, False)
             elements = len(start.reflection)
@@ -116,18 +131,22 @@ class Beamformer:
         self._exposed(start, snr)
         surface.effective[:] = start.effective
         if free:
-            model.angles[:] = np.angle(start.reflection)
+            model.angles[:] = self.response.angles(start.reflection)
         robust_steering(model, surface)
         if not np.isfinite(self._exposure.beams).all():
             return start._replace(power=math.inf)
         return self._steered(best_reflection(surface) if free else start.reflection)
 
     def _steered(self, reflection: np.ndarray) -> Beams:
+        if len(self.response.curve):
+            return self.at(reflection)._replace(beams=self._exposure.beams.copy())
         return Beams(reflection, self._surface.effective.copy(), self._exposure.beams.copy())
 
     def _exposed(self, start: Beams, snr: np.ndarray) -> Exposure:
         exposure = self._exposure
         exposure.beams[:], exposure.adversary.snr[:] = start.beams, snr
+        if not self.response.is_ideal:
+            exposure.adversary.radii[:] = self.radii(start.reflection)
         return exposure
 
     @cached_property
@@ -140,8 +159,7 @@ class Beamformer:
         shape, (users, elements, antennas) = self.problem.error_shape, self.problem.cascaded.shape
         steerings = _new_steerings(users, elements, antennas, shape is not None)
         exposure = steerings[0].exposure
-        # A user without error would need a multiplier of zero.
-        exposure.adversary.radii[:] = np.maximum(self.radii, 1e-9 * self.radii.max())
+        exposure.adversary.radii[:] = self.radii(np.ones(elements))
         if shape is not None:
             exposure.metric[:] = shape @ shape
         return steerings

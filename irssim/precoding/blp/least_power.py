@@ -128,7 +128,7 @@ class BestPhases:
                 anchor = _ANCHOR_SPACING**level * self.profile
                 self._anchors[level] = self._from_random_starts(anchor)
             starts.append(self._anchors[level])
-        angles = np.angle([start.reflection for start in starts])
+        angles = self.steps.response.angles(np.array([start.reflection for start in starts]))
         return self.steps.nominal(self.steps.nominal_phases(snr, angles), snr)
 
     def _from_random_starts(self, snr: np.ndarray) -> Beams:

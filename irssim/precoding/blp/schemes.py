@@ -1,7 +1,6 @@
 """The block-level schemes: one set of phases and one beam per user for the whole block."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -33,9 +32,9 @@ def blp_random(problem: Problem, targets: Targets) -> Precoded:
 def blp_no_irs(problem: Problem, targets: Targets) -> Precoded:
     """`blp` over the direct link alone, whose error is then the only one."""
     absent = np.zeros(problem.cascaded.shape[1], complex)
-    problem = replace(problem, radius=np.zeros_like(problem.radius))
+    problem = problem.without_surface()
     return block_level(partial(GivenPhases, reflection=absent), problem, targets)._replace(
-        uses_surface=False
+        settings=0
     )
 
 
@@ -45,19 +44,21 @@ def block_level(
     """Design each target. Its time includes that of the work which all targets share."""
     clock = [work_clock()]
     designer, designs = method(Beamformer(problem), targets.profile), []
+    levels = targets.levels.tolist()
     clock.append(work_clock())
-    for position, level in enumerate(targets.levels.tolist()):
+    for position, level in enumerate(levels):
         if targets.budgets is None:
             designs.append(designer.design(level))
         else:
-            designs.append(spend_budget(designer, targets.budgets[position])[0])
+            design, levels[position] = spend_budget(designer, targets.budgets[position])
+            designs.append(design)
         clock.append(work_clock())
     seconds = np.diff(clock)
-    return beams_as_precoded(problem, designs, targets, seconds[0] + seconds[1:])
+    return beams_as_precoded(problem, designs, levels, seconds[0] + seconds[1:])
 
 
 def beams_as_precoded(
-    problem: Problem, designs: list[Beams], targets: Targets, seconds: np.ndarray
+    problem: Problem, designs: list[Beams], levels: list[float], seconds: np.ndarray
 ) -> Precoded:
     """One design per target. Each receiver divides by its own stream's estimated gain."""
     power = np.array([design.power for design in designs])
@@ -71,6 +72,8 @@ def beams_as_precoded(
         reflection=np.array([design.reflection for design in designs])[:, None],
         power=power[:, None].repeat(len(problem.symbols), 1),  # the mean over all symbols
         gain=np.abs(own) * np.sqrt(problem.noise_power),
-        level=targets.levels,
+        level=np.array(levels),
         seconds=seconds,
+        settings=1,
+        beams=beams,
     )

@@ -29,7 +29,7 @@ from irssim.numerics.lbfgs import Search, advance, begin, new_search
 from irssim.numerics.rows import copy_row, reflect
 from irssim.precoding.blp.robust import Exposure, expose, total_power
 from irssim.precoding.blp.worst_case import worst_margins
-from irssim.precoding.phases.lattice import locate, round_phases
+from irssim.precoding.phases.lattice import match_phases
 from irssim.precoding.phases.search import (
     PhaseSearch,
     angle_slopes,
@@ -129,8 +129,7 @@ def robust_steering(model: Steering, surface: PhaseSearch) -> None:
 @entry_point
 def robust_moves_between_phases(model: Steering, surface: PhaseSearch) -> None:
     """After `robust_steering` at the allowed `surface.phases`: move single elements, as it pays."""
-    locate(surface.lattice, surface.phases)
-    round_phases(surface.phases, surface.lattice, 0.0)
+    match_phases(surface.phases, surface.lattice)
     _anchor(model, surface.effective)
     descend_lattice(model, surface)
     reflect(surface.effective, surface.channel, surface.phases)

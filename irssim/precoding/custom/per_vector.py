@@ -10,15 +10,17 @@ import numpy as np
 from irssim.errors import InputError, RunError
 from irssim.numerics.compiled import work_clock
 from irssim.precoding.problem import (
+    Designs,
     Precoded,
     Problem,
     SolverOptions,
     Targets,
-    quantise,
+    one_target_at_a_time,
 )
 from irssim.precoding.slp.half_planes import TOLERANCE, SymbolProblem, symbol_problem
 from irssim.precoding.slp.one_by_one import VectorDesign, one_by_one
 from irssim.precoding.slp.symbol_level import Job, solve_block
+from irssim.surface.hardware import Surface
 
 
 def precode_per_vector(
@@ -26,27 +28,45 @@ def precode_per_vector(
 ) -> Precoded:
     """Call `design` for every distinct vector and every target: no symmetry is assumed of it."""
 
-    def at_level(level: float) -> tuple[Any, ...]:
-        started = work_clock()
+    @one_target_at_a_time
+    def precode(problem: Problem, target: Targets) -> Precoded:
+        started, level = work_clock(), target.levels[0]
         function = _guarded(name, design) if inspect.isclass(design) else design
 
         def algorithm(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
-            return _checked(name, _guarded(name, function, task), task, problem.phase_bits)
+            return _checked(name, _guarded(name, function, task), task, problem.surface)
 
         job = Job(np.sqrt(problem.noise_power * level * targets.profile))
-        solver = one_by_one(algorithm, skip_infeasible=False)(problem, job)
-        designs, grid_scale = solve_block(problem, job, solver)
-        seconds = work_clock() - started
-        violated, rng = np.zeros(len(problem.symbols), bool), problem.random()
-        for t in np.flatnonzero(np.isfinite(designs.power)):
-            task = symbol_problem(problem, problem.symbols[t], job.amplitudes, grid_scale, rng)
-            violated[t] = task.slack(designs.x[t], designs.reflection[t]).min() < -TOLERANCE
-        gain = job.amplitudes * grid_scale
-        return *designs[:3], gain, level, seconds, grid_scale, designs.lower_bound, violated
+        designs, grid_scale = solve_block(problem, job, one_by_one(algorithm, False)(problem, job))
+        return checked_designs(problem, job, designs, grid_scale, level, work_clock() - started)
 
-    levels = targets.levels if targets.budgets is None else targets.levels[:1]
-    fields: Any = map(np.array, zip(*map(at_level, levels), strict=True))
-    return Precoded(*fields)
+    return precode(problem, for_own_scheme(targets))
+
+
+def for_own_scheme(targets: Targets) -> Targets:
+    """Under a budget, one design at the reference target serves them all."""
+    return targets if targets.budgets is None else Targets(targets.profile, targets.levels[:1])
+
+
+def checked_designs(
+    problem: Problem, job: Job, designs: Designs, grid_scale: float, level: float, seconds: float
+) -> Precoded:
+    """An own scheme's designs for one target, with those marked that miss their constraints."""
+    violated, rng = np.zeros(len(problem.symbols), bool), problem.random()
+    for t in np.flatnonzero(np.isfinite(designs.power)):
+        task = symbol_problem(problem, problem.symbols[t], job.amplitudes, grid_scale, rng)
+        violated[t] = task.slack(designs.x[t], designs.reflection[t]).min() < -TOLERANCE
+    return Precoded(
+        x=designs.x[None],
+        reflection=designs.reflection[None],
+        power=designs.power[None],
+        gain=job.amplitudes[None] * grid_scale,
+        level=level,
+        seconds=seconds,
+        grid_scale=grid_scale,
+        lower_bound=designs.lower_bound[None],
+        violated=violated[None],
+    )
 
 
 def _guarded(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -58,7 +78,7 @@ def _guarded(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
         raise RunError(f"the scheme {name!r} raised an error:\n{trace.rstrip()}") from error
 
 
-def _checked(name: str, returned: Any, task: SymbolProblem, bits: int | None) -> VectorDesign:
+def _checked(name: str, returned: Any, task: SymbolProblem, surface: Surface) -> VectorDesign:
     if returned is None:
         return VectorDesign()
     _, elements, antennas = task.cascaded.shape
@@ -75,11 +95,12 @@ def _checked(name: str, returned: Any, task: SymbolProblem, bits: int | None) ->
             raise InputError(
                 f"the scheme {name!r} returned {label} with a value that is not finite"
             )
-    misses = np.abs(reflection - quantise(reflection, bits))
-    if (misses > 1e-6).any():
-        rule = "unit modulus" if bits is None else f"one of the {2**bits} allowed phases"
+    if ((misses := surface.departure(reflection)) > 1e-6).any():
+        states = len(surface.response.states)
+        rule = f"one of the {states} allowed phases" if states else "unit modulus"
         raise InputError(
             f"the scheme {name!r} returned reflection[{misses.argmax()}] = "
-            f"{reflection[misses.argmax()]:.6g}, but each entry must have {rule}"
+            f"{reflection[misses.argmax()]:.6g}, but each entry must have "
+            f"{rule if surface.is_plain else 'a value that [surface] allows: see task.realise'}"
         )
     return VectorDesign(x, reflection)

@@ -6,23 +6,25 @@ import numpy as np
 
 from irssim.numerics.compiled import kernel
 from irssim.numerics.rows import shift_element
-from irssim.precoding.problem import allowed_phases
+from irssim.surface.responses import Response
 
 
 class Lattice(NamedTuple):
     """The allowed phases, and the workspace of a search among them. Direction 0 is up."""
 
     levels: np.ndarray  # (L,) complex; empty for continuous phases
+    level_toward: np.ndarray  # by direction, if the levels are not evenly spread
     positions: np.ndarray  # (N,): the continuous phases, in level spacings
     chosen: np.ndarray  # (N,): each element's level
     changes: np.ndarray  # (2, 2, N): by direction, the row of what a move adds to each reflection
     promise: np.ndarray  # (2, N): by direction, the expected gain of each move
 
 
-def new_lattice(phase_bits: int | None, elements: int) -> Lattice:
-    """A workspace for a surface of `elements` with `phase_bits` each."""
+def new_lattice(response: Response, elements: int) -> Lattice:
+    """A workspace for `elements` with this response."""
     return Lattice(
-        levels=allowed_phases(phase_bits),
+        levels=response.levels,
+        level_toward=response.level_toward,
         positions=np.zeros(elements),
         chosen=np.zeros(elements, np.int64),
         changes=np.zeros((2, 2, elements)),
@@ -42,17 +44,39 @@ def locate(lattice: Lattice, phases: np.ndarray) -> None:
 def round_phases(phases: np.ndarray, lattice: Lattice, rotation: float) -> None:
     """Round the located phases after a common `rotation` of that many level spacings."""
     phases[0, -1], phases[1, -1] = 1.0, 0.0  # the direct link, if there is one
+    sectors, count = len(lattice.level_toward), len(lattice.levels)
     for n in range(len(lattice.chosen)):
-        _set_level(phases, lattice, n, int(lattice.positions[n] + rotation))
+        place = lattice.positions[n] + rotation
+        level = (
+            lattice.level_toward[int(place * sectors / count) % sectors] if sectors else int(place)
+        )
+        _set_level(phases, lattice, n, level)
+
+
+@kernel
+def match_phases(phases: np.ndarray, lattice: Lattice) -> None:
+    """Take up `phases` that are on the lattice already."""
+    locate(lattice, phases)
+    if not len(lattice.level_toward):
+        round_phases(phases, lattice, 0.0)
+        return
+    phases[0, -1], phases[1, -1] = 1.0, 0.0  # uneven levels come with a direct link
+    for n in range(len(lattice.chosen)):
+        here, nearest = complex(phases[0, n], phases[1, n]), 0
+        for level in range(len(lattice.levels)):
+            if abs(lattice.levels[level] - here) < abs(lattice.levels[nearest] - here):
+                nearest = level
+        _set_level(phases, lattice, n, nearest)
 
 
 @kernel
 def _set_level(phases: np.ndarray, lattice: Lattice, n: int, level: int) -> None:
-    mask = len(lattice.levels) - 1
-    lattice.chosen[n], value = level & mask, lattice.levels[level & mask]
+    count = len(lattice.levels)
+    level = level % count if len(lattice.level_toward) else level & (count - 1)
+    lattice.chosen[n], value = level, lattice.levels[level]
     phases[0, n], phases[1, n] = value.real, value.imag
-    for direction in range(2):
-        change = lattice.levels[(level + 1 - 2 * direction) & mask] - value
+    for direction in range(2):  # an index of −1 is the last
+        change = lattice.levels[level - 1 if direction else level + 1 - count] - value
         lattice.changes[direction, 0, n] = change.real
         lattice.changes[direction, 1, n] = change.imag
 

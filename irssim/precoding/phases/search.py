@@ -11,7 +11,7 @@ from numba.extending import overload
 
 from irssim.numerics.compiled import KERNEL_OPTIONS, F, entry_point, frozen, kernel
 from irssim.numerics.lbfgs import Search, advance, begin, new_search
-from irssim.numerics.rows import combine, copy_row, load_channel, reflect, set_angles
+from irssim.numerics.rows import combine, copy_row, load_channel, reflect, set_along
 from irssim.numerics.workspaces import kept
 from irssim.precoding.phases.lattice import (
     Lattice,
@@ -22,6 +22,7 @@ from irssim.precoding.phases.lattice import (
     round_phases,
 )
 from irssim.precoding.problem import Problem
+from irssim.surface.responses import Response
 
 _ROTATIONS = 4
 
@@ -40,6 +41,8 @@ class PhaseSearch(NamedTuple):
     strengths: np.ndarray  # (K,)
     search: Search  # over the elements' angles
     lattice: Lattice
+    curve: np.ndarray  # of a continuous response that is not the unit circle
+    velocity: np.ndarray  # (2, N): the phases' derivatives in their angles
 
 
 def cost(model: Any, effective: np.ndarray, slope: np.ndarray) -> float:
@@ -69,7 +72,7 @@ def load_phase_search(problem: Problem, amplitudes: np.ndarray, owner: str) -> P
     """The `owner`'s workspace, with the problem's channel; user k is divided by `amplitudes[k]`."""
     users, elements, antennas = problem.cascaded.shape
     sizes = users, elements, antennas, problem.direct is not None
-    surface = _new_phase_search(*sizes, problem.phase_bits, owner)
+    surface = _new_phase_search(*sizes, problem.surface.response, owner)
     direct = np.zeros((users, 0)) if problem.direct is None else problem.direct
     cascaded, direct = frozen(problem.cascaded, complex), frozen(direct, complex)
     _channel_layout(surface.channel, surface.strengths, cascaded, direct, 1.0 / amplitudes)
@@ -78,7 +81,7 @@ def load_phase_search(problem: Problem, amplitudes: np.ndarray, owner: str) -> P
 
 @kept
 def _new_phase_search(
-    users: int, elements: int, antennas: int, direct: bool, phase_bits: int | None, owner: str
+    users: int, elements: int, antennas: int, direct: bool, response: Response, owner: str
 ) -> PhaseSearch:
     rows = elements + direct
     channel, slope = np.zeros((users, antennas, 2, rows)), np.zeros((users, antennas), complex)
@@ -93,7 +96,9 @@ def _new_phase_search(
         flat_channel=channel.reshape(-1, 2, rows),
         strengths=np.zeros(users),
         search=new_search(elements, memory=8),
-        lattice=new_lattice(phase_bits, elements),
+        lattice=new_lattice(response, elements),
+        curve=response.curve,
+        velocity=np.zeros((2, elements)),
     )
 
 
@@ -119,21 +124,24 @@ def _channel_layout(
     load_channel(channel, strengths, cascaded, direct, scales)
 
 
-def search_phases(model: Any, surface: PhaseSearch, starts: np.ndarray) -> np.ndarray:
+def search_phases(
+    model: Any, surface: PhaseSearch, starts: np.ndarray, tolerance: float = 0.0
+) -> np.ndarray:
     """The best allowed reflection (N,) that descent finds from the rows of angles in `starts`."""
     if not starts.size:
         return np.zeros(0, complex)
-    _held_phases(model, surface, frozen(starts, float))
+    tolerance = tolerance or min(1e-5, max(6.4e-4 / starts.shape[1], 1e-6))
+    _held_phases(model, surface, frozen(starts, float), tolerance)
     if len(surface.lattice.levels):
         _held_phases_of_finite_resolution(model, surface)
     return best_reflection(surface)
 
 
 @entry_point
-def _held_phases(model: Any, surface: PhaseSearch, starts: np.ndarray) -> None:
+def _held_phases(model: Any, surface: PhaseSearch, starts: np.ndarray, tolerance: float) -> None:
     best = np.inf
     for start in range(len(starts)):
-        value = _descend(model, surface, starts[start])
+        value = _descend(model, surface, starts[start], tolerance)
         if value < best or start == 0:
             best = value
             copy_row(surface.best_phases, surface.phases)
@@ -152,9 +160,9 @@ def _held_phases_of_finite_resolution(model: Any, surface: PhaseSearch) -> None:
 
 
 @kernel
-def _descend(model: Any, surface: PhaseSearch, start: np.ndarray) -> float:
+def _descend(model: Any, surface: PhaseSearch, start: np.ndarray, tolerance: float) -> float:
     """L-BFGS on the angles."""
-    search, tolerance = surface.search, min(1e-5, max(6.4e-4 / len(start), 1e-6))
+    search = surface.search
     for n in range(len(start)):
         search.point[n] = start[n]
     begin(search, 1.0)
@@ -169,7 +177,7 @@ def _descend(model: Any, surface: PhaseSearch, start: np.ndarray) -> float:
 @kernel
 def turn_to(surface: PhaseSearch, angles: np.ndarray) -> None:
     """Set the phases, and the effective channels that they give."""
-    set_angles(surface.phases, angles)
+    set_along(surface.phases, surface.velocity, angles, surface.curve)
     reflect(surface.effective, surface.channel, surface.phases)
 
 
@@ -180,10 +188,10 @@ def angle_slopes(surface: PhaseSearch, gradient: np.ndarray, metric: np.ndarray)
     An element's curvature is about the modulus of its pull, and the cost is a log of a power, whose
     pulls add up to about 2.
     """
-    phases, pull, total = surface.phases, surface.pull, 1e-300
+    velocity, pull, total = surface.velocity, surface.pull, 1e-300
     combine(pull, surface.flat_channel, surface.flat_slope)
     for n in range(len(gradient)):
-        gradient[n] = -(phases[0, n] * pull[1, n] + phases[1, n] * pull[0, n])
+        gradient[n] = velocity[0, n] * pull[0, n] - velocity[1, n] * pull[1, n]
         metric[n] = np.sqrt(pull[0, n] ** 2 + pull[1, n] ** 2)
         total += metric[n]
     floor = 0.3 * total / len(gradient)

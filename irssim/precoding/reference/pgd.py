@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from irssim.precoding.problem import Precoded, Problem, SolverOptions, Targets, quantise
+from irssim.precoding.problem import Precoded, Problem, SolverOptions, Targets
 from irssim.precoding.reference.pgd_problems import problems
 from irssim.precoding.reference.solving import Attempts
 from irssim.precoding.slp.half_planes import TOLERANCE, SymbolProblem
 from irssim.precoding.slp.one_by_one import VectorDesign, one_by_one
 from irssim.precoding.slp.symbol_level import symbol_level
+from irssim.surface.responses import Response
 
 _STARTS = 10  # random starts tried for one whose problem (40) is feasible
 _INNER_STEPS = 50
@@ -38,7 +39,7 @@ def algorithm_2(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
     powers = np.array(history) * steps.unit**2
     # The relaxed phases need not be allowed ones, so round them and solve for x again.
     for candidate in (phases, start[0]):
-        reflection = quantise(candidate, steps.bits)
+        reflection = steps.response.nearest(candidate)
         if (final := steps.signal(reflection)) is None:
             continue
         signal = _unstack(final) * steps.unit
@@ -77,7 +78,7 @@ class _Steps:
         self.direct_radii = task.direct_error_radius[task.users] / amplitudes * self.unit
         self.task, self.options, self.attempts = task, options, Attempts()
         levels = 0 if task.allowed_phases is None else len(task.allowed_phases)
-        self.bits = levels.bit_length() - 1 if levels else None
+        self.response = Response(levels.bit_length() - 1 if levels else None)
         elliptical = not np.array_equal(task.error_shape, np.eye(antennas))
         self.socp, self.proximal = problems(len(amplitudes), elements, antennas, levels, elliptical)
         if self.socp.shape is not None:
@@ -122,7 +123,7 @@ class _Steps:
         """Random allowed phases, improved without the margin until they can bear it."""
         for _ in range(_STARTS):
             angles = self.task.rng.uniform(0, 2 * np.pi, self.cascaded.shape[1])
-            phases, power = quantise(np.exp(1j * angles), self.bits), np.inf
+            phases, power = self.response.nearest(np.exp(1j * angles)), np.inf
             for _ in range(self.options.pgd_max_iterations):
                 if (x := self.signal(phases)) is not None:
                     return phases, x

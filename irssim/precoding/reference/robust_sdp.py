@@ -1,7 +1,6 @@
 """Exact worst-case beamformers by the S-procedure, at the phases of `blp`."""
 
 from functools import partial
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -9,23 +8,16 @@ import numpy as np
 from irssim.precoding.blp.beamformer import Beamformer, Beams
 from irssim.precoding.blp.least_power import BestPhases
 from irssim.precoding.blp.schemes import block_level
-from irssim.precoding.problem import Precoded, Problem, Targets
+from irssim.precoding.problem import Precoded, Problem, Targets, one_target_at_a_time
 from irssim.precoding.reference.solving import Attempts
 
 
-def blp_sdp(problem: Problem, targets: Targets) -> Precoded:
+@one_target_at_a_time
+def blp_sdp(problem: Problem, target: Targets) -> Precoded:
     """The semidefinite programme as a scheme."""
-    parts = []
-    for p in range(len(targets.levels)):  # one at a time, so that each has its own failures
-        budget = None if targets.budgets is None else targets.budgets[p : p + 1]
-        target, attempts = Targets(targets.profile, targets.levels[p : p + 1], budget), Attempts()
-        precoded = block_level(partial(_ExactBeams, attempts=attempts), problem, target)
-        parts.append(precoded._replace(solver_failures=np.array([attempts.failures])))
-    arrays = [name for name, value in parts[0]._asdict().items() if isinstance(value, np.ndarray)]
-    joined: dict[str, Any] = {
-        name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays
-    }
-    return parts[0]._replace(**joined)
+    attempts = Attempts()
+    precoded = block_level(partial(_ExactBeams, attempts=attempts), problem, target)
+    return precoded._replace(solver_failures=attempts.failures)
 
 
 class _ExactBeams(BestPhases):
@@ -46,7 +38,7 @@ def sdp_beams(steps: Beamformer, phases: Beams, snr: np.ndarray, attempts: Attem
     nominal = steps.nominal(phases, snr)
     if nominal.beams is None or not steps.robust:
         return nominal
-    problem, effective, margins = steps.problem, phases.effective, steps.radii
+    problem, effective, margins = steps.problem, phases.effective, steps.radii(phases.reflection)
     unit = nominal.power**0.5
     users, antennas = effective.shape
     shape = np.eye(antennas) if problem.error_shape is None else problem.error_shape

@@ -7,11 +7,12 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from irssim.precoding.problem import Precoded, Problem, SolverOptions, Targets, quantise
+from irssim.precoding.problem import Precoded, Problem, SolverOptions, Targets
 from irssim.precoding.reference.solving import Attempts
 from irssim.precoding.slp.half_planes import SymbolProblem
 from irssim.precoding.slp.one_by_one import VectorDesign, one_by_one
 from irssim.precoding.slp.symbol_level import symbol_level
+from irssim.surface.responses import Response
 
 
 def slp_ao(problem: Problem, targets: Targets) -> Precoded:
@@ -30,7 +31,7 @@ def algorithm_1(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
     reflection = np.exp(1j * task.rng.uniform(0, 2 * np.pi, len(channel)))
     gains = [float(np.linalg.norm(reflection @ channel))]
     for _ in range(10_000):
-        reflection = quantise((channel @ (reflection @ channel).conj()).conj(), None)
+        reflection = Response().nearest((channel @ (reflection @ channel).conj()).conj())
         gains.append(float(np.linalg.norm(reflection @ channel)))
         # The relative fall of P = ξ/(gain − ε); while that is infeasible, the gain's rise.
         room = gains[-1] - task.margins[0]
@@ -55,7 +56,7 @@ def relaxation(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
     if values[-1] < (1 - 1e-4) * elements:
         noise = task.rng.standard_normal((options.sdr_randomisations, 2 * elements)).view(complex)
         candidates = np.vstack([candidates, noise * np.sqrt(values.clip(0)) @ vectors.T])
-    candidates = quantise(candidates, None)
+    candidates = Response().nearest(candidates)
     reflection = candidates[np.linalg.norm(candidates @ channel, axis=1).argmax()]
     ceiling = _dual_ceiling(task.cascaded[0], np.abs(problem.constraints[0].dual_value))
     return VectorDesign(_matched(task, reflection), reflection, lower_bound=_power(task, ceiling))

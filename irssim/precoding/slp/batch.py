@@ -7,7 +7,7 @@ import numpy as np
 from irssim.constellation import Constellation
 from irssim.numerics.compiled import entry_point, frozen, kernel
 from irssim.numerics.dense import copy
-from irssim.numerics.rows import load_channel
+from irssim.numerics.rows import load_channel, set_along
 from irssim.numerics.workspaces import kept
 from irssim.precoding.phases.lattice import new_lattice
 from irssim.precoding.problem import Designs
@@ -18,8 +18,9 @@ from irssim.precoding.slp.continuous import (
     new_workspace,
 )
 from irssim.precoding.slp.discrete import Descent, design_discrete, new_descent
-from irssim.precoding.slp.polish import Primal
+from irssim.precoding.slp.polish import Primal, polish, try_phases
 from irssim.precoding.slp.regions import Regions, select_regions, symbol_table
+from irssim.surface.responses import Response
 
 
 class Batch(NamedTuple):
@@ -42,14 +43,18 @@ def new_batch(
     margins: np.ndarray,
     grid_scale: float,
 ) -> Batch:
-    """A batch for the targets σ√γ = `amplitudes` (K,) and the `margins` ε."""
+    """A batch for the targets σ√γ = `amplitudes` (K,) and the `margins` ε.
+
+    The leading axis may be left out.
+    """
+    direct = np.zeros((len(amplitudes), 0)) if direct is None else direct
     return Batch(
-        frozen(cascaded, complex),
-        frozen(np.zeros((1, len(amplitudes), 0)) if direct is None else direct, complex),
+        frozen(cascaded if cascaded.ndim == 4 else cascaded[None], complex),
+        frozen(direct if direct.ndim == 3 else direct[None], complex),
         frozen(symbols, np.int64),
         symbol_table(constellation, grid_scale),
         1.0 / amplitudes,
-        frozen(margins / amplitudes, float),
+        frozen(margins.reshape(-1, len(amplitudes)) / amplitudes, float),
     )
 
 
@@ -63,10 +68,17 @@ def continuous_designs(batch: Batch) -> Designs:
     return designs
 
 
-def round_designs(batch: Batch, designs: Designs, phase_bits: int, rounded: np.ndarray) -> None:
+def round_designs(batch: Batch, designs: Designs, response: Response, rounded: np.ndarray) -> None:
     """Move `designs` onto allowed phases, in place. Those marked `rounded` (T,) start on them."""
-    space = _descent(*_sizes(batch), batch.cascaded.shape[2], phase_bits)
+    space = _descent(*_sizes(batch), batch.cascaded.shape[2], response)
     _finite_resolution(space, batch, designs, frozen(rounded, bool))
+
+
+def follow_curve(batch: Batch, designs: Designs, response: Response) -> None:
+    """Move `designs` from the unit circle onto a response's curve, and polish them there."""
+    space = _workspace(*_sizes(batch))
+    space = space._replace(step=space.step._replace(curve=response.curve))
+    _along_a_response(space, batch, designs, response.angle_toward)
 
 
 def _sizes(batch: Batch) -> tuple[int, int, int]:
@@ -78,8 +90,8 @@ _workspace = kept(new_workspace)
 
 
 @kept
-def _descent(users: int, antennas: int, rows: int, elements: int, phase_bits: int) -> Descent:
-    space, lattice = _workspace(users, antennas, rows), new_lattice(phase_bits, elements)
+def _descent(users: int, antennas: int, rows: int, elements: int, response: Response) -> Descent:
+    space, lattice = _workspace(users, antennas, rows), new_lattice(response, elements)
     return new_descent(space.channel, space.regions, space.program, space.primal, lattice)
 
 
@@ -115,6 +127,36 @@ def _finite_resolution(space: Descent, batch: Batch, designs: Designs, rounded: 
                 phases[1, n] = designs.reflection[t, n].imag
             copy(space.primal.x, designs.x[t])
             _store(designs, t, space.primal, design_discrete(space, rounded[t]))
+
+
+@entry_point
+def _along_a_response(space: Workspace, batch: Batch, designs: Designs, toward: np.ndarray) -> None:
+    """The design on the circle gives the prices, and each element the point furthest its way."""
+    primal, step, program, regions = space.primal, space.step, space.program, space.regions
+    step.velocity[:] = 0.0  # the direct link stays as it is
+    for t in range(len(batch.symbols)):
+        if t < max(len(batch.cascaded), len(batch.direct)):
+            _load(space.channel, space.strengths, batch, t)
+        if not designs.lower_bound[t] < np.inf:
+            continue
+        select_regions(
+            regions, batch.table, batch.symbols[t], batch.margins[t % len(batch.margins)]
+        )
+        primal.phases[0, -1], primal.phases[1, -1] = 1.0, 0.0
+        for n in range(len(step.angles)):
+            inner = designs.reflection[t, n]
+            primal.phases[0, n], primal.phases[1, n] = inner.real, inner.imag
+            turns = np.arctan2(inner.imag, inner.real) * (0.5 / np.pi) + 1.0
+            step.angles[n] = toward[int(turns * len(toward)) % len(toward)]
+        try_phases(primal, program, regions, space.channel, 0.0)
+        copy(step.x, primal.x)
+        copy(step.prices, primal.prices)
+        set_along(primal.phases, step.velocity, step.angles, step.curve)
+        best = try_phases(primal, program, regions, space.channel, np.inf)
+        goal = 1.002 * np.sqrt(designs.lower_bound[t])
+        _store(
+            designs, t, primal, polish(primal, step, program, regions, space.channel, best, goal)
+        )
 
 
 @kernel

@@ -13,7 +13,14 @@ import numpy as np
 from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import copy
 from irssim.numerics.rows import add_energy, combine, combine_users, reflect
-from irssim.precoding.phases.lattice import Lattice, locate, move, pop_best_move, round_phases
+from irssim.precoding.phases.lattice import (
+    Lattice,
+    locate,
+    match_phases,
+    move,
+    pop_best_move,
+    round_phases,
+)
 from irssim.precoding.slp.polish import Primal, try_phases
 from irssim.precoding.slp.program import Program, restart
 from irssim.precoding.slp.regions import (
@@ -84,11 +91,15 @@ def design_discrete(space: Descent, rounded: bool) -> float:
     locate(lattice, primal.phases)
     _rate_rotations(space)
     few = elements < 32  # then roundings differ too much to be ranked, and many are tried
-    starts = 1 if rounded else min(16, 256 // elements) if few else 2 + (elements < 64)
+    uneven = len(lattice.level_toward) > 0
+    starts = 1 if rounded else min(16, 256 // elements) if few else 2 + (elements < 64) + 2 * uneven
     best = np.inf
     for start in range(starts):
-        rotation = (start + 0.5) / starts - 0.5 if few or rounded else _pop_rotation(space.losses)
-        round_phases(primal.phases, lattice, rotation)
+        rotation = (start + 0.5) / starts - 0.5 if few or uneven else _pop_rotation(space.losses)
+        if rounded:
+            match_phases(primal.phases, lattice)
+        else:
+            round_phases(primal.phases, lattice, rotation)
         reflect(primal.effective, space.channel, primal.phases)
         if _descend(space) < best:
             best = min(best, try_phases(primal, space.program, space.regions, space.channel, best))

@@ -1,16 +1,19 @@
 """One symbol vector's constraints as plain half-planes, for methods written in Python."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from irssim.precoding.problem import Problem, allowed_phases
+from irssim.precoding.problem import Problem
+from irssim.precoding.task_fields import OnSurface, read_only, task_fields
 
 TOLERANCE = 1e-6  # by how much, relative to σ√γ, a design may miss a half-plane
 
 
 @dataclass(frozen=True)
-class SymbolProblem:
+class SymbolProblem(OnSurface):
     """One symbol vector to design, with K users, N elements, M antennas and J half-planes.
 
     With g = reflection @ cascaded + direct, half-plane j asks of user k = users[j] that
@@ -32,11 +35,15 @@ class SymbolProblem:
     offsets: np.ndarray  # (J,) ξ
     allowed_phases: np.ndarray | None  # (2^B,) complex; None for continuous phases
     rng: np.random.Generator  # seeded by the run and the block
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # the scenario's [parameters]
+    _problem: Any = field(default=None, repr=False)
+    _sides: np.ndarray | float = field(default=1.0, repr=False)
 
     def slack(self, x: np.ndarray, reflection: np.ndarray) -> np.ndarray:
         """By how much (J,) each half-plane is met, relative to σ√γ. Negative means missed."""
         received = (reflection @ self.cascaded + self.direct) @ x
-        worst = self.margins * np.linalg.norm(self.error_shape @ x)
+        margins = self._sides * self.margins_of(reflection) if self._problem else self.margins
+        worst = margins * np.linalg.norm(self.error_shape @ x)
         excess = (
             (self.normals.conj() * received[self.users]).real - worst[self.users] - self.offsets
         )
@@ -52,33 +59,22 @@ def symbol_problem(
 ) -> SymbolProblem:
     """The half-planes of `symbols` (K,), for targets σ√γ = `amplitudes`. Arrays are read-only."""
     constellation = problem.constellation
-    users, _, antennas = problem.cascaded.shape
     lower, upper = constellation.constructive_bounds(grid_scale)
     normals = np.hstack([constellation.normals[symbols], -constellation.normals[symbols]])
     offsets = np.hstack([lower[symbols], -upper[symbols]]) * amplitudes[:, None]
     exists = np.isfinite(offsets)
-    arrays = {
-        "cascaded": problem.cascaded,
-        "direct": np.zeros((users, antennas), complex)
-        if problem.direct is None
-        else problem.direct,
-        "symbols": constellation.points[symbols],
-        "snr": amplitudes**2 / problem.noise_power,
-        "noise_power": problem.noise_power,
-        "error_radius": problem.radius,
-        "direct_error_radius": problem.direct_radius,
-        "margins": problem.margins,
-        "error_shape": np.eye(antennas) if problem.error_shape is None else problem.error_shape,
-        "users": np.nonzero(exists)[0],
-        "normals": normals[exists],
-        "offsets": offsets[exists],
-    }
-    levels = None if problem.phase_bits is None else _read_only(allowed_phases(problem.phase_bits))
-    shared = {name: _read_only(array) for name, array in arrays.items()}
-    return SymbolProblem(**shared, allowed_phases=levels, rng=rng)
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    view = array.view()
-    view.flags.writeable = False
-    return view
+    fields, sides = (
+        task_fields(problem, amplitudes**2 / problem.noise_power),
+        problem.sides_of(symbols),
+    )
+    fields |= read_only(
+        symbols=constellation.points[symbols],
+        users=np.nonzero(exists)[0],
+        normals=normals[exists],
+        offsets=offsets[exists],
+        **{
+            name: fields[name] * sides
+            for name in ("margins", "error_radius", "direct_error_radius")
+        },
+    )
+    return SymbolProblem(**fields, rng=rng, _sides=sides)

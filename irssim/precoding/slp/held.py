@@ -7,7 +7,7 @@ import numpy as np
 from irssim.constellation import Constellation
 from irssim.numerics.compiled import entry_point, frozen
 from irssim.numerics.dense import copy, scaled
-from irssim.precoding.phases.search import PhaseSearch, cost_of, search_phases
+from irssim.precoding.phases.search import cost_of
 from irssim.precoding.problem import Designs
 from irssim.precoding.slp.program import Program, new_program, restart
 from irssim.precoding.slp.regions import (
@@ -66,18 +66,12 @@ def new_held_vectors(
 
 def held_designs(block: HeldVectors, effective: np.ndarray, reflection: np.ndarray) -> Designs:
     """The least x for each vector, for effective channels (1 or T, K, M) over σ√γ."""
-    designs = Designs.empty(len(block.symbols), len(reflection), len(block.x))
+    designs = Designs.empty(len(block.symbols), reflection.shape[-1], len(block.x))
     _precoding_at_given_phases(block, frozen(effective, complex), designs.x, designs.power)
     designs.reflection[:] = reflection
     # The programme is convex and solved exactly. This bounds the designs at these phases alone.
     designs.lower_bound[:] = np.nan_to_num(designs.power, posinf=0.0) * (1 - 200 * FEASIBILITY)
     return designs
-
-
-def held_phases(block: HeldVectors, surface: PhaseSearch, starts: np.ndarray) -> np.ndarray:
-    """The reflection (N,) of least mean power over the block, from angles `starts`."""
-    block.sides[:] = 0.0
-    return search_phases(block, surface, starts)
 
 
 @entry_point
@@ -100,7 +94,9 @@ def _log_mean_power(block: HeldVectors, effective: np.ndarray, slope: np.ndarray
     program, regions, total = block.program, block.regions, 0.0
     slope[:] = 0.0
     for t in range(len(block.symbols)):
-        select_regions(regions, block.table, block.symbols[t], block.margins[0])
+        select_regions(
+            regions, block.table, block.symbols[t], block.margins[t % len(block.margins)]
+        )
         program.multipliers[:] = 0.0
         copy(program.side, block.sides[t])
         amplitude = least_amplitude(program, regions, effective)

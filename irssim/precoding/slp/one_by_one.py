@@ -1,14 +1,15 @@
 """Running a method that designs one symbol vector at a time, beside the certified bound."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from irssim.precoding.problem import Designs, Problem, SolverOptions
+from irssim.precoding.reduction import to_disc
 from irssim.precoding.slp.grid_scale import Solver
 from irssim.precoding.slp.half_planes import SymbolProblem, symbol_problem
-from irssim.precoding.slp.schemes import per_symbol
+from irssim.precoding.slp.solvers import relaxation
 from irssim.precoding.slp.symbol_level import Job, Method
 
 
@@ -26,11 +27,14 @@ class VectorDesign:
 Algorithm = Callable[[SymbolProblem, SolverOptions], VectorDesign]
 
 
-def one_by_one(algorithm: Algorithm, skip_infeasible: bool = True) -> Method:
-    """A method that calls `algorithm` for each vector, unless it is proved to have no design."""
+def one_by_one(algorithm: Algorithm, reduced: bool = True) -> Method:
+    """A method that calls `algorithm` for each vector.
+
+    A built-in one gets a `reduced` problem, and is spared the vectors that provably have no design.
+    """
 
     def method(problem: Problem, job: Job) -> Solver:
-        certified = per_symbol(replace(problem, phase_bits=None), job)  # the bound is the same
+        certified = relaxation(problem if reduced else to_disc(problem), job)
         block_key = problem.random().integers(2**63)
 
         def solve(chosen: np.ndarray, grid_scale: float) -> Designs:
@@ -38,7 +42,7 @@ def one_by_one(algorithm: Algorithm, skip_infeasible: bool = True) -> Method:
             designs.lower_bound[:] = certified(chosen, grid_scale).lower_bound
             for t, vector in enumerate(problem.symbols[chosen]):
                 outcome = VectorDesign()
-                if designs.lower_bound[t] < np.inf or not skip_infeasible:
+                if designs.lower_bound[t] < np.inf or not reduced:
                     rng = np.random.default_rng([block_key, *vector])
                     task = symbol_problem(problem, vector, job.amplitudes, grid_scale, rng)
                     outcome = algorithm(task, problem.options)

@@ -12,7 +12,7 @@ import numpy as np
 
 from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import copy, correlation, energy
-from irssim.numerics.rows import combine, copy_row, moments, normalise, reflect
+from irssim.numerics.rows import combine, copy_row, moments, normalise, reflect, set_along
 from irssim.precoding.slp.program import Program, restart
 from irssim.precoding.slp.regions import (
     Regions,
@@ -48,6 +48,9 @@ class Linearisation(NamedTuple):
     turns: np.ndarray  # (N,): the last dφ
     x: np.ndarray
     prices: np.ndarray
+    velocity: np.ndarray  # (2, N): the derivative of each reflection in its angle
+    curve: np.ndarray  # the samples of a response that is not the unit circle; else none
+    angles: np.ndarray  # along that curve, of all elements but the direct link
 
 
 def new_primal(users: int, antennas: int, rows: int) -> Primal:
@@ -72,6 +75,9 @@ def new_linearisation(users: int, antennas: int, rows: int) -> Linearisation:
         np.zeros(rows),
         np.zeros(antennas, complex),
         np.zeros(users, complex),
+        np.zeros((2, rows)),
+        np.zeros(0, complex),
+        np.zeros(rows - 1),
     )
 
 
@@ -134,16 +140,18 @@ def polish(
 def _linearise(
     step: Linearisation, phases: np.ndarray, channel: np.ndarray, damping: float
 ) -> None:
-    """The tangents j·p_n·(cascaded_k x)_n, and w_n = |(Ax)_n| + damping · its size in phase."""
+    """The tangents p_n′·(cascaded_k x)_n, and w_n = |(Ax)_n| + damping · its size in phase."""
     typical = step.typical
-    typical[:] = 1e-200
+    typical[:], velocity = 1e-200, step.velocity
+    for n in range(0 if len(step.curve) else len(typical)):
+        velocity[0, n], velocity[1, n] = -phases[1, n], phases[0, n]
     for k in range(len(channel)):
         tangent, price = step.tangents[k], energy(step.prices[k])
         combine(tangent, channel[k], step.x)
         for n in range(len(typical)):
             re, im = tangent[0, n], tangent[1, n]
-            tangent[0, n] = -(phases[0, n] * im + phases[1, n] * re)
-            tangent[1, n] = phases[0, n] * re - phases[1, n] * im
+            tangent[0, n] = velocity[0, n] * re - velocity[1, n] * im
+            tangent[1, n] = velocity[0, n] * im + velocity[1, n] * re
             typical[n] += price * (re * re + im * im)
     combine(step.pull, step.tangents, step.prices)
     for n in range(len(typical)):
@@ -174,5 +182,10 @@ def _turn(step: Linearisation, phases: np.ndarray) -> tuple[float, float]:
         step.turns[n] = turn
         re, im = phases[0, n], phases[1, n]
         phases[0, n], phases[1, n] = re - turn * im, im + turn * re
-    normalise(phases)
+    if len(step.curve):
+        for n in range(len(step.angles)):
+            step.angles[n] += step.turns[n] / np.sqrt(1.0 + step.turns[n] ** 2)
+        set_along(phases, step.velocity, step.angles, step.curve)
+    else:
+        normalise(phases)
     return effort, agreement

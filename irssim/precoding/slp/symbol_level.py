@@ -33,9 +33,12 @@ def solve_block(problem: Problem, job: Job, solve: Solver) -> tuple[Designs, flo
 
 
 def symbol_level(
-    method: Method, problem: Problem, targets: Targets, certified: bool = True
+    method: Method, problem: Problem, targets: Targets, held: bool = False
 ) -> Precoded:
-    """Design once, for the targets' profile. Scaling every √γ by one factor scales x by it."""
+    """Design once, for the targets' profile. Scaling every √γ by one factor scales x by it.
+
+    Phases that are `held` have no lower bound.
+    """
     started, job = work_clock(), Job(np.sqrt(problem.noise_power * targets.profile))
     designs, grid_scale = solve_block(problem, job, method(problem, job))
     return Precoded(
@@ -46,6 +49,7 @@ def symbol_level(
         level=1.0,
         seconds=work_clock() - started,
         grid_scale=grid_scale,
-        lower_bound=designs.lower_bound[None] if certified else None,
+        lower_bound=None if held else designs.lower_bound[None],
         solver_failures=job.failures,
+        settings=1 if held else None,
     )

@@ -1,65 +1,14 @@
-"""What the base station knows of a channel: an estimate, and radii that bound its error."""
+"""Estimating the channel from pilots."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
+from irssim.channel.knowledge import Knowledge, Stream
 from irssim.channel.model import Channel, complex_normal, user_norms
-
-Stream = Callable[[], np.random.Generator]
-"""Opens the block's stream for errors. That takes time, so a model without errors leaves it."""
-
-
-class Knowledge(NamedTuple):
-    """The true channel, its estimate, and a bound on each user's error."""
-
-    truth: Channel
-    estimate: Channel
-    radius: np.ndarray  # (K,), on ‖Δ_k‖_F
-    direct_radius: np.ndarray  # (K,)
-    outside: int | None = None  # the users whose error exceeds a radius, if any can
-
-
-class ErrorModel(Protocol):
-    """How the estimate differs from the channel."""
-
-    def estimate(self, channel: Channel, stream: Stream) -> Knowledge:
-        """What is true and what is known, given the channel that was drawn."""
-
-
-@dataclass(frozen=True)
-class BoundedError:
-    """Errors Δ = E·R with ‖E‖_F within a radius; R is `shape`, or the identity."""
-
-    delta: np.ndarray  # (K,)
-    direct_delta: np.ndarray  # (K,)
-    relative: bool
-    shape: np.ndarray | None
-    drawn: bool  # uniformly; otherwise the estimate is the given channel, and the error comes later
-
-    def estimate(self, channel: Channel, stream: Stream) -> Knowledge:
-        """`channel` is the truth."""
-        rng = stream() if self.drawn and (self.delta.any() or self.direct_delta.any()) else None
-        cascaded, radius = self._perturb(channel.cascaded, self.delta, rng)
-        if channel.direct is None:
-            return Knowledge(channel, Channel(cascaded), radius, 0 * radius)
-        direct, direct_radius = self._perturb(channel.direct, self.direct_delta, rng)
-        return Knowledge(channel, Channel(cascaded, direct), radius, direct_radius)
-
-    def _perturb(
-        self, truth: np.ndarray, delta: np.ndarray, rng: np.random.Generator | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        radius = delta * user_norms(truth) if self.relative else delta
-        if rng is None or not truth.size:
-            return truth, radius * bool(truth.size)
-        error = complex_normal(rng, *truth.shape)
-        lengths = radius * rng.random(len(truth)) ** (1 / (2 * truth[0].size))
-        error = (error.T * (lengths / user_norms(error))).T
-        return truth - (error if self.shape is None else error @ self.shape), radius
+from irssim.channel.shrinkage import shrink
 
 
 @dataclass(frozen=True)
@@ -73,6 +22,7 @@ class Pilots:
 
     variance: float
     confidence: float
+    shrunk: bool = False  # for a margin that needs an error independent of the estimate
 
     def estimate(self, channel: Channel, stream: Stream) -> Knowledge:
         """The estimate of `channel`. Each radius holds its error with probability `confidence`."""
@@ -90,12 +40,17 @@ class Pilots:
             radius = deviation * quantile**0.5
             direct_radius = deviation * gammaincinv(antennas, self.confidence) ** 0.5
             outside = user_norms(direct_error) > direct_radius
+        estimate, deviations = Channel(channel.cascaded + error, direct), None
+        if self.shrunk:
+            estimate, spread = shrink(estimate, self.variance)
+            deviations = spread, np.full(users, deviation * (direct is not None))
         return Knowledge(
             channel,
-            Channel(channel.cascaded + error, direct),
+            estimate,
             np.full(users, radius),
             np.full(users, direct_radius),
-            int((outside | (user_norms(error) > radius)).sum()),
+            deviations,
+            outside=int((outside | (user_norms(error) > radius)).sum()),
         )
 
 

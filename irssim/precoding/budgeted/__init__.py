@@ -1,0 +1,1 @@
+"""Schemes that spend a budget on an objective of their own, and trust the estimate."""

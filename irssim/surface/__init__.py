@@ -1,0 +1,1 @@
+"""What an element can reflect, and how often it may switch."""

@@ -1,0 +1,74 @@
+"""A whole surface: its elements, their losses and errors, and its limits on switching."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from irssim.surface.responses import Response
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surface:
+    """A reflection (..., N) is the coefficient that is really applied, but for phase errors."""
+
+    response: Response = Response()  # noqa: RUF009
+    loss: float = 1.0  # the factor on every amplitude
+    phase_noise: float = 0.0  # radians
+    group: int = 1  # consecutive elements that share a setting
+    assume_ideal: bool = False
+    hold: int = 1  # symbols
+    stored: int | None = None  # settings
+
+    @cached_property
+    def as_known(self) -> "Surface":
+        """What a precoder takes the surface to be."""
+        if not self.assume_ideal:
+            return self
+        ideal = self.response.idealised
+        return replace(self, response=ideal, loss=1.0, phase_noise=0.0, assume_ideal=False)
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether every element is ideal, lossless and set on its own."""
+        return self.response.is_ideal and self.loss == 1 and self.group == 1
+
+    @property
+    def limits_switching(self) -> bool:
+        """Whether a per-symbol scheme cannot have its way."""
+        return self.hold > 1 or self.stored is not None
+
+    @property
+    def mean_gain(self) -> float:
+        """E exp(j·phase error) = exp(−σ²/2)."""
+        return math.exp(-(self.phase_noise**2) / 2)
+
+    def setting_bits(self, elements: int) -> int | None:
+        """The bits that describe one setting of the whole surface; None for continuous phases."""
+        states = len(self.response.states)
+        return elements // self.group * (states - 1).bit_length() if states else None
+
+    def realise(self, wanted: np.ndarray) -> np.ndarray:
+        """The reflection that reaches furthest in the direction of `wanted` (..., N)."""
+        groups = np.reshape(wanted, (*np.shape(wanted)[:-1], -1, self.group)).sum(axis=-1)
+        return self.loss * self.response.strongest(groups).repeat(self.group, axis=-1)
+
+    def departure(self, reflection: np.ndarray) -> np.ndarray:
+        """How far each entry is from a reflection that the surface can apply."""
+        allowed = self.response.nearest(reflection[..., :: self.group] / self.loss)
+        return np.asarray(np.abs(reflection - self.loss * allowed.repeat(self.group, axis=-1)))
+
+    def built(self, designed: np.ndarray) -> np.ndarray:
+        """What the elements make of a reflection that was designed for `as_known`."""
+        return self.loss * self.response.nearest(designed) if self.assume_ideal else designed
+
+    def applied(
+        self, designed: np.ndarray, stream: Callable[[], np.random.Generator]
+    ) -> np.ndarray:
+        """The same with each element's phase error, which lasts for the block."""
+        if not self.phase_noise:
+            return self.built(designed)
+        errors = self.phase_noise * stream().standard_normal(designed.shape[-1])
+        return np.asarray(self.built(designed) * np.exp(1j * errors))

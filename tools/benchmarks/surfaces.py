@@ -1,0 +1,43 @@
+"""What real elements and limited switching cost, in power and in time."""
+
+from functools import partial
+
+import numpy as np
+
+import irssim
+from benchmarks.common import Table, batch, race, run_keys
+from irssim.units import to_db
+
+MEASURED = {"response": "measured", "states": [[-5.11, -170.1], [-1.82, 9.4]]}
+
+
+def elements() -> Table:
+    """`irssim.design` with a new channel per vector, certificate included."""
+    cases = {
+        "ideal": {},
+        "practical": {"surface": {"response": "practical"}},
+        "practical, 2 bits": {"surface": {"response": "practical"}, "phase_bits": 2},
+        "two measured states": {"surface": MEASURED},
+    }
+    jobs = {name: partial(irssim.design, *batch(3000), **keys) for name, keys in cases.items()}
+    seconds, ideal = race(jobs, 3), jobs["ideal"]().power
+    table = [["elements", "power over ideal (dB)", "gap (dB)", "time over ideal"]]
+    for name, job in jobs.items():
+        made = job()
+        spread = np.std(made.power / made.power.mean() - ideal / ideal.mean())
+        half = 10 / np.log(10) * 1.96 * spread / len(ideal) ** 0.5
+        extra = f"{to_db(made.power.mean() / ideal.mean()):.2f} ± {half:.2f}"
+        gap = to_db(made.power.mean() / made.lower_bound.mean())
+        table.append([name, extra, f"{gap:.3f}", f"{seconds[name] / seconds['ideal']:.1f}"])
+    return table
+
+
+def switching() -> Table:
+    """The mean power over that of `slp` on 200 blocks, and a block's design time."""
+    free = run_keys(["slp"], blocks=200).rows()[0]["mean_power_dbm"]
+    table = [["", *map(str, (2, 4, 8, 16))]]
+    for key in ("hold_symbols", "stored_settings"):
+        runs = [run_keys(["slp"], blocks=200, **{key: count}) for count in (2, 4, 8, 16)]
+        table.append([f"{key}, dB", *(f"{r.rows()[0]['mean_power_dbm'] - free:.2f}" for r in runs)])
+        table.append(["ms", *(f"{r.tallies['design_seconds'][0] / 0.2:.1f}" for r in runs)])
+    return table
