@@ -12,16 +12,22 @@ from irssim.errors import InputError, RunError, ScenarioWarning
 from irssim.version import __version__
 
 if TYPE_CHECKING:
+    from irssim.api.beamforming import beamform
     from irssim.api.designing import Design, design
     from irssim.api.drawing import channels
+    from irssim.api.results import Results, load
     from irssim.api.running import run
+    from irssim.channel.custom import ChannelProblem, register_channel
+    from irssim.precoding.custom.per_batch import BatchProblem
+    from irssim.precoding.custom.per_block import BlockProblem
     from irssim.precoding.registry import register_scheme
     from irssim.precoding.slp.half_planes import SymbolProblem
-    from irssim.results.results import Results
-    from irssim.results.storage import load
     from irssim.scenario.schema import Scenario
 
 __all__ = [
+    "BatchProblem",
+    "BlockProblem",
+    "ChannelProblem",
     "Design",
     "InputError",
     "Results",
@@ -30,22 +36,29 @@ __all__ = [
     "ScenarioWarning",
     "SymbolProblem",
     "__version__",
+    "beamform",
     "channels",
     "constellation",
     "design",
     "load",
+    "register_channel",
     "register_scheme",
     "run",
 ]
 
 _HOMES = {
+    "BatchProblem": "precoding.custom.per_batch",
+    "BlockProblem": "precoding.custom.per_block",
+    "ChannelProblem": "channel.custom",
     "Design": "api.designing",
-    "Results": "results.results",
+    "Results": "api.results",
     "Scenario": "scenario.schema",
     "SymbolProblem": "precoding.slp.half_planes",
+    "beamform": "api.beamforming",
     "channels": "api.drawing",
     "design": "api.designing",
-    "load": "results.storage",
+    "load": "api.results",
+    "register_channel": "channel.custom",
     "register_scheme": "precoding.registry",
     "run": "api.running",
 }

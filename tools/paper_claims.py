@@ -10,32 +10,32 @@ import numpy as np
 
 from irssim.results.comparison import compare, jackknife
 from irssim.results.crossing import replicates
-from irssim.results.results import Results
+from irssim.results.results import Tallied
 
 INF = math.inf
 
 
-def _tally(run: Results, scheme: str | None, setting: dict[str, Any]) -> np.ndarray:
+def _tally(run: Tallied, scheme: str | None, setting: dict[str, Any]) -> np.ndarray:
     return run.tally_of(scheme or run.schemes[0], run.settings | setting)
 
 
-def power(run: Results, scheme: str | None = None, **setting: Any) -> np.ndarray:
+def power(run: Tallied, scheme: str | None = None, **setting: Any) -> np.ndarray:
     """The mean power at one point, in dBm."""
     return 10 * np.log10(replicates(_tally(run, scheme, setting), "power", "vectors_sent")) + 30
 
 
-def ser_db(run: Results, **setting: Any) -> np.ndarray:
+def ser_db(run: Tallied, **setting: Any) -> np.ndarray:
     """10·log10 of the SER at one point."""
     return 10 * np.log10(replicates(_tally(run, None, setting), "errors", "symbols"))
 
 
-def target_for_ser(run: Results, bits: float) -> np.ndarray:
+def target_for_ser(run: Tallied, bits: float) -> np.ndarray:
     """The γ that gives SER 1e-3. Power is γ plus a constant, which γ = 0 dB shows."""
     entry = next(e for e in compare([run], 1e-3, None) if e.setting == {"phase_bits": bits})
     return np.asarray(entry.crossing.powers - power(run, phase_bits=bits, snr_db=0))
 
 
-def measure_claims(runs: dict[str, list[Results]]) -> list[list[str]]:
+def measure_claims(runs: dict[str, list[Tallied]]) -> list[list[str]]:
     """A table of every measured quantity."""
     fig3, fig5, fig7, fig8a, fig8b, fig9b = (
         runs[name][0] for name in ("fig3", "fig5", "fig7", "fig8a", "fig8b", "fig9b")

@@ -21,7 +21,7 @@ from irssim.report.received import draw_received
 from irssim.report.snapshots import snapshots
 from irssim.report.style import save_figure
 from irssim.report.tables import layout
-from irssim.results.results import Results
+from irssim.results.results import Tallied
 
 ROOT = Path(__file__).resolve().parents[1]
 OUTPUTS = ROOT / "outputs"
@@ -38,7 +38,7 @@ ALGORITHM_2: dict[str, tuple[dict[str, list[Any]], int]] = {
 }
 
 
-def simulate(figure: str) -> list[Results]:
+def simulate(figure: str) -> list[Tallied]:
     """The figure's results, and Algorithm 2's if it has a share."""
     path = ROOT / "scenarios" / f"{figure}.toml"
     runs = [irssim.run(path, OUTPUTS / f"{figure}.h5")]
@@ -52,14 +52,14 @@ def simulate(figure: str) -> list[Results]:
     return runs
 
 
-def chart(runs: list[Results], x: str, y: str, only: str = "") -> Chart:
+def chart(runs: list[Tallied], x: str, y: str, only: str = "") -> Chart:
     """The curves whose label has the part `only`, which is then left out of it."""
     whole = make_chart(runs, [""] * len(runs), x, y)
     kept = [curve for curve in whole.curves if only in curve.label]
     return replace(whole, curves=[replace(c, label=c.label.replace(only, "")) for c in kept])
 
 
-def with_lower_bound(runs: list[Results]) -> Chart:
+def with_lower_bound(runs: list[Tallied]) -> Chart:
     """Fig. 3(a): the powers, and the relaxation's bound."""
     powers, gaps = chart(runs, "elements", POWER), chart(runs, "elements", "gap_db")
     sdr, unknown = powers.curves[0], np.full(len(powers.curves[0].x), np.nan)

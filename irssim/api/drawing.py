@@ -6,7 +6,6 @@ import numpy as np
 
 from irssim.api.design_arguments import checked
 from irssim.errors import InputError
-from irssim.link.setup import build_setup
 from irssim.link.streams import Purpose, block_streams
 from irssim.scenario import values
 from irssim.scenario.reading import ScenarioLike
@@ -37,7 +36,7 @@ def channels(scenario: ScenarioLike, blocks: int = 100) -> DrawnChannels:
     numbers = range(checked("blocks", values.whole(1, 10**9), blocks))
     if len(numbers) > (plan.draws or len(numbers)):
         raise InputError(f"blocks = {blocks}, but the saved channels have {plan.draws} draws")
-    model = build_setup(point).channel_model
+    model = plan.setup(point).channel_model
     drawn = plan.channels(point, numbers) or [
         model.draw(streams(Purpose.CHANNEL)) for streams in block_streams(point.seed, numbers)
     ]

@@ -6,23 +6,22 @@ import sys
 import warnings
 from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
+from irssim.api.results import Results
 from irssim.errors import InputError, ScenarioWarning
 from irssim.results.combining import extend
 from irssim.results.files import back_up
 from irssim.results.findings import findings
 from irssim.results.locking import exclusive
-from irssim.results.results import Results
+from irssim.results.results import Tallied
 from irssim.results.storage import load, save
 from irssim.scenario.reading import ScenarioLike
 from irssim.simulation.advice import advise, fewest_blocks, long_jobs
+from irssim.simulation.executors import check_workers
 from irssim.simulation.loop import Simulation
 from irssim.simulation.plan import Plan, make_plan
 from irssim.simulation.trial import may_take_hours, run_trial
-
-MAX_WORKERS = 1024
 
 
 def run(
@@ -33,6 +32,7 @@ def run(
     scheduler: str | None = None,
     fresh: bool = False,
     progress: bool = True,
+    channels: Any = None,
 ) -> Results:
     """Simulate a scenario, or continue the result that `output` already holds.
 
@@ -44,6 +44,7 @@ def run(
         scheduler: the address of a Dask scheduler, in place of local workers.
         fresh: start again, and keep an existing file as a backup.
         progress: show a bar on standard error.
+        channels: arrays in place of drawn channels, as a dict or as `irssim.channels` gives them.
 
     Raises:
         InputError: for bad input.
@@ -58,12 +59,12 @@ def run(
     >>> round(high - low, 6)
     10.0
     """
-    plan = make_plan(scenario)
+    plan = make_plan(scenario, channels=channels)
     path = default_output(plan) if output is None else Path(output)
     results = run_plan(plan, path, workers, scheduler, fresh, progress)
     for message in findings(results):
         warnings.warn(message, ScenarioWarning, stacklevel=2)
-    return results
+    return Results(**vars(results))
 
 
 def default_output(plan: Plan) -> Path | None:
@@ -78,12 +79,9 @@ def run_plan(
     scheduler: str | None = None,
     fresh: bool = False,
     progress: bool = True,
-) -> Results:
+) -> Tallied:
     """`run`, for a scenario that has been checked."""
-    if workers is not None and not (
-        isinstance(workers, int | np.integer) and 1 <= workers <= MAX_WORKERS
-    ):
-        raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS}, not {workers!r}")
+    check_workers(workers)
     if workers and scheduler:
         raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")
     for message in advise(plan):
@@ -109,7 +107,7 @@ def run_plan(
     return results
 
 
-def _resume(path: Path, empty: Results, progress: bool) -> Results:
+def _resume(path: Path, empty: Tallied, progress: bool) -> Tallied:
     stored = load(path)
     if not stored.tallies["blocks"].any():  # a run that failed at once leaves nothing to protect
         return empty

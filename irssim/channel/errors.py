@@ -21,7 +21,10 @@ class _SizedError:
 
     def _links(self, channel: Channel) -> list[tuple[np.ndarray, np.ndarray]]:
         """The links that have errors, each with its users' sizes."""
-        links = (channel.irs_user if self.on_hop else channel.cascaded, channel.direct)
+        links = (
+            channel.irs_user if self.on_hop and channel.cascaded.size else channel.cascaded,
+            channel.direct,
+        )
         return [
             (link, delta * (user_norms(link) if self.relative else bool(link.size)))
             for link, delta in zip(links, (self.delta, self.direct_delta), strict=True)
@@ -30,7 +33,7 @@ class _SizedError:
 
     def _moved(self, channel: Channel, links: list[np.ndarray]) -> Channel:
         direct = links[1] if len(links) > 1 else None
-        if self.on_hop and channel.bs_irs is not None:
+        if self.on_hop and channel.bs_irs is not None and channel.cascaded.size:
             return compose(channel.bs_irs, links[0], direct)
         return Channel(links[0], direct)
 

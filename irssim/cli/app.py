@@ -28,6 +28,14 @@ class Format(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
+    scenario = "scenario"
+
+
+class ComparisonFormat(StrEnum):
+    """What `compare` can print."""
+
+    table = "table"
+    json = "json"
 
 
 def _output(metavar: str, text: str) -> Any:
@@ -43,7 +51,7 @@ Overrides = Annotated[
 ]
 Plugins = Annotated[
     list[Path] | None,
-    typer.Option("--plugin", metavar="FILE.py", help="Run a file that registers your schemes."),
+    typer.Option("--plugin", metavar="FILE.py", help="Run a file that registers your own code."),
 ]
 XKey = Annotated[str | None, typer.Option("--x", metavar="KEY", help="A key, or mean_power_dbm.")]
 YColumn = Annotated[
@@ -99,6 +107,22 @@ def check(
 
 
 @app.command()
+def dataset(
+    scenario: ScenarioFile,
+    output: Annotated[Path, _output("DATA.h5", "A new file.")],
+    blocks: Annotated[int, typer.Option(metavar="N", help="How many channel draws.")],
+    scheme: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the first.")] = None,
+    overrides: Overrides = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Default: one per core.")] = None,
+    plugins: Plugins = None,
+) -> None:
+    """Write channels, their estimates and a scheme's designs, as training data."""
+    from irssim.cli import scenarios
+
+    scenarios.dataset(scenario, output, blocks, scheme, overrides or [], workers, plugins or [])
+
+
+@app.command()
 def init(
     example: Annotated[str, typer.Argument(help="Such as paper or blp-vs-slp.")] = "scenario",
 ) -> None:
@@ -141,11 +165,12 @@ def compare(
         bool,
         typer.Option("--sent-only", help="Leave outage out, in place of counting it as guessed."),
     ] = False,
+    form: Annotated[ComparisonFormat, typer.Option("--format")] = ComparisonFormat.table,
 ) -> None:
     """The power that each scheme needs for a target SER, and an HTML report."""
     from irssim.cli import results
 
-    results.compare(files, ser, baseline, output, sent_only)
+    results.compare(files, ser, baseline, output, sent_only, form.value == "json")
 
 
 @app.command()

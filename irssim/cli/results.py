@@ -1,14 +1,16 @@
 """The commands that read results: `show`, `plot`, `compare`, `export` and `merge`."""
 
+import json
 import sys
 from pathlib import Path
 
 from irssim.errors import InputError
-from irssim.report.charts import POWER, make_chart
+from irssim.report import figures
+from irssim.report.charts import POWER
 from irssim.report.labels import source_names
-from irssim.report.pgfplots import to_pgfplots
 from irssim.report.tables import (
     caveats,
+    comparison_rows,
     comparison_table,
     comparison_title,
     layout,
@@ -18,13 +20,19 @@ from irssim.report.tables import (
 from irssim.results import combining, comparison, exports
 from irssim.results.files import write_whole
 from irssim.results.locking import exclusive
-from irssim.results.results import Results
+from irssim.results.recipe import scenario_text
+from irssim.results.results import Tallied
 from irssim.results.storage import load, save
 
 
 def show(path: Path, form: str) -> None:
-    """Print a table, CSV or JSON."""
-    writers = {"table": results_text, "csv": exports.to_csv, "json": exports.to_json}
+    """Print a table, CSV, JSON or the scenario."""
+    writers = {
+        "table": results_text,
+        "csv": exports.to_csv,
+        "json": exports.to_json,
+        "scenario": scenario_text,
+    }
     print(writers[form](load(path)).rstrip("\n"))
 
 
@@ -35,14 +43,14 @@ def plot(paths: list[Path], output: Path | None, x: str | None, y: str) -> None:
     print(f"Wrote {output}", file=sys.stderr)
 
 
-def default_figures(results: Results, path: Path) -> list[Path]:
+def default_figures(results: Tallied, path: Path) -> list[Path]:
     """Write the SER and power figures beside the result `path`."""
-    figures: dict[str, tuple[str | None, str]] = {"ser": (None, "ser"), "power": (None, POWER)}
+    kinds: dict[str, tuple[str | None, str]] = {"ser": (None, "ser"), "power": (None, POWER)}
     if len(results.schemes) > 1:  # first, since at equal γ the schemes are not comparable
-        figures = {"ser-power": (POWER, "ser")} | figures
-    for name, (x, y) in figures.items():
+        kinds = {"ser-power": (POWER, "ser")} | kinds
+    for name, (x, y) in kinds.items():
         _draw([results], [""], x, y, _beside(path, f"{name}.png"))
-    return [_beside(path, f"{name}.png") for name in figures]
+    return [_beside(path, f"{name}.png") for name in kinds]
 
 
 def compare(
@@ -51,6 +59,7 @@ def compare(
     baseline: str | None,
     output: Path | None,
     sent_only: bool = False,
+    as_json: bool = False,
 ) -> None:
     """Print the comparison, and write its page."""
     from irssim.report.page import comparison_page, mismatches
@@ -62,29 +71,17 @@ def compare(
     entries = comparison.compare(runs, ser, baseline, sent_only)
     if keys := mismatches(runs):
         print(f"warning: these results differ in {', '.join(keys)}", file=sys.stderr)
-    print(comparison_title(ser, sent_only))
     tables = (comparison_table(entries, names), parts_table(entries, names))
     texts = [*(layout(table) for table in tables if table), "\n".join(caveats(runs, names))]
-    print("\n\n".join(filter(None, texts)), flush=True)
+    text = f"{comparison_title(ser, sent_only)}\n" + "\n\n".join(filter(None, texts))
+    print(json.dumps(comparison_rows(entries, names), indent=2) if as_json else text, flush=True)
     write_whole(output, comparison_page(runs, names, entries, ser, sent_only).encode())
     print(f"Wrote {output}", file=sys.stderr)
 
 
 def export(path: Path, output: Path, x: str | None, y: str) -> None:
     """Write the format that the output's name asks for."""
-    results = load(path)
-    match output.suffix.lower():
-        case ".csv":
-            data = exports.to_csv(results).encode()
-        case ".json":
-            data = exports.to_json(results).encode()
-        case ".mat":
-            data = exports.to_mat(results)
-        case ".tex":
-            data = to_pgfplots(make_chart([results], [""], x, y)).encode()
-        case _:
-            raise InputError(f"{output}: the name must end in .csv, .json, .mat or .tex")
-    write_whole(output, data)
+    figures.export(load(path), output, x, y)
     print(f"Wrote {output}", file=sys.stderr)
 
 
@@ -99,7 +96,7 @@ def merge(paths: list[Path], output: Path) -> None:
     print(f"Wrote {output}", file=sys.stderr)
 
 
-def _load_all(paths: list[Path]) -> tuple[list[Results], list[str]]:
+def _load_all(paths: list[Path]) -> tuple[list[Tallied], list[str]]:
     runs = [load(path) for path in paths]
     return runs, source_names(runs, [path.stem for path in paths])
 
@@ -108,13 +105,7 @@ def _beside(result: Path, ending: str) -> Path:
     return result.parent / f"{result.stem}-{ending}"
 
 
-def _draw(runs: list[Results], names: list[str], x: str | None, y: str, output: Path) -> None:
-    from irssim.report.curves import draw_chart
-    from irssim.report.received import draw_received
-    from irssim.report.snapshots import snapshots
+def _draw(runs: list[Tallied], names: list[str], x: str | None, y: str, output: Path) -> None:
     from irssim.report.style import save_figure
 
-    if y == "received":
-        save_figure(draw_received(snapshots(runs, names)), output)
-    else:
-        save_figure(draw_chart(make_chart(runs, names, x, y)), output)
+    save_figure(figures.draw(runs, names, x, y), output)

@@ -1,5 +1,6 @@
 """The commands that read a scenario: `run` and `check`."""
 
+import json
 import sys
 import warnings
 from pathlib import Path
@@ -7,13 +8,13 @@ from pathlib import Path
 from irssim.api.running import default_output, run_plan
 from irssim.cli.results import default_figures
 from irssim.errors import InputError, ScenarioWarning
-from irssim.link.setup import build_setup
 from irssim.precoding.custom.plugins import load_plugin
 from irssim.report.labels import show_duration, show_value
 from irssim.report.tables import layout, results_text
 from irssim.results.findings import outage_causes
-from irssim.results.results import Results
+from irssim.results.results import Tallied
 from irssim.simulation.advice import advise, fewest_blocks, long_jobs
+from irssim.simulation.dataset import write_dataset
 from irssim.simulation.plan import Plan, make_plan
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.trial import Trial, run_trial
@@ -43,6 +44,29 @@ def run(
     print(f"Wrote {', '.join(map(str, written))}", file=sys.stderr)
 
 
+def dataset(
+    scenario: Path,
+    output: Path,
+    blocks: int,
+    scheme: str | None,
+    overrides: list[str],
+    workers: int | None,
+    plugins: list[Path],
+) -> None:
+    """Write a dataset."""
+    plan = _plan(
+        scenario, [*overrides, *[f"schemes={json.dumps([scheme])}"] * bool(scheme)], plugins
+    )
+    for message in advise(plan):
+        warnings.warn(message, ScenarioWarning, stacklevel=1)
+    try:
+        write_dataset(plan, output, blocks, workers)
+    except KeyboardInterrupt:
+        print(f"Interrupted. {output} was not written.", file=sys.stderr)
+        raise
+    print(f"Wrote {output}, labelled by {plan.schemes[0].name}", file=sys.stderr)
+
+
 def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path | None) -> None:
     """Print what was understood, and how large the job is."""
     plan = _plan(scenario, overrides, plugins)
@@ -64,7 +88,7 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path 
     gains = (
         plan.survey.gains
         if plan.survey
-        else build_setup(plan.settings[0][0]).channel_model.mean_gains()
+        else plan.setup(plan.settings[0][0]).channel_model.mean_gains()
     )
     table += [[f"mean gain, {link}", f"{to_db(gain):.1f} dB"] for link, gain in gains.items()]
     points, least, most = results.tallies.size, fewest_blocks(plan), rule.limit[0]
@@ -82,12 +106,12 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path 
         warnings.warn(message, ScenarioWarning, stacklevel=1)
 
 
-def _draw_layout(results: Results, path: Path) -> None:
+def _draw_layout(results: Tallied, path: Path) -> None:
     from irssim.report.floor_plan import draw_floor_plan
     from irssim.report.style import save_figure
 
-    if results.files:
-        raise InputError("--plot: saved channels have no layout to draw")
+    if results.files or results.settings["model"]:
+        raise InputError("--plot: saved channels and own models have no layout to draw")
     save_figure(draw_floor_plan(results.point_settings()), path)
     print(f"Wrote {path}", file=sys.stderr)
 

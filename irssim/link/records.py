@@ -121,8 +121,7 @@ class Ledger:
 
 def first_points(setup: Setup, trip: Trip) -> list[np.ndarray]:
     """For each target, the first received points that were sent."""
-    symbols, alphabet, kept = trip.symbols, setup.constellation.points, []
-    turns = alphabet[symbols.drawn[:, 0]] / alphabet[symbols.rows[symbols.row_of, 0]]
+    symbols, turns, kept = trip.symbols, trip.symbols.turns(setup.constellation), []
     grid_scales = np.broadcast_to(trip.precoded.grid_scale, len(trip.deviations))
     for target, deviations in enumerate(trip.deviations):
         times = np.flatnonzero(np.isfinite(trip.sent.power[target])[symbols.row_of])[:SAMPLES]

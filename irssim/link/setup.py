@@ -3,13 +3,14 @@
 A channel model and an error model are each chosen here, and nowhere else.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from irssim.channel.circle import CircleModel
+from irssim.channel.custom import OwnModel
 from irssim.channel.errors import BoundedError, GaussianError, Outdated
 from irssim.channel.knowledge import ErrorModel
 from irssim.channel.model import ChannelModel
@@ -19,7 +20,7 @@ from irssim.constellation import Constellation, constellation
 from irssim.link.margins import Margins
 from irssim.precoding.problem import SolverOptions, Targets, error_shape
 from irssim.scenario.csi import direct_delta
-from irssim.scenario.geometry import build_places, build_site, has_positions
+from irssim.scenario.geometry import build_places, build_site, has_direct_link, has_positions
 from irssim.scenario.schema import Scenario, per_user, settings
 from irssim.scenario.surfaces import build_surface
 from irssim.scenario.values import weight_matrix
@@ -48,10 +49,11 @@ class Setup:
     options: SolverOptions
     tail_sampler: bool
     max_power: float
+    parameters: dict[str, Any]
 
 
-def build_setup(point: Scenario) -> Setup:
-    """The set-up of a scenario without a sweep."""
+def build_setup(point: Scenario, model: Callable[..., Any] | None = None) -> Setup:
+    """The set-up of a scenario without a sweep, and with the function of its `model`, if any."""
     system, csi = point.system, point.csi
     noise_power = from_dbm(per_user(system.noise_dbm, system.users))
     shape = None if csi.error_weight is None else error_shape(weight_matrix(csi.error_weight))
@@ -59,7 +61,7 @@ def build_setup(point: Scenario) -> Setup:
         users=system.users,
         vectors=point.run.symbols_per_block,
         constellation=constellation(system.modulation),
-        channel_model=_channel_model(point),
+        channel_model=_channel_model(point) if model is None else own_model(point, model),
         error_model=_error_model(point, noise_power, shape),
         worst_case=csi.error == "worst_case",
         margins=Margins(csi.margin, csi.miss_probability, constellation(system.modulation), shape),
@@ -70,6 +72,7 @@ def build_setup(point: Scenario) -> Setup:
         grid_scale=None if isinstance(system.grid_scale, str) else system.grid_scale,
         options=SolverOptions(**dict(point.solver)),
         tail_sampler=point.run.sampler == "tail",
+        parameters=point.parameters,
         max_power=float(from_dbm(system.max_power_dbm)),
     )
 
@@ -83,6 +86,23 @@ def build_targets(points: Sequence[Scenario]) -> Targets:
     snr_db = np.array([per_user(system.snr_db, users) for system in systems])
     highest = snr_db.max(axis=1)
     return Targets(from_db((snr_db[0] - highest[0]).round(9)), from_db(highest))
+
+
+def own_model(point: Scenario, function: Callable[..., Any]) -> OwnModel:
+    """A user's channel model at one point."""
+    system, on_hop = point.system, point.csi.error_link == "irs_user"
+    sizes, direct = (
+        (system.users, system.elements, system.antennas),
+        has_direct_link(settings(point)),
+    )
+    return OwnModel(
+        point.channel.model or "",
+        function,
+        sizes,
+        point.parameters,
+        direct,
+        on_hop and sizes[1] > 0,
+    )
 
 
 def _channel_model(point: Scenario) -> ChannelModel:

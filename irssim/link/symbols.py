@@ -18,6 +18,11 @@ class Symbols(NamedTuple):
     counts: np.ndarray  # (R,)
     row_of: np.ndarray  # (T,): each vector is its row, or a rotation of it
 
+    def turns(self, constellation: Constellation) -> np.ndarray:
+        """The rotation (T,) from each vector's row to itself."""
+        points = constellation.points
+        return np.asarray(points[self.drawn[:, 0]] / points[self.rows[self.row_of, 0]])
+
 
 def draw_symbols(
     constellation: Constellation, shape: tuple[int, int], symmetric: bool, rng: np.random.Generator

@@ -86,6 +86,7 @@ def as_known(
         surface=surface,
         grid_scale=setup.grid_scale,
         rate_weights=setup.rate_weights,
+        parameters=setup.parameters,
         options=setup.options,
         **setup.margins.fields(knowledge, scheme),
     )

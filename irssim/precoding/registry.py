@@ -1,19 +1,25 @@
 """The schemes by name. A built-in one is imported only when it is first used."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module, metadata
 from typing import Any, TypeVar, cast
 
-from irssim.errors import InputError, ScenarioWarning, suggestion
+from irssim.errors import InputError, suggestion
 from irssim.precoding.problem import Precoded, Problem, Targets
 from irssim.precoding.reduction import from_disc, to_disc
 from irssim.spelling import normal_name
 from irssim.surface.hardware import Surface
+from irssim.user_code import check_name, warn_of_twins
 
 ENTRY_POINT_GROUP = "irssim.schemes"
+
+_KINDS = {
+    "symbol": "custom.per_vector:precode",
+    "batch": "custom.per_batch:precode",
+    "block": "custom.per_block:precode",
+}
 
 C = TypeVar("C", bound=Callable[..., Any])
 
@@ -25,7 +31,7 @@ class Scheme:
     name: str
     location: str = ""  # module:function, below irssim.precoding
     method: str = ""  # likewise: what `irssim.design` calls, if it takes this scheme
-    custom: Callable[..., Any] | None = None  # a user's function or class, in its place
+    custom: Callable[..., Any] | None = None  # a user's function or class, which that one calls
     needs_direct_link: bool = False
     trusts_estimate: bool = False  # it has no target and no margin, and needs a budget
     single_user: bool = False
@@ -51,7 +57,7 @@ class Scheme:
     def precode(self, problem: Problem, targets: Targets) -> Precoded:
         """The scheme, applied to one block."""
         if self.custom is not None:
-            own = _find("custom.per_vector:precode_per_vector")
+            own = _find(self.location)
             return cast(Precoded, own(self.name, self.custom, problem, targets))
         if self.needs_direct_link or problem.surface.is_plain:
             return cast(Precoded, _find(self.location)(problem, targets))
@@ -168,11 +174,13 @@ def method_revision(name: str) -> int:
     return BUILT_IN[name].revision if name in BUILT_IN else 1
 
 
-def register_scheme(name: str) -> Callable[[C], C]:
+def register_scheme(name: str, kind: str = "symbol") -> Callable[[C], C]:
     """A decorator that makes a function or class the scheme `name`.
 
     The function takes a `SymbolProblem` and returns `(x, reflection)`, or None for an outage. A
     class is instantiated without arguments for each block and target, and then called likewise.
+    With `kind="batch"` it takes a `BatchProblem` and returns both for all of its vectors; with
+    `kind="block"` it takes a `BlockProblem` and returns `(beams, reflection)`.
     User k receives `(reflection @ task.cascaded[k] + task.direct[k]) @ x`.
 
     >>> import irssim, numpy as np
@@ -185,19 +193,18 @@ def register_scheme(name: str) -> Callable[[C], C]:
     >>> irssim.run(scenario, workers=1, progress=False).rows()[0]["violations"]
     0.0
     """
-    if not isinstance(name, str) or not name or name != name.strip() or not name.isprintable():
-        raise InputError('a scheme needs a name on one line: @irssim.register_scheme("my-scheme")')
+    check_name(name, "scheme")
+    if kind not in _KINDS:
+        raise InputError(f"unknown kind of scheme {kind!r}. {suggestion(str(kind), _KINDS)}")
     if built_in_name(name):
         raise InputError(f"{name!r} is a built-in scheme. Choose another name.")
 
     def register(design: C) -> C:
         if not callable(design):
             raise InputError(f"the scheme {name!r} must be a function or a class")
-        earlier = _registered[name].custom if name in _registered else design
-        if getattr(earlier, "__qualname__", None) != getattr(design, "__qualname__", None):
-            message = f"the scheme {name!r} is registered twice; the later one is used"
-            warnings.warn(message, ScenarioWarning, stacklevel=2)
-        _registered[name] = Scheme(name, custom=design)
+        earlier = _registered[name].custom if name in _registered else None
+        warn_of_twins(f"the scheme {name!r}", earlier, design)
+        _registered[name] = Scheme(name, _KINDS[kind], custom=design, per_block=kind == "block")
         return design
 
     return register
@@ -216,7 +223,9 @@ def find_scheme(name: str) -> Scheme:
                 "A scheme of your own needs --plugin FILE.py."
             )
         try:
-            register_scheme(name)(installed[name].load())
+            design = installed[name].load()
+            if name not in _registered:  # else its module has, perhaps as another kind
+                register_scheme(name)(design)
         except Exception as error:
             raise InputError(f"the installed scheme {name!r} failed to load: {error!r}") from error
     return _registered[name]

@@ -1,5 +1,8 @@
 """What the problems that are handed to methods written in Python have in common."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -35,23 +38,48 @@ class OnSurface:
         return self._problem.margins_at(np.sqrt(squares) / self._problem.surface.loss)
 
 
-def task_fields(problem: Problem, snr: np.ndarray) -> dict[str, Any]:
-    """The fields that every kind of problem has. Arrays are read-only."""
+@dataclass(frozen=True)
+class BlockFields(OnSurface):
+    """The fields of a `SymbolProblem` that do not depend on the symbols."""
+
+    cascaded: np.ndarray  # (K, N, M), the estimate
+    direct: np.ndarray  # (K, M); zeros without a direct link
+    snr: np.ndarray  # (K,) linear targets γ
+    noise_power: np.ndarray  # (K,) watts
+    error_radius: np.ndarray  # (K,)
+    direct_error_radius: np.ndarray  # (K,)
+    margins: np.ndarray  # (K,) ε
+    error_shape: np.ndarray  # (M, M)
+    allowed_phases: np.ndarray | None  # (2^B,)
+    rng: np.random.Generator
+    parameters: Mapping[str, Any]
+    _problem: Problem = field(repr=False)
+
+
+def own_stream(problem: Problem) -> np.random.Generator:
+    """A generator for the block that a user's code may keep, or spawn from."""
+    return np.random.default_rng(problem.random().integers(0, 2**63, 2))
+
+
+def task_fields(
+    problem: Problem, snr: np.ndarray, sides: np.ndarray | float = 1.0
+) -> dict[str, Any]:
+    """The fields that every kind of problem has, with the margins times `sides`. All read-only."""
     (users, _, antennas), response = problem.cascaded.shape, problem.surface.response
     fields = read_only(
         cascaded=problem.cascaded,
         direct=np.zeros((users, antennas), complex) if problem.direct is None else problem.direct,
         snr=snr,
         noise_power=problem.noise_power,
-        error_radius=problem.radius,
-        direct_error_radius=problem.direct_radius,
-        margins=problem.margins_at(response.moduli[2]),
+        error_radius=sides * problem.radius,
+        direct_error_radius=sides * problem.direct_radius,
+        margins=sides * problem.margins_at(response.moduli[2]),
         error_shape=np.eye(antennas) if problem.error_shape is None else problem.error_shape,
         allowed_phases=response.idealised.states,
     )
     if not len(response.states):
         fields["allowed_phases"] = None
-    return fields | {"parameters": problem.parameters, "_problem": problem}
+    return fields | {"parameters": MappingProxyType(problem.parameters), "_problem": problem}
 
 
 def read_only(**arrays: np.ndarray) -> dict[str, Any]:

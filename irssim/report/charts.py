@@ -13,7 +13,7 @@ from irssim.report.looks import Look, look
 from irssim.report.snapshots import snapshots
 from irssim.results.histogram import exceedance, is_complete
 from irssim.results.intervals import ratio
-from irssim.results.results import Results, curve_of, summarise
+from irssim.results.results import Tallied, curve_of, summarise
 from irssim.scenario.keys import SWEEPABLE, TARGET_KEYS
 
 POWER = "mean_power_dbm"
@@ -72,7 +72,7 @@ class Chart:
         return ticks.tolist() if np.allclose(factors, factors[0]) and factors[0] > 1.5 else []
 
 
-def default_x(run: Results) -> str:
+def default_x(run: Tallied) -> str:
     """The swept target; else the longest swept list of numbers; else any swept key."""
 
     def suitability(key: str) -> tuple[bool, bool, int]:
@@ -83,7 +83,7 @@ def default_x(run: Results) -> str:
 
 
 def make_chart(
-    runs: Sequence[Results], names: Sequence[str], x: str | None = None, y: str = "ser"
+    runs: Sequence[Tallied], names: Sequence[str], x: str | None = None, y: str = "ser"
 ) -> Chart:
     """Column `y` against the key `x`, or against the measured mean power."""
     if y == DISTRIBUTION:
@@ -97,7 +97,12 @@ def make_chart(
         x = default_x(max(runs, key=lambda run: len(run.axes) > 0))
         if x in TARGET_KEYS and any(run.values_of(x) == [None] for run in runs):
             x = "mean_power_dbm"  # targets and budgets have only the power in common
-    if x not in ("scheme", "mean_power_dbm", *SWEEPABLE):
+    if x not in (
+        "scheme",
+        "mean_power_dbm",
+        *SWEEPABLE,
+        *(key for run in runs for key in run.axes),
+    ):
         choices = [*dict.fromkeys(key for run in runs for key in run.axes), "mean_power_dbm"]
         raise InputError(f"--x {x}: no such key. {suggestion(x, choices)}")
     varied = {key for run in runs for key, axis in run.axes.items() if len(axis) > 1}
@@ -135,7 +140,7 @@ def make_chart(
     return Chart(title, AXIS_TITLES.get(y, y), y in _LOGARITHMIC, categories, curves)
 
 
-def _distribution(runs: Sequence[Results], names: Sequence[str]) -> Chart:
+def _distribution(runs: Sequence[Tallied], names: Sequence[str]) -> Chart:
     """The share of the vectors sent that need at least each power, at one target per curve."""
     curves = []
     for snapshot in snapshots(runs, names):
@@ -150,7 +155,7 @@ def _distribution(runs: Sequence[Results], names: Sequence[str]) -> Chart:
     return Chart("Transmit power (dBm)", "Share of vectors needing more", True, None, curves)
 
 
-def _columns(run: Results) -> dict[str, np.ndarray]:
+def _columns(run: Tallied) -> dict[str, np.ndarray]:
     summary = summarise(run.tallies)
     del summary["stopped_by"]
     summary["design_seconds"] = ratio(run.tallies["design_seconds"], run.tallies["blocks"])

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from irssim.report.charts import Chart, Curve
 from irssim.report.labels import show_share
-from irssim.report.style import COLUMN_INCHES, curve_style, styled
+from irssim.report.style import COLUMN_INCHES, StyledFigure, curve_style, styled
 
 _OUTAGE: dict[str, Any] = {"marker": "x", "markersize": 7, "linestyle": "none"}
 _CEILING: dict[str, Any] = {"marker": "v", "markersize": 5, "linestyle": "none"}
@@ -21,39 +21,51 @@ _LEGEND_ENTRIES = 40
 def draw_chart(chart: Chart) -> Figure:
     """A figure of one column's width, with the legend below, where it hides nothing."""
     with styled():
-        figure = Figure(layout="constrained")
-        axes = figure.add_subplot(yscale="log" if chart.logarithmic else "linear")
-        legend = []
-        for curve, look in zip(chart.curves, chart.looks, strict=True):
-            style = curve_style(look, joined=not chart.categories)
-            _draw_curve(axes, curve, style)
-            legend.append((Line2D([], [], **style), textwrap.fill(curve.label, 62)))
-        legend = legend[:_LEGEND_ENTRIES]
-        for style, text, present in (
-            (_OUTAGE, "with outage", (c.outage > 0 for c in chart.curves)),
-            (_CEILING, "upper bound: no errors", (np.isfinite(c.ceiling) for c in chart.curves)),
-            (_DOUBTFUL, "unreliable", (c.doubtful for c in chart.curves)),
-        ):
-            if any(points.any() for points in present):
-                legend.append((Line2D([], [], color="0.2", **style), text))
-        if chart.categories:
-            slant: Any = (
-                {"rotation": 30, "ha": "right"} if len("".join(chart.categories)) > 36 else {}
-            )
-            axes.set_xticks(
-                range(len(chart.categories)), chart.categories, parse_math=False, **slant
-            )
-            axes.set_xlim(-0.5, len(chart.categories) - 0.5)
-        elif ticks := chart.geometric_ticks:
-            axes.set_xscale("log")
-            axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-            axes.set_xticks([], minor=True)
-        if not any(np.isfinite([c.y, c.ceiling]).any() for c in chart.curves):
-            axes.text(0.5, 0.5, "nothing measured", ha="center", transform=axes.transAxes)
-            axes.tick_params(which="both", left=False, labelleft=False)
-        axes.set(xlabel=chart.x_title, ylabel=chart.y_title)
-        add_legend(figure, legend, 2.5)
+        figure = StyledFigure(layout="constrained")
+        add_legend(figure, _draw_curves(figure.add_subplot(), chart), 2.5)
     return figure
+
+
+def draw_into(axes: Any, chart: Chart) -> Any:
+    """Draw on the user's axes, beside what is there, and return their figure."""
+    theirs = list(zip(*axes.get_legend_handles_labels(), strict=True))
+    handles, labels = zip(*theirs, *_draw_curves(axes, chart), strict=True)
+    legend = axes.legend(handles, [""] * len(labels))
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=any(label is own for _, own in theirs))
+    return axes.figure
+
+
+def _draw_curves(axes: Any, chart: Chart) -> list[tuple[Any, str]]:
+    """Returns the legend's entries."""
+    if chart.logarithmic:
+        axes.set_yscale("log")
+    legend: list[tuple[Any, str]] = []
+    for curve, look in zip(chart.curves, chart.looks, strict=True):
+        style = curve_style(look, joined=not chart.categories)
+        _draw_curve(axes, curve, style | {"label": curve.label})
+        legend.append((Line2D([], [], **style), textwrap.fill(curve.label, 62)))
+    legend = legend[:_LEGEND_ENTRIES]
+    for style, text, present in (
+        (_OUTAGE, "with outage", (c.outage > 0 for c in chart.curves)),
+        (_CEILING, "upper bound: no errors", (np.isfinite(c.ceiling) for c in chart.curves)),
+        (_DOUBTFUL, "unreliable", (c.doubtful for c in chart.curves)),
+    ):
+        if any(points.any() for points in present):
+            legend.append((Line2D([], [], color="0.2", **style), text))
+    if chart.categories:
+        slant: Any = {"rotation": 30, "ha": "right"} if len("".join(chart.categories)) > 36 else {}
+        axes.set_xticks(range(len(chart.categories)), chart.categories, parse_math=False, **slant)
+        axes.set_xlim(-0.5, len(chart.categories) - 0.5)
+    elif ticks := chart.geometric_ticks:
+        axes.set_xscale("log")
+        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        axes.set_xticks([], minor=True)
+    if not any(np.isfinite([c.y, c.ceiling]).any() for c in chart.curves):
+        axes.text(0.5, 0.5, "nothing measured", ha="center", transform=axes.transAxes)
+        axes.tick_params(which="both", left=False, labelleft=False)
+    axes.set(xlabel=chart.x_title, ylabel=chart.y_title)
+    return legend
 
 
 def add_legend(figure: Figure, entries: list[tuple[Any, str]], plot_inches: float) -> None:

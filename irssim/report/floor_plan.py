@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
 from irssim.report.curves import add_legend
-from irssim.report.style import styled
+from irssim.report.style import StyledFigure, styled
 from irssim.scenario.geometry import build_places, has_positions
 
 _LOOKS: dict[str, dict[str, Any]] = {
@@ -39,7 +39,7 @@ def draw_floor_plan(points: Sequence[Mapping[str, Any]]) -> Figure:
             nodes |= {("surface", distance, 0, -1, 0)} if point["elements"] else set()
             circles.add((distance, 0, radius, False))
     with styled():
-        figure = Figure(layout="constrained")
+        figure = StyledFigure(layout="constrained")
         axes = figure.add_subplot(xlabel="x (m)", ylabel="y (m)")
         for x, y, radius, filled in sorted(circles):
             colour = _LOOKS["users"]["color"]

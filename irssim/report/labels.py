@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from irssim.results.results import Results
+from irssim.results.results import Tallied
 
 AXIS_TITLES = {
     "snr_db": "Target γ (dB)",
@@ -80,7 +80,7 @@ def show_duration(seconds: float) -> str:
     return f"{float(f'{seconds / size:.2g}'):,.10g} {name}"
 
 
-def source_names(runs: Sequence[Results], stems: Sequence[str]) -> list[str]:
+def source_names(runs: Sequence[Tallied], stems: Sequence[str]) -> list[str]:
     """A distinct name for each of several results; an empty one for a single result."""
     if len(runs) == 1:
         return [""]

@@ -16,7 +16,8 @@ from irssim.report.snapshots import Snapshot, snapshots
 from irssim.report.style import render
 from irssim.report.tables import Table, caveats, comparison_table, parts_table
 from irssim.results.comparison import Entry
-from irssim.results.results import Results, physics_differences
+from irssim.results.recipe import scenario_text
+from irssim.results.results import Tallied, physics_differences
 from irssim.scenario.geometry import CIRCLE_KEYS, has_positions
 from irssim.scenario.keys import GEOMETRY_KEYS, RULE_KEYS, is_idle_solver_key
 from irssim.scenario.schema import Scenario, settings
@@ -26,7 +27,7 @@ _AT_DEFAULT = ("amplitude_", "insertion_", "assume_", "phase_noise", "group_", "
 
 
 def comparison_page(
-    runs: Sequence[Results],
+    runs: Sequence[Tallied],
     names: Sequence[str],
     entries: Sequence[Entry],
     ser: float,
@@ -54,11 +55,12 @@ def comparison_page(
         received=_embedded(draw_received(chosen)) if chosen else None,
         floor_plan=_embedded(draw_floor_plan(placed)) if placed else None,
         users=_user_table(chosen) if chosen else None,
+        scenarios=[scenario_text(run) for run in runs],
         assumptions=_assumptions(runs, names),
     )
 
 
-def mismatches(runs: Sequence[Results]) -> list[str]:
+def mismatches(runs: Sequence[Tallied]) -> list[str]:
     """The keys of the physics in which the results differ."""
     return list(dict.fromkeys(k for run in runs for k in physics_differences(runs[0], run)))
 
@@ -80,26 +82,26 @@ def _user_table(chosen: Sequence[Snapshot]) -> Table:
     return table
 
 
-def _assumptions(runs: Sequence[Results], names: Sequence[str]) -> Table:
+def _assumptions(runs: Sequence[Tallied], names: Sequence[str]) -> Table:
     """Every key that had an effect on some result."""
 
     defaults = settings(Scenario())
 
-    def shown(run: Results, key: str) -> str:
+    def shown(run: Tallied, key: str) -> str:
         values = run.values_of(key)
         unused = (
             values == [None]
-            or (key in GEOMETRY_KEYS and run.files is not None)
+            or (key in GEOMETRY_KEYS and (run.files or run.settings["model"]))
             or (key.startswith("pilot_") and "pilots" not in run.values_of("error"))
             or (key in CIRCLE_KEYS and has_positions(run.settings))
             or (
                 key.startswith(_PLACED)
                 and not has_positions(run.settings)
-                and values == [defaults[key]]
+                and values == [defaults.get(key)]
             )
             or (
                 key.startswith(_AT_DEFAULT)
-                and values == [defaults[key]]
+                and values == [defaults.get(key)]
                 and "practical" not in run.values_of("response")
             )
             or (key == "csi_correlation" and "outdated" not in run.values_of("error"))
@@ -108,7 +110,10 @@ def _assumptions(runs: Sequence[Results], names: Sequence[str]) -> Table:
         )
         return "" if unused else ", ".join(map(show_value, values))
 
-    table = [[key, *(shown(run, key) for run in runs)] for key in runs[0].settings]
+    table = [
+        [key, *(shown(run, key) for run in runs)]
+        for key in {k: None for run in runs for k in run.settings}
+    ]
     table.append(
         ["saved channels", *(", ".join(f["path"] for f in (r.files or {}).values()) for r in runs)]
     )

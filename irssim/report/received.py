@@ -14,7 +14,7 @@ from irssim.constellation import Constellation, constellation
 from irssim.errors import InputError
 from irssim.report.curves import add_legend
 from irssim.report.snapshots import Snapshot
-from irssim.report.style import COLUMN_INCHES, styled
+from irssim.report.style import COLUMN_INCHES, StyledFigure, styled
 
 MAX_PANELS = 12
 _REGION, _POINT, _NOISY = "#F6DDB8", "#003F66", "0.55"
@@ -28,7 +28,7 @@ def draw_received(chosen: Sequence[Snapshot]) -> Figure:
     columns = len(shown) if len(shown) <= 4 else 3 if len(shown) in (5, 6, 9) else 4
     rows, width = math.ceil(len(shown) / columns), COLUMN_INCHES if columns <= 2 else 7.16
     with styled():
-        figure = Figure(layout="constrained")
+        figure = StyledFigure(layout="constrained")
         for position, snapshot in enumerate(shown):
             _draw_panel(figure.add_subplot(rows, columns, position + 1), snapshot, width / columns)
         if len(chosen) > len(shown):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from irssim.report.labels import show_setting
-from irssim.results.results import Results, curve_of
+from irssim.results.results import Tallied, curve_of
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Snapshot:
     tally: np.ndarray
 
 
-def snapshots(runs: Sequence[Results], names: Sequence[str], ser: float = 1e-3) -> list[Snapshot]:
+def snapshots(runs: Sequence[Tallied], names: Sequence[str], ser: float = 1e-3) -> list[Snapshot]:
     """For each scheme and setting, the target whose exact SER is nearest to `ser`."""
     best: dict[str, tuple[float, Snapshot]] = {}
     for run, name in zip(runs, names, strict=True):

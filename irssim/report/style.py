@@ -44,6 +44,20 @@ def styled() -> Iterator[None]:
         yield
 
 
+class StyledFigure(Figure):
+    """A figure that is saved in the project's style whoever saves it, and shows in a notebook."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """As Matplotlib's."""
+        with styled():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=150)
+        return buffer.getvalue()
+
+
 def curve_style(look: Look, joined: bool) -> dict[str, Any]:
     """Marker and dashes tell curves apart; colour only helps."""
     return {
@@ -57,8 +71,7 @@ def curve_style(look: Look, joined: bool) -> dict[str, Any]:
 def render(figure: Figure, form: str) -> bytes:
     """The figure as the bytes of a PDF, SVG or PNG file."""
     buffer = io.BytesIO()
-    with styled():
-        figure.savefig(buffer, format=form)
+    figure.savefig(buffer, format=form)
     return buffer.getvalue()
 
 

@@ -1,13 +1,14 @@
-"""Results and comparisons as text."""
+"""Tallied and comparisons as text."""
 
 import math
 from collections.abc import Sequence
+from html import escape
 from typing import Any
 
 from irssim.report.labels import show_setting, show_share, show_value
 from irssim.results.comparison import Entry, Interval, compare, gain
 from irssim.results.findings import findings
-from irssim.results.results import Results
+from irssim.results.results import Tallied, plain
 from irssim.scenario.keys import TARGET_KEYS
 
 Table = list[list[str]]  # a header, then the rows
@@ -41,7 +42,23 @@ def layout(table: Table) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
 
 
-def results_text(results: Results) -> str:
+def results_text(results: Tallied) -> str:
+    """The table, its notes, and the gains."""
+    table, notes = _table_and_notes(results)
+    return "\n\n".join(filter(None, (layout(table), "\n".join(notes), _gains_text(results))))
+
+
+def results_html(results: Tallied) -> str:
+    """The same for a notebook."""
+    (header, *rows), notes = _table_and_notes(results)
+    lines = ["".join(f"<th>{escape(cell)}</th>" for cell in header)]
+    lines += ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows]
+    table = "".join(f"<tr>{line}</tr>" for line in lines)
+    remarks = "".join(f"<p>{escape(note)}</p>" for note in notes)
+    return f"<table>{table}</table>{remarks}<pre>{escape(_gains_text(results))}</pre>"
+
+
+def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
     """The main columns, and the others where they have something to say."""
     rows = results.rows()
     extras = [name for name in _REMARKS if any(row[name] for row in rows)]
@@ -77,7 +94,7 @@ def results_text(results: Results) -> str:
     if wild:
         notes.append("? after a power: this mean is unreliable.")
     notes += [ONE_CHANNEL] * results.one_channel + findings(results)
-    return "\n\n".join(filter(None, (layout(table), "\n".join(notes), _gains_text(results))))
+    return table, notes
 
 
 def _cell(row: dict[str, Any], column: str) -> str:
@@ -97,7 +114,7 @@ def _cell(row: dict[str, Any], column: str) -> str:
     return show_share(value) if column == "outage" or column in _REMARKS else show_value(value)
 
 
-def _gains_text(results: Results) -> str:
+def _gains_text(results: Tallied) -> str:
     """Schemes reach different error rates at one target, so say what each needs for one SER."""
     if len(results.schemes) == 1:
         return ""
@@ -134,6 +151,30 @@ def comparison_table(entries: Sequence[Entry], names: Sequence[str]) -> Table:
     return table
 
 
+def comparison_rows(entries: Sequence[Entry], names: Sequence[str]) -> list[dict[str, Any]]:
+    """The same as plain values. What is not known is None."""
+    rows = []
+    for entry in entries:
+        row = ({"result": names[entry.source]} if names[entry.source] else {}) | {
+            "scheme": entry.scheme
+        }
+        values: dict[str, Any] = row | entry.setting
+        for name, unit, interval in (("power", "dbm", entry.power), ("gain", "db", entry.gain)):
+            keys = (f"{name}_{unit}", f"{name}_low_{unit}", f"{name}_high_{unit}")
+            values |= zip(keys, interval or (None,) * 3, strict=True)
+        values["baseline"] = entry.is_baseline
+        values["reliable"] = (
+            None if entry.power is None else not (entry.crossing.doubtful or entry.gain_doubtful)
+        )
+        values |= {
+            "outage": entry.outage,
+            "design_seconds": entry.design_seconds,
+            "note": entry.note,
+        }
+        rows.append(plain(values))
+    return rows
+
+
 def parts_table(entries: Sequence[Entry], names: Sequence[str]) -> Table | None:
     """The gain, split into the steps whose two schemes were both run."""
     table = [["step", "from", "to", "gain (dB)", "outage (from, to)"]]
@@ -165,7 +206,7 @@ def _share(value: float | None) -> str:
     return "-" if value is None or math.isnan(value) else show_share(value)
 
 
-def caveats(runs: Sequence[Results], names: Sequence[str]) -> list[str]:
+def caveats(runs: Sequence[Tallied], names: Sequence[str]) -> list[str]:
     """What the reader of a comparison must know of each result."""
     return [
         f"{name}: {text}" if name else text

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from irssim.errors import InputError
-from irssim.results.results import CHANNELS, Results, empty_tallies, plain
+from irssim.results.results import CHANNELS, MODEL, Tallied, empty_tallies, plain
 from irssim.results.tally import add_tallies
 from irssim.scenario.keys import STOP_KEYS, is_idle_solver_key
 from irssim.scenario.schema import MAX_POINTS
 
 
-def differences(old: Results, new: Results) -> list[str]:
+def differences(old: Tallied, new: Tallied) -> list[str]:
     """What keeps two results' counts from describing the same experiment."""
     found = []
-    for key in new.settings:
+    for key in new.settings | old.settings:
         before, after = old.values_of(key), new.values_of(key)
         swept = (key in old.axes or key in new.axes) and None not in before + after
         unused = is_idle_solver_key(key, old.schemes)
@@ -26,6 +26,9 @@ def differences(old: Results, new: Results) -> list[str]:
     if old.digests.get(CHANNELS) != new.digests.get(CHANNELS):
         paths = [entry["path"] for entry in (new.files or old.files or {}).values()]
         found.append(f"{CHANNELS} (the channels changed: {', '.join(paths)})")
+    for key in (key for key in new.digests if key.startswith(MODEL)):
+        if old.digests.get(key, new.digests[key]) != new.digests[key]:
+            found.append(f"the code of channel model {key.removeprefix(MODEL)!r}")
     for scheme in new.schemes:
         if len({r.digests[scheme] for r in (old, new) if scheme in r.digests}) > 1:
             found.append(f"the code of scheme {scheme!r}")
@@ -34,7 +37,7 @@ def differences(old: Results, new: Results) -> list[str]:
     return found
 
 
-def extend(old: Results, new: Results, label: str) -> Results:
+def extend(old: Tallied, new: Tallied, label: str) -> Tallied:
     """The stored result `old`, on axes that also hold every point of the empty `new`."""
     if len(old.seeds) > 1:
         raise InputError(
@@ -52,7 +55,7 @@ def extend(old: Results, new: Results, label: str) -> Results:
     return _rearrange(old, _union(old, new))
 
 
-def merge(runs: Sequence[Results], labels: Sequence[str]) -> Results:
+def merge(runs: Sequence[Tallied], labels: Sequence[str]) -> Tallied:
     """The sum of runs of one scenario with different seeds."""
     total = runs[0]
     for position in range(1, len(runs)):
@@ -76,7 +79,7 @@ def merge(runs: Sequence[Results], labels: Sequence[str]) -> Results:
     return total
 
 
-def _without_unstarted(old: Results, schemes: list[str]) -> Results:
+def _without_unstarted(old: Tallied, schemes: list[str]) -> Tallied:
     """`old`, less those of `schemes` that have no block yet, so that their code may be mended."""
     kept = [
         i
@@ -84,7 +87,9 @@ def _without_unstarted(old: Results, schemes: list[str]) -> Results:
         if name not in schemes or old.tallies[i]["blocks"].any()
     ]
     names = [old.schemes[i] for i in kept]
-    digests = {key: value for key, value in old.digests.items() if key in (*names, CHANNELS)}
+    digests = {
+        key: value for key, value in old.digests.items() if key in names or key not in old.schemes
+    }
     methods = {name: old.methods[name] for name in names}
     return replace(old, schemes=names, tallies=old.tallies[kept], digests=digests, methods=methods)
 
@@ -102,7 +107,7 @@ def _joined(before: list[Any], after: list[Any]) -> list[Any]:
     return sorted(joined) if all(isinstance(value, int | float) for value in joined) else joined
 
 
-def _union(old: Results, new: Results) -> Results:
+def _union(old: Tallied, new: Tallied) -> Tallied:
     """`new`, described on axes that hold the points of both."""
     axes = {key: _joined(old.values_of(key), new.values_of(key)) for key in new.axes | old.axes}
     schemes = _joined(old.schemes, new.schemes)
@@ -114,13 +119,14 @@ def _union(old: Results, new: Results) -> Results:
         axes=axes,
         digests=old.digests | new.digests,
         methods=old.methods | new.methods,
+        own_beams=sorted({*old.own_beams, *new.own_beams}),
         one_channel=old.one_channel or new.one_channel,
     )
 
 
-def _rearrange(source: Results, frame: Results) -> Results:
+def _rearrange(source: Tallied, frame: Tallied) -> Tallied:
     """`frame`, holding the tallies of `source` and nothing else."""
-    tallies = empty_tallies(frame.schemes, frame.axes, frame.settings)
+    tallies = empty_tallies(frame.schemes, frame.axes, frame.settings, frame.own_beams)
     places = [frame.index_of(p["scheme"], source.settings | p) for _, p in source.points()]
     index = tuple(np.transpose(places))
     flat = source.tallies.reshape(-1)

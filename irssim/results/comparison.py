@@ -16,7 +16,7 @@ from irssim.errors import InputError, suggestion
 from irssim.precoding.registry import built_in_name
 from irssim.results.crossing import Crossing, Series, cross
 from irssim.results.intervals import ratio
-from irssim.results.results import Results, curve_of, physics_differences
+from irssim.results.results import Tallied, curve_of, physics_differences
 
 Interval = tuple[float, float, float]  # the estimate, and its 95% ends (NaN if unknown)
 
@@ -59,7 +59,7 @@ class Entry:
 
 
 def compare(
-    runs: Sequence[Results], ser: float, baseline: str | None, sent_only: bool = False
+    runs: Sequence[Tallied], ser: float, baseline: str | None, sent_only: bool = False
 ) -> list[Entry]:
     """An entry for every curve. The baseline is `blp` if it is there, or else the first scheme.
 
@@ -103,7 +103,7 @@ def jackknife(estimates: np.ndarray, groups: np.ndarray, extra: float = 0.0) -> 
     return value, value - half, value + half
 
 
-def _against(entry: Entry, baselines: list[Entry], runs: Sequence[Results]) -> Entry:
+def _against(entry: Entry, baselines: list[Entry], runs: Sequence[Tallied]) -> Entry:
     """`entry` with its gain over the baseline at its setting, from the most similar result."""
 
     def unlike(other: Entry) -> list[str]:
@@ -131,7 +131,7 @@ def _against(entry: Entry, baselines: list[Entry], runs: Sequence[Results]) -> E
     )
 
 
-def _entries(source: int, run: Results, ser: float, sent_only: bool) -> list[Entry]:
+def _entries(source: int, run: Tallied, ser: float, sent_only: bool) -> list[Entry]:
     key = "snr_db" if run.values_of("power_dbm") == [None] else "power_dbm"
     curves: dict[str, tuple[dict[str, Any], list[tuple[float, tuple[int, ...]]]]] = {}
     for index, point in run.points():

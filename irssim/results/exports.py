@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from irssim.results.results import Results
+from irssim.results.results import Tallied
 
 
-def to_json(results: Results) -> str:
+def to_json(results: Tallied) -> str:
     """Strict JSON: a list with one object per row."""
     return json.dumps(results.rows(), indent=2, allow_nan=False) + "\n"
 
 
-def to_csv(results: Results) -> str:
+def to_csv(results: Tallied) -> str:
     """A header and one line per row. What was not measured is empty."""
     rows, text = results.rows(), io.StringIO()
     writer = csv.DictWriter(text, rows[0], lineterminator="\n")
@@ -30,7 +30,7 @@ def to_csv(results: Results) -> str:
     return text.getvalue()
 
 
-def to_mat(results: Results) -> bytes:
+def to_mat(results: Tallied) -> bytes:
     """One column vector per column; text is a cell array, and NaN marks what was not measured."""
     from scipy.io import savemat
 

@@ -7,19 +7,19 @@ import numpy as np
 
 from irssim.precoding.registry import BUILT_IN, method_revision
 from irssim.results.intervals import has_wild_power
-from irssim.results.results import Results
+from irssim.results.results import Tallied
 from irssim.scenario.csi import STATISTICAL, has_channel_error
 
 _HEAVY_OUTAGE = 0.02
 _ENOUGH_BLOCKS = 30  # with fewer, a mean power is unreliable for lack of blocks alone
 
 
-def findings(results: Results) -> list[str]:
+def findings(results: Tallied) -> list[str]:
     """Every warning about the result."""
     return [*outage_causes(results), *_wild_powers(results), *corrected_methods(results)]
 
 
-def outage_causes(results: Results) -> list[str]:
+def outage_causes(results: Tallied) -> list[str]:
     """One sentence for each scheme and likely cause of heavy outage."""
     worst: dict[tuple[str, str], float] = {}
     for index, point in results.points():
@@ -35,7 +35,7 @@ def outage_causes(results: Results) -> list[str]:
     ]
 
 
-def corrected_methods(results: Results) -> list[str]:
+def corrected_methods(results: Tallied) -> list[str]:
     """A warning if the counts come from a method that has been corrected since."""
     old = [name for name in results.schemes if results.methods[name] < method_revision(name)]
     sentence = (
@@ -45,7 +45,7 @@ def corrected_methods(results: Results) -> list[str]:
     return [sentence] if old else []
 
 
-def _wild_powers(results: Results) -> Iterator[str]:
+def _wild_powers(results: Tallied) -> Iterator[str]:
     wild = has_wild_power(results.tallies) & (results.tallies["blocks_sent"] >= _ENOUGH_BLOCKS)
     limited = np.isfinite(results.tallies["power_ceiling"])
     for points, advice in (

@@ -9,13 +9,15 @@ from irssim.scenario.csi import STATISTICAL, has_channel_error
 from irssim.units import from_db, from_dbm
 
 
-def guarantees(scheme: str, point: dict[str, Any]) -> tuple[float, bool, float]:
+def guarantees(
+    scheme: str, point: dict[str, Any], own_beams: bool = False
+) -> tuple[float, bool, float]:
     """A block's highest SER, whether a channel error may break that, and its highest mean power."""
     limit = float(from_dbm(point["max_power_dbm"]))
     if point["power_dbm"] is not None:
         return 1.0, False, min(limit, float(from_dbm(point["power_dbm"])))
     built_in = BUILT_IN.get(scheme)
-    per_block = built_in is not None and built_in.per_block
+    per_block = own_beams or (built_in is not None and built_in.per_block)
     ceiling = _ser_at_target(point["modulation"], float(from_db(point["snr_db"]).min()), per_block)
     unknown = point["assume_ideal"] and (point["response"] != "ideal" or point["insertion_loss_db"])
     if point["elements"] and (unknown or point["phase_noise_deg"]):  # no margin covers these

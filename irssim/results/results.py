@@ -19,15 +19,17 @@ from irssim.results.intervals import (
     ser_interval,
 )
 from irssim.results.tally import GUARANTEES, new_tallies
-from irssim.scenario.keys import SWEEPABLE, TARGET_KEYS
+from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TARGET_KEYS
 
 Index = tuple[int, ...]
 CHANNELS = "channel.files"  # the key of the saved channels' digest
+MODEL = "channel.model: "  # the start of the key of an own channel model's digest
+IN_MEMORY = "(array)"  # the path of channels that were passed from Python
 
 
 @dataclass(repr=False)
-class Results:
-    """One tally per scheme and sweep point. `rows()` and `name` are the public part."""
+class Tallied:
+    """One tally per scheme and sweep point. `irssim.Results` is its public face."""
 
     name: str
     settings: dict[str, Any]  # every key of the scenario's tables, by bare name
@@ -40,6 +42,7 @@ class Results:
     versions: dict[str, str] = field(default_factory=dict)
     methods: dict[str, int] = field(default_factory=dict)  # each scheme's revision
     one_channel: bool = False  # every block has the same saved channel
+    own_beams: list[str] = field(default_factory=list)  # the users' schemes that are block-level
 
     def __repr__(self) -> str:
         return f"<Results {self.name!r}: {self.tallies.size} rows>"
@@ -80,7 +83,7 @@ class Results:
 
     def values_of(self, key: str) -> list[Any]:
         """A key's swept values, or its single one."""
-        return self.axes[key] if key in self.axes else [self.settings[key]]
+        return self.axes[key] if key in self.axes else [self.settings.get(key)]
 
 
 def curve_of(point: dict[str, Any]) -> dict[str, Any]:
@@ -95,21 +98,22 @@ def curve_of(point: dict[str, Any]) -> dict[str, Any]:
     return shared
 
 
-def physics_differences(one: Results, two: Results) -> list[str]:
+def physics_differences(one: Tallied, two: Tallied) -> list[str]:
     """The keys of the link, other than the target, in which two results differ."""
-    keys = [key for key in SWEEPABLE if key not in TARGET_KEYS]
+    own = [key for key in one.settings | two.settings if key not in TABLE_OF]
+    keys = [key for key in (*SWEEPABLE, *own) if key not in TARGET_KEYS]
     found = [key for key in keys if one.values_of(key) != two.values_of(key)]
     return found + [CHANNELS] * (one.digests.get(CHANNELS) != two.digests.get(CHANNELS))
 
 
 def empty_tallies(
-    schemes: list[str], axes: dict[str, list[Any]], settings: dict[str, Any]
+    schemes: list[str], axes: dict[str, list[Any]], settings: dict[str, Any], own_beams: list[str]
 ) -> np.ndarray:
     """Tallies for a sweep, with each point's guarantees."""
     users = max(axes.get("users", [settings["users"]]))
     tallies = new_tallies((len(schemes), *map(len, axes.values())), users)
     tallies.reshape(-1)[list(GUARANTEES)] = [
-        guarantees(scheme, settings | dict(zip(axes, values, strict=True)))
+        guarantees(scheme, settings | dict(zip(axes, values, strict=True)), scheme in own_beams)
         for scheme, *values in itertools.product(schemes, *axes.values())
     ]
     return tallies

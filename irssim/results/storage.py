@@ -16,10 +16,10 @@ import numpy as np
 
 from irssim.errors import InputError
 from irssim.results.files import write_whole
-from irssim.results.results import Results, empty_tallies, plain, summarise
+from irssim.results.results import Tallied, empty_tallies, plain, summarise
 from irssim.results.tally import GROUPS, GUARANTEES, fields
 from irssim.scenario.geometry import CIRCLE_KEYS, has_positions
-from irssim.scenario.keys import TABLE_OF
+from irssim.scenario.keys import TABLE_OF, table_of
 from irssim.scenario.schema import MAX_POINTS, Scenario, settings
 
 FORMAT = "irssim-result"
@@ -42,7 +42,7 @@ _ADDED = {
 }
 
 
-def save(results: Results, path: Path) -> None:
+def save(results: Tallied, path: Path) -> None:
     """Write `results` to `path`, whole or not at all."""
     buffer = io.BytesIO()
     with h5py.File(buffer, "w", libver=("v108", "v108")) as file:  # its metadata has checksums
@@ -54,6 +54,7 @@ def save(results: Results, path: Path) -> None:
             digests=_text(results.digests),
             versions=_text(results.versions),
             methods=_text(results.methods),
+            own_beams=_text(results.own_beams),
             one_channel=int(results.one_channel),
         )
         axes = {"scheme": results.schemes} | results.axes
@@ -78,17 +79,8 @@ def save(results: Results, path: Path) -> None:
     write_whole(path, buffer.getvalue())
 
 
-def load(path: str | os.PathLike[str]) -> Results:
-    """Open a result file. It is only read, so this is safe during a run.
-
-    Its rows follow from the stored counts: SER = errors / symbols, and so on.
-
-    >>> import irssim, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = irssim.run({"run": {"blocks": 3}}, f"{folder}/r.h5", workers=1, progress=False)
-    ...     load(f"{folder}/r.h5").rows()[0]["blocks"]
-    3
-    """
+def load(path: str | os.PathLike[str]) -> Tallied:
+    """Open a result file. It is only read, so this is safe during a run."""
     try:
         with Path(path).open("rb") as stream:
             if stream.read(8) != b"\x89HDF\r\n\x1a\n":
@@ -104,7 +96,7 @@ def load(path: str | os.PathLike[str]) -> Results:
         raise InputError(f"{path} cannot be read: {error.strerror}") from error
 
 
-def _read(file: Any, path: str | os.PathLike[str]) -> Results:
+def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
     if "format" not in file.attrs or str(file.attrs["format"]) != FORMAT:
         raise InputError(f"{path} is an HDF5 file, but not an irssim result")
     if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
@@ -119,11 +111,13 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Results:
         for key in flat
         if key in scenario.get(TABLE_OF[key], ())
     }
+    flat |= {key: _revive(value) for key, value in scenario.get("parameters", {}).items()}
     axes = {key: [_revive(value) for value in axis] for key, axis in scenario["sweep"].items()}
     flat |= {key: axis[0] for key, axis in axes.items()}
     if len(scenario["schemes"]) * math.prod(map(len, axes.values())) > MAX_POINTS:
         raise ValueError("its sweep is larger than any run's")
-    tallies = empty_tallies(scenario["schemes"], axes, flat)
+    own_beams = json.loads(file.attrs.get("own_beams", "[]"))
+    tallies = empty_tallies(scenario["schemes"], axes, flat, own_beams)
     later = tuple(name for since, names in _ADDED.items() if since > version for name in names)
     for name in tallies.dtype.names or ():
         if name.startswith(later) and name not in file["counts"]:
@@ -133,7 +127,7 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Results:
         tallies[name] = file["counts"][name][()]
     if version == 1:
         _spread_over_groups(tallies)
-    return Results(
+    return Tallied(
         scenario["name"],
         flat,
         scenario["schemes"],
@@ -145,6 +139,7 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Results:
         json.loads(file.attrs["versions"]),
         dict.fromkeys(scenario["schemes"], 1) | json.loads(file.attrs.get("methods", "{}")),
         bool(file.attrs.get("one_channel", 0)),
+        own_beams,
     )
 
 
@@ -157,14 +152,14 @@ def _spread_over_groups(tallies: np.ndarray) -> None:
     tallies["group_vectors"] = np.where(complete, tallies["group_vectors_sent"], spread)
 
 
-def _nested_scenario(results: Results) -> dict[str, Any]:
+def _nested_scenario(results: Tallied) -> dict[str, Any]:
     """The resolved scenario, in the shape of a scenario file."""
     nested: dict[str, Any] = {"name": results.name, "seed": results.seeds[0]}
     nested["schemes"] = results.schemes
     for key, value in (results.settings | {"files": results.files}).items():
-        table = nested.setdefault(TABLE_OF[key], {})
+        table = nested.setdefault(table_of(key), {})
         replaced = key in CIRCLE_KEYS and has_positions(results.settings)
-        if value is not None and key not in results.axes and not replaced:
+        if value is not None and (key not in results.axes or key not in TABLE_OF) and not replaced:
             table[key] = value
     return nested | {"sweep": results.axes}
 

@@ -41,6 +41,6 @@ def csi_problem(point: Point, saved: set[str]) -> str | None:
         return 'pilots estimate the cascaded channel, so error_link cannot be "irs_user"'
     if on_hop and saved and "irs_user" not in saved:
         return 'error_link = "irs_user" needs bs_irs and irs_user in [channel.files]'
-    if error == "outdated" and saved:
-        return 'error = "outdated" needs the scattered part of drawn channels. Use "gaussian".'
+    if error == "outdated" and (saved or point["model"]):
+        return 'error = "outdated" needs the scattered part of built-in channels. Use "gaussian".'
     return None

@@ -141,6 +141,7 @@ class ChannelTable(Table):
     bs_correlation: Annotated[float | str, _Check(values.correlation)] = "none"
     irs_correlation: Annotated[float | str, _Check(values.correlation)] = "none"
     path_loss: Switch = True
+    model: Annotated[str | None, _Check(optional(values.text_line))] = None
     files: Files | None = None
 
 
@@ -241,14 +242,21 @@ SWEEPABLE = [
 PER_USER = ("noise_dbm", "snr_db", "delta", "direct_delta", "rate_weights")
 PLACE_KEYS = [key for key in SWEEPABLE if key.endswith(("_position_m", "_facing"))]
 TARGET_KEYS = ("snr_db", "power_dbm")
-GEOMETRY_KEYS = [key for key in ChannelTable.model_fields if key not in ("direct_link", "files")]
+GEOMETRY_KEYS = [
+    key for key in ChannelTable.model_fields if key not in ("direct_link", "model", "files")
+]
 RULE_KEYS = ("min_blocks", "max_blocks", "min_errors", "relative_width")  # `blocks` replaces them
 STOP_KEYS = (*RULE_KEYS, "blocks", "max_seconds")
 
 
+def table_of(key: str) -> str:
+    """The table of a bare name. One that irssim does not know is the user's own."""
+    return TABLE_OF.get(key, "parameters")
+
+
 def is_idle_solver_key(key: str, schemes: list[str]) -> bool:
     """Whether `key` is a [solver] setting of a scheme that is not among `schemes`."""
-    return TABLE_OF[key] == "solver" and f"slp-{key.partition('_')[0]}" not in schemes
+    return table_of(key) == "solver" and f"slp-{key.partition('_')[0]}" not in schemes
 
 
 def foreign_key(key: str) -> str:

@@ -102,8 +102,19 @@ def _apply(data: dict[str, Any], override: str) -> None:
     prefix, _, key = path.rpartition(".")
     if not equals:
         raise InputError(f"--set {override}: expected KEY=VALUE")
+    own = _table(data, "parameters")
+    if key in own or prefix == "parameters":
+        value = _parse_value(text)
+        if prefix == "sweep" or (
+            not prefix and isinstance(value, list) and not isinstance(own[key], list)
+        ):
+            _table(data, "sweep")[key] = value
+        else:
+            own[key] = value
+            _table(data, "sweep").pop(key, None)
+        return
     if key not in TABLE_OF and key not in _TOP_KEYS:
-        advice = keys.foreign_key(key) or suggestion(key, [*TABLE_OF, *_TOP_KEYS])
+        advice = keys.foreign_key(key) or suggestion(key, [*TABLE_OF, *_TOP_KEYS, *own])
         raise InputError(f"--set {path}: unknown key. {advice}")
     if prefix not in ("", "sweep", TABLE_OF.get(key)):
         raise InputError(f"--set {path}: {key} belongs {_home(key)}")

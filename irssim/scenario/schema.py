@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import PlainValidator, ValidationError, model_validator
+from pydantic import PlainValidator, ValidationError, ValidationInfo, model_validator
 
 from irssim.errors import suggestion
 from irssim.scenario import keys, values
@@ -16,6 +16,10 @@ from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
 from irssim.scenario.surfaces import surface_problem
 
 MAX_POINTS = 5000  # schemes × sweep points
+COLUMNS = """scheme ser ser_low ser_high ser_exact ber errors symbols mean_power_dbm outage gap_db
+stopped_by reliable power_low_dbm power_high_dbm outage_proved violations solver_failures
+outside_radius mean_grid_scale power_reliable median_power_dbm p99_power_dbm control_bits missed
+sum_rate sum_rate_low sum_rate_high""".split()  # noqa: SIM905
 
 
 def _name(value: Any) -> str:
@@ -36,21 +40,45 @@ def _schemes(value: Any) -> list[str]:
     return names
 
 
-def _sweep(value: Any) -> dict[str, list[Any]]:
+def _parameter(value: Any) -> Any:
+    if values.is_list(value):
+        return [_parameter(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if not isinstance(value, int | float | str) or value != value:
+        raise ValueError(
+            f"expected a number, a word, true, false or a list of those, not {value!r}"
+        )
+    return value
+
+
+def _parameters(value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise ValueError("expected a table of your own numbers and words")
+    for key in value:
+        if not (isinstance(key, str) and key.isidentifier()):
+            raise ValueError(f"{key!r} must be a name of letters, digits and underscores")
+        if key in (*TABLE_OF, *Scenario.model_fields, *COLUMNS):
+            raise ValueError(f"{key} is one of irssim's own names. Choose another.")
+    return {key: _parameter(item) for key, item in value.items()}
+
+
+def _sweep(value: Any, info: ValidationInfo) -> dict[str, list[Any]]:
     if not isinstance(value, Mapping):
         raise ValueError("expected a table of lists, such as [sweep] with snr_db = [0, 5, 10]")
-    return {key: _axis(key, items) for key, items in value.items()}
+    return {key: _axis(key, items, info.data.get("parameters", {})) for key, items in value.items()}
 
 
-def _axis(key: str, items: Any) -> list[Any]:
-    if key not in SWEEPABLE:
+def _axis(key: str, items: Any, own: Mapping[str, Any]) -> list[Any]:
+    if key not in SWEEPABLE and key not in own:
         if key in TABLES:
             raise ValueError(f"write the keys of [{key}] here without `{key}.`")
         known = key in TABLE_OF or key in Scenario.model_fields
         hint = (
             "Only keys of [system], [channel], [surface] and [csi] can."
             if known
-            else keys.foreign_key(key) or suggestion(key, SWEEPABLE)
+            else keys.foreign_key(key)
+            or suggestion(key, [*SWEEPABLE, *own])
+            + " A key of your own must be in [parameters] too."
         )
         raise ValueError(f"{key} cannot be swept. {hint}")
     if not values.is_list(items) or not 0 < len(items) <= MAX_POINTS:
@@ -58,7 +86,11 @@ def _axis(key: str, items: Any) -> list[Any]:
     axis: list[Any] = []
     for item in items:
         try:
-            checked = getattr(TABLES[TABLE_OF[key]](**{key: item}), key)
+            checked = (
+                _parameter(item)
+                if key in own
+                else getattr(TABLES[TABLE_OF[key]](**{key: item}), key)
+            )
         except ValidationError as error:
             raise ValueError(f"{key}: {error.errors()[0]['ctx']['error']}") from None
         if checked is None or checked in axis:
@@ -83,6 +115,7 @@ class Scenario(keys.Table):
     channel: keys.ChannelTable = keys.ChannelTable()
     surface: keys.SurfaceTable = keys.SurfaceTable()
     csi: keys.Csi = keys.Csi()
+    parameters: Annotated[dict[str, Any], PlainValidator(_parameters)] = {}  # noqa: RUF012
     sweep: Annotated[dict[str, list[Any]], PlainValidator(_sweep)] = {}  # noqa: RUF012
     run: keys.Run = keys.Run()
     solver: keys.Solver = keys.Solver()
@@ -114,18 +147,19 @@ def settings(scenario: Scenario) -> dict[str, Any]:
     del flat["files"]
     if "power_dbm" in scenario.sweep or flat["power_dbm"] is not None:
         flat["snr_db"] = None
-    return flat
+    return flat | scenario.parameters
 
 
 def with_values(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """A copy with checked values replaced, by bare name."""
     updated = {
         table: getattr(scenario, table).model_copy(
-            update={key: value for key, value in changes.items() if TABLE_OF[key] == table}
+            update={key: value for key, value in changes.items() if keys.table_of(key) == table}
         )
-        for table in {TABLE_OF[key] for key in changes}
+        for table in {TABLE_OF[key] for key in changes if key in TABLE_OF}
     }
-    return scenario.model_copy(update=updated)
+    own = {key: changes.get(key, value) for key, value in scenario.parameters.items()}
+    return scenario.model_copy(update=updated | {"parameters": own})
 
 
 def sweep_points(scenario: Scenario) -> Iterator[Scenario]:
@@ -165,7 +199,7 @@ def point_problem(point: Scenario) -> str | None:
         return "rate_weights cannot all be zero"
     flat, saved = settings(point), set(point.channel.files.given if point.channel.files else ())
     problem = csi_problem(flat, saved) or surface_problem(flat)
-    return problem or (None if saved else geometry_problem(flat))
+    return problem or (None if saved or point.channel.model else geometry_problem(flat))
 
 
 def per_user(value: float | list[float], users: int) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from irssim.channel.errors import BoundedError
 from irssim.channel.pilots import Pilots
-from irssim.link.setup import build_setup, build_targets
+from irssim.link.setup import build_targets
 from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.geometry import has_direct_link, has_positions
 from irssim.scenario.keys import GEOMETRY_KEYS
@@ -24,10 +24,10 @@ def advise(plan: Plan) -> list[str]:
     for points in plan.settings:
         for kind, message in _doubts(plan, points):
             found.setdefault(kind, message)
-    if plan.saved and (unused := [key for key in GEOMETRY_KEYS if is_given(plan.scenario, key)]):
-        found["files"] = (
-            f"{', '.join(unused)}: no effect, as the channels come from [channel.files]"
-        )
+    if (plan.saved or plan.models) and (
+        unused := [key for key in GEOMETRY_KEYS if is_given(plan.scenario, key)]
+    ):
+        found["files"] = f"{', '.join(unused)}: no effect, as the channels are not irssim's own"
     for array in plan.survey.real if plan.survey else ():
         found[array.role] = (
             f"{array} is purely real. If that is half of a channel, every power will be over 3 dB "
@@ -99,7 +99,7 @@ def _idle_keys(plan: Plan) -> Iterator[tuple[str, str]]:
 
 def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
     """Judged from mean gains alone, with room to spare."""
-    system, csi, setup = points[0].system, points[0].csi, build_setup(points[0])
+    system, csi, setup = points[0].system, points[0].csi, plan.setup(points[0])
     users, elements, antennas = system.users, system.elements, system.antennas
     has_direct = has_direct_link(settings(points[0]))
     gains = plan.survey.gains if plan.survey else setup.channel_model.mean_gains()

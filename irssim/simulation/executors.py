@@ -11,15 +11,18 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
 
 import loky
 import psutil
 from threadpoolctl import threadpool_limits
 
 from irssim.errors import InputError, RunError
-from irssim.simulation.task import Outcome, Task, require_version, run_task
+from irssim.simulation.task import Task, require_version
 from irssim.version import identity
 
+MAX_WORKERS = 1024
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "RAYON")}
 # Text, since a function would travel as bytecode, which another Python version cannot run.
 _IDENTITY = """(
@@ -36,13 +39,20 @@ _CERTIFICATES = (
 class Executor:
     """Takes tasks."""
 
-    submit: Callable[[Task], "Future[Outcome]"]
+    submit: Callable[[Callable[[Task], Any], Task], "Future[Any]"]
     capacity: Callable[[], int]  # how many tasks should be out at once
+
+
+def check_workers(workers: int | None) -> None:
+    """Refuse a number of workers that cannot be meant."""
+    if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= MAX_WORKERS):
+        raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS}, not {workers!r}")
 
 
 @contextmanager
 def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
     """An executor for the run. Leaving it ends whatever is still running."""
+    check_workers(workers)
     count = int(workers or loky.cpu_count())
     with _cluster(scheduler) if scheduler else _pool(count) if count > 1 else _inline() as executor:
         yield executor
@@ -50,9 +60,9 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
 
 @contextmanager
 def _inline() -> Iterator[Executor]:
-    def submit(task: Task) -> "Future[Outcome]":
-        future: Future[Outcome] = Future()
-        future.set_result(run_task(task))
+    def submit(function: Callable[[Task], Any], task: Task) -> "Future[Any]":
+        future: Future[Any] = Future()
+        future.set_result(function(task))
         return future
 
     with threadpool_limits(1):
@@ -66,7 +76,7 @@ def _pool(count: int) -> Iterator[Executor]:
         count, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
     )
     try:
-        yield Executor(lambda task: pool.submit(run_task, task), lambda: 2 * count)
+        yield Executor(pool.submit, lambda: 2 * count)
     except loky.BrokenProcessPool as error:
         raise RunError(
             "a worker process ended unexpectedly, perhaps for lack of memory. Run the same command "
@@ -125,7 +135,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         for worker, version in client.run(eval, _IDENTITY, {}, on_error="ignore").items():
             require_version(version, identity(), f"the worker at {worker}")
         pool = client.get_executor(pure=False)
-        yield Executor(lambda task: pool.submit(run_task, task), capacity)
+        yield Executor(pool.submit, capacity)
     except (OSError, distributed.CancelledError, distributed.KilledWorker) as error:
         raise RunError(
             f"the cluster at {address} was lost ({type(error).__name__}). "

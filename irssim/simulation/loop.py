@@ -1,7 +1,6 @@
 """The event loop: hand out blocks, count what comes back, save now and then."""
 
 import math
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -10,15 +9,16 @@ import numpy as np
 from tqdm import tqdm
 
 from irssim.link.setup import build_targets
-from irssim.precoding.custom.plugins import pack_scheme
-from irssim.results.results import Results
+from irssim.precoding.registry import Scheme
+from irssim.results.results import Tallied
 from irssim.scenario.schema import settings
 from irssim.simulation.executors import Executor, open_executor
 from irssim.simulation.interrupts import Interrupts
 from irssim.simulation.lane import Cell, Lane, Order
 from irssim.simulation.plan import Plan
+from irssim.simulation.progress import progress_bar
 from irssim.simulation.stopping import StopRule
-from irssim.simulation.task import Outcome, Task
+from irssim.simulation.task import Outcome, Task, run_task
 
 _SAVE_SECONDS = 2.5
 _SAVE_SHARE = 0.0125  # of the time; a result that is slow to write is saved less often
@@ -28,19 +28,18 @@ _LARGEST_ORDER = 2048  # blocks
 class Simulation:
     """Brings every point of a plan to its stop, in `results`."""
 
-    def __init__(self, plan: Plan, results: Results, save: Callable[[], None]) -> None:
+    def __init__(self, plan: Plan, results: Tallied, save: Callable[[], None]) -> None:
         self.plan, self.save = plan, save
-        self.lanes: dict[Lane, bytes] = {}
+        self.lanes: dict[Lane, Scheme] = {}
         rule = StopRule(plan.scenario.run, plan.draws)
         largest = min(_LARGEST_ORDER, plan.saved.draws_per_piece) if plan.saved else _LARGEST_ORDER
         for scheme in plan.schemes:
-            packed = pack_scheme(scheme)
             calibration = min(
                 2 if scheme.cvxpy_seconds else 4 if scheme.custom else 16, plan.draws or 16
             )
             for points in plan.settings:
                 cells = [Cell(p, results.tally_of(scheme.name, settings(p)), rule) for p in points]
-                self.lanes[Lane(cells, calibration, largest)] = packed
+                self.lanes[Lane(cells, calibration, largest)] = scheme
         self.cells = [cell for lane in self.lanes for cell in lane.cells]
         self.active = [lane for lane in self.lanes if lane.live]
         self.running: dict[Future[Outcome], tuple[Lane, Order]] = {}
@@ -90,17 +89,14 @@ class Simulation:
         while candidates and len(self.running) < capacity:
             lane = candidates.pop(0)
             if order := lane.next_order(2 * capacity):
-                self.running[executor.submit(self._task(lane, order))] = lane, order
+                self.running[executor.submit(run_task, self._task(lane, order))] = lane, order
                 candidates.append(lane)
 
     def _task(self, lane: Lane, order: Order) -> Task:
-        point = order.cells[0].point
-        channels = self.plan.channels(point, order.blocks)
         targets = build_targets([cell.point for cell in order.cells])
         repeats = np.array([max(int(cell.tally["repeats"]), 1) for cell in order.cells])
-        return Task(
-            point, self.lanes[lane], targets, repeats, order.blocks, order.calibrating, channels
-        )
+        scheme, point = self.lanes[lane], order.cells[0].point
+        return self.plan.task(scheme, point, targets, repeats, order.blocks, order.calibrating)
 
     def _checkpoint(self) -> None:
         started = time.monotonic()
@@ -112,14 +108,4 @@ class Simulation:
         return sum(c.blocks for c in self.cells), sum(max(c.goal, c.blocks) for c in self.cells)
 
     def _bar(self, shown: bool) -> tqdm:
-        done, total = self._work()
-        return tqdm(
-            desc=self.plan.scenario.name,
-            initial=done,
-            total=total,
-            unit="block",
-            smoothing=0.15,
-            miniters=0,
-            mininterval=0 if sys.stderr.isatty() else 10,
-            disable=not shown,
-        )
+        return progress_bar(self.plan.scenario.name, *self._work(), shown)

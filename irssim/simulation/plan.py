@@ -1,35 +1,38 @@
 """A scenario, checked as a whole and resolved into what will be simulated."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
+from typing import Any
 
-from irssim.channel.files.named_axes import Source
+import numpy as np
+
+from irssim.channel.custom import find_channel
 from irssim.channel.files.saved import SavedChannels, Survey
 from irssim.channel.model import Channel
 from irssim.errors import InputError
-from irssim.precoding.custom.plugins import code_digest
+from irssim.link.setup import Setup, build_setup
+from irssim.precoding.custom.plugins import code_digest, pack
+from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme, find_scheme
-from irssim.results.results import CHANNELS, Results, curve_of, empty_tallies
+from irssim.results.results import CHANNELS, MODEL, Tallied, curve_of, empty_tallies
 from irssim.scenario import keys
 from irssim.scenario.geometry import has_direct_link
-from irssim.scenario.keys import GEOMETRY_KEYS
 from irssim.scenario.reading import ScenarioLike, read_scenario
 from irssim.scenario.schema import (
     Scenario,
     block_entries,
-    is_given,
     point_problem,
     settings,
     sweep_points,
-    with_values,
 )
 from irssim.scenario.surfaces import build_surface
+from irssim.simulation.given_channels import open_channels
+from irssim.simulation.task import Task
 from irssim.version import __version__
-
-_SIZE_KEYS = {"users": "user", "elements": "element", "antennas": "antenna"}
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class Plan:
     settings: list[list[Scenario]]  # the sweep's points, by curve over the target
     saved: SavedChannels | None
     survey: Survey | None
+    models: dict[str, Callable[..., Any]]  # the user's own, by name
 
     @property
     def draws(self) -> int | None:
@@ -58,6 +62,30 @@ class Plan:
             raise InputError(f"{user} needs a scenario without a sweep, but {swept[0]} is swept")
         return self.settings[0][0]
 
+    def setup(self, point: Scenario) -> Setup:
+        """The set-up of one of the plan's points."""
+        return build_setup(point, self.models.get(point.channel.model or ""))
+
+    def task(
+        self,
+        scheme: Scheme,
+        point: Scenario,
+        targets: Targets,
+        repeats: np.ndarray,
+        blocks: range,
+        calibrating: bool = False,
+    ) -> Task:
+        """Some blocks' work, with all that a worker needs for it."""
+        code = self._packed[scheme.name, point.channel.model]
+        return Task(
+            point, code, targets, repeats, blocks, calibrating, self.channels(point, blocks)
+        )
+
+    @cached_property
+    def _packed(self) -> dict[tuple[str, str | None], bytes]:
+        models: list[tuple[str | None, Any]] = [*self.models.items()] or [(None, None)]
+        return {(s.name, name): pack(s, model) for s in self.schemes for name, model in models}
+
     def channels(self, point: Scenario, blocks: range) -> list[Channel] | None:
         """The saved channels of `blocks`, if there are any."""
         if self.saved is None:
@@ -67,60 +95,59 @@ class Plan:
         channels = [channel.part(system.users, system.elements, direct) for channel in channels]
         return channels * (len(blocks) // len(channels))
 
-    def empty_results(self) -> Results:
-        """Results with nothing counted yet."""
+    def empty_results(self) -> Tallied:
+        """Tallied with nothing counted yet."""
         scenario, names = self.scenario, [scheme.name for scheme in self.schemes]
         flat = settings(self.settings[0][0])
-        digests = {s.name: digest for s in self.schemes if (digest := code_digest(s))}
-        files = None
+        digests = {s.name: code_digest(s.custom) for s in self.schemes if s.custom}
+        digests |= {MODEL + name: code_digest(model) for name, model in self.models.items()}
+        files, own_beams = None, [s.name for s in self.schemes if s.custom and s.per_block]
         if self.survey and scenario.channel.files:
             digests[CHANNELS] = self.survey.digest
             files = scenario.channel.files.model_dump(exclude_none=True)
         libraries = ("numpy", "numba", "scipy", "cvxpy", "clarabel", "scs", "h5py")
         versions = {"irssim": __version__, "python": python_version()}
-        return Results(
+        return Tallied(
             scenario.name or "scenario",
             flat,
             names,
             scenario.sweep,
-            empty_tallies(names, scenario.sweep, flat),
+            empty_tallies(names, scenario.sweep, flat, own_beams),
             [scenario.seed],
             files,
             digests,
             versions | {library: metadata.version(library) for library in libraries},
             {scheme.name: scheme.revision for scheme in self.schemes},
             self.one_channel,
+            own_beams,
         )
 
 
-def make_plan(source: ScenarioLike, overrides: Sequence[str] = ()) -> Plan:
+def make_plan(source: ScenarioLike, overrides: Sequence[str] = (), channels: Any = None) -> Plan:
     """Read and check a scenario, its schemes and its saved channels."""
     scenario, folder = read_scenario(source, overrides)
     try:
-        return _resolve(scenario, folder)
+        return _resolve(scenario, folder, channels)
     except InputError as error:
         if isinstance(source, str | Path):
             raise InputError(f"{source}: {error}") from None
         raise
 
 
-def _resolve(scenario: Scenario, folder: Path) -> Plan:
+def _resolve(scenario: Scenario, folder: Path, channels: Any) -> Plan:
     schemes = [find_scheme(name) for name in scenario.schemes]
     names = [scheme.name for scheme in schemes]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"schemes names {twice[0]} twice")
-    saved = None
-    if scenario.channel.files:
-        given = scenario.channel.files.given
-        saved = SavedChannels({role: _source(entry, folder) for role, entry in given.items()})
-        scenario = _with_saved_sizes(scenario, saved)
+    scenario, saved = open_channels(scenario, folder, channels)
     groups: dict[str, list[Scenario]] = {}
     for point in sweep_points(scenario):
         if problem := point_problem(point) or _refusal(point, schemes):
             raise InputError(problem)
         groups.setdefault(repr(curve_of(settings(point))), []).append(point)
     pieces = [piece for points in groups.values() for piece in _fitting_in_memory(points)]
-    return Plan(scenario, schemes, pieces, saved, saved.survey() if saved else None)
+    models = {name: find_channel(name) for (first, *_) in pieces if (name := first.channel.model)}
+    return Plan(scenario, schemes, pieces, saved, saved.survey() if saved else None, models)
 
 
 def _fitting_in_memory(points: list[Scenario]) -> list[list[Scenario]]:
@@ -140,37 +167,3 @@ def _refusal(point: Scenario, schemes: list[Scheme]) -> str | None:
     direct = has_direct_link(settings(point))
     setting = (system.users, system.modulation, direct, surface, elliptical, system.elements)
     return next(filter(None, (scheme.refusal(*setting) for scheme in schemes)), None)
-
-
-def _source(entry: keys.ArrayFile, folder: Path) -> Source:
-    path = folder / (Path(entry.path).expanduser() if entry.path.startswith("~/") else entry.path)
-    return replace(Source(**dict(entry)), path=path, axes=tuple(entry.axes))
-
-
-def _with_saved_sizes(scenario: Scenario, saved: SavedChannels) -> Scenario:
-    """Sizes and the direct link come from the arrays. Keys may ask for less, but for no more."""
-    if swept := [key for key in scenario.sweep if key in GEOMETRY_KEYS]:
-        raise InputError(f"{swept[0]} cannot be swept: the channels come from [channel.files]")
-    found = {key: saved.sizes[axis] for key, axis in _SIZE_KEYS.items()}
-    found["direct_link"] = saved.has_direct
-    for key, most in list(found.items()):
-        if is_given(scenario, key):
-            del found[key]
-            for stated in scenario.sweep.get(key, [settings(scenario)[key]]):
-                if stated > most or (key == "antennas" and stated != most):
-                    raise InputError(
-                        f"{key} = {str(stated).lower()}, but the saved channels give "
-                        f"{str(most).lower()}. Leave the key out, or check [channel.files] and its "
-                        "`axes`."
-                    )
-        elif key in _SIZE_KEYS:
-            try:
-                keys.System.model_validate({key: most})
-            except ValueError:
-                raise InputError(
-                    f"the saved channels have {most:,} {key}, which is over the limit. "
-                    "Check their `axes`."
-                ) from None
-    if 0 in scenario.sweep.get("elements", [scenario.system.elements]) and not saved.has_direct:
-        raise InputError("elements = 0 needs a direct link in [channel.files]")
-    return with_values(scenario, found)

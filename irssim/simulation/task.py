@@ -1,16 +1,19 @@
 """The unit of work that a worker gets: one scheme, some targets, and a range of blocks."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import repeat
 
 import numpy as np
 
 from irssim import version
 from irssim.channel.model import Channel
 from irssim.errors import InputError
-from irssim.link.setup import build_setup
-from irssim.link.streams import block_streams
-from irssim.precoding.custom.plugins import unpack_scheme
+from irssim.link.setup import Setup, build_setup
+from irssim.link.streams import Streams, block_streams
+from irssim.precoding.custom.plugins import unpack
 from irssim.precoding.problem import Targets
+from irssim.precoding.registry import Scheme
 from irssim.results.tally import SAMPLE_BLOCKS, Records
 from irssim.scenario.schema import Scenario
 
@@ -20,7 +23,7 @@ class Task:
     """It carries all it needs, so a worker shares no files with the process that sent it."""
 
     point: Scenario
-    scheme: bytes  # from `pack_scheme`
+    code: bytes  # the scheme and any channel model, from `pack`
     targets: Targets
     repeats: np.ndarray
     blocks: range
@@ -49,21 +52,41 @@ def require_version(theirs: str, ours: str, worker: str = "a worker") -> None:
 
 def run_task(task: Task) -> Outcome:
     """Simulate the task's blocks."""
-    require_version(version.identity(), task.version)
     from irssim.link.records import Ledger, first_points  # only workers need Numba
     from irssim.link.trip import simulate_block
     from irssim.numerics.compiled import work_clock
 
-    started, samples = work_clock(), {}
-    setup, scheme = build_setup(task.point), unpack_scheme(task.scheme)
+    started, (setup, scheme), samples = work_clock(), _open(task), {}
     ledger = Ledger(setup, scheme, task.targets, task.repeats)
-    for position, streams in enumerate(
-        block_streams(task.point.seed, task.blocks, task.calibrating)
-    ):
-        block = task.blocks[position]
-        saved = task.channels[position] if task.channels else None
+    for block, streams, saved in _blocks(task):
         trip = simulate_block(setup, scheme, streams, saved, task.targets, task.repeats)
         ledger.note(trip)
         if block < SAMPLE_BLOCKS and not task.calibrating:
             samples[block] = first_points(setup, trip)
     return Outcome(ledger.records(), samples, work_clock() - started)
+
+
+def label_task(task: Task) -> tuple[dict[str, np.ndarray], float]:
+    """The task's blocks as a dataset's arrays, and the seconds that they took."""
+    from irssim.link.labels import label_block
+    from irssim.numerics.compiled import work_clock
+
+    started, (setup, scheme) = work_clock(), _open(task)
+    blocks = [
+        label_block(setup, scheme, streams, saved, task.targets)
+        for _, streams, saved in _blocks(task)
+    ]
+    arrays = {name: np.array([each[name] for each in blocks]) for name in blocks[0]}
+    return arrays, work_clock() - started
+
+
+def _open(task: Task) -> tuple[Setup, Scheme]:
+    require_version(version.identity(), task.version)
+    scheme, model = unpack(task.code)
+    return build_setup(task.point, model), scheme
+
+
+def _blocks(task: Task) -> Iterator[tuple[int, Streams, Channel | None]]:
+    streams = block_streams(task.point.seed, task.blocks, task.calibrating)
+    saved: Iterable[Channel | None] = task.channels or repeat(None)
+    return zip(task.blocks, streams, saved, strict=False)

@@ -11,14 +11,13 @@ import numpy as np
 
 from irssim.constellation import constellation
 from irssim.link.setup import build_targets
-from irssim.precoding.custom.plugins import pack_scheme
 from irssim.precoding.registry import Scheme
-from irssim.results.results import Results
+from irssim.results.results import Tallied
 from irssim.results.tally import add_blocks
 from irssim.scenario.schema import Scenario, settings, with_values
 from irssim.scenario.surfaces import build_surface
 from irssim.simulation.plan import Plan
-from irssim.simulation.task import Outcome, Task, run_task
+from irssim.simulation.task import Outcome, run_task
 from irssim.surface.hardware import Surface
 
 _SETTINGS = 4  # tried for each scheme
@@ -35,7 +34,7 @@ class Trial:
     """Own schemes are not run, and are in neither field."""
 
     block_seconds: dict[str, float]  # by scheme: on one core, for one block of every point
-    results: Results  # of the trial's blocks
+    results: Tallied  # of the trial's blocks
 
 
 def may_take_hours(plan: Plan, blocks: int) -> bool:
@@ -56,7 +55,7 @@ def run_trial(plan: Plan) -> Trial:
     return Trial(seconds, results)
 
 
-def _measure(plan: Plan, scheme: Scheme, points: list[Scenario], results: Results) -> float:
+def _measure(plan: Plan, scheme: Scheme, points: list[Scenario], results: Tallied) -> float:
     """Seconds per block. Vectors and then blocks grow until enough time has passed."""
     whole = points[0].run.symbols_per_block
     vectors, blocks = whole if scheme.per_block else 1, 1
@@ -82,10 +81,7 @@ def _measure(plan: Plan, scheme: Scheme, points: list[Scenario], results: Result
 
 def _simulate(plan: Plan, scheme: Scheme, points: list[Scenario], blocks: int) -> Outcome:
     targets, repeats = build_targets(points), np.ones(len(points), int)
-    channels = plan.channels(points[0], range(blocks))
-    return run_task(
-        Task(points[0], pack_scheme(scheme), targets, repeats, range(blocks), True, channels)
-    )
+    return run_task(plan.task(scheme, points[0], targets, repeats, range(blocks), True))
 
 
 def _designs(scheme: Scheme, points: list[Scenario]) -> float:

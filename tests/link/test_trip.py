@@ -5,9 +5,8 @@ import pytest
 
 from irssim.link.setup import build_targets
 from irssim.link.streams import Purpose, block_streams
-from irssim.precoding.custom.plugins import pack_scheme
 from irssim.simulation.plan import make_plan
-from irssim.simulation.task import Task, run_task
+from irssim.simulation.task import run_task
 from tests.support import rows, scenario
 
 
@@ -41,8 +40,8 @@ def test_records_depend_neither_on_other_blocks_nor_on_other_targets(keys):
     plan = make_plan(scenario(schemes=["slp", "slp-block", "blp", "zf"], **common | keys))
 
     def records(scheme, points, blocks):
-        work = build_targets(points), np.full(len(points), 10**5), blocks, False, None
-        table = run_task(Task(points[0], pack_scheme(scheme), *work)).records.table
+        work = build_targets(points), np.full(len(points), 10**5), blocks
+        table = run_task(plan.task(scheme, points[0], *work)).records.table
         table["design_seconds"] = 0
         return table
 

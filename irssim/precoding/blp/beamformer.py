@@ -9,7 +9,12 @@ import numpy as np
 from irssim.numerics.compiled import frozen
 from irssim.numerics.workspaces import kept
 from irssim.precoding.blp.duality import sinr_beams, sinr_phases
-from irssim.precoding.blp.robust import Exposure, new_exposure, robust_power_loading
+from irssim.precoding.blp.robust import (
+    Exposure,
+    new_exposure,
+    robust_power_loading,
+    worst_case_check,
+)
 from irssim.precoding.blp.steering import (
     Steering,
     new_steering,
@@ -98,6 +103,17 @@ class Beamformer:
         power = robust_power_loading(exposure, frozen(start.effective, complex))
         beams = exposure.beams.copy() if power < math.inf else start.beams
         return Beams(start.reflection, start.effective, beams, power)
+
+    def meets(self, design: Beams, snr: np.ndarray) -> bool:
+        """Whether the design meets its targets under every error, to a part in 10,000."""
+        assert design.beams is not None
+        if self.robust:
+            return (
+                worst_case_check(self._exposed(design, snr), frozen(design.effective, complex))
+                > 1 - 1e-4
+            )
+        gains = np.abs(design.effective @ design.beams.T) ** 2
+        return bool((gains.diagonal() * (1 + 1.0001 / snr) >= gains.sum(axis=1) + 1).all())
 
     def headroom(self, start: Beams, snr: np.ndarray) -> float:
         """About the factor by which the targets could grow with these beams, at any power."""

@@ -48,11 +48,7 @@ def robust_power_loading(exposure: Exposure, effective: np.ndarray) -> float:
     adversary, beams, factors = exposure.adversary, exposure.beams, exposure.factors
     adversary.multipliers[:] = 0.0
     for attempt in range(30):
-        expose(exposure, effective)
-        leakage = 0.0  # of the size of the interference that an error can cause
-        for k in range(len(beams)):
-            leakage += adversary.radii[k] ** 2 * adversary.overlaps[k, k].real
-        least = worst_margins(adversary, 1e-7 * leakage, 1e-7)
+        least = _least_margin(exposure, effective)
         worst_gains(adversary, exposure.gains)
         if not solve_loading(factors, exposure.gains, adversary.snr, exposure.elimination):
             break
@@ -68,6 +64,23 @@ def robust_power_loading(exposure: Exposure, effective: np.ndarray) -> float:
         for k in range(len(beams)):
             adversary.multipliers[k] *= before / total_power(beams)
     return np.inf
+
+
+@entry_point
+def worst_case_check(exposure: Exposure, effective: np.ndarray) -> float:
+    """The least of the users' worst margins. The targets are met if it is at least 1."""
+    exposure.adversary.multipliers[:] = 0.0
+    return _least_margin(exposure, effective)
+
+
+@kernel
+def _least_margin(exposure: Exposure, effective: np.ndarray) -> float:
+    adversary = exposure.adversary
+    expose(exposure, effective)
+    leakage = 0.0  # of the size of the interference that an error can cause
+    for k in range(len(effective)):
+        leakage += adversary.radii[k] ** 2 * adversary.overlaps[k, k].real
+    return worst_margins(adversary, 1e-7 * leakage, 1e-7)
 
 
 @kernel

@@ -8,7 +8,8 @@ import pickle
 import sys
 import threading
 import traceback
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
@@ -51,58 +52,58 @@ def _install(name: str, filename: str, source: str) -> None:
             _plugins[name] = (filename, source)
 
 
-def pack_scheme(scheme: Scheme) -> bytes:
-    """A scheme for workers that may not have the user's files.
+def pack(scheme: Scheme, model: Callable[..., Any] | None = None) -> bytes:
+    """A scheme and a channel model, for workers that may not have the user's files.
 
     Plugin files travel as text. Any other module of the user's travels as its present objects.
     """
-    module = sys.modules.get(getattr(_definition(scheme.custom), "__module__", None) or "")
-    theirs = (
-        module is not None
-        and module.__name__ not in _plugins
-        and module.__name__.partition(".")[0] not in sys.stdlib_module_names
-        and "site-packages" not in (getattr(module, "__file__", None) or "site-packages")
-    )
+    own = [_definition(each) for each in (scheme.custom, model) if each is not None]
+    modules = {sys.modules.get(getattr(each, "__module__", None) or "") for each in own}
     try:
-        if theirs:
-            cloudpickle.register_pickle_by_value(module)
-        plugins = _plugins if scheme.custom else {}
-        return pickle.dumps((plugins, cloudpickle.dumps(scheme), sys.version_info[:2]))
+        with ExitStack() as stack:
+            for module in filter(_is_the_users, modules):
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+            pickled = cloudpickle.dumps((scheme, model))
     except Exception as error:
-        raise InputError(
-            f"the scheme {scheme.name!r} cannot be sent to workers: {error}"
-        ) from error
-    finally:
-        if theirs:
-            cloudpickle.unregister_pickle_by_value(module)
+        what = f"the scheme {scheme.name!r}" + " or the channel model" * (model is not None)
+        raise InputError(f"{what} cannot be sent to workers: {error}") from error
+    return pickle.dumps((_plugins if own else {}, pickled, sys.version_info[:2]))
 
 
-def unpack_scheme(packed: bytes) -> Scheme:
-    """The scheme that `pack_scheme` packed for this run."""
+def unpack(packed: bytes) -> tuple[Scheme, Callable[..., Any] | None]:
+    """What `pack` packed for this run."""
     plugins, pickled, python = pickle.loads(packed)
     if python != sys.version_info[:2] and b"_make_function" in pickled:
         raise InputError(
-            "your scheme travels as bytecode, which a worker on another Python version cannot run. "
+            "your code travels as bytecode, which a worker on another Python version cannot run. "
             "Load it with --plugin, or use one Python version."
         )
     try:
         for name, (filename, source) in plugins.items():
             _install(name, filename, source)
-        scheme: Scheme = pickle.loads(pickled)
+        scheme, model = pickle.loads(pickled)
     except ImportError as error:
-        raise InputError(f"a worker cannot load your scheme: {error}. Install it there.") from error
-    return scheme
+        raise InputError(f"a worker cannot load your code: {error}. Install it there.") from error
+    return scheme, model
 
 
-def code_digest(scheme: Scheme) -> str | None:
+def _is_the_users(module: ModuleType | None) -> bool:
+    return (
+        module is not None
+        and module.__name__ not in _plugins
+        and module.__name__.partition(".")[0] not in sys.stdlib_module_names
+        and "site-packages" not in (getattr(module, "__file__", None) or "site-packages")
+    )
+
+
+def code_digest(design: Any) -> str:
     """A hash of a user's function or class, and of plain values bound to it."""
-    if scheme.custom is None:
-        return None
-    definition, bound = _definition(scheme.custom), []
-    if isinstance(scheme.custom, functools.partial):
-        bound = [*scheme.custom.args, *scheme.custom.keywords.values()]
-    elif definition is not scheme.custom:
-        bound = list(getattr(scheme.custom, "__dict__", {}).values())
+    definition, bound = _definition(design), []
+    if isinstance(design, functools.partial):
+        bound = [*design.args, *design.keywords.values()]
+    elif definition is not design:
+        bound = list(getattr(design, "__dict__", {}).values())
     text = repr([value for value in bound if isinstance(value, int | float | complex | str)])
     for part in (definition, inspect.getattr_static(definition, "__call__", None)):
         with suppress(OSError, TypeError):  # typed at a prompt, or built in

@@ -63,18 +63,12 @@ def symbol_problem(
     normals = np.hstack([constellation.normals[symbols], -constellation.normals[symbols]])
     offsets = np.hstack([lower[symbols], -upper[symbols]]) * amplitudes[:, None]
     exists = np.isfinite(offsets)
-    fields, sides = (
-        task_fields(problem, amplitudes**2 / problem.noise_power),
-        problem.sides_of(symbols),
-    )
+    sides = problem.sides_of(symbols)
+    fields = task_fields(problem, amplitudes**2 / problem.noise_power, sides)
     fields |= read_only(
         symbols=constellation.points[symbols],
         users=np.nonzero(exists)[0],
         normals=normals[exists],
         offsets=offsets[exists],
-        **{
-            name: fields[name] * sides
-            for name in ("margins", "error_radius", "direct_error_radius")
-        },
     )
     return SymbolProblem(**fields, rng=rng, _sides=sides)

@@ -41,15 +41,20 @@ def symbol_level(
     """
     started, job = work_clock(), Job(np.sqrt(problem.noise_power * targets.profile))
     designs, grid_scale = solve_block(problem, job, method(problem, job))
+    precoded = as_precoded(designs, job, grid_scale, work_clock() - started)
+    return precoded._replace(lower_bound=None, settings=1) if held else precoded
+
+
+def as_precoded(designs: Designs, job: Job, grid_scale: float, seconds: float) -> Precoded:
+    """The designs of all rows, for the job's targets as level 1."""
     return Precoded(
         x=designs.x[None],
         reflection=designs.reflection[None],
         power=designs.power[None],
         gain=job.amplitudes[None] * grid_scale,
         level=1.0,
-        seconds=work_clock() - started,
+        seconds=seconds,
         grid_scale=grid_scale,
-        lower_bound=None if held else designs.lower_bound[None],
+        lower_bound=designs.lower_bound[None],
         solver_failures=job.failures,
-        settings=1 if held else None,
     )

@@ -1,0 +1,116 @@
+"""`irssim.beamform`: block-level designs for the user's own arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irssim.api.design_arguments import Channels, as_array, check_channels, checked
+from irssim.constellation import constellation
+from irssim.errors import InputError, suggestion
+from irssim.link.amplifier import amplify
+from irssim.precoding.problem import Targets
+from irssim.precoding.registry import BUILT_IN, Scheme, built_in_name
+from irssim.receiver.targets import sinr
+from irssim.scenario import values
+from irssim.units import from_dbm
+
+
+@dataclass(frozen=True)
+class Beamforming:
+    """Designs in watts. Each field has a leading axis if the channels had one."""
+
+    beams: np.ndarray  # (K, M): x = symbols @ beams; zeros where no design was found
+    reflection: np.ndarray  # (N,): coefficients that the surface can apply
+    power: np.ndarray  # Σ‖beams[k]‖²; infinite where no design was found
+    sinr: np.ndarray  # (K,): linear, on the given channel
+    feasible: np.ndarray
+
+
+def beamform(
+    cascaded: ArrayLike,
+    snr_db: ArrayLike = 10,
+    noise_power: ArrayLike = 1e-11,
+    direct: ArrayLike | None = None,
+    error_radius: ArrayLike = 0.0,
+    direct_error_radius: ArrayLike = 0.0,
+    phase_bits: float | None = None,
+    scheme: str = "blp",
+    *,
+    power_dbm: float | None = None,
+    rate_weights: ArrayLike = 1.0,
+    error_weight: ArrayLike | None = None,
+    seed: int = 0,
+    surface: Mapping[str, Any] | None = None,
+) -> Beamforming:
+    """One beam per user and one reflection, for the channels (K, N, M) or each of (B, K, N, M).
+
+    With g = reflection @ cascaded + direct, `blp` minimises Σ‖w_k‖² subject to
+
+        |g_k @ w_k|² ≥ γ_k·(Σ_{l≠k} |g_k @ w_l|² + σ_k²)
+
+    for any error within the radii. With `power_dbm` the beams spend that budget, and only the
+    ratios of `snr_db` count. `rate_weights` are for mrt and wmmse, and the other arguments are
+    those of `irssim.design`.
+
+    >>> made = beamform(np.ones((1, 8, 1)), snr_db=0, noise_power=64)
+    >>> round(float(made.power), 4), made.sinr.round(4)
+    (1.0, array([1.]))
+    """
+    given = locals()
+    shape = as_array("cascaded", cascaded, complex).shape
+    if len(shape) not in (3, 4) or not all(shape):
+        raise InputError(f"cascaded has shape {shape}; expected (K, N, M) or (B, K, N, M)")
+    count, users = shape[0] if len(shape) == 4 else 1, shape[-3]
+    channels = check_channels(count, users, given)
+    budget = checked("power_dbm", values.optional(values.real(-200, 200)), power_dbm)
+    weights = as_array("rate_weights", rate_weights, float)
+    if (
+        weights.shape not in ((), (users,))
+        or not (weights >= 0).all()
+        or not 0 < weights.sum() < np.inf
+    ):
+        raise InputError(f"rate_weights must be one number or {users}: none negative, not all zero")
+    chosen = _scheme(scheme, channels, budget)
+
+    level, budgets = channels.snr.max(), None if budget is None else from_dbm([budget])
+    targets = Targets(channels.snr / level, np.array([level]), budgets)
+    parts = [
+        _beamform(chosen, channels, t, targets, weights + np.zeros(users)) for t in range(count)
+    ]
+    return Beamforming(
+        *(
+            np.array(each)[0 if len(shape) == 3 else slice(None)]
+            for each in zip(*parts, strict=True)
+        )
+    )
+
+
+def _beamform(
+    scheme: Scheme, channels: Channels, t: int, targets: Targets, weights: np.ndarray
+) -> tuple[Any, ...]:
+    symbols = np.zeros((1, len(weights)), int)
+    problem = channels.problem(t, constellation("bpsk"), symbols, rate_weights=weights)
+    if scheme.trusts_estimate:
+        problem = replace(problem, radius=0 * problem.radius, direct_radius=0 * problem.radius)
+    made = scheme.precode(problem, targets)
+    assert made.beams is not None
+    (scale,), ((power,),) = amplify(made, targets, problem.counts, np.inf)
+    beams, reflection = made.beams * scale**0.5, made.reflection[0, 0]
+    reflection = reflection if made.settings == 0 else channels.surface.built(reflection)
+    reached = sinr(problem.effective(reflection)[None], beams, problem.noise_power)
+    return beams[0], reflection, power, reached[0], power < np.inf
+
+
+def _scheme(name: str, channels: Channels, budget: float | None) -> Scheme:
+    scheme = BUILT_IN.get(built_in_name(str(name)) or "")
+    if scheme is None or not scheme.per_block:
+        choices = suggestion("", [each.name for each in BUILT_IN.values() if each.per_block])
+        raise InputError(f"scheme: beamform() does not take {name!r}. {choices}")
+    if scheme.trusts_estimate and budget is None:
+        raise InputError(f"{scheme.name} has no SINR target, and needs a budget: give power_dbm")
+    if scheme.needs_direct_link and channels.direct is None:
+        raise InputError(f"{scheme.name} needs the direct link: give direct")
+    return scheme

@@ -1,0 +1,49 @@
+"""What the three kinds of own scheme share: how they are called, and what they may return."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from irssim.errors import InputError
+from irssim.precoding.problem import Problem, Targets
+from irssim.user_code import guarded, returned_array
+
+Shape = tuple[int, ...]
+
+
+def instance(name: str, design: Callable[..., Any]) -> Callable[[Any], Any]:
+    """The function to call for one block and target. A class is instantiated for each."""
+    who = f"the scheme {name!r}"
+    return partial(guarded, who, guarded(who, design) if inspect.isclass(design) else design)
+
+
+def distinct_targets(targets: Targets) -> Targets:
+    """Under a budget, one symbol-level design at the reference target serves them all."""
+    return targets if targets.budgets is None else Targets(targets.profile, targets.levels[:1])
+
+
+def checked_pair(
+    name: str, returned: Any, problem: Problem, label: str, shape: Shape, leading: Shape = ()
+) -> tuple[np.ndarray, np.ndarray]:
+    """The signal of that `shape`, and a reflection that the surface can apply."""
+    who, surface, elements = f"the scheme {name!r}", problem.surface, problem.cascaded.shape[1]
+    try:
+        signal, reflection = returned
+    except (TypeError, ValueError):
+        raise InputError(f"{who} must return ({label}, reflection), or None") from None
+    signal = returned_array(who, label, signal, shape)
+    shapes = dict.fromkeys([(*leading, elements), (elements,)])
+    reflection = returned_array(who, "reflection", reflection, *shapes)
+    if ((misses := surface.departure(reflection)) > 1e-6).any():
+        states = len(surface.response.states)
+        place = np.unravel_index(misses.argmax(), misses.shape)
+        rule = f"one of the {states} allowed phases" if states else "unit modulus"
+        rule = rule if surface.is_plain else "a value that [surface] allows"
+        raise InputError(
+            f"{who} returned reflection[{', '.join(map(str, place))}] = {reflection[place]:.6g}, "
+            f"but each entry must have {rule}. task.realise gives such a reflection."
+        )
+    return signal, reflection

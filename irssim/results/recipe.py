@@ -1,0 +1,47 @@
+"""The scenario that reproduces a result."""
+
+from typing import Any
+
+import tomli_w
+
+from irssim.precoding.registry import BUILT_IN
+from irssim.results.results import IN_MEMORY, Tallied
+from irssim.scenario.keys import table_of
+from irssim.scenario.schema import Scenario, settings
+
+
+def reproducing_scenario(results: Tallied) -> dict[str, Any]:
+    """In the shape of a scenario file, with the keys that differ from their defaults."""
+    defaults = settings(Scenario())
+    data: dict[str, Any] = {
+        "name": results.name,
+        "seed": results.seeds[0],
+        "schemes": results.schemes,
+    }
+    for key, value in results.settings.items():
+        swept = key in results.axes and key in defaults
+        switched_off = key == "direct_link" and (results.files or results.settings["model"])
+        if not swept and value is not None and (value != defaults.get(key) or switched_off):
+            data.setdefault(table_of(key), {})[key] = value
+    if results.files and not _in_memory(results):
+        data.setdefault("channel", {})["files"] = results.files
+    return data | ({"sweep": results.axes} if results.axes else {})
+
+
+def scenario_text(results: Tallied) -> str:
+    """The same as TOML, with remarks on what else is needed."""
+    own = [name for name in results.schemes if name not in BUILT_IN]
+    own += [name for name in results.values_of("model") if name]
+    remarks = [f"It needs the plugins {', '.join(own)}."] * bool(own)
+    remarks += ["It needs the arrays that were passed as `channels`."] * _in_memory(results)
+    if len(results.seeds) > 1:
+        remarks.append(
+            f"The result was merged from the seeds {', '.join(map(str, results.seeds))}."
+        )
+    return "".join(f"# {remark}\n" for remark in remarks) + tomli_w.dumps(
+        reproducing_scenario(results)
+    )
+
+
+def _in_memory(results: Tallied) -> bool:
+    return any(entry["path"] == IN_MEMORY for entry in (results.files or {}).values())

@@ -1,0 +1,89 @@
+"""Writing a dataset as its blocks are made, on all workers."""
+
+import os
+import shutil
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from irssim.errors import InputError, RunError
+from irssim.link.setup import build_targets
+from irssim.results.files import usable
+from irssim.results.locking import exclusive
+from irssim.results.recipe import scenario_text
+from irssim.simulation.executors import Executor, open_executor
+from irssim.simulation.interrupts import Interrupts
+from irssim.simulation.plan import Plan
+from irssim.simulation.progress import progress_bar
+from irssim.simulation.task import label_task
+from irssim.version import __version__
+
+_TASK_BYTES = 2**24
+_TASK_SECONDS = 0.25
+_CHUNK_BYTES = 2**18
+
+
+def write_dataset(plan: Plan, path: Path, blocks: int, workers: int | None) -> None:
+    """Label `blocks` blocks with the plan's first scheme. The file appears once it is whole."""
+    plan.single_point("a dataset")
+    if not 1 <= blocks <= (plan.draws or blocks):
+        most = f" and at most the {plan.draws:,} saved draws" if plan.draws else ""
+        raise InputError(f"--blocks must be at least 1{most}")
+    real = usable(path)
+    partial = real.with_name(f".{real.name}.partial")
+    with exclusive(path), Interrupts() as interrupts:
+        if real.exists():
+            raise InputError(f"{path} exists. Choose a new name, so that nothing is lost.")
+        free, scenario = shutil.disk_usage(real.parent).free, scenario_text(plan.empty_results())
+        try:
+            with partial.open("w+b", buffering=0) as stream, open_executor(workers, None) as pool:
+                with h5py.File(stream, "w", rdcc_nbytes=0) as file:
+                    _fill(file, plan, blocks, pool, interrupts, free)
+                    file.attrs.update(scenario=scenario, irssim=__version__)
+                os.fsync(stream.fileno())
+            partial.replace(real)
+        except OSError as error:
+            raise RunError(f"{path} could not be written: {error.strerror or error}") from error
+        finally:
+            with suppress(OSError):
+                partial.unlink()
+
+
+def _fill(
+    file: Any, plan: Plan, blocks: int, executor: Executor, interrupts: Interrupts, free: int
+) -> None:
+    point, scheme = plan.settings[0][0], plan.schemes[0]
+    running: dict[Future[Any], range] = {}
+    issued, size, target = 0, 1, build_targets([point])
+    with progress_bar(plan.scenario.name, 0, blocks, True) as bar:
+        while running or issued < blocks:
+            with interrupts.allowed():
+                while issued < blocks and len(running) < executor.capacity():
+                    numbers = range(issued, issued := min(issued + size, blocks))
+                    task = plan.task(scheme, point, target, np.ones(1, int), numbers)
+                    running[executor.submit(label_task, task)] = numbers
+                finished, _ = wait(running, 0.25, FIRST_COMPLETED)
+            for future in finished:
+                numbers, (arrays, seconds) = running.pop(future), future.result()
+                each = sum(array[0].nbytes for array in arrays.values())
+                if each * blocks > free:
+                    sizes = f"{each * blocks / 1e9:,.1f} GB, and the disk has {free / 1e9:,.1f}"
+                    raise RunError(f"the dataset needs {sizes}")
+                for name, array in arrays.items():
+                    _dataset(file, name, array, blocks)[numbers.start : numbers.stop] = array
+                fitting = min(_TASK_BYTES / each, _TASK_SECONDS * len(numbers) / max(seconds, 1e-6))
+                size = max(1, min(int(fitting), 16 * len(numbers)))
+                bar.update(len(numbers))
+
+
+def _dataset(file: Any, name: str, first: np.ndarray, blocks: int) -> Any:
+    if name not in file:
+        rows = min(blocks, max(1, _CHUNK_BYTES // first[0].nbytes))
+        file.create_dataset(
+            name, (blocks, *first.shape[1:]), first.dtype, chunks=(rows, *first.shape[1:])
+        )
+    return file[name]

@@ -1,0 +1,50 @@
+"""Calling a user's function, and checking what it returns. `who` names it in messages."""
+
+import traceback
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from irssim.errors import InputError, RunError, ScenarioWarning
+
+
+def check_name(name: str, kind: str) -> None:
+    """A plugin's name is text on one line."""
+    if not isinstance(name, str) or not name or name != name.strip() or not name.isprintable():
+        raise InputError(f'a {kind} needs a name on one line: @irssim.register_{kind}("my-{kind}")')
+
+
+def warn_of_twins(who: str, earlier: Any, later: Any) -> None:
+    """Running a notebook's cell again is no reason to warn, but another function is."""
+    if earlier and getattr(earlier, "__qualname__", None) != getattr(later, "__qualname__", None):
+        warnings.warn(
+            f"{who} is registered twice; the later one is used", ScenarioWarning, stacklevel=3
+        )
+
+
+def guarded(who: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """The function's result. Its exception ends the run, with its own part of the traceback."""
+    try:
+        return function(*arguments)
+    except (Exception, SystemExit) as error:
+        frames = error.__traceback__ and error.__traceback__.tb_next
+        trace = "".join(traceback.format_exception(type(error), error, frames))
+        raise RunError(f"{who} raised an error:\n{trace.rstrip()}") from error
+
+
+def returned_array(who: str, label: str, value: Any, *shapes: tuple[int, ...]) -> np.ndarray:
+    """A finite complex copy of `value`, which has one of `shapes`."""
+    try:
+        array = np.array(value, complex, order="C")
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"{who} returned {label} that is not an array of numbers: {error}"
+        ) from None
+    if array.shape not in shapes:
+        wanted = " or ".join(map(str, shapes))
+        raise InputError(f"{who} returned {label} with shape {array.shape}, not {wanted}")
+    if not (np.abs(array) < 1e100).all():
+        raise InputError(f"{who} returned {label} with a value that is not finite")
+    return array
