@@ -21,6 +21,7 @@ class Ledger:
         self.setup, self.scheme, self.targets, self.repeats = setup, scheme, targets, repeats
         self._by_row: dict[str, list[np.ndarray]] = defaultdict(list)
         self._by_block: dict[str, list[Any]] = defaultdict(list)
+        self._received: list[tuple[np.ndarray, np.ndarray, Any]] = []
 
     def note(self, trip: Trip) -> None:
         """Take the next block's trip."""
@@ -28,7 +29,7 @@ class Ledger:
         rows["counts"].append(trip.symbols.counts[None])
         rows["designed"].append(precoded.power)
         rows["power"].append(trip.sent.power)
-        rows["chances"].append(trip.chances.sum(axis=2))
+        rows["chances"].append(np.add.reduce(trip.chances, axis=2))
         if precoded.lower_bound is not None:
             rows["bound"].append(precoded.lower_bound)
         if precoded.violated is not None:
@@ -55,12 +56,24 @@ class Ledger:
 
     def _note_regions(self, trip: Trip) -> None:
         if not self.scheme.trusts_estimate:
-            alphabet, rows = self.setup.constellation, trip.symbols.rows
-            scales = np.ravel(trip.precoded.grid_scale).tolist()
-            missed = [
-                left_region(alphabet, p, rows, s) for p, s in zip(trip.points, scales, strict=True)
-            ]
-            self._by_row["missed"].append(np.add.reduce(missed, axis=2))
+            self._received.append((trip.points, trip.symbols.rows, trip.precoded.grid_scale))
+
+    def _missed_regions(self) -> list[np.ndarray]:
+        """For each block, the users (D, R) outside their regions."""
+        alphabet = self.setup.constellation
+        if not alphabet.is_qam:  # one grid for all, so one pass serves
+            points, rows, _ = zip(*self._received, strict=True)
+            missed = left_region(alphabet, np.hstack(points), np.vstack(rows), 1.0).sum(axis=2)
+            return np.split(missed, np.cumsum([len(each) for each in rows])[:-1], axis=1)
+        return [
+            np.array(
+                [
+                    left_region(alphabet, p, rows, s)
+                    for p, s in zip(points, np.ravel(scales), strict=True)
+                ]
+            ).sum(axis=2)
+            for points, rows, scales in self._received
+        ]
 
     def _note_sinr(self, trip: Trip) -> None:
         """A block that is not sent has a rate of zero."""
@@ -80,6 +93,8 @@ class Ledger:
 
     def records(self) -> Records:
         """The records of all blocks noted."""
+        if self._received:
+            self._by_row["missed"] = self._missed_regions()
         setup, rows = self.setup, {name: _padded(each) for name, each in self._by_row.items()}
         user_errors = np.array(self._by_block.pop("user_errors"))
         block = {k: np.reshape(each, (len(each), -1)) for k, each in self._by_block.items()}

@@ -158,7 +158,7 @@ def _self_contained() -> dict[str, Any]:
     if hooked:
         return {"pipeline_class": Compiler}
     warnings.warn(
-        f"Numba {numba.__version__} lacks a hook that irssim uses. Tallied are valid, but their "
+        f"Numba {numba.__version__} lacks a hook that irssim uses. Results are valid, but their "
         "last digits may depend on which schemes a process ran first.",
         stacklevel=1,
     )

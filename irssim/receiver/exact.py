@@ -11,16 +11,15 @@ def error_probability(
 ) -> np.ndarray:
     """The chance that `points` + CN(0, deviations²) is not detected as `symbols`. All broadcast."""
     normals, scale = constellation.normals[symbols], 1 / deviations[..., None]
-    turned = normals.conj() * points[..., None] * scale
+    turned = normals.conj() * points[..., None]
     if constellation.is_qam or len(constellation.points) <= 4:  # two independent axes
-        tails = erfc(turned.real - constellation.near[symbols] * scale) / 2
+        tails = erfc((turned.real - constellation.near[symbols]) * scale) / 2
         if constellation.is_qam:
-            tails += erfc(constellation.far[symbols] * scale - turned.real) / 2
+            tails += erfc((constellation.far[symbols] - turned.real) * scale) / 2
         return np.minimum(tails[..., 0] + tails[..., 1] * (1 - tails[..., 0]), 1.0)
     # A wedge. Each edge hides a region from the point, whose probability Owen's T gives.
-    turned = np.where(
-        points[..., None] == 0, 1e-100 * normals.conj() * normals.sum(-1)[..., None], turned
-    )
+    apex = 1e-100 * normals.conj() * normals.sum(-1)[..., None]
+    turned = np.where(points[..., None] == 0, apex, turned * scale)
     distance, along = turned.real, turned.imag * [-1, 1]
     with np.errstate(divide="ignore", over="ignore"):
         hidden = erfc(abs(distance)) / 4 + owens_t(2**0.5 * abs(distance), along / abs(distance))

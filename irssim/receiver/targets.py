@@ -12,7 +12,7 @@ _TOLERANCE = 1e-5  # wider than the solvers' own
 def left_region(
     constellation: Constellation, points: np.ndarray, symbols: np.ndarray, grid_scale: float
 ) -> np.ndarray:
-    """Which noise-free `points` (R, K), on the unit grid, are outside their regions."""
+    """Which noise-free `points` (..., R, K), on the unit grid, are outside their regions."""
     turn, lower, upper = _regions(constellation, grid_scale)
     along = (turn[symbols] * points[..., None]).real
     return np.asarray(((along < lower[symbols]) | (along > upper[symbols])).any(axis=-1))

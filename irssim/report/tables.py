@@ -1,4 +1,4 @@
-"""Tallied and comparisons as text."""
+"""Results and comparisons as text."""
 
 import math
 from collections.abc import Sequence

@@ -98,8 +98,9 @@ def is_power_reliable(tallies: np.ndarray) -> np.ndarray:
     block_limit = tallies["power_ceiling"] * ratio(tallies["vectors"], tallies["blocks"])
     bounded = block_limit * _FEWEST_BLOCKS <= tallies["power"] * (1 + 1e-9)
     index, count = _tail_index(tallies)
-    # These blocks must rule out an index of 1. Above 0.6, the mean settles too slowly to be of use.
-    light = index < np.minimum(gammaincinv(count, 1e-4) / count, 0.6)
+    # These blocks must rule out an index of 0.8: a tail that only a few of the symbol vectors have
+    # shows late. Above 0.6, the mean settles too slowly to be of use.
+    light = index < np.minimum(0.8 * gammaincinv(count, 1e-4) / count, 0.6)
     light &= tallies["vectors_sent"] == tallies["vectors"]
     light &= (tallies["blocks_sent"] >= _FEWEST_BLOCKS) & (_worst_blocks_share(tallies) < 0.1)
     return np.asarray(bounded | light)

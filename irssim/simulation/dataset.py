@@ -1,5 +1,6 @@
 """Writing a dataset as its blocks are made, on all workers."""
 
+import io
 import os
 import shutil
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -27,6 +28,35 @@ _TASK_SECONDS = 0.25
 _CHUNK_BYTES = 2**18
 
 
+class _Stream(io.FileIO):
+    """A file that keeps its faults for `check`: HDF5 cannot recover from one in its own calls."""
+
+    fault: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        """Write all of `data`, or note why not."""
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.fault = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        """Likewise."""
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.fault = error
+            return 0
+
+    def check(self) -> None:
+        """Raise any fault so far."""
+        if self.fault:
+            raise self.fault
+
+
 def write_dataset(plan: Plan, path: Path, blocks: int, workers: int | None) -> None:
     """Label `blocks` blocks with the plan's first scheme. The file appears once it is whole."""
     plan.single_point("a dataset")
@@ -35,15 +65,16 @@ def write_dataset(plan: Plan, path: Path, blocks: int, workers: int | None) -> N
         raise InputError(f"--blocks must be at least 1{most}")
     real = usable(path)
     partial = real.with_name(f".{real.name}.partial")
+    if real.exists():
+        raise InputError(f"{path} exists. Choose a new name, so that nothing is lost.")
     with exclusive(path), Interrupts() as interrupts:
-        if real.exists():
-            raise InputError(f"{path} exists. Choose a new name, so that nothing is lost.")
-        free, scenario = shutil.disk_usage(real.parent).free, scenario_text(plan.empty_results())
+        scenario = scenario_text(plan.empty_results())
         try:
-            with partial.open("w+b", buffering=0) as stream, open_executor(workers, None) as pool:
+            with _Stream(partial, "w+") as stream, open_executor(workers, None) as pool:
                 with h5py.File(stream, "w", rdcc_nbytes=0) as file:
-                    _fill(file, plan, blocks, pool, interrupts, free)
+                    _fill(file, plan, blocks, pool, interrupts, stream)
                     file.attrs.update(scenario=scenario, irssim=__version__)
+                stream.check()
                 os.fsync(stream.fileno())
             partial.replace(real)
         except OSError as error:
@@ -54,9 +85,10 @@ def write_dataset(plan: Plan, path: Path, blocks: int, workers: int | None) -> N
 
 
 def _fill(
-    file: Any, plan: Plan, blocks: int, executor: Executor, interrupts: Interrupts, free: int
+    file: Any, plan: Plan, blocks: int, executor: Executor, interrupts: Interrupts, stream: _Stream
 ) -> None:
     point, scheme = plan.settings[0][0], plan.schemes[0]
+    free = shutil.disk_usage(Path(stream.name).parent).free
     running: dict[Future[Any], range] = {}
     issued, size, target = 0, 1, build_targets([point])
     with progress_bar(plan.scenario.name, 0, blocks, True) as bar:
@@ -75,6 +107,7 @@ def _fill(
                     raise RunError(f"the dataset needs {sizes}")
                 for name, array in arrays.items():
                     _dataset(file, name, array, blocks)[numbers.start : numbers.stop] = array
+                stream.check()
                 fitting = min(_TASK_BYTES / each, _TASK_SECONDS * len(numbers) / max(seconds, 1e-6))
                 size = max(1, min(int(fitting), 16 * len(numbers)))
                 bar.update(len(numbers))

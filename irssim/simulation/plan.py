@@ -96,7 +96,7 @@ class Plan:
         return channels * (len(blocks) // len(channels))
 
     def empty_results(self) -> Tallied:
-        """Tallied with nothing counted yet."""
+        """Results with nothing counted yet."""
         scenario, names = self.scenario, [scheme.name for scheme in self.schemes]
         flat = settings(self.settings[0][0])
         digests = {s.name: code_digest(s.custom) for s in self.schemes if s.custom}

@@ -85,6 +85,18 @@ def test_workers_need_neither_the_channel_files_nor_the_plugin(cluster):
     assert (remote.returncode, remote.stdout) == (0, local.stdout)
 
 
+def test_channel_models_and_every_kind_of_scheme_reach_the_workers(cluster):
+    cluster.add_worker()
+    irssim.register_channel("far")(
+        lambda task: {"cascaded": task.parameters["size"] * task.rng.random((3, 64, 4))}
+    )
+    irssim.register_scheme("beams", kind="block")(lambda task: (np.eye(3, 4), np.ones(64)))
+    irssim.register_scheme("all", kind="batch")(lambda t: (t.symbols @ np.eye(3, 4), np.ones(64)))
+    data = scenario(schemes=["beams", "all"], model="far", parameters={"size": 1e-6}, blocks=5)
+    remote = irssim.run(data, scheduler=cluster.address, progress=False).rows()
+    assert remote == irssim.run(data, workers=1, progress=False).rows()
+
+
 @pytest.mark.parametrize("joins_late", [False, True])
 def test_a_worker_with_other_code_is_refused(cluster, joins_late):
     copy = shutil.copytree(ROOT / "irssim", cluster.folder / "irssim")

@@ -22,6 +22,7 @@ _STARTS = 3
 _RUNGS = 16
 _HIGH_TARGET = 4.0  # above this, the best phases are near those of zero forcing
 _ANCHOR_SPACING = 16.0  # below it, phases are sought anew for each power of this
+_LOW_TARGET = 3.0  # below this, those of zero forcing are not worth refining
 
 
 class Designer(Protocol):
@@ -90,6 +91,7 @@ class BestPhases:
         rungs = _ladder(steps, self.nulling.start, self._from_random_starts, profile, True)
         self.ladder = tee(chain(rungs, copy(self.random.ladder)), 1)[0]
         self._anchors: dict[int, Beams] = {}
+        self._nulling_angles = steps.response.angles(self.nulling.start.reflection[None])
         gains = (np.abs(self.random.phases.effective) ** 2).sum(axis=1)
         self._random_floor = (profile / np.maximum(gains, 1e-300)).sum()  # without interference
 
@@ -119,7 +121,7 @@ class BestPhases:
 
     def _nominal(self, factor: float) -> Beams:
         """The best design without error, refined from phases that many targets share."""
-        snr, starts = factor * self.profile, [self.nulling.start]
+        steps, snr, start = self.steps, factor * self.profile, self._nulling_angles
         if self.nulling.start.beams is None:
             return self._from_random_starts(snr)
         if snr.min() < _HIGH_TARGET:
@@ -127,9 +129,9 @@ class BestPhases:
             if level not in self._anchors:
                 anchor = _ANCHOR_SPACING**level * self.profile
                 self._anchors[level] = self._from_random_starts(anchor)
-            starts.append(self._anchors[level])
-        angles = self.steps.response.angles(np.array([start.reflection for start in starts]))
-        return self.steps.nominal(self.steps.nominal_phases(snr, angles), snr)
+            anchored = steps.response.angles(self._anchors[level].reflection[None])
+            start = anchored if snr.max() < _LOW_TARGET else np.vstack([start, anchored])
+        return steps.nominal(steps.nominal_phases(snr, start), snr)
 
     def _from_random_starts(self, snr: np.ndarray) -> Beams:
         starts = random_starts(self.steps.problem, _STARTS)
