@@ -44,6 +44,7 @@ class Setup:
     rate_weights: np.ndarray
     noise_power: np.ndarray
     elements: int
+    antennas: int
     surface: Surface
     grid_scale: float | None
     options: SolverOptions
@@ -68,6 +69,7 @@ def build_setup(point: Scenario, model: Callable[..., Any] | None = None) -> Set
         rate_weights=per_user(system.rate_weights, system.users),
         noise_power=noise_power,
         elements=system.elements,
+        antennas=system.antennas,
         surface=build_surface(settings(point)),
         grid_scale=None if isinstance(system.grid_scale, str) else system.grid_scale,
         options=SolverOptions(**dict(point.solver)),

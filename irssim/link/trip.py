@@ -1,7 +1,8 @@
 """One block's trip through the link, for all of its targets at once."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from irssim.precoding.registry import Scheme
 from irssim.receiver.exact import error_probability
 from irssim.receiver.noise import Errors, count_errors
 from irssim.receiver.reception import push_to_boundary, receive
+
+T = TypeVar("T")
 
 
 class Trip(NamedTuple):
@@ -32,27 +35,44 @@ class Trip(NamedTuple):
     errors: Errors
 
 
-def simulate_block(
+def simulate_blocks(
     setup: Setup,
     scheme: Scheme,
-    streams: Streams,
-    saved: Channel | None,
+    streams: Sequence[Streams],
+    saved: Sequence[Channel | None],
     targets: Targets,
     repeats: np.ndarray,
-) -> Trip:
-    """Draw, estimate, precode, transmit and detect. Each vector is sent `repeats` (P,) times."""
-    alphabet, symbols = setup.constellation, draw_rows(setup, scheme, streams)
-    knowledge = draw_knowledge(setup, streams, saved)
-    precoded = scheme.precode(as_known(setup, scheme, knowledge, symbols, streams), targets)
-    sent = amplify(precoded, targets, symbols.counts, setup.max_power)
-    reflection = _reflect(setup, precoded, streams)
-    points = _transmit(setup, knowledge, symbols, precoded, reflection)
-    deviations = np.sqrt(setup.noise_power / sent.scale[:, None]) / precoded.gain
-    chances = error_probability(alphabet, points, symbols.rows, deviations[:, None])
-    transmissions = repeats[:, None] * symbols.counts * np.isfinite(sent.power)
-    noise = streams(Purpose.NOISE), setup.tail_sampler, scheme.symmetric
-    errors = count_errors(alphabet, points, symbols.rows, deviations, transmissions, *noise)
-    return Trip(symbols, knowledge, precoded, sent, reflection, points, deviations, chances, errors)
+) -> list[Trip]:
+    """Draw, estimate, precode, transmit and detect. Each vector is sent `repeats` (P,) times.
+
+    All blocks pass one stage before the next, which keeps its code in the processor's caches.
+    """
+
+    def each(stage: Callable[..., T], *inputs: Sequence[Any]) -> list[T]:
+        return [stage(setup, *block) for block in zip(*inputs, strict=True)]
+
+    symbols = [draw_rows(setup, scheme, block) for block in streams]
+    knowledge = each(draw_knowledge, streams, saved)
+    problems = each(as_known, [scheme] * len(streams), knowledge, symbols, streams)
+    precoded = [scheme.precode(problem, targets) for problem in problems]
+    sent = each(partial(_send, targets=targets), symbols, precoded)
+    reflections = each(_reflect, precoded, streams)
+    points = each(_transmit, knowledge, symbols, precoded, reflections)
+    deviations = each(_noise_deviations, precoded, sent)
+    chances = each(_error_chances, symbols, points, deviations)
+    detect = partial(_detect, repeats=repeats, symmetric=scheme.symmetric)
+    errors = each(detect, symbols, sent, points, deviations, streams)
+    stages = symbols, knowledge, precoded, sent, reflections, points, deviations, chances, errors
+    return list(map(Trip, *stages))
+
+
+def blocks_at_once(setup: Setup, targets: Targets) -> int:
+    """As many as fit in a processor's cache."""
+    rows = min(setup.vectors, len(setup.constellation.points) ** setup.users)
+    entries = setup.users * setup.elements * setup.antennas + rows * (
+        setup.elements + setup.users * len(targets.levels)
+    )
+    return max(1, min(32, 2**18 // entries))
 
 
 def draw_rows(setup: Setup, scheme: Scheme, streams: Streams) -> Symbols:
@@ -92,6 +112,10 @@ def as_known(
     )
 
 
+def _send(setup: Setup, symbols: Symbols, precoded: Precoded, targets: Targets) -> Amplified:
+    return amplify(precoded, targets, symbols.counts, setup.max_power)
+
+
 def _reflect(setup: Setup, precoded: Precoded, streams: Streams) -> np.ndarray:
     if precoded.settings == 0:
         return precoded.reflection
@@ -108,3 +132,30 @@ def _transmit(
         return points
     distances = knowledge.reach(reflection, x, setup.margins.shape) / gain
     return push_to_boundary(setup.constellation, points, symbols.rows, distances)
+
+
+def _noise_deviations(setup: Setup, precoded: Precoded, sent: Amplified) -> np.ndarray:
+    return np.sqrt(setup.noise_power / sent.scale[:, None]) / precoded.gain
+
+
+def _error_chances(
+    setup: Setup, symbols: Symbols, points: np.ndarray, deviations: np.ndarray
+) -> np.ndarray:
+    return error_probability(setup.constellation, points, symbols.rows, deviations[:, None])
+
+
+def _detect(
+    setup: Setup,
+    symbols: Symbols,
+    sent: Amplified,
+    points: np.ndarray,
+    deviations: np.ndarray,
+    streams: Streams,
+    repeats: np.ndarray,
+    symmetric: bool,
+) -> Errors:
+    transmissions = repeats[:, None] * symbols.counts * np.isfinite(sent.power)
+    noise = streams(Purpose.NOISE), setup.tail_sampler, symmetric
+    return count_errors(
+        setup.constellation, points, symbols.rows, deviations, transmissions, *noise
+    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import repeat
+from itertools import islice, repeat
 
 import numpy as np
 
@@ -53,16 +53,19 @@ def require_version(theirs: str, ours: str, worker: str = "a worker") -> None:
 def run_task(task: Task) -> Outcome:
     """Simulate the task's blocks."""
     from irssim.link.records import Ledger, first_points  # only workers need Numba
-    from irssim.link.trip import simulate_block
+    from irssim.link.trip import blocks_at_once, simulate_blocks
     from irssim.numerics.compiled import work_clock
 
     started, (setup, scheme), samples = work_clock(), _open(task), {}
     ledger = Ledger(setup, scheme, task.targets, task.repeats)
-    for block, streams, saved in _blocks(task):
-        trip = simulate_block(setup, scheme, streams, saved, task.targets, task.repeats)
-        ledger.note(trip)
-        if block < SAMPLE_BLOCKS and not task.calibrating:
-            samples[block] = first_points(setup, trip)
+    waiting, count = _blocks(task), blocks_at_once(setup, task.targets)
+    while group := list(islice(waiting, count)):
+        blocks, streams, saved = zip(*group, strict=True)
+        trips = simulate_blocks(setup, scheme, streams, saved, task.targets, task.repeats)
+        for block, trip in zip(blocks, trips, strict=True):
+            ledger.note(trip)
+            if block < SAMPLE_BLOCKS and not task.calibrating:
+                samples[block] = first_points(setup, trip)
     return Outcome(ledger.records(), samples, work_clock() - started)
 
 

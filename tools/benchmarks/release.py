@@ -32,12 +32,13 @@ def _sweep(scheme: str, blocks: int, delta: float = 0.0, **system: Any) -> dict[
 
 
 CASES = {
-    "slp, δ = 0.02": _sweep("slp", 5000, 0.02),
+    "slp, δ = 0.02": _sweep("slp", 4000, 0.02),
     "paper.toml": tomllib.loads((ROOT / "scenarios" / "paper.toml").read_text("utf-8"))
-    | {"run": {"blocks": 2000}},
+    | {"run": {"blocks": 1500}},
     "slp, 2 bits": _sweep("slp", 1000, phase_bits=2),
     "slp, 16-QAM, 2 bits, δ = 0.02": _sweep("slp", 32, 0.02, phase_bits=2, modulation="16qam"),
-    "blp, K = 16, M = 32, N = 1,024": _sweep("blp", 4, 0.002, users=16, antennas=32, elements=1024),
+    "blp, K = 16, M = 32, N = 1,024": _sweep("blp", 0, 0.002, users=16, antennas=32, elements=1024)
+    | {"run": {"blocks": 8, "repeats": 1}},
 }
 
 

@@ -68,7 +68,9 @@ class Beamformer:
 
     def nominal_phases(self, snr: np.ndarray, starts: np.ndarray) -> Beams:
         """The phases of least power without error, from the angles `starts` (·, N)."""
-        return self.at(sinr_phases(self._surface, snr, starts))
+        # Under an error they are only a start for steering. A larger surface has flatter valleys.
+        rough = min(4e-5, 0.03 / max(starts.shape[1], 1) ** 1.5) if self.robust else 0.0
+        return self.at(sinr_phases(self._surface, snr, starts, rough and max(rough, 1e-6)))
 
     def nulling_phases(self, profile: np.ndarray, starts: np.ndarray) -> Beams:
         """The phases at which zero forcing needs least power without error."""

@@ -58,9 +58,13 @@ def sinr_beams(effective: np.ndarray, snr: np.ndarray) -> np.ndarray | None:
     return model.beams.copy() if _beamforming(model, frozen(effective, complex)) else None
 
 
-def sinr_phases(surface: PhaseSearch, snr: np.ndarray, starts: np.ndarray) -> np.ndarray:
+def sinr_phases(
+    surface: PhaseSearch, snr: np.ndarray, starts: np.ndarray, tolerance: float = 0.0
+) -> np.ndarray:
     """The reflection (N,) that needs the least power for the targets, from angles `starts`."""
-    return search_phases(_cold_downlink(snr, surface.effective.shape[1]), surface, starts)
+    return search_phases(
+        _cold_downlink(snr, surface.effective.shape[1]), surface, starts, tolerance
+    )
 
 
 def _cold_downlink(snr: np.ndarray, antennas: int) -> Downlink:

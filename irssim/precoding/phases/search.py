@@ -109,8 +109,7 @@ def random_starts(problem: Problem, count: int) -> np.ndarray:
 
 def best_reflection(surface: PhaseSearch) -> np.ndarray:
     """The reflection (N,) that `search_phases` found."""
-    real, imaginary = surface.best_phases[:, : len(surface.search.point)]
-    return real + 1j * imaginary
+    return surface.best_phases.T[: len(surface.search.point)].copy().view(complex)[:, 0]
 
 
 @entry_point
