@@ -36,11 +36,12 @@ def test_the_scenario_reference_has_every_key_and_default(table):
 
 
 def test_every_public_name_is_documented():
+    problems = irssim.SymbolProblem, irssim.BatchProblem, irssim.BlockProblem, irssim.ChannelProblem
     names = {
         "scenario": BUILT_IN,
         "saved-channels": ArrayFile.model_fields,
         "results": rows(blocks=1)[0],
-        "custom-schemes": [n for n in irssim.SymbolProblem.__annotations__ if n[0] != "_"],
+        "custom-schemes": [n for kind in problems for n in kind.__dataclass_fields__ if n[0] != "_"],
         "python": [*inspect.signature(irssim.design).parameters, *irssim.Design.__annotations__],
     }
     assert [n for name, group in names.items() for n in group if f"`{n}`" not in page(name)] == []

@@ -35,6 +35,7 @@ def main(chosen: list[str]) -> None:
         "profile": runs.profile,
         "drawing": runs.drawing,
         "memory": runs.memory,
+        "dataset": runs.dataset,
         "first-run": runs.first_run,
     }
     if unknown := set(chosen) - set(sections):

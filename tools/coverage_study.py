@@ -19,7 +19,7 @@ from irssim.report.tables import layout
 from irssim.scenario.keys import TABLE_OF
 
 _SHORT = {"symbols_per_block": 16, "max_blocks": 1000}
-_TRUTH = {"blocks": 100_000, "repeats": 1}
+_TRUTH = {"blocks": 50_000, "repeats": 1}
 _FADING = {"direct_link": True, "elements": 1}
 _SQUARE = _FADING | {"users": 4}
 _EDGE = _FADING | {"delta": 0.1}

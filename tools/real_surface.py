@@ -8,10 +8,8 @@ It runs scenarios/real-surface.toml, and the same with stored settings in place 
 import tomllib
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 import irssim
-from irssim.report.style import save_figure, styled
+from irssim.report.style import StyledFigure, save_figure, styled
 
 ROOT = Path(__file__).resolve().parents[1]
 OUTPUTS = ROOT / "outputs"
@@ -45,7 +43,7 @@ def main() -> None:
     """Print the curves, and draw them."""
     runs = simulate()
     with styled():
-        figure = Figure(figsize=(3.5, 2.8), layout="constrained")
+        figure = StyledFigure(figsize=(3.5, 2.8), layout="constrained")
         axes = figure.add_subplot(xscale="log", xlabel="Control bits per symbol")
         axes.set_ylabel("Gain over blp at SER $10^{-3}$ (dB)")
         for response, (elements, colour) in ELEMENTS.items():

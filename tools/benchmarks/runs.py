@@ -27,10 +27,10 @@ from irssim.simulation.plan import make_plan
 SCENARIOS = Path(__file__).resolve().parents[2] / "scenarios"
 
 
-def _command(scenario: str, *options: str, **environment: str) -> tuple[float, float]:
-    """The seconds of `irssim run`, and the peak resident megabytes of all its processes."""
+def _command(scenario: str, *options: str, verb: str = "run", **environment: Any) -> tuple[float, float]:
+    """The seconds of a command, and the peak resident megabytes of all its processes."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "irssim", "run", SCENARIOS / scenario, *options]
+        command = [sys.executable, "-m", "irssim", verb, SCENARIOS / scenario, *options]
         silent: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         started, peak = time.perf_counter(), 0
         process = psutil.Popen(command, cwd=folder, env=os.environ | environment, **silent)
@@ -46,7 +46,7 @@ def _command(scenario: str, *options: str, **environment: str) -> tuple[float, f
 
 def workers() -> Table:
     """scenarios/paper.toml from start to figures, and the deep curve."""
-    seconds = race({n: partial(_command, "paper.toml", "--workers", n) for n in "12"}, rounds=2)
+    seconds = race({n: partial(_command, "paper.toml", "--workers", n) for n in "12"}, rounds=1)
     return [
         ["run", "seconds", "speed over one worker"],
         *(
@@ -122,6 +122,16 @@ def memory() -> Table:
     peaks = {n: _command("paper.toml", "--set", f"blocks={n}")[1] for n in (1000, 10_000)}
     rows = [[f"{n:,}", f"{peak:.0f}", f"{peak / peaks[1000]:.3f}"] for n, peak in peaks.items()]
     return [["blocks", "peak MB", "over the short run"], *rows]
+
+
+def dataset() -> Table:
+    """`irssim dataset` in the paper's setting, on all workers."""
+    table = [["vectors", "seconds", "peak MB"]]
+    for blocks in (400, 4000):
+        options = ("-o", "data.h5", "--blocks", str(blocks), "--set", "snr_db=10")
+        seconds, peak = _command("paper.toml", *options, verb="dataset")
+        table.append([f"{256 * blocks:,}", f"{seconds:.1f}", f"{peak:.0f}"])
+    return table
 
 
 def first_run() -> Table:
