@@ -15,7 +15,7 @@ from benchmarks.common import Table
 
 ROOT = Path(__file__).resolve().parents[2]
 RELEASE = "22bf726"
-_ROUNDS = 3
+_ROUNDS = 2
 _RUN = """
 import json, sys, time, irssim
 scenario = json.loads(sys.argv[1])
@@ -32,13 +32,12 @@ def _sweep(scheme: str, blocks: int, delta: float = 0.0, **system: Any) -> dict[
 
 
 CASES = {
-    "slp, δ = 0.02": _sweep("slp", 2500, 0.02),
-    "paper.toml": tomllib.loads((ROOT / "scenarios" / "paper.toml").read_text("utf-8"))
-    | {"run": {"blocks": 800}},
-    "slp, 2 bits": _sweep("slp", 600, phase_bits=2),
-    "slp, 16-QAM, 2 bits, δ = 0.02": _sweep("slp", 16, 0.02, phase_bits=2, modulation="16qam"),
+    "slp, δ = 0.02": _sweep("slp", 5000, 0.02),
+    "paper.toml": tomllib.loads((ROOT / "scenarios" / "paper.toml").read_text("utf-8")),
+    "slp, 2 bits": _sweep("slp", 1500, phase_bits=2),
+    "slp, 16-QAM, 2 bits, δ = 0.02": _sweep("slp", 32, 0.02, phase_bits=2, modulation="16qam"),
     "blp, K = 16, M = 32, N = 1,024": _sweep("blp", 0, 0.002, users=16, antennas=32, elements=1024)
-    | {"run": {"blocks": 4, "repeats": 1}},
+    | {"run": {"blocks": 8, "repeats": 1}},
 }
 
 
