@@ -41,7 +41,9 @@ def test_every_public_name_is_documented():
         "scenario": BUILT_IN,
         "saved-channels": ArrayFile.model_fields,
         "results": rows(blocks=1)[0],
-        "custom-schemes": [n for kind in problems for n in kind.__dataclass_fields__ if n[0] != "_"],
+        "custom-schemes": [
+            n for kind in problems for n in kind.__dataclass_fields__ if n[0] != "_"
+        ],
         "python": [*inspect.signature(irssim.design).parameters, *irssim.Design.__annotations__],
     }
     assert [n for name, group in names.items() for n in group if f"`{n}`" not in page(name)] == []

@@ -27,7 +27,9 @@ from irssim.simulation.plan import make_plan
 SCENARIOS = Path(__file__).resolve().parents[2] / "scenarios"
 
 
-def _command(scenario: str, *options: str, verb: str = "run", **environment: Any) -> tuple[float, float]:
+def _command(
+    scenario: str, *options: str, verb: str = "run", **environment: Any
+) -> tuple[float, float]:
     """The seconds of a command, and the peak resident megabytes of all its processes."""
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "irssim", verb, SCENARIOS / scenario, *options]
