@@ -13,7 +13,7 @@ import irssim
 from irssim.scenario.schema import COLUMNS
 from tests.support import ROOT, command, gaussian, rows, run, scenario
 
-CURVES = {"schemes": ["blp", "slp"], "sweep": {"snr_db": [8, 10, 12]}, "blocks": 40, "elements": 16}
+CURVES = {"schemes": ["blp", "slp"], "sweep": {"snr_db": [8, 10, 12]}, "blocks": 100}
 
 
 def quiet(data, **options):
