@@ -16,14 +16,21 @@ from irssim.results.storage import FORMAT_VERSION
 from tests.support import ROOT, command
 
 DATA = ROOT / "tests" / "data"
-RELEASED = json.loads((DATA / "interface-0.1.0.json").read_text())
 NEW_IN_FORMAT_2 = ("power_reliable", "median_power_dbm", "p99_power_dbm")
 
 
-def test_released_names_and_arguments_remain():
-    assert set(RELEASED["names"]) <= set(irssim.__all__)
-    assert set(RELEASED["schemes"]) <= set(BUILT_IN)
-    for name, released in RELEASED["signatures"].items():
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def release(request):
+    return json.loads((DATA / f"interface-{request.param}.json").read_text())
+
+
+def test_released_names_and_arguments_remain(release):
+    for name, members in release.get("members", {}).items():
+        kind = getattr(irssim, name)
+        assert set(members) <= {*dir(kind), *kind.__dataclass_fields__}
+    assert set(release["names"]) <= set(irssim.__all__)
+    assert set(release["schemes"]) <= set(BUILT_IN)
+    for name, released in release["signatures"].items():
         now = [
             [each.name, each.kind.name, repr(each.default)]
             for each in inspect.signature(getattr(irssim, name)).parameters.values()
@@ -34,15 +41,15 @@ def test_released_names_and_arguments_remain():
         ]
 
 
-def test_released_keys_keep_their_defaults():
-    for table, keys in RELEASED["defaults"].items():
+def test_released_keys_keep_their_defaults(release):
+    for table, keys in release["defaults"].items():
         now = getattr(irssim.Scenario(), table)
         assert {key: repr(getattr(now, key)) for key in keys} == keys
 
 
-def test_released_commands_keep_their_flags():
+def test_released_commands_keep_their_flags(release):
     commands = typer.main.get_command(app).commands
-    for name, flags in RELEASED["flags"].items():
+    for name, flags in release["flags"].items():
         assert set(flags) <= {flag for each in commands[name].params for flag in each.opts}
 
 
@@ -94,3 +101,24 @@ def test_merging_never_mixes_a_corrected_method_with_its_old_one(scheme, status)
     else:
         row = irssim.load("m.h5").rows()[0]
         assert (row["blocks"], row["median_power_dbm"]) == (24, None)
+
+
+@pytest.mark.parametrize("how", ["resume", "merge"])
+def test_a_format_2_result_of_beams_goes_on_without_its_quantiles(how):
+    path = shutil.copy(DATA / "format-2.h5", "r.h5")
+    assert "blp: counted with a method" in results_text(irssim.load(path))
+    data = stored_scenario(path)
+    if how == "resume":
+        data["run"]["blocks"] = 80
+        irssim.run(data, path, workers=1, progress=False)
+        anew = irssim.run(data, "new.h5", workers=1, progress=False).rows()
+        for row, known in zip(irssim.load(path).rows(), anew, strict=True):
+            for key in ("ser_exact", "power_high_dbm", "power_reliable", "missed"):
+                assert row[key] == pytest.approx(known[key], rel=1e-2)
+    else:
+        irssim.run(data | {"seed": 77}, "new.h5", workers=1, progress=False)
+        assert command("merge", "new.h5", path, "-o", "m.h5").returncode == 0
+        path = "m.h5"
+    for row in irssim.load(path).rows():
+        assert row["blocks"] == 80 and (row["p99_power_dbm"] is None) == (row["scheme"] == "blp")
+    assert "corrected" not in results_text(irssim.load(path))

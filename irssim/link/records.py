@@ -29,6 +29,7 @@ class Ledger:
         rows["counts"].append(trip.symbols.counts[None])
         rows["designed"].append(precoded.power)
         rows["power"].append(trip.sent.power)
+        rows["vector_power"].append(_vector_powers(trip))
         rows["chances"].append(np.add.reduce(trip.chances, axis=2))
         if precoded.lower_bound is not None:
             rows["bound"].append(precoded.lower_bound)
@@ -131,7 +132,7 @@ class Ledger:
             table["violations"] = (sent * rows["violated"]).sum(axis=2)
         for name, values in block.items():
             table[name] = values
-        return Records(table, rows["power"], drawn[:, 0])
+        return Records(table, rows["vector_power"], drawn[:, 0])
 
 
 def first_points(setup: Setup, trip: Trip) -> list[np.ndarray]:
@@ -147,6 +148,14 @@ def first_points(setup: Setup, trip: Trip) -> list[np.ndarray]:
         samples["sample_noise"], samples["sample_grid_scale"] = deviations, grid_scales[target]
         kept.append(samples.ravel()[:SAMPLES])
     return kept
+
+
+def _vector_powers(trip: Trip) -> np.ndarray:
+    """‖x‖² (P, R) of what was sent. The power of beams is only its mean over all symbols."""
+    sent, x = trip.sent, trip.precoded.x
+    if trip.precoded.beams is None:
+        return sent.power
+    return np.where(np.isfinite(sent.power), np.vecdot(x, x).real * sent.scale[:, None], np.inf)
 
 
 def _lacks_a_channel(trip: Trip) -> bool:

@@ -38,7 +38,6 @@ class Scheme:
     per_block: bool = False  # one design for a block and target, not one per symbol vector
     cvxpy_seconds: float = 0.0  # roughly, for a design at N = 64; 0 without CVXPY
     cvxpy_growth: float = 0.0  # the exponent of N in that time
-    revision: int = 1  # raised when the method is corrected, so that no result mixes two
 
     @property
     def symmetric(self) -> bool:
@@ -117,7 +116,7 @@ BUILT_IN = {
     scheme.name: scheme
     for scheme in (
         Scheme("slp", "slp.schemes:slp", "slp.solvers:per_symbol"),
-        Scheme("slp-block", "slp.schemes:slp_block", revision=2),
+        Scheme("slp-block", "slp.schemes:slp_block"),
         Scheme("slp-random", "slp.schemes:slp_random"),
         Scheme("slp-no-irs", "slp.schemes:slp_no_irs", needs_direct_link=True),
         Scheme(
@@ -141,18 +140,10 @@ BUILT_IN = {
             cvxpy_seconds=1,
             cvxpy_growth=3,
         ),
-        Scheme("blp", "blp.schemes:blp", per_block=True, revision=2),
-        Scheme(
-            "blp-sdp", "reference.robust_sdp:blp_sdp", per_block=True, cvxpy_seconds=0.1, revision=2
-        ),
-        Scheme("blp-random", "blp.schemes:blp_random", per_block=True, revision=2),
-        Scheme(
-            "blp-no-irs",
-            "blp.schemes:blp_no_irs",
-            per_block=True,
-            needs_direct_link=True,
-            revision=2,
-        ),
+        Scheme("blp", "blp.schemes:blp", per_block=True),
+        Scheme("blp-sdp", "reference.robust_sdp:blp_sdp", per_block=True, cvxpy_seconds=0.1),
+        Scheme("blp-random", "blp.schemes:blp_random", per_block=True),
+        Scheme("blp-no-irs", "blp.schemes:blp_no_irs", per_block=True, needs_direct_link=True),
         Scheme("zf", "blp.schemes:zf", per_block=True),
         Scheme("mrt", "budgeted.matched:mrt", per_block=True, trusts_estimate=True),
         Scheme("mmse", "budgeted.mmse:mmse", per_block=True, trusts_estimate=True),
@@ -167,11 +158,6 @@ def built_in_name(name: str) -> str | None:
     """The built-in scheme that spellings such as "SLP_block" stand for."""
     normal = normal_name(name, "-")
     return normal if normal in BUILT_IN else None
-
-
-def method_revision(name: str) -> int:
-    """The present revision of a built-in scheme's method; 1 for any other."""
-    return BUILT_IN[name].revision if name in BUILT_IN else 1
 
 
 def register_scheme(name: str, kind: str = "symbol") -> Callable[[C], C]:

@@ -151,7 +151,7 @@ def _distribution(runs: Sequence[Tallied], names: Sequence[str]) -> Chart:
             scheme = snapshot.settings["scheme"]
             curves.append(Curve(label, scheme, x, y, none, none, none, 0 * x, x != x))
     if not curves:
-        raise InputError(f"--y {DISTRIBUTION}: nothing was sent, or the result is from irssim 0.1")
+        raise InputError(f"--y {DISTRIBUTION}: nothing was sent, or an earlier irssim counted it")
     return Chart("Transmit power (dBm)", "Share of vectors needing more", True, None, curves)
 
 

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from irssim.errors import InputError
+from irssim.results.corrections import lacking
+from irssim.results.histogram import drop_histograms
 from irssim.results.results import CHANNELS, MODEL, Tallied, empty_tallies, plain
 from irssim.results.tally import add_tallies
 from irssim.scenario.keys import STOP_KEYS, is_idle_solver_key
@@ -32,8 +34,8 @@ def differences(old: Tallied, new: Tallied) -> list[str]:
     for scheme in new.schemes:
         if len({r.digests[scheme] for r in (old, new) if scheme in r.digests}) > 1:
             found.append(f"the code of scheme {scheme!r}")
-        elif old.methods.get(scheme, new.methods[scheme]) != new.methods[scheme]:
-            found.append(f"the method of scheme {scheme!r} (it was corrected between the versions)")
+        elif scheme in old.schemes and (faults := _faults_of_one(old, new, scheme)):
+            found.append(f"the method of scheme {scheme!r} (since corrected: {faults[0]})")
     return found
 
 
@@ -79,6 +81,13 @@ def merge(runs: Sequence[Tallied], labels: Sequence[str]) -> Tallied:
     return total
 
 
+def _faults_of_one(one: Tallied, two: Tallied, scheme: str) -> list[str]:
+    """What is wrong with the earlier result's counts, and was corrected before the other's."""
+    earlier, later = sorted((one, two), key=lambda results: results.methods[scheme])
+    corrections = lacking(earlier, scheme, later.methods[scheme])
+    return [each.fault for each in corrections if not each.quantiles_only]
+
+
 def _without_unstarted(old: Tallied, schemes: list[str]) -> Tallied:
     """`old`, less those of `schemes` that have no block yet, so that their code may be mended."""
     kept = [
@@ -118,14 +127,14 @@ def _union(old: Tallied, new: Tallied) -> Tallied:
         schemes=schemes,
         axes=axes,
         digests=old.digests | new.digests,
-        methods=old.methods | new.methods,
+        methods={name: max(r.methods.get(name, 0) for r in (old, new)) for name in schemes},
         own_beams=sorted({*old.own_beams, *new.own_beams}),
         one_channel=old.one_channel or new.one_channel,
     )
 
 
 def _rearrange(source: Tallied, frame: Tallied) -> Tallied:
-    """`frame`, holding the tallies of `source` and nothing else."""
+    """`frame`, holding the tallies of `source`, less any histogram that it could not add to."""
     tallies = empty_tallies(frame.schemes, frame.axes, frame.settings, frame.own_beams)
     places = [frame.index_of(p["scheme"], source.settings | p) for _, p in source.points()]
     index = tuple(np.transpose(places))
@@ -133,4 +142,7 @@ def _rearrange(source: Tallied, frame: Tallied) -> Tallied:
     for name in tallies.dtype.names or ():
         users = (slice(flat[name].shape[-1]),) if name == "user_errors" else ()
         tallies[name][(*index, *users)] = flat[name]
+    for scheme in source.schemes:
+        if any(each.quantiles_only for each in lacking(source, scheme, frame.methods[scheme])):
+            drop_histograms(tallies[frame.schemes.index(scheme), ...])
     return replace(frame, tallies=tallies)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from irssim.precoding.registry import BUILT_IN, method_revision
+from irssim.precoding.registry import BUILT_IN
+from irssim.results.corrections import CORRECTIONS, lacking
 from irssim.results.intervals import has_wild_power
 from irssim.results.results import Tallied
 from irssim.scenario.csi import STATISTICAL, has_channel_error
@@ -36,13 +37,14 @@ def outage_causes(results: Tallied) -> list[str]:
 
 
 def corrected_methods(results: Tallied) -> list[str]:
-    """A warning if the counts come from a method that has been corrected since."""
-    old = [name for name in results.schemes if results.methods[name] < method_revision(name)]
-    sentence = (
-        f"{', '.join(old)}: counted with a method that has since been corrected, and that could "
-        "overstate power and outage. Run again with --fresh."
-    )
-    return [sentence] if old else []
+    """A warning for each fault, corrected since, that the counts have."""
+    lacked = {name: lacking(results, name) for name in results.schemes}
+    return [
+        f"{', '.join(names)}: counted with a method that has since been corrected: "
+        f"{correction.fault}. Run again with --fresh."
+        for correction in CORRECTIONS
+        if (names := [name for name in lacked if correction in lacked[name]])
+    ]
 
 
 def _wild_powers(results: Tallied) -> Iterator[str]:

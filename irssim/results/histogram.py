@@ -22,6 +22,12 @@ def add_histogram(tally: np.ndarray, other: np.ndarray) -> None:
     _add(tally, *_occupied(other), float(other["power_bins_width"]))
 
 
+def drop_histograms(tallies: np.ndarray) -> None:
+    """Empty the histograms, and keep count of what they held."""
+    tallies["vectors_unbinned"] += tallies["power_bins"].sum(axis=-1)
+    tallies["power_bins"] = tallies["power_bins_start"] = tallies["power_bins_width"] = 0
+
+
 def quantile_dbm(tallies: np.ndarray, level: float) -> np.ndarray:
     """The power below which the share `level` of the vectors lies; NaN without a full histogram."""
     counts = tallies["power_bins"]
@@ -34,9 +40,15 @@ def quantile_dbm(tallies: np.ndarray, level: float) -> np.ndarray:
 
 
 def is_complete(tallies: np.ndarray) -> np.ndarray:
-    """Whether something was sent, and all of it is in the histogram. Format 1 had none."""
+    """Whether something was sent, and all of it is in the histogram."""
     sent = tallies["vectors_sent"]
     return np.asarray((sent > 0) & (tallies["power_bins"].sum(axis=-1) == sent))
+
+
+def has_power_tail(tallies: np.ndarray) -> np.ndarray:
+    """Whether something was sent, and every block's power was ranked. Format 1 did not do that."""
+    sent, binned = tallies["vectors_sent"], tallies["power_bins"].sum(axis=-1)
+    return np.asarray((sent > 0) & (binned + tallies["vectors_unbinned"] == sent))
 
 
 def exceedance(tally: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

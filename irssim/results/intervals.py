@@ -15,7 +15,7 @@ that share of blocks at the highest SER that the design permits.
 import numpy as np
 from scipy.special import gammaincinv, stdtrit
 
-from irssim.results.histogram import is_complete
+from irssim.results.histogram import has_power_tail
 from irssim.results.tally import product_name
 
 _Z = 1.959963984540054
@@ -32,7 +32,7 @@ def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     typical = _is_typical(tallies)
     # Rows that format 1 marked unreliable keep their interval, which allowed for a block twice as
     # bad as the worst.
-    stored = ~typical & ~is_complete(tallies) & (tallies["expected_errors"] >= 1)
+    stored = ~typical & ~has_power_tail(tallies) & (tallies["expected_errors"] >= 1)
     low, high = ser_spread(tallies, 1 + stored)
     unseen = np.where(typical | stored, 0.0, _unseen_share(tallies) * _ser_ceiling(tallies))
     return low, np.minimum(high + unseen, 1.0)
@@ -42,7 +42,7 @@ def ser_spread(tallies: np.ndarray, worse: np.ndarray | int = 1) -> tuple[np.nda
     """The interval, if no further block is more than `worse` times as bad as the worst so far."""
     errors, symbols = tallies["errors"].astype(float), tallies["symbols"].astype(float)
     blocks = tallies["blocks_sent"]
-    widening = np.where(is_complete(tallies), 1 + 6 * _concentration(tallies), 1.0)
+    widening = np.where(has_power_tail(tallies), 1 + 6 * _concentration(tallies), 1.0)
     variance = np.maximum(widening * _variance(tallies, "errors", "symbols"), errors)
     low = _gamma_quantile(errors, variance, 0.025)
     extra = worse * np.maximum(tallies["top_errors"][..., 0] - ratio(errors, blocks), 1.0)
@@ -74,7 +74,7 @@ def power_interval_db(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     half = _Z * ratio(_variance(tallies, "power", "vectors_sent") ** 0.5, tallies["power"])
     widening = np.where(
-        is_complete(tallies), 1 + 4 * np.minimum(_tail_index(tallies)[0], 1) ** 2, 1
+        has_power_tail(tallies), 1 + 4 * np.minimum(_tail_index(tallies)[0], 1) ** 2, 1
     )
     return 10 / np.log(10) * half, 10 / np.log(10) * (
         widening * half + _worst_blocks_share(tallies)
@@ -108,7 +108,7 @@ def is_power_reliable(tallies: np.ndarray) -> np.ndarray:
 
 def has_wild_power(tallies: np.ndarray) -> np.ndarray:
     """Whether the mean power is known to be unreliable. Of format 1 results it is not known."""
-    return np.asarray(is_complete(tallies) & ~is_power_reliable(tallies))
+    return np.asarray(has_power_tail(tallies) & ~is_power_reliable(tallies))
 
 
 def _is_typical(tallies: np.ndarray) -> np.ndarray:
@@ -128,7 +128,7 @@ def _is_typical(tallies: np.ndarray) -> np.ndarray:
 
 def _may_amplify(tallies: np.ndarray) -> np.ndarray:
     """Whether blocks of far more power than those seen are to be expected."""
-    unlimited = is_complete(tallies) & np.isinf(tallies["power_ceiling"])
+    unlimited = has_power_tail(tallies) & np.isinf(tallies["power_ceiling"])
     return np.asarray(has_wild_power(tallies) | (unlimited & (_tail_index(tallies)[0] > 1 / 3)))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from irssim.results.guarantees import guarantees
-from irssim.results.histogram import is_complete, quantile_dbm
+from irssim.results.histogram import has_power_tail, quantile_dbm
 from irssim.results.intervals import (
     is_power_reliable,
     is_reliable,
@@ -155,7 +155,7 @@ def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
         "solver_failures": where(drawn > 0, tallies["solver_failures"]),
         "outside_radius": ratio(tallies["estimates_outside"], tallies["estimates"]),
         "mean_grid_scale": ratio(tallies["grid_scale"], sent),
-        "power_reliable": where(is_complete(tallies), is_power_reliable(tallies)),
+        "power_reliable": where(has_power_tail(tallies), is_power_reliable(tallies)),
         "median_power_dbm": quantile_dbm(tallies, 0.5),
         "p99_power_dbm": quantile_dbm(tallies, 0.99),
         "control_bits": ratio(tallies["control_bits"], tallies["controlled_vectors"]),

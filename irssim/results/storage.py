@@ -17,13 +17,13 @@ import numpy as np
 from irssim.errors import InputError
 from irssim.results.files import write_whole
 from irssim.results.results import Tallied, empty_tallies, plain, summarise
-from irssim.results.tally import GROUPS, GUARANTEES, fields
+from irssim.results.tally import GROUPS, fields
 from irssim.scenario.geometry import CIRCLE_KEYS, has_positions
 from irssim.scenario.keys import TABLE_OF, table_of
 from irssim.scenario.schema import MAX_POINTS, Scenario, settings
 
 FORMAT = "irssim-result"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The counts that a format added, by the start of their names. Older files leave them empty.
 _ADDED = {
     2: (
@@ -37,8 +37,11 @@ _ADDED = {
         "group_vectors",
         "top_power",
         "power_bins",
-        *GUARANTEES,
-    )
+        "ser_ceiling",
+        "exposed",
+        "power_ceiling",
+    ),
+    3: ("vectors_unbinned",),
 }
 
 

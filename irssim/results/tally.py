@@ -85,7 +85,7 @@ class Records(NamedTuple):
     """For B blocks, P targets and up to R rows."""
 
     table: np.ndarray  # (B, P), of `record_type`
-    powers: np.ndarray  # (B, P, R), in watts
+    powers: np.ndarray  # (B, P, R): ‖x‖² in watts; infinite for what was not sent
     counts: np.ndarray  # (B, R): how often each row was drawn; zeros pad
 
 
@@ -108,6 +108,7 @@ def fields(users: int) -> dict[str, Field]:
         kind, unit, _ = _PER_BLOCK[name]
         table[f"top_{name}"] = (kind, (kept,), unit, f"the largest {name} of single blocks")
     table |= _HISTOGRAM | GUARANTEES
+    table["vectors_unbinned"] = ("i8", (), "vectors", "sent, but dropped from the histogram")
     table |= {name: (k, (SAMPLES,), unit, text) for name, (k, unit, text) in _SAMPLED.items()}
     table["repeats"] = ("i8", (), "1", "noise draws per symbol vector; 0 until chosen")
     table["stopped_by"] = ("S16", (), "text", "why the point stopped; empty if it has not")

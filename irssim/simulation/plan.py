@@ -18,6 +18,7 @@ from irssim.link.setup import Setup, build_setup
 from irssim.precoding.custom.plugins import code_digest, pack
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme, find_scheme
+from irssim.results.corrections import REVISION
 from irssim.results.results import CHANNELS, MODEL, Tallied, curve_of, empty_tallies
 from irssim.scenario import keys
 from irssim.scenario.geometry import has_direct_link
@@ -117,7 +118,7 @@ class Plan:
             files,
             digests,
             versions | {library: metadata.version(library) for library in libraries},
-            {scheme.name: scheme.revision for scheme in self.schemes},
+            dict.fromkeys(names, REVISION),
             self.one_channel,
             own_beams,
         )

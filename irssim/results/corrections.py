@@ -1,0 +1,62 @@
+"""What irssim has corrected, and which stored counts that concerns.
+
+A result holds a revision for each scheme: its blocks have every correction up to that number.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from irssim.precoding.registry import BUILT_IN
+from irssim.results.results import Tallied
+
+REVISION = 3
+
+
+class Row(NamedTuple):
+    """A point that has counted blocks."""
+
+    scheme: str
+    per_block: bool
+    keys: dict[str, Any]
+    tally: np.ndarray
+
+
+class Correction(NamedTuple):
+    """One fault of the revisions before `revision`."""
+
+    revision: int
+    fault: str
+    concerns: Callable[[Row], bool]
+    quantiles_only: bool = False  # then the other counts can still be added to
+
+
+CORRECTIONS = (
+    Correction(
+        2,
+        "it could overstate power and outage",
+        lambda row: row.scheme in ("blp", "blp-sdp", "blp-random", "blp-no-irs", "slp-block"),
+    ),
+    Correction(
+        3,
+        "median_power_dbm and p99_power_dbm were over the blocks' means, not the vectors sent",
+        lambda row: row.per_block and bool(row.tally["power_bins"].any()),
+        quantiles_only=True,
+    ),
+)
+
+
+def lacking(results: Tallied, scheme: str, revision: int = REVISION) -> list[Correction]:
+    """The corrections up to `revision` that would have changed the scheme's counts."""
+    later = [each for each in CORRECTIONS if results.methods[scheme] < each.revision <= revision]
+    if not later:
+        return []
+    per_block = scheme in results.own_beams or (scheme in BUILT_IN and BUILT_IN[scheme].per_block)
+    tallies = results.tallies[results.schemes.index(scheme), ...].reshape(-1)
+    rows = [
+        Row(scheme, per_block, keys, tally)
+        for keys, tally in zip(results.point_settings(), tallies, strict=True)
+        if tally["blocks"]
+    ]
+    return [each for each in later if any(map(each.concerns, rows))]

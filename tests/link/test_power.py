@@ -1,0 +1,34 @@
+"""The power of the vectors that are sent."""
+
+import numpy as np
+import pytest
+
+import irssim
+from irssim.link.setup import build_targets
+from irssim.simulation.plan import make_plan
+from irssim.simulation.task import label_task
+from tests.support import db, run, scenario
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"schemes": ["blp"], "power_dbm": 28},
+        {"schemes": ["zf"], "delta": 0.01, "max_power_dbm": 22},
+        {"schemes": ["mmse"], "power_dbm": 20, "users": 5},
+    ],
+    ids=str,
+)
+def test_the_quantiles_of_beams_are_over_the_vectors_sent(keys):
+    keys |= {"modulation": "16qam", "symbols_per_block": 512, "blocks": 40}
+    plan = make_plan(scenario(**keys))
+    points = plan.settings[0]
+    task = plan.task(plan.schemes[0], points[0], build_targets(points), np.ones(1), range(40))
+    data = label_task(task)[0]
+    beams = data["beams"][np.isfinite(data["power"])]
+    symbols = np.random.default_rng(0).choice(irssim.constellation("16qam").points, (4000, 5))
+    powers = np.linalg.norm(symbols[:, : beams.shape[1]] @ beams, axis=2) ** 2
+    (row,) = run(**keys).rows()
+    expected = db(np.quantile(powers, [0.5, 0.99])) + 30
+    assert [row["median_power_dbm"], row["p99_power_dbm"]] == pytest.approx(expected, abs=0.1)
+    assert row["p99_power_dbm"] > row["mean_power_dbm"] + 2
