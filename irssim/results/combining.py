@@ -12,7 +12,7 @@ from irssim.results.corrections import lacking
 from irssim.results.histogram import drop_histograms
 from irssim.results.results import CHANNELS, MODEL, Tallied, empty_tallies, plain
 from irssim.results.tally import add_tallies
-from irssim.scenario.keys import STOP_KEYS, is_idle_solver_key
+from irssim.scenario.keys import STOP_KEYS, TABLE_OF, is_idle_solver_key
 from irssim.scenario.schema import MAX_POINTS
 
 
@@ -25,6 +25,8 @@ def differences(old: Tallied, new: Tallied) -> list[str]:
         unused = is_idle_solver_key(key, old.schemes)
         if before != after and not (swept or unused or key in STOP_KEYS):
             found.append(f"{key} ({_show(before)} there, {_show(after)} here)")
+    for key in sorted((set(old.parameters) ^ set(new.parameters)) & set(TABLE_OF)):
+        found.append(f"{key} (a key of [parameters] in only one of them)")
     if old.digests.get(CHANNELS) != new.digests.get(CHANNELS):
         paths = [entry["path"] for entry in (new.files or old.files or {}).values()]
         found.append(f"{CHANNELS} (the channels changed: {', '.join(paths)})")
@@ -45,7 +47,7 @@ def extend(old: Tallied, new: Tallied, label: str) -> Tallied:
         raise InputError(
             f"{label} was merged from several seeds, so no run can continue it. Use -o."
         )
-    old = _without_unstarted(old, new.schemes)
+    old = _spelt_like(_without_unstarted(old, new.schemes), new)
     found = differences(old, new)
     if old.seeds != new.seeds:
         found.insert(0, f"seed ({old.seeds[0]} there, {new.seeds[0]} here)")
@@ -59,6 +61,8 @@ def extend(old: Tallied, new: Tallied, label: str) -> Tallied:
 
 def merge(runs: Sequence[Tallied], labels: Sequence[str]) -> Tallied:
     """The sum of runs of one scenario with different seeds."""
+    model = min(runs, key=lambda run: run.loose_infinities)
+    runs = [_spelt_like(run, model) for run in runs]
     total = runs[0]
     for position in range(1, len(runs)):
         run, label = runs[position], labels[position]
@@ -103,12 +107,30 @@ def _without_unstarted(old: Tallied, schemes: list[str]) -> Tallied:
     return replace(old, schemes=names, tallies=old.tallies[kept], digests=digests, methods=methods)
 
 
+def _spelt_like(old: Tallied, new: Tallied) -> Tallied:
+    """`old`, with the word "inf" in each parameter where its file lost it and `new` has it."""
+    if not old.loose_infinities:
+        return old
+
+    def respelt(key: str, value: Any) -> Any:
+        known = new.values_of(key) if key in old.parameters else []
+        alike = (each for each in known if plain(each) == plain(value))
+        return value if value in known else next(alike, value)
+
+    return replace(
+        old,
+        settings={key: respelt(key, value) for key, value in old.settings.items()},
+        axes={key: [respelt(key, value) for value in axis] for key, axis in old.axes.items()},
+    )
+
+
 def _show(values: list[Any]) -> str:
-    shown = plain(values[0] if len(values) == 1 else values)
-    return "not set" if shown is None else str(shown)
+    shown = values[0] if len(values) == 1 else values
+    return "not set" if shown is None else repr(shown) if shown in ("inf", "-inf") else str(shown)
 
 
 def _joined(before: list[Any], after: list[Any]) -> list[Any]:
+    before = [value for place, value in enumerate(before) if before.index(value) == place]
     for whole, part in ((after, before), (before, after)):
         if all(value in whole for value in part):
             return whole

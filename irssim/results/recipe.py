@@ -19,10 +19,11 @@ def reproducing_scenario(results: Tallied) -> dict[str, Any]:
         "schemes": results.schemes,
     }
     for key, value in results.settings.items():
-        swept = key in results.axes and key in defaults
+        own = key in results.parameters
+        swept = key in results.axes and not own
         switched_off = key == "direct_link" and (results.files or results.settings["model"])
-        if not swept and value is not None and (value != defaults.get(key) or switched_off):
-            data.setdefault(table_of(key), {})[key] = value
+        if not swept and value is not None and (own or value != defaults[key] or switched_off):
+            data.setdefault(table_of(key, results.parameters), {})[key] = value
     if results.files and not _in_memory(results):
         data.setdefault("channel", {})["files"] = results.files
     return data | ({"sweep": results.axes} if results.axes else {})

@@ -43,6 +43,8 @@ class Tallied:
     methods: dict[str, int] = field(default_factory=dict)  # each scheme's revision
     one_channel: bool = False  # every block has the same saved channel
     own_beams: list[str] = field(default_factory=list)  # the users' schemes that are block-level
+    parameters: list[str] = field(default_factory=list)  # which of the settings are the user's own
+    loose_infinities: bool = False  # its file could not tell their inf from the word "inf"
 
     def __repr__(self) -> str:
         return f"<Results {self.name!r}: {self.tallies.size} rows>"
@@ -52,7 +54,7 @@ class Tallied:
 
         A value that was not measured is None, and infinity is the string "inf".
         """
-        columns = summarise(self.tallies)
+        columns = {k: each for k, each in summarise(self.tallies).items() if k not in self.axes}
         return [
             plain(point | {name: values[index] for name, values in columns.items()})
             for index, point in self.points()
@@ -100,7 +102,7 @@ def curve_of(point: dict[str, Any]) -> dict[str, Any]:
 
 def physics_differences(one: Tallied, two: Tallied) -> list[str]:
     """The keys of the link, other than the target, in which two results differ."""
-    own = [key for key in one.settings | two.settings if key not in TABLE_OF]
+    own = [key for key in dict.fromkeys(one.parameters + two.parameters) if key not in TABLE_OF]
     keys = [key for key in (*SWEEPABLE, *own) if key not in TARGET_KEYS]
     found = [key for key in keys if one.values_of(key) != two.values_of(key)]
     return found + [CHANNELS] * (one.digests.get(CHANNELS) != two.digests.get(CHANNELS))

@@ -8,11 +8,13 @@ import io
 import json
 import math
 import os
+import tomllib
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+import tomli_w
 
 from irssim.errors import InputError
 from irssim.results.files import write_whole
@@ -53,6 +55,7 @@ def save(results: Tallied, path: Path) -> None:
             format=FORMAT,
             format_version=FORMAT_VERSION,
             scenario=_text(_nested_scenario(results)),
+            parameters=tomli_w.dumps(_own_values(results)),
             seeds=np.array(results.seeds, np.int64),
             digests=_text(results.digests),
             versions=_text(results.versions),
@@ -114,8 +117,12 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
         for key in flat
         if key in scenario.get(TABLE_OF[key], ())
     }
-    flat |= {key: _revive(value) for key, value in scenario.get("parameters", {}).items()}
-    axes = {key: [_revive(value) for value in axis] for key, axis in scenario["sweep"].items()}
+    parameters = {key: _revive(value) for key, value in scenario.get("parameters", {}).items()}
+    axes = {key: _revive(axis) for key, axis in scenario["sweep"].items()}
+    if version >= 3:
+        own = tomllib.loads(file.attrs["parameters"])
+        parameters, axes = own["parameters"], axes | own["sweep"]
+    flat |= parameters
     flat |= {key: axis[0] for key, axis in axes.items()}
     if len(scenario["schemes"]) * math.prod(map(len, axes.values())) > MAX_POINTS:
         raise ValueError("its sweep is larger than any run's")
@@ -143,6 +150,8 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
         dict.fromkeys(scenario["schemes"], 1) | json.loads(file.attrs.get("methods", "{}")),
         bool(file.attrs.get("one_channel", 0)),
         own_beams,
+        list(parameters),
+        loose_infinities=version < 3,
     )
 
 
@@ -160,15 +169,24 @@ def _nested_scenario(results: Tallied) -> dict[str, Any]:
     nested: dict[str, Any] = {"name": results.name, "seed": results.seeds[0]}
     nested["schemes"] = results.schemes
     for key, value in (results.settings | {"files": results.files}).items():
-        table = nested.setdefault(table_of(key), {})
+        table = nested.setdefault(table_of(key, results.parameters), {})
         replaced = key in CIRCLE_KEYS and has_positions(results.settings)
-        if value is not None and (key not in results.axes or key not in TABLE_OF) and not replaced:
+        swept = key in results.axes and key not in results.parameters
+        if value is not None and not (swept or replaced):
             table[key] = value
     return nested | {"sweep": results.axes}
 
 
+def _own_values(results: Tallied) -> dict[str, Any]:
+    """For TOML, which unlike JSON can tell infinity from the word "inf"."""
+    return {
+        "parameters": {key: results.settings[key] for key in results.parameters},
+        "sweep": {key: axis for key, axis in results.axes.items() if key in results.parameters},
+    }
+
+
 def _write_axis(file: Any, key: str, values: list[Any]) -> Any:
-    if all(isinstance(value, int | float) for value in values):
+    if all(isinstance(v, float) or (isinstance(v, int) and abs(v) <= 2**53) for v in values):
         data = np.array(values, float)
     else:
         texts = [value if isinstance(value, str) else _text(value) for value in values]
@@ -183,4 +201,6 @@ def _text(value: Any) -> str:
 
 
 def _revive(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_revive(item) for item in value]
     return float(value) if value in ("inf", "-inf") else value

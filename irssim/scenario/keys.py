@@ -1,6 +1,7 @@
 """The scenario's tables: every key, with its default and its range."""
 
 import math
+from collections.abc import Container
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
@@ -249,9 +250,9 @@ RULE_KEYS = ("min_blocks", "max_blocks", "min_errors", "relative_width")  # `blo
 STOP_KEYS = (*RULE_KEYS, "blocks", "max_seconds")
 
 
-def table_of(key: str) -> str:
-    """The table of a bare name. One that irssim does not know is the user's own."""
-    return TABLE_OF.get(key, "parameters")
+def table_of(key: str, parameters: Container[str] = ()) -> str:
+    """The table of a bare name, given the names of the user's own `parameters`."""
+    return "parameters" if key in parameters else TABLE_OF.get(key, "parameters")
 
 
 def is_idle_solver_key(key: str, schemes: list[str]) -> bool:

@@ -16,10 +16,14 @@ from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
 from irssim.scenario.surfaces import surface_problem
 
 MAX_POINTS = 5000  # schemes × sweep points
+_MOST_DIGITS = 4300  # Python turns no longer integer into text
 COLUMNS = """scheme ser ser_low ser_high ser_exact ber errors symbols mean_power_dbm outage gap_db
 stopped_by reliable power_low_dbm power_high_dbm outage_proved violations solver_failures
 outside_radius mean_grid_scale power_reliable median_power_dbm p99_power_dbm control_bits missed
 sum_rate sum_rate_low sum_rate_high""".split()  # noqa: SIM905
+# A scenario written before a key or column existed may have that name in [parameters], and keeps
+# it. So COLUMNS never grows, and every new key is listed here.
+LATER_KEYS: tuple[str, ...] = ()
 
 
 def _name(value: Any) -> str:
@@ -44,6 +48,8 @@ def _parameter(value: Any) -> Any:
     if values.is_list(value):
         return [_parameter(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, int) and abs(value) >= 10**_MOST_DIGITS:
+        raise ValueError(f"a whole number can have at most {_MOST_DIGITS:,} digits")
     if not isinstance(value, int | float | str) or value != value:
         raise ValueError(
             f"expected a number, a word, true, false or a list of those, not {value!r}"
@@ -57,7 +63,7 @@ def _parameters(value: Any) -> dict[str, Any]:
     for key in value:
         if not (isinstance(key, str) and key.isidentifier()):
             raise ValueError(f"{key!r} must be a name of letters, digits and underscores")
-        if key in (*TABLE_OF, *Scenario.model_fields, *COLUMNS):
+        if key in (*TABLE_OF, *Scenario.model_fields, *COLUMNS) and key not in LATER_KEYS:
             raise ValueError(f"{key} is one of irssim's own names. Choose another.")
     return {key: _parameter(item) for key, item in value.items()}
 
@@ -127,6 +133,10 @@ class Scenario(keys.Table):
             raise ValueError(
                 f"sweep: {count:,} points (schemes × values) is over the limit of {MAX_POINTS:,}"
             )
+        for key in (key for key in self.parameters if key in LATER_KEYS):
+            table = TABLE_OF[key]
+            if settings(self)[key] != TABLES[table].model_fields[key].default:
+                raise ValueError(f"{key} is in both [{table}] and [parameters]. Rename your own.")
         budget = "power_dbm" in self.sweep or self.system.power_dbm is not None
         if budget and is_given(self, "snr_db"):
             raise ValueError("give snr_db or power_dbm, not both")
@@ -142,21 +152,27 @@ def is_given(scenario: Scenario, key: str) -> bool:
 
 
 def settings(scenario: Scenario) -> dict[str, Any]:
-    """The value of every key in the tables, by bare name; `files` is left out."""
+    """The value of every key in irssim's tables, by bare name; `files` is left out."""
     flat = {key: getattr(getattr(scenario, table), key) for key, table in TABLE_OF.items()}
     del flat["files"]
     if "power_dbm" in scenario.sweep or flat["power_dbm"] is not None:
         flat["snr_db"] = None
-    return flat | scenario.parameters
+    return flat
+
+
+def labels(scenario: Scenario) -> dict[str, Any]:
+    """The settings and the user's own parameters, which together name a point of a result."""
+    return settings(scenario) | scenario.parameters
 
 
 def with_values(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """A copy with checked values replaced, by bare name."""
+    homes = {key: keys.table_of(key, scenario.parameters) for key in changes}
     updated = {
         table: getattr(scenario, table).model_copy(
-            update={key: value for key, value in changes.items() if keys.table_of(key) == table}
+            update={key: value for key, value in changes.items() if homes[key] == table}
         )
-        for table in {TABLE_OF[key] for key in changes if key in TABLE_OF}
+        for table in set(homes.values()) - {"parameters"}
     }
     own = {key: changes.get(key, value) for key, value in scenario.parameters.items()}
     return scenario.model_copy(update=updated | {"parameters": own})

@@ -11,7 +11,7 @@ from tqdm import tqdm
 from irssim.link.setup import build_targets
 from irssim.precoding.registry import Scheme
 from irssim.results.results import Tallied
-from irssim.scenario.schema import settings
+from irssim.scenario.schema import labels
 from irssim.simulation.executors import Executor, open_executor
 from irssim.simulation.interrupts import Interrupts
 from irssim.simulation.lane import Cell, Lane, Order
@@ -38,7 +38,7 @@ class Simulation:
                 2 if scheme.cvxpy_seconds else 4 if scheme.custom else 16, plan.draws or 16
             )
             for points in plan.settings:
-                cells = [Cell(p, results.tally_of(scheme.name, settings(p)), rule) for p in points]
+                cells = [Cell(p, results.tally_of(scheme.name, labels(p)), rule) for p in points]
                 self.lanes[Lane(cells, calibration, largest)] = scheme
         self.cells = [cell for lane in self.lanes for cell in lane.cells]
         self.active = [lane for lane in self.lanes if lane.live]

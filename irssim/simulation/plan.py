@@ -26,6 +26,7 @@ from irssim.scenario.reading import ScenarioLike, read_scenario
 from irssim.scenario.schema import (
     Scenario,
     block_entries,
+    labels,
     point_problem,
     settings,
     sweep_points,
@@ -99,7 +100,7 @@ class Plan:
     def empty_results(self) -> Tallied:
         """Results with nothing counted yet."""
         scenario, names = self.scenario, [scheme.name for scheme in self.schemes]
-        flat = settings(self.settings[0][0])
+        flat = labels(self.settings[0][0])
         digests = {s.name: code_digest(s.custom) for s in self.schemes if s.custom}
         digests |= {MODEL + name: code_digest(model) for name, model in self.models.items()}
         files, own_beams = None, [s.name for s in self.schemes if s.custom and s.per_block]
@@ -121,6 +122,7 @@ class Plan:
             dict.fromkeys(names, REVISION),
             self.one_channel,
             own_beams,
+            list(scenario.parameters),
         )
 
 
@@ -145,7 +147,7 @@ def _resolve(scenario: Scenario, folder: Path, channels: Any) -> Plan:
     for point in sweep_points(scenario):
         if problem := point_problem(point) or _refusal(point, schemes):
             raise InputError(problem)
-        groups.setdefault(repr(curve_of(settings(point))), []).append(point)
+        groups.setdefault(repr(curve_of(labels(point))), []).append(point)
     pieces = [piece for points in groups.values() for piece in _fitting_in_memory(points)]
     models = {name: find_channel(name) for (first, *_) in pieces if (name := first.channel.model)}
     return Plan(scenario, schemes, pieces, saved, saved.survey() if saved else None, models)

@@ -14,7 +14,7 @@ from irssim.link.setup import build_targets
 from irssim.precoding.registry import Scheme
 from irssim.results.results import Tallied
 from irssim.results.tally import add_blocks
-from irssim.scenario.schema import Scenario, settings, with_values
+from irssim.scenario.schema import Scenario, labels, settings, with_values
 from irssim.scenario.surfaces import build_surface
 from irssim.simulation.plan import Plan
 from irssim.simulation.task import Outcome, run_task
@@ -74,7 +74,7 @@ def _measure(plan: Plan, scheme: Scheme, points: list[Scenario], results: Tallie
         blocks = min(4 * blocks, most_blocks) if vectors == whole else 1
         vectors = min(4 * vectors, whole)
     for point, records in zip(points, outcome.records.table.T, strict=True):
-        add_blocks(results.tally_of(scheme.name, settings(point)), records)
+        add_blocks(results.tally_of(scheme.name, labels(point)), records)
     growth = _designs(scheme, points) / _designs(scheme, shortened())
     return outcome.seconds / blocks * growth + _noise_seconds(points)
 
