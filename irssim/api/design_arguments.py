@@ -54,7 +54,7 @@ class Channels:
             require_finite(cascaded=cascaded, direct=direct)
         surface = self.surface.as_known
         return Problem(
-            cascaded=cascaded * surface.mean_gain if surface.phase_noise else cascaded,
+            cascaded=surface.expected(cascaded),
             direct=direct,
             radius=pick(self.radius),
             direct_radius=pick(self.direct_radius),

@@ -40,6 +40,7 @@ class Setup:
     channel_model: ChannelModel
     error_model: ErrorModel
     worst_case: bool
+    pilots: bool
     margins: Margins
     rate_weights: np.ndarray
     noise_power: np.ndarray
@@ -65,6 +66,7 @@ def build_setup(point: Scenario, model: Callable[..., Any] | None = None) -> Set
         channel_model=_channel_model(point) if model is None else own_model(point, model),
         error_model=_error_model(point, noise_power, shape),
         worst_case=csi.error == "worst_case",
+        pilots=csi.error == "pilots",
         margins=Margins(csi.margin, csi.miss_probability, constellation(system.modulation), shape),
         rate_weights=per_user(system.rate_weights, system.users),
         noise_power=noise_power,

@@ -9,6 +9,7 @@ import numpy as np
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
 from irssim.link.amplifier import Amplified, amplify
+from irssim.link.pilots import through_surface
 from irssim.link.setup import Setup
 from irssim.link.streams import Purpose, Streams
 from irssim.link.symbols import Symbols, draw_symbols, in_order
@@ -87,6 +88,8 @@ def draw_rows(setup: Setup, scheme: Scheme, streams: Streams) -> Symbols:
 def draw_knowledge(setup: Setup, streams: Streams, saved: Channel | None) -> Knowledge:
     """The block's channel and its estimate."""
     channel = saved or setup.channel_model.draw(streams(Purpose.CHANNEL))
+    if setup.pilots:
+        return through_surface(setup.error_model, setup.surface, channel, streams)
     return setup.error_model.estimate(channel, partial(streams, Purpose.ERROR))
 
 
@@ -96,7 +99,7 @@ def as_known(
     """All that a precoder may see. The true channel is not part of it."""
     surface, cascaded = setup.surface.as_known, knowledge.estimate.cascaded
     return Problem(
-        cascaded=cascaded * surface.mean_gain if surface.phase_noise else cascaded,
+        cascaded=cascaded if setup.pilots else surface.expected(cascaded),  # pilots saw the errors
         direct=knowledge.estimate.direct,
         noise_power=setup.noise_power,
         constellation=setup.constellation,

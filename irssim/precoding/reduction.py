@@ -18,9 +18,7 @@ def to_disc(problem: Problem) -> Problem:
     surface, cascaded, direct = problem.surface, problem.cascaded, problem.direct
     if surface.is_plain:
         return problem
-    if surface.group > 1:
-        grouped = (*cascaded.shape[:-2], -1, surface.group, cascaded.shape[-1])
-        cascaded = cascaded.reshape(grouped).sum(axis=-2)
+    cascaded = surface.group_sums(cascaded)
     centre, radius = surface.response.disc
     if not surface.response.is_ideal:
         constant = np.full(cascaded.shape[-2], surface.loss * centre) @ cascaded

@@ -10,6 +10,8 @@ import numpy as np
 
 from irssim.precoding.registry import BUILT_IN
 from irssim.results.results import Tallied
+from irssim.scenario.geometry import build_site
+from irssim.scenario.surfaces import build_surface
 
 REVISION = 3
 
@@ -32,6 +34,17 @@ class Correction(NamedTuple):
     quantiles_only: bool = False  # then the other counts can still be added to
 
 
+def _has_pilots_on_a_real_surface(row: Row) -> bool:
+    if row.keys["error"] != "pilots":
+        return False
+    surface = build_surface(row.keys)
+    return abs(surface.strongest - 1) > 1e-9 or surface.group > 1 or surface.phase_noise > 0
+
+
+def _has_several_surfaces(row: Row) -> bool:
+    return row.keys["elements"] > 0 and build_site(row.keys).surfaces > 1
+
+
 CORRECTIONS = (
     Correction(
         2,
@@ -43,6 +56,12 @@ CORRECTIONS = (
         "median_power_dbm and p99_power_dbm were over the blocks' means, not the vectors sent",
         lambda row: row.per_block and bool(row.tally["power_bins"].any()),
         quantiles_only=True,
+    ),
+    Correction(3, "pilots did not pass through the real surface", _has_pilots_on_a_real_surface),
+    Correction(
+        3,
+        "an outdated channel's error was taken as equal on all surfaces",
+        lambda row: row.keys["error"] == "outdated" and _has_several_surfaces(row),
     ),
 )
 

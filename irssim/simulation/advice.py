@@ -134,6 +134,7 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
     margin, cause, robust = 0.0, "", csi.margin != "none"
     if isinstance(estimator := setup.error_model, Pilots) and csi.margin != "chance":
         margin = math.sqrt(estimator.variance * antennas * (1 + has_direct)) * max(elements, 1)
+        margin /= setup.surface.strongest * setup.surface.group**0.5
         cause = "pilot_power_dbm and pilot_length leave an error that"
     elif isinstance(estimator, BoundedError) and not (estimator.on_hop and not estimator.relative):
         scales = (reflected, direct) if estimator.relative else (1.0, float(has_direct))

@@ -41,9 +41,24 @@ class Surface:
         return self.hold > 1 or self.stored is not None
 
     @property
-    def mean_gain(self) -> float:
-        """E exp(j·phase error) = exp(−σ²/2)."""
-        return math.exp(-(self.phase_noise**2) / 2)
+    def strongest(self) -> float:
+        """The largest amplitude that an element can reflect."""
+        return self.loss * self.response.moduli[2]
+
+    def group_sums(self, cascaded: np.ndarray) -> np.ndarray:
+        """The channels (..., N/group, M) of the groups, from those of the elements (..., N, M)."""
+        if self.group == 1:
+            return cascaded
+        grouped = (*cascaded.shape[:-2], -1, self.group, cascaded.shape[-1])
+        return np.asarray(cascaded.reshape(grouped).sum(axis=-2))
+
+    def expected(self, cascaded: np.ndarray) -> np.ndarray:
+        """The channel's mean over the phase errors: E exp(j·error) = exp(−σ²/2)."""
+        return cascaded * math.exp(-(self.phase_noise**2) / 2) if self.phase_noise else cascaded
+
+    def phase_errors(self, elements: int, rng: np.random.Generator) -> np.ndarray:
+        """exp(j·error) for each element. It lasts for the block."""
+        return np.exp(1j * self.phase_noise * rng.standard_normal(elements))
 
     def setting_bits(self, elements: int) -> int | None:
         """The bits that describe one setting of the whole surface; None for continuous phases."""
@@ -67,8 +82,7 @@ class Surface:
     def applied(
         self, designed: np.ndarray, stream: Callable[[], np.random.Generator]
     ) -> np.ndarray:
-        """The same with each element's phase error, which lasts for the block."""
+        """The same with each element's phase error."""
         if not self.phase_noise:
             return self.built(designed)
-        errors = self.phase_noise * stream().standard_normal(designed.shape[-1])
-        return np.asarray(self.built(designed) * np.exp(1j * errors))
+        return np.asarray(self.built(designed) * self.phase_errors(designed.shape[-1], stream()))

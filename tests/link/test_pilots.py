@@ -1,0 +1,41 @@
+"""Pilots through a real surface. tests/test_twins.py compares whole runs."""
+
+import numpy as np
+import pytest
+
+from irssim.link.streams import Purpose, block_streams
+from irssim.link.trip import draw_knowledge
+from irssim.simulation.plan import make_plan
+from tests.support import rows, scenario
+
+VARIANCE = 1e-11 / 256
+
+
+@pytest.mark.parametrize(
+    ("keys", "on", "absorbed"),
+    [
+        ({"insertion_loss_db": 6}, 10**-0.3, 1),
+        ({"response": "measured", "states": [[-5, 170], [-2, 9]]}, 10**-0.1, 1),
+        ({"response": "practical", "phase_bits": 1}, 0.2 + 0.8 * 0.60907**1.6, 1),
+        ({"insertion_loss_db": 6, "assume_ideal": True}, 1, 10**-0.3),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("group", [1, 4])
+def test_each_slot_measures_a_group_at_the_amplitude_that_it_has(keys, on, absorbed, group):
+    keys = keys | {"error": "pilots", "group_size": group, "phase_noise_deg": 30, "elements": 16}
+    plan, errors, outside = make_plan(scenario(**keys)), [], 0
+    setup = plan.setup(plan.settings[0][0])
+    for streams in block_streams(0, range(300)):
+        known = draw_knowledge(setup, streams, None)
+        turns = np.exp(1j * np.pi / 6 * streams(Purpose.PHASES).standard_normal((16, 1)))
+        error = known.estimate.cascaded - absorbed * turns * known.truth.cascaded
+        errors.append(error.reshape(3, -1, group, 4).sum(axis=2))
+        outside += (np.linalg.norm(errors[-1], axis=(1, 2)) > known.radius * group**0.5).sum()
+    assert np.mean(np.abs(errors) ** 2) == pytest.approx(VARIANCE / on**2, rel=0.03)
+    assert outside / 900 == pytest.approx(0.05, abs=0.02)
+
+
+def test_groups_have_no_outage_under_the_exact_margin():
+    (row,) = rows(error="pilots", group_size=8, blocks=40, symbols_per_block=32)
+    assert (row["outage"], row["missed"]) == (0, 0)
