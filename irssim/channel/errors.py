@@ -92,9 +92,7 @@ class Outdated:
 
     correlation: float
     confidence: float
-    spreads: tuple[
-        float, float
-    ]  # the largest eigenvalues of the surface's and antennas' correlation
+    spreads: tuple[float, float]  # the largest eigenvalues of the two arrays' correlation
 
     def estimate(self, channel: Channel, stream: Stream) -> Knowledge:
         """`channel` is the one that was measured. Correlated errors count at their strongest."""
@@ -102,7 +100,7 @@ class Outdated:
         rng, renewal = stream(), (1 - self.correlation**2) ** 0.5
         predicted: list = [None, None]
         true: list = [None, None]
-        errors = []
+        errors, hop = [], channel.bs_irs
         for i, (old, fading) in enumerate(
             zip((channel.irs_user, channel.direct), channel.fading, strict=True)
         ):
@@ -110,15 +108,25 @@ class Outdated:
                 change = renewal * (fading.draw(rng) - fading.mean)
                 predicted[i] = fading.mean + self.correlation * (old - fading.mean)
                 true[i] = predicted[i] + change
-                deviation = renewal * self.spreads[i] ** 0.5 * _strongest(fading)
-                errors.append((deviation, user_norms(change), fading.shape[1]))
+                strongest, profile = _deviations(fading)
+                deviation = renewal * self.spreads[i] ** 0.5 * strongest
+                errors.append((deviation, user_norms(change / profile), fading.shape[1]))
+                if i == 0:  # the error is stated for entries of equal deviation
+                    hop = hop * profile[:, None]
         truth, estimate = (compose(channel.bs_irs, *links) for links in (true, predicted))
-        return _statistical(truth, estimate, errors, self.confidence, channel.bs_irs)
+        return _statistical(truth, estimate, errors, self.confidence, hop)
 
 
-def _strongest(fading: Fading) -> np.ndarray:
-    """Each user's largest deviation of the scattering."""
-    return np.asarray(np.broadcast_to(fading.deviation, fading.shape).max(axis=1, initial=0.0))
+def _deviations(fading: Fading) -> tuple[np.ndarray, np.ndarray]:
+    """Each user's largest deviation of the scattering, and the most of that which an entry has.
+
+    The second differs from 1 where surfaces are at different distances from the users.
+    """
+    deviations = np.broadcast_to(fading.deviation, fading.shape)
+    strongest = deviations.max(axis=1, initial=0.0)
+    if not strongest.all():
+        return strongest, np.ones(fading.shape[1])
+    return strongest, (deviations / strongest[:, None]).max(axis=0)
 
 
 def _statistical(

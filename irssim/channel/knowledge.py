@@ -19,7 +19,7 @@ class Knowledge(NamedTuple):
     radius: np.ndarray  # (K,), on ‖Δ_k‖_F
     direct_radius: np.ndarray  # (K,)
     deviations: tuple[np.ndarray, np.ndarray] | None = None  # of an entry of each, if Gaussian
-    hop: np.ndarray | None = None  # (N, M): the link to the surface, known exactly
+    hop: np.ndarray | None = None  # (N, M): the known link, times each element's relative error
     outside: int | None = None  # the users whose error exceeds a radius, if any can
 
     def reach(self, reflection: np.ndarray, x: np.ndarray, shape: np.ndarray | None) -> np.ndarray:
