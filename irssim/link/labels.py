@@ -5,7 +5,7 @@ import numpy as np
 from irssim.channel.model import Channel
 from irssim.link.amplifier import amplify
 from irssim.link.setup import Setup
-from irssim.link.streams import Streams
+from irssim.link.streams import Purpose, Streams
 from irssim.link.trip import as_known, draw_knowledge, draw_rows
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
@@ -23,6 +23,10 @@ def label_block(
         if (link := getattr(knowledge.truth, name)) is not None and link.size:
             arrays |= {name: link, f"{name}_estimate": getattr(knowledge.estimate, name)}
     amplitudes, reflection = scale**0.5 * np.isfinite(power), made.reflection[0]
+    if made.settings != 0:
+        reflection = setup.surface.built(reflection)
+    if setup.surface.phase_noise:
+        arrays["phase_errors"] = setup.surface.phase_errors(setup.elements, streams(Purpose.PHASES))
     if made.beams is not None:
         arrays |= {
             "beams": made.beams[0] * amplitudes[0],

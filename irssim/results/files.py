@@ -3,7 +3,7 @@
 import os
 import time
 from contextlib import suppress
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 
 from irssim.errors import InputError, RunError
@@ -33,6 +33,27 @@ def back_up(path: Path) -> Path:
     real = path.resolve()
     names = (real.with_name(f"{real.stem}.backup-{number}{real.suffix}") for number in count(1))
     return real.rename(next(name for name in names if not name.exists()))
+
+
+def claim_name(source: Path, wanted: Path) -> Path:
+    """Move a file to `wanted`, or else to the first free NAME-N.h5. It replaces no other."""
+    others = (wanted.with_stem(f"{wanted.stem}-{number}") for number in count(1))
+    return next(name for name in chain([wanted], others) if _move_if_free(source, name))
+
+
+def _move_if_free(source: Path, target: Path) -> bool:
+    try:
+        try:
+            os.link(source, target)
+        except FileExistsError:
+            raise
+        except OSError:  # this file system has no hard links
+            target.touch(exist_ok=False)
+            _swap(source, target)
+    except FileExistsError:
+        return False
+    source.unlink(missing_ok=True)
+    return True
 
 
 def _swap(partial: Path, path: Path) -> None:

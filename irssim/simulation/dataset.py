@@ -13,7 +13,7 @@ import numpy as np
 
 from irssim.errors import InputError, RunError
 from irssim.link.setup import build_targets
-from irssim.results.files import usable
+from irssim.results.files import claim_name, usable
 from irssim.results.locking import exclusive
 from irssim.results.recipe import scenario_text
 from irssim.simulation.executors import Executor, open_executor
@@ -76,12 +76,14 @@ def write_dataset(plan: Plan, path: Path, blocks: int, workers: int | None) -> N
                     file.attrs.update(scenario=scenario, irssim=__version__)
                 stream.check()
                 os.fsync(stream.fileno())
-            partial.replace(real)
+            kept = claim_name(partial, real)
         except OSError as error:
             raise RunError(f"{path} could not be written: {error.strerror or error}") from error
         finally:
             with suppress(OSError):
                 partial.unlink()
+    if kept != real:
+        raise RunError(f"{path} appeared meanwhile, and was left as it is. The dataset is {kept}.")
 
 
 def _fill(

@@ -5,9 +5,12 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import irssim
-from tests.support import command, db, run, slack, start, wait_until
+from irssim.simulation.dataset import write_dataset
+from irssim.simulation.plan import make_plan
+from tests.support import command, db, run, scenario, slack, start, wait_until
 
 
 def dataset(*options, name="d.h5", blocks=12, **how):
@@ -88,3 +91,43 @@ def test_bad_requests_are_refused(options, message):
     done = dataset(*options, "--workers", 1)
     assert done.returncode and message in done.stderr
     assert files() == ["s.toml"]
+
+
+@pytest.mark.parametrize("hard_links", [True, False])
+def test_a_file_that_appears_meanwhile_is_kept_and_so_is_the_dataset(hard_links, monkeypatch):
+    def refuse(*paths):
+        raise PermissionError
+
+    @irssim.register_channel("intruding")
+    def intruding(task):
+        if Path(".d.h5.partial").exists():
+            Path("d.h5").write_text("theirs")
+        return {"cascaded": np.full((3, 64, 4), 1e-6)}
+
+    if not hard_links:
+        monkeypatch.setattr("irssim.results.files.os.link", refuse)
+    with pytest.raises(irssim.RunError, match=r"appeared meanwhile.*d-1\.h5"):
+        write_dataset(make_plan(scenario(model="intruding")), Path("d.h5"), 2, 1)
+    assert Path("d.h5").read_text() == "theirs" and len(read("d-1.h5")["x"]) == 2
+    assert files() == ["d-1.h5", "d.h5"]
+
+
+@pytest.mark.parametrize("scheme", ["slp", "zf"])
+@pytest.mark.parametrize("keys", [{"response": "practical"}, {"insertion_loss_db": 2}], ids=str)
+def test_a_dataset_replays_the_run_through_the_real_surface(scheme, keys):
+    keys = keys | {"schemes": [scheme], "assume_ideal": True, "phase_noise_deg": 20, "blocks": 3}
+    write_dataset(make_plan(scenario(**keys)), Path("d.h5"), 3, 1)
+    data, (row,) = read(), run(**keys).rows()
+    lift = ((np.sin(np.angle(data["reflection"]) - 0.43 * np.pi) + 1) / 2) ** 1.6
+    amplitudes = 0.2 + 0.8 * lift if "response" in keys else 10**-0.1
+    assert abs(data["reflection"]) == pytest.approx(amplitudes)
+    applied = data["reflection"].reshape(3, -1, 64) * data["phase_errors"][:, None]
+    effective = np.einsum("btn,bknm->btkm", applied, data["cascaded"])
+    if scheme == "slp":
+        turned = (effective * data["x"][:, :, None]).sum(axis=3) * data["symbols"].conj() * 1j**0.5
+        right = norm.cdf(turned.real / 5e-12**0.5) * norm.cdf(turned.imag / 5e-12**0.5)
+        assert 1 - right.mean() == pytest.approx(row["ser_exact"])
+    else:
+        gains = abs(effective[:, 0] @ data["beams"].swapaxes(1, 2)) ** 2
+        total, own = gains.sum(axis=2) + 1e-11, gains.diagonal(axis1=1, axis2=2)
+        assert np.log2(total / (total - own)).sum() / 3 == pytest.approx(row["sum_rate"])
