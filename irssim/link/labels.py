@@ -3,10 +3,9 @@
 import numpy as np
 
 from irssim.channel.model import Channel
-from irssim.link.amplifier import amplify
 from irssim.link.setup import Setup
 from irssim.link.streams import Purpose, Streams
-from irssim.link.trip import as_known, draw_knowledge, draw_rows
+from irssim.link.trip import transmit_blocks
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
 
@@ -15,9 +14,9 @@ def label_block(
     setup: Setup, scheme: Scheme, streams: Streams, saved: Channel | None, target: Targets
 ) -> dict[str, np.ndarray]:
     """One block's arrays, by name. It is the block that a run would draw and design."""
-    symbols, knowledge = draw_rows(setup, scheme, streams), draw_knowledge(setup, streams, saved)
-    made = scheme.precode(as_known(setup, scheme, knowledge, symbols, streams), target)
-    (scale,), (power,) = amplify(made, target, symbols.counts, setup.max_power)
+    (block,) = transmit_blocks(setup, scheme, [streams], [saved], target)
+    symbols, knowledge, made = block.symbols, block.knowledge, block.precoded
+    (scale,), (power,) = block.sent
     arrays = {"radius": knowledge.radius, "direct_radius": knowledge.direct_radius}
     for name in ("cascaded", "direct"):
         if (link := getattr(knowledge.truth, name)) is not None and link.size:

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from irssim.channel.model import user_norms
+from irssim.link.arrival import Transmission, arrive
 from irssim.link.setup import Setup
-from irssim.link.trip import Trip
+from irssim.link.trip import Trip, error_chances
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
 from irssim.receiver.targets import below_target, left_region, sinr
-from irssim.results.tally import SAMPLE, SAMPLES, Records, record_type
+from irssim.results.tally import SAMPLE, SAMPLE_BLOCKS, SAMPLES, Records, record_type
+
+_PROBE_SPACING = 16  # blocks, after the first SAMPLE_BLOCKS
 
 
 class Ledger:
@@ -23,41 +26,64 @@ class Ledger:
         self._by_block: dict[str, list[Any]] = defaultdict(list)
         self._received: list[tuple[np.ndarray, np.ndarray, Any]] = []
 
-    def note(self, trip: Trip) -> None:
-        """Take the next block's trip."""
-        precoded, rows, block = trip.precoded, self._by_row, self._by_block
-        rows["counts"].append(trip.symbols.counts[None])
+    def note(self, number: int, trip: Trip) -> None:
+        """Take the trip of the next block, which has that `number`."""
+        transmission, rows, block = trip.transmission, self._by_row, self._by_block
+        precoded, sent, outside = (
+            transmission.precoded,
+            transmission.sent,
+            transmission.knowledge.outside,
+        )
+        rows["counts"].append(transmission.symbols.counts[None])
         rows["designed"].append(precoded.power)
-        rows["power"].append(trip.sent.power)
-        rows["vector_power"].append(_vector_powers(trip))
+        rows["power"].append(sent.power)
+        rows["vector_power"].append(_vector_powers(transmission))
         rows["chances"].append(np.add.reduce(trip.chances, axis=2))
         if precoded.lower_bound is not None:
             rows["bound"].append(precoded.lower_bound)
         if precoded.violated is not None:
             rows["violated"].append(precoded.violated)
-        block["scale"].append(trip.sent.scale)
+        block["scale"].append(sent.scale)
         block["grid_scale"].append(precoded.grid_scale)
         block["design_seconds"].append(precoded.seconds)
         block["solver_failures"].append(precoded.solver_failures)
         block["user_errors"].append(trip.errors.by_user)
         block["bit_errors"].append(trip.errors.bits)
-        block["estimates_outside"].append(trip.knowledge.outside or 0)
-        block["estimates"].append(0 if trip.knowledge.outside is None else self.setup.users)
+        block["estimates_outside"].append(outside or 0)
+        block["estimates"].append(0 if outside is None else self.setup.users)
         if (bits := self.setup.surface.setting_bits(self.setup.elements)) is not None:
             vectors = self.setup.vectors
             told = bits * (vectors if precoded.settings is None else precoded.settings)
             block["control_bits"].append(told + vectors * (precoded.choices - 1).bit_length())
             block["controlled_vectors"].append(vectors)
-        block["no_channel"].append(precoded.power.max() == np.inf and _lacks_a_channel(trip))
+        block["no_channel"].append(
+            precoded.power.max() == np.inf and _lacks_a_channel(transmission)
+        )
+        if self.setup.may_be_mistuned:
+            self._probe_tuning(number, trip)
 
         if precoded.beams is None:
             self._note_regions(trip)
         elif not self.setup.worst_case:  # that error turns with every symbol, so there is no SINR
-            self._note_sinr(trip)
+            self._note_sinr(transmission)
+
+    def _probe_tuning(self, number: int, trip: Trip) -> None:
+        """On some blocks: the errors to expect, and those that trained receivers would leave."""
+        setup, block = self.setup, trip.transmission
+        designed = trained = np.zeros(len(self.repeats))
+        if number < SAMPLE_BLOCKS or number % _PROBE_SPACING == 0:
+            times = self.repeats[:, None] * block.symbols.counts * np.isfinite(block.sent.power)
+            tuned = error_chances(setup, block, arrive(setup, block, trained=True))
+            designed, trained = (_sum(times * each.sum(axis=2)) for each in (trip.chances, tuned))
+        self._by_block["probed_errors"].append(designed)
+        self._by_block["probed_errors_if_trained"].append(trained)
 
     def _note_regions(self, trip: Trip) -> None:
+        """The promise is the precoder's, so it concerns the points before any training."""
+        setup, block = self.setup, trip.transmission
         if not self.scheme.trusts_estimate:
-            self._received.append((trip.points, trip.symbols.rows, trip.precoded.grid_scale))
+            arrival = arrive(setup, block, trained=False) if setup.trained else trip.arrival
+            self._received.append((arrival.points, block.symbols.rows, block.precoded.grid_scale))
 
     def _missed_regions(self) -> list[np.ndarray]:
         """For each block, the users (D, R) outside their regions."""
@@ -76,21 +102,18 @@ class Ledger:
             for points, rows, scales in self._received
         ]
 
-    def _note_sinr(self, trip: Trip) -> None:
+    def _note_sinr(self, block: Transmission) -> None:
         """A block that is not sent has a rate of zero."""
-        truth, precoded = trip.knowledge.truth, trip.precoded
+        precoded, noise_power = block.precoded, self.setup.noise_power / block.sent.scale[:, None]
         assert precoded.beams is not None
-        effective = (trip.reflection[:, None] @ truth.cascaded)[:, :, 0]
-        effective = effective if truth.direct is None else effective + truth.direct
-        reached = sinr(effective, precoded.beams, self.setup.noise_power / trip.sent.scale[:, None])
+        reached = sinr(block.true_channels(), precoded.beams, noise_power)
         rates = (np.log2(1 + reached) * self.setup.rate_weights).sum(axis=1)
-        self._by_block["sum_rate"].append(rates * np.isfinite(trip.sent.power[:, 0]))
+        self._by_block["sum_rate"].append(rates * np.isfinite(block.sent.power[:, 0]))
         self._by_block["rated_blocks"].append(1)
         if self.scheme.has_target(self.targets):
-            missed = below_target(reached, np.outer(precoded.level, self.targets.profile)).sum(
-                axis=1
-            )
-            self._by_row["missed"].append(missed[:, None].repeat(len(trip.symbols.rows), 1))
+            wanted = np.outer(precoded.level, self.targets.profile)
+            missed = below_target(reached, wanted).sum(axis=1)
+            self._by_row["missed"].append(missed[:, None].repeat(len(block.symbols.rows), 1))
 
     def records(self) -> Records:
         """The records of all blocks noted."""
@@ -137,11 +160,12 @@ class Ledger:
 
 def first_points(setup: Setup, trip: Trip) -> list[np.ndarray]:
     """For each target, the first received points that were sent."""
-    symbols, turns, kept = trip.symbols, trip.symbols.turns(setup.constellation), []
-    grid_scales = np.broadcast_to(trip.precoded.grid_scale, len(trip.deviations))
-    for target, deviations in enumerate(trip.deviations):
-        times = np.flatnonzero(np.isfinite(trip.sent.power[target])[symbols.row_of])[:SAMPLES]
-        points = trip.points[target % len(trip.points), symbols.row_of[times]] * turns[times, None]
+    block, arrived = trip.transmission, trip.arrival.points
+    symbols, turns, kept = block.symbols, block.symbols.turns(setup.constellation), []
+    grid_scales = np.broadcast_to(block.precoded.grid_scale, len(block.sent.scale))
+    for target, deviations in enumerate(trip.arrival.deviations):
+        times = np.flatnonzero(np.isfinite(block.sent.power[target])[symbols.row_of])[:SAMPLES]
+        points = arrived[target % len(arrived), symbols.row_of[times]] * turns[times, None]
         samples = np.zeros(points.shape, SAMPLE)
         samples["sample_symbol"] = symbols.drawn[times]
         samples["sample_re"], samples["sample_im"] = points.real, points.imag
@@ -150,17 +174,17 @@ def first_points(setup: Setup, trip: Trip) -> list[np.ndarray]:
     return kept
 
 
-def _vector_powers(trip: Trip) -> np.ndarray:
+def _vector_powers(block: Transmission) -> np.ndarray:
     """‖x‖² (P, R) of what was sent. The power of beams is only its mean over all symbols."""
-    sent, x = trip.sent, trip.precoded.x
-    if trip.precoded.beams is None:
+    sent, x = block.sent, block.precoded.x
+    if block.precoded.beams is None:
         return sent.power
     return np.where(np.isfinite(sent.power), np.vecdot(x, x).real * sent.scale[:, None], np.inf)
 
 
-def _lacks_a_channel(trip: Trip) -> bool:
-    truth = trip.knowledge.truth
-    strengths = user_norms(truth.cascaded) * (trip.precoded.settings != 0)
+def _lacks_a_channel(block: Transmission) -> bool:
+    truth = block.knowledge.truth
+    strengths = user_norms(truth.cascaded) * (block.precoded.settings != 0)
     strengths += 0.0 if truth.direct is None else user_norms(truth.direct)
     return bool(strengths.min() <= 1e-8 * strengths.max())
 
@@ -175,4 +199,4 @@ def _padded(arrays: list[np.ndarray]) -> np.ndarray:
 
 def _sum(terms: np.ndarray) -> np.ndarray:
     """Over the rows, one after another, so that padding cannot change the rounding."""
-    return terms.cumsum(axis=2)[..., -1]
+    return terms.cumsum(axis=-1)[..., -1]

@@ -19,7 +19,7 @@ from irssim.channel.placed import PlacedModel
 from irssim.constellation import Constellation, constellation
 from irssim.link.margins import Margins
 from irssim.precoding.problem import SolverOptions, Targets, error_shape
-from irssim.scenario.csi import direct_delta
+from irssim.scenario.csi import direct_delta, has_channel_error, has_unknown_hardware
 from irssim.scenario.geometry import build_places, build_site, has_direct_link, has_positions
 from irssim.scenario.schema import Scenario, per_user, settings
 from irssim.scenario.surfaces import build_surface
@@ -41,6 +41,8 @@ class Setup:
     error_model: ErrorModel
     worst_case: bool
     pilots: bool
+    trained: bool  # the receivers
+    may_be_mistuned: bool  # they are not, and the precoder can be wrong about their gain
     margins: Margins
     rate_weights: np.ndarray
     noise_power: np.ndarray
@@ -56,7 +58,8 @@ class Setup:
 
 def build_setup(point: Scenario, model: Callable[..., Any] | None = None) -> Setup:
     """The set-up of a scenario without a sweep, and with the function of its `model`, if any."""
-    system, csi = point.system, point.csi
+    system, csi, flat = point.system, point.csi, settings(point)
+    trained = system.receiver == "trained"
     noise_power = from_dbm(per_user(system.noise_dbm, system.users))
     shape = None if csi.error_weight is None else error_shape(weight_matrix(csi.error_weight))
     return Setup(
@@ -67,12 +70,14 @@ def build_setup(point: Scenario, model: Callable[..., Any] | None = None) -> Set
         error_model=_error_model(point, noise_power, shape),
         worst_case=csi.error == "worst_case",
         pilots=csi.error == "pilots",
+        trained=trained,
+        may_be_mistuned=not trained and (has_channel_error(flat) or has_unknown_hardware(flat)),
         margins=Margins(csi.margin, csi.miss_probability, constellation(system.modulation), shape),
         rate_weights=per_user(system.rate_weights, system.users),
         noise_power=noise_power,
         elements=system.elements,
         antennas=system.antennas,
-        surface=build_surface(settings(point)),
+        surface=build_surface(flat),
         grid_scale=None if isinstance(system.grid_scale, str) else system.grid_scale,
         options=SolverOptions(**dict(point.solver)),
         tail_sampler=point.run.sampler == "tail",

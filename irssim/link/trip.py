@@ -1,14 +1,15 @@
 """One block's trip through the link, for all of its targets at once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
-from irssim.link.amplifier import Amplified, amplify
+from irssim.link.amplifier import amplify
+from irssim.link.arrival import Arrival, Transmission, arrive
 from irssim.link.pilots import through_surface
 from irssim.link.setup import Setup
 from irssim.link.streams import Purpose, Streams
@@ -17,21 +18,13 @@ from irssim.precoding.problem import Precoded, Problem, Targets
 from irssim.precoding.registry import Scheme
 from irssim.receiver.exact import error_probability
 from irssim.receiver.noise import Errors, count_errors
-from irssim.receiver.reception import push_to_boundary, receive
-
-T = TypeVar("T")
 
 
 class Trip(NamedTuple):
-    """All that happened, for P targets, D designs (1 or P), R rows and K users."""
+    """All that happened, for P targets, R rows and K users."""
 
-    symbols: Symbols
-    knowledge: Knowledge
-    precoded: Precoded
-    sent: Amplified
-    reflection: np.ndarray  # (D, R or 1, N): what the surface really applied
-    points: np.ndarray  # (D, R, K): noise-free, on the receivers' unit grid
-    deviations: np.ndarray  # (P, K): of the noise on that scale
+    transmission: Transmission
+    arrival: Arrival
     chances: np.ndarray  # (P, R, K): the exact error probabilities
     errors: Errors
 
@@ -44,27 +37,40 @@ def simulate_blocks(
     targets: Targets,
     repeats: np.ndarray,
 ) -> list[Trip]:
-    """Draw, estimate, precode, transmit and detect. Each vector is sent `repeats` (P,) times.
+    """Transmit, receive and detect. Each vector is sent `repeats` (P,) times.
 
     All blocks pass one stage before the next, which keeps its code in the processor's caches.
     """
+    blocks = transmit_blocks(setup, scheme, streams, saved, targets)
+    arrivals = [arrive(setup, block, setup.trained) for block in blocks]
+    chances = [error_chances(setup, *each) for each in zip(blocks, arrivals, strict=True)]
+    errors = [
+        _detect(setup, scheme, *each, repeats)
+        for each in zip(blocks, arrivals, streams, strict=True)
+    ]
+    return list(map(Trip, blocks, arrivals, chances, errors))
 
-    def each(stage: Callable[..., T], *inputs: Sequence[Any]) -> list[T]:
-        return [stage(setup, *block) for block in zip(*inputs, strict=True)]
 
+def transmit_blocks(
+    setup: Setup,
+    scheme: Scheme,
+    streams: Sequence[Streams],
+    saved: Sequence[Channel | None],
+    targets: Targets,
+) -> list[Transmission]:
+    """Draw, estimate, precode, amplify and reflect."""
     symbols = [draw_rows(setup, scheme, block) for block in streams]
-    knowledge = each(draw_knowledge, streams, saved)
-    problems = each(as_known, [scheme] * len(streams), knowledge, symbols, streams)
+    knowledge = [draw_knowledge(setup, *each) for each in zip(streams, saved, strict=True)]
+    problems = [
+        as_known(setup, scheme, *each) for each in zip(knowledge, symbols, streams, strict=True)
+    ]
     precoded = [scheme.precode(problem, targets) for problem in problems]
-    sent = each(partial(_send, targets=targets), symbols, precoded)
-    reflections = each(_reflect, precoded, streams)
-    points = each(_transmit, knowledge, symbols, precoded, reflections)
-    deviations = each(_noise_deviations, precoded, sent)
-    chances = each(_error_chances, symbols, points, deviations)
-    detect = partial(_detect, repeats=repeats, symmetric=scheme.symmetric)
-    errors = each(detect, symbols, sent, points, deviations, streams)
-    stages = symbols, knowledge, precoded, sent, reflections, points, deviations, chances, errors
-    return list(map(Trip, *stages))
+    sent = [
+        amplify(made, targets, rows.counts, setup.max_power)
+        for made, rows in zip(precoded, symbols, strict=True)
+    ]
+    reflections = [_reflect(setup, *each) for each in zip(precoded, streams, strict=True)]
+    return list(map(Transmission, symbols, knowledge, problems, precoded, sent, reflections))
 
 
 def blocks_at_once(setup: Setup, targets: Targets) -> int:
@@ -115,8 +121,10 @@ def as_known(
     )
 
 
-def _send(setup: Setup, symbols: Symbols, precoded: Precoded, targets: Targets) -> Amplified:
-    return amplify(precoded, targets, symbols.counts, setup.max_power)
+def error_chances(setup: Setup, block: Transmission, arrival: Arrival) -> np.ndarray:
+    """The exact error probabilities (P, R, K)."""
+    rows, deviations = block.symbols.rows, arrival.deviations[:, None]
+    return error_probability(setup.constellation, arrival.points, rows, deviations)
 
 
 def _reflect(setup: Setup, precoded: Precoded, streams: Streams) -> np.ndarray:
@@ -125,40 +133,21 @@ def _reflect(setup: Setup, precoded: Precoded, streams: Streams) -> np.ndarray:
     return setup.surface.applied(precoded.reflection, partial(streams, Purpose.PHASES))
 
 
-def _transmit(
-    setup: Setup, knowledge: Knowledge, symbols: Symbols, precoded: Precoded, reflection: np.ndarray
-) -> np.ndarray:
-    """The noise-free points through the true channel, or through the worst one."""
-    truth, x, gain = knowledge.truth, precoded.x, precoded.gain[:, None]
-    points = receive(truth.cascaded, truth.direct, reflection, x) / gain
-    if not setup.worst_case:
-        return points
-    distances = knowledge.reach(reflection, x, setup.margins.shape) / gain
-    return push_to_boundary(setup.constellation, points, symbols.rows, distances)
-
-
-def _noise_deviations(setup: Setup, precoded: Precoded, sent: Amplified) -> np.ndarray:
-    return np.sqrt(setup.noise_power / sent.scale[:, None]) / precoded.gain
-
-
-def _error_chances(
-    setup: Setup, symbols: Symbols, points: np.ndarray, deviations: np.ndarray
-) -> np.ndarray:
-    return error_probability(setup.constellation, points, symbols.rows, deviations[:, None])
-
-
 def _detect(
     setup: Setup,
-    symbols: Symbols,
-    sent: Amplified,
-    points: np.ndarray,
-    deviations: np.ndarray,
+    scheme: Scheme,
+    block: Transmission,
+    arrival: Arrival,
     streams: Streams,
     repeats: np.ndarray,
-    symmetric: bool,
 ) -> Errors:
-    transmissions = repeats[:, None] * symbols.counts * np.isfinite(sent.power)
-    noise = streams(Purpose.NOISE), setup.tail_sampler, symmetric
     return count_errors(
-        setup.constellation, points, symbols.rows, deviations, transmissions, *noise
+        setup.constellation,
+        arrival.points,
+        block.symbols.rows,
+        arrival.deviations,
+        repeats[:, None] * block.symbols.counts * np.isfinite(block.sent.power),
+        streams(Purpose.NOISE),
+        setup.tail_sampler,
+        scheme.symmetric,
     )

@@ -14,6 +14,14 @@ def receive(
     return points if direct is None else points + x @ direct.T
 
 
+def effective_channels(
+    cascaded: np.ndarray, direct: np.ndarray | None, reflection: np.ndarray
+) -> np.ndarray:
+    """g (D, K, M) under a `reflection` (D, 1, N) that is held."""
+    effective = (reflection[:, None] @ cascaded)[:, :, 0]
+    return effective if direct is None else effective + direct
+
+
 def push_to_boundary(
     constellation: Constellation, points: np.ndarray, symbols: np.ndarray, distances: np.ndarray
 ) -> np.ndarray:

@@ -12,12 +12,18 @@ from irssim.results.results import Tallied
 from irssim.scenario.csi import STATISTICAL, has_channel_error
 
 _HEAVY_OUTAGE = 0.02
+_ENOUGH_ERRORS = 10  # to speak of most of them
 _ENOUGH_BLOCKS = 30  # with fewer, a mean power is unreliable for lack of blocks alone
 
 
 def findings(results: Tallied) -> list[str]:
     """Every warning about the result."""
-    return [*outage_causes(results), *_wild_powers(results), *corrected_methods(results)]
+    return [
+        *outage_causes(results),
+        *_wild_powers(results),
+        *_mistuned_receivers(results),
+        *corrected_methods(results),
+    ]
 
 
 def outage_causes(results: Tallied) -> list[str]:
@@ -54,11 +60,25 @@ def _wild_powers(results: Tallied) -> Iterator[str]:
         (wild & ~limited, "may be infinite. Set max_power_dbm, as on a real amplifier"),
         (wild & limited, "has not settled. Run more blocks or lower max_power_dbm"),
     ):
-        if names := [name for name, row in zip(results.schemes, points, strict=True) if row.any()]:
+        if names := _schemes_at(results, points):
             yield (
-                f"{', '.join(names)}: rare vectors need so much power that the mean {advice}, "
+                f"{names}: rare vectors need so much power that the mean {advice}, "
                 "or quote median_power_dbm and p99_power_dbm."
             )
+
+
+def _mistuned_receivers(results: Tallied) -> Iterator[str]:
+    probed, left = results.tallies["probed_errors"], results.tallies["probed_errors_if_trained"]
+    if names := _schemes_at(results, (probed >= _ENOUGH_ERRORS) & (left < probed / 2)):
+        yield (
+            f"{names}: mistuned receivers cause most of the errors at some points, as they slice "
+            'on the gain that the precoder believed in. Try receiver = "trained".'
+        )
+
+
+def _schemes_at(results: Tallied, points: np.ndarray) -> str:
+    """The names of the schemes that have one of the marked `points`."""
+    return ", ".join(name for name, row in zip(results.schemes, points, strict=True) if row.any())
 
 
 def _causes(tally: np.ndarray, lost: int, point: dict[str, Any], saved: bool) -> Iterator[str]:

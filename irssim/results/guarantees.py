@@ -5,7 +5,7 @@ from typing import Any
 
 from irssim.constellation import constellation
 from irssim.precoding.registry import BUILT_IN
-from irssim.scenario.csi import STATISTICAL, has_channel_error
+from irssim.scenario.csi import STATISTICAL, has_channel_error, has_unknown_hardware
 from irssim.units import from_db, from_dbm
 
 
@@ -19,16 +19,16 @@ def guarantees(
     built_in = BUILT_IN.get(scheme)
     per_block = own_beams or (built_in is not None and built_in.per_block)
     ceiling = _ser_at_target(point["modulation"], float(from_db(point["snr_db"]).min()), per_block)
-    unknown = point["assume_ideal"] and (point["response"] != "ideal" or point["insertion_loss_db"])
-    if point["elements"] and (unknown or point["phase_noise_deg"]):  # no margin covers these
+    if has_unknown_hardware(point):  # no bound covers that
         return 1.0, True, limit
     if not has_channel_error(point):
         return ceiling, False, limit
     if point["margin"] in ("none", "chance"):
         return 1.0, True, limit
-    # A statistical error may exceed its radius, and an SINR says nothing of the receiver's gain.
+    # A statistical error may exceed its radius, an SINR says nothing of the receiver's gain, and a
+    # trained receiver moves the regions.
     proved = built_in is not None and not per_block and point["error"] not in STATISTICAL
-    return ceiling, not proved, limit
+    return ceiling, not proved or point["receiver"] == "trained", limit
 
 
 def _ser_at_target(modulation: str, snr: float, with_interference: bool) -> float:

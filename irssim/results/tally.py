@@ -36,6 +36,8 @@ _PER_BLOCK = {
     "bits": ("i8", "bits", "bits sent"),
     "bit_errors": ("i8", "bits", "Gray-labelled bits detected wrongly"),
     "expected_errors": ("f8", "symbols", "sum of the exact error probabilities"),
+    "probed_errors": ("f8", "symbols", "the same, over a sample of blocks that may be mistuned"),
+    "probed_errors_if_trained": ("f8", "symbols", "what trained receivers would leave of those"),
     "power": ("f8", "W", "sum over the vectors sent"),
     "certified_power": ("f8", "W", "the same, over those with a finite lower bound"),
     "lower_bound": ("f8", "W", "sum of those bounds"),

@@ -25,6 +25,12 @@ def has_channel_error(point: Point) -> bool:
     return bool((point["elements"] and np.any(point["delta"])) or direct)
 
 
+def has_unknown_hardware(point: Point) -> bool:
+    """Whether the surface applies something other than what the precoder asks for."""
+    unknown = point["assume_ideal"] and (point["response"] != "ideal" or point["insertion_loss_db"])
+    return bool(point["elements"] and (unknown or point["phase_noise_deg"]))
+
+
 def csi_problem(point: Point, saved: set[str]) -> str | None:
     """`saved` names the arrays of [channel.files]."""
     error, weight, on_hop = point["error"], point["error_weight"], point["error_link"] == "irs_user"

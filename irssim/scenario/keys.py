@@ -52,6 +52,7 @@ class System(Table):
     grid_scale: Annotated[float | str, _Check(or_word("auto", real(1, 100)))] = "auto"
     max_power_dbm: Annotated[float, _Check(values.power_limit)] = math.inf
     rate_weights: Annotated[float | list[float], _Check(per_user(real(0, 1e6)))] = 1
+    receiver: Annotated[str, _Check(choice("designed", "trained"))] = "designed"
 
 
 def _axes(value: Any) -> list[str]:

@@ -63,7 +63,7 @@ def run_task(task: Task) -> Outcome:
         blocks, streams, saved = zip(*group, strict=True)
         trips = simulate_blocks(setup, scheme, streams, saved, task.targets, task.repeats)
         for block, trip in zip(blocks, trips, strict=True):
-            ledger.note(trip)
+            ledger.note(block, trip)
             if block < SAMPLE_BLOCKS and not task.calibrating:
                 samples[block] = first_points(setup, trip)
     return Outcome(ledger.records(), samples, work_clock() - started)
