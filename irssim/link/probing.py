@@ -1,0 +1,32 @@
+"""What an uncounted block says of the margin that it was designed with."""
+
+import numpy as np
+
+from irssim.link.arrival import Transmission
+from irssim.link.setup import Setup
+from irssim.precoding.problem import Targets
+from irssim.receiver.room import share_of_region, share_of_sinr
+
+_VECTORS = 16  # of a block; further ones meet the same error, and would add little
+
+
+def room_taken(setup: Setup, block: Transmission, target: Targets) -> np.ndarray:
+    """The share (V, K) of each user's room that the error takes; NaN for what was not sent."""
+    made, sent = block.precoded, np.isfinite(block.sent.power[0])
+    if made.beams is not None:
+        if not sent[0]:
+            return np.full((1, setup.users), np.nan)
+        channels = block.believed_channels(), block.true_channels()
+        believed, true = (each[0] @ made.beams[0].T for each in channels)
+        snr, noise_power = made.level * target.profile, setup.noise_power / block.sent.scale
+        return share_of_sinr(believed, true, snr, noise_power)[None]
+    shares = share_of_region(
+        setup.constellation,
+        block.symbols.rows,
+        float(np.ravel(made.grid_scale)[0]),
+        block.believed_points()[0],
+        block.true_points()[0],
+    )
+    shares[~sent] = np.nan
+    spacing = -(-setup.vectors // _VECTORS)
+    return np.asarray(shares[block.symbols.row_of[::spacing]])

@@ -1,0 +1,47 @@
+"""How much of the room that a design leaves a user its channel error takes up.
+
+The *share* is 1 when the user is just at the edge of its promise, and grows in proportion to the
+error. It is NaN where the design leaves no room.
+"""
+
+import numpy as np
+
+from irssim.constellation import Constellation
+
+_NO_ROOM = 1e-7  # within the solvers' tolerance
+
+
+def share_of_region(
+    constellation: Constellation,
+    symbols: np.ndarray,
+    grid_scale: float,
+    believed: np.ndarray,
+    true: np.ndarray,
+) -> np.ndarray:
+    """(R, K), for points (R, K) on the unit grid: the largest over the region's sides."""
+    lower, upper = (b[symbols] / grid_scale for b in constellation.constructive_bounds(grid_scale))
+    turn = constellation.normals[symbols].conj()
+    place, shift = (turn * believed[..., None]).real, (turn * (true - believed)[..., None]).real
+    room = np.concatenate([place - lower, upper - place], axis=-1)
+    room[room < _NO_ROOM] = np.nan
+    shares = np.concatenate([-shift, shift], axis=-1) / room
+    return np.asarray(np.where(np.isinf(room), -np.inf, shares).max(axis=-1))
+
+
+def share_of_sinr(
+    believed: np.ndarray, true: np.ndarray, snr: np.ndarray, noise_power: np.ndarray
+) -> np.ndarray:
+    """(K,), for the users' responses (K, K) to the beams.
+
+    With the error divided by u, |own|²/γ − interference − noise is room + 2·slope/u + bend/u².
+    The share is the largest u at which that is zero, or 0 if the error can only help.
+    """
+    signs = np.where(np.eye(len(snr), dtype=bool), 1 / snr[:, None], -1.0) / noise_power[:, None]
+    error = true - believed
+    room = (signs * np.abs(believed) ** 2).sum(axis=1) - 1
+    slope = (signs * (believed.conj() * error).real).sum(axis=1)
+    bend = (signs * np.abs(error) ** 2).sum(axis=1)
+    room[room < _NO_ROOM] = np.nan
+    square = slope**2 - bend * room
+    largest_root = (np.sqrt(np.abs(square)) - slope) / room
+    return np.where(square < 0, 0.0, np.maximum(largest_root, 0.0))
