@@ -13,6 +13,7 @@ from irssim.cli.app import app
 from irssim.precoding.registry import BUILT_IN
 from irssim.report.tables import results_text
 from irssim.results.storage import FORMAT_VERSION
+from irssim.scenario.keys import TABLE_OF
 from tests.support import ROOT, command
 
 DATA = ROOT / "tests" / "data"
@@ -45,6 +46,12 @@ def test_released_keys_keep_their_defaults(release):
     for table, keys in release["defaults"].items():
         now = getattr(irssim.Scenario(), table)
         assert {key: repr(getattr(now, key)) for key in keys} == keys
+
+
+def test_a_new_key_leaves_its_name_to_the_parameters_that_have_it():
+    tables = json.loads((DATA / "interface-0.2.0.json").read_text())["defaults"]
+    for key in set(TABLE_OF).difference(*tables.values()):
+        assert irssim.Scenario(parameters={key: "mine"}).parameters == {key: "mine"}
 
 
 def test_released_commands_keep_their_flags(release):

@@ -2,14 +2,14 @@
 
 Optimised phases line up with the estimate, and so with its error: the received point falls short.
 With many elements that bias outgrows the error's spread. Shrinking the estimate by the bias, as
-Stein's lemma gives it, removes it without a model of the channel.
+Stein's lemma gives it, removes most of it without a model of the channel. The margin's fitted
+factor covers the rest.
 """
 
 import numpy as np
 
 from irssim.channel.model import Channel, user_norms
 
-_CAUTION = 1.15  # the bias is an estimate too, and too little shrinkage would break the margin
 _MIXES = 12  # of the users, standing for the sums that designs form
 
 
@@ -31,15 +31,14 @@ def shrink(estimate: Channel, variance: float) -> tuple[Channel, np.ndarray]:
             :, -1
         ]
         energies = np.maximum(energies, 1e-300)[:, None]
-        kept = 1 - _CAUTION * _excess(centred, strongest) * variance / energies
+        kept = 1 - _excess(centred, strongest) * variance / energies
         shrunk = centred @ modes * np.maximum(kept, 0.1)
         if direct is not None:
             signal, noise = np.maximum(energies - variance, 0.0), variance * (elements + 1)
             seen = elements * np.abs(common @ modes) ** 2
             signal = np.maximum(signal, seen / 8 - noise)  # a specular path is in that mode too
             shrunk += common @ modes * (signal / (signal + noise))
-            # How much of this mode a design picks up is itself random, so it counts twice.
-            variances += 2 * (signal * noise / (signal + noise)).max(axis=(1, 2)) / elements
+            variances += (signal * noise / (signal + noise)).max(axis=(1, 2)) / elements
         cascaded = shrunk @ modes.conj().swapaxes(1, 2)
     return Channel(np.ascontiguousarray(cascaded), direct), np.sqrt(variances)
 

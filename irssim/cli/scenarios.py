@@ -11,7 +11,7 @@ from irssim.errors import InputError, ScenarioWarning
 from irssim.precoding.custom.plugins import load_plugin
 from irssim.report.labels import show_duration, show_value
 from irssim.report.tables import layout, results_text
-from irssim.results.findings import outage_causes
+from irssim.results.findings import outage_causes, unequal_limit
 from irssim.results.results import Tallied
 from irssim.simulation.advice import advise, fewest_blocks, long_jobs
 from irssim.simulation.dataset import write_dataset
@@ -102,7 +102,7 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path 
     table.append(["time", _duration(plan, trial, least, most)])
     print(layout(table), flush=True)
     outages = [f"in a short trial, {cause}" for cause in outage_causes(trial.results)]
-    for message in (*advise(plan), *long_jobs(trial, least), *outages):
+    for message in (*advise(plan), *long_jobs(trial, least), *outages, *unequal_limit([results])):
         warnings.warn(message, ScenarioWarning, stacklevel=1)
 
 
@@ -117,10 +117,10 @@ def _draw_layout(results: Tallied, path: Path) -> None:
 
 
 def _duration(plan: Plan, trial: Trial, least: int, most: int) -> str:
-    seconds = sum(trial.block_seconds.values())
-    text = f"roughly {show_duration(seconds * least)} on one core"
+    seconds, longest = (sum(trial.seconds(blocks).values()) for blocks in (least, most))
+    text = f"roughly {show_duration(seconds)} on one core"
     if most > least:
-        text += f"; up to {show_duration(seconds * most)} if every point needs {most:,} blocks"
+        text += f"; up to {show_duration(longest)} if every point needs {most:,} blocks"
     if own := [scheme.name for scheme in plan.schemes if scheme.custom]:
         text = f"{text}; " * bool(seconds) + f"not known for {', '.join(own)}"
     return text

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaincinv, ndtri
+from scipy.special import gammainccinv, ndtri
 
 from irssim.channel.knowledge import Knowledge
 from irssim.constellation import Constellation
@@ -24,25 +24,28 @@ class Margins:
     miss_probability: float
     constellation: Constellation
     shape: np.ndarray | None  # R, for an error_weight
+    antennas: int
+    factors: np.ndarray  # (K,): on the chance margin
 
     def fields(self, knowledge: Knowledge, scheme: Scheme) -> dict[str, Any]:
         """The fields of a `Problem` that describe its margins."""
         kind, shape = "none" if scheme.trusts_estimate else self.kind, self.shape
+        factor: np.ndarray | float
         if kind != "chance":
             factor, rule = _FACTORS[kind], MarginRule()
             radii = knowledge.radius, knowledge.direct_radius
         else:
             assert knowledge.deviations is not None
-            radii, antennas = knowledge.deviations, knowledge.estimate.cascaded.shape[2]
-            if scheme.per_block:  # the effective channel's error has M entries
-                factor = gammaincinv(antennas, 1 - self.miss_probability) ** 0.5
-            else:  # a half-plane feels one real dimension of it
-                factor = 0.5**0.5
-            rule = MarginRule(independent=True, by_symbol=None if scheme.per_block else self._sides)
+            radii, factor = knowledge.deviations, self.factors / math.sqrt(2)
+            if scheme.per_block:
+                factor, rule = factor * self._for_beams, MarginRule(independent=True)
+            else:
+                rule = MarginRule(independent=True, by_symbol=self._for_symbols)
         radius, direct_radius = factor * radii[0], factor * radii[1]
         if knowledge.hop is not None and radius.any() and not scheme.needs_direct_link:
             radius, shape = _through_hop(knowledge.hop, radius, direct_radius, rule.independent)
-            direct_radius, rule = 0 * radius, MarginRule(False, True, rule.by_symbol)
+            direct_radius = np.zeros_like(radius)
+            rule = MarginRule(by_largest_element=True, by_symbol=rule.by_symbol)
         return {
             "radius": radius,
             "direct_radius": direct_radius,
@@ -51,10 +54,26 @@ class Margins:
         }
 
     @cached_property
-    def _sides(self) -> np.ndarray:
-        """Q⁻¹(p/J) for each symbol with J half-planes."""
-        bounds = np.isfinite([self.constellation.near, self.constellation.far])
-        return np.asarray(-ndtri(self.miss_probability / bounds.sum(axis=(0, 2))))
+    def _for_beams(self) -> np.ndarray:
+        return chance_deviations(self.miss_probability, self.constellation, self.antennas, True)
+
+    @cached_property
+    def _for_symbols(self) -> np.ndarray:
+        return chance_deviations(self.miss_probability, self.constellation, self.antennas, False)
+
+
+def chance_deviations(
+    probability: float, constellation: Constellation, antennas: int, per_block: bool
+) -> np.ndarray:
+    """The chance margin at a factor of 1, in deviations of the error along one real direction.
+
+    Beams allow for a ball that holds the effective channel's error, which has M complex entries. A
+    symbol with J half-planes feels one direction for each, and gets Q⁻¹(p/J).
+    """
+    if per_block:
+        return np.sqrt(2 * gammainccinv(antennas, probability))
+    sides = np.isfinite([constellation.near, constellation.far]).sum(axis=(0, 2))
+    return np.asarray(-ndtri(probability / sides))
 
 
 def _through_hop(

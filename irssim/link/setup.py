@@ -56,8 +56,13 @@ class Setup:
     parameters: dict[str, Any]
 
 
-def build_setup(point: Scenario, model: Callable[..., Any] | None = None) -> Setup:
-    """The set-up of a scenario without a sweep, and with the function of its `model`, if any."""
+def build_setup(
+    point: Scenario, model: Callable[..., Any] | None = None, fitted: np.ndarray | None = None
+) -> Setup:
+    """The set-up of a scenario without a sweep.
+
+    `model` is the function of its channel model, and `fitted` the factors on its chance margin.
+    """
     system, csi, flat = point.system, point.csi, settings(point)
     trained = system.receiver == "trained"
     noise_power = from_dbm(per_user(system.noise_dbm, system.users))
@@ -72,7 +77,14 @@ def build_setup(point: Scenario, model: Callable[..., Any] | None = None) -> Set
         pilots=csi.error == "pilots",
         trained=trained,
         may_be_mistuned=not trained and (has_channel_error(flat) or has_unknown_hardware(flat)),
-        margins=Margins(csi.margin, csi.miss_probability, constellation(system.modulation), shape),
+        margins=Margins(
+            kind=csi.margin,
+            miss_probability=csi.miss_probability,
+            constellation=constellation(system.modulation),
+            shape=shape,
+            antennas=system.antennas,
+            factors=given_factors(point) if fitted is None else fitted,
+        ),
         rate_weights=per_user(system.rate_weights, system.users),
         noise_power=noise_power,
         elements=system.elements,
@@ -84,6 +96,12 @@ def build_setup(point: Scenario, model: Callable[..., Any] | None = None) -> Set
         parameters=point.parameters,
         max_power=float(from_dbm(system.max_power_dbm)),
     )
+
+
+def given_factors(point: Scenario) -> np.ndarray:
+    """The factors (K,) on the chance margin where none are fitted."""
+    factor = point.csi.margin_factor
+    return per_user(1.0 if isinstance(factor, str) else factor, point.system.users)
 
 
 def build_targets(points: Sequence[Scenario]) -> Targets:

@@ -49,6 +49,11 @@ class Scheme:
         """Whether it wants a new setting of the surface for every symbol."""
         return bool(self.method) or (self.custom is not None and not self.per_block)
 
+    @property
+    def one_by_one(self) -> bool:
+        """Whether it runs Python for each symbol vector."""
+        return self.location == _KINDS["symbol"] or self.method.startswith("reference")
+
     def has_target(self, targets: Targets) -> bool:
         """Whether a block-level scheme promises an SINR. Under a budget, `blp` names its own."""
         return targets.budgets is None or not (self.trusts_estimate or self.custom)

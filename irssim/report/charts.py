@@ -38,7 +38,7 @@ class Curve:
     high: np.ndarray
     ceiling: np.ndarray  # an upper bound, where no error was counted
     outage: np.ndarray
-    doubtful: np.ndarray  # where the SER or the mean power that is drawn is unreliable
+    doubtful: np.ndarray  # where what is drawn is unreliable, or rests on a broken promise
 
     @property
     def marker_spacing(self) -> int:
@@ -186,4 +186,5 @@ def _curve(
     doubtful = (column("reliable") == 0) & y.startswith(("ser", "ber"))
     powered = along == POWER or y in (POWER, *_INTERVALS[POWER], "gap_db")
     doubtful |= (column("power_reliable") == 0) & powered
+    doubtful |= (column("promise_kept") == 0) & (powered or y == "missed")
     return Curve(label, scheme, x[order], values, low, high, ceiling, outage, doubtful)

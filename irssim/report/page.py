@@ -105,6 +105,7 @@ def _assumptions(runs: Sequence[Tallied], names: Sequence[str]) -> Table:
                 and "practical" not in run.values_of("response")
             )
             or (key == "csi_correlation" and "outdated" not in run.values_of("error"))
+            or (key == "margin_factor" and "chance" not in run.values_of("margin"))
             or is_idle_solver_key(key, run.schemes)
             or (key in RULE_KEYS and run.settings["blocks"])
         )

@@ -7,7 +7,7 @@ from typing import Any
 
 from irssim.report.labels import show_setting, show_share, show_value
 from irssim.results.comparison import Entry, Interval, compare, gain
-from irssim.results.findings import findings
+from irssim.results.findings import findings, unequal_limit
 from irssim.results.results import Tallied, plain
 from irssim.scenario.keys import TARGET_KEYS
 
@@ -63,6 +63,7 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
     rows = results.rows()
     extras = [name for name in _REMARKS if any(row[name] for row in rows)]
     wild = any(row["power_reliable"] is False for row in rows)
+    peaks = wild or bool(unequal_limit([results]))
     rated = results.values_of("power_dbm") != [None] and any(row["sum_rate"] for row in rows)
     columns = [
         "scheme",
@@ -76,7 +77,7 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
     ]
     columns += [
         "mean_power_dbm",
-        *["median_power_dbm", "p99_power_dbm"] * wild,
+        *["median_power_dbm", "p99_power_dbm"] * peaks,
         *["sum_rate"] * rated,
     ]
     columns += ["outage", *extras, "gap_db", "stopped_by"]
@@ -91,6 +92,8 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
             "? after an interval: unreliable, as a few blocks hold most of the errors, or too few "
             "were drawn. Its upper end allows for the blocks not seen."
         )
+    if any(row["promise_kept"] is False for row in rows):
+        notes.append("! after missed: it is clearly above what the margin promises.")
     if wild:
         notes.append("? after a power: this mean is unreliable.")
     notes += [ONE_CHANNEL] * results.one_channel + findings(results)
@@ -111,6 +114,8 @@ def _cell(row: dict[str, Any], column: str) -> str:
     if column in _FORMS and not isinstance(value, str):
         doubtful = column == "mean_power_dbm" and row["power_reliable"] is False
         return format(value, _FORMS[column]) + " ?" * doubtful
+    if column == "missed":
+        return show_share(value) + " !" * (row["promise_kept"] is False)
     return show_share(value) if column == "outage" or column in _REMARKS else show_value(value)
 
 
@@ -208,7 +213,8 @@ def _share(value: float | None) -> str:
 
 def caveats(runs: Sequence[Tallied], names: Sequence[str]) -> list[str]:
     """What the reader of a comparison must know of each result."""
-    return [
+    across = [] if any(unequal_limit([run]) for run in runs) else unequal_limit(runs)
+    return across + [
         f"{name}: {text}" if name else text
         for run, name in zip(runs, names, strict=True)
         for text in [ONE_CHANNEL] * run.one_channel + findings(run)

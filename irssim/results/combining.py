@@ -11,7 +11,7 @@ from irssim.errors import InputError
 from irssim.results.corrections import lacking
 from irssim.results.histogram import drop_histograms
 from irssim.results.results import CHANNELS, MODEL, Tallied, empty_tallies, plain
-from irssim.results.tally import add_tallies
+from irssim.results.tally import BY_USER, add_tallies
 from irssim.scenario.keys import STOP_KEYS, TABLE_OF, is_idle_solver_key
 from irssim.scenario.schema import MAX_POINTS
 
@@ -162,7 +162,7 @@ def _rearrange(source: Tallied, frame: Tallied) -> Tallied:
     index = tuple(np.transpose(places))
     flat = source.tallies.reshape(-1)
     for name in tallies.dtype.names or ():
-        users = (slice(flat[name].shape[-1]),) if name == "user_errors" else ()
+        users = (slice(flat[name].shape[-1]),) if name in BY_USER else ()
         tallies[name][(*index, *users)] = flat[name]
     for scheme in source.schemes:
         if any(each.quantiles_only for each in lacking(source, scheme, frame.methods[scheme])):

@@ -34,6 +34,12 @@ class Correction(NamedTuple):
     quantiles_only: bool = False  # then the other counts can still be added to
 
 
+def _has_chance_margin(row: Row) -> bool:
+    """A scheme without a margin still shares the others' estimate from pilots."""
+    has_margin = row.scheme not in BUILT_IN or not BUILT_IN[row.scheme].trusts_estimate
+    return row.keys["margin"] == "chance" and (has_margin or row.keys["error"] == "pilots")
+
+
 def _has_pilots_on_a_real_surface(row: Row) -> bool:
     if row.keys["error"] != "pilots":
         return False
@@ -57,6 +63,11 @@ CORRECTIONS = (
         lambda row: row.per_block and bool(row.tally["power_bins"].any()),
         quantiles_only=True,
     ),
+    Correction(
+        3,
+        "the chance margin was not fitted, and could miss its promise or waste power",
+        _has_chance_margin,
+    ),
     Correction(3, "pilots did not pass through the real surface", _has_pilots_on_a_real_surface),
     Correction(
         3,
@@ -71,10 +82,9 @@ def lacking(results: Tallied, scheme: str, revision: int = REVISION) -> list[Cor
     later = [each for each in CORRECTIONS if results.methods[scheme] < each.revision <= revision]
     if not later:
         return []
-    per_block = scheme in results.own_beams or (scheme in BUILT_IN and BUILT_IN[scheme].per_block)
     tallies = results.tallies[results.schemes.index(scheme), ...].reshape(-1)
     rows = [
-        Row(scheme, per_block, keys, tally)
+        Row(scheme, results.sends_beams(scheme), keys, tally)
         for keys, tally in zip(results.point_settings(), tallies, strict=True)
         if tally["blocks"]
     ]

@@ -11,7 +11,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from irssim.constellation import Constellation
-from irssim.results.intervals import has_wild_power, is_reliable, ratio, ser_interval
+from irssim.results.intervals import (
+    breaks_promise,
+    has_wild_power,
+    is_reliable,
+    ratio,
+    ser_interval,
+)
 
 _COARSE_DB = 0.15  # a possible error of interpolation above this is remarked on
 
@@ -96,6 +102,8 @@ def cross(series: Series, ser: float) -> Crossing:
         notes.append("unreliable: a few blocks hold most of the errors")
     if has_wild_power(tallies[pair]).any():
         notes.append("the mean power is unreliable")
+    if breaks_promise(tallies[pair]).any():
+        notes.append("missed is above its promise")
     if bend > _COARSE_DB:
         notes.append(_too_coarse(series, first, second, share[0]))
     return Crossing(tallies[pair], "; ".join(notes), power[0] + share * (power[1] - power[0]), bend)

@@ -1,15 +1,15 @@
 """What a reader of a result must know beyond its columns: causes, and the keys to change."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from irssim.precoding.registry import BUILT_IN
 from irssim.results.corrections import CORRECTIONS, lacking
-from irssim.results.intervals import has_wild_power
+from irssim.results.intervals import breaks_promise, has_wild_power
 from irssim.results.results import Tallied
-from irssim.scenario.csi import STATISTICAL, has_channel_error
+from irssim.scenario.csi import STATISTICAL, has_channel_error, has_unknown_hardware
 
 _HEAVY_OUTAGE = 0.02
 _ENOUGH_ERRORS = 10  # to speak of most of them
@@ -21,7 +21,9 @@ def findings(results: Tallied) -> list[str]:
     return [
         *outage_causes(results),
         *_wild_powers(results),
+        *_broken_promises(results),
         *_mistuned_receivers(results),
+        *unequal_limit([results]),
         *corrected_methods(results),
     ]
 
@@ -40,6 +42,19 @@ def outage_causes(results: Tallied) -> list[str]:
         f"{scheme} has outage of up to {share:.0%}. Likely cause: {cause}."
         for (scheme, cause), share in worst.items()
     ]
+
+
+def unequal_limit(runs: Sequence[Tallied]) -> list[str]:
+    """A warning if max_power_dbm holds for schemes of both kinds, as it then favours one."""
+    limited = [run for run in runs if np.isfinite(run.values_of("max_power_dbm")).any()]
+    kinds = {name: run.sends_beams(name) for run in limited for name in run.schemes}
+    beams = [name for name, per_block in kinds.items() if per_block]
+    others = [name for name in kinds if name not in beams]
+    sentence = (
+        f"max_power_dbm limits every vector of {', '.join(others)}, but only a block's mean power "
+        f"for {', '.join(beams)}, whose vectors can exceed it. Compare their p99_power_dbm too."
+    )
+    return [sentence] if beams and others else []
 
 
 def corrected_methods(results: Tallied) -> list[str]:
@@ -65,6 +80,28 @@ def _wild_powers(results: Tallied) -> Iterator[str]:
                 f"{names}: rare vectors need so much power that the mean {advice}, "
                 "or quote median_power_dbm and p99_power_dbm."
             )
+
+
+def _broken_promises(results: Tallied) -> Iterator[str]:
+    broken, worst = breaks_promise(results.tallies), dict[tuple[str, float, str], float]()
+    for index, point in results.points():
+        if broken[index]:
+            tally = results.tallies[index]
+            key = point["scheme"], float(tally["promise"]), _why_missed(results.settings | point)
+            worst[key] = max(worst.get(key, 0.0), tally["missed"] / tally["promised"])
+    for (scheme, promise, cause), share in worst.items():
+        yield (
+            f"{scheme} breaks its promise: missed is up to {100 * share:.3g}%, where the margin "
+            f"allows {100 * promise:.3g}%. {cause}"
+        )
+
+
+def _why_missed(point: dict[str, Any]) -> str:
+    if point["margin"] == "chance" and point["margin_factor"] != "auto":
+        return 'Raise margin_factor, or set it to "auto".'
+    if has_unknown_hardware(point):
+        return "The margin is for channel errors, not for phase_noise_deg or assume_ideal."
+    return "Its power is too low for that promise. Set a larger margin_factor, or lower the error."
 
 
 def _mistuned_receivers(results: Tallied) -> Iterator[str]:

@@ -6,6 +6,7 @@ from typing import Any
 from irssim.constellation import constellation
 from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.csi import STATISTICAL, has_channel_error, has_unknown_hardware
+from irssim.scenario.geometry import has_direct_link
 from irssim.units import from_db, from_dbm
 
 
@@ -29,6 +30,22 @@ def guarantees(
     # trained receiver moves the regions.
     proved = built_in is not None and not per_block and point["error"] not in STATISTICAL
     return ceiling, not proved or point["receiver"] == "trained", limit
+
+
+def promise(scheme: str, point: dict[str, Any]) -> float:
+    """The highest share of users that may miss their target; 1 if the scenario promises nothing."""
+    wrong = has_channel_error(point) or has_unknown_hardware(point)
+    if point["margin"] == "chance":
+        return float(point["miss_probability"])
+    if scheme not in BUILT_IN or (point["margin"] == "none" and wrong):
+        return 1.0
+    if not has_channel_error(point):
+        return 1.0 if wrong else 0.0
+    if point["error"] not in STATISTICAL:
+        return 0.0
+    pilots, radii = point["error"] == "pilots", bool(point["elements"]) + has_direct_link(point)
+    outside = 1 - point["pilot_confidence"] if pilots else point["miss_probability"]
+    return float(min(radii * outside, 1.0))
 
 
 def _ser_at_target(modulation: str, snr: float, with_interference: bool) -> float:

@@ -111,6 +111,22 @@ def has_wild_power(tallies: np.ndarray) -> np.ndarray:
     return np.asarray(has_power_tail(tallies) & ~is_power_reliable(tallies))
 
 
+def has_promise(tallies: np.ndarray) -> np.ndarray:
+    """Whether `missed` has a limit, and can be held against it. Formats 1 and 2 cannot."""
+    measured = tallies[product_name("promised", "promised")] > 0
+    return np.asarray(measured & (tallies["promise"] < 1))
+
+
+def breaks_promise(tallies: np.ndarray) -> np.ndarray:
+    """Whether `missed` is three standard errors above its promise, or above a promise of none."""
+    missed, allowed = tallies["missed"], tallies["promise"] * tallies["promised"]
+    # Few blocks may agree by chance. So allow at least for users that each miss whole blocks.
+    whole_block = ratio(tallies["vectors_sent"], tallies["blocks_sent"])
+    variance = np.fmax(_variance(tallies, "missed", "promised"), allowed * whole_block)
+    excess = np.where(allowed > 0, missed - allowed - 3 * np.sqrt(variance), missed)
+    return np.asarray(has_promise(tallies) & (excess > 0))
+
+
 def _is_typical(tallies: np.ndarray) -> np.ndarray:
     """False where five blocks hold most of the errors, counted or expected, however few.
 

@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from irssim.results.guarantees import guarantees
+from irssim.precoding.registry import BUILT_IN
+from irssim.results.guarantees import guarantees, promise
 from irssim.results.histogram import has_power_tail, quantile_dbm
 from irssim.results.intervals import (
+    breaks_promise,
+    has_promise,
     is_power_reliable,
     is_reliable,
     power_interval_db,
@@ -83,6 +86,10 @@ class Tallied:
         index: Any = (*self.index_of(scheme, settings), ...)
         return self.tallies[index]
 
+    def sends_beams(self, scheme: str) -> bool:
+        """Whether the scheme is a block-level one."""
+        return scheme in self.own_beams or (scheme in BUILT_IN and BUILT_IN[scheme].per_block)
+
     def values_of(self, key: str) -> list[Any]:
         """A key's swept values, or its single one."""
         return self.axes[key] if key in self.axes else [self.settings.get(key)]
@@ -114,9 +121,13 @@ def empty_tallies(
     """Tallies for a sweep, with each point's guarantees."""
     users = max(axes.get("users", [settings["users"]]))
     tallies = new_tallies((len(schemes), *map(len, axes.values())), users)
+    points = [
+        settings | dict(zip(axes, values, strict=True))
+        for values in itertools.product(*axes.values())
+    ]
     tallies.reshape(-1)[list(GUARANTEES)] = [
-        guarantees(scheme, settings | dict(zip(axes, values, strict=True)), scheme in own_beams)
-        for scheme, *values in itertools.product(schemes, *axes.values())
+        (*guarantees(scheme, point, scheme in own_beams), promise(scheme, point))
+        for scheme, point in itertools.product(schemes, points)
     ]
     return tallies
 
@@ -132,6 +143,7 @@ def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
         gap = 10 * np.log10(ratio(tallies["certified_power"], tallies["lower_bound"]))
     rate, rate_spread = rate_interval(tallies)
     below, above = power_interval_db(tallies)
+    factors = tallies["margin_factors"]
 
     def where(known: np.ndarray, values: np.ndarray) -> np.ndarray:
         return np.where(known, values.astype(object), np.array(None))
@@ -165,6 +177,8 @@ def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
         "sum_rate": rate,
         "sum_rate_low": np.maximum(rate - rate_spread, 0.0),
         "sum_rate_high": rate + rate_spread,
+        "promise_kept": where(has_promise(tallies), ~breaks_promise(tallies)),
+        "mean_margin_factor": ratio(factors.sum(axis=-1), (factors > 0).sum(axis=-1)),
     }
 
 

@@ -43,7 +43,7 @@ _ADDED = {
         "exposed",
         "power_ceiling",
     ),
-    3: ("vectors_unbinned", "probed_errors"),
+    3: ("vectors_unbinned", "probed_errors", "missed_x", "promise", "margin_factors"),
 }
 
 

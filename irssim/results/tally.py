@@ -15,6 +15,7 @@ GROUPS = 32  # block b belongs to group b mod 32, for paired comparisons
 SAMPLES = 384  # received points kept, from the first SAMPLE_BLOCKS blocks
 SAMPLE_BLOCKS = 32
 COUNT_LIMIT = 2**63 - 1
+BY_USER = ("user_errors", "margin_factors")  # as long as the most users of the sweep
 
 Field = tuple[str, tuple[int, ...], str, str]  # type, shape, unit, meaning
 
@@ -60,6 +61,9 @@ _PRODUCTS = (
     ("power", "vectors_sent"),
     ("vectors_sent", "vectors_sent"),
     ("sum_rate", "sum_rate"),
+    ("missed", "missed"),
+    ("missed", "promised"),
+    ("promised", "promised"),
 )
 _GROUPED = ("errors", "symbols", "power", "vectors_sent", "vectors")
 _RANKED = {"errors": 5, "expected_errors": 5, "power": 256}  # how many of the largest are kept
@@ -67,6 +71,7 @@ GUARANTEES: dict[str, Field] = {  # these follow from the scenario
     "ser_ceiling": ("f8", (), "1", "the highest SER that the design permits a block"),
     "exposed": ("i1", (), "1", "1 if a channel error may break that"),
     "power_ceiling": ("f8", (), "W", "the highest mean power of a block"),
+    "promise": ("f8", (), "1", "the highest share of missed that the margin permits; 1 for none"),
 }
 _HISTOGRAM: dict[str, Field] = {
     "power_bins": ("i8", (BINS,), "vectors", "the vectors sent, by their power"),
@@ -113,6 +118,7 @@ def fields(users: int) -> dict[str, Field]:
     table["vectors_unbinned"] = ("i8", (), "vectors", "sent, but dropped from the histogram")
     table |= {name: (k, (SAMPLES,), unit, text) for name, (k, unit, text) in _SAMPLED.items()}
     table["repeats"] = ("i8", (), "1", "noise draws per symbol vector; 0 until chosen")
+    table["margin_factors"] = ("f8", (users,), "1", "on the chance margin, by user; 0 without")
     table["stopped_by"] = ("S16", (), "text", "why the point stopped; empty if it has not")
     return table
 
@@ -121,6 +127,7 @@ def new_tallies(shape: tuple[int, ...], users: int) -> np.ndarray:
     """Empty tallies."""
     tallies = np.zeros(shape, [(name, *field[:2]) for name, field in fields(users).items()])
     tallies["sample_symbol"], tallies["ser_ceiling"], tallies["power_ceiling"] = -1, 1.0, np.inf
+    tallies["promise"] = 1.0
     return tallies
 
 
@@ -164,7 +171,7 @@ def add_tallies(total: np.ndarray, other: np.ndarray) -> None:
     for name in total.dtype.names or ():
         if name.startswith("top_"):
             total[name] = _largest(total[name], other[name])
-        elif name in _SAMPLED or name == "repeats":
+        elif name in _SAMPLED or name in ("repeats", "margin_factors"):
             total[name][fresh] = other[name][fresh]
         elif name not in ("stopped_by", *_HISTOGRAM, *GUARANTEES):
             total[name] += other[name]

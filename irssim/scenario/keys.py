@@ -16,6 +16,7 @@ MAX_CHANNEL_ENTRIES = 2**23  # K·N·M
 MAX_BLOCK_ENTRIES = 2**25  # symbols_per_block · max(N, K·M)
 MAX_TRANSMISSIONS = 10**13  # in a block, so that 100,000 blocks of bit counts fit 63 bits
 MAX_PLAIN_TRANSMISSIONS = 10**9
+MARGIN_FACTORS = (1e-3, 1e3)
 
 _Check = PlainValidator
 _Decibels = Annotated[float | list[float], _Check(per_user(real(-300, 300)))]
@@ -164,6 +165,9 @@ class Csi(Table):
     error_link: Annotated[str, _Check(choice("cascaded", "irs_user"))] = "cascaded"
     csi_correlation: Annotated[float, _Check(real(-1, 1))] = 0.99
     miss_probability: Annotated[float, _Check(real(1e-12, 0.49, "Write 5% as 0.05."))] = 0.05
+    margin_factor: Annotated[
+        float | list[float] | str, _Check(or_word("auto", per_user(real(*MARGIN_FACTORS))))
+    ] = "auto"
 
 
 class SurfaceTable(Table):
@@ -241,7 +245,7 @@ SWEEPABLE = [
     for k, name in TABLE_OF.items()
     if name in ("system", "channel", "surface", "csi") and k != "files"
 ]
-PER_USER = ("noise_dbm", "snr_db", "delta", "direct_delta", "rate_weights")
+PER_USER = ("noise_dbm", "snr_db", "delta", "direct_delta", "rate_weights", "margin_factor")
 PLACE_KEYS = [key for key in SWEEPABLE if key.endswith(("_position_m", "_facing"))]
 TARGET_KEYS = ("snr_db", "power_dbm")
 GEOMETRY_KEYS = [

@@ -23,7 +23,7 @@ outside_radius mean_grid_scale power_reliable median_power_dbm p99_power_dbm con
 sum_rate sum_rate_low sum_rate_high""".split()  # noqa: SIM905
 # A scenario written before a key or column existed may have that name in [parameters], and keeps
 # it. So COLUMNS never grows, and every new key is listed here.
-LATER_KEYS = ("receiver",)
+LATER_KEYS = ("receiver", "margin_factor")
 
 
 def _name(value: Any) -> str:

@@ -12,6 +12,8 @@ from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.geometry import has_direct_link, has_positions
 from irssim.scenario.keys import GEOMETRY_KEYS
 from irssim.scenario.schema import Scenario, is_given, settings
+from irssim.simulation.fitting import is_fitted
+from irssim.simulation.margin_fit import LEAST_MEASURED
 from irssim.simulation.plan import Plan
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.trial import Trial
@@ -44,14 +46,16 @@ def fewest_blocks(plan: Plan) -> int:
 
 def long_jobs(trial: Trial, blocks: int) -> list[str]:
     """A warning if `blocks` more of every point take over an hour on one core."""
-    hours = {name: seconds * blocks / 3600 for name, seconds in trial.block_seconds.items()}
+    hours = {name: seconds / 3600 for name, seconds in trial.seconds(blocks).items()}
     if sum(hours.values()) <= 1:
         return []
     slowest = max(hours, key=hours.__getitem__)
     reason = ", which uses CVXPY" if BUILT_IN[slowest].cvxpy_seconds else ""
+    fitting = trial.fit_seconds[slowest] / 3600 > hours[slowest] / 2
+    advice = "Give margin_factor" if fitting else "Lower blocks or symbols_per_block"
     return [
         f"this run will take roughly {sum(hours.values()):,.0f} core-hours or more, mostly for "
-        f"{slowest}{reason}. Lower blocks or symbols_per_block, or set max_seconds."
+        f"{slowest}{reason}. {advice}, or set max_seconds."
     ]
 
 
@@ -60,13 +64,15 @@ def _idle_keys(plan: Plan) -> Iterator[tuple[str, str]]:
     points = [settings(group[0]) for group in plan.settings]
     errors = {point["error"] for point in points}
     direct = [has_direct_link(point) for point in points]
+    chance = any(point["margin"] == "chance" for point in points)
     needs = {
         "delta": (bool(errors - {"pilots", "outdated"}), "with pilots or an outdated channel"),
         "csi_correlation": ("outdated" in errors, 'without error = "outdated"'),
         "miss_probability": (
-            bool(errors & {"gaussian", "outdated"}) or any(p["margin"] == "chance" for p in points),
+            bool(errors & {"gaussian", "outdated"}) or chance,
             'without margin = "chance" or a Gaussian error',
         ),
+        "margin_factor": (chance, 'without margin = "chance"'),
         "direct_delta": (any(direct), "without direct_link = true"),
         "grid_scale": (any("qam" in point["modulation"] for point in points), "without QAM"),
     }
@@ -130,6 +136,14 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
                     f"{power:.0f} dBm. Check the units of power_dbm and noise_dbm."
                 ),
             )
+
+    rare = csi.miss_probability < LEAST_MEASURED / 10
+    if rare and any(is_fitted(s, points[0]) for s in plan.schemes):
+        yield (
+            "extrapolated",
+            f"the margin for miss_probability = {csi.miss_probability:g} is extrapolated from "
+            "commoner misses. Only a run with enough blocks for `missed` to show can confirm it.",
+        )
 
     margin, cause, robust = 0.0, "", csi.margin != "none"
     if isinstance(estimator := setup.error_model, Pilots) and csi.margin != "chance":

@@ -17,9 +17,10 @@ from irssim.results.files import claim_name, usable
 from irssim.results.locking import exclusive
 from irssim.results.recipe import scenario_text
 from irssim.simulation.executors import Executor, open_executor
+from irssim.simulation.fitting import fit_now, is_fitted
 from irssim.simulation.interrupts import Interrupts
 from irssim.simulation.plan import Plan
-from irssim.simulation.progress import progress_bar
+from irssim.simulation.progress import FITTING, progress_bar
 from irssim.simulation.task import label_task
 from irssim.version import __version__
 
@@ -92,13 +93,20 @@ def _fill(
     point, scheme = plan.settings[0][0], plan.schemes[0]
     free = shutil.disk_usage(Path(stream.name).parent).free
     running: dict[Future[Any], range] = {}
-    issued, size, target = 0, 1, build_targets([point])
+    issued, size, target, once = 0, 1, build_targets([point]), np.ones(1, int)
     with progress_bar(plan.scenario.name, 0, blocks, True) as bar:
+        factors = None
+        if is_fitted(scheme, point):
+            bar.set_postfix_str(FITTING)
+            with interrupts.allowed():
+                factors = fit_now(plan, scheme, point, executor)
+            bar.set_postfix_str("")
+            file.attrs["margin_factor"] = factors
         while running or issued < blocks:
             with interrupts.allowed():
                 while issued < blocks and len(running) < executor.capacity():
                     numbers = range(issued, issued := min(issued + size, blocks))
-                    task = plan.task(scheme, point, target, np.ones(1, int), numbers)
+                    task = plan.task(scheme, point, target, once, numbers, margin_factors=factors)
                     running[executor.submit(label_task, task)] = numbers
                 finished, _ = wait(running, 0.25, FIRST_COMPLETED)
             for future in finished:

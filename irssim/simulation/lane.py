@@ -12,8 +12,9 @@ from irssim.constellation import constellation
 from irssim.results.histogram import add_powers
 from irssim.results.tally import COUNT_LIMIT, add_blocks, add_samples
 from irssim.scenario.schema import Scenario
+from irssim.simulation.margin_fit import MarginFit
 from irssim.simulation.stopping import StopRule, choose_repeats
-from irssim.simulation.task import Outcome
+from irssim.simulation.task import Outcome, Probe
 
 _TASK_SECONDS = 0.25
 
@@ -71,16 +72,25 @@ class Lane:
     cells: list[Cell]
     calibration_blocks: int
     largest_order: int
+    fit: MarginFit | None = None  # while the margin's factors are being sought
+    margin_factors: np.ndarray | None = None
+    _fit_issued: int = 0
     _issued: int = 0
     _size: int = 1
     _waiting: list[Order] = field(default_factory=list)  # out, or back before their turn
-    _arrived: dict[Order, Outcome] = field(default_factory=dict)
+    _arrived: dict[Order, Outcome | Probe] = field(default_factory=dict)
     _calibration: list[np.ndarray] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for cell in self.cells:
             given = cell.point.run.repeats
             cell.set_repeats(given if isinstance(given, int) else int(cell.tally["repeats"]))
+
+    def set_margin_factors(self, factors: np.ndarray) -> None:
+        """Fix the chance margin for all of its points."""
+        self.fit, self.margin_factors = None, factors
+        for cell in self.cells:
+            cell.tally["margin_factors"][: len(factors)] = factors
 
     @property
     def live(self) -> list[Cell]:
@@ -97,7 +107,9 @@ class Lane:
         live = self.live
         if not live or len(self._waiting) >= most_waiting:
             return None
-        if unset := [cell for cell in live if not cell.tally["repeats"]]:
+        if self.fit:
+            order = self._fit_order(self.fit)
+        elif unset := [cell for cell in live if not cell.tally["repeats"]]:
             start = sum(map(len, self._calibration))
             blocks = range(start, min(self.calibration_blocks, start + self.largest_order))
             order = None if self._waiting else Order(unset, blocks, calibrating=True)
@@ -106,6 +118,12 @@ class Lane:
         if order is not None:
             self._waiting.append(order)
         return order
+
+    def _fit_order(self, fit: MarginFit) -> Order | None:
+        start = max(self._fit_issued, fit.blocks.start)
+        self._fit_issued = min(start + self._size, fit.blocks.stop)
+        blocks = range(start, self._fit_issued)
+        return Order(self.cells[:1], blocks) if blocks else None
 
     def _counted_order(self, live: list[Cell]) -> Order | None:
         start = max(self._issued, min(cell.blocks for cell in live))
@@ -121,14 +139,27 @@ class Lane:
         self._issued = stop
         return Order(cells, range(start, stop))
 
-    def accept(self, order: Order, outcome: Outcome) -> None:
+    def accept(self, order: Order, outcome: Outcome | Probe) -> None:
         """Take an outcome, and count it and any that waited for it once its turn has come."""
         fitting = _TASK_SECONDS * len(order.blocks) / max(outcome.seconds, 1e-6)
         self._size = max(1, min(int(fitting), 16 * len(order.blocks), self.largest_order))
         self._arrived[order] = outcome
         while self._waiting and self._waiting[0] in self._arrived:
             first = self._waiting.pop(0)
-            (self._calibrate if first.calibrating else self._count)(first, self._arrived.pop(first))
+            arrived = self._arrived.pop(first)
+            if isinstance(arrived, Probe):
+                self._fit(arrived)
+            elif first.calibrating:
+                self._calibrate(first, arrived)
+            else:
+                self._count(first, arrived)
+
+    def _fit(self, probe: Probe) -> None:
+        assert self.fit is not None
+        self.fit.add(probe.shares)
+        if self.fit.done:
+            self.set_margin_factors(self.fit.factors)
+            self._size = 1  # a counted block may take much longer
 
     def _calibrate(self, order: Order, outcome: Outcome) -> None:
         self._calibration.append(outcome.records.table)

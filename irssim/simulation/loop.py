@@ -8,21 +8,21 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 import numpy as np
 from tqdm import tqdm
 
-from irssim.link.setup import build_targets
+from irssim.link.setup import build_targets, given_factors
 from irssim.precoding.registry import Scheme
 from irssim.results.results import Tallied
 from irssim.scenario.schema import labels
 from irssim.simulation.executors import Executor, open_executor
+from irssim.simulation.fitting import fit_task, is_fitted, lanes_of, new_fit
 from irssim.simulation.interrupts import Interrupts
 from irssim.simulation.lane import Cell, Lane, Order
 from irssim.simulation.plan import Plan
-from irssim.simulation.progress import progress_bar
+from irssim.simulation.progress import FITTING, progress_bar
 from irssim.simulation.stopping import StopRule
-from irssim.simulation.task import Outcome, Task, run_task
+from irssim.simulation.task import Outcome, Probe, probe_task, run_task
 
 _SAVE_SECONDS = 2.5
 _SAVE_SHARE = 0.0125  # of the time; a result that is slow to write is saved less often
-_LARGEST_ORDER = 2048  # blocks
 
 
 class Simulation:
@@ -32,17 +32,19 @@ class Simulation:
         self.plan, self.save = plan, save
         self.lanes: dict[Lane, Scheme] = {}
         rule = StopRule(plan.scenario.run, plan.draws)
-        largest = min(_LARGEST_ORDER, plan.saved.draws_per_piece) if plan.saved else _LARGEST_ORDER
         for scheme in plan.schemes:
             calibration = min(
                 2 if scheme.cvxpy_seconds else 4 if scheme.custom else 16, plan.draws or 16
             )
-            for points in plan.settings:
+            for points in lanes_of(plan, scheme):
                 cells = [Cell(p, results.tally_of(scheme.name, labels(p)), rule) for p in points]
-                self.lanes[Lane(cells, calibration, largest)] = scheme
+                lane = Lane(cells, calibration, plan.largest_order)
+                self.lanes[lane] = scheme
+                if points[0].csi.margin == "chance" and not scheme.trusts_estimate:
+                    self._choose_margin(lane, scheme)
         self.cells = [cell for lane in self.lanes for cell in lane.cells]
         self.active = [lane for lane in self.lanes if lane.live]
-        self.running: dict[Future[Outcome], tuple[Lane, Order]] = {}
+        self.running: dict[Future[Outcome | Probe], tuple[Lane, Order]] = {}
         self.next_save = 0.0
 
     def run(self, workers: int | None, scheduler: str | None, progress: bool) -> None:
@@ -79,6 +81,8 @@ class Simulation:
                 unsaved = False
             if not self.active or time.monotonic() > next_update:
                 done, bar.total = self._work()
+                fitting = any(lane.fit for lane in self.active)
+                bar.set_postfix_str(FITTING if fitting else "", refresh=False)
                 bar.update(done - bar.n)
                 next_update = time.monotonic() + 0.5
 
@@ -89,14 +93,29 @@ class Simulation:
         while candidates and len(self.running) < capacity:
             lane = candidates.pop(0)
             if order := lane.next_order(2 * capacity):
-                self.running[executor.submit(run_task, self._task(lane, order))] = lane, order
+                self.running[self._submit(executor, lane, order)] = lane, order
                 candidates.append(lane)
 
-    def _task(self, lane: Lane, order: Order) -> Task:
+    def _submit(self, executor: Executor, lane: Lane, order: Order) -> "Future[Outcome | Probe]":
+        scheme, point = self.lanes[lane], order.cells[0].point
+        if lane.fit:
+            task = fit_task(self.plan, scheme, point, lane.fit, order.blocks)
+            return executor.submit(probe_task, task)
         targets = build_targets([cell.point for cell in order.cells])
         repeats = np.array([max(int(cell.tally["repeats"]), 1) for cell in order.cells])
-        scheme, point = self.lanes[lane], order.cells[0].point
-        return self.plan.task(scheme, point, targets, repeats, order.blocks, order.calibrating)
+        work = targets, repeats, order.blocks, order.calibrating, lane.margin_factors
+        return executor.submit(run_task, self.plan.task(scheme, point, *work))
+
+    def _choose_margin(self, lane: Lane, scheme: Scheme) -> None:
+        """Take the factors that the scenario gives or the result holds, or else fit them."""
+        point = lane.cells[0].point
+        stored = [cell.tally["margin_factors"][: point.system.users] for cell in lane.cells]
+        if not is_fitted(scheme, point):
+            lane.set_margin_factors(given_factors(point))
+        elif found := [factors.copy() for factors in stored if factors.all()]:
+            lane.set_margin_factors(found[0])
+        else:
+            lane.fit = new_fit(self.plan, scheme, point)
 
     def _checkpoint(self) -> None:
         started = time.monotonic()

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import metadata
+from itertools import cycle, islice
 from pathlib import Path
 from platform import python_version
 from typing import Any
@@ -36,6 +37,8 @@ from irssim.simulation.given_channels import open_channels
 from irssim.simulation.task import Task
 from irssim.version import __version__
 
+_LARGEST_ORDER = 2048  # blocks
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -58,6 +61,11 @@ class Plan:
         """Whether every block has the same saved channel."""
         return self.saved is not None and self.saved.sizes["draw"] == 1
 
+    @property
+    def largest_order(self) -> int:
+        """The most blocks in one task."""
+        return min(_LARGEST_ORDER, self.saved.draws_per_piece) if self.saved else _LARGEST_ORDER
+
     def single_point(self, user: str) -> Scenario:
         """The scenario, which `user` needs to be without a sweep."""
         if swept := [key for key, axis in self.scenario.sweep.items() if len(axis) > 1]:
@@ -76,12 +84,12 @@ class Plan:
         repeats: np.ndarray,
         blocks: range,
         calibrating: bool = False,
+        margin_factors: np.ndarray | None = None,
     ) -> Task:
         """Some blocks' work, with all that a worker needs for it."""
         code = self._packed[scheme.name, point.channel.model]
-        return Task(
-            point, code, targets, repeats, blocks, calibrating, self.channels(point, blocks)
-        )
+        channels = self.channels(point, blocks)
+        return Task(point, code, targets, repeats, blocks, calibrating, channels, margin_factors)
 
     @cached_property
     def _packed(self) -> dict[tuple[str, str | None], bytes]:
@@ -89,13 +97,17 @@ class Plan:
         return {(s.name, name): pack(s, model) for s in self.schemes for name, model in models}
 
     def channels(self, point: Scenario, blocks: range) -> list[Channel] | None:
-        """The saved channels of `blocks`, if there are any."""
+        """The saved channels of `blocks`, if any. Uncounted blocks go round them again."""
         if self.saved is None:
             return None
-        channels = self.saved.read(*((0, 1) if self.one_channel else (blocks.start, blocks.stop)))
+        draws = self.saved.sizes["draw"]
+        start, count = blocks.start % draws, min(len(blocks), draws)
+        channels = self.saved.read(start, min(start + count, draws))
+        if len(channels) < count:
+            channels += self.saved.read(0, count - len(channels))
         system, direct = point.system, has_direct_link(settings(point))
         channels = [channel.part(system.users, system.elements, direct) for channel in channels]
-        return channels * (len(blocks) // len(channels))
+        return list(islice(cycle(channels), len(blocks)))
 
     def empty_results(self) -> Tallied:
         """Results with nothing counted yet."""

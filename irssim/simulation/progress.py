@@ -4,6 +4,8 @@ import sys
 
 from tqdm import tqdm
 
+FITTING = "fitting the chance margin"
+
 
 def progress_bar(name: str | None, done: int, total: int, shown: bool) -> tqdm:
     """On standard error. It is redrawn seldom unless a terminal or a notebook shows it."""

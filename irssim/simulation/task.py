@@ -29,6 +29,7 @@ class Task:
     blocks: range
     calibrating: bool
     channels: list[Channel] | None
+    margin_factors: np.ndarray | None  # (K,), if they are fitted
     version: str = field(default_factory=version.identity)
 
 
@@ -38,6 +39,14 @@ class Outcome:
 
     records: Records
     samples: dict[int, list[np.ndarray]]  # by block, then by target
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Probe:
+    """What uncounted blocks say of their margin."""
+
+    shares: np.ndarray  # (B, V, K): of each user's room, that its error took
     seconds: float
 
 
@@ -69,6 +78,19 @@ def run_task(task: Task) -> Outcome:
     return Outcome(ledger.records(), samples, work_clock() - started)
 
 
+def probe_task(task: Task) -> Probe:
+    """Send the task's blocks for its one target, and leave out the noise."""
+    from irssim.link.probing import room_taken
+    from irssim.link.trip import transmit_blocks
+    from irssim.numerics.compiled import work_clock
+
+    started, (setup, scheme), shares = work_clock(), _open(task), []
+    for _, streams, saved in _blocks(task):
+        (block,) = transmit_blocks(setup, scheme, [streams], [saved], task.targets)
+        shares.append(room_taken(setup, block, task.targets))
+    return Probe(np.array(shares), work_clock() - started)
+
+
 def label_task(task: Task) -> tuple[dict[str, np.ndarray], float]:
     """The task's blocks as a dataset's arrays, and the seconds that they took."""
     from irssim.link.labels import label_block
@@ -86,7 +108,7 @@ def label_task(task: Task) -> tuple[dict[str, np.ndarray], float]:
 def _open(task: Task) -> tuple[Setup, Scheme]:
     require_version(version.identity(), task.version)
     scheme, model = unpack(task.code)
-    return build_setup(task.point, model), scheme
+    return build_setup(task.point, model, task.margin_factors), scheme
 
 
 def _blocks(task: Task) -> Iterator[tuple[int, Streams, Channel | None]]:

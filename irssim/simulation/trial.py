@@ -5,6 +5,7 @@ vectors of a few settings. A formula decides only whether that is worth it, and 
 even one design would take too long.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from irssim.results.results import Tallied
 from irssim.results.tally import add_blocks
 from irssim.scenario.schema import Scenario, labels, settings, with_values
 from irssim.scenario.surfaces import build_surface
+from irssim.simulation.fitting import fit_vectors, is_fitted, lanes_of, new_fit
 from irssim.simulation.plan import Plan
 from irssim.simulation.task import Outcome, run_task
 from irssim.surface.hardware import Surface
@@ -31,28 +33,39 @@ _HARDEST = 20  # times the formula
 
 @dataclass(frozen=True)
 class Trial:
-    """Own schemes are not run, and are in neither field."""
+    """Own schemes are not run, and are in no field."""
 
     block_seconds: dict[str, float]  # by scheme: on one core, for one block of every point
+    fit_seconds: dict[str, float]  # likewise, for fitting its chance margins
     results: Tallied  # of the trial's blocks
+
+    def seconds(self, blocks: int) -> dict[str, float]:
+        """By scheme: on one core, for a run with that many blocks of every point."""
+        return {name: blocks * s + self.fit_seconds[name] for name, s in self.block_seconds.items()}
 
 
 def may_take_hours(plan: Plan, blocks: int) -> bool:
     """Whether `blocks` of every point could take an hour on one core, if the setting is hard."""
-    seconds = sum(_formula(scheme, points) for scheme in plan.schemes for points in plan.settings)
-    return _HARDEST * seconds * blocks > 3600
+    seconds = sum(
+        _formula(scheme, points) * blocks + _fit_formula(plan, scheme, points[0])
+        for scheme in plan.schemes
+        for points in lanes_of(plan, scheme)
+    )
+    return _HARDEST * seconds > 3600
 
 
 def run_trial(plan: Plan) -> Trial:
     """Try each built-in scheme on settings spread over the sweep."""
-    results, seconds = plan.empty_results(), dict[str, float]()
+    trial = Trial(defaultdict(float), defaultdict(float), plan.empty_results())
     for scheme in (scheme for scheme in plan.schemes if scheme.custom is None):
-        guesses = np.array([_formula(scheme, points) for points in plan.settings])
+        lanes = lanes_of(plan, scheme)
+        guesses = np.array([_formula(scheme, points) for points in lanes])
+        fits = np.array([_fit_formula(plan, scheme, points[0]) for points in lanes])
         for share in np.array_split(np.argsort(guesses), min(_SETTINGS, len(guesses))):
-            measured = _measure(plan, scheme, plan.settings[share[-1]], results)
-            total = guesses[share].sum() * measured / guesses[share[-1]]
-            seconds[scheme.name] = seconds.get(scheme.name, 0.0) + total
-    return Trial(seconds, results)
+            slower = _measure(plan, scheme, lanes[share[-1]], trial.results) / guesses[share[-1]]
+            trial.block_seconds[scheme.name] += slower * guesses[share].sum()
+            trial.fit_seconds[scheme.name] += slower * fits[share].sum()
+    return trial
 
 
 def _measure(plan: Plan, scheme: Scheme, points: list[Scenario], results: Tallied) -> float:
@@ -81,7 +94,8 @@ def _measure(plan: Plan, scheme: Scheme, points: list[Scenario], results: Tallie
 
 def _simulate(plan: Plan, scheme: Scheme, points: list[Scenario], blocks: int) -> Outcome:
     targets, repeats = build_targets(points), np.ones(len(points), int)
-    return run_task(plan.task(scheme, points[0], targets, repeats, range(blocks), True))
+    factors = new_fit(plan, scheme, points[0]).trial if is_fitted(scheme, points[0]) else None
+    return run_task(plan.task(scheme, points[0], targets, repeats, range(blocks), True, factors))
 
 
 def _designs(scheme: Scheme, points: list[Scenario]) -> float:
@@ -113,6 +127,14 @@ def _formula(scheme: Scheme, points: list[Scenario]) -> float:
         each = scheme.cvxpy_seconds * (elements / 64) ** scheme.cvxpy_growth or each
         each *= (3 if searches else 1) * (20 * len(points) if scheme.trusts_estimate else 1)
     return each * _designs(scheme, points) + 1e-4 * len(points) + _noise_seconds(points)
+
+
+def _fit_formula(plan: Plan, scheme: Scheme, point: Scenario) -> float:
+    """The same for all blocks that fit the margin of the point's lane."""
+    if not is_fitted(scheme, point):
+        return 0.0
+    short = with_values(point, {"symbols_per_block": fit_vectors(scheme, point), "repeats": 1})
+    return _formula(scheme, [short]) * new_fit(plan, scheme, point).usual_blocks
 
 
 def _noise_seconds(points: list[Scenario]) -> float:

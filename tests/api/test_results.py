@@ -24,8 +24,12 @@ def test_only_public_names_are_offered():
     assert dir(run(blocks=1)) == ["compare", "export", "name", "plot", "rows", "scenario"]
 
 
-def test_no_parameter_can_hide_a_column():
-    assert {*COLUMNS, "blocks"} == set(rows(blocks=1)[0])
+def test_a_parameter_can_take_only_the_name_of_a_later_column():
+    columns = set(rows(blocks=1)[0])
+    assert set(COLUMNS) < columns
+    for name in columns - {*COLUMNS, "blocks"}:
+        found = rows(blocks=1, parameters={name: 0}, sweep={name: ["a", "b"]})
+        assert [row[name] for row in found] == ["a", "b"]
 
 
 def test_a_plot_shows_the_rows_and_leaves_the_users_style_alone():

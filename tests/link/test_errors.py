@@ -72,33 +72,17 @@ def test_a_bounded_error_on_both_user_links_is_always_covered(error):
         assert not row["missed"] and row["outage"] < 0.2 and row["ser_exact"] < 2 * qpsk_ser(10)
 
 
-@pytest.mark.parametrize(
-    "keys",
-    [
-        {"error": "gaussian", "delta": 0.1, "elements": 16},
-        {"error": "gaussian", "delta": 0.1, "direct_link": True, "response": "practical"},
-        {"error": "gaussian", "delta": 0.1, "error_link": "irs_user"},
-        {"error": "gaussian", "delta": 0.03, "modulation": "16qam"},
-        {"error": "outdated"},
-        {"error": "pilots", "elements": 16},
-        {"error": "pilots"},
-        {"error": "pilots", "elements": 1024},
-        {"error": "pilots", "elements": 256, "rician_k_db": "-inf"},
-        {"error": "pilots", "elements": 256, "direct_link": True},
-    ],
-    ids=str,
-)
-def test_the_chance_margin_holds_and_is_not_wasteful(keys):
-    (row,) = rows(margin="chance", blocks=500, symbols_per_block=4, repeats=1, **keys)
-    least = 0.005 if "modulation" in keys or keys.get("direct_link") else 0.025
-    assert least < row["missed"] < 0.05 + 0.007  # two and a half standard errors
-
-
-def test_with_the_default_pilots_the_chance_margin_is_cheap():
-    sweep = {"margin": ["none", "chance"]}
-    bare, slp, _, blp = rows(schemes=["slp", "blp"], error="pilots", sweep=sweep, blocks=100)
-    assert 0.3 < slp["mean_power_dbm"] - bare["mean_power_dbm"] < 0.6
-    assert blp["outage"] == 0 and blp["missed"] < 0.05 and bare["missed"] > 0.5
+def test_an_outdated_error_is_as_large_as_each_surface_makes_it():
+    """With one antenna and one user, the point's error has the variance Σ|G_n|²·σ_n²."""
+    keys = PLACED | {"irs_position_m": [[3, 4, 10], [50, 4, 5]], "users": 1, "antennas": 1}
+    keys |= {"error": "outdated", "modulation": "bpsk", "csi_correlation": 0.9}
+    drawn = irssim.channels(scenario(**keys), 5)
+    distances = np.linalg.norm(np.subtract(keys["irs_position_m"], [46, 6, 1]), axis=1).repeat(32)
+    variances = (0.19 * 1e-3 * distances**-2.8 * abs(drawn.bs_irs[..., 0]) ** 2).sum(axis=1)
+    gains = 0.9 * abs(drawn.cascaded).sum(axis=(1, 2, 3))
+    expected = db(np.mean(1e-7 / (gains - stats.norm.isf(0.05) * np.sqrt(variances / 2)) ** 2))
+    (row,) = rows(margin="chance", margin_factor=1, blocks=5, **keys)
+    assert row["mean_power_dbm"] == pytest.approx(expected, abs=0.01)
 
 
 @pytest.mark.parametrize(

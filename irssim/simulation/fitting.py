@@ -1,0 +1,91 @@
+"""Which points have their margin fitted, and on what work."""
+
+import numpy as np
+
+from irssim.constellation import constellation
+from irssim.link.margins import chance_deviations
+from irssim.link.setup import build_targets
+from irssim.precoding.problem import Targets
+from irssim.precoding.registry import Scheme
+from irssim.scenario.csi import direct_delta, has_channel_error
+from irssim.scenario.geometry import build_places, has_positions
+from irssim.scenario.schema import Scenario, per_user, settings, with_values
+from irssim.simulation.executors import Executor
+from irssim.simulation.margin_fit import MarginFit, Promise
+from irssim.simulation.plan import Plan
+from irssim.simulation.task import Task, probe_task
+
+_SLOW_VECTORS = 4  # of a block, for a scheme that runs Python or CVXPY for each
+
+
+def is_fitted(scheme: Scheme, point: Scenario) -> bool:
+    """Whether the scheme makes the chance margin's promise, with a factor still to be found."""
+    csi = point.csi
+    if csi.margin != "chance" or csi.margin_factor != "auto" or scheme.trusts_estimate:
+        return False
+    promises = not scheme.per_block or scheme.has_target(build_targets([point]))
+    return promises and has_channel_error(settings(point))
+
+
+def lanes_of(plan: Plan, scheme: Scheme) -> list[list[Scenario]]:
+    """The groups of points that share their designs, and so their margin."""
+    lanes = []
+    for points in plan.settings:
+        apart = is_fitted(scheme, points[0]) and not _same_at_every_target(scheme, points[0])
+        lanes += [[point] for point in points] if apart else [points]
+    return lanes
+
+
+def new_fit(plan: Plan, scheme: Scheme, point: Scenario) -> MarginFit:
+    """The fit for the lane of `point`."""
+    system, probability = point.system, point.csi.miss_probability
+    alphabet = constellation(system.modulation)
+    deviations = chance_deviations(probability, alphabet, system.antennas, scheme.per_block)
+    return MarginFit(Promise(probability, float(np.min(deviations)), _kinds(plan, point)))
+
+
+def fit_task(plan: Plan, scheme: Scheme, point: Scenario, fit: MarginFit, blocks: range) -> Task:
+    """Some blocks of the fit's present round, for `probe_task`."""
+    target = build_targets([point])
+    if _same_at_every_target(scheme, point):
+        target = Targets(target.profile, np.ones(1))
+    point = with_values(point, {"symbols_per_block": fit_vectors(scheme, point)})
+    return plan.task(scheme, point, target, np.ones(1, int), blocks, True, fit.trial.copy())
+
+
+def fit_vectors(scheme: Scheme, point: Scenario) -> int:
+    """The symbol vectors in a block of the fit."""
+    vectors = 1 if scheme.per_block else point.run.symbols_per_block
+    return min(vectors, _SLOW_VECTORS) if scheme.one_by_one else vectors
+
+
+def fit_now(plan: Plan, scheme: Scheme, point: Scenario, executor: Executor) -> np.ndarray:
+    """The factors that a run would find."""
+    fit, size = new_fit(plan, scheme, point), min(32, plan.largest_order)
+    while not fit.done:
+        pieces = [fit.blocks[start : start + size] for start in range(0, len(fit.blocks), size)]
+        while pieces:
+            count = executor.capacity()
+            tasks = [fit_task(plan, scheme, point, fit, piece) for piece in pieces[:count]]
+            for future in [executor.submit(probe_task, task) for task in tasks]:
+                fit.add(future.result().shares)
+            pieces = pieces[count:]
+    return fit.factors
+
+
+def _same_at_every_target(scheme: Scheme, point: Scenario) -> bool:
+    """Whether all targets get one design, scaled, and send the same vectors of it."""
+    scales = scheme.custom is None and not scheme.per_block
+    return scales and point.system.max_power_dbm == np.inf
+
+
+def _kinds(plan: Plan, point: Scenario) -> np.ndarray:
+    """Users are alike if every key treats them alike, and irssim draws their channels."""
+    flat, users = settings(point), point.system.users
+    if plan.saved or point.channel.model:
+        return np.arange(users)
+    values = flat["noise_dbm"], flat["snr_db"] or 0, flat["delta"], direct_delta(flat)
+    traits = [per_user(value, users) for value in values]
+    if has_positions(flat):
+        traits += list(build_places(flat).users.T)
+    return np.unique(np.transpose(traits), axis=0, return_inverse=True)[1].ravel()
