@@ -19,6 +19,7 @@ from irssim.results.intervals import ratio
 from irssim.results.results import Tallied, curve_of, physics_differences
 
 Interval = tuple[float, float, float]  # the estimate, and its 95% ends (NaN if unknown)
+_UNEQUAL_LIMIT = "max_power_dbm limits only the mean power of beams"
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,10 @@ def _against(entry: Entry, baselines: list[Entry], runs: Sequence[Tallied]) -> E
         return replace(entry, note=entry.note or "no baseline at this setting")
     baseline = min(candidates, key=lambda other: (other.source != entry.source, len(unlike(other))))
     remark = f"its baseline differs in {', '.join(keys)}" if (keys := unlike(baseline)) else ""
+    kinds = {runs[each.source].sends_beams(each.scheme) for each in (entry, baseline)}
+    limit = (runs[entry.source].settings | entry.setting)["max_power_dbm"]
+    if len(kinds) > 1 and limit < np.inf:
+        remark = "; ".join(filter(None, (remark, _UNEQUAL_LIMIT)))
     if entry.power is not None and baseline.power is None:
         remark = "no gain, as the baseline's power is not known"
     return replace(
