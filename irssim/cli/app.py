@@ -197,6 +197,10 @@ def merge(files: ResultFiles, output: Annotated[Path, _output("MERGED.h5", "A ne
 def main() -> None:
     """Exit with 0 when done, 2 for bad input, 1 for other failures and 130 when interrupted."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the parallelism is over blocks
+    if "MPLBACKEND" in os.environ:
+        # Figures only go to files. A notebook hands down its own backend, and Matplotlib cannot
+        # even be imported where that is not installed. Workers inherit this setting.
+        os.environ["MPLBACKEND"] = "agg"
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy console cannot show every name
             stream.reconfigure(errors="backslashreplace")
