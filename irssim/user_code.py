@@ -34,10 +34,23 @@ def guarded(who: str, function: Callable[..., Any], *arguments: Any) -> Any:
         raise RunError(f"{who} raised an error:\n{trace.rstrip()}") from error
 
 
+def as_array(value: Any) -> np.ndarray:
+    """An array, a tensor or nested lists of them, as complex doubles."""
+    if hasattr(value, "resolve_conj"):  # PyTorch's, perhaps with a gradient or on another device
+        value = value.detach().cpu().resolve_conj().resolve_neg()
+        try:
+            value = value.numpy()
+        except TypeError:  # a precision that NumPy lacks
+            value = value.tolist()
+    elif isinstance(value, list | tuple):
+        value = [as_array(entry) for entry in value]
+    return np.asarray(value, complex)
+
+
 def returned_array(who: str, label: str, value: Any, *shapes: tuple[int, ...]) -> np.ndarray:
     """A finite complex copy of `value`, which has one of `shapes`."""
     try:
-        array = np.array(value, complex, order="C")
+        array = np.array(as_array(value), order="C")
     except (TypeError, ValueError, RuntimeError) as error:
         raise InputError(
             f"{who} returned {label} that is not an array of numbers: {error}"

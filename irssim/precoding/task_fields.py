@@ -6,8 +6,10 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from irssim.precoding.problem import Problem
+from irssim.user_code import as_array
 
 
 class OnSurface:
@@ -26,12 +28,13 @@ class OnSurface:
         """How many consecutive elements must have the same coefficient."""
         return self._problem.surface.group
 
-    def realise(self, wanted: np.ndarray) -> np.ndarray:
+    def realise(self, wanted: ArrayLike) -> np.ndarray:
         """The possible reflection (..., N) that goes furthest in the direction of `wanted`."""
-        return self._problem.surface.realise(wanted)
+        return self._problem.surface.realise(as_array(wanted))
 
-    def margins_of(self, reflection: np.ndarray) -> np.ndarray:
+    def margins_of(self, reflection: ArrayLike) -> np.ndarray:
         """ε (..., K) under `reflection` (..., N). `margins` is its largest value."""
+        reflection = as_array(reflection)
         squares = (np.abs(reflection) ** 2).sum(axis=-1, keepdims=True) / max(
             reflection.shape[-1], 1
         )

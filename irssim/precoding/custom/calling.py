@@ -9,6 +9,7 @@ import numpy as np
 
 from irssim.errors import InputError
 from irssim.precoding.problem import Problem, Targets
+from irssim.receiver.targets import ROUNDING
 from irssim.user_code import guarded, returned_array
 
 Shape = tuple[int, ...]
@@ -37,7 +38,7 @@ def checked_pair(
     signal = returned_array(who, label, signal, shape)
     shapes = dict.fromkeys([(*leading, elements), (elements,)])
     reflection = returned_array(who, "reflection", reflection, *shapes)
-    if ((misses := surface.departure(reflection)) > 1e-6).any():
+    if ((misses := surface.departure(reflection)) > ROUNDING * surface.loss).any():
         states = len(surface.response.states)
         place = np.unravel_index(misses.argmax(), misses.shape)
         rule = f"one of the {states} allowed phases" if states else "unit modulus"

@@ -5,15 +5,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from irssim.numerics.compiled import work_clock
 from irssim.precoding.custom.calling import checked_pair, distinct_targets, instance
 from irssim.precoding.problem import Designs, Precoded, Problem, Targets, one_target_at_a_time
 from irssim.precoding.reduction import to_disc
-from irssim.precoding.slp.half_planes import TOLERANCE
 from irssim.precoding.slp.solvers import per_symbol
 from irssim.precoding.slp.symbol_level import Job, as_precoded, solve_block
 from irssim.precoding.task_fields import BlockFields, own_stream, read_only, task_fields
+from irssim.receiver.targets import region_tolerance
+from irssim.user_code import as_array
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,9 @@ class BatchProblem(BlockFields):
     offsets: np.ndarray  # (T, J)
     _sides: np.ndarray | float = field(repr=False)
 
-    def slack(self, x: np.ndarray, reflection: np.ndarray) -> np.ndarray:
+    def slack(self, x: ArrayLike, reflection: ArrayLike) -> np.ndarray:
         """By how much (T, J) each half-plane is met, relative to σ√γ. Negative means missed."""
+        x, reflection = as_array(x), as_array(reflection)
         effective = np.atleast_2d(reflection) @ self.cascaded + self.direct[:, None]
         received = (effective * x).sum(axis=2).T
         lengths = np.linalg.norm(x @ self.error_shape.T, axis=1, keepdims=True)
@@ -61,7 +64,8 @@ def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Ta
             designs.x[:], designs.reflection[:], held = x, reflection, reflection.ndim == 1
             designs.power[:] = np.where(x.any(axis=1), np.linalg.norm(x, axis=1) ** 2, np.inf)
         precoded = as_precoded(designs, job, grid_scale, work_clock() - started)
-        violated = task.slack(designs.x, designs.reflection).min(axis=1) < -TOLERANCE
+        slack = task.slack(designs.x, designs.reflection).min(axis=1)
+        violated = slack < -region_tolerance(problem.constellation)
         return precoded._replace(level=level, violated=violated[None], settings=1 if held else None)
 
     return for_target(problem, distinct_targets(targets))

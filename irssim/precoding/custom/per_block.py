@@ -12,6 +12,7 @@ from irssim.precoding.blp.schemes import beams_as_precoded
 from irssim.precoding.custom.calling import checked_pair, instance
 from irssim.precoding.problem import Precoded, Problem, Targets, one_target_at_a_time
 from irssim.precoding.task_fields import BlockFields, own_stream, read_only, task_fields
+from irssim.receiver.targets import ROUNDING
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Ta
             reflection, steps.at(reflection).effective, beams, np.vdot(beams, beams).real or np.inf
         )
         precoded = beams_as_precoded(problem, [made], [target.levels[0]], seconds)
-        violated = budget is None and made.power < np.inf and not steps.meets(made, snr)
+        least = snr * (1 - ROUNDING) ** 2  # an SINR goes with the square of an amplitude
+        violated = budget is None and made.power < np.inf and not steps.meets(made, least)
         return precoded._replace(violated=np.full(precoded.power.shape, violated))
 
     return for_target(problem, targets)

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from irssim.precoding.problem import Problem
 from irssim.precoding.task_fields import OnSurface, read_only, task_fields
+from irssim.user_code import as_array
 
-TOLERANCE = 1e-6  # by how much, relative to σ√γ, a design may miss a half-plane
+TOLERANCE = 1e-6  # by how much, relative to σ√γ, a reference method may miss a half-plane
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,9 @@ class SymbolProblem(OnSurface):
     _problem: Any = field(default=None, repr=False)
     _sides: np.ndarray | float = field(default=1.0, repr=False)
 
-    def slack(self, x: np.ndarray, reflection: np.ndarray) -> np.ndarray:
+    def slack(self, x: ArrayLike, reflection: ArrayLike) -> np.ndarray:
         """By how much (J,) each half-plane is met, relative to σ√γ. Negative means missed."""
+        x, reflection = as_array(x), as_array(reflection)
         received = (reflection @ self.cascaded + self.direct) @ x
         margins = self._sides * self.margins_of(reflection) if self._problem else self.margins
         worst = margins * np.linalg.norm(self.error_shape @ x)
