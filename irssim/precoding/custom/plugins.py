@@ -1,15 +1,14 @@
-"""Users' code: loading a plugin file, sending a scheme to workers, and noticing that it changed."""
+"""Users' code: loading a plugin file, and sending a scheme to workers."""
 
-import functools
 import hashlib
-import inspect
+import io
 import linecache
 import pickle
 import sys
 import threading
 import traceback
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
@@ -18,7 +17,11 @@ from typing import Any
 import cloudpickle
 
 from irssim.errors import InputError
+from irssim.fingerprint.digest import code_digest
+from irssim.fingerprint.ownership import definition_of
 from irssim.precoding.registry import Scheme
+
+__all__ = ["code_digest", "load_plugin", "pack", "unpack"]
 
 _plugins: dict[str, tuple[str, str]] = {}  # by module name: the file's name and its text
 _loading = threading.Lock()
@@ -52,23 +55,40 @@ def _install(name: str, filename: str, source: str) -> None:
             _plugins[name] = (filename, source)
 
 
+class _CopyingPickler(cloudpickle.Pickler):
+    """Classes arrive as copies, like functions, even in the process that sent them.
+
+    Left alone, cloudpickle recognises such a class by a tracking id and overwrites its methods with
+    copies. Those have a snapshot of the globals, and would never see a notebook's later edits.
+    """
+
+    def reducer_override(self, value: Any) -> Any:
+        reduced = super().reducer_override(value)
+        if isinstance(value, type) and reduced is not NotImplemented:
+            make, arguments, *rest = reduced
+            if make.__name__ in ("_make_skeleton_class", "_make_skeleton_enum"):
+                *definition, _tracking_id, extra = arguments
+                return make, (*definition, None, extra), *rest
+        return reduced
+
+
 def pack(scheme: Scheme, model: Callable[..., Any] | None = None) -> bytes:
     """A scheme and a channel model, for workers that may not have the user's files.
 
     Plugin files travel as text. Any other module of the user's travels as its present objects.
     """
-    own = [_definition(each) for each in (scheme.custom, model) if each is not None]
+    own = [definition_of(each) for each in (scheme.custom, model) if each is not None]
     modules = {sys.modules.get(getattr(each, "__module__", None) or "") for each in own}
     try:
         with ExitStack() as stack:
             for module in filter(_is_the_users, modules):
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            pickled = cloudpickle.dumps((scheme, model))
+            _CopyingPickler(pickled := io.BytesIO()).dump((scheme, model))
     except Exception as error:
         what = f"the scheme {scheme.name!r}" + " or the channel model" * (model is not None)
         raise InputError(f"{what} cannot be sent to workers: {error}") from error
-    return pickle.dumps((_plugins if own else {}, pickled, sys.version_info[:2]))
+    return pickle.dumps((_plugins if own else {}, pickled.getvalue(), sys.version_info[:2]))
 
 
 def unpack(packed: bytes) -> tuple[Scheme, Callable[..., Any] | None]:
@@ -95,24 +115,3 @@ def _is_the_users(module: ModuleType | None) -> bool:
         and module.__name__.partition(".")[0] not in sys.stdlib_module_names
         and "site-packages" not in (getattr(module, "__file__", None) or "site-packages")
     )
-
-
-def code_digest(design: Any) -> str:
-    """A hash of a user's function or class, and of plain values bound to it."""
-    definition, bound = _definition(design), []
-    if isinstance(design, functools.partial):
-        bound = [*design.args, *design.keywords.values()]
-    elif definition is not design:
-        bound = list(getattr(design, "__dict__", {}).values())
-    text = repr([value for value in bound if isinstance(value, int | float | complex | str)])
-    for part in (definition, inspect.getattr_static(definition, "__call__", None)):
-        with suppress(OSError, TypeError):  # typed at a prompt, or built in
-            text += inspect.getsource(part)  # type: ignore[arg-type]
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
-def _definition(design: Any) -> Any:
-    """The function or class behind a callable."""
-    while isinstance(design, functools.partial):
-        design = design.func
-    return design if inspect.isroutine(design) or inspect.isclass(design) else type(design)

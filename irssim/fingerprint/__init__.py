@@ -1,0 +1,1 @@
+"""Noticing that a user's scheme or channel model has changed."""
