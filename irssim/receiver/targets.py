@@ -6,15 +6,7 @@ import numpy as np
 
 from irssim.constellation import Constellation
 
-# The relative error that counts as rounding. Inverting a matrix of condition number κ in single
-# precision leaves an error of about κ·ε, and √ε = 3.5e-4 allows for the loss of half the digits.
-# It holds for doubles too, since their type does not say how they were computed.
-ROUNDING = float(np.finfo(np.float32).eps) ** 0.5
-
-
-def region_tolerance(constellation: Constellation) -> float:
-    """By how much, on the unit grid, rounding may leave a point outside its region."""
-    return ROUNDING * constellation.distance
+_TOLERANCE = 1e-5  # wider than the solvers' own
 
 
 def left_region(
@@ -41,9 +33,8 @@ def below_target(reached: np.ndarray, targets: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=4)
 def _regions(constellation: Constellation, grid_scale: float) -> tuple[np.ndarray, ...]:
     lower, upper = constellation.constructive_bounds(grid_scale)
-    tolerance = region_tolerance(constellation)
     return (
         constellation.normals.conj(),
-        lower / grid_scale - tolerance,
-        upper / grid_scale + tolerance,
+        lower / grid_scale - _TOLERANCE,
+        upper / grid_scale + _TOLERANCE,
     )

@@ -56,6 +56,28 @@ def test_tensors_and_lists_serve_as_arrays(kind, wrap):
     assert row_of(design, kind, **keys) == row_of(inversion(kind), kind, **keys)
 
 
+@pytest.mark.parametrize("kind", ["symbol", "batch"])
+def test_the_allowance_does_not_hide_a_small_channel_error(kind):
+    # On a corner, any error leaves the region in three directions of four.
+    row = row_of(inversion(kind), kind, delta=1e-4, margin="none", blocks=60)
+    assert row["violations"] == 0 and row["missed"] == pytest.approx(0.75, abs=0.1)
+
+
+@pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
+def test_rounding_is_taken_out_under_a_margin_and_beside_outages(modulation):
+    def design(task):
+        keys = {"error_radius": task.error_radius, "grid_scale": 1.5}
+        made = irssim.design(task.cascaded, task.symbols, modulation, **keys)
+        x = made.x * (1 + task.parameters["noise"] * task.rng.uniform(-1, 1, made.x.shape))
+        x[0] = 0
+        return x, made.reflection
+
+    keys = {"delta": 0.002, "modulation": modulation, "grid_scale": 1.5, "error": "worst_case"}
+    exact, rounded = (row_of(design, "batch", parameters={"noise": n}, **keys) for n in (0, 4e-5))
+    assert rounded["violations"] == rounded["missed"] == 0 < rounded["outage"] < 1
+    assert rounded["mean_power_dbm"] == pytest.approx(exact["mean_power_dbm"], abs=1e-3)
+
+
 def test_an_allowed_phase_may_be_rounded_but_not_missed():
     def turned(error):
         angles = (np.pi * (2 * np.arange(64) + 1) / 4 + error).astype(np.float32)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from irssim.errors import InputError
+from irssim.precoding.custom.rounding import ROUNDING
 from irssim.precoding.problem import Problem, Targets
-from irssim.receiver.targets import ROUNDING
 from irssim.user_code import guarded, returned_array
 
 Shape = tuple[int, ...]

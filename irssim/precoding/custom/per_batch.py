@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from irssim.numerics.compiled import work_clock
 from irssim.precoding.custom.calling import checked_pair, distinct_targets, instance
+from irssim.precoding.custom.rounding import judge
 from irssim.precoding.problem import Designs, Precoded, Problem, Targets, one_target_at_a_time
 from irssim.precoding.reduction import to_disc
 from irssim.precoding.slp.solvers import per_symbol
 from irssim.precoding.slp.symbol_level import Job, as_precoded, solve_block
 from irssim.precoding.task_fields import BlockFields, own_stream, read_only, task_fields
-from irssim.receiver.targets import region_tolerance
 from irssim.user_code import as_array
 
 
@@ -62,10 +63,12 @@ def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Ta
                 name, returned, problem, "x", designs.x.shape, (len(designs.x),)
             )
             designs.x[:], designs.reflection[:], held = x, reflection, reflection.ndim == 1
-            designs.power[:] = np.where(x.any(axis=1), np.linalg.norm(x, axis=1) ** 2, np.inf)
-        precoded = as_precoded(designs, job, grid_scale, work_clock() - started)
-        slack = task.slack(designs.x, designs.reflection).min(axis=1)
-        violated = slack < -region_tolerance(problem.constellation)
+        seconds = work_clock() - started
+        slack_of = partial(task.slack, reflection=designs.reflection)
+        x, violated = judge(slack_of, designs.x, problem.constellation)
+        designs.x[:] = x
+        designs.power[:] = np.where(x.any(axis=1), np.linalg.norm(x, axis=1) ** 2, np.inf)
+        precoded = as_precoded(designs, job, grid_scale, seconds)
         return precoded._replace(level=level, violated=violated[None], settings=1 if held else None)
 
     return for_target(problem, distinct_targets(targets))

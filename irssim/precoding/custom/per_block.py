@@ -10,9 +10,9 @@ from irssim.numerics.compiled import work_clock
 from irssim.precoding.blp.beamformer import Beamformer, Beams
 from irssim.precoding.blp.schemes import beams_as_precoded
 from irssim.precoding.custom.calling import checked_pair, instance
+from irssim.precoding.custom.rounding import ROUNDING
 from irssim.precoding.problem import Precoded, Problem, Targets, one_target_at_a_time
 from irssim.precoding.task_fields import BlockFields, own_stream, read_only, task_fields
-from irssim.receiver.targets import ROUNDING
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from irssim.precoding.problem import Problem
 from irssim.precoding.task_fields import OnSurface, read_only, task_fields
 from irssim.user_code import as_array
 
-TOLERANCE = 1e-6  # by how much, relative to σ√γ, a reference method may miss a half-plane
+TOLERANCE = 1e-6  # by how much, relative to σ√γ, a design in doubles may miss a half-plane
 
 
 @dataclass(frozen=True)
