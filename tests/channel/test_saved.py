@@ -9,7 +9,7 @@ import pytest
 from scipy.io import savemat
 
 import irssim
-from irssim.channel.files import array_files, saved
+from irssim.channel.files import saved, variables
 from irssim.channel.files.named_axes import Source
 from irssim.channel.files.saved import SavedChannels
 from tests.support import command, db, gaussian, rows, run
@@ -189,7 +189,7 @@ def test_a_truncated_file_is_refused(form):
 
 
 def test_a_file_too_large_to_read_whole_is_refused(monkeypatch):
-    monkeypatch.setattr(array_files, "MAX_WHOLE_ENTRIES", 100)
+    monkeypatch.setattr(variables, "MAX_WHOLE_ENTRIES", 100)
     with pytest.raises(irssim.InputError, match="over the limit"):
         run(files={"cascaded": entry(CASCADED, form="npz")})
 

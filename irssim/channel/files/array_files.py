@@ -1,36 +1,33 @@
 """Opening one numeric array in a .mat, .npy, .npz or HDF5 file. Nothing is unpickled.
 
 The format is read from the file's first bytes. HDF5, MATLAB v7.3 and .npy files are read in
-slices; MATLAB v5 and .npz files can only be read whole.
+slices; an array in a MATLAB v5 or .npz file is read whole.
 """
 
-import math
-import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
-import scipy.io
 
-from irssim.channel.files.hdf5 import MATLAB_NUMBERS, hdf5_contents, open_hdf5
+from irssim.channel.files.hdf5 import hdf5_contents, open_hdf5
+from irssim.channel.files.matlab5 import matlab5_contents
 from irssim.channel.files.variables import (
     Contents,
     Index,
     Shape,
     Variable,
-    describe_shape,
     find_array,
+    whole_reader,
 )
 from irssim.errors import InputError
 
-MAX_WHOLE_ENTRIES = 2**27  # 2 GiB of complex doubles
+_WIDEST_NUMBER = 32  # bytes
 _READ_ERRORS = (
     OSError,
     ValueError,
@@ -40,7 +37,6 @@ _READ_ERRORS = (
     KeyError,
     zipfile.BadZipFile,
     zlib.error,
-    scipy.io.matlab.MatReadError,
 )
 _PICKLE = (
     "is a PyTorch or other pickle file, which irssim never opens, as that could run code. Convert "
@@ -83,10 +79,10 @@ def open_array(path: Path, variable: str | None) -> StoredArray:
             name, found = find_array(path, _npz_contents(path), variable)
         elif h5py.is_hdf5(path):
             with open_hdf5(path) as file:
-                contents = hdf5_contents(file, path, head.startswith(b"MATLAB"), variable)
+                contents = hdf5_contents(file, head.startswith(b"MATLAB"), variable)
                 name, found = find_array(path, contents, variable)
         elif head.startswith(b"MATLAB") or head[126:128] in (b"IM", b"MI"):
-            name, found = find_array(path, _matlab_contents(path), variable)
+            name, found = find_array(path, matlab5_contents(path, head[126:128] == b"MI"), variable)
         elif head.startswith(b"\x80"):
             raise InputError(f"{path} {_PICKLE}")
         else:
@@ -106,21 +102,6 @@ def _reading(path: Path | str) -> Iterator[None]:
         raise
     except _READ_ERRORS as error:
         raise InputError(f"{path} cannot be read: {error}") from error
-
-
-def _whole(path: Path, shape: Shape, load: Callable[[], np.ndarray]) -> Callable[[Index], Any]:
-    """A reader that loads the array on first use, and keeps it."""
-    loaded = cache(load)
-
-    def read(index: Index) -> Any:
-        if math.prod(shape) > MAX_WHOLE_ENTRIES:
-            raise InputError(
-                f"{path}: this format is read whole, and {describe_shape(shape)} is over the limit "
-                f"of {MAX_WHOLE_ENTRIES:,} entries. Save it as .npy, HDF5 or with save -v7.3."
-            )
-        return loaded()[index]
-
-    return read
 
 
 def _open_npy(path: Path, variable: str | None) -> StoredArray:
@@ -143,54 +124,15 @@ def _npz_contents(path: Path) -> Contents:
         with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as member:
             formats = np.lib.format
             short = formats.read_magic(member) == (1, 0)
-            shape = (formats.read_array_header_1_0 if short else formats.read_array_header_2_0)(
-                member
-            )[0]
-        return Variable(
-            "numeric", shape, _whole(path, shape, partial(load, name)), column_major=False
-        )
+            header = formats.read_array_header_1_0 if short else formats.read_array_header_2_0
+            shape, _, dtype = header(member)
+        if dtype.itemsize > _WIDEST_NUMBER:  # such entries would get round the size limit
+            return Variable(str(dtype), shape)
+        read = whole_reader(path, shape, partial(load, name))
+        return Variable("numeric", shape, read, column_major=False)
 
     with zipfile.ZipFile(path) as archive:
         members = archive.namelist()
     if any(name.endswith("data.pkl") for name in members):
         raise InputError(f"{path} {_PICKLE}")
     return {name[:-4]: partial(variable, name[:-4]) for name in members if name.endswith(".npy")}
-
-
-def _matlab_contents(path: Path) -> Contents:
-    def load(name: str) -> Any:
-        with warnings.catch_warnings(action="ignore"):  # about other variables' objects
-            return scipy.io.loadmat(path, appendmat=False, variable_names=[name])[name]
-
-    def variable(name: str, shape: Shape, kind: str) -> Variable:
-        if kind in MATLAB_NUMBERS:
-            return Variable(kind, shape, _whole(path, shape, partial(load, name)))
-        return _loaded(load(name)) if kind in ("cell", "struct") else Variable(kind, shape)
-
-    headers = (header for header in _matlab_headers(path) if not header[0].startswith("__"))
-    return {header[0]: cache(partial(variable, *header)) for header in headers}
-
-
-def _matlab_headers(path: Path) -> Iterator[tuple[str, Shape, str]]:
-    """Names, shapes and classes. SciPy cannot list a string, table or other object: skip those."""
-    try:
-        yield from scipy.io.whosmat(path, appendmat=False)
-    except TypeError:
-        with path.open("rb") as file:
-            for _, alone in scipy.io.matlab.varmats_from_mat(file):
-                with suppress(TypeError):
-                    yield from scipy.io.whosmat(alone)
-
-
-def _loaded(value: Any) -> Variable:
-    """What `loadmat` made of a cell, a struct or something inside one."""
-    if type(value) is not np.ndarray:
-        return Variable("sparse" if hasattr(value, "nnz") else "MATLAB object", ())
-    flat = value.ravel(order="F")
-    if value.dtype.names:
-        fields = value.dtype.names
-        return Variable("struct", value.shape, None, fields, lambda i, name: _loaded(flat[i][name]))
-    if value.dtype == object:
-        return Variable("cell", value.shape, child=lambda i, _: _loaded(flat[i]))
-    numeric = value.dtype.kind in "iufc"
-    return Variable("numeric", value.shape, value.__getitem__) if numeric else Variable("char", ())

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from irssim.errors import InputError
 Shape = tuple[int, ...]
 Index = tuple[slice, ...]
 
+MAX_WHOLE_ENTRIES = 2**27  # 2 GiB of complex doubles
+_SEARCHED = 2000  # items looked at for a file's only array; cells in HDF5 can hold themselves
 _LISTED = 40
 _LISTED_ITEMS = 4  # of each cell or struct array
 _DEEPEST = 12
@@ -41,15 +44,31 @@ def describe_shape(shape: Shape) -> str:
     return "×".join(map(str, shape)) or "a scalar"
 
 
+def whole_reader(
+    path: Path, shape: Shape, load: Callable[[], np.ndarray]
+) -> Callable[[Index], np.ndarray]:
+    """A reader that loads the array on first use, and keeps it."""
+    loaded = cache(load)
+
+    def read(index: Index) -> np.ndarray:
+        if math.prod(shape) > MAX_WHOLE_ENTRIES:
+            raise InputError(
+                f"{path}: this format is read whole, and {describe_shape(shape)} is over the limit "
+                f"of {MAX_WHOLE_ENTRIES:,} entries. Save it as .npy, HDF5 or with save -v7.3."
+            )
+        return loaded()[index]
+
+    return read
+
+
 def find_array(path: Path, contents: Contents, name: str | None) -> tuple[str, Variable]:
     """The numeric array at `name`, such as G, A{2}, runs{2,1}, link.G or trial(3).H.
 
     Without a name, it is the only one in the file.
     """
     if name is None:
-        arrays = list(islice(((n, v) for n, v in _leaves(contents) if v.read is not None), 2))
-        if len(arrays) == 1:
-            return arrays[0]
+        if only := _only_array(contents):
+            return only
         raise InputError(f"{path} needs `variable`. {_listing(contents)}")
     name = name.lstrip("/")
     found = contents[name]() if name in contents else _follow(contents, name.replace(" ", ""))
@@ -64,6 +83,16 @@ def find_array(path: Path, contents: Contents, name: str | None) -> tuple[str, V
             f"{path}: {name} is a {found.kind} array. Save it as a full numeric array."
         )
     return name, found
+
+
+def _only_array(contents: Contents) -> tuple[str, Variable] | None:
+    only = None
+    for count, (name, leaf) in enumerate(_leaves(contents)):
+        if count == len(contents) + _SEARCHED or (only and leaf.read):
+            return None
+        if leaf.read:
+            only = name, leaf
+    return only
 
 
 def _follow(contents: Contents, name: str) -> Variable | None:
@@ -111,7 +140,8 @@ def _leaves(contents: Contents) -> Iterator[tuple[str, Variable]]:
 
 def _inside(name: str, variable: Variable, depth: int) -> Iterator[tuple[str, Variable]]:
     count = math.prod(variable.shape)
-    if variable.child is None or not count or not depth:
+    is_empty = not count or (variable.kind == "struct" and not variable.fields)
+    if variable.child is None or is_empty or not depth:
         yield name, variable
         return
     for position in range(min(count, _LISTED_ITEMS)):
