@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from irssim.channel.fading import Propagation, Site
@@ -51,32 +52,54 @@ class Places:
 
     def flaw(self) -> str | None:
         """Why this layout cannot be simulated, if it cannot."""
-        several = len(self.surfaces) > 1
-        names = [
-            f"surface {s + 1}" if several else "the surface" for s in range(len(self.surfaces))
-        ]
-        nodes = dict(zip(["the base station", *names], [self.station, *self.surfaces], strict=True))
-        for position, (name, place) in enumerate(nodes.items()):
-            for other in list(nodes)[:position]:
-                if np.linalg.norm(place - nodes[other]) < _NEAREST:
-                    return f"{name} and {other} are at the same place. Check irs_position_m."
-            offsets = self.users - place
-            beside = np.maximum(np.linalg.norm(offsets[:, :2], axis=1) - self.radius, 0.0)
-            if (gaps := np.hypot(beside, offsets[:, 2])).min() < _NEAREST:
-                fix = "Lower user_radius_m, or give them different heights." * bool(self.radius)
-                where = "can come to" if self.radius else "is at"
-                return (
-                    f"user {gaps.argmin() + 1} {where} the same place as {name}. "
-                    f"{fix or 'Check user_position_m.'}"
-                )
-        for name, place, facing in zip(names, self.surfaces, self.facings[1], strict=True):
-            sides = _unit(np.vstack([self.station, self.users]) - place) @ facing
-            if sides[worst := sides.argmin()] < -1e-9:
-                return (
-                    f"{name} faces away from {f'user {worst}' if worst else 'the base station'}, "
-                    "and reflects only on its front. Change irs_facing or the positions."
-                )
-        return None
+        nodes = np.vstack([self.station, self.surfaces])
+        return self._shared_place(nodes) or self._user_at_node(nodes) or self._facing_away()
+
+    def _name(self, node: int) -> str:
+        """Node 0 is the base station, and the surfaces follow."""
+        if node == 0:
+            return "the base station"
+        return f"surface {node}" if len(self.surfaces) > 1 else "the surface"
+
+    def _shared_place(self, nodes: np.ndarray) -> str | None:
+        # The tree includes its radius, and nodes may be exactly that far apart.
+        pairs = KDTree(nodes).query_pairs(_NEAREST, output_type="ndarray")
+        pairs = pairs[np.linalg.norm(nodes[pairs[:, 0]] - nodes[pairs[:, 1]], axis=1) < _NEAREST]
+        if not len(pairs):
+            return None
+        earlier, later = pairs[np.lexsort(pairs.T)[0]]
+        return (
+            f"{self._name(later)} and {self._name(earlier)} are at the same place. "
+            "Check irs_position_m."
+        )
+
+    def _user_at_node(self, nodes: np.ndarray) -> str | None:
+        beside = np.maximum(cdist(nodes[:, :2], self.users[:, :2]) - self.radius, 0.0)
+        above = nodes[:, 2:] - self.users[:, 2]
+        too_near = np.argwhere(beside**2 + above**2 < _NEAREST**2)
+        if not len(too_near):
+            return None
+        node, user = too_near[0]
+        if self.radius:
+            return (
+                f"user {user + 1} can come to the same place as {self._name(node)}. "
+                "Lower user_radius_m, or give them different heights."
+            )
+        return f"user {user + 1} is at the same place as {self._name(node)}. Check user_position_m."
+
+    def _facing_away(self) -> str | None:
+        ends = np.vstack([self.station, self.users])
+        ahead = np.einsum("sec,sc->se", ends - self.surfaces[:, None], self.facings[1])
+        cosines = ahead / cdist(self.surfaces, ends)
+        wrong = np.flatnonzero(cosines.min(axis=1) < -1e-9)
+        if not len(wrong):
+            return None
+        end = cosines[wrong[0]].argmin()
+        behind = f"user {end}" if end else "the base station"
+        return (
+            f"{self._name(wrong[0] + 1)} faces away from {behind}, "
+            "and reflects only on its front. Change irs_facing or the positions."
+        )
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ The functions take a point's values by bare name, as both scenarios and results 
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ _NEED_POSITIONS = {
     "rician_iu_db": -math.inf,
     "rician_bu_db": -math.inf,
 }
+_LAYOUT_KEYS = (*POSITION_KEYS, "user_radius_m", "bs_facing", "irs_facing", "users")
 
 Point = Mapping[str, Any]
 
@@ -51,7 +53,7 @@ def build_site(point: Point) -> Site:
         rows = squarest_rows(size) if rows == "auto" or not size else rows
         return Array(size, rows, point[f"{name}_spacing"], point[f"{name}_correlation"])
 
-    surfaces = len(_coordinates(point["irs_position_m"] or [0, 0]))
+    surfaces = len(_listed(point["irs_position_m"] or [0, 0]))
     return Site(
         users=point["users"],
         station=array("bs", point["antennas"]),
@@ -95,16 +97,32 @@ def geometry_problem(point: Point) -> str | None:
         return f"{' and '.join(missing)} must be given too: the positions come together"
     counts = {"user_position_m": (site.users, "users"), "irs_facing": (site.surfaces, "surfaces")}
     for key, (count, kind) in counts.items():
-        if point[key] != "auto" and (given := len(_coordinates(point[key]))) not in (1, count):
+        if point[key] != "auto" and (given := len(_listed(point[key]))) not in (1, count):
             return f"{key} has {given} entries for {count} {kind}. Give one, or one for each."
-    if len({np.shape(point[key])[-1] for key in needed}) > 1:
+    if len({len(_listed(point[key])[0]) for key in needed}) > 1:
         return (
             "some positions have a height and others none. Give all as [x, y] or all as [x, y, z]."
         )
+    return _flaw(tuple(_hashable(point[key]) for key in _LAYOUT_KEYS), bool(site.elements))
+
+
+@lru_cache(maxsize=128)
+def _flaw(layout: tuple[Any, ...], has_surface: bool) -> str | None:
+    """Most points of a sweep share their layout, which is then checked once."""
+    point = dict(zip(_LAYOUT_KEYS, layout, strict=True), elements=has_surface)
     return build_places(point).flaw()
+
+
+def _hashable(value: Any) -> Any:
+    return tuple(map(tuple, _listed(value))) if isinstance(value, list) else value
+
+
+def _listed(value: Any) -> Any:
+    """One place or several, as a list of places."""
+    return value if isinstance(value[0], list | tuple) else [value]
 
 
 def _coordinates(value: Any) -> np.ndarray:
     """One place or several, as (·, 3)."""
-    places = np.atleast_2d(np.array(value, float))
+    places = np.array(_listed(value), float)
     return np.pad(places, ((0, 0), (0, 3 - places.shape[1])))

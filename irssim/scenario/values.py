@@ -11,6 +11,7 @@ from pydantic import PlainValidator
 from irssim.errors import suggestion
 from irssim.spelling import normal_name
 
+MAX_PLACES = 1024  # in one list: of surfaces, their facings, or users
 _LARGEST_EXACT = 2**53
 
 
@@ -133,6 +134,8 @@ def places(several: bool, direction: bool = False) -> Callable[[Any], list[Any]]
     def check(value: Any) -> list[Any]:
         if not (several and is_list(value) and len(value) and all(map(is_list, value))):
             return one(value)
+        if len(value) > MAX_PLACES:
+            raise ValueError(f"a list of {len(value):,} is over the limit of {MAX_PLACES:,}")
         if len({len(place) for place in value}) > 1:
             raise ValueError("give all as [x, y], or all as [x, y, z]")
         return list(map(one, value))
