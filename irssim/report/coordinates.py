@@ -1,6 +1,5 @@
 """Swept values as places on an axis."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +7,8 @@ import numpy as np
 
 from irssim.report.labels import AXIS_TITLES
 
+_SMALLEST, _LARGEST = 1e-100, 1e100  # an axis needs room for its own arithmetic
+_RESOLUTION = 1e-6  # of pgfplots, relative to the largest value
 _NODES = {"bs_position_m": "Base station", "irs_position_m": "Surface", "user_position_m": "User"}
 
 
@@ -16,7 +17,7 @@ def along_axis(key: str, values: Sequence[Any]) -> tuple[str, list[float]] | Non
 
     Positions that differ in one coordinate alone stand at that coordinate.
     """
-    if all(map(_is_number, values)):
+    if all(map(_is_number, values)) and _can_be_told_apart(values):
         return AXIS_TITLES.get(key, key), list(values)
     if key not in _NODES or None in values or len({np.shape(value) for value in values}) > 1:
         return None
@@ -31,4 +32,15 @@ def along_axis(key: str, values: Sequence[Any]) -> tuple[str, list[float]] | Non
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return False
+    return value == 0 or _SMALLEST <= abs(value) <= _LARGEST
+
+
+def _can_be_told_apart(numbers: Sequence[float]) -> bool:
+    """Large integers, such as seeds, may differ only in digits that an axis does not resolve."""
+    distinct = set(numbers)
+    if len({float(number) for number in distinct}) < len(distinct):
+        return False
+    spread = max(distinct) - min(distinct)
+    return len(distinct) == 1 or spread > _RESOLUTION * max(map(abs, distinct))

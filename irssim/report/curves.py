@@ -9,7 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from irssim.report.charts import Chart, Curve
-from irssim.report.labels import show_share
+from irssim.report.labels import (
+    LEGEND_LENGTH,
+    TICK_LENGTH,
+    TITLE_LENGTH,
+    are_crowded,
+    shorten,
+    show_share,
+)
+from irssim.report.lettering import as_label, set_text, set_ticks
 from irssim.report.style import COLUMN_INCHES, StyledFigure, curve_style, styled
 
 _OUTAGE: dict[str, Any] = {"marker": "x", "markersize": 7, "linestyle": "none"}
@@ -28,11 +36,11 @@ def draw_chart(chart: Chart) -> Figure:
 
 def draw_into(axes: Any, chart: Chart) -> Any:
     """Draw on the user's axes, beside what is there, and return their figure."""
-    theirs = list(zip(*axes.get_legend_handles_labels(), strict=True))
-    handles, labels = zip(*theirs, *_draw_curves(axes, chart), strict=True)
-    legend = axes.legend(handles, [""] * len(labels))
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=label, parse_math=any(label is own for _, own in theirs))
+    their_handles, their_labels = axes.get_legend_handles_labels()
+    handles, labels = zip(*_draw_curves(axes, chart), strict=True)
+    legend = axes.legend([*their_handles, *handles], [*their_labels, *[""] * len(labels)])
+    for text, label in zip(legend.get_texts()[-len(labels) :], labels, strict=True):
+        set_text(text, label)
     return axes.figure
 
 
@@ -43,8 +51,9 @@ def _draw_curves(axes: Any, chart: Chart) -> list[tuple[Any, str]]:
     legend: list[tuple[Any, str]] = []
     for curve, look in zip(chart.curves, chart.looks, strict=True):
         style = curve_style(look, joined=not chart.categories)
-        _draw_curve(axes, curve, style | {"label": curve.label})
-        legend.append((Line2D([], [], **style), textwrap.fill(curve.label, 62)))
+        label = shorten(curve.label, LEGEND_LENGTH)
+        _draw_curve(axes, curve, style | {"label": as_label(label)})
+        legend.append((Line2D([], [], **style), textwrap.fill(label, 62)))
     legend = legend[:_LEGEND_ENTRIES]
     for style, text, present in (
         (_OUTAGE, "with outage", (c.outage > 0 for c in chart.curves)),
@@ -54,8 +63,9 @@ def _draw_curves(axes: Any, chart: Chart) -> list[tuple[Any, str]]:
         if any(points.any() for points in present):
             legend.append((Line2D([], [], color="0.2", **style), text))
     if chart.categories:
-        slant: Any = {"rotation": 30, "ha": "right"} if len("".join(chart.categories)) > 36 else {}
-        axes.set_xticks(range(len(chart.categories)), chart.categories, parse_math=False, **slant)
+        names = [shorten(name, TICK_LENGTH) for name in chart.categories]
+        slant = {"rotation": 30, "ha": "right"} if are_crowded(names) else {}
+        set_ticks(axes, names, **slant)
         axes.set_xlim(-0.5, len(chart.categories) - 0.5)
     elif ticks := chart.geometric_ticks:
         axes.set_xscale("log")
@@ -64,7 +74,8 @@ def _draw_curves(axes: Any, chart: Chart) -> list[tuple[Any, str]]:
     if not any(np.isfinite([c.y, c.ceiling]).any() for c in chart.curves):
         axes.text(0.5, 0.5, "nothing measured", ha="center", transform=axes.transAxes)
         axes.tick_params(which="both", left=False, labelleft=False)
-    axes.set(xlabel=chart.x_title, ylabel=chart.y_title)
+    set_text(axes.set_xlabel(""), shorten(chart.x_title, TITLE_LENGTH))
+    set_text(axes.set_ylabel(""), chart.y_title)
     return legend
 
 
@@ -78,7 +89,7 @@ def add_legend(figure: Figure, entries: list[tuple[Any, str]], plot_inches: floa
         handles, [""] * len(labels), loc="outside lower center", ncols=columns, columnspacing=1.2
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=label, parse_math=False)  # users' names stay text
+        set_text(text, label)
 
 
 def _draw_curve(axes: Any, curve: Curve, style: dict[str, Any]) -> None:
@@ -104,7 +115,7 @@ def _draw_curve(axes: Any, curve: Curve, style: dict[str, Any]) -> None:
             y = y if np.isfinite(y) else 1.0
             axes.plot(x, y, color=colour, transform=frame, clip_on=False, **_OUTAGE)
             axes.annotate(
-                show_share(outage),
+                as_label(show_share(outage)),
                 (x, y),
                 (0, 5),
                 frame,

@@ -1,6 +1,8 @@
 """Words and numbers for people."""
 
+import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -31,6 +33,9 @@ AXIS_TITLES = {
     "gap_db": "Gap to the lower bound (dB)",
     "design_seconds": "Design time per block (s)",
 }
+TICK_LENGTH, TITLE_LENGTH, LEGEND_LENGTH = 32, 60, 240  # characters that a figure has room for
+_WORD_LENGTH = 48
+_LIKE_OTHER_VALUES = re.compile(r"true|false|[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|\[.*\]|")
 _SYMBOLS = {
     "snr_db": "γ",
     "elements": "N",
@@ -42,11 +47,13 @@ _SYMBOLS = {
 
 
 def show_value(value: Any) -> str:
-    """A scenario value, as it would be typed."""
+    """A scenario value, as it would be typed. A word is quoted where it could be mistaken."""
     if isinstance(value, list):
         return "[" + ", ".join(map(show_value, value)) + "]"
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, str) and (_LIKE_OTHER_VALUES.fullmatch(value) or not value.isprintable()):
+        return json.dumps(value, ensure_ascii=False)
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
@@ -64,6 +71,20 @@ def show_setting(setting: Mapping[str, Any], symbols: bool = False) -> list[str]
         else:
             parts.append(f"{_SYMBOLS.get(key, key)} = {text}{' dB' if key == 'snr_db' else ''}")
     return parts
+
+
+def shorten(text: str, length: int) -> str:
+    """`text` for a figure. Very long words, and then the whole, lose their middle."""
+
+    def cut(part: str, most: int) -> str:
+        return part if len(part) <= most else f"{part[: most // 2]}…{part[1 - most // 2 :]}"
+
+    return cut(" ".join(cut(word, _WORD_LENGTH) for word in text.split(" ")), length)
+
+
+def are_crowded(ticks: Sequence[str]) -> bool:
+    """Whether these labels must be slanted to fit along one column."""
+    return len("".join(ticks)) > 36
 
 
 def show_share(share: float) -> str:

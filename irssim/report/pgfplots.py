@@ -5,20 +5,17 @@ from itertools import cycle
 import numpy as np
 
 from irssim.report.charts import Chart, Curve
-from irssim.report.labels import show_share
+from irssim.report.labels import (
+    LEGEND_LENGTH,
+    TICK_LENGTH,
+    TITLE_LENGTH,
+    are_crowded,
+    shorten,
+    show_share,
+)
+from irssim.report.latex import FOREIGN_LETTERS, escape, has_foreign_letters
 from irssim.report.looks import Look
 
-_ESCAPES = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "γ": r"$\gamma$",
-    "δ": r"$\delta$",
-    "∞": r"$\infty$",
-}
 _MARKS = {  # Matplotlib's markers: the nearest shape, and its rotation
     "o": ("o", 0),
     "s": ("square", 0),
@@ -37,18 +34,13 @@ _MARKS = {  # Matplotlib's markers: the nearest shape, and its rotation
 }
 
 
-def escape(text: str) -> str:
-    """`text`, such that LaTeX prints it and runs none of it."""
-    return "".join(_ESCAPES.get(mark, mark if mark.isprintable() else " ") for mark in text)
-
-
 def to_pgfplots(chart: Chart) -> str:
     """A tikzpicture. Crosses mark outage, and filled triangles are upper bounds."""
     options = [
         r"width=\columnwidth",
         r"height=0.75\columnwidth",
         "grid=major",
-        f"xlabel={{{escape(chart.x_title)}}}",
+        f"xlabel={{{escape(shorten(chart.x_title, TITLE_LENGTH))}}}",
         f"ylabel={{{escape(chart.y_title)}}}",
         r"legend style={at={(0.5,-0.25)}, anchor=north, draw=none, font=\footnotesize}",
         "legend cell align=left",
@@ -58,14 +50,22 @@ def to_pgfplots(chart: Chart) -> str:
         options.append("ymode=log")
     if chart.categories:
         options.append(f"xtick={{{','.join(map(str, range(len(chart.categories))))}}}")
-        names = ",".join(f"{{{escape(name)}}}" for name in chart.categories)
-        options.append(f"xticklabels={{{names}}}")
+        names = [shorten(name, TICK_LENGTH) for name in chart.categories]
+        labels = ",".join(f"{{{escape(name)}}}" for name in names)
+        options.append(f"xticklabels={{{labels}}}")
+        if are_crowded(names):
+            options.append("xticklabel style={rotate=30, anchor=north east}")
+            options.append("legend style={at={(xticklabel cs:0.5)}, yshift=-4ex}")
     elif ticks := ",".join(f"{tick:g}" for tick in chart.geometric_ticks):
         options += ["xmode=log", f"xtick={{{ticks}}}", f"xticklabels={{{ticks}}}"]
     lines = [
         r"% Needs \usepackage{pgfplots} and \pgfplotsset{compat=1.16}.",
         r"\begin{tikzpicture}",
     ]
+    texts = [chart.x_title, *(chart.categories or ()), *(curve.label for curve in chart.curves)]
+    if any(map(has_foreign_letters, texts)):
+        lines.append(r"% If your document can set any letter, \newcommand{\irssimletter}[2]{#2}.")
+        lines.append(FOREIGN_LETTERS)
     lines += [r"\begin{axis}[", *(f"  {option}," for option in options), "]"]
     for curve, look in zip(chart.curves, chart.looks, strict=True):
         lines += _curve(curve, look, joined=not chart.categories)
@@ -84,7 +84,8 @@ def _curve(curve: Curve, look: Look, joined: bool) -> list[str]:
         f"{colour}, {line}, mark={mark}, mark options={{solid, rotate={angle}}}, "
         f"mark repeat={curve.marker_spacing}"
     )
-    lines = [rf"\addlegendimage{{{style}}}", rf"\addlegendentry{{{escape(curve.label)}}}"]
+    label = escape(shorten(curve.label, LEGEND_LENGTH))
+    lines = [rf"\addlegendimage{{{style}}}", rf"\addlegendentry{{{label}}}"]
     below = np.nan_to_num(np.minimum(curve.y - curve.low, 0.99 * np.abs(curve.y)))
     above = np.nan_to_num(curve.high - curve.y)
     shown = np.fmin(curve.y, curve.ceiling)

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from irssim.constellation import Constellation, constellation
 from irssim.errors import InputError
 from irssim.report.curves import add_legend
+from irssim.report.labels import LEGEND_LENGTH, shorten
 from irssim.report.snapshots import Snapshot
 from irssim.report.style import COLUMN_INCHES, StyledFigure, styled
 
@@ -56,7 +57,7 @@ def _draw_panel(axes: Any, snapshot: Snapshot, inches: float) -> None:
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     axes.set(xlabel="In-phase", ylabel="Quadrature")
     axes.grid(False)
-    title = snapshot.label
+    title = shorten(snapshot.label, LEGEND_LENGTH // 2)
     if tally["vectors_sent"] < tally["vectors"]:
         title += f", outage {1 - tally['vectors_sent'] / tally['vectors']:.2g}"
     axes.set_title(textwrap.fill(title, int(17 * inches)), size=7.5, parse_math=False)

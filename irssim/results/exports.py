@@ -3,12 +3,16 @@
 import csv
 import io
 import json
-import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from irssim.results.matlab import column, unused_name, variable_names
 from irssim.results.results import Tallied
+
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+_RENAMED = "renamed_columns"
 
 
 def to_json(results: Tallied) -> str:
@@ -18,16 +22,23 @@ def to_json(results: Tallied) -> str:
 
 def to_csv(results: Tallied) -> str:
     """A header and one line per row. What was not measured is empty."""
-    rows, text = results.rows(), io.StringIO()
-    writer = csv.DictWriter(text, rows[0], lineterminator="\n")
-    writer.writeheader()
-    for row in rows:
-        if row["scheme"].startswith(("=", "+", "-", "@")):  # a spreadsheet would run it
-            row["scheme"] = "'" + row["scheme"]
-        writer.writerow(
-            {k: json.dumps(v) if isinstance(v, list | bool) else v for k, v in row.items()}
-        )
-    return text.getvalue()
+    rows = results.rows()
+    return _line(rows[0]) + "".join(_line(map(_cell, row.values())) for row in rows)
+
+
+def _line(cells: Iterable[Any]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\r\n").writerow(cells)  # so that text with either is quoted
+    return text.getvalue().removesuffix("\r\n") + "\n"
+
+
+def _cell(value: Any) -> Any:
+    """Text that a spreadsheet would run gets a leading '. In a row, "-inf" is a number."""
+    if isinstance(value, list | bool):
+        return json.dumps(value)
+    if isinstance(value, str) and value != "-inf" and value.lstrip().startswith(_FORMULA_STARTS):
+        return "'" + value
+    return value
 
 
 def to_mat(results: Tallied) -> bytes:
@@ -35,18 +46,17 @@ def to_mat(results: Tallied) -> bytes:
     from scipy.io import savemat
 
     rows, buffer = results.rows(), io.BytesIO()
-    columns = {name: _column(name, [row[name] for row in rows]) for name in rows[0]}
-    savemat(buffer, columns, oned_as="column")
+    points = [point for _, point in results.points()]  # unlike rows, they keep infinity a number
+    names = variable_names(list(rows[0]))
+    variables = {}
+    for key, name in names.items():
+        if key in points[0]:
+            variables[name] = column([point[key] for point in points])
+        elif key == "stopped_by":
+            variables[name] = column([row[key] or "" for row in rows])
+        else:
+            variables[name] = np.array([row[key] for row in rows], float)
+    if renamed := [(name, key) for key, name in names.items() if name != key]:
+        variables[unused_name(_RENAMED, variables)] = np.array(renamed, object)
+    savemat(buffer, variables, oned_as="column")
     return buffer.getvalue()
-
-
-def _column(name: str, values: list[Any]) -> np.ndarray:
-    if name not in ("scheme", "stopped_by"):
-        try:
-            return np.array([math.nan if value is None else float(value) for value in values])
-        except (TypeError, ValueError):
-            pass
-    cells = np.empty(len(values), object)
-    for position, value in enumerate(values):
-        cells[position] = "" if value is None else value
-    return cells
