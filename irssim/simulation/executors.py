@@ -24,6 +24,7 @@ from irssim.version import identity
 
 MAX_WORKERS = 1024
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "RAYON")}
+_ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"  # Apple's Accelerate
 # Text, since a function would travel as bytecode, which another Python version cannot run.
 _IDENTITY = """(
     getattr(v := __import__("irssim.version").version, "identity", lambda: v.__version__)()
