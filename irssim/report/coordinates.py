@@ -8,7 +8,7 @@ import numpy as np
 from irssim.report.labels import AXIS_TITLES
 
 _SMALLEST, _LARGEST = 1e-100, 1e100  # an axis needs room for its own arithmetic
-_RESOLUTION = 1e-6  # of pgfplots, relative to the largest value
+_RESOLUTION = 1e-4  # of pgfplots, relative to the largest value
 _NODES = {"bs_position_m": "Base station", "irs_position_m": "Surface", "user_position_m": "User"}
 
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from irssim.results.matlab import column, unused_name, variable_names
+from irssim.results.mat_columns import column, unused_name, variable_names
+from irssim.results.mat_file import mat_file
 from irssim.results.results import Tallied
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
@@ -43,9 +44,7 @@ def _cell(value: Any) -> Any:
 
 def to_mat(results: Tallied) -> bytes:
     """One column vector per column; text is a cell array, and NaN marks what was not measured."""
-    from scipy.io import savemat
-
-    rows, buffer = results.rows(), io.BytesIO()
+    rows = results.rows()
     points = [point for _, point in results.points()]  # unlike rows, they keep infinity a number
     names = variable_names(list(rows[0]))
     variables = {}
@@ -58,5 +57,4 @@ def to_mat(results: Tallied) -> bytes:
             variables[name] = np.array([row[key] for row in rows], float)
     if renamed := [(name, key) for key, name in names.items() if name != key]:
         variables[unused_name(_RENAMED, variables)] = np.array(renamed, object)
-    savemat(buffer, variables, oned_as="column")
-    return buffer.getvalue()
+    return mat_file(variables)

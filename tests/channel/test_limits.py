@@ -20,7 +20,7 @@ from tests.support import gaussian, scenario
 
 H = np.arange(6.0).reshape(2, 3)
 DEEP = 20_000
-CELL, STRUCT, DOUBLE = 1, 2, 6
+CELL, STRUCT, CHAR, DOUBLE = 1, 2, 4, 6
 compressed_or_not = pytest.mark.parametrize("compressed", [False, True])
 
 
@@ -47,11 +47,11 @@ def doubles(name=b"", shape=H.shape, order="<"):
     return element(14, header(DOUBLE, shape, name, order) + values, order)
 
 
-def write_v5(arrays, compressed, order="<"):
+def write_v5(arrays, compressed, order="<", writer=b"MATLAB 5.0"):
     if compressed:
         arrays = [struct.pack(order + "II", 15, len(z)) + z for z in map(zlib.compress, arrays)]
     version = struct.pack(order + "HH", 0x100, 0x4D49)
-    Path("v5.mat").write_bytes(b"MATLAB 5.0".ljust(124) + version + b"".join(arrays))
+    Path("v5.mat").write_bytes(writer.ljust(124) + version + b"".join(arrays))
     return "v5.mat"
 
 
@@ -152,6 +152,18 @@ def test_v5_numbers_are_read_exactly(shape, dtype, compressed):
 def test_big_endian_v5(compressed):
     path = write_v5([doubles(b"H", order=">")], compressed, ">")
     np.testing.assert_array_equal(read(path, "H"), H)
+
+
+@compressed_or_not
+def test_octaves_overstated_sizes_are_not_trusted(compressed):
+    def overstated(data):
+        return struct.pack("<II", 14, len(data) + 4) + data
+
+    text = overstated(header(CHAR, (2, 2)) + struct.pack("<HH", 16, 4) + b"acbd")
+    inner = overstated(header(CELL, (1, 1)) + overstated(header(STRUCT, (1, 1)) + text))
+    outer = overstated(header(CELL, (1, 2), b"A") + inner + doubles())
+    path = write_v5([outer], compressed, writer=b"MATLAB 5.0 MAT-file, written by Octave 7.3.0")
+    np.testing.assert_array_equal(read(path, "A{2}"), H)
 
 
 @compressed_or_not

@@ -74,7 +74,7 @@ def test_every_parameter_gets_a_matlab_name_of_its_own():
     [
         (["1", "1e3", "nan", "inf"], ["1", "1e3", "nan", "inf"]),
         ([1, 2**53 + 1, -HUGE], [1.0, "9007199254740993", str(-HUGE)]),
-        (["größe", math.inf], ["größe", math.inf]),
+        (["größe", "角😀", math.inf], ["größe", "角😀", math.inf]),
     ],
 )
 def test_matlab_keeps_words_and_long_integers_as_text(values, expected):
@@ -88,6 +88,14 @@ def test_matlab_keeps_numbers_and_lists():
     assert square.tolist() == lists[0] and empty.size == 0
     assert [row.ravel().tolist() for row in ragged[:, 0]] == lists[1]
     assert [item.item() for item in mixed[:, 0]] == ["a", 5, str(HUGE)]
+
+
+@pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")
+def test_octave_reads_names_and_text_whole():
+    swept(["λ"], "схема", λ=["größe", 2]).export("e.mat")
+    script = 'load e.mat; printf("%s ", scheme{1}, lambda{1}, renamed_columns{2}); disp(lambda{2})'
+    done = subprocess.run(["octave", "--no-history", "-qf", "--eval", script], capture_output=True)
+    assert done.stdout.decode().split() == ["схема", "größe", "λ", "2"]
 
 
 def test_csv_disarms_words_and_leaves_numbers():

@@ -82,7 +82,7 @@ def open_array(path: Path, variable: str | None) -> StoredArray:
                 contents = hdf5_contents(file, head.startswith(b"MATLAB"), variable)
                 name, found = find_array(path, contents, variable)
         elif head.startswith(b"MATLAB") or head[126:128] in (b"IM", b"MI"):
-            name, found = find_array(path, matlab5_contents(path, head[126:128] == b"MI"), variable)
+            name, found = find_array(path, matlab5_contents(path, head), variable)
         elif head.startswith(b"\x80"):
             raise InputError(f"{path} {_PICKLE}")
         else:

@@ -32,6 +32,12 @@ _OPAQUE = 17  # the class of strings, tables and other objects, which have no sh
 _COMPLEX, _LOGICAL = 0x800, 0x200  # flags
 
 
+class _File(NamedTuple):
+    path: Path
+    order: str  # of the bytes: < or >
+    from_octave: bool
+
+
 class _Element(NamedTuple):
     type: int
     start: int  # of its data
@@ -50,11 +56,15 @@ class _Header(NamedTuple):
 class _Bytes:
     """`size` bytes of a file, from `start` on. No file stays open."""
 
-    def __init__(self, path: Path, order: str, start: int, size: int) -> None:
-        self.path, self.order, self._start, self._size = path, order, start, size
+    def __init__(self, file: _File, start: int, size: int) -> None:
+        self.file, self._start, self._size = file, start, size
+        self._held, self._position = b"", 0  # the latest bytes, and where they begin
 
     def read(self, offset: int, count: int) -> bytes:
-        data = self._stored(offset, count)
+        if offset < self._position or offset + count > self._position + len(self._held):
+            self._held, self._position = self._stored(offset, max(count, _PIECE)), offset
+        first = offset - self._position
+        data = self._held[first : first + count]
         if len(data) < count:
             raise EOFError("it is truncated or damaged")
         return data
@@ -63,7 +73,7 @@ class _Bytes:
         """Only compressed bytes have a checksum."""
 
     def element(self, offset: int) -> _Element:
-        type_, size = struct.unpack(self.order + "II", self.read(offset, _TAG))
+        type_, size = struct.unpack(self.file.order + "II", self.read(offset, _TAG))
         if short_size := type_ >> 16:  # up to four bytes of data stand within the tag
             return _Element(type_ & 0xFFFF, offset + 4, short_size, offset + _TAG)
         return _Element(type_, offset + _TAG, size, offset + _TAG + size + -size % 8)
@@ -76,7 +86,7 @@ class _Bytes:
         return self.read(element.start, element.size), element.end
 
     def _stored(self, offset: int, count: int) -> bytes:
-        with self.path.open("rb") as file:
+        with self.file.path.open("rb") as file:
             file.seek(self._start + offset)
             return file.read(max(0, min(count, self._size - offset)))
 
@@ -84,11 +94,8 @@ class _Bytes:
 class _InflatedBytes(_Bytes):
     """A compressed variable. Reading on is cheap, and going back starts again."""
 
-    _held: bytes  # the latest bytes that were inflated
-    _position: int  # where they begin
-
-    def __init__(self, path: Path, order: str, start: int, size: int) -> None:
-        super().__init__(path, order, start, size)
+    def __init__(self, file: _File, start: int, size: int) -> None:
+        super().__init__(file, start, size)
         self._rewind()
 
     def read(self, offset: int, count: int) -> bytes:
@@ -132,18 +139,19 @@ class _InflatedBytes(_Bytes):
         return b""
 
 
-def matlab5_contents(path: Path, big_endian: bool) -> Contents:
-    """The top level, without objects and MATLAB's own unnamed data."""
-    order, length = ">" if big_endian else "<", path.stat().st_size
-    file, offset, contents = _Bytes(path, order, 0, length), _FILE_HEADER, {}
+def matlab5_contents(path: Path, head: bytes) -> Contents:
+    """The top level, without objects and MATLAB's own unnamed data. `head` is the file's header."""
+    file = _File(path, ">" if head[126:128] == b"MI" else "<", from_octave=b"Octave" in head)
+    length, offset, contents = path.stat().st_size, _FILE_HEADER, {}
+    whole = _Bytes(file, 0, length)
     while offset < length:
-        element = file.element(offset)
+        element = whole.element(offset)
         end = element.start + element.size  # compressed elements are not padded
         source: Callable[[], _Bytes]
         if element.type == _COMPRESSED:
-            source = partial(_InflatedBytes, path, order, element.start, element.size)
+            source = partial(_InflatedBytes, file, element.start, element.size)
         else:
-            source = partial(_Bytes, path, order, offset, min(end, length) - offset)
+            source = partial(_Bytes, file, offset, min(end, length) - offset)
         header = _header(source(), 0)
         if header.name and not header.name.startswith("__"):
             contents[header.name] = partial(_top_variable, source, header)
@@ -164,11 +172,11 @@ def _header(source: _Bytes, offset: int) -> _Header:
     if not array.size:
         return _Header("", "void", (0, 0), 0, array.end)
     data, offset = source.header_part(array.start)
-    flags = int(np.frombuffer(data, source.order + "u4")[0])
+    flags = int(np.frombuffer(data, source.file.order + "u4")[0])
     if flags & 0xFF == _OPAQUE:
         return _Header("", "MATLAB object", (), flags, array.end)
     data, offset = source.header_part(offset)
-    shape = np.frombuffer(data, source.order + "i4")
+    shape = np.frombuffer(data, source.file.order + "i4")
     if len(shape) > _MOST_AXES or (shape < 0).any():
         raise ValueError("the shape of an array is damaged")
     name, offset = source.header_part(offset)
@@ -178,7 +186,7 @@ def _header(source: _Bytes, offset: int) -> _Header:
 
 def _variable(source: _Bytes, header: _Header) -> Variable:
     if header.kind == "numeric":
-        read = whole_reader(source.path, header.shape, partial(_values, source, header))
+        read = whole_reader(source.file.path, header.shape, partial(_values, source, header))
         return Variable(header.kind, header.shape, read)
     if header.kind not in ("cell", "struct"):
         return Variable(header.kind, header.shape)
@@ -188,18 +196,37 @@ def _variable(source: _Bytes, header: _Header) -> Variable:
     def child(position: int, field: str) -> Variable:
         number = position * len(fields) + fields.index(field) if fields else position
         while len(starts) <= number:
-            starts.append(source.element(starts[-1]).end)
-        if len(starts) == number + 1:  # noted now, so that the next call need not go back
-            starts.append(source.element(starts[-1]).end)
+            starts.append(_end_of_array(source, starts[-1]))
+        if len(starts) == number + 1 and not source.file.from_octave:
+            starts.append(_end_of_array(source, starts[-1]))  # so the next call need not go back
         return _variable(source, _header(source, starts[number]))
 
     return Variable(header.kind, header.shape, None, fields, child)
 
 
+def _end_of_array(source: _Bytes, offset: int) -> int:
+    """Octave overstates the bytes of a small char matrix and of all around it, so walk those."""
+    if not source.file.from_octave:
+        return source.element(offset).end
+    arrays_left = 1
+    while arrays_left:
+        declared_end, header = source.element(offset).end, _header(source, offset)
+        arrays_left -= 1
+        if header.kind == "cell":
+            offset = header.end
+            arrays_left += math.prod(header.shape)
+        elif header.kind == "struct":
+            fields, offset = _fields(source, header.end)
+            arrays_left += math.prod(header.shape) * len(fields)
+        else:
+            offset = source.element(header.end).end if header.kind == "char" else declared_end
+    return offset
+
+
 def _fields(source: _Bytes, offset: int) -> tuple[tuple[str, ...], int]:
     """A struct's field names, which are padded to one width, and their end."""
     data, offset = source.header_part(offset)
-    width = max(1, int(np.frombuffer(data, source.order + "i4")[0]))
+    width = max(1, int(np.frombuffer(data, source.file.order + "i4")[0]))
     data, offset = source.header_part(offset)
     names = (data[start : start + width] for start in range(0, len(data), width))
     return tuple(name.partition(b"\0")[0].decode(errors="replace") for name in names), offset
@@ -212,7 +239,7 @@ def _values(source: _Bytes, header: _Header) -> np.ndarray:
         element = source.element(offset)
         if element.type not in _NUMBERS:
             raise ValueError("it is damaged: an array holds no numbers")
-        dtype = np.dtype(source.order + _NUMBERS[element.type])
+        dtype = np.dtype(source.file.order + _NUMBERS[element.type])
         if element.size != math.prod(header.shape) * dtype.itemsize:
             raise ValueError("it is damaged: an array does not have the size that it declares")
         parts.append(np.frombuffer(source.read(element.start, element.size), dtype))
