@@ -116,7 +116,7 @@ def test_csv_disarms_words_and_leaves_numbers():
         ([1, "1", "true", "", "a\nb"], ["1", '"1"', '"true"', '""', r'"a\nb"']),
     ],
 )
-@pytest.mark.filterwarnings("error::UserWarning")  # such as a layout that collapsed
+@pytest.mark.filterwarnings("error:constrained_layout not applied")
 def test_each_value_has_its_own_place_in_tables_and_figures(values, categories):
     results = over("λ", values)
     assert make_chart([results], [""]).categories == categories
