@@ -1,0 +1,260 @@
+"""The users to whom zero forcing with water-filling gives the largest weighted sum rate.
+
+Channels are divided by σ. A user's floor is the power that buys it an SNR of 1, over its weight.
+Water-filling gives it the power weight·(level − floor) and the rate weight·log(level/floor). A set
+in which a floor is above the level is passed over, since it does better without that user.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.numerics.compiled import entry_point, kernel
+from irssim.numerics.dense import copy, correlation, energy, scaled
+
+EXACT_SUBSETS = 2**20  # with more sets of users than this, the search is not exhaustive
+_FURTHER_SUBSETS = 2**16  # that branch and bound then visits, if users outnumber antennas
+_DEPENDENT = 1e-20  # the share of a channel's energy that may be rounding error after nulling
+
+Users = tuple[int, ...]
+"""Indices, in rising order."""
+
+
+class Selection(NamedTuple):
+    """A set of users that grows by Gram-Schmidt steps. A first axis d is for its first d users."""
+
+    weights: np.ndarray  # (K,)
+    budget: float
+    least: np.ndarray  # (K,): a residual of no more energy than this counts as zero
+    members: np.ndarray  # (D,), where D = min(K, M)
+    residuals: np.ndarray  # (D, K, M): each channel, less its projection on the members'
+    projections: np.ndarray  # (D, K, D): that projection, as a combination of the members' channels
+    floors: np.ndarray  # (D + 1, D): the members'
+    untried: np.ndarray  # (D, K): the users that may still join
+    surpluses: np.ndarray  # (K,)
+
+
+def best_users(effective: np.ndarray, weights: np.ndarray, budget: float) -> tuple[Users, float]:
+    """The users and their rate in nats. There are none if no user has a weight and a channel."""
+    selection = _new_selection(effective, weights, budget)
+    users, most = len(weights), len(selection.members)
+    chosen, visits = np.zeros(users, bool), EXACT_SUBSETS
+    if count_subsets(int(np.count_nonzero(weights)), most) > EXACT_SUBSETS:
+        chosen[_greedy_with_swaps(selection)] = True
+        visits = _FURTHER_SUBSETS if users > most else 0
+    rate = _user_selection(selection, chosen, visits)
+    return tuple(np.flatnonzero(chosen).tolist()), rate
+
+
+def count_subsets(users: int, most: int) -> int:
+    """How many sets of 1 to `most` users there are."""
+    return sum(math.comb(users, size) for size in range(1, most + 1))
+
+
+def water_filling(
+    gains: np.ndarray, weights: np.ndarray, budget: float, among: np.ndarray | bool = True
+) -> np.ndarray:
+    """The powers that maximise Σ weight·log(1 + gain·power), for positive gains and weights.
+
+    With a mask `among` (S, K), they are those of each of S sets of users.
+    """
+    floors, weights = 1 / (gains * weights), weights * among
+    above = floors - floors[:, None]  # differences, in which a tiny budget is not rounded away
+    served = weights * (weights @ np.maximum(above, 0) < budget)
+    return np.asarray(served * (budget - served @ above) / served.sum(axis=-1, keepdims=True))
+
+
+def _new_selection(effective: np.ndarray, weights: np.ndarray, budget: float) -> Selection:
+    users, most = len(effective), min(effective.shape)
+    if effective.shape[1] > 2 * users:  # the same inner products, in K columns
+        effective = np.asarray(np.linalg.qr(effective.T, "r")).T
+    residuals = np.zeros((most, *effective.shape), complex)
+    residuals[0] = effective
+    energies = np.linalg.norm(effective, axis=1) ** 2
+    return Selection(
+        weights=np.array(weights, float),
+        budget=budget,
+        least=np.where(weights > 0, _DEPENDENT * energies, np.inf),
+        members=np.zeros(most, np.int64),
+        residuals=residuals,
+        projections=np.zeros((most, users, most), complex),
+        floors=np.zeros((most + 1, most)),
+        untried=np.zeros((most, users), bool),
+        surpluses=np.zeros(users),
+    )
+
+
+def _greedy_with_swaps(selection: Selection) -> list[int]:
+    """Add the best user while that pays. Then drop or replace one, and so on until nothing pays."""
+    members, best = list[int](), 0.0
+    while True:
+        kept = [members[:i] + members[i + 1 :] for i in range(len(members))]
+        if len(members) < len(selection.members):
+            kept.insert(0, members)
+        for others in kept:
+            rates = np.zeros(len(selection.weights))
+            alone = _rates_with_one_more(selection, np.array(others, np.int64), rates)
+            if max(alone, rates.max()) > best * (1 + 1e-9):
+                members = others if alone >= rates.max() else [*others, int(rates.argmax())]
+                best = max(alone, rates.max())
+                break
+        else:
+            return members
+
+
+@entry_point
+def _rates_with_one_more(selection: Selection, members: np.ndarray, rates: np.ndarray) -> float:
+    """The rate of `members`. `rates` receives that with each further user."""
+    size = len(members)
+    for depth in range(size):
+        _join(selection, depth, members[depth])
+        _project(selection, depth)
+    alone = _fill(selection, size)[0] if size else 0.0
+    for user in range(len(rates)):
+        if _gain(selection, size, user) > 0.0:
+            _join(selection, size, user)
+            rates[user] = _fill(selection, size + 1)[0]
+    return alone
+
+
+@entry_point
+def _user_selection(selection: Selection, chosen: np.ndarray, visits: int) -> float:
+    """Improve on the `chosen` users by branch and bound, which visits each set at most once."""
+    best, level = _rate_to_beat(selection, chosen)
+    depth, untried = 0, selection.untried
+    untried[0] = True
+    while depth >= 0 and visits > 0 and best > 0.0:
+        user, bound = _most_promising(selection, depth, level)
+        if user < 0 or bound <= best * (1 + 1e-12):
+            depth -= 1
+            continue
+        untried[depth, user], visits = False, visits - 1
+        _join(selection, depth, user)
+        rate, its_level = _fill(selection, depth + 1)
+        if rate > best:
+            best, level = rate, its_level
+            chosen[:] = False
+            for i in range(depth + 1):
+                chosen[selection.members[i]] = True
+        if depth + 1 < len(selection.members):
+            _project(selection, depth)
+            copy(untried[depth + 1], untried[depth])
+            depth += 1
+    return best
+
+
+@kernel
+def _rate_to_beat(selection: Selection, chosen: np.ndarray) -> tuple[float, float]:
+    """The rate and level of the `chosen` users. If none is, the best single one is chosen."""
+    size = 0
+    for user in range(len(chosen)):
+        if chosen[user]:
+            _join(selection, size, user)
+            if size + 1 < len(selection.members):
+                _project(selection, size)
+            size += 1
+    if size:
+        return _fill(selection, size)
+    best, level = 0.0, 0.0
+    for user in range(len(chosen)):
+        if _gain(selection, 0, user) > 0.0:
+            _join(selection, 0, user)
+            rate, its_level = _fill(selection, 1)
+            if rate > best:
+                best, level = rate, its_level
+                chosen[:] = False
+                chosen[user] = True
+    return best, level
+
+
+@kernel
+def _most_promising(selection: Selection, depth: int, level: float) -> tuple[int, float]:
+    """The untried user of largest surplus, or −1; and a bound on the rate with any untried users.
+
+    At any level, a set's rate is at most budget/level plus its users' surpluses. No floor falls
+    when another user joins, so no surplus rises.
+    """
+    weights, surpluses = selection.weights, selection.surpluses
+    bound, first = selection.budget / level, -1
+    for i in range(depth):
+        bound += weights[selection.members[i]] * _surplus(level / selection.floors[depth, i])
+    for user in range(len(weights)):
+        gain = _gain(selection, depth, user) if selection.untried[depth, user] else 0.0
+        surpluses[user] = weights[user] * _surplus(level * weights[user] * gain) if gain else -1.0
+    for _ in range(len(selection.members) - depth):
+        user = int(surpluses.argmax())
+        if surpluses[user] < 0.0:
+            break
+        if first < 0:
+            first = user
+        bound += surpluses[user]
+        surpluses[user] = -1.0
+    return first, bound
+
+
+@kernel
+def _surplus(ratio: float) -> float:
+    """The most of rate − power/level, per weight, for a user with this ratio of level to floor."""
+    return max(np.log(ratio) - (ratio - 1.0) / ratio, 0.0) if ratio > 1.0 else 0.0
+
+
+@kernel
+def _gain(selection: Selection, depth: int, user: int) -> float:
+    """The user's SNR per watt beside the first `depth` members; zero if it cannot join them."""
+    gain = correlation(selection.residuals[depth], user, user).real
+    return gain if gain > selection.least[user] else 0.0
+
+
+@kernel
+def _join(selection: Selection, depth: int, user: int) -> None:
+    """Make `user` the member after the first `depth`, and set all their floors."""
+    weights, floors = selection.weights, selection.floors
+    gain = correlation(selection.residuals[depth], user, user).real
+    for i in range(depth):
+        rise = energy(selection.projections[depth, user, i]) / gain
+        floors[depth + 1, i] = floors[depth, i] + rise / weights[selection.members[i]]
+    floors[depth + 1, depth] = 1.0 / (gain * weights[user])
+    selection.members[depth] = user
+
+
+@kernel
+def _project(selection: Selection, depth: int) -> None:
+    """Take the residual of the member at `depth` out of every channel."""
+    member = selection.members[depth]
+    residuals, projections = selection.residuals[depth], selection.projections[depth]
+    gain = correlation(residuals, member, member).real
+    for user in range(len(residuals)):
+        part = scaled(correlation(residuals, user, member), 1.0 / gain)
+        for m in range(residuals.shape[1]):
+            selection.residuals[depth + 1, user, m] = (
+                residuals[user, m] - part * residuals[member, m]
+            )
+        for i in range(depth):
+            selection.projections[depth + 1, user, i] = (
+                projections[user, i] - part * projections[member, i]
+            )
+        selection.projections[depth + 1, user, depth] = part
+
+
+@kernel
+def _fill(selection: Selection, size: int) -> tuple[float, float]:
+    """The first `size` members' rate in nats, or zero if one gets no power; and their level.
+
+    `abs` keeps the compiler from adding a tiny budget to a floor before the floors cancel.
+    """
+    floors, highest = selection.floors[size], 0.0
+    for i in range(size):
+        highest = max(highest, floors[i])
+    spare, total = selection.budget, 0.0
+    for i in range(size):
+        weight = selection.weights[selection.members[i]]
+        spare -= weight * abs(highest - floors[i])
+        total += weight
+    if not spare > 0.0:
+        return 0.0, highest
+    rate = 0.0
+    for i in range(size):
+        water = spare / total + abs(highest - floors[i])
+        rate += selection.weights[selection.members[i]] * np.log1p(water / floors[i])
+    return rate, highest + spare / total

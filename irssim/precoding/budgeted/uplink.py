@@ -1,0 +1,132 @@
+"""Ascent on the weighted sum rate of given users, to the maxima that WMMSE iterations also seek.
+
+By uplink-downlink duality the rate is that of an uplink with MMSE receivers and powers λ that add
+up to the budget: −Σ_k weight_k·log E_kk, with E = (I + Λ^½·GGᴴ·Λ^½)⁻¹. So K powers are optimised in
+place of the beams, for every set of phases that the search tries. The optimum is local.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.numerics.compiled import entry_point, frozen, kernel
+from irssim.numerics.dense import cholesky, cholesky_solve, copy, correlation, scaled
+from irssim.precoding.blp.beamformer import Beams
+from irssim.precoding.blp.duality import sinr_beams
+from irssim.precoding.phases.search import cost_of
+
+_STEPS = 200
+_SILENT = 1e-7  # the share of the budget at which a user counts as switched off
+
+
+class Uplink(NamedTuple):
+    """The channels are divided by σ. The last shares are the next call's start."""
+
+    weights: np.ndarray  # (K,)
+    budget: float
+    steps: int  # of the ascent on the shares, at most
+    shares: np.ndarray  # (K,): λ over the budget
+    accepted: np.ndarray  # (K,): the shares before a step
+    ascent: np.ndarray  # (K,): the direction of that step, in their logarithms
+    gram: np.ndarray  # (K, K): GGᴴ
+    factor: np.ndarray  # (K, K)
+    errors: np.ndarray  # (K, K): E, transposed
+    slopes: np.ndarray  # (K, K): T = E·diag(weight/E_kk)·E, the rate's slope in E⁻¹
+
+
+def new_uplink(weights: np.ndarray, budget: float, shares: np.ndarray | None = None) -> Uplink:
+    """A model that starts from `shares` of the budget, or from equal ones."""
+    users = len(weights)
+    vectors, matrices = np.full((3, users), 1 / users), np.zeros((4, users, users), complex)
+    if shares is not None:
+        vectors[0] = shares
+    return Uplink(weights, budget, _STEPS, *vectors, *matrices)
+
+
+def share_power(model: Uplink, design: Beams) -> float:
+    """Move the model's shares to a maximum at the design's phases. The rate there, in nats."""
+    return _power_sharing(model, frozen(design.effective, complex))
+
+
+def downlink(design: Beams, model: Uplink) -> Beams:
+    """The beams that give each user the SINR of its uplink, as `share_power` left it."""
+    sinr = 1 / model.errors.diagonal().real - 1
+    served = (model.shares > 10 * _SILENT) & (sinr > 1e-14)
+    if not served.any() or (found := sinr_beams(design.effective[served], sinr[served])) is None:
+        return design
+    beams = np.zeros_like(design.effective)
+    beams[served] = found * np.sqrt(model.budget / np.vdot(found, found).real)
+    return design._replace(beams=beams, power=model.budget)
+
+
+@entry_point
+def _power_sharing(model: Uplink, effective: np.ndarray) -> float:
+    return _best_rate(model, effective)
+
+
+@cost_of(Uplink)
+def _log_inverse_rate(model: Uplink, effective: np.ndarray, slope: np.ndarray) -> float:
+    rate = _best_rate(model, effective)
+    slope[:] = 0.0
+    for k in range(len(effective)):
+        for j in range(len(effective)):
+            weight = -2 * model.budget * np.sqrt(model.shares[k] * model.shares[j]) / rate
+            entry = scaled(model.slopes[j, k], weight)
+            for m in range(effective.shape[1]):
+                slope[k, m] += entry * effective[j, m].conjugate()
+    return -np.log(rate)
+
+
+@kernel
+def _best_rate(model: Uplink, effective: np.ndarray) -> float:
+    """Multiplicative ascent on the shares, until all users' marginal rates are equal."""
+    shares, users = model.shares, len(effective)
+    for i in range(users):
+        for j in range(i + 1):
+            model.gram[i, j] = correlation(effective, i, j)
+    rate, step = _rate(model), 1.0
+    for _ in range(model.steps):
+        total = expected = 0.0
+        for k in range(users):
+            model.ascent[k] = model.weights[k] - model.slopes[k, k].real  # ∂rate/∂log λ_k
+            total += model.ascent[k]
+        for k in range(users):
+            model.ascent[k] = min(max(model.ascent[k] / (total * shares[k]) - 1.0, -2.0), 2.0)
+            expected += total * shares[k] * model.ascent[k] ** 2
+        if not expected > 1e-6 * rate or step < 1e-4:
+            break
+        copy(model.accepted, shares)
+        total = 0.0
+        for k in range(users):
+            shares[k] = max(shares[k] * np.exp(step * model.ascent[k]), _SILENT)
+            total += shares[k]
+        for k in range(users):
+            shares[k] /= total
+        trial = _rate(model)
+        if trial > rate:
+            rate, step = trial, min(1.3 * step, 30.0)
+        else:
+            copy(shares, model.accepted)
+            rate, step = _rate(model), 0.4 * step
+    return rate
+
+
+@kernel
+def _rate(model: Uplink) -> float:
+    """In nats, with E and T."""
+    users, errors, rate = len(model.shares), model.errors, 1e-300
+    for i in range(users):
+        for j in range(i + 1):
+            power = model.budget * np.sqrt(model.shares[i] * model.shares[j])
+            model.factor[i, j] = scaled(model.gram[i, j], power) + (i == j)
+    cholesky(model.factor)
+    model.slopes[:] = errors[:] = 0.0
+    for k in range(users):
+        errors[k, k] = 1.0
+        cholesky_solve(model.factor, errors[k])
+        rate -= model.weights[k] * np.log(errors[k, k].real)
+        for i in range(users):
+            entry = scaled(errors[k, i], model.weights[k] / errors[k, k].real)
+            for j in range(users):
+                model.slopes[i, j] += entry * errors[k, j].conjugate()
+    return max(rate, 1e-300)
