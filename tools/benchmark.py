@@ -29,6 +29,7 @@ def main(chosen: list[str]) -> None:
         "robust-blp": quality.robust_blp,
         "elements": surfaces.elements,
         "switching": surfaces.switching,
+        "long-blocks": surfaces.long_blocks,
         "noise": noise.against_numpy,
         "release": release.against_release,
         "workers": runs.workers,

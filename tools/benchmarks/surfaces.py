@@ -1,5 +1,6 @@
 """What real elements and limited switching cost, in power and in time."""
 
+import time
 from functools import partial
 
 import numpy as np
@@ -41,3 +42,22 @@ def switching() -> Table:
         table.append([f"{key}, dB", *(f"{r.rows()[0]['mean_power_dbm'] - free:.2f}" for r in runs)])
         table.append(["ms", *(f"{r.tallies['design_seconds'][0] / 0.2:.1f}" for r in runs)])
     return table
+
+
+def long_blocks() -> Table:
+    """The CPU time of a block of 256 and of 2,560 vectors, for 8 users and 8 antennas."""
+    table = [["limit", "256 vectors (s)", "2,560 vectors (s)", "ratio"]]
+    for key in ("stored_settings", "hold_symbols"):
+        for name, counts in {"4": (4, 4), "a quarter of the block": (64, 640)}.items():
+            short = _cpu_seconds(symbols_per_block=256, **{key: counts[0]})
+            long = _cpu_seconds(symbols_per_block=2560, **{key: counts[1]})
+            table.append([f"{key} = {name}", f"{short:.3f}", f"{long:.3f}", f"{long / short:.1f}"])
+    return table
+
+
+def _cpu_seconds(**keys: int) -> float:
+    """Per block, over four of them. The first run loads the kernels."""
+    run_keys(["slp"], users=8, antennas=8, blocks=1, **keys)
+    started = time.process_time()
+    run_keys(["slp"], users=8, antennas=8, blocks=4, **keys)
+    return (time.process_time() - started) / 4

@@ -112,9 +112,11 @@ class HeldSearch:
             start = self.descend(cost, angles, _REFIT_TOLERANCE)
         return start
 
-    def powers(self, reflection: np.ndarray, grid_scale: float | None) -> np.ndarray:
-        """Each row's power at one reflection."""
-        return self._powers(self.vectors(grid_scale), reflection)
+    def powers(
+        self, rows: np.ndarray, reflection: np.ndarray, grid_scale: float | None
+    ) -> np.ndarray:
+        """The power of each of some rows at one reflection."""
+        return self._powers(self.vectors(grid_scale, rows, self.problem.counts[rows]), reflection)
 
     def _powers(self, vectors: HeldVectors, reflection: np.ndarray) -> np.ndarray:
         effective = self.problem.effective(reflection) / self.amplitudes[:, None]

@@ -4,6 +4,7 @@ import numpy as np
 
 from irssim.constellation import symmetry_classes
 from irssim.precoding.problem import Problem
+from irssim.precoding.slp.grouping import Grouping, members_of
 from irssim.precoding.slp.held_search import Assessor, HeldSearch
 
 _STARTS = 3
@@ -45,16 +46,16 @@ def stored_settings(
     giving each row its best setting.
     """
     search, rng, found = HeldSearch(problem, amplitudes), problem.random(), []
-    everything = np.arange(len(own))
+    grouping = Grouping(problem)
     for _ in range(_STARTS if len(own) <= 32 else 1):
-        chosen = _like_rows(problem, rng)
-        settings = np.array([_blend(problem, own[chosen == c]) for c in range(chosen.max() + 1)])
+        chosen = grouping.first_groups(rng)
+        groups = members_of(chosen, grouping.count)
+        settings = np.array([_blend(problem, own[rows]) for rows in groups])
         grid_scale: float | None = None
         total, fitted = np.inf, dict[int, object]()
         for _ in range(_ROUNDS):
-            for c in np.unique(chosen):
-                rows = everything[chosen == c]
-                if fitted.get(c) != (key := (rows.tobytes(), grid_scale)):
+            for c, rows in enumerate(groups):
+                if len(rows) and fitted.get(c) != (key := (rows.tobytes(), grid_scale)):
                     settings[c] = (
                         own[rows[0]]
                         if len(rows) == 1
@@ -64,34 +65,32 @@ def stored_settings(
             if problem.margins.any() and grid_scale is None:
                 grid_scale = assess(settings[chosen])[1]
                 continue
-            powers = np.minimum([search.powers(each, grid_scale) for each in settings], 1e200)
-            chosen, before, total = (
-                powers.argmin(axis=0),
-                total,
-                powers.min(axis=0) @ problem.counts,
-            )
+            chosen, powers = _best_settings(search, grouping, groups, settings, grid_scale)
+            groups = members_of(chosen, grouping.count)
+            before, total = total, powers @ problem.counts
             if total > _SETTLED * before:
                 break
         found.append((total, settings[chosen]))
     return min(found, key=lambda each: each[0])[1]
 
 
+def _best_settings(
+    search: HeldSearch,
+    grouping: Grouping,
+    groups: list[np.ndarray],
+    settings: np.ndarray,
+    grid_scale: float | None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best of the settings that each row is offered, and the row's power there."""
+    chosen, least = np.zeros(len(grouping.vectors), int), np.full(len(grouping.vectors), np.inf)
+    for c, members in enumerate(groups):
+        rows = grouping.offered(c, members)
+        powers = np.minimum(search.powers(rows, settings[c], grid_scale), 1e200)
+        better = powers < least[rows]
+        chosen[rows[better]], least[rows[better]] = c, powers[better]
+    return chosen, least
+
+
 def _blend(problem: Problem, own: np.ndarray) -> np.ndarray:
     """A start for rows whose best settings are `own`: it keeps a part of each."""
     return problem.surface.response.toward(own.sum(axis=0))
-
-
-def _like_rows(problem: Problem, rng: np.random.Generator) -> np.ndarray:
-    """Groups of even size whose vectors point alike, since such vectors can share a setting."""
-    vectors = problem.constellation.points[problem.symbols]
-    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
-    likeness = np.abs(vectors @ vectors.conj().T) ** 2 + 1e-6 * rng.random((len(vectors),) * 2)
-    chosen = np.full(len(vectors), -1)
-    for group, share in enumerate(np.array_split(chosen, problem.surface.stored or 1)):
-        free = np.flatnonzero(chosen < 0)
-        members = [free[likeness[np.ix_(free, free)].sum(axis=1).argmin()]]
-        for _ in range(len(share) - 1):
-            others = np.setdiff1d(free, members)
-            members.append(others[likeness[np.ix_(others, members)].sum(axis=1).argmax()])
-        chosen[members] = group
-    return chosen
