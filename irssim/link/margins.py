@@ -25,6 +25,7 @@ class Margins:
     constellation: Constellation
     shape: np.ndarray | None  # R, for an error_weight
     antennas: int
+    amplitude: float  # the largest that the precoder believes an element to have
     factors: np.ndarray  # (K,): on the chance margin
 
     def fields(self, knowledge: Knowledge, scheme: Scheme) -> dict[str, Any]:
@@ -43,8 +44,10 @@ class Margins:
                 rule = MarginRule(independent=True, by_symbol=self._for_symbols)
         radius, direct_radius = factor * radii[0], factor * radii[1]
         if knowledge.hop is not None and radius.any() and not scheme.needs_direct_link:
-            radius, shape = _through_hop(knowledge.hop, radius, direct_radius, rule.independent)
-            direct_radius = np.zeros_like(radius)
+            # The problem multiplies the radius by the amplitude, which the direct link lacks.
+            hop = knowledge.hop * self.amplitude
+            radius, shape = _through_hop(hop, radius, direct_radius, rule.independent)
+            radius, direct_radius = radius / self.amplitude, np.zeros_like(radius)
             rule = MarginRule(by_largest_element=True, by_symbol=rule.by_symbol)
         return {
             "radius": radius,
@@ -85,7 +88,9 @@ def _through_hop(
     """
     (elements, antennas), gram = hop.shape, hop.conj().T @ hop
     if direct_radius.any():
-        balance = (direct_radius**2).sum() / (radius**2).sum()
+        # Each user has an equal say, however strong its channel is.
+        sizes = np.maximum(radius**2 * np.trace(gram).real / antennas + direct_radius**2, 1e-300)
+        balance = (direct_radius**2 / sizes).sum() / (radius**2 / sizes).sum()
         gram = gram + balance * np.eye(antennas)
         radius = np.maximum(radius, direct_radius / balance**0.5) * (1 if independent else 2**0.5)
     squares, modes = np.linalg.eigh(gram)

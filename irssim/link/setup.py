@@ -64,7 +64,7 @@ def build_setup(
     `model` is the function of its channel model, and `fitted` the factors on its chance margin.
     """
     system, csi, flat = point.system, point.csi, settings(point)
-    trained = system.receiver == "trained"
+    trained, surface = system.receiver == "trained", build_surface(flat)
     noise_power = from_dbm(per_user(system.noise_dbm, system.users))
     shape = None if csi.error_weight is None else error_shape(weight_matrix(csi.error_weight))
     return Setup(
@@ -83,13 +83,14 @@ def build_setup(
             constellation=constellation(system.modulation),
             shape=shape,
             antennas=system.antennas,
+            amplitude=surface.as_known.strongest,
             factors=given_factors(point) if fitted is None else fitted,
         ),
         rate_weights=per_user(system.rate_weights, system.users),
         noise_power=noise_power,
         elements=system.elements,
         antennas=system.antennas,
-        surface=build_surface(flat),
+        surface=surface,
         grid_scale=None if isinstance(system.grid_scale, str) else system.grid_scale,
         options=SolverOptions(**dict(point.solver)),
         tail_sampler=point.run.sampler == "tail",

@@ -99,3 +99,10 @@ def test_an_outdated_error_is_as_large_as_each_surface_makes_it():
 def test_mistakes_are_named(keys, message):
     with pytest.raises(irssim.InputError, match=message):
         make_plan(scenario(**keys))
+
+
+@pytest.mark.parametrize("keys", [{"insertion_loss_db": 10}, {"response": "practical"}], ids=str)
+def test_a_lossy_surface_does_not_narrow_the_margin_for_the_direct_link(keys):
+    keys = keys | {"error_link": "irs_user", "delta": 0.01, "direct_delta": 0.05, "phase_bits": 1}
+    (row,) = rows(error="worst_case", direct_link=True, blocks=10, symbols_per_block=8, **keys)
+    assert row["missed"] == 0 and row["outage"] < 0.2
