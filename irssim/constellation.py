@@ -42,6 +42,10 @@ class Constellation:
         """Whether the receiver needs to know an amplitude."""
         return self.name.endswith("qam")
 
+    def classes(self, users: int) -> int:
+        """How many symbol vectors there are, if rotations of one another count as one."""
+        return int(len(self.points) ** users // len(self.rotations))
+
     def constructive_bounds(self, grid_scale: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         """Lower and upper bounds (Q, 2) along `normals`, in units of σ√γ.
 

@@ -103,7 +103,7 @@ def _designs(scheme: Scheme, points: list[Scenario]) -> float:
     if scheme.per_block:
         return len(points)
     system, alphabet = points[0].system, constellation(points[0].system.modulation)
-    classes = min(len(alphabet.points) ** system.users // len(alphabet.rotations), 10**9)
+    classes = min(alphabet.classes(system.users), 10**9)
     return float(classes * (1 - (1 - 1 / classes) ** points[0].run.symbols_per_block))
 
 

@@ -72,3 +72,8 @@ def test_the_limit_is_kept_and_every_design_is_robust(limit, response, modulatio
 def test_control_bits(keys, bits):
     (row,) = rows(**{"phase_bits": 2, "blocks": 2, "symbols_per_block": 20} | keys)
     assert row["control_bits"] == pytest.approx(bits)
+
+
+def test_stored_settings_have_a_gap_only_if_they_suffice_for_every_block():
+    few, enough = rows(users=2, sweep={"stored_settings": [3, 4]}, symbols_per_block=6, blocks=40)
+    assert few["gap_db"] is None and 0 <= enough["gap_db"] < 0.05

@@ -24,6 +24,9 @@ def slp(problem: Problem, targets: Targets) -> Precoded:
         return slp_block(problem, targets)
     free = len(problem.symbols) <= (surface.stored or 0)
     precoded = symbol_level(per_symbol if free else _limited, problem, targets, held=not free)
+    most_rows = min(vectors, problem.constellation.classes(len(problem.noise_power)))
+    if most_rows > (surface.stored or 0):
+        precoded = precoded._replace(lower_bound=None)  # not every block would have one
     settings = surface.stored or -(-vectors // surface.hold)
     return precoded._replace(settings=settings, choices=surface.stored or 1)
 
