@@ -10,6 +10,7 @@ import sys
 
 for library in ("OMP", "OPENBLAS", "MKL", "RAYON"):  # one thread, set before NumPy loads
     os.environ[f"{library}_NUM_THREADS"] = "1"
+os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
 
 
 def main(chosen: list[str]) -> None:

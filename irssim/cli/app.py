@@ -196,7 +196,8 @@ def merge(files: ResultFiles, output: Annotated[Path, _output("MERGED.h5", "A ne
 
 def main() -> None:
     """Exit with 0 when done, 2 for bad input, 1 for other failures and 130 when interrupted."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the parallelism is over blocks
+    for name in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")  # the parallelism is over blocks
     if "MPLBACKEND" in os.environ:
         # Figures only go to files. A notebook hands down its own backend, and Matplotlib cannot
         # even be imported where that is not installed. Workers inherit this setting.

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from irssim.errors import InputError
+from irssim.fingerprint.digest import same_code
 from irssim.results.corrections import lacking
 from irssim.results.histogram import drop_histograms
 from irssim.results.results import CHANNELS, MODEL, Tallied, empty_tallies, plain
@@ -31,11 +32,12 @@ def differences(old: Tallied, new: Tallied) -> list[str]:
         paths = [entry["path"] for entry in (new.files or old.files or {}).values()]
         found.append(f"{CHANNELS} (the channels changed: {', '.join(paths)})")
     for key in (key for key in new.digests if key.startswith(MODEL)):
-        if old.digests.get(key, new.digests[key]) != new.digests[key]:
+        if not same_code(old.digests.get(key, new.digests[key]), new.digests[key]):
             found.append(f"the code of channel model {key.removeprefix(MODEL)!r}")
     for scheme in new.schemes:
-        if len({r.digests[scheme] for r in (old, new) if scheme in r.digests}) > 1:
-            found.append(f"the code of scheme {scheme!r}")
+        digests = [each.digests[scheme] for each in (old, new) if scheme in each.digests]
+        if digests and not same_code(digests[0], digests[-1]):
+            found.append(f"the code of scheme {scheme!r}, or the data that it holds")
         elif scheme in old.schemes and (faults := _faults_of_one(old, new, scheme)):
             found.append(f"the method of scheme {scheme!r} (since corrected: {faults[0]})")
     return found

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from irssim.constellation import constellation
 from irssim.precoding.registry import BUILT_IN
 from irssim.results.results import Tallied
+from irssim.scenario.csi import direct_delta
 from irssim.scenario.geometry import build_site
 from irssim.scenario.surfaces import build_surface
 
@@ -36,8 +38,7 @@ class Correction(NamedTuple):
 
 def _has_chance_margin(row: Row) -> bool:
     """A scheme without a margin still shares the others' estimate from pilots."""
-    has_margin = row.scheme not in BUILT_IN or not BUILT_IN[row.scheme].trusts_estimate
-    return row.keys["margin"] == "chance" and (has_margin or row.keys["error"] == "pilots")
+    return row.keys["margin"] == "chance" and (_has_margin(row) or row.keys["error"] == "pilots")
 
 
 def _has_pilots_on_a_real_surface(row: Row) -> bool:
@@ -45,6 +46,26 @@ def _has_pilots_on_a_real_surface(row: Row) -> bool:
         return False
     surface = build_surface(row.keys)
     return abs(surface.strongest - 1) > 1e-9 or surface.group > 1 or surface.phase_noise > 0
+
+
+def _has_errors_on_both_user_links(row: Row) -> bool:
+    keys = row.keys
+    sized = np.any(keys["delta"]) and np.any(direct_delta(keys))
+    on_hop = keys["error"] == "outdated" or (keys["error_link"] == "irs_user" and sized)
+    both = keys["elements"] and keys["direct_link"] and on_hop
+    return bool(both and keys["margin"] != "none" and _has_margin(row))
+
+
+def _has_margin(row: Row) -> bool:
+    return row.scheme not in BUILT_IN or not BUILT_IN[row.scheme].trusts_estimate
+
+
+def _rows_to_store(row: Row) -> int:
+    """The most symmetry classes in a block of `slp`, if it has to share stored settings."""
+    keys = row.keys
+    classes = constellation(keys["modulation"]).classes(keys["users"])
+    rows = min(keys["symbols_per_block"], classes)
+    return rows if row.scheme == "slp" and 1 < (keys["stored_settings"] or 0) < rows else 0
 
 
 def _has_several_surfaces(row: Row) -> bool:
@@ -67,6 +88,23 @@ CORRECTIONS = (
         3,
         "the chance margin was not fitted, and could miss its promise or waste power",
         _has_chance_margin,
+    ),
+    Correction(
+        3,
+        "the margin for errors on both links to a user could be too narrow",
+        _has_errors_on_both_user_links,
+    ),
+    Correction(3, "it could lose to a plain choice of users", lambda row: row.scheme == "wmmse"),
+    Correction(3, "long blocks had other stored settings", lambda row: _rows_to_store(row) > 256),
+    Correction(
+        3,
+        "gap_db under stored_settings was from a few blocks",
+        lambda row: _rows_to_store(row) > 0 and bool(row.tally["lower_bound"]),
+    ),
+    Correction(
+        3,
+        "rounding in single precision counted among the violations",
+        lambda row: row.scheme not in BUILT_IN and bool(row.tally["violations"]),
     ),
     Correction(3, "pilots did not pass through the real surface", _has_pilots_on_a_real_surface),
     Correction(

@@ -15,8 +15,9 @@ from irssim.channel.custom import find_channel
 from irssim.channel.files.saved import SavedChannels, Survey
 from irssim.channel.model import Channel
 from irssim.errors import InputError
+from irssim.fingerprint.digest import code_digest
 from irssim.link.setup import Setup, build_setup
-from irssim.precoding.custom.plugins import code_digest, pack
+from irssim.precoding.custom.plugins import pack
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme, find_scheme
 from irssim.results.corrections import REVISION

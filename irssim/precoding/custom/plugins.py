@@ -17,11 +17,8 @@ from typing import Any
 import cloudpickle
 
 from irssim.errors import InputError
-from irssim.fingerprint.digest import code_digest
 from irssim.fingerprint.ownership import definition_of
 from irssim.precoding.registry import Scheme
-
-__all__ = ["code_digest", "load_plugin", "pack", "unpack"]
 
 _plugins: dict[str, tuple[str, str]] = {}  # by module name: the file's name and its text
 _loading = threading.Lock()

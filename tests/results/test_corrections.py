@@ -1,0 +1,73 @@
+"""No result mixes blocks from before and after a correction, and the others go on."""
+
+import json
+
+import h5py
+import pytest
+
+import irssim
+from irssim.results import combining, storage
+from irssim.results.findings import corrected_methods
+from tests.support import run
+
+SMALL = {"elements": 16, "symbols_per_block": 4, "repeats": 1}
+PLACED = {"bs_position_m": [0, 0], "irs_position_m": [[50, 4], [3, 4]], "user_position_m": [48, 0]}
+HOP = {"error_link": "irs_user", "delta": 0.01, "direct_link": True}
+
+
+def counted_by_release_0_2_0(path, **keys):
+    run(path, blocks=2, **SMALL | keys)
+    with h5py.File(path, "r+") as file:
+        file.attrs["methods"] = json.dumps(dict.fromkeys(json.loads(file.attrs["methods"]), 2))
+    return storage.load(path)
+
+
+@pytest.mark.parametrize(
+    ("keys", "fault"),
+    [
+        ({"error": "gaussian", "delta": 0.1, "margin": "chance", "margin_factor": 1}, "chance"),
+        ({"error": "pilots", "sweep": {"group_size": [1, 2]}}, "real surface"),
+        ({"error": "pilots", "insertion_loss_db": 1}, "real surface"),
+        ({"error": "pilots", "phase_noise_deg": 1}, "real surface"),
+        ({"error": "pilots", "response": "practical", "phase_bits": 1}, "real surface"),
+        ({"error": "outdated"} | PLACED, "all surfaces"),
+        (HOP | {"direct_delta": 0.01}, "both links"),
+        ({"schemes": ["wmmse"], "power_dbm": 30}, "choice of users"),
+        ({"stored_settings": 2, "modulation": "16qam", "symbols_per_block": 257}, "long blocks"),
+    ],
+    ids=str,
+)
+def test_what_was_corrected_is_neither_resumed_nor_merged(keys, fault):
+    old = counted_by_release_0_2_0("r.h5", **keys)
+    assert any(fault in text for text in corrected_methods(old))
+    with pytest.raises(irssim.InputError, match=fault):
+        run("r.h5", blocks=3, **SMALL | keys)
+    assert irssim.load("r.h5").rows() == old.rows()
+    new = run(blocks=1, seed=1, **SMALL | keys)
+    for runs in ([old, new], [new, old]):
+        with pytest.raises(irssim.InputError, match=fault):
+            combining.merge(runs, ["one", "two"])
+    both = combining.merge([old, counted_by_release_0_2_0("s.h5", seed=1, **keys)], ["one", "two"])
+    assert corrected_methods(both) == corrected_methods(old)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"error": "pilots", "response": "practical"},
+        {"error": "outdated"},
+        HOP,
+        {"stored_settings": 2},
+    ],
+    ids=str,
+)
+def test_the_same_keys_elsewhere_go_on(keys):
+    assert corrected_methods(counted_by_release_0_2_0("r.h5", **keys)) == []
+    assert run("r.h5", blocks=3, **SMALL | keys).rows() == run(blocks=3, **SMALL | keys).rows()
+
+
+def test_an_older_result_can_gain_points_that_a_correction_concerns():
+    counted_by_release_0_2_0("r.h5", error="pilots")
+    for blocks in (2, 3):
+        found = run("r.h5", blocks=blocks, error="pilots", sweep={"group_size": [1, 2]}, **SMALL)
+    assert corrected_methods(found) == [] and [row["blocks"] for row in found.rows()] == [3, 3]
