@@ -1,0 +1,119 @@
+"""Random links. Every key that changes the physics is drawn here, so that all of them meet."""
+
+import math
+
+import numpy as np
+
+import irssim
+from irssim.precoding.registry import BUILT_IN
+from irssim.simulation.plan import make_plan
+from tests.support import scenario
+
+COMPILED = [
+    name for name, scheme in BUILT_IN.items() if not (scheme.cvxpy_seconds or scheme.single_user)
+]
+
+
+class Dice:
+    def __init__(self, *seed):
+        self.rng = np.random.default_rng(seed)
+
+    def pick(self, *options):
+        return options[self.rng.integers(len(options))]
+
+    def sometimes(self, chance, **keys):
+        return keys if self.rng.random() < chance else {}
+
+    def per_user(self, users, low, high):
+        values = self.rng.uniform(low, high, users).round(4).tolist()
+        return self.pick(values[0], values)
+
+
+def system(dice):
+    users, antennas = dice.pick((1, 1), (1, 3), (2, 2), (2, 4), (3, 4), (3, 4), (3, 2))
+    keys = {"users": users, "antennas": antennas, "elements": dice.pick(8, 16, 32)}
+    keys["modulation"] = dice.pick("bpsk", "qpsk", "qpsk", "8psk", "16qam")
+    keys["noise_dbm"] = dice.per_user(users, -83, -77)
+    keys |= dice.pick({"snr_db": dice.per_user(users, 2, 12)}, {"power_dbm": dice.pick(25, 35)})
+    keys |= dice.sometimes(0.25, max_power_dbm=38)
+    keys |= dice.sometimes(0.3, receiver="trained")
+    keys |= dice.sometimes(0.2, grid_scale=1.5)
+    return keys | dice.sometimes(0.3, rate_weights=dice.per_user(users, 0.5, 2))
+
+
+def channel(dice, users):
+    keys = {"rician_k_db": dice.pick(3, 3, 10, -math.inf, math.inf), "loss_iu_db": 28}
+    keys |= dice.sometimes(0.5, direct_link=True, loss_bu_db=dice.pick(30, 40))
+    keys |= dice.sometimes(0.2, irs_correlation=dice.pick(0.7, "isotropic"), irs_spacing=0.25)
+    keys |= dice.sometimes(0.2, bs_correlation=0.5)
+    return keys | dice.sometimes(
+        0.4,
+        bs_position_m=[0, 0, 10],
+        irs_position_m=dice.pick([50, 3, 3], [[50, 3, 3], [3, 4, 10]]),
+        user_position_m=dice.pick([48, 0, 1.5], [[48 - k, -k, 1.5] for k in range(users)]),
+        user_radius_m=dice.pick(0, 1),
+        rician_iu_db=dice.pick(-math.inf, 5),
+        rician_bu_db=dice.pick(-math.inf, 5),
+    )
+
+
+def surface(dice):
+    states = dice.pick([[-5, -170], [-2, 9]], [[-1, 0], [-3, 110], [-2, 250]])
+    keys = dice.pick({}, {}, {"response": "practical"}, {"response": "measured", "states": states})
+    keys |= dice.sometimes(0.3, phase_bits=dice.pick(1, 2, 4))
+    keys |= dice.sometimes(0.3, insertion_loss_db=2)
+    keys |= dice.sometimes(0.15, assume_ideal=True)
+    keys |= dice.sometimes(0.15, phase_noise_deg=5)
+    keys |= dice.sometimes(0.3, group_size=dice.pick(2, 4))
+    return keys | dice.pick({}, {}, {}, {"hold_symbols": 3}, {"stored_settings": 2})
+
+
+def csi(dice, users, antennas):
+    error = dice.pick("none", "ball", "worst_case", "pilots", "pilots", "gaussian", "outdated")
+    if error == "none":
+        return {}
+    statistical = error not in ("ball", "worst_case")
+    keys = {"error": error, "margin": dice.pick("exact", "paper", "none")}
+    if statistical:
+        keys |= dice.sometimes(0.6, margin="chance", miss_probability=0.3)
+        keys |= dice.sometimes(0.5, margin_factor=1.3)
+    if error == "pilots":
+        return keys | {"pilot_power_dbm": dice.pick(30, 40), "pilot_length": dice.pick(256, 1024)}
+    if error == "outdated":
+        return keys | {"csi_correlation": dice.pick(0.999, 0.9999)}
+    keys["delta"] = dice.per_user(users, 0.003, 0.02)
+    keys |= dice.sometimes(0.3, direct_delta=0.01)
+    weight = {"error_weight": dice.rng.uniform(0.5, 2, antennas).round(2).tolist()}
+    return keys | dice.pick({}, {}, weight, {"error_link": "irs_user"})
+
+
+def draw_link(*seed, adapt=lambda keys: keys):
+    """Bare keys of a valid scenario. `adapt` changes them, or returns None to draw again."""
+    for attempt in range(1000):
+        dice = Dice(*seed, attempt)
+        keys = system(dice)
+        keys |= channel(dice, keys["users"]) | surface(dice)
+        keys |= csi(dice, keys["users"], keys["antennas"])
+        keys |= {"schemes": list(dict.fromkeys([dice.pick("slp", "blp"), dice.pick(*COMPILED)]))}
+        keys |= {"seed": attempt, "blocks": 4, "symbols_per_block": 6, "repeats": 100}
+        if (keys := adapt(keys)) is not None and is_valid(keys):
+            return keys
+    raise AssertionError("no scenario suits")
+
+
+def is_valid(keys):
+    try:
+        make_plan(scenario(**keys))
+    except irssim.InputError:
+        return False
+    return True
+
+
+def without(keys, *names):
+    return {name: value for name, value in keys.items() if name not in names}
+
+
+def simulate(keys):
+    """The results. `channels` among the keys holds arrays in place of drawn channels."""
+    data = scenario(**without(keys, "channels"))
+    return irssim.run(data, workers=1, progress=False, channels=keys.get("channels"))

@@ -1,0 +1,46 @@
+"""Margins, budgets, limits and bounds hold on random links."""
+
+import pytest
+
+from irssim.precoding.registry import BUILT_IN
+from tests.twins.links import draw_link, simulate, without
+
+LINKS = 60
+FITTED_LINKS = 12
+
+
+@pytest.mark.parametrize("number", range(LINKS))
+def test_budgets_limits_bounds_and_counts(number):
+    keys = draw_link(1, number)
+    results = simulate(keys)
+    for row, tally in zip(results.rows(), results.tallies, strict=True):
+        if row["outage"] == 1:
+            continue
+        where, limit = (row["scheme"], keys), keys.get("max_power_dbm", 1000)
+        if "power_dbm" in keys:
+            assert row["mean_power_dbm"] == pytest.approx(keys["power_dbm"]), where
+        assert row["mean_power_dbm"] <= limit + 1e-6, where
+        if not BUILT_IN[row["scheme"]].per_block:
+            assert row["p99_power_dbm"] <= limit + tally["power_bins_width"], where
+        assert row["gap_db"] is None or row["gap_db"] >= 0, where
+        assert row["outage_proved"] <= row["outage"], where
+        assert tally["exposed"] or row["ser_exact"] <= tally["ser_ceiling"], where
+        expected = tally["expected_errors"]
+        assert abs(row["errors"] - expected) < 5 * expected**0.5 + 2, where
+        if not (keys.get("assume_ideal") or "phase_noise_deg" in keys or "margin_factor" in keys):
+            assert row["promise_kept"] is not False, where
+
+
+def fitted(keys):
+    chance = keys.get("margin") == "chance" and keys["users"] <= keys["antennas"]
+    return without(keys, "margin_factor") | {"blocks": 150, "repeats": 1} if chance else None
+
+
+@pytest.mark.parametrize("number", range(FITTED_LINKS))
+def test_the_chance_margin_holds_without_waste(number):
+    keys = draw_link(2, number, adapt=fitted)
+    for row in simulate(keys).rows():
+        if row["missed"] is not None:
+            assert row["promise_kept"], (row["scheme"], keys)
+        if row["missed"] is not None and row["outage"] < 0.5:
+            assert 0.3 / 5 < row["missed"] < 0.3, (row["scheme"], keys)

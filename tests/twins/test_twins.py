@@ -1,0 +1,209 @@
+"""Two descriptions of one physical link give one result, whatever other keys are around them.
+
+A twin is a function from a random link's keys to two scenarios, or to None if it does not apply.
+"""
+
+import math
+import zlib
+
+import numpy as np
+import pytest
+
+import irssim
+from irssim.precoding.registry import BUILT_IN
+from irssim.scenario.keys import PER_USER, SWEEPABLE, TABLE_OF
+from tests.support import scenario
+from tests.twins.links import draw_link, is_valid, simulate, without
+
+LINKS = 10  # for each twin
+POWERS = ("mean_power_dbm", "p99_power_dbm")
+SHARES = ("outage", "missed", "outside_radius")
+OTHERS = ("ser_exact", "sum_rate", "mean_grid_scale", "mean_margin_factor")
+ERROR_KEYS = [key for key, table in TABLE_OF.items() if table == "csi"]
+TWINS = {}
+
+
+def twin(shift_db=0.0, tolerance_db=0.01):
+    def register(function):
+        TWINS[function.__name__] = function, shift_db, tolerance_db
+        return function
+
+    return register
+
+
+def drawn(keys):
+    return irssim.channels(scenario(**keys), keys["blocks"])
+
+
+def to_be_saved(keys):
+    """A fit would meet other channels, and an outdated channel needs its statistics."""
+    if keys.get("error") == "outdated":
+        return None
+    return keys | {"margin_factor": keys.get("margin_factor", 1)}
+
+
+def with_drawless_error(keys):
+    """An error that does not depend on the order of any random numbers."""
+    if keys.get("error") in ("pilots", "outdated", "gaussian"):
+        return None
+    return keys | {"error": "worst_case"}
+
+
+def times(value, factor):
+    return (np.multiply(value, factor)).tolist()
+
+
+@twin()
+def insertion_loss_and_link_loss(keys):
+    if keys.get("assume_ideal"):
+        return None
+    more = keys.get("insertion_loss_db", 0) + 6
+    return keys | {"insertion_loss_db": more}, keys | {"loss_iu_db": keys["loss_iu_db"] + 6}
+
+
+@twin()
+def an_unknown_loss_that_pilots_measure_and_link_loss(keys):
+    if keys.get("error") != "pilots":
+        return None
+    keys = without(keys, "response", "states", "insertion_loss_db", "assume_ideal")
+    unknown = keys | {"insertion_loss_db": 6, "assume_ideal": True}
+    return unknown, keys | {"loss_iu_db": keys["loss_iu_db"] + 6}
+
+
+@twin()
+def a_group_and_its_summed_channel(keys):
+    if keys.get("error") in ("ball", "gaussian", "outdated") or "phase_noise_deg" in keys:
+        return None
+    keys = without(to_be_saved(keys), "error_link") | {"group_size": 4}
+    if keys.get("error") == "worst_case":
+        keys |= {"delta_unit": "absolute", "delta": 1e-7, "direct_delta": 1e-8}
+    links = drawn(keys)
+    sums = links.cascaded.reshape(keys["blocks"], keys["users"], -1, 4, keys["antennas"]).sum(3)
+    summed = without(keys, "group_size", "elements") | {"delta": 2 * keys.get("delta", 0)}
+    return keys, summed | {"channels": {"cascaded": sums, "direct": links.direct}}
+
+
+@twin()
+def a_drawn_channel_and_the_same_one_saved(keys):
+    keys = to_be_saved(keys)
+    return keys and (keys, keys | {"channels": drawn(keys)})
+
+
+@twin(shift_db=10)
+def all_powers_and_all_of_them_10_db_higher(keys):
+    names = ("noise_dbm", "power_dbm", "max_power_dbm", "pilot_power_dbm")
+    return keys, keys | {name: np.add(keys[name], 10).tolist() for name in names if name in keys}
+
+
+@twin(tolerance_db=0.15)
+def users_and_the_same_in_another_order(keys):
+    """The users' symbols do not move with them, so a block must hold all vectors about equally."""
+    keys = with_drawless_error(without(keys, "hold_symbols", "stored_settings", "max_power_dbm"))
+    if not keys or not 1 < keys["users"] <= keys["antennas"] or "16" in keys["modulation"]:
+        return None
+    if keys["modulation"] == "8psk" or "phase_bits" in keys or "states" in keys:
+        return None  # local searches among few phases end elsewhere
+    keys |= {"symbols_per_block": 20_000, "repeats": 1}
+    links, turned = drawn(keys), {}
+    for name in PER_USER:
+        if isinstance(keys.get(name), list):
+            turned[name] = keys[name][::-1]
+    direct = None if links.direct is None else links.direct[:, ::-1]
+    channels = {"bs_irs": links.bs_irs, "irs_user": links.irs_user[:, ::-1], "direct": direct}
+    return keys, keys | turned | {"channels": channels}
+
+
+@twin()
+def a_noisier_user_and_a_weaker_one(keys):
+    """Pilots and the two schemes of least squared error weigh the users' noise together."""
+    keys = to_be_saved(keys)
+    if not keys or keys.get("error") == "pilots" or {"mmse", "slp-mmse"} & set(keys["schemes"]):
+        return None
+    links, steps = drawn(keys), 3.0 * np.arange(keys["users"])
+    gains = 10 ** (-steps[:, None] / 20)
+    direct = None if links.direct is None else links.direct * gains
+    weaker = {"bs_irs": links.bs_irs, "irs_user": links.irs_user * gains, "direct": direct}
+    return keys | {"noise_dbm": (keys["noise_dbm"] + steps).tolist()}, keys | {"channels": weaker}
+
+
+@twin()
+def no_surface_and_a_scheme_that_ignores_it(keys):
+    keys = with_drawless_error(without(keys, "error_link") | {"direct_link": True})
+    if not keys:
+        return None
+    bare = without(keys, "elements") | {"channels": {"direct": drawn(keys).direct}}
+    return keys | {"schemes": ["slp-no-irs", "blp-no-irs"]}, bare | {"schemes": ["slp", "blp"]}
+
+
+@twin(tolerance_db=0.02)
+def a_smaller_ball_and_a_uniform_error_weight(keys):
+    if "delta" not in keys or "error_link" in keys or "error_weight" in keys:
+        return None
+    doubled = {name: times(keys[name], 2) for name in ("delta", "direct_delta") if name in keys}
+    return keys, keys | doubled | {"error_weight": [4] * keys["antennas"]}
+
+
+@twin()
+def one_lossy_bit_and_its_two_states_measured(keys):
+    keys = without(keys, "response", "states", "phase_bits", "insertion_loss_db")
+    measured = {"response": "measured", "states": [[-3, 90], [-3, -90]]}
+    return keys | {"phase_bits": 1, "insertion_loss_db": 3}, keys | measured
+
+
+@twin()
+def trained_receivers_and_designed_ones_that_are_right(keys):
+    keys = without(keys, *ERROR_KEYS, "assume_ideal", "phase_noise_deg")
+    return keys | {"receiver": "trained"}, keys | {"receiver": "designed"}
+
+
+@twin()
+def a_setting_held_for_the_block_and_slp_block(keys):
+    keys = without(keys, "hold_symbols", "stored_settings")
+    held = keys | {"schemes": ["slp"], "hold_symbols": keys["symbols_per_block"]}
+    return held, keys | {"schemes": ["slp-block"]}
+
+
+@twin()
+def a_stored_setting_for_each_vector_and_free_switching(keys):
+    keys = without(keys, "hold_symbols", "stored_settings") | {"schemes": ["slp"]}
+    return keys | {"stored_settings": keys["symbols_per_block"]}, keys
+
+
+def draw_twins(name, number):
+    def adapt(keys):
+        pair = is_valid(keys) and TWINS[name][0](keys)
+        return keys if pair and is_valid(without(pair[0], "channels")) else None
+
+    return TWINS[name][0](draw_link(zlib.crc32(name.encode()), number, adapt=adapt))
+
+
+@pytest.mark.parametrize("number", range(LINKS))
+@pytest.mark.parametrize("name", TWINS)
+def test_twins_give_one_result(name, number):
+    (one, two), (_, shift_db, tolerance_db) = draw_twins(name, number), TWINS[name]
+    for first, second in zip(simulate(one).rows(), simulate(two).rows(), strict=True):
+        for column in (*POWERS, *SHARES, *OTHERS):
+            value, other, where = first[column], second[column], (first["scheme"], column, one)
+            if value is None or other is None:
+                assert value is other, where
+            elif column in POWERS:
+                # A quantile is known to a bin's width.
+                allowed = tolerance_db if column == "mean_power_dbm" else tolerance_db + 0.1
+                assert value + shift_db == pytest.approx(other, abs=allowed), where
+            elif column in SHARES:
+                assert value == pytest.approx(other, abs=0.05), where  # one user's row
+            else:  # the SER falls with the exponential of the power
+                logs = [math.log(max(each, 1e-300)) for each in (value, other)]
+                assert logs[0] == pytest.approx(logs[1], abs=tolerance_db, rel=tolerance_db), where
+
+
+def test_every_key_of_the_physics_meets_the_others():
+    """The keys left out only change a number that one of those drawn changes too."""
+    left_out = """d_bi_m d_iu_m reference_loss_db alpha_bi alpha_iu alpha_bu carrier_ghz bs_rows
+    irs_rows bs_spacing bs_facing irs_facing loss_bi_db path_loss model amplitude_floor
+    amplitude_steepness amplitude_offset_deg delta_unit pilot_confidence""".split()  # noqa: SIM905
+    links = [draw_link(number) for number in range(200)]
+    assert set(SWEEPABLE).difference(*links) == set(left_out)
+    assert {name for keys in links for name in keys["schemes"]} == {
+        name for name, scheme in BUILT_IN.items() if "reference" not in scheme.location
+    }
