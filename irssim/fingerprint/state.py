@@ -68,7 +68,9 @@ class State:
         if Use.FILL in uses and not fills and value is not None:
             return False  # the method of some other object, which may do anything
         if Use.CACHE in uses:
-            return Use.PREPARE not in uses and slot not in self.keys
+            # An array or a network that is made on first use may also have been set from outside.
+            table = value is None or issubclass(type(value), list | dict | set | deque)
+            return table and Use.PREPARE not in uses and slot not in self.keys
         if Use.READ in uses or Use.TEST in uses:
             return Use.COUNT in uses and Use.PREPARE not in uses and type(value) is int
         return fills or Use.ASSIGN in uses or Use.COUNT in uses

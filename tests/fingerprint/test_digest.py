@@ -58,6 +58,8 @@ EDITS = {
     "an index": "I = §\ndef plugin(t): t[I] = 0",
     "given or default": "class A:\n def __init__(s, w): s.w = w\n def __call__(s, t):\n"
     "  if s.w is None: s.w = 1\n  return s.w\nplugin = A(§)",
+    "lazy or set": "def plugin(t):\n global W\n if W is None: W = np.eye(t)\n return W\n"
+    "W = np.ones(§)",
     "given count": "class A:\n def __init__(s, n): s.n = n\n"
     " def __call__(s, t): s.n += 1; return s.n\nplugin = A(§)",
     "beside a cache": "C = {'w': §}\ndef plugin(t): return C.setdefault('eye', 1) * C['w']",
@@ -72,7 +74,6 @@ SCRATCH = {
     "cache": "C = {}\ndef plugin(t):\n if t not in C: C[t] = np.eye(t)\n return C[t]",
     "named cache": "C = {}\ndef plugin(t):\n if 'a' not in C: C['a'] = t\n return C['a']",
     "default cache": "def plugin(t, c={}): return c.setdefault(t, np.eye(t))",
-    "lazy global": "W = None\ndef plugin(t):\n global W\n if W is None: W = np.eye(t)\n return W",
     "library cache": "@functools.cache\ndef f(t): return t\ndef plugin(t): return f(t)",
     "function attribute": "def plugin(t): plugin.calls += 1\nplugin.calls = 0",
     "instance": """
@@ -84,8 +85,8 @@ class A:
     def report(s): return s.log, s.seconds
     def __call__(s, t):
         A.made += 1; s.calls += 1; s.seconds += 0.1 * t; s.log.append(t)
-        if s.eye is None: s.eye = np.eye(t)
-        if not hasattr(s, "late"): s.late = t
+        if s.eye is None: s.eye = {t: np.eye(t)}
+        if not hasattr(s, "late"): s.late = [t]
         s.hidden = s.ones * t
         return s.hidden, s.eye, s.late
 plugin = A()""",
