@@ -26,7 +26,8 @@ def shrink(estimate: Channel, variance: float) -> tuple[Channel, np.ndarray]:
         common = cascaded.mean(axis=1, keepdims=True) * (direct is not None)
         centred = cascaded - common
         grams = centred.conj().swapaxes(1, 2) @ centred / elements
-        energies, modes = np.linalg.eigh(grams)
+        # With fewer rows than antennas, some modes have no energy. The common row then picks them.
+        energies, modes = np.linalg.eigh(grams + 1e-6 * common.conj().swapaxes(1, 2) @ common)
         strongest = np.linalg.eigh((grams / (energies[:, -1:, None] + 1e-300)).sum(axis=0))[1][
             :, -1
         ]

@@ -6,6 +6,7 @@ from irssim.link.arrival import Transmission
 from irssim.link.setup import Setup
 from irssim.precoding.problem import Targets
 from irssim.receiver.room import share_of_region, share_of_sinr
+from irssim.receiver.targets import ENOUGH_SINR
 
 _VECTORS = 16  # of a block; further ones meet the same error, and would add little
 
@@ -18,7 +19,8 @@ def room_taken(setup: Setup, block: Transmission, target: Targets) -> np.ndarray
             return np.full((1, setup.users), np.nan)
         channels = block.believed_channels(), block.true_channels()
         believed, true = (each[0] @ made.beams[0].T for each in channels)
-        snr, noise_power = made.level * target.profile, setup.noise_power / block.sent.scale
+        snr = made.level * target.profile * ENOUGH_SINR
+        noise_power = setup.noise_power / block.sent.scale
         return share_of_sinr(believed, true, snr, noise_power)[None]
     shares = share_of_region(
         setup.constellation,

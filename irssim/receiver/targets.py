@@ -7,6 +7,7 @@ import numpy as np
 from irssim.constellation import Constellation
 
 _TOLERANCE = 1e-5  # wider than the solvers' own
+ENOUGH_SINR = 1 - 1e-3  # of a target, since a budget is spent to within that
 
 
 def left_region(
@@ -26,8 +27,8 @@ def sinr(effective: np.ndarray, beams: np.ndarray, noise_power: np.ndarray) -> n
 
 
 def below_target(reached: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Which SINRs miss their targets. A budget is spent to within a part in a thousand."""
-    return np.asarray(reached < targets * (1 - 1e-3))
+    """Which SINRs miss their targets."""
+    return np.asarray(reached < targets * ENOUGH_SINR)
 
 
 @lru_cache(maxsize=4)
