@@ -169,9 +169,20 @@ def a_stored_setting_for_each_vector_and_free_switching(keys):
     return keys | {"stored_settings": keys["symbols_per_block"]}, keys
 
 
+def is_chaotic(keys):
+    """Whether the last bit of the input can send a local search to another optimum.
+
+    That is so where users outnumber the channel's rank, and vectors share phases or a grid.
+    """
+    one_path = keys["rician_k_db"] == math.inf and not keys.get("direct_link")
+    shared = {"hold_symbols", "stored_settings", "slp-block", "16qam"}
+    shared &= {*keys, *keys["schemes"], keys["modulation"]}
+    return keys["users"] > (1 if one_path else keys["antennas"]) and bool(shared)
+
+
 def draw_twins(name, number):
     def adapt(keys):
-        pair = is_valid(keys) and TWINS[name][0](keys)
+        pair = is_valid(keys) and not is_chaotic(keys) and TWINS[name][0](keys)
         return keys if pair and is_valid(without(pair[0], "channels")) else None
 
     return TWINS[name][0](draw_link(zlib.crc32(name.encode()), number, adapt=adapt))
