@@ -66,7 +66,14 @@ class Simulation:
     def _loop(self, executor: Executor, interrupts: Interrupts, bar: tqdm) -> None:
         deadline = time.monotonic() + (self.plan.scenario.run.max_seconds or math.inf)
         unsaved, next_update = False, 0.0
-        while self.active and time.monotonic() < deadline:
+        unfitted = [cell for lane in self.active if lane.fit for cell in lane.cells]
+
+        def may_stop() -> bool:
+            """A fit that is cut short is lost, so each start counts for at least one."""
+            late = time.monotonic() >= deadline
+            return late and (not unfitted or any(cell.blocks for cell in unfitted))
+
+        while self.active and not may_stop():
             with interrupts.allowed():
                 self._hand_out(executor)
                 finished, _ = wait(self.running, 0.25, FIRST_COMPLETED)
