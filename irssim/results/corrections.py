@@ -42,7 +42,7 @@ def _has_chance_margin(row: Row) -> bool:
 
 
 def _has_pilots_on_a_real_surface(row: Row) -> bool:
-    if row.keys["error"] != "pilots":
+    if row.keys["error"] != "pilots" or row.scheme in ("slp-no-irs", "blp-no-irs"):
         return False
     surface = build_surface(row.keys)
     return abs(surface.strongest - 1) > 1e-9 or surface.group > 1 or surface.phase_noise > 0
@@ -103,7 +103,7 @@ CORRECTIONS = (
     ),
     Correction(
         3,
-        "rounding in single precision counted among the violations",
+        "any rounding in single precision counted among its violations",
         lambda row: row.scheme not in BUILT_IN and bool(row.tally["violations"]),
     ),
     Correction(3, "pilots did not pass through the real surface", _has_pilots_on_a_real_surface),
