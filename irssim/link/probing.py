@@ -6,7 +6,7 @@ from irssim.link.arrival import Transmission
 from irssim.link.setup import Setup
 from irssim.precoding.problem import Targets
 from irssim.receiver.room import share_of_region, share_of_sinr
-from irssim.receiver.targets import ENOUGH_SINR
+from irssim.receiver.targets import ENOUGH_SINR, sinr
 
 _VECTORS = 16  # of a block; further ones meet the same error, and would add little
 
@@ -17,11 +17,7 @@ def room_taken(setup: Setup, block: Transmission, target: Targets) -> np.ndarray
     if made.beams is not None:
         if not sent[0]:
             return np.full((1, setup.users), np.nan)
-        channels = block.believed_channels(), block.true_channels()
-        believed, true = (each[0] @ made.beams[0].T for each in channels)
-        snr = made.level * target.profile * ENOUGH_SINR
-        noise_power = setup.noise_power / block.sent.scale
-        return share_of_sinr(believed, true, snr, noise_power)[None]
+        return _taken_from_beams(setup, block, made.beams, made.level * target.profile)
     shares = share_of_region(
         setup.constellation,
         block.symbols.rows,
@@ -32,3 +28,14 @@ def room_taken(setup: Setup, block: Transmission, target: Targets) -> np.ndarray
     shares[~sent] = np.nan
     spacing = -(-setup.vectors // _VECTORS)
     return np.asarray(shares[block.symbols.row_of[::spacing]])
+
+
+def _taken_from_beams(
+    setup: Setup, block: Transmission, beams: np.ndarray, snr: np.ndarray
+) -> np.ndarray:
+    """The room reaches to where a miss is counted. Beams that only just meet `snr` have none."""
+    believed, true = block.believed_channels(), block.true_channels()
+    noise_power = setup.noise_power / block.sent.scale
+    responses = believed[0] @ beams[0].T, true[0] @ beams[0].T
+    shares = share_of_sinr(*responses, snr * ENOUGH_SINR, noise_power)
+    return np.where(sinr(believed, beams, noise_power) * ENOUGH_SINR**0.5 > snr, shares, np.nan)

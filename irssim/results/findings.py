@@ -87,7 +87,8 @@ def _broken_promises(results: Tallied) -> Iterator[str]:
     for index, point in results.points():
         if broken[index]:
             tally = results.tallies[index]
-            key = point["scheme"], float(tally["promise"]), _why_missed(results.settings | point)
+            cause = _why_missed(results.settings | point, tally)
+            key = point["scheme"], float(tally["promise"]), cause
             worst[key] = max(worst.get(key, 0.0), tally["missed"] / tally["promised"])
     for (scheme, promise, cause), share in worst.items():
         yield (
@@ -96,11 +97,13 @@ def _broken_promises(results: Tallied) -> Iterator[str]:
         )
 
 
-def _why_missed(point: dict[str, Any]) -> str:
+def _why_missed(point: dict[str, Any], tally: np.ndarray) -> str:
+    if tally["violations"]:
+        return "Its designs do not keep the margin: see violations."
     if point["margin"] == "chance" and point["margin_factor"] != "auto":
         return 'Raise margin_factor, or set it to "auto".'
     if has_unknown_hardware(point):
-        return "The margin is for channel errors, not for phase_noise_deg or assume_ideal."
+        return "A margin for this channel error does not cover phase_noise_deg or assume_ideal."
     return "Its power is too low for that promise. Set a larger margin_factor, or lower the error."
 
 

@@ -50,7 +50,7 @@ def fit_task(plan: Plan, scheme: Scheme, point: Scenario, fit: MarginFit, blocks
     if _same_at_every_target(scheme, point):
         target = Targets(target.profile, np.ones(1))
     point = with_values(point, {"symbols_per_block": fit_vectors(scheme, point)})
-    return plan.task(scheme, point, target, np.ones(1, int), blocks, True, fit.trial.copy())
+    return plan.task(scheme, point, target, np.ones(1, int), blocks, True, fit.trial)
 
 
 def fit_vectors(scheme: Scheme, point: Scenario) -> int:

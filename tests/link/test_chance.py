@@ -19,6 +19,7 @@ from tests.support import db, gaussian, rows, run, scenario
 
 PLACED = {"bs_position_m": [0, 0, 10], "irs_position_m": [50, 4, 5]}
 PLACED |= {"user_position_m": [48, 0, 1.5]}
+SIGHTED = PLACED | {"user_radius_m": 1, "rician_iu_db": 20, "elements": 256}
 PILOTS = {"error": "pilots", "margin": "chance"}
 GAUSSIAN = {"error": "gaussian", "delta": 0.1, "margin": "chance", "elements": 16}
 SHORT = {"symbols_per_block": 4, "repeats": 1}
@@ -49,6 +50,19 @@ def test_a_scheme_misses_between_a_fifth_of_the_promise_and_all_of_it(keys):
         assert promise / 5 < row["missed"] < promise and row["promise_kept"]
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        PILOTS | SIGHTED | {"users": 2, "pilot_power_dbm": 25},
+        GAUSSIAN | {"delta": 0.02, "elements": 64, "assume_ideal": True, "insertion_loss_db": 3},
+    ],
+    ids=str,
+)
+def test_beams_keep_the_promise_where_their_room_grows_with_the_margin_squared(keys):
+    (row,) = rows(schemes=["zf"], blocks=500, **SHORT, **keys)
+    assert 0.01 < row["missed"] < 0.05 and row["outage"] < 0.8
+
+
 def test_two_surfaces_with_an_outdated_channel():
     keys = PLACED | BOTH | {"irs_position_m": [[3, 4, 10], [50, 4, 5]], "csi_correlation": 0.995}
     slp, blp = rows(error="outdated", margin="chance", blocks=60, symbols_per_block=16, **keys)
@@ -77,6 +91,34 @@ def test_the_fit_finds_each_users_quantile_also_beyond_its_samples(probability):
     margins = fitted(promise, lambda rng, count: biases + rng.standard_normal((count, 3)))
     missed = stats.norm.sf(margins - biases) / probability
     assert (missed < 1).all() and (missed > (0.2 if probability > 1e-6 else 1e-3)).all()
+
+
+@pytest.mark.parametrize("growth", [1, 2, 3])
+@pytest.mark.parametrize("widest", [np.inf, 2.5])
+def test_the_fit_settles_however_the_room_grows_and_beside_outage(growth, widest):
+    fit, rng = MarginFit(Promise(0.05, 4.0, np.zeros(3, int))), np.random.default_rng(1)
+    while not fit.done:
+        errors = 2**growth * (1 + 0.1 * rng.standard_normal((len(fit.blocks), 1, 3)))
+        fit.add(np.where(fit.trial < widest, errors / fit.trial**growth, np.nan))
+    assert 0.01 < stats.norm.sf((fit.factors[0] / 2) ** growth, 1, 0.1) < 0.05
+
+
+def test_every_start_under_max_seconds_gets_further():
+    keys = GAUSSIAN | SHORT | {"schemes": ["zf"], "miss_probability": 0.3, "max_seconds": 0.001}
+    for starts in (1, 2):
+        found = run("r.h5", blocks=1, sweep={"snr_db": [2, 8]}, **keys).rows()
+        assert sum(row["blocks"] for row in found) == starts
+
+
+def test_a_scheme_that_ignores_the_margin_is_told_so():
+    @irssim.register_scheme("careless", kind="block")
+    def careless(task):
+        reflection = np.ones(task.cascaded.shape[1])
+        return np.linalg.pinv(reflection @ task.cascaded).T * 1e-5, reflection
+
+    with pytest.warns(irssim.ScenarioWarning, match="do not keep the margin"):
+        (row,) = rows(schemes=["careless"], blocks=30, miss_probability=0.3, **GAUSSIAN, **SHORT)
+    assert row["mean_margin_factor"] == 1
 
 
 def test_outage_in_every_round_leaves_the_formula():
@@ -132,7 +174,7 @@ def test_an_own_scheme_is_fitted_too():
     ("keys", "advice"),
     [
         (GAUSSIAN | {"margin_factor": 0.5}, "allows 5%. Raise margin_factor"),
-        (GAUSSIAN | {"delta": 0, "phase_noise_deg": 5}, "not for phase_noise_deg"),
+        (GAUSSIAN | {"delta": 0, "phase_noise_deg": 5}, "not cover phase_noise_deg"),
         ({"delta": 0.001, "phase_noise_deg": 5}, "allows 0%"),
     ],
 )
