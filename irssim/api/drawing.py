@@ -9,7 +9,7 @@ from irssim.errors import InputError
 from irssim.link.streams import Purpose, block_streams
 from irssim.scenario import values
 from irssim.scenario.reading import ScenarioLike
-from irssim.simulation.plan import make_plan
+from irssim.simulation.plan import Plan, make_plan
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,13 @@ def channels(scenario: ScenarioLike, blocks: int = 100) -> DrawnChannels:
     ((5, 3, 16, 4), None)
     """
     plan = make_plan(scenario)
+    try:
+        return _draw(plan, blocks)
+    finally:
+        plan.watch.excuse_changes()
+
+
+def _draw(plan: Plan, blocks: int) -> DrawnChannels:
     point = plan.single_point("irssim.channels")
     numbers = range(checked("blocks", values.whole(1, 10**9), blocks))
     if len(numbers) > (plan.draws or len(numbers)):

@@ -81,11 +81,25 @@ def run_plan(
     progress: bool = True,
 ) -> Tallied:
     """`run`, for a scenario that has been checked."""
+    try:
+        return _simulate(plan, path, workers, scheduler, fresh, progress)
+    finally:
+        plan.watch.excuse_changes()
+
+
+def _simulate(
+    plan: Plan,
+    path: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    fresh: bool,
+    progress: bool,
+) -> Tallied:
     check_workers(workers)
     if workers and scheduler:
         raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")
     for message in advise(plan):
-        warnings.warn(message, ScenarioWarning, stacklevel=3)
+        warnings.warn(message, ScenarioWarning, stacklevel=4)
     results = plan.empty_results()
     with exclusive(path) if path else nullcontext(lambda: None) as confirm:
         if path and path.exists() and fresh:
@@ -102,7 +116,7 @@ def run_plan(
         left = fewest_blocks(plan) - min(cell.blocks for cell in simulation.cells)
         if (plan.scenario.run.max_seconds or math.inf) > 3600 and may_take_hours(plan, left):
             for message in long_jobs(run_trial(plan), left):
-                warnings.warn(message, ScenarioWarning, stacklevel=3)
+                warnings.warn(message, ScenarioWarning, stacklevel=4)
         simulation.run(workers, scheduler, progress)
     return results
 

@@ -29,7 +29,6 @@ class Step(NamedTuple):
     operation: str
     argument: Any
     offset: int
-    growth: int  # of the stack
     jumps: bool = False  # to the offset in `argument`
 
 
@@ -40,16 +39,13 @@ def steps(code: CodeType) -> list[Step]:
     for each in dis.get_instructions(code):
         if each.opname in _PAIRS:
             for operation, name in zip(_PAIRS[each.opname], each.argval, strict=True):
-                found.append(Step(operation, name, each.offset, 1 if "LOAD" in operation else -1))
+                found.append(Step(operation, name, each.offset))
         elif each.opname not in _PADDING:
             operation = _SYNONYMS.get(each.opname, each.opname)
             argument = each.argrepr if operation == "BINARY_OP" else each.argval
             if operation == "COMPARE_OP":
                 argument = each.argrepr
-            growth = dis.stack_effect(each.opcode, each.arg, jump=False)
-            found.append(Step(operation, argument, each.offset, growth, each.opcode in dis.hasjrel))
-        elif each.opname == "PUSH_NULL" and found:
-            found[-1] = found[-1]._replace(growth=found[-1].growth + 1)
+            found.append(Step(operation, argument, each.offset, each.opcode in dis.hasjrel))
     return found
 
 

@@ -37,6 +37,12 @@ class Ownership:
         self._known: dict[tuple[str, str | None], bool] = {}
         self._records: dict[Path, set[str]] = {}
 
+    def has_value(self, value: Any) -> bool:
+        """Whether this is a function or class of the user's, or an instance of such a class."""
+        if type(value) is FunctionType:
+            return self.has_function(value)
+        return self.has_class(value if issubclass(type(value), type) else type(value))
+
     def has_function(self, function: FunctionType) -> bool:
         """Judged by its globals, since a library's wrapper copies `__module__`."""
         names = function.__globals__

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from irssim.errors import InputError
-from irssim.fingerprint.digest import same_code
+from irssim.fingerprint.digest import cannot_tell, same_code
 from irssim.results.corrections import lacking
 from irssim.results.histogram import drop_histograms
 from irssim.results.results import CHANNELS, MODEL, Tallied, empty_tallies, plain
 from irssim.results.tally import BY_USER, add_tallies
 from irssim.scenario.keys import STOP_KEYS, TABLE_OF, is_idle_solver_key
 from irssim.scenario.schema import MAX_POINTS
+
+_UNKNOWN = "an earlier irssim did not record enough of it to tell"
 
 
 def differences(old: Tallied, new: Tallied) -> list[str]:
@@ -32,15 +34,28 @@ def differences(old: Tallied, new: Tallied) -> list[str]:
         paths = [entry["path"] for entry in (new.files or old.files or {}).values()]
         found.append(f"{CHANNELS} (the channels changed: {', '.join(paths)})")
     for key in (key for key in new.digests if key.startswith(MODEL)):
-        if not same_code(old.digests.get(key, new.digests[key]), new.digests[key]):
-            found.append(f"the code of channel model {key.removeprefix(MODEL)!r}")
+        model = f"channel model {key.removeprefix(MODEL)!r}"
+        if change := _plugin_change(old, new, key, model):
+            found.append(change)
     for scheme in new.schemes:
-        digests = [each.digests[scheme] for each in (old, new) if scheme in each.digests]
-        if digests and not same_code(digests[0], digests[-1]):
-            found.append(f"the code of scheme {scheme!r}, or the data that it holds")
+        if change := _plugin_change(old, new, scheme, f"scheme {scheme!r}"):
+            found.append(change)
         elif scheme in old.schemes and (faults := _faults_of_one(old, new, scheme)):
             found.append(f"the method of scheme {scheme!r} (since corrected: {faults[0]})")
     return found
+
+
+def _plugin_change(old: Tallied, new: Tallied, key: str, plugin: str) -> str | None:
+    digests = [each.digests[key] for each in (old, new) if key in each.digests]
+    if len(digests) < 2 or same_code(*digests):
+        return None
+    if cannot_tell(*digests):
+        return f"{plugin} may have changed ({_UNKNOWN})"
+    return f"the code of {plugin}, or the data that it holds"
+
+
+def _is_certain(found: list[str]) -> bool:
+    return any(_UNKNOWN not in difference for difference in found)
 
 
 def extend(old: Tallied, new: Tallied, label: str) -> Tallied:
@@ -54,8 +69,10 @@ def extend(old: Tallied, new: Tallied, label: str) -> Tallied:
     if old.seeds != new.seeds:
         found.insert(0, f"seed ({old.seeds[0]} there, {new.seeds[0]} here)")
     if found:
+        certain = _is_certain(found)
+        verdict = "holds a different experiment. These differ" if certain else "cannot be continued"
         raise InputError(
-            f"{label} holds a different experiment. These differ: {'; '.join(found)}.\n"
+            f"{label} {verdict}: {'; '.join(found)}.\n"
             "Use -o to write another file, or --fresh to start again and keep this one as a backup."
         )
     return _rearrange(old, _union(old, new))
@@ -70,7 +87,8 @@ def merge(runs: Sequence[Tallied], labels: Sequence[str]) -> Tallied:
         run, label = runs[position], labels[position]
         for earlier, name in zip(runs[:position], labels, strict=False):
             if found := differences(earlier, run):
-                raise InputError(f"{label} is not the scenario of {name}: {'; '.join(found)}")
+                verdict = "is not" if _is_certain(found) else "may not be"
+                raise InputError(f"{label} {verdict} the scenario of {name}: {'; '.join(found)}")
             if shared := set(earlier.seeds) & set(run.seeds):
                 raise InputError(
                     f"{name} and {label} both hold seed {min(shared)}, so the same draws would "

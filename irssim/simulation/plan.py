@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from irssim.channel import custom
 from irssim.channel.custom import find_channel
 from irssim.channel.files.saved import SavedChannels, Survey
 from irssim.channel.model import Channel
 from irssim.errors import InputError
-from irssim.fingerprint.digest import code_digest
+from irssim.fingerprint.watch import Watch
 from irssim.link.setup import Setup, build_setup
+from irssim.precoding import registry
 from irssim.precoding.custom.plugins import pack
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme, find_scheme
@@ -51,6 +53,7 @@ class Plan:
     saved: SavedChannels | None
     survey: Survey | None
     models: dict[str, Callable[..., Any]]  # the user's own, by name
+    watch: Watch  # whoever calls the plugins ends with its `excuse_changes`
 
     @property
     def draws(self) -> int | None:
@@ -114,8 +117,8 @@ class Plan:
         """Results with nothing counted yet."""
         scenario, names = self.scenario, [scheme.name for scheme in self.schemes]
         flat = labels(self.settings[0][0])
-        digests = {s.name: code_digest(s.custom) for s in self.schemes if s.custom}
-        digests |= {MODEL + name: code_digest(model) for name, model in self.models.items()}
+        digests = {s.name: self.watch.digest(s.custom) for s in self.schemes if s.custom}
+        digests |= {MODEL + name: self.watch.digest(model) for name, model in self.models.items()}
         files, own_beams = None, [s.name for s in self.schemes if s.custom and s.per_block]
         if self.survey and scenario.channel.files:
             digests[CHANNELS] = self.survey.digest
@@ -155,6 +158,25 @@ def _resolve(scenario: Scenario, folder: Path, channels: Any) -> Plan:
     names = [scheme.name for scheme in schemes]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"schemes names {twice[0]} twice")
+    watch = Watch(_plugins_at_stake(scenario, schemes))
+    try:
+        return _with_channels(scenario, schemes, folder, channels, watch)
+    except BaseException:
+        watch.excuse_changes()  # a channel model may have been called already
+        raise
+
+
+def _plugins_at_stake(scenario: Scenario, schemes: list[Scheme]) -> list[Any]:
+    """None if the scenario calls none. Otherwise all, since two may share a cache or a log."""
+    if not (any(s.custom for s in schemes) or scenario.channel.model or "model" in scenario.sweep):
+        return []
+    designs = [s.custom for s in (*schemes, *registry._registered.values()) if s.custom]
+    return [*designs, *custom._registered.values()]
+
+
+def _with_channels(
+    scenario: Scenario, schemes: list[Scheme], folder: Path, channels: Any, watch: Watch
+) -> Plan:
     scenario, saved = open_channels(scenario, folder, channels)
     groups: dict[str, list[Scenario]] = {}
     for point in sweep_points(scenario):
@@ -163,7 +185,7 @@ def _resolve(scenario: Scenario, folder: Path, channels: Any) -> Plan:
         groups.setdefault(repr(curve_of(labels(point))), []).append(point)
     pieces = [piece for points in groups.values() for piece in _fitting_in_memory(points)]
     models = {name: find_channel(name) for (first, *_) in pieces if (name := first.channel.model)}
-    return Plan(scenario, schemes, pieces, saved, saved.survey() if saved else None, models)
+    return Plan(scenario, schemes, pieces, saved, saved.survey() if saved else None, models, watch)
 
 
 def _fitting_in_memory(points: list[Scenario]) -> list[list[Scenario]]:

@@ -8,7 +8,9 @@ from types import ModuleType
 
 import pytest
 
-from irssim.fingerprint.digest import code_digest, same_code
+from irssim.fingerprint.digest import cannot_tell, code_digest, same_code
+from irssim.fingerprint.shallow import shallow_digest
+from irssim.fingerprint.watch import Watch
 from tests.support import ROOT
 
 IMPORTS = """
@@ -63,9 +65,33 @@ EDITS = {
     "given count": "class A:\n def __init__(s, n): s.n = n\n"
     " def __call__(s, t): s.n += 1; return s.n\nplugin = A(§)",
     "beside a cache": "C = {'w': §}\ndef plugin(t): return C.setdefault('eye', 1) * C['w']",
+    "lazy list": "class A:\n def __call__(s, t):\n  if s.w is None: s.w = [np.ones(1)]\n"
+    "  return s.w[0]\nplugin = A(); plugin.w = [np.ones(§)]",
+    "trained by size": "class A:\n w = {}\n def of(s, n):\n  if n not in s.w: s.w[n] = np.ones(n)\n"
+    "  return s.w[n]\n def train(s, n): s.of(n)[0] -= 0.1\n def __call__(s, t): return s.of(t)\n"
+    "plugin = A()\nfor _ in range(§): plugin.train(4)",
+    "setdefault": "C = {'w': §}\ndef plugin(t): return C.setdefault('w', 1)",
+    "update": "C = {'w': §}\ndef plugin(t): C.update(t); return C.get('w')",
+    "first count": "class plugin:\n n = §\n def __call__(s, t): s.n += 1; return s.n",
+    "cached property": "class A:\n @functools.cached_property\n def w(s): return np.ones(2)\n"
+    "plugin = A(); plugin.w *= §",
+    "cached weights": "@functools.cache\ndef w(): return np.ones(2)\nw()[0] = §\n"
+    "def plugin(t): return w()",
+    "recent weights": "@functools.lru_cache(4)\ndef w(n): return np.ones(n)\nw(n=5)[0] = §\n"
+    "def plugin(t): return w(n=5)",
+    "factory": "W = collections.defaultdict(lambda: §)\ndef plugin(t): return W[t]",
+    "overload": "@functools.singledispatch\ndef f(t): return 1\nf.register(int, lambda t: §)\n"
+    "def plugin(t): return f(t)",
+    "method overload": "class plugin:\n @functools.singledispatchmethod\n def f(s, t): return 1\n"
+    " @f.register(int)\n def _(s, t): return §\n @f.register(str)\n def _(s, t): return 1",
+    "plain array": "import array\nW = array.array('d', [1, §])\ndef plugin(t): return W",
+    "column": "import pandas\nW = pandas.DataFrame({'a§': [1.0]})\ndef plugin(t): return W",
+    "row": "import pandas\nW = pandas.Series({'a§': 1.0})\ndef plugin(t): return W",
+    "underscores": "class plugin:\n _gain_ = §",
+    "mode": "net = Module(); net.training = § == 2\ndef plugin(t): return net(t), t.train",
 }
 # A call changes what each of these holds.
-SCRATCH = {
+STATEFUL = {
     "counter": "n = 0\ndef plugin(t):\n global n\n n += 1\n if n % 100 == 0: print(n)",
     "enclosed counter": "def make():\n n = 0\n def f(t):\n  nonlocal n\n  n += 1\n return f\n"
     "plugin = make()",
@@ -90,7 +116,11 @@ class A:
         s.hidden = s.ones * t
         return s.hidden, s.eye, s.late
 plugin = A()""",
-    "gradient and mode": "w = Tensor([1]); net = Module(w)\ndef plugin(t): net.eval(); w.grad = t",
+    "sets its mode": "net = Module(Tensor([1]))\ndef plugin(t): net.eval()",
+}
+IGNORED = {
+    "gradient": "w = Tensor([1]); net = Module(w)\ndef plugin(t): w.grad = t; return net",
+    "a library's cache": "from fnmatch import _compile_pattern as f\ndef plugin(t): f(str(t))",
     "tools": "rng, log, lock = np.random.default_rng(), logging.getLogger('a'), threading.Lock()\n"
     "def plugin(t):\n with lock: log.debug(rng.normal()); logging.getLogger(f'a.{t}')",
 }
@@ -124,16 +154,28 @@ def test_an_edit_is_noticed_and_a_move_is_not(define, name):
         assert not same_code(first, code_digest(define(three)))
 
 
-@pytest.mark.parametrize("name", SCRATCH)
-def test_calls_leave_it_alone(define, name):
-    plugin = define(SCRATCH[name])
+@pytest.mark.parametrize("name", STATEFUL)
+def test_calls_change_it_unless_they_are_watched(define, name):
+    plugin = define(STATEFUL[name])
+    before = code_digest(plugin)
+    for size in (2, 3):
+        watch = Watch([plugin])
+        assert watch.digest(plugin) == before
+        plugin(size)
+        watch.excuse_changes()
+    assert Watch([plugin]).digest(plugin) == before != code_digest(plugin)
+
+
+@pytest.mark.parametrize("name", IGNORED)
+def test_gradients_and_tools_are_left_out(define, name):
+    plugin = define(IGNORED[name])
     before = code_digest(plugin)
     plugin(2), plugin(3)
     assert code_digest(plugin) == before
 
 
 def test_it_is_equal_in_other_processes():
-    texts = [IMPORTS + text.replace("§", "2") for text in (*EDITS.values(), *SCRATCH.values())]
+    texts = [IMPORTS + text.replace("§", "2") for text in (EDITS | STATEFUL | IGNORED).values()]
     script = f"""
 from irssim.fingerprint.digest import code_digest
 for text in {texts!r}:
@@ -240,5 +282,22 @@ CLASS = "class A:\n def __call__(s, t): return s.a\n"
 def test_an_earlier_releases_digest_holds_unless_it_was_blind(define, text, file, stored, resumes):
     digest = code_digest(define(text, file))
     assert same_code(stored, digest) == same_code(digest, stored) == resumes
+    assert cannot_tell(stored, digest) == cannot_tell(digest, stored) != resumes
     assert same_code(stored, stored) and not same_code(stored, "0" * 16)
     assert not same_code(stored, code_digest(define(text.replace("return", "return -"), "b.py")))
+
+
+@pytest.mark.parametrize(
+    ("state", "resumes"),
+    [
+        ("n, held = 0, {}", True),
+        ("n, held = 0, {'calls': 0, 'log': []}", True),
+        ("n, held = 5, []", False),
+        ("n, held = 0, 0", False),
+        ("n, held = 0, [0.5]", False),
+    ],
+)
+def test_an_earlier_releases_digest_holds_for_a_blank_closure(define, state, resumes):
+    text = f"def make():\n {state}\n def f(t):\n  nonlocal n\n  n += 1\n  return held\n return f\n"
+    plugin = define(text + "plugin = make()", "a.py")
+    assert same_code(shallow_digest(plugin), code_digest(plugin)) == resumes
