@@ -53,6 +53,11 @@ def register_channel(name: str) -> Callable[[C], C]:
     return register
 
 
+def own_channels() -> list[Callable[..., Any]]:
+    """The models that have been registered."""
+    return list(_registered.values())
+
+
 def find_channel(name: str) -> Callable[..., Any]:
     """A registered model. A name is never taken as a path to code."""
     if name not in _registered:

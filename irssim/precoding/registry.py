@@ -201,6 +201,11 @@ def register_scheme(name: str, kind: str = "symbol") -> Callable[[C], C]:
     return register
 
 
+def own_schemes() -> list[Scheme]:
+    """Those that have been registered."""
+    return list(_registered.values())
+
+
 def find_scheme(name: str) -> Scheme:
     """A built-in, registered or installed scheme. A name is never taken as a path to code."""
     if built_in := built_in_name(name):

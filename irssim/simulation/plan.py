@@ -11,17 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from irssim.channel import custom
-from irssim.channel.custom import find_channel
+from irssim.channel.custom import find_channel, own_channels
 from irssim.channel.files.saved import SavedChannels, Survey
 from irssim.channel.model import Channel
 from irssim.errors import InputError
 from irssim.fingerprint.watch import Watch
 from irssim.link.setup import Setup, build_setup
-from irssim.precoding import registry
 from irssim.precoding.custom.plugins import pack
 from irssim.precoding.problem import Targets
-from irssim.precoding.registry import Scheme, find_scheme
+from irssim.precoding.registry import Scheme, find_scheme, own_schemes
 from irssim.results.corrections import REVISION
 from irssim.results.results import CHANNELS, MODEL, Tallied, curve_of, empty_tallies
 from irssim.scenario import keys
@@ -170,8 +168,7 @@ def _plugins_at_stake(scenario: Scenario, schemes: list[Scheme]) -> list[Any]:
     """None if the scenario calls none. Otherwise all, since two may share a cache or a log."""
     if not (any(s.custom for s in schemes) or scenario.channel.model or "model" in scenario.sweep):
         return []
-    designs = [s.custom for s in (*schemes, *registry._registered.values()) if s.custom]
-    return [*designs, *custom._registered.values()]
+    return [*(scheme.custom for scheme in own_schemes()), *own_channels()]
 
 
 def _with_channels(
