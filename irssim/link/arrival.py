@@ -23,6 +23,10 @@ class Transmission(NamedTuple):
     sent: Amplified
     reflection: np.ndarray  # (D, R or 1, N): what the surface really applied
 
+    def counts_sent(self) -> np.ndarray:
+        """(P, R): how often each row was sent. One in outage never was."""
+        return np.asarray(self.symbols.counts * np.isfinite(self.sent.power))
+
     def true_points(self) -> np.ndarray:
         """(D, R, K), through the true channel and over the designed gain."""
         truth, made = self.knowledge.truth, self.precoded
@@ -67,5 +71,4 @@ def arrive(setup: Setup, block: Transmission, trained: bool) -> Arrival:
 def _tuning(block: Transmission, points: np.ndarray) -> np.ndarray:
     if block.precoded.beams is not None:
         return stream_tuning(block.true_channels(), block.believed_channels(), block.precoded.beams)
-    counts = block.symbols.counts * np.isfinite(block.sent.power)
-    return point_tuning(points, block.believed_points(), counts)
+    return point_tuning(points, block.believed_points(), block.counts_sent())

@@ -72,7 +72,7 @@ class Ledger:
         setup, block = self.setup, trip.transmission
         designed = trained = np.zeros(len(self.repeats))
         if number < SAMPLE_BLOCKS or number % _PROBE_SPACING == 0:
-            times = self.repeats[:, None] * block.symbols.counts * np.isfinite(block.sent.power)
+            times = self.repeats[:, None] * block.counts_sent()
             tuned = error_chances(setup, block, arrive(setup, block, trained=True))
             designed, trained = (_sum(times * each.sum(axis=2)) for each in (trip.chances, tuned))
         self._by_block["probed_errors"].append(designed)

@@ -146,7 +146,7 @@ def _detect(
         arrival.points,
         block.symbols.rows,
         arrival.deviations,
-        repeats[:, None] * block.symbols.counts * np.isfinite(block.sent.power),
+        repeats[:, None] * block.counts_sent(),
         streams(Purpose.NOISE),
         setup.tail_sampler,
         scheme.symmetric,
