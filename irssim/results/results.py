@@ -71,10 +71,7 @@ class Tallied:
 
     def point_settings(self) -> list[dict[str, Any]]:
         """Every key's value at each point of the sweep."""
-        combinations = itertools.product(*self.axes.values())
-        return [
-            self.settings | dict(zip(self.axes, values, strict=True)) for values in combinations
-        ]
+        return _point_settings(self.settings, self.axes)
 
     def index_of(self, scheme: str, settings: dict[str, Any]) -> Index:
         """Where the tally of `scheme` at `settings` is."""
@@ -121,15 +118,16 @@ def empty_tallies(
     """Tallies for a sweep, with each point's guarantees."""
     users = max(axes.get("users", [settings["users"]]))
     tallies = new_tallies((len(schemes), *map(len, axes.values())), users)
-    points = [
-        settings | dict(zip(axes, values, strict=True))
-        for values in itertools.product(*axes.values())
-    ]
     tallies.reshape(-1)[list(GUARANTEES)] = [
         (*guarantees(scheme, point, scheme in own_beams), promise(scheme, point))
-        for scheme, point in itertools.product(schemes, points)
+        for scheme, point in itertools.product(schemes, _point_settings(settings, axes))
     ]
     return tallies
+
+
+def _point_settings(settings: dict[str, Any], axes: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    combinations = itertools.product(*axes.values())
+    return [settings | dict(zip(axes, values, strict=True)) for values in combinations]
 
 
 def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
