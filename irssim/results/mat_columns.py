@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from irssim.scenario.values import fits_a_double
+
 _LONGEST_NAME = 63
-_LARGEST_EXACT = 2**53
 _KEYWORDS = """break case catch classdef continue else elseif end for function global if otherwise
 parfor persistent return spmd switch try while""".split()  # noqa: SIM905
 
@@ -53,7 +54,7 @@ def _in_ascii(letter: str) -> str:
 
 def column(values: Sequence[Any]) -> np.ndarray:
     """Doubles if those hold every value exactly, and else a cell array."""
-    if all(map(_is_double, values)):
+    if all(map(fits_a_double, values)):
         return np.array(values, float)
     cells = np.empty(len(values), object)
     for position, value in enumerate(values):
@@ -64,12 +65,8 @@ def column(values: Sequence[Any]) -> np.ndarray:
 def _item(value: Any) -> Any:
     """An integer that a double would round is kept as its digits."""
     if not isinstance(value, list):
-        return float(value) if _is_double(value) else str(value)
-    is_table = all(isinstance(row, list) and all(map(_is_double, row)) for row in value)
+        return float(value) if fits_a_double(value) else str(value)
+    is_table = all(isinstance(row, list) and all(map(fits_a_double, row)) for row in value)
     if is_table and len({len(row) for row in value}) == 1:
         return np.array(value, float)
     return column(value)
-
-
-def _is_double(value: Any) -> bool:
-    return isinstance(value, float) or (isinstance(value, int) and abs(value) <= _LARGEST_EXACT)

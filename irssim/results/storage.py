@@ -23,6 +23,7 @@ from irssim.results.tally import GROUPS, fields
 from irssim.scenario.geometry import CIRCLE_KEYS, has_positions
 from irssim.scenario.keys import TABLE_OF, table_of
 from irssim.scenario.schema import MAX_POINTS, Scenario, settings
+from irssim.scenario.values import fits_a_double
 
 FORMAT = "irssim-result"
 FORMAT_VERSION = 3
@@ -186,7 +187,7 @@ def _own_values(results: Tallied) -> dict[str, Any]:
 
 
 def _write_axis(file: Any, key: str, values: list[Any]) -> Any:
-    if all(isinstance(v, float) or (isinstance(v, int) and abs(v) <= 2**53) for v in values):
+    if all(map(fits_a_double, values)):
         data = np.array(values, float)
     else:
         texts = [value if isinstance(value, str) else _text(value) for value in values]

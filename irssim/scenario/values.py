@@ -34,6 +34,11 @@ def to_number(value: Any) -> float:
     return float(value)
 
 
+def fits_a_double(value: Any) -> bool:
+    """Whether `value` is a number that a double holds exactly, as it does all up to 2⁵³."""
+    return isinstance(value, float) or (isinstance(value, int) and abs(value) <= _LARGEST_EXACT)
+
+
 def real(low: float, high: float, hint: str = "") -> Callable[[Any], float]:
     """A number from `low` to `high`."""
 
