@@ -15,11 +15,12 @@ os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
 
 def main(chosen: list[str]) -> None:
     """Print the tables of the chosen sections, or of all."""
-    from benchmarks import designs, noise, quality, release, runs, surfaces
+    from benchmarks import designs, noise, quality, release, runs, script, surfaces
 
     from irssim.report.tables import layout
 
     sections = {
+        "script": script.against_script,
         "designs": designs.against_cvxpy,
         "scaling": designs.scaling,
         "simd": designs.instructions,

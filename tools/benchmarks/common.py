@@ -19,20 +19,26 @@ def batch(count: int, elements: int = 64) -> tuple[np.ndarray, np.ndarray]:
     return channels, rng.choice(irssim.constellation("qpsk").points, (count, 3))
 
 
-def run_keys(schemes: list[str], **keys: Any) -> irssim.Results:
+def run_keys(
+    schemes: list[str], sweep: dict[str, Any] | None = None, **keys: Any
+) -> irssim.Results:
     """A run on one worker, from bare keys."""
-    scenario: dict[str, Any] = {"schemes": schemes}
+    scenario: dict[str, Any] = {"schemes": schemes, "sweep": sweep or {}}
     for key, value in ({"repeats": 1} | keys).items():
         scenario.setdefault(TABLE_OF[key], {})[key] = value
     return irssim.run(scenario, workers=1, progress=False)
 
 
-def race(jobs: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+def race(
+    jobs: Mapping[str, Callable[[], object]],
+    rounds: int = 5,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict[str, float]:
     """Each job's least time. They take turns, after one warm-up, so that all meet the same load."""
     times: dict[str, list[float]] = {name: [] for name in jobs}
     for _ in range(rounds + 1):
         for name, job in jobs.items():
-            started = time.perf_counter()
+            started = clock()
             job()
-            times[name].append(time.perf_counter() - started)
+            times[name].append(clock() - started)
     return {name: min(seconds[1:]) for name, seconds in times.items()}
