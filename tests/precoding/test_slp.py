@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import irssim
 from irssim.constellation import MODULATIONS
 from irssim.precoding.problem import error_shape
-from irssim.precoding.slp.held import held_designs, new_held_vectors
+from irssim.precoding.slp.held.vectors import held_designs, new_held_vectors
 from tests.support import channels, db, draw_symbols, gaussian, slack, socp_power
 
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from irssim.precoding.slp import grouping
-from irssim.precoding.slp.grouping import Grouping, members_of, summed_likeness
-from irssim.precoding.slp.held_search import HeldSearch
+from irssim.precoding.slp.held import grouping
+from irssim.precoding.slp.held.grouping import Grouping, members_of, summed_likeness
+from irssim.precoding.slp.held.search import HeldSearch
 from irssim.surface.hardware import Surface
 from tests.support import Target, block_problem, db, gaussian, precoder
 

@@ -8,9 +8,9 @@ import numpy as np
 from irssim.constellation import symmetry_classes
 from irssim.precoding.problem import Precoded, Problem, Targets, random_phases
 from irssim.precoding.slp.grid_scale import Solver
-from irssim.precoding.slp.held_search import Assessor, phases_for_block
+from irssim.precoding.slp.held.search import Assessor, phases_for_block
+from irssim.precoding.slp.held.switching import held_for_runs, stored_settings
 from irssim.precoding.slp.solvers import at_phases, per_symbol
-from irssim.precoding.slp.switching import held_for_runs, stored_settings
 from irssim.precoding.slp.symbol_level import Job, solve_block, symbol_level
 
 

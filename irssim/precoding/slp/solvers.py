@@ -6,10 +6,15 @@ from functools import partial
 import numpy as np
 
 from irssim.precoding.problem import Designs, Problem
-from irssim.precoding.slp.batch import continuous_designs, follow_curve, new_batch, round_designs
+from irssim.precoding.slp.certified.batch import (
+    continuous_designs,
+    follow_curve,
+    new_batch,
+    round_designs,
+)
 from irssim.precoding.slp.ellipsoid import design_elliptical
 from irssim.precoding.slp.grid_scale import Solver
-from irssim.precoding.slp.held import held_designs, new_held_vectors
+from irssim.precoding.slp.held.vectors import held_designs, new_held_vectors
 from irssim.precoding.slp.symbol_level import Job
 
 _CHUNK_ENTRIES = 2**21  # of the per-vector channels that an elliptical bound needs at once

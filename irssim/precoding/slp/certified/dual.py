@@ -16,8 +16,8 @@ from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import copy, real_dot, scaled
 from irssim.numerics.lbfgs import Search, advance, begin, new_search
 from irssim.numerics.rows import add_energy, combine, combine_users, inner, moments
-from irssim.precoding.slp.program import Program, offset_value, restart, solve_program
-from irssim.precoding.slp.regions import (
+from irssim.precoding.slp.signal.program import Program, offset_value, restart, solve_program
+from irssim.precoding.slp.signal.regions import (
     Regions,
     amplitude_cap,
     implied_amplitude,

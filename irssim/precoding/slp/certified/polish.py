@@ -13,8 +13,8 @@ import numpy as np
 from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import copy, correlation, energy
 from irssim.numerics.rows import combine, copy_row, moments, normalise, reflect, set_along
-from irssim.precoding.slp.program import Program, restart
-from irssim.precoding.slp.regions import (
+from irssim.precoding.slp.signal.program import Program, restart
+from irssim.precoding.slp.signal.regions import (
     Regions,
     read_signal,
     set_block,

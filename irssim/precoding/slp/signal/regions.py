@@ -15,7 +15,7 @@ import numpy as np
 from irssim.constellation import Constellation
 from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import correlation, norm, scaled
-from irssim.precoding.slp.program import Program, offset_value, solve_program
+from irssim.precoding.slp.signal.program import Program, offset_value, solve_program
 
 FEASIBILITY = 1e-8  # the violation that a returned design may have, in units of σ√γ
 _WIDEST_MARGIN = 1e4  # no design is sought whose margin ε‖x‖ is wider, in the same units

@@ -4,8 +4,8 @@ import numpy as np
 
 from irssim.constellation import symmetry_classes
 from irssim.precoding.problem import Problem
-from irssim.precoding.slp.grouping import Grouping, members_of
-from irssim.precoding.slp.held_search import Assessor, HeldSearch
+from irssim.precoding.slp.held.grouping import Grouping, members_of
+from irssim.precoding.slp.held.search import Assessor, HeldSearch
 
 _STARTS = 3
 _ROUNDS = 4

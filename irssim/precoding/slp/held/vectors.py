@@ -9,8 +9,8 @@ from irssim.numerics.compiled import entry_point, frozen
 from irssim.numerics.dense import copy, scaled
 from irssim.precoding.phases.search import cost_of
 from irssim.precoding.problem import Designs
-from irssim.precoding.slp.program import Program, new_program, restart
-from irssim.precoding.slp.regions import (
+from irssim.precoding.slp.signal.program import Program, new_program, restart
+from irssim.precoding.slp.signal.regions import (
     FEASIBILITY,
     Regions,
     amplitude_cap,

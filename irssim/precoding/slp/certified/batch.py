@@ -11,15 +11,15 @@ from irssim.numerics.rows import load_channel, set_along
 from irssim.numerics.workspaces import kept
 from irssim.precoding.phases.lattice import new_lattice
 from irssim.precoding.problem import Designs
-from irssim.precoding.slp.continuous import (
+from irssim.precoding.slp.certified.continuous import (
     Workspace,
     design_continuous,
     find_dominant,
     new_workspace,
 )
-from irssim.precoding.slp.discrete import Descent, design_discrete, new_descent
-from irssim.precoding.slp.polish import Primal, polish, try_phases
-from irssim.precoding.slp.regions import Regions, select_regions, symbol_table
+from irssim.precoding.slp.certified.discrete import Descent, design_discrete, new_descent
+from irssim.precoding.slp.certified.polish import Primal, polish, try_phases
+from irssim.precoding.slp.signal.regions import Regions, select_regions, symbol_table
 from irssim.surface.responses import Response
 
 

@@ -21,9 +21,9 @@ from irssim.precoding.phases.lattice import (
     pop_best_move,
     round_phases,
 )
-from irssim.precoding.slp.polish import Primal, try_phases
-from irssim.precoding.slp.program import Program, restart
-from irssim.precoding.slp.regions import (
+from irssim.precoding.slp.certified.polish import Primal, try_phases
+from irssim.precoding.slp.signal.program import Program, restart
+from irssim.precoding.slp.signal.regions import (
     Regions,
     is_shorter,
     least_amplitude,

@@ -12,8 +12,8 @@ import numpy as np
 from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import cholesky, copy, norm, power_step, scaled
 from irssim.numerics.rows import inner
-from irssim.precoding.slp.dual import Dual
-from irssim.precoding.slp.regions import (
+from irssim.precoding.slp.certified.dual import Dual
+from irssim.precoding.slp.signal.regions import (
     FEASIBILITY,
     Regions,
     implied_amplitude,

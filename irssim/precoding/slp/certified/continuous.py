@@ -8,9 +8,9 @@ import numpy as np
 from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import copy, norm, power_step, scaled
 from irssim.numerics.rows import copy_row, inner, normalise, set_angles
-from irssim.precoding.slp.certificate import Spectrum, certify, new_spectrum
-from irssim.precoding.slp.dual import Dual, adopt, climb, new_dual
-from irssim.precoding.slp.polish import (
+from irssim.precoding.slp.certified.certificate import Spectrum, certify, new_spectrum
+from irssim.precoding.slp.certified.dual import Dual, adopt, climb, new_dual
+from irssim.precoding.slp.certified.polish import (
     Linearisation,
     Primal,
     new_linearisation,
@@ -18,8 +18,8 @@ from irssim.precoding.slp.polish import (
     polish,
     try_phases,
 )
-from irssim.precoding.slp.program import Program, new_program, offset_value
-from irssim.precoding.slp.regions import Regions, new_regions, widest_amplitude
+from irssim.precoding.slp.signal.program import Program, new_program, offset_value
+from irssim.precoding.slp.signal.regions import Regions, new_regions, widest_amplitude
 
 _CLOSED = 10 ** (0.02 / 20)  # a design this near its bound is not polished
 _ACCEPTED = 10 ** (0.03 / 20)  # nor is one this near restarted

@@ -14,7 +14,7 @@ from irssim.precoding.blp.beamformer import Beamformer
 from irssim.precoding.blp.least_power import ZeroForcing
 from irssim.precoding.phases.search import load_phase_search, random_starts, search_phases
 from irssim.precoding.problem import Problem, random_phases
-from irssim.precoding.slp.held import HeldVectors, held_designs, new_held_vectors
+from irssim.precoding.slp.held.vectors import HeldVectors, held_designs, new_held_vectors
 
 _CAPS = (1.0, 1.0, 3000.0)  # over the median power, stage by stage
 _FEW_CLASSES = 32  # a block with more takes one random start, not three

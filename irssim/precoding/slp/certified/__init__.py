@@ -1,0 +1,1 @@
+"""Phases and signal for one symbol vector, with a lower bound on its power."""

@@ -1,0 +1,1 @@
+"""Phases that are held over several symbol vectors."""
