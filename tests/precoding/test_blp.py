@@ -48,7 +48,7 @@ def least_power_beams(problem, reflection, snr):
 
 def nulling_beams(problem, reflection, snr):
     steps = Beamformer(problem)
-    return steps.load(steps.nulling(steps.at(reflection), snr), snr).beams
+    return steps.allocate(steps.nulling(steps.at(reflection), snr), snr).beams
 
 
 @pytest.mark.parametrize(

@@ -8,18 +8,18 @@ import numpy as np
 
 from irssim.numerics.compiled import frozen
 from irssim.numerics.workspaces import kept
-from irssim.precoding.blp.duality import sinr_beams, sinr_phases
-from irssim.precoding.blp.robust import (
-    Exposure,
-    new_exposure,
-    robust_power_loading,
+from irssim.precoding.blp.allocation import (
+    RobustBeams,
+    new_robust_beams,
+    robust_allocation,
     worst_case_check,
 )
-from irssim.precoding.blp.steering import (
-    Steering,
-    new_steering,
+from irssim.precoding.blp.duality import sinr_beams, sinr_phases
+from irssim.precoding.blp.max_min import (
+    MaxMin,
+    maximise_least_slack,
+    new_max_min,
     robust_moves_between_phases,
-    robust_steering,
 )
 from irssim.precoding.blp.zero_forcing import zero_forcing_beams, zero_forcing_phases
 from irssim.precoding.phases.search import (
@@ -88,7 +88,7 @@ class Beamformer:
         """Zero-forcing beams without error."""
         return _with_beams(start, zero_forcing_beams(start.effective, snr))
 
-    def load(self, start: Beams, snr: np.ndarray) -> Beams:
+    def allocate(self, start: Beams, snr: np.ndarray) -> Beams:
         """The directions of `start`, with the powers that the worst errors demand."""
         if start.beams is None:
             return start
@@ -101,9 +101,9 @@ class Beamformer:
             if not (factors > 0).all():
                 return start._replace(power=math.inf)
             return _with_beams(start, start.beams * np.sqrt(factors)[:, None])
-        exposure = self._exposed(start, snr)
-        power = robust_power_loading(exposure, frozen(start.effective, complex))
-        beams = exposure.beams.copy() if power < math.inf else start.beams
+        robust = self._exposed(start, snr)
+        power = robust_allocation(robust, frozen(start.effective, complex))
+        beams = robust.beams.copy() if power < math.inf else start.beams
         return Beams(start.reflection, start.effective, beams, power)
 
     def meets(self, design: Beams, snr: np.ndarray) -> bool:
@@ -117,18 +117,18 @@ class Beamformer:
         gains = np.abs(design.effective @ design.beams.T) ** 2
         return bool((gains.diagonal() * (1 + 1.0001 / snr) >= gains.sum(axis=1) + 1).all())
 
-    def headroom(self, start: Beams, snr: np.ndarray) -> float:
+    def sinr_limit(self, start: Beams, snr: np.ndarray) -> float:
         """About the factor by which the targets could grow with these beams, at any power."""
-        exposure = self._exposed(start, snr)
-        shares = np.linalg.norm(exposure.beams, axis=1) ** 2
-        robust_power_loading(exposure, frozen(start.effective, complex))
-        own = exposure.gains.diagonal()
-        leaked = (exposure.gains - np.diag(own)).sum(axis=1)
-        if not (own > 1e-9 * np.abs((start.effective * exposure.beams).sum(axis=1)) ** 2).all():
+        robust = self._exposed(start, snr)
+        shares = np.linalg.norm(robust.beams, axis=1) ** 2
+        robust_allocation(robust, frozen(start.effective, complex))
+        own = robust.gains.diagonal()
+        leaked = (robust.gains - np.diag(own)).sum(axis=1)
+        if not (own > 1e-9 * np.abs((start.effective * robust.beams).sum(axis=1)) ** 2).all():
             return 0.0  # an error can cancel a user's signal
         return float(shares @ (own / snr) / max(shares @ leaked, 1e-100))
 
-    def steer(self, start: Beams, snr: np.ndarray, turn_phases: bool) -> Beams:
+    def refine(self, start: Beams, snr: np.ndarray, turn_phases: bool) -> Beams:
         """Directions that suit the worst errors. They still need `load`."""
         levels = len(self.response.states)
         if not turn_phases or not levels:
@@ -150,49 +150,49 @@ class Beamformer:
         surface.effective[:] = start.effective
         if free:
             model.angles[:] = self.response.angles(start.reflection)
-        robust_steering(model, surface)
-        if not np.isfinite(self._exposure.beams).all():
+        maximise_least_slack(model, surface)
+        if not np.isfinite(self._robust.beams).all():
             return start._replace(power=math.inf)
         return self._steered(best_reflection(surface) if free else start.reflection)
 
     def _steered(self, reflection: np.ndarray) -> Beams:
         if len(self.response.curve):
-            return self.at(reflection)._replace(beams=self._exposure.beams.copy())
-        return Beams(reflection, self._surface.effective.copy(), self._exposure.beams.copy())
+            return self.at(reflection)._replace(beams=self._robust.beams.copy())
+        return Beams(reflection, self._surface.effective.copy(), self._robust.beams.copy())
 
-    def _exposed(self, start: Beams, snr: np.ndarray) -> Exposure:
-        exposure = self._exposure
-        exposure.beams[:], exposure.adversary.snr[:] = start.beams, snr
+    def _exposed(self, start: Beams, snr: np.ndarray) -> RobustBeams:
+        robust = self._robust
+        robust.beams[:], robust.worst.snr[:] = start.beams, snr
         if not self.response.is_ideal:
-            exposure.adversary.radii[:] = self.radii(start.reflection)
-        return exposure
+            robust.worst.radii[:] = self.radii(start.reflection)
+        return robust
 
     @cached_property
     def _surface(self) -> PhaseSearch:
         return load_phase_search(self.problem, self.deviations, "beams")
 
     @cached_property
-    def _steerings(self) -> tuple[Steering, Steering]:
-        """At given phases, and with free ones. They share their exposure."""
+    def _steerings(self) -> tuple[MaxMin, MaxMin]:
+        """At given phases, and with free ones. They share their robust."""
         shape, (users, elements, antennas) = self.problem.error_shape, self.problem.cascaded.shape
-        steerings = _new_steerings(users, elements, antennas, shape is not None)
-        exposure = steerings[0].exposure
-        exposure.adversary.radii[:] = self.radii(np.ones(elements))
+        steerings = _new_max_mins(users, elements, antennas, shape is not None)
+        robust = steerings[0].robust
+        robust.worst.radii[:] = self.radii(np.ones(elements))
         if shape is not None:
-            exposure.metric[:] = shape @ shape
+            robust.metric[:] = shape @ shape
         return steerings
 
     @cached_property
-    def _exposure(self) -> Exposure:
-        return self._steerings[0].exposure
+    def _robust(self) -> RobustBeams:
+        return self._steerings[0].robust
 
 
 @kept
-def _new_steerings(
+def _new_max_mins(
     users: int, elements: int, antennas: int, elliptical: bool
-) -> tuple[Steering, Steering]:
-    exposure = new_exposure(users, antennas, elliptical)
-    return new_steering(exposure, 0), new_steering(exposure, elements)
+) -> tuple[MaxMin, MaxMin]:
+    robust = new_robust_beams(users, antennas, elliptical)
+    return new_max_min(robust, 0), new_max_min(robust, elements)
 
 
 def _with_beams(start: Beams, beams: np.ndarray | None) -> Beams:

@@ -46,7 +46,7 @@ def _spend_on(designer: Designer, start: Beams, budget: float, guess: float) -> 
     previous = (0.0, 0.0)
     best, best_miss, best_factor = start._replace(power=math.inf), math.inf, 0.0
     for _ in range(100):
-        design = designer.steps.load(start, factor * designer.profile)
+        design = designer.steps.allocate(start, factor * designer.profile)
         share, proposal = budget / design.power, 0.0
         if share and design.beams is not None:
             if abs(math.log(share)) < best_miss:

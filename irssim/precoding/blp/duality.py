@@ -19,7 +19,7 @@ from irssim.numerics.dense import (
     scaled,
 )
 from irssim.numerics.workspaces import kept
-from irssim.precoding.blp.loading import solve_loading
+from irssim.precoding.blp.power_equations import solve_powers
 from irssim.precoding.phases.search import PhaseSearch, cost_of, search_phases
 
 
@@ -106,13 +106,13 @@ def _solve(model: Downlink, effective: np.ndarray) -> bool:
     for _ in range(80):
         if not _set_receivers(model, effective):
             break
-        if solve_loading(trial, transposed, model.snr, work):
+        if solve_powers(trial, transposed, model.snr, work):
             change = 0.0
             for k in range(len(uplink)):
                 change = max(change, abs(uplink[k] / trial[k] - 1.0))
             copy(uplink, trial)
             if change < 1e-4:  # the error in the power is about its square
-                return solve_loading(model.powers, gains, model.snr, work)
+                return solve_powers(model.powers, gains, model.snr, work)
         else:  # raise the uplink powers, which turns the receivers toward nulling interference
             for k in range(len(uplink)):
                 noise = 1.0

@@ -48,7 +48,7 @@ class ZeroForcing:
 
     def design(self, factor: float) -> Beams:
         """Only the powers depend on the targets."""
-        return self.steps.load(self.start, factor * self.profile)
+        return self.steps.allocate(self.start, factor * self.profile)
 
     def rivals(self, factor: float, power: float) -> list[Designer]:
         """None."""
@@ -174,17 +174,17 @@ def _climb(steps: Beamformer, rung: Beams, snr: np.ndarray, turn_phases: bool) -
         return
     yield rung
     for step in range(_RUNGS):
-        headroom = steps.headroom(rung, snr)
-        if not headroom > 0 or (step > 1 and headroom < 1.002):
+        sinr_limit = steps.sinr_limit(rung, snr)
+        if not sinr_limit > 0 or (step > 1 and sinr_limit < 1.002):
             return
-        snr = snr * min(headroom, 10.0)
-        rung = steps.steer(rung, snr, turn_phases)
+        snr = snr * min(sinr_limit, 10.0)
+        rung = steps.refine(rung, snr, turn_phases)
         yield rung
 
 
 def _first_feasible(steps: Beamformer, ladder: Iterator[Beams], snr: np.ndarray) -> Beams | None:
     """The lowest rung that meets the targets. The ladder is a `tee`, so rungs are made once."""
-    loaded = (steps.load(rung, snr) for rung in copy(ladder))
+    loaded = (steps.allocate(rung, snr) for rung in copy(ladder))
     return next((design for design in loaded if design.power < math.inf), None)
 
 
@@ -192,5 +192,5 @@ def _improved(
     steps: Beamformer, rung: Beams, nominal: Beams, snr: np.ndarray, turn_phases: bool
 ) -> Beams:
     """Steer from the better of a feasible `rung` and the `nominal` design."""
-    start = cheapest(rung, steps.load(nominal, snr))
-    return cheapest(start, steps.load(steps.steer(start, snr, turn_phases), snr))
+    start = cheapest(rung, steps.allocate(nominal, snr))
+    return cheapest(start, steps.allocate(steps.refine(start, snr, turn_phases), snr))

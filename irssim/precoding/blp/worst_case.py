@@ -1,8 +1,8 @@
 """The worst that a bounded error can do to each user's SINR constraint, at unit noise.
 
 User k's responses to the beams are y = b + u·RW, for the estimated ones b and any ‖u‖ ≤ ε. Its
-*margin* is |y_k|²/γ − Σ_{l≠k} |y_l|² = y D yᴴ, and the target is met if that is at least 1. With
-the overlaps Γ = (RW)ᴴ(RW), the S-lemma makes the least margin the maximum over μ > 0 of
+*slack* is |y_k|²/γ − Σ_{l≠k} |y_l|² = y D yᴴ, and the target is met if that is at least 1. With
+the overlaps Γ = (RW)ᴴ(RW), the S-lemma makes the least slack the maximum over μ > 0 of
 
     b (D⁻¹ + μΓ)⁻¹ bᴴ − ε²/μ,
 
@@ -18,14 +18,14 @@ from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import energy, scaled
 
 
-class Adversary(NamedTuple):
-    """The caller sets the first four fields; `worst_margins` the next three."""
+class WorstCase(NamedTuple):
+    """The caller sets the first four fields; `worst_slacks` the next three."""
 
     snr: np.ndarray  # (K,)
     radii: np.ndarray  # (K,): ε, above zero
     responses: np.ndarray  # (K, K): b, by user and beam
     overlaps: np.ndarray  # (K, K): Γ
-    margins: np.ndarray  # (K,)
+    slacks: np.ndarray  # (K,)
     response_slopes: np.ndarray  # (K, K): v, with d(margin_k) = 2 Re Σ_l v[k, l]·db[k, l] + ...
     overlap_slopes: np.ndarray  # (K, K, K): Ψ, ... + trace(Ψ[k]·dΓ)
     multipliers: np.ndarray  # (K,): each user's last μ, or 0 for a cold start
@@ -33,14 +33,14 @@ class Adversary(NamedTuple):
     pushed: np.ndarray  # (K,): Γv
 
 
-def new_adversary(users: int) -> Adversary:
+def new_worst_case(users: int) -> WorstCase:
     """A workspace for `users` beams."""
-    return Adversary(
+    return WorstCase(
         snr=np.zeros(users),
         radii=np.zeros(users),
         responses=np.zeros((users, users), complex),
         overlaps=np.zeros((users, users), complex),
-        margins=np.zeros(users),
+        slacks=np.zeros(users),
         response_slopes=np.zeros((users, users), complex),
         overlap_slopes=np.zeros((users, users, users), complex),
         multipliers=np.zeros(users),
@@ -50,35 +50,35 @@ def new_adversary(users: int) -> Adversary:
 
 
 @kernel
-def worst_margins(adversary: Adversary, barrier: float, tolerance: float) -> float:
-    """Lower bounds on the users' least margins, with their slopes. Returns the lowest.
+def worst_slacks(worst: WorstCase, barrier: float, tolerance: float) -> float:
+    """Lower bounds on the users' least slacks, with their slopes. Returns the lowest.
 
     They are exact as `barrier` and the `tolerance` on ‖u‖² tend to zero.
     """
     least = np.inf
-    for k in range(len(adversary.margins)):
-        margin = adversary.margins[k] = _worst_margin(adversary, k, barrier, tolerance)
-        least = min(least, margin) if margin == margin else -np.inf
+    for k in range(len(worst.slacks)):
+        slack = worst.slacks[k] = _worst_slack(worst, k, barrier, tolerance)
+        least = min(least, slack) if slack == slack else -np.inf
     return least
 
 
 @kernel
-def worst_gains(adversary: Adversary, gains: np.ndarray) -> None:
-    """gains[k, l]: the power of beam l at user k, under the errors of the last `worst_margins`."""
+def worst_gains(worst: WorstCase, gains: np.ndarray) -> None:
+    """gains[k, l]: the power of beam l at user k, under the errors of the last `worst_slacks`."""
     users = len(gains)
     for k in range(users):
         for beam in range(users):
-            growth = adversary.responses[k, beam] * adversary.response_slopes[k, beam]
+            growth = worst.responses[k, beam] * worst.response_slopes[k, beam]
             for j in range(users):
-                growth += adversary.overlaps[beam, j] * adversary.overlap_slopes[k, j, beam]
-            gains[k, beam] = max(growth.real * (adversary.snr[k] if beam == k else -1.0), 0.0)
+                growth += worst.overlaps[beam, j] * worst.overlap_slopes[k, j, beam]
+            gains[k, beam] = max(growth.real * (worst.snr[k] if beam == k else -1.0), 0.0)
 
 
 @kernel
-def _worst_margin(adversary: Adversary, k: int, barrier: float, tolerance: float) -> float:
+def _worst_slack(worst: WorstCase, k: int, barrier: float, tolerance: float) -> float:
     """Newton's method on 1/‖u‖ in 1/μ, where it is nearly linear, kept inside a bracket."""
-    overlaps, radius = adversary.overlaps, adversary.radii[k]
-    multiplier = adversary.multipliers[k]
+    overlaps, radius = worst.overlaps, worst.radii[k]
+    multiplier = worst.multipliers[k]
     if not 0.0 < multiplier < 1e200:
         total = 0.0
         for beam in range(len(overlaps)):
@@ -86,32 +86,32 @@ def _worst_margin(adversary: Adversary, k: int, barrier: float, tolerance: float
         multiplier = 0.9 / total
     low, high, retreat = 0.0, np.inf, 0.97
     for attempt in range(100):
-        pivots = _invert(adversary, k, multiplier)
+        pivots = _invert(worst, k, multiplier)
         if not pivots > 0.0:
             high, multiplier = multiplier, max(multiplier * retreat, (low + multiplier) / 2)
             retreat *= retreat * retreat
             continue
-        reach, growth, room = _error_length(adversary, k, multiplier, barrier)
+        reach, growth, room = _error_length(worst, k, multiplier, barrier)
         excess = multiplier * reach / radius
         if abs(excess - 1.0) < tolerance or attempt > 50 or not high > low * (1.0 + 1e-14):
-            adversary.multipliers[k] = multiplier
-            return _read_margin(adversary, k, multiplier, barrier) + barrier * np.log(pivots)
+            worst.multipliers[k] = multiplier
+            return _read_slack(worst, k, multiplier, barrier) + barrier * np.log(pivots)
         low, high = (multiplier, high) if excess < 1.0 else (low, multiplier)
         factor = 1.0 + (excess - 1.0) / growth
         trial = min(multiplier / max(factor, 1e-3), multiplier + 0.95 * room)
         multiplier = trial if low < trial < high else min((low + high) / 2, 2 * multiplier)
-    adversary.multipliers[k] = 0.0
+    worst.multipliers[k] = 0.0
     return -np.inf
 
 
 @kernel
-def _invert(adversary: Adversary, k: int, multiplier: float) -> float:
+def _invert(worst: WorstCase, k: int, multiplier: float) -> float:
     """Gauss-Jordan elimination from pivot k. Returns the others' product, or 0 past the edge."""
-    matrix, users = adversary.inverse, len(adversary.inverse)
+    matrix, users = worst.inverse, len(worst.inverse)
     for i in range(users):
         for j in range(users):
-            matrix[i, j] = scaled(adversary.overlaps[i, j], multiplier)
-        matrix[i, i] += adversary.snr[k] if i == k else -1.0
+            matrix[i, j] = scaled(worst.overlaps[i, j], multiplier)
+        matrix[i, i] += worst.snr[k] if i == k else -1.0
     product = 1.0
     for step in range(users):
         p = k if step == 0 else step - (step <= k)
@@ -133,16 +133,16 @@ def _invert(adversary: Adversary, k: int, multiplier: float) -> float:
 
 @kernel
 def _error_length(
-    adversary: Adversary, k: int, multiplier: float, barrier: float
+    worst: WorstCase, k: int, multiplier: float, barrier: float
 ) -> tuple[float, float, float]:
     """‖u‖/μ for the error that μ implies, d(log ‖u‖)/d(log μ), and about how far μ can grow."""
-    inverse, overlaps, pushed = adversary.inverse, adversary.overlaps, adversary.pushed
-    slopes, users, snr = adversary.response_slopes[k], len(pushed), adversary.snr[k]
+    inverse, overlaps, pushed = worst.inverse, worst.overlaps, worst.pushed
+    slopes, users, snr = worst.response_slopes[k], len(pushed), worst.snr[k]
     first = second = 0.0  # the traces of I − inverse·D⁻¹, which is μ·inverse·Γ, and of its square
     for i in range(users):
         total, weight = 0j, snr if i == k else -1.0
         for j in range(users):
-            total += inverse[i, j] * adversary.responses[k, j].conjugate()
+            total += inverse[i, j] * worst.responses[k, j].conjugate()
             if j != i:
                 second += energy(inverse[i, j]) * weight * (snr if j == k else -1.0)
         slopes[i] = total
@@ -169,15 +169,15 @@ def _error_length(
 
 
 @kernel
-def _read_margin(adversary: Adversary, k: int, multiplier: float, barrier: float) -> float:
-    """Set Ψ[k], and return the margin without its barrier."""
-    slopes, overlap_slopes = adversary.response_slopes[k], adversary.overlap_slopes[k]
-    margin = -(adversary.radii[k] ** 2) / multiplier
+def _read_slack(worst: WorstCase, k: int, multiplier: float, barrier: float) -> float:
+    """Set Ψ[k], and return the slack without its barrier."""
+    slopes, overlap_slopes = worst.response_slopes[k], worst.overlap_slopes[k]
+    slack = -(worst.radii[k] ** 2) / multiplier
     for i in range(len(slopes)):
-        margin += (adversary.responses[k, i] * slopes[i]).real
+        slack += (worst.responses[k, i] * slopes[i]).real
         for j in range(len(slopes)):
-            entry = scaled(adversary.inverse[i, j], barrier) - slopes[i] * slopes[j].conjugate()
+            entry = scaled(worst.inverse[i, j], barrier) - slopes[i] * slopes[j].conjugate()
             overlap_slopes[i, j] = scaled(entry, multiplier)
-    own_pivot = adversary.snr[k] + multiplier * adversary.overlaps[k, k].real
+    own_pivot = worst.snr[k] + multiplier * worst.overlaps[k, k].real
     overlap_slopes[k, k] -= barrier * multiplier / own_pivot
-    return margin
+    return slack

@@ -61,7 +61,7 @@ def sdp_beams(steps: Beamformer, phases: Beams, snr: np.ndarray, attempts: Attem
     ):
         return Beams(phases.reflection, effective)
     beams = unit * np.array([covariance.principal() for covariance in covariances])
-    safe = steps.load(phases._replace(beams=beams), snr)
+    safe = steps.allocate(phases._replace(beams=beams), snr)
     attempts.failures += safe.power == np.inf
     return safe
 

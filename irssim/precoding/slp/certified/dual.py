@@ -88,7 +88,7 @@ def climb(
     field, search = dual.field, dual.search
     lower, upper = field.lower, field.upper
     cap = amplitude_cap(regions)
-    _steer(dual, channel)
+    _set_paths(dual, channel)
     reach = _guess_multipliers(field, regions)
     floor = smoothing * reach / len(field.weights)
     restart(program, regions.lower)
@@ -101,7 +101,7 @@ def climb(
             _set_gradient(dual, channel, 2 * reach / power)
             if not advance(search, np.log(power), tolerance, 100.0):
                 break
-            _steer(dual, channel)
+            _set_paths(dual, channel)
         held, amplitude = amplitude, min(cap, implied_amplitude(regions, field.multipliers, reach))
         if _distortion(field, regions, amplitude - held) < tolerance:
             break
@@ -115,7 +115,7 @@ def adopt(
     field = dual.field
     copy(dual.directions[0], x)
     copy(field.multipliers, multipliers)
-    _steer(dual, channel)
+    _set_paths(dual, channel)
     floor = 1e-100
     for _ in range(2):  # the first pass gives the smoothing its scale
         floor = 1e-4 * _evaluate(field, regions, floor) / len(field.weights)
@@ -136,7 +136,7 @@ def _distortion(field: Field, regions: Regions, change: float) -> float:
 
 
 @kernel
-def _steer(dual: Dual, channel: np.ndarray) -> None:
+def _set_paths(dual: Dual, channel: np.ndarray) -> None:
     """The paths along the directions, which are scaled to unit norm for the purpose."""
     scale = 1.0 / np.sqrt(real_dot(dual.search.point, dual.search.point))
     unit = dual.unit

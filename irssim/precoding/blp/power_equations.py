@@ -10,7 +10,7 @@ from irssim.numerics.compiled import kernel
 
 
 @kernel
-def solve_loading(powers: np.ndarray, gains: np.ndarray, snr: np.ndarray, work: np.ndarray) -> bool:
+def solve_powers(powers: np.ndarray, gains: np.ndarray, snr: np.ndarray, work: np.ndarray) -> bool:
     """Solve F·p = 1. False if no positive powers meet the targets.
 
     F has no positive entry off its diagonal, so a solution is positive exactly when elimination

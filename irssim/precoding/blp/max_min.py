@@ -1,6 +1,6 @@
 """Turning the beams, and the phases with them, to where the worst errors cost least.
 
-L-BFGS raises a soft minimum of the users' worst margins at a fixed total power, which is defined
+L-BFGS raises a soft minimum of the users' worst slacks at a fixed total power, which is defined
 even where the targets are out of reach. Its variables V are not the beams W themselves:
 
     W = V + P·(B₀ − G·V)
@@ -27,8 +27,8 @@ from irssim.numerics.dense import (
 )
 from irssim.numerics.lbfgs import Search, advance, begin, new_search
 from irssim.numerics.rows import copy_row, reflect
-from irssim.precoding.blp.robust import Exposure, expose, total_power
-from irssim.precoding.blp.worst_case import worst_margins
+from irssim.precoding.blp.allocation import RobustBeams, set_responses, total_power
+from irssim.precoding.blp.worst_case import worst_slacks
 from irssim.precoding.phases.lattice import match_phases
 from irssim.precoding.phases.search import (
     PhaseSearch,
@@ -38,18 +38,18 @@ from irssim.precoding.phases.search import (
     turn_to,
 )
 
-# The barrier, the soft minimum's sharpness and the tolerance, for margins of about 1. Smaller
-# margins, near the edge of feasibility, take further stages on their own scale.
+# The barrier, the soft minimum's sharpness and the tolerance, for slacks of about 1. Smaller
+# slacks, near the edge of feasibility, take further stages on their own scale.
 _FIRST_STAGE = (3e-3, 10.0, 1e-4)
 _LATER_STAGES = (5e-3, 7.0, 1e-5)
 _STIFFENING = 10.0  # how much more interference costs with an error than without
 _STAGE = np.dtype([("barrier", float), ("sharpness", float), ("amplitude", float)])
 
 
-class Steering(NamedTuple):
+class MaxMin(NamedTuple):
     """The workspace. A slope s of a complex z means d(cost) = Re Σ s·dz."""
 
-    exposure: Exposure
+    robust: RobustBeams
     search: Search  # over V and, if the phases are free, their angles
     variables: np.ndarray  # (K, M): V at unit power, a complex view of the search's point
     variable_gradient: np.ndarray  # (K, M): and of its gradient
@@ -58,7 +58,7 @@ class Steering(NamedTuple):
     tracking: np.ndarray  # (K, M): Pᵀ
     held: np.ndarray  # (K, K): B₀
     residual: np.ndarray  # (K, K): B₀ − G·V
-    prior: np.ndarray  # (K,): the soft minimum's weights at equal margins
+    prior: np.ndarray  # (K,): the soft minimum's weights at equal slacks
     weights: np.ndarray  # (K,)
     beam_slopes: np.ndarray  # (K, M)
     overlap_slopes: np.ndarray  # (K, K)
@@ -69,13 +69,13 @@ class Steering(NamedTuple):
     angles: np.ndarray  # (N or 0,): the rest of the search's point
 
 
-def new_steering(exposure: Exposure, free_phases: int) -> Steering:
-    """A workspace that steers the beams of `exposure`, and all of the phases or none."""
-    shape, users = exposure.beams.shape, len(exposure.beams)
-    size = 2 * exposure.beams.size
+def new_max_min(robust: RobustBeams, free_phases: int) -> MaxMin:
+    """A workspace that steers the beams of `robust`, and all of the phases or none."""
+    shape, users = robust.beams.shape, len(robust.beams)
+    size = 2 * robust.beams.size
     search = new_search(size + free_phases, memory=8)
-    return Steering(
-        exposure=exposure,
+    return MaxMin(
+        robust=robust,
         search=search,
         variables=search.point[:size].view(complex).reshape(shape),
         variable_gradient=search.gradient[:size].view(complex).reshape(shape),
@@ -97,7 +97,7 @@ def new_steering(exposure: Exposure, free_phases: int) -> Steering:
 
 
 @entry_point
-def robust_steering(model: Steering, surface: PhaseSearch) -> None:
+def maximise_least_slack(model: MaxMin, surface: PhaseSearch) -> None:
     """Improve the beams for `surface.effective`, and any free phases from `model.angles`.
 
     The method of multipliers: each stage's weights are the next one's prior.
@@ -127,8 +127,8 @@ def robust_steering(model: Steering, surface: PhaseSearch) -> None:
 
 
 @entry_point
-def robust_moves_between_phases(model: Steering, surface: PhaseSearch) -> None:
-    """After `robust_steering` at the allowed `surface.phases`: move single elements, as it pays."""
+def robust_moves_between_phases(model: MaxMin, surface: PhaseSearch) -> None:
+    """After `maximise_least_slack` at the allowed `surface.phases`: move single elements, as it pays."""
     match_phases(surface.phases, surface.lattice)
     _anchor(model, surface.effective)
     descend_lattice(model, surface)
@@ -138,18 +138,18 @@ def robust_moves_between_phases(model: Steering, surface: PhaseSearch) -> None:
 
 
 @kernel
-def _weigh_by_power(model: Steering) -> None:
+def _weigh_by_power(model: MaxMin) -> None:
     """By uplink-downlink duality, a user's multiplier is about its share of the power."""
-    beams = model.exposure.beams
+    beams = model.robust.beams
     for k in range(len(beams)):
         model.prior[k] = norm(beams[k]) ** 2 / total_power(beams)
-    model.exposure.adversary.multipliers[:] = 0.0
+    model.robust.worst.multipliers[:] = 0.0
 
 
 @kernel
-def _anchor(model: Steering, effective: np.ndarray) -> None:
+def _anchor(model: MaxMin, effective: np.ndarray) -> None:
     """Set V, P and B₀ from the present beams, at the power where their signals over γ are 1."""
-    beams, snr, factor = model.exposure.beams, model.exposure.adversary.snr, model.factor
+    beams, snr, factor = model.robust.beams, model.robust.worst.snr, model.factor
     users, antennas = beams.shape
     row_products(model.held, effective, beams)
     signal = 0.0
@@ -168,26 +168,26 @@ def _anchor(model: Steering, effective: np.ndarray) -> None:
         cholesky_solve(factor, column)
         for k in range(users):
             model.tracking[k, m] = column[k].conjugate()
-    model.exposure.factors[:] = 1.0 / signal
-    scale_rows(beams, model.exposure.factors)
+    model.robust.factors[:] = 1.0 / signal
+    scale_rows(beams, model.robust.factors)
     row_products(model.held, effective, beams)
     amplitude = model.stage[0].amplitude = np.sqrt(total_power(beams))
     for k in range(users):
-        model.exposure.adversary.multipliers[k] *= signal
+        model.robust.worst.multipliers[k] *= signal
         for m in range(antennas):
             model.variables[k, m] = scaled(beams[k, m], 1.0 / amplitude)
 
 
-@cost_of(Steering)
-def _shortfall(model: Steering, effective: np.ndarray, slope: np.ndarray) -> float:
-    """Minus the soft minimum of the worst margins."""
-    adversary, stage = model.exposure.adversary, model.stage[0]
+@cost_of(MaxMin)
+def _shortfall(model: MaxMin, effective: np.ndarray, slope: np.ndarray) -> float:
+    """Minus the soft minimum of the worst slacks."""
+    worst, stage = model.robust.worst, model.stage[0]
     shrink = _set_beams(model, effective)
-    expose(model.exposure, effective)
-    least = worst_margins(adversary, stage.barrier, 1e-3)
+    set_responses(model.robust, effective)
+    least = worst_slacks(worst, stage.barrier, 1e-3)
     total = 0.0
     for k in range(len(effective)):
-        lead = stage.sharpness * (adversary.margins[k] - least)
+        lead = stage.sharpness * (worst.slacks[k] - least)
         model.weights[k] = model.prior[k] * np.exp(-lead)
         total += model.weights[k]
     for k in range(len(effective)):
@@ -197,9 +197,9 @@ def _shortfall(model: Steering, effective: np.ndarray, slope: np.ndarray) -> flo
 
 
 @kernel
-def _set_beams(model: Steering, effective: np.ndarray) -> float:
+def _set_beams(model: MaxMin, effective: np.ndarray) -> float:
     """W from the variables. Returns the factor that brought it to the stage's power."""
-    beams, amplitude = model.exposure.beams, model.stage[0].amplitude
+    beams, amplitude = model.robust.beams, model.stage[0].amplitude
     for k in range(len(beams)):
         for m in range(beams.shape[1]):
             beams[k, m] = model.free[k, m] = scaled(model.variables[k, m], amplitude)
@@ -216,19 +216,19 @@ def _set_beams(model: Steering, effective: np.ndarray) -> float:
 
 
 @kernel
-def _set_slopes(model: Steering, effective: np.ndarray, slope: np.ndarray, shrink: float) -> None:
-    """The chain rule, from the margins back to the variables and the effective channels."""
-    adversary, beams = model.exposure.adversary, model.exposure.beams
+def _set_slopes(model: MaxMin, effective: np.ndarray, slope: np.ndarray, shrink: float) -> None:
+    """The chain rule, from the slacks back to the variables and the effective channels."""
+    worst, beams = model.robust.worst, model.robust.beams
     beam_slopes, amplitude = model.beam_slopes, model.stage[0].amplitude
     users, antennas = beams.shape
     model.overlap_slopes[:] = beam_slopes[:] = slope[:] = 0.0
     for k in range(users):
         weight = model.weights[k]
         for i in range(users):
-            model.response_slopes[k, i] = scaled(adversary.response_slopes[k, i], weight)
+            model.response_slopes[k, i] = scaled(worst.response_slopes[k, i], weight)
             for j in range(users):
-                model.overlap_slopes[i, j] += scaled(adversary.overlap_slopes[k, i, j], weight)
-    add_combinations(beam_slopes, model.overlap_slopes, model.exposure.shaped, -2.0)
+                model.overlap_slopes[i, j] += scaled(worst.overlap_slopes[k, i, j], weight)
+    add_combinations(beam_slopes, model.overlap_slopes, model.robust.shaped, -2.0)
     add_combinations(beam_slopes, model.response_slopes.T, effective, -2.0)
     add_combinations(slope, model.response_slopes, beams, -2.0)
     radial = 0.0

@@ -10,29 +10,29 @@ import numpy as np
 
 from irssim.numerics.compiled import entry_point, kernel
 from irssim.numerics.dense import norm, row_products, scale_rows
-from irssim.precoding.blp.loading import solve_loading
-from irssim.precoding.blp.worst_case import Adversary, new_adversary, worst_gains, worst_margins
+from irssim.precoding.blp.power_equations import solve_powers
+from irssim.precoding.blp.worst_case import WorstCase, new_worst_case, worst_gains, worst_slacks
 
 
-class Exposure(NamedTuple):
+class RobustBeams(NamedTuple):
     """Beams, and what the error can do to them."""
 
     beams: np.ndarray  # (K, M)
     metric: np.ndarray  # (M, M): R², or empty for a ball
     shaped: np.ndarray  # (K, M): conj(R²·beam)
-    adversary: Adversary
+    worst: WorstCase
     gains: np.ndarray  # (K, K): by user and beam, under the worst errors
     factors: np.ndarray  # (K,): by which the beams' powers change
     elimination: np.ndarray  # (K, K)
 
 
-def new_exposure(users: int, antennas: int, elliptical: bool) -> Exposure:
+def new_robust_beams(users: int, antennas: int, elliptical: bool) -> RobustBeams:
     """A workspace. The caller fills the beams, the metric, the targets and the radii."""
-    return Exposure(
+    return RobustBeams(
         beams=np.zeros((users, antennas), complex),
         metric=np.zeros((antennas * elliptical,) * 2, complex),
         shaped=np.zeros((users, antennas), complex),
-        adversary=new_adversary(users),
+        worst=new_worst_case(users),
         gains=np.zeros((users, users)),
         factors=np.zeros(users),
         elimination=np.zeros((users, users)),
@@ -40,60 +40,60 @@ def new_exposure(users: int, antennas: int, elliptical: bool) -> Exposure:
 
 
 @entry_point
-def robust_power_loading(exposure: Exposure, effective: np.ndarray) -> float:
+def robust_allocation(robust: RobustBeams, effective: np.ndarray) -> float:
     """Scale each beam, and return the total power; infinite if no powers meet the targets.
 
     The worst errors and the powers that withstand them alternate. `gains` is left up to date.
     """
-    adversary, beams, factors = exposure.adversary, exposure.beams, exposure.factors
-    adversary.multipliers[:] = 0.0
+    worst, beams, factors = robust.worst, robust.beams, robust.factors
+    worst.multipliers[:] = 0.0
     for attempt in range(30):
-        least = _least_margin(exposure, effective)
-        worst_gains(adversary, exposure.gains)
-        if not solve_loading(factors, exposure.gains, adversary.snr, exposure.elimination):
+        least = _least_slack(robust, effective)
+        worst_gains(worst, robust.gains)
+        if not solve_powers(factors, robust.gains, worst.snr, robust.elimination):
             break
         change = 0.0
         for k in range(len(beams)):
             change = max(change, abs(factors[k] - 1.0))
         if (change < 1e-4 or attempt == 29) and least > 0.0:
-            factors[:] = 1.0 / least  # the margins are quadratic in the beams, so this is safe
+            factors[:] = 1.0 / least  # the slacks are quadratic in the beams, so this is safe
             scale_rows(beams, factors)
             return total_power(beams)
         before = total_power(beams)
         scale_rows(beams, factors)
         for k in range(len(beams)):
-            adversary.multipliers[k] *= before / total_power(beams)
+            worst.multipliers[k] *= before / total_power(beams)
     return np.inf
 
 
 @entry_point
-def worst_case_check(exposure: Exposure, effective: np.ndarray) -> float:
-    """The least of the users' worst margins. The targets are met if it is at least 1."""
-    exposure.adversary.multipliers[:] = 0.0
-    return _least_margin(exposure, effective)
+def worst_case_check(robust: RobustBeams, effective: np.ndarray) -> float:
+    """The least of the users' worst slacks. The targets are met if it is at least 1."""
+    robust.worst.multipliers[:] = 0.0
+    return _least_slack(robust, effective)
 
 
 @kernel
-def _least_margin(exposure: Exposure, effective: np.ndarray) -> float:
-    adversary = exposure.adversary
-    expose(exposure, effective)
+def _least_slack(robust: RobustBeams, effective: np.ndarray) -> float:
+    worst = robust.worst
+    set_responses(robust, effective)
     leakage = 0.0  # of the size of the interference that an error can cause
     for k in range(len(effective)):
-        leakage += adversary.radii[k] ** 2 * adversary.overlaps[k, k].real
-    return worst_margins(adversary, 1e-7 * leakage, 1e-7)
+        leakage += worst.radii[k] ** 2 * worst.overlaps[k, k].real
+    return worst_slacks(worst, 1e-7 * leakage, 1e-7)
 
 
 @kernel
-def expose(exposure: Exposure, effective: np.ndarray) -> None:
-    """Give the adversary the beams' responses and overlaps."""
-    beams, shaped = exposure.beams, exposure.shaped
-    if len(exposure.metric):
-        row_products(shaped, beams, exposure.metric)
+def set_responses(robust: RobustBeams, effective: np.ndarray) -> None:
+    """Give the worst the beams' responses and overlaps."""
+    beams, shaped = robust.beams, robust.shaped
+    if len(robust.metric):
+        row_products(shaped, beams, robust.metric)
     for k in range(len(beams)):
         for m in range(beams.shape[1]):
-            shaped[k, m] = (shaped[k, m] if len(exposure.metric) else beams[k, m]).conjugate()
-    row_products(exposure.adversary.responses, effective, beams)
-    row_products(exposure.adversary.overlaps, shaped, beams)
+            shaped[k, m] = (shaped[k, m] if len(robust.metric) else beams[k, m]).conjugate()
+    row_products(robust.worst.responses, effective, beams)
+    row_products(robust.worst.overlaps, shaped, beams)
 
 
 @kernel
