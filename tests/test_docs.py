@@ -13,6 +13,7 @@ from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.keys import TABLES, ArrayFile
 from irssim.scenario.schema import settings
 from tests.support import ROOT, rows
+from tools.scheme_table import scheme_table
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -33,6 +34,10 @@ def test_the_scenario_reference_has_every_key_and_default(table):
     for key, text in documented.items():
         default = tomllib.loads(f"v = {text.strip('`')}")["v"] if text.startswith("`") else None
         assert default == settings(irssim.Scenario()).get(key)
+
+
+def test_the_table_of_schemes_is_what_they_declare():
+    assert scheme_table() in page("scenario")
 
 
 def test_every_public_name_is_documented():

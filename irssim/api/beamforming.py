@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from irssim.api.design_arguments import Channels, as_array, check_channels, checked
 from irssim.constellation import constellation
-from irssim.errors import InputError, suggestion
+from irssim.errors import InputError
 from irssim.link.amplifier import amplify
 from irssim.precoding.problem import Targets
-from irssim.precoding.registry import BUILT_IN, Scheme, built_in_name
+from irssim.precoding.registry import Scheme, built_in_among
 from irssim.receiver.targets import sinr
 from irssim.scenario import values
 from irssim.units import from_dbm
@@ -73,7 +73,8 @@ def beamform(
         or not 0 < weights.sum() < np.inf
     ):
         raise InputError(f"rate_weights must be one number or {users}: none negative, not all zero")
-    chosen = _scheme(scheme, channels, budget)
+    chosen = built_in_among(scheme, "beamform", lambda each: each.per_block)
+    channels.require_support(chosen, "bpsk", budget=budget is not None)
 
     level, budgets = channels.snr.max(), None if budget is None else from_dbm([budget])
     targets = Targets(channels.snr / level, np.array([level]), budgets)
@@ -102,15 +103,3 @@ def _beamform(
     reflection = reflection if made.settings == 0 else channels.surface.built(reflection)
     reached = sinr(problem.effective(reflection)[None], beams, problem.noise_power)
     return beams[0], reflection, power, reached[0], power < np.inf
-
-
-def _scheme(name: str, channels: Channels, budget: float | None) -> Scheme:
-    scheme = BUILT_IN.get(built_in_name(str(name)) or "")
-    if scheme is None or not scheme.per_block:
-        choices = suggestion("", [each.name for each in BUILT_IN.values() if each.per_block])
-        raise InputError(f"scheme: beamform() does not take {name!r}. {choices}")
-    if scheme.trusts_estimate and budget is None:
-        raise InputError(f"{scheme.name} has no SINR target, and needs a budget: give power_dbm")
-    if scheme.needs_direct_link and channels.direct is None:
-        raise InputError(f"{scheme.name} needs the direct link: give direct")
-    return scheme

@@ -12,6 +12,8 @@ from pydantic import ValidationError
 from irssim.constellation import Constellation
 from irssim.errors import InputError
 from irssim.precoding.problem import Problem, SolverOptions, error_shape
+from irssim.precoding.registry import Scheme
+from irssim.precoding.support import Demands
 from irssim.scenario import keys, values
 from irssim.scenario.reading import explain
 from irssim.scenario.surfaces import build_surface, surface_problem
@@ -40,6 +42,21 @@ class Channels:
         """Whether one channel, with one bound on its error, serves all T."""
         arrays = (self.cascaded, self.direct, self.radius, self.direct_radius)
         return all(array is None or len(array) == 1 for array in arrays)
+
+    def require_support(self, scheme: Scheme, modulation: str, budget: bool) -> None:
+        """Refuse a scheme that cannot run on these channels."""
+        users, elements = self.cascaded.shape[1:3]
+        demands = Demands(
+            users=users,
+            elements=elements,
+            modulation=modulation,
+            surface=self.surface,
+            direct_link=self.direct is not None,
+            elliptical=self.error_shape is not None,
+            budget=budget,
+        )
+        if refusal := scheme.refusal(demands):
+            raise InputError(refusal)
 
     def problem(
         self, t: int | None, alphabet: Constellation, symbols: np.ndarray, **more: Any
@@ -174,6 +191,6 @@ def _batched(name: str, array: np.ndarray, count: int, shape: tuple[int | str, .
         inner = ", ".join(map(str, shape))
         either = f" or ({count}, {inner})" if count > 1 else ""
         raise InputError(
-            f"{name} has shape {array.shape}; for these symbols, expected ({inner}){either}"
+            f"{name} has shape {array.shape}; for the other arguments, expected ({inner}){either}"
         )
     return batched

@@ -17,10 +17,10 @@ from irssim.api.design_arguments import (
     require_finite,
 )
 from irssim.constellation import Constellation, constellation, symmetry_classes
-from irssim.errors import InputError, suggestion
+from irssim.errors import InputError
 from irssim.precoding.problem import Designs, SolverOptions
 from irssim.precoding.reduction import from_disc, to_disc
-from irssim.precoding.registry import BUILT_IN, built_in_name
+from irssim.precoding.registry import built_in_among
 from irssim.precoding.slp.solvers import per_symbol
 from irssim.precoding.slp.symbol_level import Job, Method
 from irssim.scenario import values
@@ -91,7 +91,9 @@ def design(
     indices = check_symbols(alphabet, sent)
     channels = check_channels(len(indices), indices.shape[1], given)
     grid_scale = checked("grid_scale", values.real(1, 100), grid_scale)
-    method, options = _method(scheme, alphabet, channels), check_solver(solver)
+    chosen_scheme = built_in_among(scheme, "design", lambda each: bool(each.method))
+    channels.require_support(chosen_scheme, alphabet.name, budget=False)
+    method, options = chosen_scheme.vector_method(), check_solver(solver)
 
     job = Job(np.sqrt(channels.noise_power * channels.snr))
     designs = _design_all(method, job, channels, alphabet, indices, grid_scale, options)
@@ -135,17 +137,3 @@ def _design_all(
         parts = [solve(t, symbols[t : t + 1]) for t in range(len(symbols))]
         return Designs(*map(np.concatenate, zip(*parts, strict=True)))
     return solve(None, symbols)
-
-
-def _method(name: str, alphabet: Constellation, channels: Channels) -> Method:
-    scheme = BUILT_IN.get(built_in_name(str(name)) or "")
-    if scheme is None or not scheme.method:
-        choices = suggestion("", [each.name for each in BUILT_IN.values() if each.method])
-        raise InputError(f"scheme: design() does not take {name!r}. {choices}")
-    direct, elliptical = channels.direct is not None, channels.error_shape is not None
-    users, elements = channels.cascaded.shape[1:3]
-    if refusal := scheme.refusal(
-        users, alphabet.name, direct, channels.surface, elliptical, elements
-    ):
-        raise InputError(refusal)
-    return scheme.vector_method()

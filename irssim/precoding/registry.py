@@ -1,7 +1,8 @@
 """The schemes by name. A built-in one is imported only when it is first used."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from enum import Enum
 from functools import cache
 from importlib import import_module, metadata
 from typing import Any, TypeVar, cast
@@ -9,33 +10,38 @@ from typing import Any, TypeVar, cast
 from irssim.errors import InputError, suggestion
 from irssim.precoding.problem import Precoded, Problem, Targets
 from irssim.precoding.reduction import from_disc, to_disc
+from irssim.precoding.support import EVERYTHING, Demands, Feature, refusal
 from irssim.spelling import normal_name
-from irssim.surface.hardware import Surface
 from irssim.user_code import check_name, warn_of_twins
 
 ENTRY_POINT_GROUP = "irssim.schemes"
 
-_KINDS = {
-    "symbol": "custom.per_vector:precode",
-    "batch": "custom.per_batch:precode",
-    "block": "custom.per_block:precode",
-}
-
 C = TypeVar("C", bound=Callable[..., Any])
+
+
+class Phases(Enum):
+    """How a scheme sets the surface. The values are the manual's words."""
+
+    PER_SYMBOL = "per symbol"
+    PER_BLOCK = "per block"
+    RANDOM = "random, per block"
+    NO_SURFACE = "no surface"
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """A way to precode a block. It is pickled for the workers."""
+    """A way to precode a batch of blocks. It is pickled for the workers."""
 
     name: str
-    location: str = ""  # module:function, below irssim.precoding
-    method: str = ""  # likewise: what `irssim.design` calls, if it takes this scheme
-    custom: Callable[..., Any] | None = None  # a user's function or class, which that one calls
-    needs_direct_link: bool = False
-    trusts_estimate: bool = False  # it has no target and no margin, and needs a budget
-    single_user: bool = False
-    per_block: bool = False  # one design for a block and target, not one per symbol vector
+    location: str  # module:function, below irssim.precoding
+    summary: str = ""  # for the manual
+    _: KW_ONLY
+    phases: Phases
+    supports: frozenset[Feature] = EVERYTHING
+    per_block: bool = False  # it designs beams for a block and target, not each symbol vector
+    one_by_one: bool = False  # it runs Python for each symbol vector
+    method: str = ""  # like `location`: what `irssim.design` calls, if it takes this scheme
+    custom: Callable[..., Any] | None = None  # a user's function or class, which `location` calls
     cvxpy_seconds: float = 0.0  # roughly, for a design at N = 64; 0 without CVXPY
     cvxpy_growth: float = 0.0  # the exponent of N in that time
 
@@ -45,14 +51,24 @@ class Scheme:
         return self.custom is None
 
     @property
-    def switches(self) -> bool:
-        """Whether it wants a new setting of the surface for every symbol."""
-        return bool(self.method) or (self.custom is not None and not self.per_block)
+    def compiled(self) -> bool:
+        """Whether its designs are made by irssim's kernels."""
+        return self.custom is None and not (self.one_by_one or self.cvxpy_seconds)
 
     @property
-    def one_by_one(self) -> bool:
-        """Whether it runs Python for each symbol vector."""
-        return self.location == _KINDS["symbol"] or self.method.startswith("reference")
+    def switches(self) -> bool:
+        """Whether it wants a new setting of the surface for every symbol."""
+        return self.phases is Phases.PER_SYMBOL
+
+    @property
+    def needs_direct_link(self) -> bool:
+        """Whether it leaves the surface out."""
+        return self.phases is Phases.NO_SURFACE
+
+    @property
+    def trusts_estimate(self) -> bool:
+        """Whether it has no target, and so no margin."""
+        return Feature.TARGET not in self.supports
 
     def has_target(self, targets: Targets) -> bool:
         """Whether a block-level scheme promises an SINR. Under a budget, `blp` names its own."""
@@ -72,43 +88,9 @@ class Scheme:
         """The function at `method`."""
         return _find(self.method)
 
-    def refusal(
-        self,
-        users: int,
-        modulation: str,
-        direct: bool,
-        surface: Surface,
-        elliptical: bool,
-        elements: int,
-    ) -> str | None:
-        """Why the scheme cannot run in this setting, if it cannot."""
-        if self.needs_direct_link and not direct:
-            return f"{self.name} needs the direct link: set direct_link = true"
-        if self.method.startswith("reference") and not elements:
-            return f"{self.name} optimises a surface, and cannot take elements = 0. Use slp."
-        if self.method.startswith("reference") and not surface.as_known.response.is_ideal:
-            return (
-                f"{self.name} is the paper's method, for unit-modulus elements. It cannot model "
-                'response = "practical" or "measured". Use slp.'
-            )
-        if surface.limits_switching and self.switches and self.name != "slp":
-            key = "hold_symbols" if surface.hold > 1 else "stored_settings"
-            return f"{self.name} sets the surface anew for every symbol, and cannot take {key}"
-        obstacles = {
-            f"users = {users}": users != 1,
-            f'modulation = "{modulation}"': modulation != "bpsk",
-            "direct_link = true": direct,
-            "a finite phase_bits": len(surface.response.states) > 0,
-            "an error_weight": elliptical,
-        }
-        found = [name for name, present in obstacles.items() if present]
-        if self.single_user and found:
-            return (
-                f"{self.name} is the paper's single-user method, for one user with BPSK, "
-                f"continuous phases and no direct link. It cannot take {' or '.join(found)}. "
-                "Use slp or slp-pgd."
-            )
-        return None
+    def refusal(self, demands: Demands) -> str | None:
+        """Why the scheme cannot run on this link, if it cannot."""
+        return refusal(self.name, self.supports, demands)
 
 
 @cache
@@ -117,43 +99,144 @@ def _find(location: str) -> Callable[..., Any]:
     return cast(Callable[..., Any], getattr(import_module(f"irssim.precoding.{module}"), function))
 
 
+_BUDGET_ONLY = EVERYTHING - {Feature.TARGET}
+_DIRECT_ONLY = EVERYTHING - {Feature.NO_DIRECT_LINK}
+_FREE_SWITCHING = EVERYTHING - {Feature.LIMITED_SWITCHING}
+_SINGLE_USER = frozenset({Feature.TARGET, Feature.NO_DIRECT_LINK})
+
 BUILT_IN = {
     scheme.name: scheme
     for scheme in (
-        Scheme("slp", "slp.schemes:slp", "slp.solvers:per_symbol"),
-        Scheme("slp-block", "slp.schemes:slp_block"),
-        Scheme("slp-random", "slp.schemes:slp_random"),
-        Scheme("slp-no-irs", "slp.schemes:slp_no_irs", needs_direct_link=True),
+        Scheme(
+            "slp",
+            "slp.schemes:slp",
+            "Least power, with a certified lower bound",
+            phases=Phases.PER_SYMBOL,
+            method="slp.solvers:per_symbol",
+        ),
+        Scheme(
+            "slp-block",
+            "slp.schemes:slp_block",
+            "Least mean power over the block's vectors",
+            phases=Phases.PER_BLOCK,
+        ),
+        Scheme("slp-random", "slp.schemes:slp_random", "Least power", phases=Phases.RANDOM),
+        Scheme(
+            "slp-no-irs",
+            "slp.schemes:slp_no_irs",
+            "Least power",
+            phases=Phases.NO_SURFACE,
+            supports=_DIRECT_ONLY,
+        ),
         Scheme(
             "slp-pgd",
             "reference.pgd:slp_pgd",
-            "reference.pgd:method",
+            "The paper's Algorithm 2, in CVXPY",
+            phases=Phases.PER_SYMBOL,
+            supports=_FREE_SWITCHING - {Feature.NO_SURFACE, Feature.REAL_ELEMENTS},
+            one_by_one=True,
+            method="reference.pgd:method",
             cvxpy_seconds=0.1,
             cvxpy_growth=1,
         ),
         Scheme(
             "slp-ao",
             "reference.single_user:slp_ao",
-            "reference.single_user:alternating",
-            single_user=True,
+            "The paper's Algorithm 1",
+            phases=Phases.PER_SYMBOL,
+            supports=_SINGLE_USER,
+            one_by_one=True,
+            method="reference.single_user:alternating",
         ),
         Scheme(
             "slp-sdr",
             "reference.single_user:slp_sdr",
-            "reference.single_user:relaxed",
-            single_user=True,
+            "The paper's SDR, in CVXPY",
+            phases=Phases.PER_SYMBOL,
+            supports=_SINGLE_USER,
+            one_by_one=True,
+            method="reference.single_user:relaxed",
             cvxpy_seconds=1,
             cvxpy_growth=3,
         ),
-        Scheme("blp", "blp.schemes:blp", per_block=True),
-        Scheme("blp-sdp", "reference.robust_sdp:blp_sdp", per_block=True, cvxpy_seconds=0.1),
-        Scheme("blp-random", "blp.schemes:blp_random", per_block=True),
-        Scheme("blp-no-irs", "blp.schemes:blp_no_irs", per_block=True, needs_direct_link=True),
-        Scheme("zf", "blp.schemes:zf", per_block=True),
-        Scheme("mrt", "budgeted.matched:mrt", per_block=True, trusts_estimate=True),
-        Scheme("mmse", "budgeted.mmse:mmse", per_block=True, trusts_estimate=True),
-        Scheme("slp-mmse", "budgeted.mmse:slp_mmse", trusts_estimate=True),
-        Scheme("wmmse", "budgeted.sum_rate:wmmse", per_block=True, trusts_estimate=True),
+        Scheme(
+            "blp",
+            "blp.schemes:blp",
+            "Beams of least power under SINR targets",
+            phases=Phases.PER_BLOCK,
+            per_block=True,
+        ),
+        Scheme(
+            "blp-sdp",
+            "reference.robust_sdp:blp_sdp",
+            "Exact worst-case beams in CVXPY, at the phases of `blp`",
+            phases=Phases.PER_BLOCK,
+            per_block=True,
+            cvxpy_seconds=0.1,
+        ),
+        Scheme(
+            "blp-random",
+            "blp.schemes:blp_random",
+            "Beams of least power",
+            phases=Phases.RANDOM,
+            per_block=True,
+        ),
+        Scheme(
+            "blp-no-irs",
+            "blp.schemes:blp_no_irs",
+            "Beams of least power",
+            phases=Phases.NO_SURFACE,
+            supports=_DIRECT_ONLY,
+            per_block=True,
+        ),
+        Scheme("zf", "blp.schemes:zf", "Zero forcing", phases=Phases.PER_BLOCK, per_block=True),
+        Scheme(
+            "mrt",
+            "budgeted.matched:mrt",
+            "Matched beams of equal power",
+            phases=Phases.PER_BLOCK,
+            supports=_BUDGET_ONLY,
+            per_block=True,
+        ),
+        Scheme(
+            "mmse",
+            "budgeted.mmse:mmse",
+            "Beams of least mean squared error",
+            phases=Phases.PER_BLOCK,
+            supports=_BUDGET_ONLY,
+            per_block=True,
+        ),
+        Scheme(
+            "slp-mmse",
+            "budgeted.mmse:slp_mmse",
+            "Least mean squared error to the constructive regions",
+            phases=Phases.PER_BLOCK,
+            supports=_BUDGET_ONLY,
+        ),
+        Scheme(
+            "wmmse",
+            "budgeted.sum_rate:wmmse",
+            "Users and beams of the largest weighted sum rate",
+            phases=Phases.PER_BLOCK,
+            supports=_BUDGET_ONLY,
+            per_block=True,
+        ),
+    )
+}
+_KINDS = {  # of own schemes
+    scheme.name: scheme
+    for scheme in (
+        Scheme(
+            "symbol",
+            "custom.per_vector:precode",
+            phases=Phases.PER_SYMBOL,
+            supports=_FREE_SWITCHING,
+            one_by_one=True,
+        ),
+        Scheme(
+            "batch", "custom.per_batch:precode", phases=Phases.PER_SYMBOL, supports=_FREE_SWITCHING
+        ),
+        Scheme("block", "custom.per_block:precode", phases=Phases.PER_BLOCK, per_block=True),
     )
 }
 _registered: dict[str, Scheme] = {}
@@ -195,10 +278,19 @@ def register_scheme(name: str, kind: str = "symbol") -> Callable[[C], C]:
             raise InputError(f"the scheme {name!r} must be a function or a class")
         earlier = _registered[name].custom if name in _registered else None
         warn_of_twins(f"the scheme {name!r}", earlier, design)
-        _registered[name] = Scheme(name, _KINDS[kind], custom=design, per_block=kind == "block")
+        _registered[name] = replace(_KINDS[kind], name=name, custom=design)
         return design
 
     return register
+
+
+def built_in_among(name: str, function: str, takes: Callable[[Scheme], bool]) -> Scheme:
+    """The built-in scheme `name`, if it is one of those that a public `function` takes."""
+    scheme = BUILT_IN.get(built_in_name(str(name)) or "")
+    if scheme is None or not takes(scheme):
+        choices = suggestion("", [each.name for each in BUILT_IN.values() if takes(each)])
+        raise InputError(f"scheme: {function}() does not take {name!r}. {choices}")
+    return scheme
 
 
 def own_schemes() -> list[Scheme]:

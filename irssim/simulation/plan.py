@@ -20,6 +20,7 @@ from irssim.link.setup import Setup, build_setup
 from irssim.precoding.custom.plugins import pack
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme, find_scheme, own_schemes
+from irssim.precoding.support import Demands
 from irssim.results.corrections import REVISION
 from irssim.results.results import CHANNELS, MODEL, Tallied, curve_of, empty_tallies
 from irssim.scenario import keys
@@ -192,13 +193,14 @@ def _fitting_in_memory(points: list[Scenario]) -> list[list[Scenario]]:
 
 
 def _refusal(point: Scenario, schemes: list[Scheme]) -> str | None:
-    system, elliptical = point.system, point.csi.error_weight is not None
-    if system.power_dbm is None and (names := [s.name for s in schemes if s.trusts_estimate]):
-        return (
-            f"{names[0]} has no SINR target, and needs a budget: give power_dbm in [system] or "
-            "[sweep], in place of snr_db"
-        )
-    surface = build_surface(settings(point))
-    direct = has_direct_link(settings(point))
-    setting = (system.users, system.modulation, direct, surface, elliptical, system.elements)
-    return next(filter(None, (scheme.refusal(*setting) for scheme in schemes)), None)
+    system = point.system
+    demands = Demands(
+        users=system.users,
+        elements=system.elements,
+        modulation=system.modulation,
+        surface=build_surface(settings(point)),
+        direct_link=has_direct_link(settings(point)),
+        elliptical=point.csi.error_weight is not None,
+        budget=system.power_dbm is not None,
+    )
+    return next(filter(None, (scheme.refusal(demands) for scheme in schemes)), None)

@@ -16,7 +16,7 @@ from tests.support import command, db, draw_symbols, half_planes, qpsk_ser, rows
 PLACED = {"bs_position_m": [0, 0, 10], "irs_position_m": [50, 0, 5], "user_position_m": [46, 6, 1]}
 SIGHT = {"rician_k_db": "inf", "rician_iu_db": "inf"}
 BI, IU, BU = np.linalg.norm([[50, 0, 5], [4, 6, 4], [46, 6, 9]], axis=1)
-COMPILED = [name for name, s in BUILT_IN.items() if not (s.cvxpy_seconds or s.single_user)]
+COMPILED = [name for name, s in BUILT_IN.items() if s.compiled]
 WAVELENGTH = 0.299792458 / 3
 
 

@@ -10,11 +10,7 @@ from irssim.precoding.slp.grid_scale import choose_grid
 from irssim.precoding.slp.symbol_level import Job
 from tests.support import Target, block_problem, db, gaussian, precoder, rows, slack
 
-COMPILED = [
-    name
-    for name, s in BUILT_IN.items()
-    if not (s.cvxpy_seconds or s.single_user or s.trusts_estimate)
-]
+COMPILED = [name for name, s in BUILT_IN.items() if s.compiled and not s.trusts_estimate]
 TARGET = Target(np.array([5.0, 10.0, 8.0]))
 DIRECT = 6 * gaussian(np.random.default_rng(0), 3, 4)
 

@@ -9,9 +9,7 @@ from irssim.precoding.registry import BUILT_IN
 from irssim.simulation.plan import make_plan
 from tests.support import scenario
 
-COMPILED = [
-    name for name, scheme in BUILT_IN.items() if not (scheme.cvxpy_seconds or scheme.single_user)
-]
+COMPILED = [name for name, scheme in BUILT_IN.items() if scheme.compiled]
 
 
 class Dice:

@@ -216,5 +216,5 @@ def test_every_key_of_the_physics_meets_the_others():
     links = [draw_link(number) for number in range(200)]
     assert set(SWEEPABLE).difference(*links) == set(left_out)
     assert {name for keys in links for name in keys["schemes"]} == {
-        name for name, scheme in BUILT_IN.items() if "reference" not in scheme.location
+        name for name, scheme in BUILT_IN.items() if scheme.compiled
     }

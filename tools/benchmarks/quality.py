@@ -38,7 +38,7 @@ def _label(keys: dict[str, Any]) -> str:
 
 def block_times() -> Table:
     """The design time of one block at one target, in the paper's setting."""
-    names = [n for n, s in BUILT_IN.items() if not (s.cvxpy_seconds or s.single_user)]
+    names = [n for n, s in BUILT_IN.items() if s.compiled]
     settings = {"ms": {}, "ms, B = 2": {"phase_bits": 2}, "ms, budget": {"power_dbm": 20}}
     table = [["scheme", *settings]]
     for name in names:

@@ -128,7 +128,7 @@ def maximise_least_slack(model: MaxMin, surface: PhaseSearch) -> None:
 
 @entry_point
 def robust_moves_between_phases(model: MaxMin, surface: PhaseSearch) -> None:
-    """After `maximise_least_slack` at the allowed `surface.phases`: move single elements, as it pays."""
+    """After `maximise_least_slack` at allowed `surface.phases`: move single elements."""
     match_phases(surface.phases, surface.lattice)
     _anchor(model, surface.effective)
     descend_lattice(model, surface)

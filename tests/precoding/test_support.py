@@ -1,0 +1,37 @@
+"""A scheme runs with what it declares, and refuses the rest by name."""
+
+import pytest
+
+import irssim
+from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.support import Feature
+from irssim.simulation.plan import make_plan
+from tests.support import rows, scenario
+
+ASKED_BY = {
+    Feature.TARGET: ({"snr_db": 3, "power_dbm": None}, "power_dbm"),
+    Feature.NO_DIRECT_LINK: ({"direct_link": False}, "direct_link"),
+    Feature.NO_SURFACE: ({"elements": 0, "direct_link": True}, "elements = 0"),
+    Feature.REAL_ELEMENTS: ({"response": "practical"}, "response"),
+    Feature.LIMITED_SWITCHING: ({"hold_symbols": 2}, "hold_symbols"),
+    Feature.SEVERAL_USERS: ({"users": 2}, "users = 2"),
+    Feature.BEYOND_BPSK: ({"modulation": "8psk"}, "8psk"),
+    Feature.DIRECT_LINK: ({"direct_link": True}, "direct_link"),
+    Feature.FINITE_RESOLUTION: ({"phase_bits": 2}, "phase_bits"),
+    Feature.ELLIPTICAL_ERROR: ({"error_weight": [1, 2], "delta": 0.01}, "error_weight"),
+}
+
+
+@pytest.mark.parametrize("feature", Feature)
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_feature_runs_or_is_refused_as_declared(name, feature):
+    scheme, (asking, cause) = BUILT_IN[name], ASKED_BY[feature]
+    keys = {"users": 1, "antennas": 2, "elements": 4, "modulation": "bpsk", "power_dbm": 40}
+    keys |= {"direct_link": scheme.needs_direct_link, "symbols_per_block": 3} | asking
+    keys = {key: value for key, value in keys.items() if value is not None}
+    if feature in scheme.supports:
+        (row,) = rows(schemes=[name], blocks=1, repeats=1, **keys)
+        assert row["outage"] == 0 and row["symbols"] == 3 * keys["users"]
+    else:
+        with pytest.raises(irssim.InputError, match=f"{name} .*{cause}"):
+            make_plan(scenario(schemes=[name], **keys))
