@@ -39,6 +39,12 @@ def kernel(function: F) -> F:
         return numba.njit(**KERNEL_OPTIONS)(function)
 
 
+def inlined(function: F) -> F:
+    """A kernel that always becomes part of its caller, whose loop can then be packed into SIMD."""
+    with _configured():
+        return numba.njit(**KERNEL_OPTIONS, forceinline=True)(function)
+
+
 def entry_point(function: F) -> F:
     """Compile a function that Python calls, on first use, and keep the machine code on disk.
 
