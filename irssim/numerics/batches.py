@@ -1,0 +1,54 @@
+"""Plain data whose arrays all lead with one axis, such as that of a batch's blocks."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T", bound=tuple)
+
+Index = np.ndarray | slice
+"""Positions along the leading axis, or a mask of it."""
+
+
+def take(data: T, index: Index) -> T:
+    """A named tuple with some entries of each array. Named tuples inside it are treated alike."""
+    return type(data)(*(_taken(field, index) for field in data))
+
+
+def _taken(field: Any, index: Index) -> Any:
+    if isinstance(field, np.ndarray):
+        return field[index]
+    return take(field, index) if hasattr(field, "_fields") else field
+
+
+def put(data: T, index: Index, values: T) -> None:
+    """Overwrite some entries of each of a named tuple's arrays."""
+    for array, part in zip(data, values, strict=True):
+        array[index] = part
+
+
+def choose(first: np.ndarray, one: T, other: T) -> T:
+    """The entries of `one` where the mask `first` is true, and elsewhere those of `other`."""
+    return type(one)(
+        *(
+            np.where(first.reshape(-1, *[1] * (a.ndim - 1)), a, b)
+            for a, b in zip(one, other, strict=True)
+        )
+    )
+
+
+def join(parts: Sequence[T], axis: int = 0) -> T:
+    """Named tuples as one. A field that is no array is the first's, or None if any lacks it."""
+    return type(parts[0])(*(_joined(field, axis) for field in zip(*parts, strict=True)))
+
+
+def _joined(field: Sequence[Any], axis: int) -> Any:
+    if any(part is None for part in field):
+        return None
+    return np.concatenate(field, axis) if isinstance(field[0], np.ndarray) else field[0]
+
+
+def pieces(count: int, size: int) -> Iterator[slice]:
+    """Consecutive slices of at most `size` that cover `count` entries."""
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))

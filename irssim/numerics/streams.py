@@ -1,0 +1,99 @@
+"""Random numbers for a batch of blocks, each of which has a generator of its own.
+
+A block's numbers are those that NumPy's `Generator(SFC64)` draws from its state. One compiled call
+draws them for all blocks.
+"""
+
+import ctypes
+import math
+from typing import Self
+
+import numpy as np
+
+from irssim.numerics.compiled import entry_point
+from irssim.numerics.workspaces import kept
+
+
+class Stream:
+    """Every draw has a leading axis over the blocks, and moves their generators on."""
+
+    def __init__(self, states: np.ndarray) -> None:
+        self._states = np.array(states, np.uint64, order="C")  # (B, 4)
+
+    def __len__(self) -> int:
+        return len(self._states)
+
+    def fork(self, blocks: np.ndarray | slice = np.s_[:]) -> Self:
+        """A copy for some of the blocks, whose draws leave this stream where it is."""
+        return type(self)(self._states[blocks])
+
+    def generator(self, block: int) -> np.random.Generator:
+        """Such a copy for one block, for code that is written in Python."""
+        source = np.random.SFC64(0)
+        source.state = source.state | {"state": {"state": self._states[block]}}
+        return np.random.Generator(source)
+
+    def normal(self, *shape: int) -> np.ndarray:
+        """Standard normal numbers."""
+        return self._floats(shape, normal=True)
+
+    def uniform(self, *shape: int) -> np.ndarray:
+        """Numbers in [0, 1)."""
+        return self._floats(shape, normal=False)
+
+    def words(self, *shape: int) -> np.ndarray:
+        """64 random bits each."""
+        words = np.empty((len(self), math.prod(shape)), np.uint64)
+        _random_words(self._states, words)
+        return words.reshape(len(self), *shape)
+
+    def integers(self, bits: int, *shape: int) -> np.ndarray:
+        """Numbers below 2^bits. NumPy takes them from the top of each half of a word."""
+        count = math.prod(shape)
+        halves = self.words((count + 1) // 2).astype("<u8", copy=False).view("<u4")
+        return (halves[:, :count] >> (32 - bits)).astype(np.uint8).reshape(len(self), *shape)
+
+    def _floats(self, shape: tuple[int, ...], normal: bool) -> np.ndarray:
+        numbers = np.empty((len(self), math.prod(shape)))
+        if numbers.size:
+            _random_floats(self._states, *_shared_generator(), normal, numbers)
+        return numbers.reshape(len(self), *shape)
+
+
+@kept
+def _shared_generator() -> tuple[np.random.Generator, np.ndarray]:
+    """A generator, and a view through which a kernel can set its state."""
+    source = np.random.SFC64(0)
+    words = (ctypes.c_uint64 * 4).from_address(source.ctypes.state_address)
+    state = np.ctypeslib.as_array(words)
+    if (state != source.state["state"]["state"]).any():
+        raise RuntimeError(f"NumPy {np.__version__} stores SFC64 in an unknown way")
+    return np.random.Generator(source), state
+
+
+@entry_point
+def _random_floats(
+    states: np.ndarray, rng: np.random.Generator, state: np.ndarray, normal: bool, out: np.ndarray
+) -> None:
+    for b in range(len(states)):
+        for i in range(4):
+            state[i] = states[b, i]
+        for i in range(out.shape[1]):
+            out[b, i] = rng.standard_normal() if normal else rng.random()
+        for i in range(4):
+            states[b, i] = state[i]
+
+
+@entry_point
+def _random_words(states: np.ndarray, out: np.ndarray) -> None:
+    """SFC64 itself."""
+    for block in range(len(states)):
+        a, b, c, counter = states[block]
+        for i in range(out.shape[1]):
+            word = out[block, i] = a + b + counter
+            a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+            c, counter = (
+                ((c << np.uint64(24)) | (c >> np.uint64(40))) + word,
+                counter + np.uint64(1),
+            )
+        states[block, 0], states[block, 1], states[block, 2], states[block, 3] = a, b, c, counter
