@@ -3,7 +3,7 @@
 import subprocess
 import sys
 import time
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,8 +12,10 @@ import numpy as np
 from scipy.stats import norm
 
 import irssim
+from irssim.api.design_arguments import Seeded
 from irssim.constellation import distinct_rows
 from irssim.link.amplifier import amplify
+from irssim.link.batch import Purpose, new_batch
 from irssim.precoding.problem import Problem, Targets
 from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.keys import TABLE_OF
@@ -85,6 +87,52 @@ def socp_power(effective, symbols, modulation, amplitudes, margins, grid_scale=1
     return cp.Problem(cp.Minimize(cp.norm(x)), constraints).solve(solver="CLARABEL") ** 2
 
 
+def stream(blocks, seed=0):
+    """Random numbers for that many blocks."""
+    return new_batch(seed, range(blocks)).stream(Purpose.NOISE)
+
+
+@dataclass(frozen=True)
+class Block:
+    """One block, without the axis over blocks."""
+
+    cascaded: np.ndarray
+    direct: np.ndarray | None
+    radius: np.ndarray
+    direct_radius: np.ndarray
+    noise_power: np.ndarray
+    constellation: object
+    symbols: np.ndarray
+    counts: np.ndarray
+    seed: int
+    surface: Surface
+    grid_scale: float | None = 1.0
+    error_shape: np.ndarray | None = None
+    rate_weights: np.ndarray | None = None
+
+    @property
+    def batch(self):
+        """As a problem of one block."""
+        given = {name: value for name, value in vars(self).items() if name != "seed"}
+        for name in given.keys() - {"noise_power", "rate_weights"}:
+            if isinstance(given[name], np.ndarray):
+                given[name] = given[name][None]
+        return Problem(**given, random=Seeded(self.seed, np.zeros(1, int)))
+
+    @property
+    def margins(self):
+        return self.batch.margins[0]
+
+    @property
+    def weights(self):
+        return self.batch.weights
+
+    def effective(self, reflection):
+        """g (..., K, M) under a reflection (..., N)."""
+        reflected = np.einsum("...n,knm->...km", reflection, self.cascaded)
+        return reflected if self.direct is None else reflected + self.direct
+
+
 def block_problem(seed, delta=0.0, modulation="qpsk", vectors=64, sizes=(3, 32, 4), **fields):
     """One block with unit noise."""
     rng = np.random.default_rng(seed)
@@ -99,10 +147,10 @@ def block_problem(seed, delta=0.0, modulation="qpsk", vectors=64, sizes=(3, 32, 
         "constellation": points,
         "symbols": symbols,
         "counts": np.bincount(order),
-        "random": partial(np.random.default_rng, seed),
+        "seed": seed,
     }
     given["surface"] = Surface(response=Response(fields.pop("phase_bits", None)))
-    return Problem(**given | fields)
+    return Block(**given | fields)
 
 
 class Target(NamedTuple):
@@ -111,19 +159,29 @@ class Target(NamedTuple):
 
 
 def precoder(name, problem):
-    """A function from one target to what is sent, without the axis over targets."""
+    """A function from one target to what is sent, without the axes over blocks and targets."""
 
     def precode(target):
         budgets = None if target.budget is None else np.array([target.budget])
         targets = Targets(target.snr / target.snr.max(), target.snr.max()[None], budgets)
-        made = BUILT_IN[name].precode(problem, targets)
-        (scale,), (power,) = amplify(made, targets, problem.counts, np.inf)
+        made = BUILT_IN[name].precode(problem.batch, targets)
+        sent = amplify(made, targets, problem.counts[None], np.inf)
+        scale, rows = sent.scale.item(), len(problem.symbols)
+        if made.beams is None:
+            beams, x = None, made.x[0, 0] * scale**0.5
+            reflection = np.broadcast_to(made.reflection[0, 0], (rows, problem.cascaded.shape[1]))
+        else:
+            beams, reflection = made.beams[0, 0] * scale**0.5, made.reflection[0, 0, 0]
+            x = problem.constellation.points[problem.symbols] @ beams
         return made._replace(
-            x=made.x[0] * scale**0.5,
-            reflection=made.reflection[0, 0] if BUILT_IN[name].per_block else made.reflection[0],
-            power=power,
-            gain=made.gain[0] * scale**0.5,
-            lower_bound=None if made.lower_bound is None else made.lower_bound[0] * scale,
+            x=x,
+            beams=beams,
+            reflection=reflection,
+            power=np.broadcast_to(sent.power[0, 0], rows),
+            gain=made.gain[0, 0] * scale**0.5,
+            level=made.level.item() * scale,
+            grid_scale=made.grid_scale.item(),
+            lower_bound=None if made.lower_bound is None else made.lower_bound[0, 0] * scale,
         )
 
     return precode

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irssim.api.design_arguments import Channels, as_array, check_channels, checked
+from irssim.channel.model import Channel
 from irssim.constellation import constellation
 from irssim.errors import InputError
 from irssim.link.amplifier import amplify
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme, built_in_among
+from irssim.receiver.reception import effective_channels
 from irssim.receiver.targets import sinr
 from irssim.scenario import values
 from irssim.units import from_dbm
@@ -78,28 +80,29 @@ def beamform(
 
     level, budgets = channels.snr.max(), None if budget is None else from_dbm([budget])
     targets = Targets(channels.snr / level, np.array([level]), budgets)
+    weights = weights + np.zeros(users)
     parts = [
-        _beamform(chosen, channels, t, targets, weights + np.zeros(users)) for t in range(count)
+        _beamform(chosen, channels, part, targets, weights) for part in channels.batches(count)
     ]
-    return Beamforming(
-        *(
-            np.array(each)[0 if len(shape) == 3 else slice(None)]
-            for each in zip(*parts, strict=True)
-        )
-    )
+    chosen_blocks = 0 if len(shape) == 3 else slice(None)
+    return Beamforming(*(np.concatenate(each)[chosen_blocks] for each in zip(*parts, strict=True)))
 
 
 def _beamform(
-    scheme: Scheme, channels: Channels, t: int, targets: Targets, weights: np.ndarray
-) -> tuple[Any, ...]:
-    symbols = np.zeros((1, len(weights)), int)
-    problem = channels.problem(t, constellation("bpsk"), symbols, rate_weights=weights)
+    scheme: Scheme, channels: Channels, numbers: range, targets: Targets, weights: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    symbols = np.zeros((len(numbers), 1, len(weights)), int)
+    problem = channels.problem(numbers, constellation("bpsk"), symbols, rate_weights=weights)
     if scheme.trusts_estimate:
-        problem = replace(problem, radius=0 * problem.radius, direct_radius=0 * problem.radius)
+        none = np.zeros_like(problem.radius)
+        problem = replace(problem, radius=none, direct_radius=none)
     made = scheme.precode(problem, targets)
     assert made.beams is not None
-    (scale,), ((power,),) = amplify(made, targets, problem.counts, np.inf)
-    beams, reflection = made.beams * scale**0.5, made.reflection[0, 0]
-    reflection = reflection if made.settings == 0 else channels.surface.built(reflection)
-    reached = sinr(problem.effective(reflection)[None], beams, problem.noise_power)
-    return beams[0], reflection, power, reached[0], power < np.inf
+    sent = amplify(made, targets, problem.counts, np.inf)
+    beams, power = made.beams[:, 0] * sent.scale[..., None] ** 0.5, sent.power[:, 0, 0]
+    reflection = (
+        made.reflection if scheme.needs_direct_link else channels.surface.built(made.reflection)
+    )
+    effective = effective_channels(Channel(problem.cascaded, problem.direct), reflection)[:, 0]
+    reached = sinr(effective @ beams.mT, problem.noise_power)
+    return beams, reflection[:, 0, 0], power, reached, power < np.inf

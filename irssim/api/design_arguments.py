@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +10,7 @@ from pydantic import ValidationError
 
 from irssim.constellation import Constellation
 from irssim.errors import InputError
+from irssim.numerics.batches import Index, pieces
 from irssim.precoding.problem import Problem, SolverOptions, error_shape
 from irssim.precoding.registry import Scheme
 from irssim.precoding.support import Demands
@@ -21,6 +21,8 @@ from irssim.surface.hardware import Surface
 from irssim.units import from_db
 
 V = TypeVar("V")
+
+_BATCH_ENTRIES = 2**20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,31 +61,54 @@ class Channels:
             raise InputError(refusal)
 
     def problem(
-        self, t: int | None, alphabet: Constellation, symbols: np.ndarray, **more: Any
+        self, numbers: range, alphabet: Constellation, symbols: np.ndarray, **more: Any
     ) -> Problem:
-        """Sending `symbols` (·, K) through channel number t; if None, each through its own."""
+        """Sending `symbols` (B, R, K) through the channels with these B `numbers`."""
 
         def pick(array: np.ndarray) -> np.ndarray:
-            return array if t is None else array[t % len(array)]
+            if len(array) > 1:
+                return array[numbers.start : numbers.stop]
+            return np.broadcast_to(array, (len(numbers), *array.shape[1:]))
 
-        cascaded, direct = pick(self.cascaded), None if self.direct is None else pick(self.direct)
-        if t is not None:
-            require_finite(cascaded=cascaded, direct=direct)
-        surface = self.surface.as_known
+        surface, shape = self.surface.as_known, self.error_shape
         return Problem(
-            cascaded=surface.expected(cascaded),
-            direct=direct,
+            cascaded=surface.expected(pick(self.cascaded)),
+            direct=None if self.direct is None else pick(self.direct),
             radius=pick(self.radius),
             direct_radius=pick(self.direct_radius),
             noise_power=self.noise_power,
             constellation=alphabet,
             symbols=symbols,
-            counts=np.ones(len(symbols)),
-            random=partial(np.random.default_rng, [self.seed, t or 0]),
+            counts=np.ones(symbols.shape[:2], int),
+            random=Seeded(self.seed, np.array(numbers)),
             surface=surface,
-            error_shape=self.error_shape,
+            error_shape=None if shape is None else pick(shape[None]),
             **more,
         )
+
+    def batches(self, count: int) -> list[range]:
+        """The numbers of `count` channels, in parts that are small enough to work on at once."""
+        size = max(1, _BATCH_ENTRIES // self.cascaded[0].size)
+        return [range(count)[part] for part in pieces(count, size)]
+
+
+class Seeded(NamedTuple):
+    """Random numbers for designs, from the user's seed and each channel's number."""
+
+    seed: int
+    numbers: np.ndarray
+
+    def fork(self, blocks: Index = np.s_[:]) -> "Seeded":
+        """For some of the channels."""
+        return Seeded(self.seed, self.numbers[blocks])
+
+    def uniform(self, *shape: int) -> np.ndarray:
+        """Numbers (B, *shape) in [0, 1)."""
+        return np.array([self.generator(b).random(shape) for b in range(len(self.numbers))])
+
+    def generator(self, block: int) -> np.random.Generator:
+        """One channel's numbers."""
+        return np.random.default_rng([self.seed, int(self.numbers[block])])
 
 
 def check_channels(count: int, users: int, given: Mapping[str, Any]) -> Channels:
@@ -96,7 +121,11 @@ def check_channels(count: int, users: int, given: Mapping[str, Any]) -> Channels
         return _batched(name, numbers if numbers.ndim else np.full(users, numbers), count, (users,))
 
     def channel(name: str, *shape: int | str) -> np.ndarray:
-        return _batched(name, as_array(name, given[name], complex), count, (users, *shape))
+        array = as_array(name, given[name], complex)
+        if not np.isfinite(array).all():
+            index = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+            raise InputError(f"{name} holds NaN or infinity at index {index}")
+        return _batched(name, array, count, (users, *shape))
 
     cascaded = channel("cascaded", "N", "M")
     antennas = cascaded.shape[3]
@@ -153,14 +182,6 @@ def as_array(name: str, value: ArrayLike, dtype: type) -> np.ndarray:
     if array.dtype.kind not in ("iufc" if dtype is complex else "iuf"):
         raise InputError(f"{name} must hold {'' if dtype is complex else 'real '}numbers")
     return array.astype(dtype, copy=False)
-
-
-def require_finite(**arrays: np.ndarray | None) -> None:
-    """Name the first entry that is NaN or infinite."""
-    for name, array in arrays.items():
-        if array is not None and not np.isfinite(array).all():
-            index = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
-            raise InputError(f"{name} holds NaN or infinity at index {index}")
 
 
 def _check_surface(table: Mapping[str, Any] | None, phase_bits: Any, elements: int) -> Surface:

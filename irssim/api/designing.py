@@ -14,14 +14,13 @@ from irssim.api.design_arguments import (
     check_solver,
     check_symbols,
     checked,
-    require_finite,
 )
 from irssim.constellation import Constellation, constellation, symmetry_classes
 from irssim.errors import InputError
+from irssim.numerics.batches import join, take
 from irssim.precoding.problem import Designs, SolverOptions
 from irssim.precoding.reduction import from_disc, to_disc
 from irssim.precoding.registry import built_in_among
-from irssim.precoding.slp.solvers import per_symbol
 from irssim.precoding.slp.symbol_level import Job, Method
 from irssim.scenario import values
 
@@ -98,7 +97,6 @@ def design(
     job = Job(np.sqrt(channels.noise_power * channels.snr))
     designs = _design_all(method, job, channels, alphabet, indices, grid_scale, options)
     if np.isnan(designs.lower_bound).any():
-        require_finite(cascaded=channels.cascaded, direct=channels.direct)
         raise InputError("cascaded or direct is too large beside noise_power for double precision")
     feasible = np.isfinite(designs.power)
     designs.reflection[~feasible] = channels.surface.as_known.response.toward(np.ones(1))
@@ -119,21 +117,18 @@ def _design_all(
     grid_scale: float,
     options: SolverOptions,
 ) -> Designs:
-    """Once per symmetry class on a shared channel; else in one compiled call, or one by one."""
+    """Once per symmetry class on a shared channel; else each vector as a block of its own."""
 
-    def solve(t: int | None, vectors: np.ndarray) -> Designs:
-        problem = to_disc(channels.problem(t, alphabet, vectors, options=options))
-        return method(problem, job)(np.arange(len(vectors)), grid_scale)
+    def solve(numbers: range, rows: np.ndarray) -> Designs:
+        problem = to_disc(channels.problem(numbers, alphabet, rows, options=options))
+        return method(problem, job)(problem.vectors, np.full(len(numbers), grid_scale))
 
     elements, antennas = channels.cascaded.shape[2:]
     if not len(symbols):
         return Designs.empty(0, elements // channels.surface.group, antennas)
-    if channels.shared:
-        classes, inverse, turns = symmetry_classes(alphabet, symbols)
-        designs = Designs(*(array[inverse] for array in solve(0, classes)))
-        job.histories = [job.histories[i] for i in inverse] if job.histories else []
-        return designs._replace(x=designs.x * turns[:, None])
-    if method is not per_symbol or channels.error_shape is not None:
-        parts = [solve(t, symbols[t : t + 1]) for t in range(len(symbols))]
-        return Designs(*map(np.concatenate, zip(*parts, strict=True)))
-    return solve(None, symbols)
+    if not channels.shared:
+        return join([solve(part, symbols[part, None]) for part in channels.batches(len(symbols))])
+    classes, inverse, turns = symmetry_classes(alphabet, symbols)
+    designs = take(solve(range(1), classes[None]), inverse)
+    job.histories = [job.histories[i] for i in inverse] if job.histories else []
+    return designs._replace(x=designs.x * turns[:, None])

@@ -6,7 +6,8 @@ import numpy as np
 
 from irssim.api.design_arguments import checked
 from irssim.errors import InputError
-from irssim.link.streams import Purpose, block_streams
+from irssim.link.batch import new_batch
+from irssim.link.estimation import draw_channel
 from irssim.scenario import values
 from irssim.scenario.reading import ScenarioLike
 from irssim.simulation.plan import Plan, make_plan
@@ -43,13 +44,7 @@ def _draw(plan: Plan, blocks: int) -> DrawnChannels:
     numbers = range(checked("blocks", values.whole(1, 10**9), blocks))
     if len(numbers) > (plan.draws or len(numbers)):
         raise InputError(f"blocks = {blocks}, but the saved channels have {plan.draws} draws")
-    model = plan.setup(point).channel_model
-    drawn = plan.channels(point, numbers) or [
-        model.draw(streams(Purpose.CHANNEL)) for streams in block_streams(point.seed, numbers)
-    ]
-
-    def stacked(name: str) -> np.ndarray | None:
-        arrays = [getattr(channel, name) for channel in drawn]
-        return None if arrays[0] is None or not arrays[0].size else np.array(arrays)
-
-    return DrawnChannels(*map(stacked, ("bs_irs", "irs_user", "direct", "cascaded")))
+    batch = new_batch(point.seed, numbers, saved=plan.channels(point, numbers))
+    drawn = draw_channel(plan.setup(point), batch)
+    links = drawn.bs_irs, drawn.irs_user, drawn.direct, drawn.cascaded
+    return DrawnChannels(*(None if link is None or not link.size else link for link in links))

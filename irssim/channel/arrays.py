@@ -52,13 +52,12 @@ class Array:
         )
 
     def correlate(self, white: np.ndarray, axis: int) -> np.ndarray:
-        """Correlate white entries along `axis` (0 or 1), which may hold several such arrays."""
+        """Correlate white entries (B, ·, ·) along `axis`, which may hold several such arrays."""
         if self.correlation in ("none", 0) or not white.size:
             return white
-        columns = np.ascontiguousarray(white.T if axis else white).view(float)
-        mixed = _factor(self) @ columns.reshape(-1, self.size, columns.shape[1])
-        mixed = mixed.reshape(columns.shape).view(complex)
-        return np.asarray(mixed.T if axis else mixed)
+        columns = np.ascontiguousarray(white.swapaxes(1, axis)).view(float)
+        mixed = _factor(self) @ columns.reshape(-1, self.size, columns.shape[2])
+        return np.asarray(mixed.reshape(columns.shape).view(complex).swapaxes(1, axis))
 
 
 def squarest_rows(size: int) -> int:

@@ -7,7 +7,7 @@ uncorrelated links to the users and the precoder absorb.
 import numpy as np
 
 from irssim.channel.fading import Site
-from irssim.channel.model import Channel, compose
+from irssim.channel.model import Channel, Draws, compose
 
 
 class CircleModel:
@@ -21,11 +21,11 @@ class CircleModel:
         """Each link's mean power per entry; the direct link's is that at the surface."""
         return self.site.mean_gains(self.distance, self.radius, self.distance)
 
-    def draw(self, rng: np.random.Generator) -> Channel:
-        """One block's channel."""
-        bs_irs, irs_user = (link.draw(rng) for link in self._reflected)
+    def draw(self, draws: Draws) -> Channel:
+        """Each block's channel."""
+        bs_irs, irs_user = (link.draw(draws) for link in self._reflected)
         if self.site.direct is None:
             return compose(bs_irs, irs_user, None, (self._reflected[1], None))
-        places = self.distance + self.radius * np.exp(2j * np.pi * rng.random(self.site.users))
-        direct = self.site.to_users(np.abs(places)[:, None], 1.0)
-        return compose(bs_irs, irs_user, direct.draw(rng), (self._reflected[1], direct))
+        places = self.distance + self.radius * np.exp(2j * np.pi * draws.uniform(self.site.users))
+        direct = self.site.to_users(np.abs(places)[..., None], 1.0)
+        return compose(bs_irs, irs_user, direct.draw(draws), (self._reflected[1], direct))

@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from irssim.channel.model import AXES, Channel, compose
+from irssim.channel.model import AXES, Channel, Draws, compose
 from irssim.errors import InputError, suggestion
+from irssim.numerics.batches import join
 from irssim.user_code import check_name, guarded, returned_array, warn_of_twins
 
 C = TypeVar("C", bound=Callable[..., Any])
@@ -100,22 +101,24 @@ class OwnModel:
             for role, values in given.items()
         }
 
-    def draw(self, rng: np.random.Generator) -> Channel:
-        """One block's channel."""
-        links = self.links(rng)
+    def draw(self, draws: Draws) -> Channel:
+        """Each block's channel. The function is called once for each."""
+        return join([self._one_block(draws.generator(block)) for block in range(len(draws))])
+
+    def _one_block(self, rng: np.random.Generator) -> Channel:
+        links = {role: link[None] for role, link in self.links(rng).items()}
         direct = links["direct"] if self.with_direct else None
         if "bs_irs" in links:
             return compose(links["bs_irs"], links["irs_user"], direct)
-        return Channel(
-            links["cascaded"] if "cascaded" in links else np.zeros(self.sizes, complex), direct
-        )
+        return Channel(links.get("cascaded", np.zeros((1, *self.sizes), complex)), direct)
 
     def mean_gains(self) -> dict[str, float]:
         """From a few draws."""
         rng = np.random.default_rng(0)
-        drawn = [vars(self.draw(rng)) for _ in range(4)]
-        roles = [role for role in AXES if drawn[0][role] is not None and drawn[0][role].size]
+        drawn = join([self._one_block(rng) for _ in range(4)])
+        links = {role: getattr(drawn, role) for role in AXES}
         return {
-            r: float(np.mean([np.abs(each[r]) ** 2 for each in drawn if each[r] is not None]))
-            for r in roles
+            role: float(np.mean(np.abs(link) ** 2))
+            for role, link in links.items()
+            if link is not None and link.size
         }

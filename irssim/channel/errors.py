@@ -1,12 +1,21 @@
 """Errors of a given size: within a ball, Gaussian, or from a channel that has moved on."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaincinv
 
-from irssim.channel.knowledge import Knowledge, Stream
-from irssim.channel.model import Channel, Fading, complex_normal, compose, user_norms
+from irssim.channel.knowledge import Knowledge
+from irssim.channel.model import (
+    Channel,
+    Draws,
+    Fading,
+    complex_normal,
+    compose,
+    entries_per_user,
+    user_norms,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,16 +29,25 @@ class _SizedError:
     on_hop: bool = False  # on the links from the surface, in place of the cascaded channel
 
     def _links(self, channel: Channel) -> list[tuple[np.ndarray, np.ndarray]]:
-        """The links that have errors, each with its users' sizes."""
+        """The links that have errors, each with its users' sizes (B, K)."""
         links = (
             channel.irs_user if self.on_hop and channel.cascaded.size else channel.cascaded,
             channel.direct,
         )
         return [
-            (link, delta * (user_norms(link) if self.relative else bool(link.size)))
+            (link, self._sizes(link, delta))
             for link, delta in zip(links, (self.delta, self.direct_delta), strict=True)
             if link is not None
         ]
+
+    def _sizes(self, link: np.ndarray, delta: np.ndarray) -> np.ndarray:
+        if not (link.size and delta.any()):
+            return np.zeros(link.shape[:2])
+        return np.asarray(delta * (user_norms(link) if self.relative else np.ones(link.shape[:2])))
+
+    def _hop(self, channel: Channel) -> np.ndarray | None:
+        erring = self.on_hop and channel.cascaded.size and self.delta.any()
+        return channel.bs_irs if erring else None
 
     def _moved(self, channel: Channel, links: list[np.ndarray]) -> Channel:
         direct = links[1] if len(links) > 1 else None
@@ -38,7 +56,9 @@ class _SizedError:
         return Channel(links[0], direct)
 
     def _shaped(self, error: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-        error *= lengths.reshape(-1, *[1] * (error.ndim - 1))
+        error.view(float).reshape(*lengths.shape, 2 * entries_per_user(error))[:] *= lengths[
+            ..., None
+        ]
         return error if self.shape is None else error @ self.shape
 
 
@@ -48,25 +68,32 @@ class BoundedError(_SizedError):
 
     drawn: bool  # uniformly; otherwise the estimate is the given channel, and the error comes later
 
-    def estimate(self, channel: Channel, stream: Stream) -> Knowledge:
+    def estimate(self, channel: Channel, draws: Draws) -> Knowledge:
         """`channel` is the truth."""
         links, estimate = self._links(channel), channel
-        radii = [*(radius for _, radius in links), 0 * self.delta][:2]
+        radius = links[0][1]
+        direct_radius = np.zeros_like(radius) if channel.direct is None else links[1][1]
         if self.drawn and (self.delta.any() or self.direct_delta.any()):
-            rng = stream()
-            estimate = self._moved(channel, [self._perturb(*each, rng) for each in links])
-        return Knowledge(
-            channel, estimate, radii[0], radii[1], hop=channel.bs_irs if self.on_hop else None
-        )
+            estimate = self._moved(channel, [self._perturb(*each, draws) for each in links])
+        return Knowledge(channel, estimate, radius, direct_radius, hop=self._hop(channel))
 
-    def _perturb(
-        self, link: np.ndarray, radius: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
+    def _perturb(self, link: np.ndarray, radius: np.ndarray, draws: Draws) -> np.ndarray:
         if not link.size:
             return link
-        error = complex_normal(rng, *link.shape)
-        lengths = radius * rng.random(len(link)) ** (1 / (2 * link[0].size))
+        error = complex_normal(draws, *link.shape[1:])
+        lengths = radius * draws.uniform(link.shape[1]) ** (1 / (2 * entries_per_user(link)))
         return np.asarray(link - self._shaped(error, lengths / user_norms(error)))
+
+
+class _Gaussian(NamedTuple):
+    """The error on one link."""
+
+    deviation: np.ndarray  # (B, K): of an entry
+    norm: np.ndarray  # (B, K): of the error that was drawn
+    entries: int
+
+    def radius(self, confidence: float) -> np.ndarray:
+        return np.asarray(self.deviation * gammaincinv(max(self.entries, 1), confidence) ** 0.5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,15 +102,16 @@ class GaussianError(_SizedError):
 
     confidence: float  # that a radius holds its error
 
-    def estimate(self, channel: Channel, stream: Stream) -> Knowledge:
+    def estimate(self, channel: Channel, draws: Draws) -> Knowledge:
         """`channel` is the estimate."""
-        rng, moved, errors = stream(), [], []
+        moved, errors = [], []
         for link, size in self._links(channel):
-            deviation, white = size / max(link[0].size, 1) ** 0.5, complex_normal(rng, *link.shape)
-            errors.append((deviation, user_norms(white) * deviation, link[0].size))
+            entries, white = entries_per_user(link), complex_normal(draws, *link.shape[1:])
+            deviation = size / max(entries, 1) ** 0.5
+            errors.append(_Gaussian(deviation, user_norms(white) * deviation, entries))
             moved.append(link + self._shaped(white, deviation))
-        hop = channel.bs_irs if self.on_hop else None
-        return _statistical(self._moved(channel, moved), channel, errors, self.confidence, hop)
+        truth = self._moved(channel, moved)
+        return _statistical(truth, channel, errors, self.confidence, self._hop(channel))
 
 
 @dataclass(frozen=True)
@@ -94,52 +122,59 @@ class Outdated:
     confidence: float
     spreads: tuple[float, float]  # the largest eigenvalues of the two arrays' correlation
 
-    def estimate(self, channel: Channel, stream: Stream) -> Knowledge:
+    def estimate(self, channel: Channel, draws: Draws) -> Knowledge:
         """`channel` is the one that was measured. Correlated errors count at their strongest."""
         assert channel.fading and channel.bs_irs is not None
-        rng, renewal = stream(), (1 - self.correlation**2) ** 0.5
+        renewal = (1 - self.correlation**2) ** 0.5
         predicted: list = [None, None]
         true: list = [None, None]
-        errors, hop = [], channel.bs_irs
+        errors, hop = [], None
         for i, (old, fading) in enumerate(
             zip((channel.irs_user, channel.direct), channel.fading, strict=True)
         ):
             if old is not None and fading is not None:
-                change = renewal * (fading.draw(rng) - fading.mean)
+                change = renewal * (fading.draw(draws) - fading.mean)
                 predicted[i] = fading.mean + self.correlation * (old - fading.mean)
                 true[i] = predicted[i] + change
-                strongest, profile = _deviations(fading)
+                strongest, profile = _deviations(fading, len(draws))
                 deviation = renewal * self.spreads[i] ** 0.5 * strongest
-                errors.append((deviation, user_norms(change / profile), fading.shape[1]))
-                if i == 0:  # the error is stated for entries of equal deviation
-                    hop = hop * profile[:, None]
+                norm = user_norms(change / profile[:, None])
+                errors.append(_Gaussian(deviation, norm, fading.shape[1]))
+                if i == 0 and deviation.any():  # the error is stated for entries of equal deviation
+                    hop = channel.bs_irs * profile[..., None]
         truth, estimate = (compose(channel.bs_irs, *links) for links in (true, predicted))
         return _statistical(truth, estimate, errors, self.confidence, hop)
 
 
-def _deviations(fading: Fading) -> tuple[np.ndarray, np.ndarray]:
+def _deviations(fading: Fading, blocks: int) -> tuple[np.ndarray, np.ndarray]:
     """Each user's largest deviation of the scattering, and the most of that which an entry has.
 
     The second differs from 1 where surfaces are at different distances from the users.
     """
-    deviations = np.broadcast_to(fading.deviation, fading.shape)
-    strongest = deviations.max(axis=1, initial=0.0)
-    if not strongest.all():
-        return strongest, np.ones(fading.shape[1])
-    return strongest, (deviations / strongest[:, None]).max(axis=0)
+    deviations = np.broadcast_to(fading.deviation, (blocks, *fading.shape))
+    strongest = deviations.max(axis=2, initial=0.0, keepdims=True)
+    shares = np.divide(deviations, strongest, np.ones(deviations.shape), where=strongest > 0)
+    return strongest[..., 0], shares.max(axis=1)
 
 
 def _statistical(
     truth: Channel,
     estimate: Channel,
-    errors: list[tuple[np.ndarray, np.ndarray, int]],
+    errors: list[_Gaussian],
     confidence: float,
     hop: np.ndarray | None,
 ) -> Knowledge:
-    """`errors` has each link's deviations, its errors' norms and their number of entries."""
-    errors = [*errors, (0 * errors[0][0], 0 * errors[0][0], 0)][:2]
-    radii = [each * gammaincinv(max(count, 1), confidence) ** 0.5 for each, _, count in errors]
-    outside = int(((errors[0][1] > radii[0]) | (errors[1][1] > radii[1])).sum())
+    """`errors` is the reflected link's, and then any direct link's."""
+    none = np.zeros_like(errors[0].deviation)
+    reflected, direct = errors if len(errors) > 1 else (errors[0], _Gaussian(none, none, 0))
+    radius, direct_radius = reflected.radius(confidence), direct.radius(confidence)
     return Knowledge(
-        truth, estimate, radii[0], radii[1], (errors[0][0], errors[1][0]), hop, outside
+        truth=truth,
+        estimate=estimate,
+        radius=radius,
+        direct_radius=direct_radius,
+        deviation=reflected.deviation,
+        direct_deviation=direct.deviation,
+        hop=hop,
+        outside=((reflected.norm > radius) | (direct.norm > direct_radius)).sum(axis=1),
     )

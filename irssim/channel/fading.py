@@ -37,7 +37,7 @@ class Propagation:
         amplitude = np.sqrt(self.gain(distance))
 
         def correlate(white: np.ndarray) -> np.ndarray:
-            return ends[1].correlate(ends[0].correlate(white, 0) if ends[0] else white, 1)
+            return ends[1].correlate(ends[0].correlate(white, 1) if ends[0] else white, 2)
 
         mean = amplitude * (1 - self.scattered) ** 0.5 * sight
         return Fading(shape, mean, amplitude * self.scattered**0.5, correlate)

@@ -1,14 +1,10 @@
 """What the base station knows of a channel: an estimate, and how large its error may be."""
 
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from irssim.channel.model import Channel
-
-Stream = Callable[[], np.random.Generator]
-"""Opens the block's stream for errors, which a model without errors need not do."""
+from irssim.channel.model import Channel, Draws
 
 
 class Knowledge(NamedTuple):
@@ -16,24 +12,27 @@ class Knowledge(NamedTuple):
 
     truth: Channel
     estimate: Channel
-    radius: np.ndarray  # (K,), on ‖Δ_k‖_F
-    direct_radius: np.ndarray  # (K,)
-    deviations: tuple[np.ndarray, np.ndarray] | None = None  # of an entry of each, if Gaussian
-    hop: np.ndarray | None = None  # (N, M): the known link, times each element's relative error
-    outside: int | None = None  # the users whose error exceeds a radius, if any can
+    radius: np.ndarray  # (B, K), on ‖Δ_k‖_F
+    direct_radius: np.ndarray  # (B, K)
+    deviation: np.ndarray | None = None  # (B, K): of an entry of the error, if it is Gaussian
+    direct_deviation: np.ndarray | None = None
+    hop: np.ndarray | None = None  # (B, N, M): the known link, times each element's relative error
+    outside: np.ndarray | None = None  # (B,): the users whose error exceeds a radius, if any can
 
     def reach(self, reflection: np.ndarray, x: np.ndarray, shape: np.ndarray | None) -> np.ndarray:
-        """How far (..., K) an error within the radii can move each user's point."""
+        """How far (B, D, R, K) an error within the radii can move each user's point."""
         length = np.linalg.norm(x if shape is None else x @ shape.T, axis=-1, keepdims=True)
         if self.hop is None:
             reflected = np.linalg.norm(reflection, axis=-1, keepdims=True) * length
         else:
-            reflected = np.linalg.norm(reflection * (x @ self.hop.T), axis=-1, keepdims=True)
-        return np.asarray(self.radius * reflected + self.direct_radius * length)
+            incident = x @ self.hop.swapaxes(1, 2)[:, None]
+            reflected = np.linalg.norm(reflection * incident, axis=-1, keepdims=True)
+        radius, direct_radius = self.radius[:, None, None], self.direct_radius[:, None, None]
+        return np.asarray(radius * reflected + direct_radius * length)
 
 
 class ErrorModel(Protocol):
     """How the estimate differs from the channel."""
 
-    def estimate(self, channel: Channel, stream: Stream) -> Knowledge:
+    def estimate(self, channel: Channel, draws: Draws) -> Knowledge:
         """What is true and what is known, given the channel that was drawn."""

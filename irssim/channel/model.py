@@ -1,11 +1,11 @@
-"""One draw of the channel, in the project's convention.
+"""The channels of a batch of B blocks, in the project's convention.
 
-cascaded[k, n, m] = irs_user[k, n] * bs_irs[n, m]
-g[k] = reflection @ cascaded[k] + direct[k]
+cascaded[b, k, n, m] = irs_user[b, k, n] * bs_irs[b, n, m]
+g[b, k] = reflection @ cascaded[b, k] + direct[b, k]
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -18,36 +18,51 @@ AXES = {
 }
 
 
+class Draws(Protocol):
+    """Random numbers. Each block has its own, along a leading axis."""
+
+    def __len__(self) -> int:
+        """The number of blocks."""
+
+    def normal(self, *shape: int) -> np.ndarray:
+        """Standard normal numbers."""
+
+    def uniform(self, *shape: int) -> np.ndarray:
+        """Numbers in [0, 1)."""
+
+    def generator(self, block: int) -> np.random.Generator:
+        """One block's numbers from here on, for a user's code."""
+
+
 class Fading(NamedTuple):
-    """What one link is drawn from, in one block."""
+    """What one link is drawn from."""
 
     shape: tuple[int, int]
-    mean: np.ndarray  # the line of sight; it broadcasts to the shape
+    mean: np.ndarray  # the line of sight; it broadcasts to (B, *shape)
     deviation: np.ndarray  # of the scattered part; likewise
     correlate: Callable[[np.ndarray], np.ndarray]
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, draws: Draws) -> np.ndarray:
         """The link's entries."""
-        return self.mean + self.deviation * self.correlate(complex_normal(rng, *self.shape))
+        return self.mean + self.deviation * self.correlate(complex_normal(draws, *self.shape))
 
 
-@dataclass(frozen=True)
-class Channel:
+class Channel(NamedTuple):
     """Amplitude gains, path loss included. Without a surface, N is 0."""
 
-    cascaded: np.ndarray  # (K, N, M)
-    direct: np.ndarray | None = None  # (K, M)
-    bs_irs: np.ndarray | None = None  # (N, M), if the two hops are known
-    irs_user: np.ndarray | None = None  # (K, N)
+    cascaded: np.ndarray  # (B, K, N, M)
+    direct: np.ndarray | None = None  # (B, K, M)
+    bs_irs: np.ndarray | None = None  # (B, N, M), if the two hops are known
+    irs_user: np.ndarray | None = None  # (B, K, N)
     fading: tuple[Fading, Fading | None] | None = None  # of irs_user and direct, if they were drawn
 
     def part(self, users: int, elements: int, with_direct: bool) -> "Channel":
         """The channel of the first users and elements."""
         return Channel(
-            np.ascontiguousarray(self.cascaded[:users, :elements]),
-            self.direct[:users] if with_direct and self.direct is not None else None,
-            None if self.bs_irs is None else self.bs_irs[:elements],
-            None if self.irs_user is None else self.irs_user[:users, :elements],
+            np.ascontiguousarray(self.cascaded[:, :users, :elements]),
+            self.direct[:, :users] if with_direct and self.direct is not None else None,
+            None if self.bs_irs is None else self.bs_irs[:, :elements],
+            None if self.irs_user is None else self.irs_user[:, :users, :elements],
         )
 
 
@@ -58,26 +73,33 @@ def compose(
     fading: tuple[Fading, Fading | None] | None = None,
 ) -> Channel:
     """The channel of two hops."""
-    cascaded = np.multiply(irs_user[:, :, None], bs_irs, order="C")
+    cascaded = np.multiply(irs_user[..., None], bs_irs[:, None], order="C")
     return Channel(cascaded, direct, bs_irs, irs_user, fading)
 
 
 class ChannelModel(Protocol):
     """A way to draw channels, at one setting."""
 
-    def draw(self, rng: np.random.Generator) -> Channel:
-        """One block's channel, from `rng` alone."""
+    def draw(self, draws: Draws) -> Channel:
+        """Each block's channel, from its `draws` alone."""
 
     def mean_gains(self) -> dict[str, float]:
         """Each link's mean power per entry."""
 
 
-def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
-    """Independent CN(0, 1) entries."""
-    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * 0.5**0.5
+def complex_normal(draws: Draws, *shape: int) -> np.ndarray:
+    """Independent CN(0, 1) entries (B, *shape)."""
+    parts = draws.normal(*shape, 2)
+    parts *= 0.5**0.5
+    return parts.view(complex)[..., 0]
 
 
-def user_norms(array: np.ndarray) -> np.ndarray:
-    """The Frobenius norm of each user's part of `array` (K, ...)."""
-    flat = array.reshape(len(array), array[0].size)
+def entries_per_user(link: np.ndarray) -> int:
+    """Of a `link` (B, K, ...)."""
+    return math.prod(link.shape[2:])
+
+
+def user_norms(link: np.ndarray) -> np.ndarray:
+    """The Frobenius norm (B, K) of each user's part of `link` (B, K, ...)."""
+    flat = np.ascontiguousarray(link).reshape(*link.shape[:2], entries_per_user(link))
     return np.sqrt(np.vecdot(flat, flat).real)

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
-from irssim.channel.knowledge import Knowledge, Stream
-from irssim.channel.model import Channel, complex_normal, user_norms
+from irssim.channel.knowledge import Knowledge
+from irssim.channel.model import Channel, Draws, complex_normal, user_norms
 from irssim.channel.shrinkage import shrink
 
 
@@ -24,33 +24,35 @@ class Pilots:
     confidence: float
     shrunk: bool = False  # for a margin that needs an error independent of the estimate
 
-    def estimate(self, channel: Channel, stream: Stream) -> Knowledge:
+    def estimate(self, channel: Channel, draws: Draws) -> Knowledge:
         """The estimate of `channel`. Each radius holds its error with probability `confidence`."""
-        users, elements, antennas = channel.cascaded.shape
-        rng, deviation = stream(), self.variance**0.5
-        error = deviation * complex_normal(rng, users, elements, antennas)
-        direct, direct_radius, outside = None, 0.0, np.zeros(users, bool)
+        blocks, users, elements, antennas = channel.cascaded.shape
+        deviation, per_user = self.variance**0.5, np.ones((blocks, users))
+        error = deviation * complex_normal(draws, users, elements, antennas)
+        direct, direct_radius, outside = None, 0.0, np.zeros((blocks, users), bool)
         if channel.direct is None:
             radius = deviation * gammaincinv(elements * antennas, self.confidence) ** 0.5
         else:
-            direct_error = deviation * complex_normal(rng, users, antennas)
-            error -= direct_error[:, None]
+            direct_error = deviation * complex_normal(draws, users, antennas)
+            error -= direct_error[:, :, None]
             direct = channel.direct + direct_error
             quantile = _shared_quantile(elements, antennas, self.confidence) if elements else 0.0
             radius = deviation * quantile**0.5
             direct_radius = deviation * gammaincinv(antennas, self.confidence) ** 0.5
             outside = user_norms(direct_error) > direct_radius
-        estimate, deviations = Channel(channel.cascaded + error, direct), None
-        if self.shrunk:
-            estimate, spread = shrink(estimate, self.variance)
-            deviations = spread, np.full(users, deviation * (direct is not None))
-        return Knowledge(
-            channel,
-            estimate,
-            np.full(users, radius),
-            np.full(users, direct_radius),
-            deviations,
-            outside=int((outside | (user_norms(error) > radius)).sum()),
+        known = Knowledge(
+            truth=channel,
+            estimate=Channel(channel.cascaded + error, direct),
+            radius=radius * per_user,
+            direct_radius=direct_radius * per_user,
+            outside=(outside | (user_norms(error) > radius)).sum(axis=1),
+        )
+        if not self.shrunk:
+            return known
+        estimate, spread = shrink(known.estimate, self.variance)
+        direct_deviation = np.zeros_like(spread) if direct is None else deviation * per_user
+        return known._replace(
+            estimate=estimate, deviation=spread, direct_deviation=direct_deviation
         )
 
 

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from irssim.channel.fading import Propagation, Site
-from irssim.channel.model import Channel, Fading, compose
+from irssim.channel.model import Channel, Draws, Fading, compose
 
 _LIGHT = 0.299792458  # metres per nanosecond
 _NEAREST = 1e-3  # metres between two nodes
@@ -135,30 +135,34 @@ class PlacedModel:
             cdist(places.users, station),
         )
 
-    def draw(self, rng: np.random.Generator) -> Channel:
-        """One block's channel."""
+    def draw(self, draws: Draws) -> Channel:
+        """Each block's channel."""
         if (links := self._fixed) is None:
-            area, turn = rng.random((2, self.site.users))
+            area, turn = draws.uniform(self.site.users), draws.uniform(self.site.users)
             shifts = self.places.radius * np.sqrt(area) * np.exp(2j * np.pi * turn)
-            users = self.places.users.copy()
-            users[:, :2] += shifts[:, None].view(float)
+            users = np.tile(self.places.users, (len(draws), 1, 1))
+            users[..., :2] += shifts[..., None].view(float)
             links = self._links_to(users)
-        bs_irs, irs_user = self._bs_irs.draw(rng), links[0].draw(rng)
-        return compose(bs_irs, irs_user, links[1] and links[1].draw(rng), links)
+        bs_irs, irs_user = self._bs_irs.draw(draws), links[0].draw(draws)
+        return compose(bs_irs, irs_user, None if links[1] is None else links[1].draw(draws), links)
 
     def _links_to(self, users: np.ndarray) -> tuple[Fading, Fading | None]:
         site, direct = self.site, None
-        distances = cdist(users, self.places.surfaces)
+        distances = _distances(users, self.places.surfaces)
         if len(self.places.surfaces) != 1:
-            distances = distances.repeat(site.surface.size, axis=1)
+            distances = distances.repeat(site.surface.size, axis=-1)
         if site.direct:
             sight = self._sight(site.direct, users, self._antennas)
-            direct = site.to_users(cdist(users, self.places.station[None]), sight)
-        return site.from_surface(
-            distances, self._sight(site.irs_user, users, self._elements)
-        ), direct
+            direct = site.to_users(_distances(users, self.places.station[None]), sight)
+        sight = self._sight(site.irs_user, users, self._elements)
+        return site.from_surface(distances, sight), direct
 
     def _sight(self, link: Propagation, one: np.ndarray, two: np.ndarray) -> np.ndarray | float:
         if link.scattered == 1:
             return 0.0
-        return np.asarray(np.exp(cdist(one, two) * (-1j * self._wavenumber)))
+        return np.asarray(np.exp(_distances(one, two) * (-1j * self._wavenumber)))
+
+
+def _distances(one: np.ndarray, two: np.ndarray) -> np.ndarray:
+    """(..., J) from each of the points `one` (..., 3) to each of `two` (J, 3)."""
+    return np.asarray(cdist(one.reshape(-1, 3), two).reshape(*one.shape[:-1], len(two)))

@@ -10,36 +10,48 @@ _ROUNDING = 1 + 1e-9  # a budget may equal the limit
 
 
 class Amplified(NamedTuple):
-    """For P targets and R rows."""
+    """For B blocks and P targets. Beams have one power, and so one row that counts all vectors."""
 
-    scale: np.ndarray  # (P,): the factor on the designs' power
-    power: np.ndarray  # (P, R), in watts: infinite for what is not sent
+    scale: np.ndarray  # (B, P): the factor on the designs' power
+    power: np.ndarray  # (B, P, R or 1), in watts: infinite for what is not sent
+    drawn: np.ndarray  # (B, 1, R or 1): the vectors that each row stands for
+
+    @property
+    def counts(self) -> np.ndarray:
+        """(B, P, R or 1): how often each row is sent."""
+        return np.asarray(self.drawn * np.isfinite(self.power))
 
 
 def amplify(precoded: Precoded, targets: Targets, counts: np.ndarray, limit: float) -> Amplified:
     """Scaling every γ by one factor scales the power by it. A design above `limit` is dropped.
 
-    Under a budget, the mean power of what is sent is the budget.
+    Under a budget, the mean power of what is sent is the budget. `counts` (B, R) are the rows'.
     """
+    drawn = (counts if precoded.beams is None else counts.sum(axis=1, keepdims=True))[:, None]
+    power = precoded.power
     if targets.budgets is None:
         scale = targets.levels / precoded.level
-        power = precoded.power * scale[:, None]
+        power = power * scale[..., None]
         if limit < np.inf:
             power[power > limit * _ROUNDING] = np.inf
-        return Amplified(scale, power)
-    power = precoded.power + np.zeros((len(targets.budgets), 1))
-    for row, budget in zip(power, targets.budgets, strict=True) if limit < np.inf else ():
-        row[row > _costliest_that_fits(row, counts, limit / budget)] = np.inf
-    sent = counts * np.isfinite(power)
-    used = (sent * np.where(sent, power, 0.0)).sum(axis=1)
-    scale = np.divide(targets.budgets * sent.sum(axis=1), used, np.ones(len(used)), where=used > 0)
-    return Amplified(scale, power * scale[:, None])
+        return Amplified(scale, power, drawn)
+    if limit < np.inf:
+        costliest = _costliest_that_fits(power, drawn, limit / targets.budgets)
+        power = np.where(power > costliest, np.inf, power)
+    sent = drawn * np.isfinite(power)
+    used = (sent * np.where(sent, power, 0.0)).sum(axis=2)
+    wanted = targets.budgets * sent.sum(axis=2)
+    scale = np.divide(wanted, used, np.ones(wanted.shape), where=used > 0)
+    return Amplified(scale, power * scale[..., None], drawn)
 
 
-def _costliest_that_fits(power: np.ndarray, counts: np.ndarray, crest: float) -> float:
-    """The largest power that is at most `crest` times the mean of those up to it."""
-    order = np.argsort(power)[: np.isfinite(power).sum()]
-    ranked = power[order]
-    fits = ranked <= crest * _ROUNDING * (counts[order] * ranked).cumsum() / counts[order].cumsum()
-    fits[:-1] &= ranked[1:] > ranked[:-1] * _ROUNDING  # equals go together
-    return float(ranked[fits].max(initial=-1.0))
+def _costliest_that_fits(power: np.ndarray, drawn: np.ndarray, crests: np.ndarray) -> np.ndarray:
+    """The largest power (B, P, 1) within `crests` (P,) times the mean of those up to it."""
+    order = np.argsort(power, axis=2)
+    ranked = np.take_along_axis(power, order, 2)
+    counts = np.take_along_axis(drawn, order, 2) * np.isfinite(ranked)
+    total = (counts * np.where(counts, ranked, 0.0)).cumsum(axis=2)
+    mean = total / np.maximum(counts.cumsum(axis=2), 1)
+    fits = ranked <= crests[:, None] * _ROUNDING * mean
+    fits[..., :-1] &= ranked[..., 1:] > ranked[..., :-1] * _ROUNDING  # equals go together
+    return np.asarray(np.where(fits, ranked, -1.0).max(axis=2, keepdims=True))

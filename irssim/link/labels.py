@@ -2,45 +2,37 @@
 
 import numpy as np
 
-from irssim.channel.model import Channel
+from irssim.link.batch import Batch
+from irssim.link.estimation import draw_phase_errors
 from irssim.link.setup import Setup
-from irssim.link.streams import Purpose, Streams
-from irssim.link.trip import transmit_blocks
+from irssim.link.trip import reflect, transmit
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
 
 
-def label_block(
-    setup: Setup, scheme: Scheme, streams: Streams, saved: Channel | None, target: Targets
-) -> dict[str, np.ndarray]:
-    """One block's arrays, by name. It is the block that a run would draw and design."""
-    (block,) = transmit_blocks(setup, scheme, [streams], [saved], target)
+def label(setup: Setup, scheme: Scheme, batch: Batch, target: Targets) -> dict[str, np.ndarray]:
+    """The blocks' arrays, by name. They are the blocks that a run would draw and design."""
+    block = transmit(setup, scheme, batch, target)
     symbols, knowledge, made = block.symbols, block.knowledge, block.precoded
-    (scale,), (power,) = block.sent
+    scale, power = block.sent.scale, block.sent.power[:, 0]
     arrays = {"radius": knowledge.radius, "direct_radius": knowledge.direct_radius}
     for name in ("cascaded", "direct"):
         if (link := getattr(knowledge.truth, name)) is not None and link.size:
             arrays |= {name: link, f"{name}_estimate": getattr(knowledge.estimate, name)}
-    amplitudes, reflection = scale**0.5 * np.isfinite(power), made.reflection[0]
-    if made.settings != 0:
-        reflection = setup.surface.built(reflection)
-    if setup.surface.phase_noise:
-        arrays["phase_errors"] = setup.surface.phase_errors(setup.elements, streams(Purpose.PHASES))
+    amplitudes, reflection = scale**0.5 * np.isfinite(power), reflect(setup, scheme, made)[:, 0]
+    if (phase_errors := draw_phase_errors(setup, batch)) is not None:
+        arrays["phase_errors"] = phase_errors
+    arrays["reflection"] = symbols.by_vector(reflection) if scheme.switches else reflection[:, 0]
     if made.beams is not None:
-        arrays |= {
-            "beams": made.beams[0] * amplitudes[0],
-            "power": power[0],
-            "reflection": reflection[0],
-        }
-    else:
-        rows, turns = symbols.row_of, symbols.turns(setup.constellation)
+        arrays |= {"beams": made.beams[:, 0] * amplitudes[..., None], "power": power[:, 0]}
+    if made.x is not None:
+        x = symbols.by_vector(made.x[:, 0] * amplitudes[..., None])
         arrays |= {
             "symbols": setup.constellation.points[symbols.drawn],
-            "x": made.x[0, rows] * (turns * amplitudes[rows])[:, None],
-            "reflection": reflection[rows] if scheme.switches else reflection[0],
-            "power": power[rows],
-            "grid_scale": np.ravel(made.grid_scale)[0],
+            "x": x * symbols.turns(setup.constellation)[..., None],
+            "power": symbols.by_vector(power),
+            "grid_scale": made.grid_scale[:, 0],
         }
-        if made.lower_bound is not None:
-            arrays["lower_bound"] = made.lower_bound[0, rows] * scale
+    if made.lower_bound is not None:
+        arrays["lower_bound"] = symbols.by_vector(made.lower_bound[:, 0] * scale)
     return {name: array for name, array in arrays.items() if array.size}

@@ -30,20 +30,22 @@ class Margins:
 
     def fields(self, knowledge: Knowledge, scheme: Scheme) -> dict[str, Any]:
         """The fields of a `Problem` that describe its margins."""
-        kind, shape = "none" if scheme.trusts_estimate else self.kind, self.shape
+        kind = "none" if scheme.trusts_estimate else self.kind
         factor: np.ndarray | float
         if kind != "chance":
             factor, rule = _FACTORS[kind], MarginRule()
             radii = knowledge.radius, knowledge.direct_radius
         else:
-            assert knowledge.deviations is not None
-            radii, factor = knowledge.deviations, self.factors / math.sqrt(2)
+            assert knowledge.deviation is not None and knowledge.direct_deviation is not None
+            radii = knowledge.deviation, knowledge.direct_deviation
+            factor = self.factors / math.sqrt(2)
             if scheme.per_block:
                 factor, rule = factor * self._for_beams, MarginRule(independent=True)
             else:
                 rule = MarginRule(independent=True, by_symbol=self._for_symbols)
         radius, direct_radius = factor * radii[0], factor * radii[1]
-        if knowledge.hop is not None and radius.any() and not scheme.needs_direct_link:
+        shape = None if self.shape is None else np.tile(self.shape, (len(radius), 1, 1))
+        if knowledge.hop is not None and kind != "none" and not scheme.needs_direct_link:
             # The problem multiplies the radius by the amplitude, which the direct link lacks.
             hop = knowledge.hop * self.amplitude
             radius, shape = _through_hop(hop, radius, direct_radius, rule.independent)
@@ -82,18 +84,24 @@ def chance_deviations(
 def _through_hop(
     hop: np.ndarray, radius: np.ndarray, direct_radius: np.ndarray, independent: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The radius and R for which r√N‖Rx‖ covers radius·‖Gx‖ and the direct link's error.
+    """The radii and each block's R for which r√N‖Rx‖ covers radius·‖Gx‖ and the direct error.
 
     The users share R, so with a direct link's error it is a bound, and no longer exact.
     """
-    (elements, antennas), gram = hop.shape, hop.conj().T @ hop
-    if direct_radius.any():
-        # Each user has an equal say, however strong its channel is.
-        sizes = np.maximum(radius**2 * np.trace(gram).real / antennas + direct_radius**2, 1e-300)
-        balance = (direct_radius**2 / sizes).sum() / (radius**2 / sizes).sum()
-        gram = gram + balance * np.eye(antennas)
-        radius = np.maximum(radius, direct_radius / balance**0.5) * (1 if independent else 2**0.5)
+    (_, elements, antennas), gram = hop.shape, hop.conj().mT @ hop
+    # Each user has an equal say, however strong its channel is.
+    mean_gain = np.linalg.trace(gram).real[:, None] / antennas
+    sizes = np.maximum(radius**2 * mean_gain + direct_radius**2, 1e-300)
+    direct, reflected = ((each**2 / sizes).sum(axis=1) for each in (direct_radius, radius))
+    both = (direct > 0) & (reflected > 0)
+    balance = (direct[both] / reflected[both])[:, None]
+    gram[both] += balance[..., None] * np.eye(antennas)
+    larger = np.maximum(radius[both], direct_radius[both] / balance**0.5)
+    radius = radius.copy()
+    radius[both] = larger if independent else 2**0.5 * larger
+    only_direct = (direct > 0) & ~both
+    gram[only_direct], radius[only_direct] = np.eye(antennas), direct_radius[only_direct]
     squares, modes = np.linalg.eigh(gram)
-    size = max(squares.mean(), 1e-300)
-    shape = modes * np.sqrt(np.maximum(squares / size, 1e-8)) @ modes.conj().T
+    size = np.maximum(squares.mean(axis=1, keepdims=True), 1e-300)
+    shape = modes * np.sqrt(np.maximum(squares / size, 1e-8))[:, None] @ modes.conj().mT
     return radius * (size / elements) ** 0.5, shape

@@ -1,202 +1,185 @@
-"""The bookkeeping of blocks' trips: from what happened to the numbers that are tallied."""
-
-from collections import defaultdict
-from typing import Any
+"""The bookkeeping of a batch's trip: from what happened to the numbers that are tallied."""
 
 import numpy as np
 
 from irssim.channel.model import user_norms
-from irssim.link.arrival import Transmission, arrive
+from irssim.link.arrival import Transmission, arrive, as_received
 from irssim.link.setup import Setup
-from irssim.link.trip import Trip, error_chances
+from irssim.link.trip import Trip
+from irssim.numerics.batches import take
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
+from irssim.receiver.exact import expected_errors
 from irssim.receiver.targets import below_target, left_region, sinr
 from irssim.results.tally import SAMPLE, SAMPLE_BLOCKS, SAMPLES, Records, record_type
 
 _PROBE_SPACING = 16  # blocks, after the first SAMPLE_BLOCKS
 
-
-class Ledger:
-    """Keeps the little that is needed of each trip, and does the sums for all of them at once."""
-
-    def __init__(self, setup: Setup, scheme: Scheme, targets: Targets, repeats: np.ndarray) -> None:
-        self.setup, self.scheme, self.targets, self.repeats = setup, scheme, targets, repeats
-        self._by_row: dict[str, list[np.ndarray]] = defaultdict(list)
-        self._by_block: dict[str, list[Any]] = defaultdict(list)
-        self._received: list[tuple[np.ndarray, np.ndarray, Any]] = []
-
-    def note(self, number: int, trip: Trip) -> None:
-        """Take the trip of the next block, which has that `number`."""
-        transmission, rows, block = trip.transmission, self._by_row, self._by_block
-        precoded, sent, outside = (
-            transmission.precoded,
-            transmission.sent,
-            transmission.knowledge.outside,
-        )
-        rows["counts"].append(transmission.symbols.counts[None])
-        rows["designed"].append(precoded.power)
-        rows["power"].append(sent.power)
-        rows["vector_power"].append(_vector_powers(transmission))
-        rows["chances"].append(np.add.reduce(trip.chances, axis=2))
-        if precoded.lower_bound is not None:
-            rows["bound"].append(precoded.lower_bound)
-        if precoded.violated is not None:
-            rows["violated"].append(precoded.violated)
-        block["scale"].append(sent.scale)
-        block["grid_scale"].append(precoded.grid_scale)
-        block["design_seconds"].append(precoded.seconds)
-        block["solver_failures"].append(precoded.solver_failures)
-        block["user_errors"].append(trip.errors.by_user)
-        block["bit_errors"].append(trip.errors.bits)
-        block["estimates_outside"].append(outside or 0)
-        block["estimates"].append(0 if outside is None else self.setup.users)
-        if (bits := self.setup.surface.setting_bits(self.setup.elements)) is not None:
-            vectors = self.setup.vectors
-            told = bits * (vectors if precoded.settings is None else precoded.settings)
-            block["control_bits"].append(told + vectors * (precoded.choices - 1).bit_length())
-            block["controlled_vectors"].append(vectors)
-        block["no_channel"].append(
-            precoded.power.max() == np.inf and _lacks_a_channel(transmission)
-        )
-        if self.setup.may_be_mistuned:
-            self._probe_tuning(number, trip)
-
-        if precoded.beams is None:
-            self._note_regions(trip)
-        elif not self.setup.worst_case:  # that error turns with every symbol, so there is no SINR
-            self._note_sinr(transmission)
-
-    def _probe_tuning(self, number: int, trip: Trip) -> None:
-        """On some blocks: the errors to expect, and those that trained receivers would leave."""
-        setup, block = self.setup, trip.transmission
-        designed = trained = np.zeros(len(self.repeats))
-        if number < SAMPLE_BLOCKS or number % _PROBE_SPACING == 0:
-            times = self.repeats[:, None] * block.counts_sent()
-            tuned = error_chances(setup, block, arrive(setup, block, trained=True))
-            designed, trained = (_sum(times * each.sum(axis=2)) for each in (trip.chances, tuned))
-        self._by_block["probed_errors"].append(designed)
-        self._by_block["probed_errors_if_trained"].append(trained)
-
-    def _note_regions(self, trip: Trip) -> None:
-        """The promise is the precoder's, so it concerns the points before any training."""
-        setup, block = self.setup, trip.transmission
-        if not self.scheme.trusts_estimate:
-            arrival = arrive(setup, block, trained=False) if setup.trained else trip.arrival
-            self._received.append((arrival.points, block.symbols.rows, block.precoded.grid_scale))
-
-    def _missed_regions(self) -> list[np.ndarray]:
-        """For each block, the users (D, R) outside their regions."""
-        alphabet = self.setup.constellation
-        if not alphabet.is_qam:  # one grid for all, so one pass serves
-            points, rows, _ = zip(*self._received, strict=True)
-            missed = left_region(alphabet, np.hstack(points), np.vstack(rows), 1.0).sum(axis=2)
-            return np.split(missed, np.cumsum([len(each) for each in rows])[:-1], axis=1)
-        return [
-            np.array(
-                [
-                    left_region(alphabet, p, rows, s)
-                    for p, s in zip(points, np.ravel(scales), strict=True)
-                ]
-            ).sum(axis=2)
-            for points, rows, scales in self._received
-        ]
-
-    def _note_sinr(self, block: Transmission) -> None:
-        """A block that is not sent has a rate of zero."""
-        precoded, noise_power = block.precoded, self.setup.noise_power / block.sent.scale[:, None]
-        assert precoded.beams is not None
-        reached = sinr(block.true_channels(), precoded.beams, noise_power)
-        rates = (np.log2(1 + reached) * self.setup.rate_weights).sum(axis=1)
-        self._by_block["sum_rate"].append(rates * np.isfinite(block.sent.power[:, 0]))
-        self._by_block["rated_blocks"].append(1)
-        if self.scheme.has_target(self.targets):
-            wanted = np.outer(precoded.level, self.targets.profile)
-            missed = below_target(reached, wanted).sum(axis=1)
-            self._by_row["missed"].append(missed[:, None].repeat(len(block.symbols.rows), 1))
-
-    def records(self) -> Records:
-        """The records of all blocks noted."""
-        if self._received:
-            self._by_row["missed"] = self._missed_regions()
-        setup, rows = self.setup, {name: _padded(each) for name, each in self._by_row.items()}
-        user_errors = np.array(self._by_block.pop("user_errors"))
-        block = {k: np.reshape(each, (len(each), -1)) for k, each in self._by_block.items()}
-        table = np.zeros(user_errors.shape[:2], record_type(setup.users))
-        drawn = rows["counts"].astype(np.int64)
-        sent = drawn * np.isfinite(rows["power"])
-        power = np.where(sent, rows["power"], 0.0)
-        table["blocks"], table["vectors"], table["user_errors"] = 1, setup.vectors, user_errors
-        table["vectors_sent"] = total = sent.sum(axis=2)
-        table["blocks_sent"] = total > 0
-        table["symbols"] = total * self.repeats * setup.users
-        table["bits"] = table["symbols"] * setup.constellation.bits
-        table["errors"] = user_errors.sum(axis=2)
-        table["expected_errors"] = _sum(sent * rows["chances"]) * self.repeats
-        table["power"] = _sum(sent * power)
-        table["grid_scale"] = total * block.pop("grid_scale")
-        table["outage_over_limit"] = ((drawn - sent) * np.isfinite(rows["designed"])).sum(axis=2)
-        table["outage_no_channel"] = (setup.vectors - total) * block.pop("no_channel")
-        scale = block.pop("scale")[..., None]
-        if "bound" in rows:
-            bound = rows["bound"] * scale
-            impossible = np.isinf(bound) | (
-                (bound > setup.max_power) & (self.targets.budgets is None)
-            )
-            table["outage_proved"] = ((drawn - sent) * impossible).sum(axis=2)
-            table["certified_power"] = _sum(sent * np.where(impossible, 0.0, power))
-            table["lower_bound"] = _sum(sent * np.where(impossible, 0.0, bound))
-        if "missed" in rows:
-            table["missed"], table["promised"] = (
-                (sent * rows["missed"]).sum(axis=2),
-                total * setup.users,
-            )
-        if "violated" in rows:
-            table["violations"] = (sent * rows["violated"]).sum(axis=2)
-        for name, values in block.items():
-            table[name] = values
-        return Records(table, rows["vector_power"], drawn[:, 0])
+Columns = dict[str, np.ndarray | float]
+"""Fields of a record, each of which broadcasts to (B, P)."""
 
 
-def first_points(setup: Setup, trip: Trip) -> list[np.ndarray]:
-    """For each target, the first received points that were sent."""
-    block, arrived = trip.transmission, trip.arrival.points
-    symbols, turns, kept = block.symbols, block.symbols.turns(setup.constellation), []
-    grid_scales = np.broadcast_to(block.precoded.grid_scale, len(block.sent.scale))
-    for target, deviations in enumerate(trip.arrival.deviations):
-        times = np.flatnonzero(np.isfinite(block.sent.power[target])[symbols.row_of])[:SAMPLES]
-        points = arrived[target % len(arrived), symbols.row_of[times]] * turns[times, None]
+def record(
+    setup: Setup,
+    scheme: Scheme,
+    targets: Targets,
+    repeats: np.ndarray,
+    numbers: np.ndarray,
+    trip: Trip,
+) -> Records:
+    """The records of the blocks with these `numbers`."""
+    block, counts = trip.transmission, trip.transmission.sent.counts
+    columns = _errors(setup, trip, counts, repeats) | _powers(setup, scheme, targets, block, counts)
+    columns |= _estimates(setup, block) | _control(setup, block)
+    if setup.may_be_mistuned:
+        columns |= _tuning(setup, trip, numbers, repeats)
+    if block.precoded.beams is None and not scheme.trusts_estimate:
+        columns |= _regions(setup, trip, counts)
+    if block.precoded.beams is not None and not setup.worst_case:
+        columns |= _sinrs(setup, scheme, targets, trip, counts[..., 0])
+    table = np.zeros(counts.shape[:2], record_type(setup.users))
+    for name, values in columns.items():
+        table[name] = values
+    return Records(table, _vector_powers(setup, block), block.symbols.counts)
+
+
+def _errors(setup: Setup, trip: Trip, counts: np.ndarray, repeats: np.ndarray) -> Columns:
+    vectors = counts.sum(axis=2)
+    symbols = vectors * repeats * setup.users
+    return {
+        "blocks": 1,
+        "blocks_sent": vectors > 0,
+        "vectors": setup.vectors,
+        "vectors_sent": vectors,
+        "symbols": symbols,
+        "bits": symbols * setup.constellation.bits,
+        "user_errors": trip.errors.by_user,
+        "errors": trip.errors.by_user.sum(axis=2),
+        "bit_errors": trip.errors.bits,
+        "expected_errors": trip.expected_errors * repeats,
+    }
+
+
+def _powers(
+    setup: Setup, scheme: Scheme, targets: Targets, block: Transmission, counts: np.ndarray
+) -> Columns:
+    """What the designs cost, and why any were not sent."""
+    made, sent, lost = block.precoded, block.sent, block.sent.drawn - counts
+    energy = counts * np.where(counts, sent.power, 0.0)
+    columns: Columns = {
+        "power": energy.sum(axis=2),
+        "grid_scale": counts.sum(axis=2) * made.grid_scale,
+        "design_seconds": made.seconds,
+        "solver_failures": made.solver_failures,
+    }
+    if lost.any():
+        undesigned = (sent.drawn * np.isinf(made.power)).any(axis=2)
+        no_channel = undesigned & _lacks_a_channel(scheme, block)[:, None]
+        columns["outage_over_limit"] = (lost * np.isfinite(made.power)).sum(axis=2)
+        columns["outage_no_channel"] = lost.sum(axis=2) * no_channel
+    if made.violated is not None:
+        columns["violations"] = (counts * made.violated).sum(axis=2)
+    if made.lower_bound is not None:
+        bound = made.lower_bound * sent.scale[..., None]
+        impossible = np.isinf(bound)
+        if targets.budgets is None:
+            impossible |= bound > setup.max_power
+        columns["outage_proved"] = (lost * impossible).sum(axis=2)
+        columns["certified_power"] = np.where(impossible, 0.0, energy).sum(axis=2)
+        columns["lower_bound"] = (counts * np.where(impossible, 0.0, bound)).sum(axis=2)
+    return columns
+
+
+def _lacks_a_channel(scheme: Scheme, block: Transmission) -> np.ndarray:
+    truth = block.knowledge.truth
+    strengths = user_norms(truth.cascaded) * (not scheme.needs_direct_link)
+    strengths += 0.0 if truth.direct is None else user_norms(truth.direct)
+    return np.asarray(strengths.min(axis=1) <= 1e-8 * strengths.max(axis=1))
+
+
+def _estimates(setup: Setup, block: Transmission) -> Columns:
+    if (outside := block.knowledge.outside) is None:
+        return {}
+    return {"estimates": setup.users, "estimates_outside": outside[:, None]}
+
+
+def _control(setup: Setup, block: Transmission) -> Columns:
+    if (bits := setup.surface.setting_bits(setup.elements)) is None:
+        return {}
+    made, vectors = block.precoded, setup.vectors
+    told = bits * (vectors if made.settings is None else made.settings)
+    return {
+        "control_bits": told + vectors * (made.choices - 1).bit_length(),
+        "controlled_vectors": vectors,
+    }
+
+
+def _tuning(setup: Setup, trip: Trip, numbers: np.ndarray, repeats: np.ndarray) -> Columns:
+    """On some blocks: the errors to expect, and those that trained receivers would leave."""
+    probed = (numbers < SAMPLE_BLOCKS) | (numbers % _PROBE_SPACING == 0)
+    if not probed.any():
+        return {}
+    block, trained = take(trip.transmission, probed), np.zeros_like(trip.expected_errors)
+    received = as_received(setup, block, arrive(setup, block, trained=True))
+    trained[probed] = expected_errors(setup.constellation, received)
+    return {
+        "probed_errors": trip.expected_errors * probed[:, None] * repeats,
+        "probed_errors_if_trained": trained * repeats,
+    }
+
+
+def _regions(setup: Setup, trip: Trip, counts: np.ndarray) -> Columns:
+    """The promise is the precoder's, so it concerns the points before any training."""
+    block = trip.transmission
+    arrival = arrive(setup, block, trained=False) if setup.trained else trip.arrival
+    rows, grid_scale = block.symbols.rows[:, None], block.precoded.grid_scale[..., None, None]
+    missed = left_region(setup.constellation, arrival.points.mT, rows.mT, grid_scale).sum(axis=2)
+    return {"missed": (counts * missed).sum(axis=2), "promised": counts.sum(axis=2) * setup.users}
+
+
+def _sinrs(
+    setup: Setup, scheme: Scheme, targets: Targets, trip: Trip, vectors: np.ndarray
+) -> Columns:
+    """A block that is not sent has a rate of zero.
+
+    A worst-case error turns with every symbol, so it leaves no SINR to record.
+    """
+    made, scale = trip.transmission.precoded, trip.transmission.sent.scale
+    assert trip.arrival.responses is not None
+    reached = sinr(trip.arrival.responses, setup.noise_power / scale[..., None])
+    rates = np.vecdot(np.log2(1 + reached), setup.rate_weights)
+    columns: Columns = {"sum_rate": rates * (vectors > 0), "rated_blocks": 1}
+    if scheme.has_target(targets):
+        wanted = (made.level * scale)[..., None] * targets.profile
+        columns["missed"] = vectors * below_target(reached, wanted).sum(axis=2)
+        columns["promised"] = vectors * setup.users
+    return columns
+
+
+def _vector_powers(setup: Setup, block: Transmission) -> np.ndarray:
+    """‖x‖² (B, P, R) of what was sent. The power of beams is only its mean over all symbols."""
+    sent, beams = block.sent, block.precoded.beams
+    if beams is None:
+        return sent.power
+    symbols = setup.constellation.points.take(block.symbols.rows[:, None])
+    squares = np.vecdot(symbols, symbols @ (beams @ beams.conj().mT)).real
+    return np.where(np.isfinite(sent.power), squares * sent.scale[..., None], np.inf)
+
+
+def first_points(setup: Setup, trip: Trip, position: int) -> list[np.ndarray]:
+    """For each target, the first received points that were sent in one block of the batch."""
+    block = slice(position, position + 1)
+    transmission, arrival = take(trip.transmission, block), take(trip.arrival, block)
+    symbols, kept = transmission.symbols, []
+    turns, sent = symbols.turns(setup.constellation)[0], transmission.counts_sent()[0] > 0
+    grid_scales = np.broadcast_to(transmission.precoded.grid_scale[0], len(sent))
+    for target, deviations in enumerate(arrival.deviations[0]):
+        times = np.flatnonzero(sent[target, symbols.row_of[0]])[:SAMPLES]
+        arrived = arrival.points[0, target % arrival.points.shape[1]]
+        points = arrived[symbols.row_of[0, times]] * turns[times, None]
         samples = np.zeros(points.shape, SAMPLE)
-        samples["sample_symbol"] = symbols.drawn[times]
+        samples["sample_symbol"] = symbols.drawn[0, times]
         samples["sample_re"], samples["sample_im"] = points.real, points.imag
         samples["sample_noise"], samples["sample_grid_scale"] = deviations, grid_scales[target]
         kept.append(samples.ravel()[:SAMPLES])
     return kept
-
-
-def _vector_powers(block: Transmission) -> np.ndarray:
-    """‖x‖² (P, R) of what was sent. The power of beams is only its mean over all symbols."""
-    sent, x = block.sent, block.precoded.x
-    if block.precoded.beams is None:
-        return sent.power
-    return np.where(np.isfinite(sent.power), np.vecdot(x, x).real * sent.scale[:, None], np.inf)
-
-
-def _lacks_a_channel(block: Transmission) -> bool:
-    truth = block.knowledge.truth
-    strengths = user_norms(truth.cascaded) * (block.precoded.settings != 0)
-    strengths += 0.0 if truth.direct is None else user_norms(truth.direct)
-    return bool(strengths.min() <= 1e-8 * strengths.max())
-
-
-def _padded(arrays: list[np.ndarray]) -> np.ndarray:
-    """Arrays (·, R) with different R as one (B, ·, R), padded with zeros."""
-    stacked = np.zeros((len(arrays), len(arrays[0]), max(each.shape[1] for each in arrays)))
-    for row, each in zip(stacked, arrays, strict=True):
-        row[:, : each.shape[1]] = each
-    return stacked
-
-
-def _sum(terms: np.ndarray) -> np.ndarray:
-    """Over the rows, one after another, so that padding cannot change the rounding."""
-    return terms.cumsum(axis=-1)[..., -1]

@@ -1,65 +1,100 @@
-"""A block's symbol vectors, with those that behave alike counted once."""
+"""The blocks' symbol vectors, with those that behave alike counted once."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from irssim.constellation import Constellation, distinct_rows, symmetry_classes
-
-_TABULATED = 2**14  # an alphabet of up to this many vectors is classified once
+from irssim.constellation import Constellation
+from irssim.numerics.compiled import entry_point, frozen
 
 
 class Symbols(NamedTuple):
-    """T vectors of K symbols, and the R rows that stand for them."""
+    """T vectors of K symbols in each block, and the R rows that stand for them.
 
-    drawn: np.ndarray  # (T, K), in the order of time
-    rows: np.ndarray  # (R, K)
-    counts: np.ndarray  # (R,)
-    row_of: np.ndarray  # (T,): each vector is its row, or a rotation of it
+    R is the most rows that a block can need, so it is the same in every batch. A block's own rows
+    come first, sorted by their symbols. The rest repeat its first, with a count of zero.
+    """
+
+    drawn: np.ndarray  # (B, T, K), in the order of time
+    rows: np.ndarray  # (B, R, K)
+    counts: np.ndarray  # (B, R)
+    row_of: np.ndarray  # (B, T): each vector is its row, or a rotation of it
+
+    def by_vector(self, by_row: np.ndarray) -> np.ndarray:
+        """An array (B, R, ...) as (B, T, ...). One entry for a whole block stands for all rows."""
+        return by_row[np.arange(len(by_row))[:, None], self.row_of % by_row.shape[1]]
 
     def turns(self, constellation: Constellation) -> np.ndarray:
-        """The rotation (T,) from each vector's row to itself."""
+        """The rotation (B, T) from each vector's row to itself."""
         points = constellation.points
-        return np.asarray(points[self.drawn[:, 0]] / points[self.rows[self.row_of, 0]])
+        return np.asarray(points[self.drawn[..., 0]] / points[self.by_vector(self.rows[..., 0])])
 
 
-def draw_symbols(
-    constellation: Constellation, shape: tuple[int, int], symmetric: bool, rng: np.random.Generator
-) -> Symbols:
-    """Uniform symbols (T, K). If the scheme is `symmetric`, a row is a whole symmetry class."""
-    size = len(constellation.points)
-    drawn = rng.integers(0, size, shape)
-    if size ** shape[1] > _TABULATED:
-        rows, row_of = _classify(constellation, drawn, symmetric)
-        return Symbols(drawn, rows, np.bincount(row_of), row_of)
-    digits, rows, row_by_number = _table(constellation, shape[1], symmetric)
-    row_of = row_by_number[drawn @ digits]
-    counts = np.bincount(row_of, minlength=len(rows))
-    if counts.all():
-        return Symbols(drawn, rows, counts, row_of)
-    present = counts > 0
-    return Symbols(drawn, rows[present], counts[present], (present.cumsum() - 1)[row_of])
+def most_rows(constellation: Constellation, vectors: int, users: int, symmetric: bool) -> int:
+    """R."""
+    kinds = constellation.classes(users) if symmetric else len(constellation.points) ** users
+    return min(vectors, kinds)
 
 
-def in_order(symbols: Symbols) -> Symbols:
-    """The same vectors, each a row of its own, for a scheme to which their order matters."""
-    count = len(symbols.drawn)
-    return Symbols(symbols.drawn, symbols.drawn, np.ones(count, np.int64), np.arange(count))
+def in_order(drawn: np.ndarray) -> Symbols:
+    """Each vector as a row of its own, for a scheme to which their order matters."""
+    blocks, vectors, _ = drawn.shape
+    row_of = np.tile(np.arange(vectors), (blocks, 1))
+    return Symbols(drawn, drawn.astype(np.int64), np.ones_like(row_of), row_of)
 
 
-def _classify(
-    constellation: Constellation, vectors: np.ndarray, symmetric: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    return symmetry_classes(constellation, vectors)[:2] if symmetric else distinct_rows(vectors)
+def classify(constellation: Constellation, drawn: np.ndarray, symmetric: bool) -> Symbols:
+    """Equal vectors as one row. If the scheme is `symmetric`, so are rotations of one another."""
+    blocks, vectors, users = drawn.shape
+    drawn, size = frozen(drawn, np.uint8), len(constellation.points)
+    turns = constellation.rotated.argmin(axis=0) if symmetric else np.zeros(size, int)
+    canonical = frozen(constellation.rotated[turns], np.int64)  # by first symbol, then by symbol
+    words = -(-users // (63 // constellation.bits))
+    keys = np.zeros((words, blocks, vectors), np.int64)
+    _sorting_keys(drawn, canonical, constellation.bits, keys)
+    order = np.lexsort(keys[::-1]) if words > 1 else np.argsort(keys[0])
+    rows = most_rows(constellation, vectors, users, symmetric)
+    symbols = Symbols(
+        drawn=drawn,
+        rows=np.empty((blocks, rows, users), np.int64),
+        counts=np.zeros((blocks, rows), np.int64),
+        row_of=np.empty((blocks, vectors), np.int64),
+    )
+    _collect_rows(symbols, canonical, keys, frozen(order, np.int64))
+    return symbols
 
 
-@cache
-def _table(
-    constellation: Constellation, users: int, symmetric: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The digits that number a vector, all rows, and the row of each number."""
-    size = len(constellation.points)
-    digits = size ** np.arange(users)
-    vectors = np.arange(size**users)[:, None] // digits % size
-    return digits, *_classify(constellation, vectors, symmetric)
+@entry_point
+def _sorting_keys(drawn: np.ndarray, canonical: np.ndarray, bits: int, keys: np.ndarray) -> None:
+    """Each vector's row as the digits of a number, in as many words as that takes."""
+    blocks, vectors, users = drawn.shape
+    digits = 63 // bits
+    for word in range(len(keys)):
+        for b in range(blocks):
+            for t in range(vectors):
+                key, first = 0, drawn[b, t, 0]
+                for k in range(word * digits, min(word * digits + digits, users)):
+                    key = key << bits | canonical[first, drawn[b, t, k]]
+                keys[word, b, t] = key
+
+
+@entry_point
+def _collect_rows(
+    symbols: Symbols, canonical: np.ndarray, keys: np.ndarray, order: np.ndarray
+) -> None:
+    drawn, rows = symbols.drawn, symbols.rows
+    blocks, vectors, users = drawn.shape
+    for b in range(blocks):
+        row, previous = 0, np.uint64(order[b, 0])
+        for position in range(vectors):
+            t, differs = np.uint64(order[b, position]), False
+            for word in range(len(keys)):
+                differs |= keys[word, b, t] != keys[word, b, previous]
+            row, previous = row + differs, t
+            symbols.row_of[b, t] = row
+            symbols.counts[b, row] += 1
+            rows[b, row, 0] = t  # until the row is filled in
+        for r in range(rows.shape[1] - 1, -1, -1):
+            t = np.uint64(rows[b, r if r <= row else 0, 0])
+            for k in range(users):
+                rows[b, r, k] = canonical[drawn[b, t, 0], drawn[b, t, k]]

@@ -1,7 +1,9 @@
-"""One block's trip through the link, for all of its targets at once."""
+"""A batch's trip through the link, for all of its targets at once.
 
-from collections.abc import Sequence
-from functools import partial
+Every array leads with the axis of the blocks, and nothing mixes them. So a block's numbers do not
+depend on the batch that it is in.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
@@ -9,98 +11,73 @@ import numpy as np
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
 from irssim.link.amplifier import amplify
-from irssim.link.arrival import Arrival, Transmission, arrive
-from irssim.link.pilots import through_surface
+from irssim.link.arrival import Arrival, Transmission, arrive, as_received
+from irssim.link.batch import Batch, Purpose
+from irssim.link.estimation import draw_channel, draw_phase_errors, estimate
 from irssim.link.setup import Setup
-from irssim.link.streams import Purpose, Streams
-from irssim.link.symbols import Symbols, draw_symbols, in_order
+from irssim.link.symbols import Symbols, classify, in_order, most_rows
 from irssim.precoding.problem import Precoded, Problem, Targets
 from irssim.precoding.registry import Scheme
-from irssim.receiver.exact import error_probability
+from irssim.receiver.exact import expected_errors
 from irssim.receiver.noise import Errors, count_errors
+
+_BATCH_ENTRIES = 2**19
 
 
 class Trip(NamedTuple):
-    """All that happened, for P targets, R rows and K users."""
+    """All that happened in B blocks, at P targets."""
 
     transmission: Transmission
     arrival: Arrival
-    chances: np.ndarray  # (P, R, K): the exact error probabilities
+    expected_errors: np.ndarray  # (B, P): for one repeat
     errors: Errors
 
 
-def simulate_blocks(
-    setup: Setup,
-    scheme: Scheme,
-    streams: Sequence[Streams],
-    saved: Sequence[Channel | None],
-    targets: Targets,
-    repeats: np.ndarray,
-) -> list[Trip]:
-    """Transmit, receive and detect. Each vector is sent `repeats` (P,) times.
-
-    All blocks pass one stage before the next, which keeps its code in the processor's caches.
-    """
-    blocks = transmit_blocks(setup, scheme, streams, saved, targets)
-    arrivals = [arrive(setup, block, setup.trained) for block in blocks]
-    chances = [error_chances(setup, *each) for each in zip(blocks, arrivals, strict=True)]
-    errors = [
-        _detect(setup, scheme, *each, repeats)
-        for each in zip(blocks, arrivals, streams, strict=True)
-    ]
-    return list(map(Trip, blocks, arrivals, chances, errors))
+def simulate(
+    setup: Setup, scheme: Scheme, batch: Batch, targets: Targets, repeats: np.ndarray
+) -> Trip:
+    """Transmit, receive and detect. Each vector is sent `repeats` (P,) times."""
+    transmission = transmit(setup, scheme, batch, targets)
+    arrival = arrive(setup, transmission, setup.trained)
+    received = as_received(setup, transmission, arrival)
+    expected = expected_errors(setup.constellation, received)
+    errors = count_errors(
+        setup.constellation,
+        received,
+        setup.vectors,
+        repeats,
+        batch.stream(Purpose.NOISE),
+        tail=setup.tail_sampler,
+        any_rotation=scheme.symmetric,
+    )
+    return Trip(transmission, arrival, expected, errors)
 
 
-def transmit_blocks(
-    setup: Setup,
-    scheme: Scheme,
-    streams: Sequence[Streams],
-    saved: Sequence[Channel | None],
-    targets: Targets,
-) -> list[Transmission]:
+def transmit(setup: Setup, scheme: Scheme, batch: Batch, targets: Targets) -> Transmission:
     """Draw, estimate, precode, amplify and reflect."""
-    symbols = [draw_rows(setup, scheme, block) for block in streams]
-    knowledge = [draw_knowledge(setup, *each) for each in zip(streams, saved, strict=True)]
-    problems = [
-        as_known(setup, scheme, *each) for each in zip(knowledge, symbols, streams, strict=True)
-    ]
-    precoded = [scheme.precode(problem, targets) for problem in problems]
-    sent = [
-        amplify(made, targets, rows.counts, setup.max_power)
-        for made, rows in zip(precoded, symbols, strict=True)
-    ]
-    reflections = [_reflect(setup, *each) for each in zip(precoded, streams, strict=True)]
-    return list(map(Transmission, symbols, knowledge, problems, precoded, sent, reflections))
+    symbols = draw_symbols(setup, scheme, batch)
+    channel = draw_channel(setup, batch)
+    phase_errors = draw_phase_errors(setup, batch)
+    knowledge = estimate(setup, batch, channel, phase_errors)
+    problem = as_known(setup, scheme, batch, knowledge, symbols)
+    precoded = scheme.precode(problem, targets)
+    sent = amplify(precoded, targets, symbols.counts, setup.max_power)
+    reflection = reflect(setup, scheme, precoded, phase_errors)
+    believed = Channel(problem.cascaded, problem.direct)
+    return Transmission(symbols, knowledge, believed, precoded, sent, reflection)
 
 
-def blocks_at_once(setup: Setup, targets: Targets) -> int:
-    """As many as fit in a processor's cache."""
-    rows = min(setup.vectors, len(setup.constellation.points) ** setup.users)
-    entries = setup.users * setup.elements * setup.antennas + rows * (
-        setup.elements + setup.users * len(targets.levels)
-    )
-    return max(1, min(32, 2**18 // entries))
-
-
-def draw_rows(setup: Setup, scheme: Scheme, streams: Streams) -> Symbols:
-    """The block's symbol vectors, as the scheme needs to see them."""
-    shape, rng = (setup.vectors, setup.users), streams(Purpose.SYMBOLS)
-    symbols = draw_symbols(setup.constellation, shape, scheme.symmetric, rng)
-    return (
-        in_order(symbols) if scheme.switches and 1 < setup.surface.hold < setup.vectors else symbols
-    )
-
-
-def draw_knowledge(setup: Setup, streams: Streams, saved: Channel | None) -> Knowledge:
-    """The block's channel and its estimate."""
-    channel = saved or setup.channel_model.draw(streams(Purpose.CHANNEL))
-    if setup.pilots:
-        return through_surface(setup.error_model, setup.surface, channel, streams)
-    return setup.error_model.estimate(channel, partial(streams, Purpose.ERROR))
+def draw_symbols(setup: Setup, scheme: Scheme, batch: Batch) -> Symbols:
+    """Uniform symbol vectors, as the scheme needs to see them."""
+    alphabet = setup.constellation
+    drawn = batch.stream(Purpose.SYMBOLS).integers(alphabet.bits, setup.vectors, setup.users)
+    if _order_matters(setup, scheme):
+        return in_order(drawn)
+    return classify(alphabet, drawn, scheme.symmetric)
 
 
 def as_known(
-    setup: Setup, scheme: Scheme, knowledge: Knowledge, symbols: Symbols, streams: Streams
+    setup: Setup, scheme: Scheme, batch: Batch, knowledge: Knowledge, symbols: Symbols
 ) -> Problem:
     """All that a precoder may see. The true channel is not part of it."""
     surface, cascaded = setup.surface.as_known, knowledge.estimate.cascaded
@@ -111,7 +88,7 @@ def as_known(
         constellation=setup.constellation,
         symbols=symbols.rows,
         counts=symbols.counts,
-        random=partial(streams, Purpose.DESIGN),
+        random=batch.stream(Purpose.DESIGN),
         surface=surface,
         grid_scale=setup.grid_scale,
         rate_weights=setup.rate_weights,
@@ -121,33 +98,30 @@ def as_known(
     )
 
 
-def error_chances(setup: Setup, block: Transmission, arrival: Arrival) -> np.ndarray:
-    """The exact error probabilities (P, R, K)."""
-    rows, deviations = block.symbols.rows, arrival.deviations[:, None]
-    return error_probability(setup.constellation, arrival.points, rows, deviations)
-
-
-def _reflect(setup: Setup, precoded: Precoded, streams: Streams) -> np.ndarray:
-    if precoded.settings == 0:
+def reflect(
+    setup: Setup, scheme: Scheme, precoded: Precoded, phase_errors: np.ndarray | None = None
+) -> np.ndarray:
+    """What the elements make of the reflection that was designed."""
+    if scheme.needs_direct_link:
         return precoded.reflection
-    return setup.surface.applied(precoded.reflection, partial(streams, Purpose.PHASES))
+    built = setup.surface.built(precoded.reflection)
+    return built if phase_errors is None else built * phase_errors[:, None, None]
 
 
-def _detect(
-    setup: Setup,
-    scheme: Scheme,
-    block: Transmission,
-    arrival: Arrival,
-    streams: Streams,
-    repeats: np.ndarray,
-) -> Errors:
-    return count_errors(
-        setup.constellation,
-        arrival.points,
-        block.symbols.rows,
-        arrival.deviations,
-        repeats[:, None] * block.counts_sent(),
-        streams(Purpose.NOISE),
-        setup.tail_sampler,
-        scheme.symmetric,
+def blocks_at_once(setup: Setup, scheme: Scheme, targets: Targets) -> int:
+    """Enough to hide Python's time, and few enough to stay in the processor's cache."""
+    users, antennas, elements, points = (
+        setup.users,
+        setup.antennas,
+        setup.elements,
+        len(targets.levels),
     )
+    rows = most_rows(setup.constellation, setup.vectors, users, scheme.symmetric)
+    rows = setup.vectors if _order_matters(setup, scheme) else rows
+    channel = users * (elements + 1) * antennas
+    designs = points * (users * antennas + elements) + rows * (elements + users * antennas)
+    return max(1, _BATCH_ENTRIES // (channel + designs + users * (setup.vectors + rows * points)))
+
+
+def _order_matters(setup: Setup, scheme: Scheme) -> bool:
+    return scheme.switches and 1 < setup.surface.hold < setup.vectors

@@ -2,7 +2,6 @@
 
 import shutil
 import threading
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ import numba
 import numpy as np
 from numba.core import event
 
+from irssim.numerics.clock import clock_stopped
 from irssim.numerics.code_cache import cache_folder, say
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -21,13 +21,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
 KERNEL_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_preparing = threading.local()
 _configuring = threading.RLock()
-
-
-def work_clock() -> float:
-    """Seconds, on a clock that stands still while this thread compiles or loads a kernel."""
-    return time.perf_counter() - getattr(_preparing, "seconds", 0.0)
 
 
 def kernel(function: F) -> F:
@@ -57,10 +51,8 @@ def entry_point(function: F) -> F:
     def call(*arguments: Any) -> Any:
         kind = type(arguments[0])
         if kind not in dispatchers:
-            started = work_clock()
-            with cache_folder(function.__module__, kind.__module__) as folder:
+            with clock_stopped(), cache_folder(function.__module__, kind.__module__) as folder:
                 dispatchers[kind] = _prepare(function, arguments, folder)
-            _preparing.seconds = time.perf_counter() - started
         return dispatchers[kind](*arguments)
 
     return cast(F, call)

@@ -52,6 +52,14 @@ def copy(out: np.ndarray, vector: np.ndarray) -> None:
 
 
 @kernel
+def copy_matrix(out: np.ndarray, matrix: np.ndarray) -> None:
+    """out = matrix."""
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = matrix[i, j]
+
+
+@kernel
 def cholesky(matrix: np.ndarray) -> bool:
     """Factor a Hermitian matrix in its lower triangle. False if it is not positive definite."""
     for i in range(len(matrix)):

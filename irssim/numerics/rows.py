@@ -148,6 +148,20 @@ def copy_row(out: np.ndarray, row: np.ndarray) -> None:
 
 
 @kernel
+def load_phases(row: np.ndarray, reflection: np.ndarray) -> None:
+    """Write a complex `reflection` into the first entries of a row."""
+    for n in range(len(reflection)):
+        row[0, n], row[1, n] = reflection[n].real, reflection[n].imag
+
+
+@kernel
+def store_phases(reflection: np.ndarray, row: np.ndarray) -> None:
+    """The reverse."""
+    for n in range(len(reflection)):
+        reflection[n] = complex(row[0, n], row[1, n])
+
+
+@kernel
 def reflect(effective: np.ndarray, channel: np.ndarray, phases: np.ndarray) -> None:
     """The effective channels (K, M) of `channel` (K, M, 2, N) under the row `phases`."""
     for k in range(channel.shape[0]):

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import wraps
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from irssim.constellation import Constellation
+from irssim.numerics.batches import Index
 from irssim.surface.hardware import Surface
+
+_BY_BLOCK = ("cascaded", "direct", "radius", "direct_radius", "symbols", "counts", "error_shape")
 
 
 @dataclass(frozen=True)
@@ -33,75 +36,120 @@ class MarginRule:
     by_symbol: np.ndarray | None = None  # (Q,): a factor for each symbol
 
 
+class Random(Protocol):
+    """Each block's random numbers for its designs."""
+
+    def fork(self, blocks: Index = ...) -> "Random":
+        """A copy for some of the blocks, whose draws leave this stream where it is."""
+
+    def uniform(self, *shape: int) -> np.ndarray:
+        """Numbers (B, *shape) in [0, 1)."""
+
+    def generator(self, block: int) -> np.random.Generator:
+        """One block's numbers, likewise as a copy."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """One block as the base station knows it: K users, N elements, M antennas, R rows."""
+    """B blocks as the base station knows them: K users, N elements, M antennas, R rows.
 
-    cascaded: np.ndarray  # (K, N, M), the estimate
-    direct: np.ndarray | None  # (K, M)
-    radius: np.ndarray  # (K,): the error to design for, ‖Δ_k‖_F
-    direct_radius: np.ndarray  # (K,)
+    A *vector* is one row of one block. Its number is R·block + row.
+    """
+
+    cascaded: np.ndarray  # (B, K, N, M), the estimate
+    direct: np.ndarray | None  # (B, K, M)
+    radius: np.ndarray  # (B, K): the error to design for, ‖Δ_k‖_F
+    direct_radius: np.ndarray  # (B, K)
     noise_power: np.ndarray  # (K,)
     constellation: Constellation
-    symbols: np.ndarray  # (R, K) indices: the vectors to design
-    counts: np.ndarray  # (R,): how many of the block's vectors each stands for
-    random: Callable[[], np.random.Generator]  # the block's stream for designs, from its start
+    symbols: np.ndarray  # (B, R, K) indices
+    counts: np.ndarray  # (B, R): how often each row was drawn. Spare rows, with 0, come last.
+    random: Random  # at its start: draw from a fork
     surface: Surface = Surface()  # noqa: RUF009
     grid_scale: float | None = 1.0  # None: the scheme chooses
-    error_shape: np.ndarray | None = None  # (M, M) R: the margin is ε‖Rx‖ in place of ε‖x‖
+    error_shape: np.ndarray | None = None  # (B, M, M) R: the margin is ε‖Rx‖ in place of ε‖x‖
     margin_rule: MarginRule = MarginRule()
     rate_weights: np.ndarray | None = None  # (K,)
     parameters: Mapping[str, Any] = field(default_factory=dict)  # the user's own
     options: SolverOptions = field(default_factory=SolverOptions)
 
     @property
-    def weights(self) -> np.ndarray:
-        """Of the users' rates."""
-        return np.ones(len(self.noise_power)) if self.rate_weights is None else self.rate_weights
+    def blocks(self) -> np.ndarray:
+        """0 to B − 1."""
+        return np.arange(len(self.cascaded))
 
     @property
+    def users(self) -> int:
+        """K."""
+        return int(self.cascaded.shape[1])
+
+    @property
+    def elements(self) -> int:
+        """N."""
+        return int(self.cascaded.shape[2])
+
+    @property
+    def antennas(self) -> int:
+        """M."""
+        return int(self.cascaded.shape[3])
+
+    @property
+    def vectors(self) -> np.ndarray:
+        """The numbers of those to design."""
+        return np.flatnonzero(self.counts)
+
+    def block_of(self, vectors: np.ndarray) -> np.ndarray:
+        """The blocks (V,) of some vectors."""
+        return np.asarray(vectors // self.counts.shape[1])
+
+    def symbols_of(self, vectors: np.ndarray) -> np.ndarray:
+        """Their symbols (V, K)."""
+        return self.symbols.reshape(-1, self.users).take(vectors, axis=0)
+
+    def take(self, blocks: Index) -> "Problem":
+        """Some of the blocks."""
+        arrays = {name: getattr(self, name) for name in _BY_BLOCK}
+        taken: dict[str, Any] = {name: a[blocks] for name, a in arrays.items() if a is not None}
+        return replace(self, random=self.random.fork(blocks), **taken)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Of the users' rates."""
+        return np.ones(self.users) if self.rate_weights is None else self.rate_weights
+
+    @cached_property
     def margins(self) -> np.ndarray:
-        """ε at the modulus that the elements typically have."""
-        return self.margins_at(self.surface.response.moduli[1])
+        """ε (B, K) at the modulus that the elements typically have."""
+        return self.margins_at(self.surface.response.moduli.typical)
 
-    def margins_at(self, modulus: np.ndarray | float) -> np.ndarray:
+    def margins_at(self, modulus: np.ndarray | float, blocks: Index = np.s_[:]) -> np.ndarray:
         """ε = r‖reflection‖ + r_direct, for elements of this root-mean-square modulus."""
-        rule = self.margin_rule
-        modulus = self.surface.response.moduli[2] if rule.by_largest_element else modulus
-        reflected = self.radius * (modulus * self.surface.loss * self.cascaded.shape[-2] ** 0.5)
-        return (
-            np.hypot(reflected, self.direct_radius)
-            if rule.independent
-            else reflected + self.direct_radius
-        )
+        rule, direct = self.margin_rule, self.direct_radius[blocks]
+        modulus = self.surface.response.moduli.largest if rule.by_largest_element else modulus
+        reflected = self.radius[blocks] * (modulus * self.surface.loss * self.elements**0.5)
+        return np.asarray(np.hypot(reflected, direct) if rule.independent else reflected + direct)
 
-    def margins_of(self, inner: np.ndarray) -> np.ndarray:
-        """ε (..., K) under the settings q (..., N)."""
+    def margins_of(self, blocks: np.ndarray, inner: np.ndarray) -> np.ndarray:
+        """ε (J, K) of some blocks, under their settings q (J, N)."""
         response = self.surface.response
-        if response.is_ideal:
-            return self.margins
+        if response.is_ideal or not self.elements:
+            return self.margins.take(blocks, axis=0)
         squares = np.abs(response.from_disc(inner)) ** 2
-        return self.margins_at(np.sqrt(squares.mean(axis=-1, keepdims=True)))
+        return self.margins_at(np.sqrt(squares.mean(axis=1, keepdims=True)), blocks)
 
     def sides_of(self, symbols: np.ndarray) -> np.ndarray | float:
         """The factor on each user's margin that its symbol's number of half-planes calls for."""
         return 1.0 if self.margin_rule.by_symbol is None else self.margin_rule.by_symbol[symbols]
 
-    def effective(self, reflection: np.ndarray) -> np.ndarray:
-        """The estimated g (K, M) under `reflection` (N,); or (T, K, 1, M) under (T, 1, 1, N)."""
-        reflected = reflection @ self.cascaded
-        if self.direct is None:
-            return reflected
-        return reflected + (self.direct if reflection.ndim == 1 else self.direct[..., None, :])
-
     def relaxed(self) -> "Problem":
         """With q anywhere on the unit circle, and the least margins that the elements allow."""
-        least = self.surface.response.moduli[2 if self.margin_rule.by_largest_element else 0]
+        moduli = self.surface.response.moduli
+        least = moduli.largest if self.margin_rule.by_largest_element else moduli.least
         return replace(self, radius=self.radius * least, surface=Surface())
 
     def without_surface(self) -> "Problem":
         """For a reflection of zero, which the cascaded channel's error does not reach."""
-        return replace(self, radius=0 * self.radius, surface=Surface())
+        return replace(self, radius=np.zeros_like(self.radius), surface=Surface())
 
 
 class Targets(NamedTuple):
@@ -113,12 +161,12 @@ class Targets(NamedTuple):
 
 
 class Designs(NamedTuple):
-    """Symbol-level designs for T vectors. One that failed has x = 0 and infinite power."""
+    """Symbol-level designs for V vectors. One that failed has x = 0 and infinite power."""
 
-    x: np.ndarray  # (T, M)
-    reflection: np.ndarray  # (T, N)
-    power: np.ndarray  # (T,)
-    lower_bound: np.ndarray  # (T,): infinite where no design exists
+    x: np.ndarray  # (V, M)
+    reflection: np.ndarray  # (V, N); N is 0 where the phases were given
+    power: np.ndarray  # (V,)
+    lower_bound: np.ndarray  # (V,): infinite where no design exists
 
     @staticmethod
     def empty(count: int, elements: int, antennas: int) -> "Designs":
@@ -132,51 +180,37 @@ class Designs(NamedTuple):
 
 
 class Precoded(NamedTuple):
-    """A block's designs for its R rows: D = P of them, or D = 1 that is scaled to every target."""
+    """The designs of B blocks: D = P of them, or D = 1 that is scaled to every target.
 
-    x: np.ndarray  # (D, R, M)
-    reflection: np.ndarray  # (D, R, N), or (D, 1, N) if held; zeros without a surface
-    power: np.ndarray  # (D, R): infinite for an outage
-    gain: np.ndarray  # (D, K): what each receiver divides by before it detects
-    level: np.ndarray | float  # (D,), like all that may be one number: what was designed for
-    seconds: np.ndarray | float  # spent on the design
-    grid_scale: np.ndarray | float = 1.0
-    lower_bound: np.ndarray | None = None  # (D, R), if certified; infinite where no design exists
-    violated: np.ndarray | None = None  # (D, R): sent although it misses its constraints
-    solver_failures: np.ndarray | int = 0
-    settings: int | None = None  # that the surface is told in the block; None is one a symbol
+    A design is a signal `x` for each of the R rows, or else `beams` for all of them.
+    """
+
+    x: np.ndarray | None  # (B, D, R, M)
+    beams: np.ndarray | None  # (B, D, K, M): x = symbols @ beams
+    reflection: np.ndarray  # (B, D, R, N), or (B, D, 1, N) if held; zeros without a surface
+    power: np.ndarray  # (B, D, R), or the beams' mean (B, D, 1): infinite for an outage
+    gain: np.ndarray  # (B, D, K): what each receiver divides by before it detects
+    level: np.ndarray  # (B, D): what was designed for
+    grid_scale: np.ndarray  # (B, D)
+    seconds: np.ndarray  # (B, D): each design's share of the time
+    solver_failures: np.ndarray  # (B, D)
+    lower_bound: np.ndarray | None = None  # (B, D, R), if certified; infinite if no design exists
+    violated: np.ndarray | None = None  # like `power`: sent although it misses its constraints
+    settings: np.ndarray | int | None = None  # (B, D) told to the surface; None is one a symbol
     choices: int = 1  # the stored settings among which each symbol picks
-    beams: np.ndarray | None = None  # (D, K, M), if x = symbols @ beams
 
 
 Precoder = Callable[[Problem, Targets], Precoded]
 
 
-def one_target_at_a_time(precode: Precoder) -> Precoder:
-    """A scheme for many targets, from one whose designs share nothing between them."""
-
-    @wraps(precode)
-    def precode_all(problem: Problem, targets: Targets) -> Precoded:
-        parts = []
-        for p in range(len(targets.levels)):
-            budget = None if targets.budgets is None else targets.budgets[p : p + 1]
-            parts.append(
-                precode(problem, Targets(targets.profile, targets.levels[p : p + 1], budget))
-            )
-        joined: dict[str, Any] = {
-            name: np.concatenate([np.atleast_1d(getattr(part, name)) for part in parts])
-            for name, value in parts[0]._asdict().items()
-            if value is not None and name not in ("settings", "choices")
-        }
-        return parts[0]._replace(**joined)
-
-    return precode_all
+def random_angles(problem: Problem, count: int) -> np.ndarray:
+    """Angles (B, count, N) to start from. The first round to the blocks' random phases."""
+    return 2 * np.pi * problem.random.fork().uniform(count, problem.elements)
 
 
 def random_phases(problem: Problem) -> np.ndarray:
-    """The block's random allowed setting, the same for every scheme."""
-    angles = problem.random().uniform(0, 2 * np.pi, problem.cascaded.shape[1])
-    return problem.surface.response.toward(np.exp(1j * angles))
+    """Each block's random allowed setting (B, N), the same for every scheme."""
+    return problem.surface.response.toward(np.exp(1j * random_angles(problem, 1)[:, 0]))
 
 
 def error_shape(weight: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ def to_disc(problem: Problem) -> Problem:
     cascaded = surface.group_sums(cascaded)
     centre, radius = surface.response.disc
     if not surface.response.is_ideal:
-        constant = np.full(cascaded.shape[-2], surface.loss * centre) @ cascaded
+        constant = np.full(cascaded.shape[2], surface.loss * centre) @ cascaded
         direct = constant if direct is None else direct + constant
     return replace(
         problem,

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 from irssim.errors import InputError, suggestion
 from irssim.precoding.problem import Precoded, Problem, Targets
 from irssim.precoding.reduction import from_disc, to_disc
+from irssim.precoding.splitting import margins_apart
 from irssim.precoding.support import EVERYTHING, Demands, Feature, refusal
 from irssim.spelling import normal_name
 from irssim.user_code import check_name, warn_of_twins
@@ -75,7 +76,10 @@ class Scheme:
         return targets.budgets is None or not (self.trusts_estimate or self.custom)
 
     def precode(self, problem: Problem, targets: Targets) -> Precoded:
-        """The scheme, applied to one block."""
+        """The scheme, applied to each block."""
+        return margins_apart(self._precode, problem, targets)
+
+    def _precode(self, problem: Problem, targets: Targets) -> Precoded:
         if self.custom is not None:
             own = _find(self.location)
             return cast(Precoded, own(self.name, self.custom, problem, targets))

@@ -13,7 +13,7 @@ from irssim.user_code import as_array
 
 
 class OnSurface:
-    """What a problem says of its surface. The class that inherits this holds the `_problem`."""
+    """What a problem says of its surface. The class that inherits this holds its one block."""
 
     _problem: Problem
 
@@ -38,7 +38,8 @@ class OnSurface:
         squares = (np.abs(reflection) ** 2).sum(axis=-1, keepdims=True) / max(
             reflection.shape[-1], 1
         )
-        return self._problem.margins_at(np.sqrt(squares) / self._problem.surface.loss)
+        block = np.array(0)  # the only one
+        return self._problem.margins_at(np.sqrt(squares) / self._problem.surface.loss, block)
 
 
 @dataclass(frozen=True)
@@ -61,23 +62,25 @@ class BlockFields(OnSurface):
 
 def own_stream(problem: Problem) -> np.random.Generator:
     """A generator for the block that a user's code may keep, or spawn from."""
-    return np.random.default_rng(problem.random().integers(0, 2**63, 2))
+    return np.random.default_rng(problem.random.generator(0).integers(0, 2**63, 2))
 
 
 def task_fields(
     problem: Problem, snr: np.ndarray, sides: np.ndarray | float = 1.0
 ) -> dict[str, Any]:
-    """The fields that every kind of problem has, with the margins times `sides`. All read-only."""
-    (users, _, antennas), response = problem.cascaded.shape, problem.surface.response
+    """The read-only fields of a problem of one block, with the margins times `sides`."""
+    (_, users, _, antennas), response = problem.cascaded.shape, problem.surface.response
     fields = read_only(
-        cascaded=problem.cascaded,
-        direct=np.zeros((users, antennas), complex) if problem.direct is None else problem.direct,
+        cascaded=problem.cascaded[0],
+        direct=np.zeros((users, antennas), complex)
+        if problem.direct is None
+        else problem.direct[0],
         snr=snr,
         noise_power=problem.noise_power,
-        error_radius=sides * problem.radius,
-        direct_error_radius=sides * problem.direct_radius,
-        margins=sides * problem.margins_at(response.moduli[2]),
-        error_shape=np.eye(antennas) if problem.error_shape is None else problem.error_shape,
+        error_radius=sides * problem.radius[0],
+        direct_error_radius=sides * problem.direct_radius[0],
+        margins=sides * problem.margins_at(response.moduli.largest)[0],
+        error_shape=np.eye(antennas) if problem.error_shape is None else problem.error_shape[0],
         allowed_phases=response.idealised.states,
     )
     if not len(response.states):

@@ -1,25 +1,26 @@
-"""What reaches the users before noise."""
+"""What reaches the users before noise, in B blocks with D designs and R rows."""
 
 import numpy as np
 
+from irssim.channel.model import Channel
 from irssim.constellation import Constellation
 
 
-def receive(
-    cascaded: np.ndarray, direct: np.ndarray | None, reflection: np.ndarray, x: np.ndarray
-) -> np.ndarray:
-    """g_k·x (D, R, K) for signals x (D, R, M) and a `reflection` (D, R or 1, N)."""
-    effective = reflection[:, None] @ cascaded  # (D, K, R or 1, M)
-    points = np.vecdot(x.conj()[:, :, None], effective.swapaxes(1, 2))
-    return points if direct is None else points + x @ direct.T
+def receive(channel: Channel, reflection: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """g_k·x (B, D, R, K) for signals x (B, D, R, M) and a `reflection` (B, D, R or 1, N)."""
+    if reflection.shape[2] == 1 or not reflection.size:
+        return np.asarray((effective_channels(channel, reflection) @ x.mT).mT)
+    effective = reflection[:, :, None] @ channel.cascaded[:, None]  # (B, D, K, R, M)
+    points = np.vecdot(x.conj()[:, :, None], effective)
+    return (points if channel.direct is None else points + channel.direct[:, None] @ x.mT).mT
 
 
-def effective_channels(
-    cascaded: np.ndarray, direct: np.ndarray | None, reflection: np.ndarray
-) -> np.ndarray:
-    """g (D, K, M) under a `reflection` (D, 1, N) that is held."""
-    effective = (reflection[:, None] @ cascaded)[:, :, 0]
-    return effective if direct is None else effective + direct
+def effective_channels(channel: Channel, reflection: np.ndarray) -> np.ndarray:
+    """g (B, D or 1, K, M) under a `reflection` (B, D, 1, N) that is held."""
+    if channel.direct is not None and not reflection.size:
+        return channel.direct[:, None]
+    effective = (reflection[:, :, None] @ channel.cascaded[:, None])[:, :, :, 0]
+    return effective if channel.direct is None else effective + channel.direct[:, None]
 
 
 def push_to_boundary(

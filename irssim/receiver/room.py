@@ -7,6 +7,7 @@ error. It is NaN where the design leaves no room.
 import numpy as np
 
 from irssim.constellation import Constellation
+from irssim.receiver.targets import room_in_region
 
 _NO_ROOM = 1e-7  # within the solvers' tolerance
 
@@ -14,33 +15,34 @@ _NO_ROOM = 1e-7  # within the solvers' tolerance
 def share_of_region(
     constellation: Constellation,
     symbols: np.ndarray,
-    grid_scale: float,
+    grid_scale: np.ndarray,
     believed: np.ndarray,
     true: np.ndarray,
 ) -> np.ndarray:
-    """(R, K), for points (R, K) on the unit grid: the largest over the region's sides."""
-    lower, upper = (b[symbols] / grid_scale for b in constellation.constructive_bounds(grid_scale))
-    turn = constellation.normals[symbols].conj()
-    place, shift = (turn * believed[..., None]).real, (turn * (true - believed)[..., None]).real
-    room = np.concatenate([place - lower, upper - place], axis=-1)
+    """For points on the unit grid: the largest over the region's sides."""
+    room, left = (
+        np.array(room_in_region(constellation, points, symbols, grid_scale))
+        for points in (believed, true)
+    )
     room[room < _NO_ROOM] = np.nan
-    shares = np.concatenate([-shift, shift], axis=-1) / room
-    return np.asarray(np.where(np.isinf(room), -np.inf, shares).max(axis=-1))
+    kept = np.divide(left, room, np.full(room.shape, np.inf), where=~np.isinf(room))
+    return np.asarray(1 - kept.min(axis=0))
 
 
 def share_of_sinr(
     believed: np.ndarray, true: np.ndarray, snr: np.ndarray, noise_power: np.ndarray
 ) -> np.ndarray:
-    """(K,), for the users' responses (K, K) to the beams.
+    """(..., K), for the users' responses (..., K, K) to the beams.
 
     With the error divided by u, |own|²/γ − interference − noise is room + 2·slope/u + bend/u².
     The share is the largest u at which that is zero, or 0 if the error can only help.
     """
-    signs = np.where(np.eye(len(snr), dtype=bool), 1 / snr[:, None], -1.0) / noise_power[:, None]
+    own = np.eye(snr.shape[-1], dtype=bool)
+    signs = np.where(own, 1 / snr[..., None], -1.0) / noise_power[..., None]
     error = true - believed
-    room = (signs * np.abs(believed) ** 2).sum(axis=1) - 1
-    slope = (signs * (believed.conj() * error).real).sum(axis=1)
-    bend = (signs * np.abs(error) ** 2).sum(axis=1)
+    room = (signs * np.abs(believed) ** 2).sum(axis=-1) - 1
+    slope = (signs * (believed.conj() * error).real).sum(axis=-1)
+    bend = (signs * np.abs(error) ** 2).sum(axis=-1)
     room[room < _NO_ROOM] = np.nan
     square = slope**2 - bend * room
     largest_root = (np.sqrt(np.abs(square)) - slope) / room

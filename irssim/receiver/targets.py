@@ -1,7 +1,5 @@
 """Whether the users got what they were promised, through the true channel."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from irssim.constellation import Constellation
@@ -10,32 +8,39 @@ _TOLERANCE = 1e-5  # wider than the solvers' own
 ENOUGH_SINR = 1 - 1e-3  # of a target, since a budget is spent to within that
 
 
+def room_in_region(
+    constellation: Constellation, points: np.ndarray, symbols: np.ndarray, grid_scale: np.ndarray
+) -> list[np.ndarray]:
+    """How far `points`, on the unit grid, are inside each side of their constructive regions.
+
+    The three arrays broadcast. Only QAM has far sides.
+    """
+    inset, rooms = constellation.distance / grid_scale, []
+    for strip in range(2):
+        normals = constellation.normals[:, strip].take(symbols)
+        along = normals.real * points.real + normals.imag * points.imag
+        rooms.append(along - constellation.near[:, strip].take(symbols) - inset)
+        if constellation.is_qam:
+            rooms.append(constellation.far[:, strip].take(symbols) - inset - along)
+    return rooms
+
+
 def left_region(
-    constellation: Constellation, points: np.ndarray, symbols: np.ndarray, grid_scale: float
+    constellation: Constellation, points: np.ndarray, symbols: np.ndarray, grid_scale: np.ndarray
 ) -> np.ndarray:
-    """Which noise-free `points` (..., R, K), on the unit grid, are outside their regions."""
-    turn, lower, upper = _regions(constellation, grid_scale)
-    along = (turn[symbols] * points[..., None]).real
-    return np.asarray(((along < lower[symbols]) | (along > upper[symbols])).any(axis=-1))
+    """Which noise-free `points` are outside their regions."""
+    rooms = room_in_region(constellation, points, symbols, grid_scale)
+    return np.asarray(np.any([room < -_TOLERANCE for room in rooms], axis=0))
 
 
-def sinr(effective: np.ndarray, beams: np.ndarray, noise_power: np.ndarray) -> np.ndarray:
-    """(D, K), for effective channels and beams (D, K, M)."""
-    gains = np.abs(effective @ beams.swapaxes(1, 2)) ** 2
-    own = gains.diagonal(axis1=1, axis2=2)
-    return np.asarray(own / ((gains * (1 - np.eye(own.shape[1]))).sum(axis=2) + noise_power))
+def sinr(responses: np.ndarray, noise_power: np.ndarray) -> np.ndarray:
+    """(..., K), for the users' `responses` (..., K, K) to the beams."""
+    gains = responses.real**2 + responses.imag**2
+    own = gains.diagonal(axis1=-2, axis2=-1)
+    interference = np.vecdot(gains, 1 - np.eye(own.shape[-1]))
+    return np.asarray(own / (interference + noise_power))
 
 
 def below_target(reached: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """Which SINRs miss their targets."""
     return np.asarray(reached < targets * ENOUGH_SINR)
-
-
-@lru_cache(maxsize=4)
-def _regions(constellation: Constellation, grid_scale: float) -> tuple[np.ndarray, ...]:
-    lower, upper = constellation.constructive_bounds(grid_scale)
-    return (
-        constellation.normals.conj(),
-        lower / grid_scale - _TOLERANCE,
-        upper / grid_scale + _TOLERANCE,
-    )

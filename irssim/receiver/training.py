@@ -3,18 +3,18 @@
 import numpy as np
 
 
-def stream_tuning(true: np.ndarray, believed: np.ndarray, beams: np.ndarray) -> np.ndarray:
-    """g·w/ĝ·w (D, K) of each user's own beam, for effective channels and beams (D, K, M)."""
-    return _quotient((true * beams).sum(axis=2), (believed * beams).sum(axis=2))
+def stream_tuning(true: np.ndarray, believed: np.ndarray) -> np.ndarray:
+    """g·w/ĝ·w (..., K) of each user's own beam, from the responses (..., K, K) to all beams."""
+    return _quotient(np.linalg.diagonal(true), np.linalg.diagonal(believed))
 
 
 def point_tuning(true: np.ndarray, believed: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The c (P, K) that minimises Σ|true − c·believed|² over points (·, R, K).
+    """The c (B, P, K) that minimises Σ|true − c·believed|² over points (B, ·, R, K).
 
-    Row r is sent `counts[p, r]` times.
+    Row r is sent `counts[b, p, r]` times.
     """
-    weighted = counts[..., None] * believed.conj()
-    return _quotient((weighted * true).sum(axis=1), (weighted * believed).sum(axis=1))
+    products = (np.ascontiguousarray((believed.conj() * each).mT) for each in (true, believed))
+    return _quotient(*(np.vecdot(counts[:, :, None].astype(complex), each) for each in products))
 
 
 def _quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

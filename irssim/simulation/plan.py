@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import metadata
-from itertools import cycle, islice
 from pathlib import Path
 from platform import python_version
 from typing import Any
@@ -17,6 +16,7 @@ from irssim.channel.model import Channel
 from irssim.errors import InputError
 from irssim.fingerprint.watch import Watch
 from irssim.link.setup import Setup, build_setup
+from irssim.numerics.batches import join
 from irssim.precoding.custom.plugins import pack
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme, find_scheme, own_schemes
@@ -99,18 +99,18 @@ class Plan:
         models: list[tuple[str | None, Any]] = [*self.models.items()] or [(None, None)]
         return {(s.name, name): pack(s, model) for s in self.schemes for name, model in models}
 
-    def channels(self, point: Scenario, blocks: range) -> list[Channel] | None:
-        """The saved channels of `blocks`, if any. Uncounted blocks go round them again."""
+    def channels(self, point: Scenario, blocks: range) -> Channel | None:
+        """The saved channels of `blocks`, if any. Each draw is there once, and they take turns."""
         if self.saved is None:
             return None
         draws = self.saved.sizes["draw"]
         start, count = blocks.start % draws, min(len(blocks), draws)
-        channels = self.saved.read(start, min(start + count, draws))
-        if len(channels) < count:
-            channels += self.saved.read(0, count - len(channels))
-        system, direct = point.system, has_direct_link(settings(point))
-        channels = [channel.part(system.users, system.elements, direct) for channel in channels]
-        return list(islice(cycle(channels), len(blocks)))
+        channel = self.saved.read(start, min(start + count, draws))
+        if start + count > draws:
+            channel = join([channel, self.saved.read(0, start + count - draws)])
+        return channel.part(
+            point.system.users, point.system.elements, has_direct_link(settings(point))
+        )
 
     def empty_results(self) -> Tallied:
         """Results with nothing counted yet."""

@@ -1,8 +1,8 @@
 """The unit of work that a worker gets: one scheme, some targets, and a range of blocks."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice, repeat
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,12 +10,16 @@ from irssim import version
 from irssim.channel.model import Channel
 from irssim.errors import InputError
 from irssim.link.setup import Setup, build_setup
-from irssim.link.streams import Streams, block_streams
+from irssim.numerics.batches import join, pieces
+from irssim.numerics.clock import work_clock
 from irssim.precoding.custom.plugins import unpack
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
 from irssim.results.tally import SAMPLE_BLOCKS, Records
 from irssim.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from irssim.link.batch import Batch
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Task:
     repeats: np.ndarray
     blocks: range
     calibrating: bool
-    channels: list[Channel] | None
+    channels: Channel | None  # if they are saved ones
     margin_factors: np.ndarray | None  # (K,), if they are fitted
     version: str = field(default_factory=version.identity)
 
@@ -61,47 +65,39 @@ def require_version(theirs: str, ours: str, worker: str = "a worker") -> None:
 
 def run_task(task: Task) -> Outcome:
     """Simulate the task's blocks."""
-    from irssim.link.records import Ledger, first_points  # only workers need Numba
-    from irssim.link.trip import blocks_at_once, simulate_blocks
-    from irssim.numerics.compiled import work_clock
+    from irssim.link.records import first_points, record  # only workers need Numba
+    from irssim.link.trip import simulate
 
-    started, (setup, scheme), samples = work_clock(), _open(task), {}
-    ledger = Ledger(setup, scheme, task.targets, task.repeats)
-    waiting, count = _blocks(task), blocks_at_once(setup, task.targets)
-    while group := list(islice(waiting, count)):
-        blocks, streams, saved = zip(*group, strict=True)
-        trips = simulate_blocks(setup, scheme, streams, saved, task.targets, task.repeats)
-        for block, trip in zip(blocks, trips, strict=True):
-            ledger.note(block, trip)
-            if block < SAMPLE_BLOCKS and not task.calibrating:
-                samples[block] = first_points(setup, trip)
-    return Outcome(ledger.records(), samples, work_clock() - started)
+    started, (setup, scheme), records, samples = work_clock(), _open(task), [], {}
+    for batch in _batches(task, setup, scheme):
+        trip = simulate(setup, scheme, batch, task.targets, task.repeats)
+        records.append(record(setup, scheme, task.targets, task.repeats, batch.numbers, trip))
+        if not task.calibrating:
+            for position in np.flatnonzero(batch.numbers < SAMPLE_BLOCKS).tolist():
+                samples[int(batch.numbers[position])] = first_points(setup, trip, position)
+    return Outcome(join(records), samples, work_clock() - started)
 
 
 def probe_task(task: Task) -> Probe:
     """Send the task's blocks for its one target, and leave out the noise."""
     from irssim.link.probing import room_taken
-    from irssim.link.trip import transmit_blocks
-    from irssim.numerics.compiled import work_clock
+    from irssim.link.trip import transmit
 
-    started, (setup, scheme), shares = work_clock(), _open(task), []
-    for _, streams, saved in _blocks(task):
-        (block,) = transmit_blocks(setup, scheme, [streams], [saved], task.targets)
-        shares.append(room_taken(setup, block, task.targets))
-    return Probe(np.array(shares), work_clock() - started)
+    started, (setup, scheme) = work_clock(), _open(task)
+    shares = [
+        room_taken(setup, transmit(setup, scheme, batch, task.targets), task.targets)
+        for batch in _batches(task, setup, scheme)
+    ]
+    return Probe(np.concatenate(shares), work_clock() - started)
 
 
 def label_task(task: Task) -> tuple[dict[str, np.ndarray], float]:
     """The task's blocks as a dataset's arrays, and the seconds that they took."""
-    from irssim.link.labels import label_block
-    from irssim.numerics.compiled import work_clock
+    from irssim.link.labels import label
 
     started, (setup, scheme) = work_clock(), _open(task)
-    blocks = [
-        label_block(setup, scheme, streams, saved, task.targets)
-        for _, streams, saved in _blocks(task)
-    ]
-    arrays = {name: np.array([each[name] for each in blocks]) for name in blocks[0]}
+    parts = [label(setup, scheme, batch, task.targets) for batch in _batches(task, setup, scheme)]
+    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return arrays, work_clock() - started
 
 
@@ -111,7 +107,9 @@ def _open(task: Task) -> tuple[Setup, Scheme]:
     return build_setup(task.point, model, task.margin_factors), scheme
 
 
-def _blocks(task: Task) -> Iterator[tuple[int, Streams, Channel | None]]:
-    streams = block_streams(task.point.seed, task.blocks, task.calibrating)
-    saved: Iterable[Channel | None] = task.channels or repeat(None)
-    return zip(task.blocks, streams, saved, strict=False)
+def _batches(task: Task, setup: Setup, scheme: Scheme) -> Iterator["Batch"]:
+    from irssim.link.batch import new_batch
+    from irssim.link.trip import blocks_at_once
+
+    whole = new_batch(task.point.seed, task.blocks, task.calibrating, task.channels)
+    return map(whole.part, pieces(len(task.blocks), blocks_at_once(setup, scheme, task.targets)))

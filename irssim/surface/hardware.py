@@ -1,7 +1,6 @@
 """A whole surface: its elements, their losses and errors, and its limits on switching."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -43,7 +42,7 @@ class Surface:
     @property
     def strongest(self) -> float:
         """The largest amplitude that an element can reflect."""
-        return self.loss * self.response.moduli[2]
+        return self.loss * self.response.moduli.largest
 
     def group_sums(self, cascaded: np.ndarray) -> np.ndarray:
         """The channels (..., N/group, M) of the groups, from those of the elements (..., N, M)."""
@@ -55,10 +54,6 @@ class Surface:
     def expected(self, cascaded: np.ndarray) -> np.ndarray:
         """The channel's mean over the phase errors: E exp(j·error) = exp(−σ²/2)."""
         return cascaded * math.exp(-(self.phase_noise**2) / 2) if self.phase_noise else cascaded
-
-    def phase_errors(self, elements: int, rng: np.random.Generator) -> np.ndarray:
-        """exp(j·error) for each element. It lasts for the block."""
-        return np.exp(1j * self.phase_noise * rng.standard_normal(elements))
 
     def setting_bits(self, elements: int) -> int | None:
         """The bits that describe one setting of the whole surface; None for continuous phases."""
@@ -78,11 +73,3 @@ class Surface:
     def built(self, designed: np.ndarray) -> np.ndarray:
         """What the elements make of a reflection that was designed for `as_known`."""
         return self.loss * self.response.nearest(designed) if self.assume_ideal else designed
-
-    def applied(
-        self, designed: np.ndarray, stream: Callable[[], np.random.Generator]
-    ) -> np.ndarray:
-        """The same with each element's phase error."""
-        if not self.phase_noise:
-            return self.built(designed)
-        return np.asarray(self.built(designed) * self.phase_errors(designed.shape[-1], stream()))

@@ -7,12 +7,21 @@ bound holds for the real elements, and its optimum is a good start for them.
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 _SAMPLES = 4096  # along a curve; a chord between two is within 1e-6 of it
 _TURN = np.arange(_SAMPLES + 1) * (2 * np.pi / _SAMPLES)
 _NONE = np.zeros(0, complex)
+
+
+class Moduli(NamedTuple):
+    """Of an element's coefficients."""
+
+    least: float
+    typical: float  # what to expect of a design
+    largest: float
 
 
 @dataclass(frozen=True)
@@ -56,15 +65,15 @@ class Response:
         return type(self) is Response
 
     @cached_property
-    def moduli(self) -> tuple[float, float, float]:
-        """The least modulus, the one to expect of a design, and the largest."""
+    def moduli(self) -> Moduli:
+        """The range of the coefficients' moduli."""
         if self.is_ideal:
-            return 1.0, 1.0, 1.0
+            return Moduli(1.0, 1.0, 1.0)
         every = np.abs(self.states if len(self.states) else self._outline)
         typical = np.sqrt(np.mean(np.abs(self.strongest(np.exp(1j * _TURN[1:]))) ** 2))
         if len(self.states):
-            return float(every.min()), float(typical), float(every.max())
-        return max(float(every.min()) - 1e-3, 0.0), float(typical), 1.0
+            return Moduli(float(every.min()), float(typical), float(every.max()))
+        return Moduli(max(float(every.min()) - 1e-3, 0.0), float(typical), 1.0)
 
     @cached_property
     def disc(self) -> tuple[complex, complex]:

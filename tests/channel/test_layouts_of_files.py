@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import irssim
+from irssim.link.batch import new_batch
+from irssim.link.estimation import draw_channel
 from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
 from tests.channel.writers import cell, save
@@ -59,7 +61,10 @@ def combinations():
 @pytest.mark.parametrize(("form", "place", "parts", "spare", "stacked"), list(combinations()))
 def test_every_combination_gives_the_same_channels(form, place, parts, spare, stacked):
     plan = make_plan(scenario(files=files_for(form, place, parts, spare, stacked)))
-    read = [channel.cascaded for channel in plan.channels(plan.settings[0][0], range(1, 12))]
+    point, blocks = plan.settings[0][0], range(1, 12)
+    read = draw_channel(
+        plan.setup(point), new_batch(0, blocks, saved=plan.channels(point, blocks))
+    ).cascaded
     np.testing.assert_allclose(read, HR[1:, :, :, None] * G, rtol=1e-14)
     assert advise(plan) == []
 

@@ -59,13 +59,13 @@ def test_formats_precisions_and_axis_orders(form, kind, order):
     )
     found = SavedChannels({"cascaded": source})
     assert found.sizes == {"draw": 6, "user": 2, "element": 5, "antenna": 4}
-    assert (np.array([draw.cascaded for draw in found.read(2, 5)]) == array[2:5]).all()
+    assert (found.read(2, 5).cascaded == array[2:5]).all()
 
 
 @pytest.mark.parametrize("form", ["mat", "mat73"])
 def test_matlab_drops_trailing_axes(form):
     source = Source(*write(form, CASCADED[0, 0]), ("element", "antenna", "user", "draw"))
-    assert (SavedChannels({"cascaded": source}).read(0, 1)[0].cascaded == CASCADED[0, :1]).all()
+    assert (SavedChannels({"cascaded": source}).read(0, 1).cascaded[0] == CASCADED[0, :1]).all()
 
 
 def test_the_ways_to_give_one_channel_agree(monkeypatch):

@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import irssim
+from irssim.link.batch import new_batch
+from irssim.link.estimation import draw_channel, estimate
 from irssim.link.setup import build_setup
 from irssim.simulation.plan import make_plan
 from tests.support import db, qpsk_ser, rows, scenario
@@ -13,14 +15,13 @@ PLACED = {"bs_position_m": [0, 0, 10], "irs_position_m": [50, 0, 5], "user_posit
 
 
 def knowledge(count, **keys):
-    setup, rng = build_setup(make_plan(scenario(**keys)).settings[0][0]), np.random.default_rng(0)
-    return [
-        setup.error_model.estimate(setup.channel_model.draw(rng), lambda: rng) for _ in range(count)
-    ]
+    setup = build_setup(make_plan(scenario(**keys)).settings[0][0])
+    batch = new_batch(0, range(count))
+    return estimate(setup, batch, draw_channel(setup, batch), None)
 
 
 def link(known, side, name):
-    return np.array([getattr(getattr(each, side), name) for each in known])
+    return getattr(getattr(known, side), name)
 
 
 @pytest.mark.parametrize("name", ["cascaded", "irs_user"])
@@ -31,9 +32,7 @@ def test_a_gaussian_error_has_the_stated_energy_and_its_ball_the_stated_chance(n
     lengths = np.linalg.norm(link(known, "truth", name).reshape(3000, -1) - estimate, axis=1)
     shares = (lengths / np.linalg.norm(estimate, axis=1)) ** 2 / 0.01 * estimate.shape[1]
     assert stats.kstest(shares, "gamma", (estimate.shape[1],)).pvalue > 1e-3
-    assert np.mean(lengths > np.ravel([each.radius for each in known])) == pytest.approx(
-        0.2, abs=0.025
-    )
+    assert np.mean(lengths > known.radius.ravel()) == pytest.approx(0.2, abs=0.025)
 
 
 def test_an_outdated_channel_keeps_its_line_of_sight_and_its_power():

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from irssim.link.streams import Purpose, block_streams
-from irssim.link.trip import draw_knowledge
+from irssim.link.batch import Purpose, new_batch
+from irssim.link.estimation import draw_channel, draw_phase_errors, estimate
 from irssim.simulation.plan import make_plan
 from tests.support import rows, scenario
 
@@ -24,14 +24,13 @@ VARIANCE = 1e-11 / 256
 @pytest.mark.parametrize("group", [1, 4])
 def test_each_slot_measures_a_group_at_the_amplitude_that_it_has(keys, on, absorbed, group):
     keys = keys | {"error": "pilots", "group_size": group, "phase_noise_deg": 30, "elements": 16}
-    plan, errors, outside = make_plan(scenario(**keys)), [], 0
+    plan, batch = make_plan(scenario(**keys)), new_batch(0, range(300))
     setup = plan.setup(plan.settings[0][0])
-    for streams in block_streams(0, range(300)):
-        known = draw_knowledge(setup, streams, None)
-        turns = np.exp(1j * np.pi / 6 * streams(Purpose.PHASES).standard_normal((16, 1)))
-        error = known.estimate.cascaded - absorbed * turns * known.truth.cascaded
-        errors.append(error.reshape(3, -1, group, 4).sum(axis=2))
-        outside += (np.linalg.norm(errors[-1], axis=(1, 2)) > known.radius * group**0.5).sum()
+    known = estimate(setup, batch, draw_channel(setup, batch), draw_phase_errors(setup, batch))
+    turns = np.exp(1j * np.pi / 6 * batch.stream(Purpose.PHASES).normal(1, 16, 1))
+    errors = known.estimate.cascaded - absorbed * turns * known.truth.cascaded
+    errors = errors.reshape(300, 3, -1, group, 4).sum(axis=3)
+    outside = (np.linalg.norm(errors, axis=(2, 3)) > known.radius * group**0.5).sum()
     assert np.mean(np.abs(errors) ** 2) == pytest.approx(VARIANCE / on**2, rel=0.03)
     assert outside / 900 == pytest.approx(0.05, abs=0.02)
 

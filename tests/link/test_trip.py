@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from irssim.link.batch import Purpose, new_batch
 from irssim.link.setup import build_targets
-from irssim.link.streams import Purpose, block_streams
 from irssim.simulation.plan import make_plan
 from irssim.simulation.task import run_task
 from tests.support import rows, scenario
@@ -13,11 +13,12 @@ from tests.support import rows, scenario
 @pytest.mark.parametrize("seed", [0, 7, 2**40 + 3, 2**63 - 1])
 @pytest.mark.parametrize("first", [0, 2**32 - 1])
 def test_streams_are_numpys_spawned_sequences(seed, first):
-    for block, streams in enumerate(block_streams(seed, range(first, first + 3)), first):
-        for purpose in Purpose:
+    batch = new_batch(seed, range(first, first + 3))
+    for purpose in Purpose:
+        drawn = batch.stream(purpose).uniform(7)
+        for block, found in enumerate(drawn, first):
             sequence = np.random.SeedSequence(seed, spawn_key=(0, *divmod(block, 2**32), purpose))
-            expected = np.random.Generator(np.random.SFC64(sequence)).integers(4, size=7)
-            assert (streams(purpose).integers(4, size=7) == expected).all()
+            assert (found == np.random.Generator(np.random.SFC64(sequence)).random(7)).all()
 
 
 def test_a_seed_draws_what_it_drew_in_release_0_1_0():

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from irssim.precoding.blp.beamformer import Beamformer
+from irssim.precoding.blp.designers import GivenPhases
 from irssim.precoding.blp.duality import sinr_beams
-from irssim.precoding.blp.least_power import GivenPhases
 from irssim.precoding.blp.zero_forcing import zero_forcing_beams
 from irssim.precoding.reference.robust_sdp import sdp_beams
 from irssim.precoding.reference.solving import Attempts
@@ -19,6 +19,7 @@ from irssim.precoding.slp.symbol_level import Job
 from tests.support import Target, block_problem, db, gaussian, precoder
 
 SNR = np.array([4.0, 10.0, 7.0])
+ONLY = np.zeros(1, int)  # the one block
 
 
 def power(beams):
@@ -41,14 +42,30 @@ def worst_sinr(channel, beams, user, radius, shape, rng):
     return values.min()
 
 
+def nominal_beams(effective, snr):
+    beams = sinr_beams(effective[None], snr[None])[0]
+    return beams if beams.any() else None
+
+
+def forcing_beams(effective, snr):
+    return zero_forcing_beams(effective[None])[0] * snr[:, None] ** 0.5
+
+
 def least_power_beams(problem, reflection, snr):
-    design = GivenPhases(Beamformer(problem), snr, reflection).design(1.0)
-    return design.beams if design.power < np.inf else None
+    design = GivenPhases(Beamformer(problem.batch), snr, reflection[None]).design(ONLY, np.ones(1))
+    return design.beams[0] if design.feasible[0] else None
 
 
 def nulling_beams(problem, reflection, snr):
-    steps = Beamformer(problem)
-    return steps.allocate(steps.nulling(steps.at(reflection), snr), snr).beams
+    steps = Beamformer(problem.batch)
+    return steps.allocate(
+        steps.zero_forcing(steps.at(ONLY, reflection[None]), snr), snr[None]
+    ).beams[0]
+
+
+def symbol_powers(problem, reflection):
+    solve = at_phases(problem.batch, Job(SNR**0.5), reflection[None, None])
+    return solve(np.arange(len(problem.symbols)), np.ones(1)).power
 
 
 @pytest.mark.parametrize(
@@ -64,7 +81,7 @@ def test_beams_match_the_socp(users, antennas, snr):
         for k in range(users)
     ]
     expected = cp.Problem(cp.Minimize(cp.norm(beams, "fro")), constraints).solve(solver="CLARABEL")
-    found = sinr_beams(effective, targets)
+    found = nominal_beams(effective, targets)
     assert power(found) == pytest.approx(expected**2, rel=1e-5)
     if found is not None:
         assert [sinr(effective[k], found, k) for k in range(users)] == pytest.approx(targets)
@@ -93,10 +110,10 @@ def test_robust_sinr_holds_and_is_tight_under_the_worst_error(beamformer, ellipt
 def test_orderings_at_equal_phases(seed, delta):
     problem = block_problem(seed, delta, vectors=2000)  # so all 64 vectors occur
     reflection = precoder("blp", problem)(Target(SNR)).reflection
-    effective, steps = problem.effective(reflection), Beamformer(problem)
+    effective, steps = problem.effective(reflection), Beamformer(problem.batch)
     nominal, exact = (
-        power(sinr_beams(effective, SNR)),
-        sdp_beams(steps, steps.at(reflection), SNR, Attempts()).power,
+        power(nominal_beams(effective, SNR)),
+        sdp_beams(steps, steps.at(ONLY, reflection[None]), SNR, Attempts()).power[0],
     )
     fast, nulling = (
         power(each(problem, reflection, SNR)) for each in (least_power_beams, nulling_beams)
@@ -104,10 +121,8 @@ def test_orderings_at_equal_phases(seed, delta):
     assert nominal * (1 - 1e-12) <= exact <= fast * (1 + 1e-4) <= nulling * (1 + 1e-4)
     assert db(fast / exact) < 0.05
     exactly_known = replace(problem, radius=np.zeros(3))
-    solve = at_phases(exactly_known, Job(SNR**0.5), reflection)
-    assert solve(np.arange(len(problem.symbols)), 1.0).power.mean() <= power(
-        zero_forcing_beams(effective, SNR)
-    ) * (1 + 1e-9)
+    inverted = power(forcing_beams(effective, SNR))
+    assert symbol_powers(exactly_known, reflection).mean() <= inverted * (1 + 1e-9)
 
 
 @settings(max_examples=150)
@@ -125,7 +140,7 @@ def test_robust_beams_are_always_safe(seed, users, antennas, delta, snr):
     beams = least_power_beams(problem, np.ones(4), np.full(users, snr))
     if delta == 1e-8 and users <= antennas:
         assert power(beams) == pytest.approx(
-            power(sinr_beams(effective, np.full(users, snr))), rel=0.01
+            power(nominal_beams(effective, np.full(users, snr))), rel=0.01
         )
     for k in range(0 if beams is None else users):
         worst = worst_sinr(effective[k], beams, k, problem.margins[k], np.eye(antennas), rng)
@@ -142,10 +157,9 @@ def test_optimised_phases_are_a_local_minimum(name):
 
     def cost(phases):
         if name == "slp-block":
-            solve = at_phases(problem, Job(SNR**0.5), phases)
-            return problem.counts @ solve(np.arange(len(problem.symbols)), 1.0).power
+            return problem.counts @ symbol_powers(problem, phases)
         return power(
-            (sinr_beams if name == "blp" else zero_forcing_beams)(problem.effective(phases), SNR)
+            (nominal_beams if name == "blp" else forcing_beams)(problem.effective(phases), SNR)
         )
 
     nearby = [cost(reflection * np.exp(0.03j * rng.standard_normal(32))) for _ in range(100)]
@@ -164,3 +178,19 @@ def test_a_budget_buys_the_target_that_costs_it(name, delta):
     for k, channel in enumerate(problem.effective(bought.reflection)):
         worst = worst_sinr(channel, beams, k, problem.margins[k], np.eye(4), rng)
         assert db(worst / 5) == pytest.approx(0, abs=0.02)
+
+
+@pytest.mark.parametrize("condition", [1, 1e2, 3e3, 1e6, 1e8])
+def test_zero_forcing_keeps_its_nulls_or_gives_up(condition):
+    rng = np.random.default_rng(0)
+    left, _, right = np.linalg.svd(gaussian(rng, 20, 4, 6), full_matrices=False)
+    strengths = np.geomspace(1e-6, 1e-3, 4)[:, None]
+    effective = strengths * (left * np.geomspace(1, 1 / condition, 4)) @ right
+    beams = zero_forcing_beams(effective)
+    if condition > 1e7:
+        assert not beams.any()
+    else:
+        assert np.abs((effective @ beams.mT - np.eye(4)) / strengths * strengths.T).max() < 1e-7
+        assert beams.mT * strengths.T == pytest.approx(
+            np.linalg.pinv(effective / strengths), rel=1e-5
+        )

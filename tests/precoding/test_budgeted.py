@@ -78,7 +78,7 @@ def test_the_phases_suit_the_schemes_own_objective(name, cost):
     )
     assert cost(problem.effective(reflection)) == pytest.approx(polished.fun, rel=1e-3)
     if name == "mrt":
-        assert sent.beams[0] == pytest.approx(matched(problem.effective(reflection)))
+        assert sent.beams == pytest.approx(matched(problem.effective(reflection)))
 
 
 @pytest.mark.parametrize("users", [1, 3, 5])
@@ -91,7 +91,7 @@ def test_wmmse_is_as_good_as_a_general_optimiser_of_beams_and_phases(users):
             problem.effective(np.exp(1j * v[:12])), beams * BUDGET**0.5 / np.linalg.norm(beams)
         )
 
-    rng, ours = np.random.default_rng(0), rate(problem.effective(reflection), sent.beams[0])
+    rng, ours = np.random.default_rng(0), rate(problem.effective(reflection), sent.beams)
     theirs = [
         -minimize(loss, rng.normal(size=12 + 8 * users), method="L-BFGS-B").fun for _ in range(3)
     ]

@@ -6,7 +6,7 @@ import pytest
 from irssim.precoding.problem import Designs
 from irssim.precoding.registry import BUILT_IN
 from irssim.precoding.slp import solvers
-from irssim.precoding.slp.grid_scale import choose_grid
+from irssim.precoding.slp.grid_scale import WholeBlocks, choose_grids
 from irssim.precoding.slp.symbol_level import Job
 from tests.support import Target, block_problem, db, gaussian, precoder, rows, slack
 
@@ -71,9 +71,9 @@ def test_every_scheme_spends_the_same_budget(name):
 def test_one_design_per_symmetry_class_serves_a_whole_sweep(monkeypatch):
     designed, solve = [], solvers.continuous_designs
 
-    def counting(batch):
-        designed.append(len(batch.symbols))
-        return solve(batch)
+    def counting(channels, vectors):
+        designed.append(len(vectors.symbols))
+        return solve(channels, vectors)
 
     monkeypatch.setattr(solvers, "continuous_designs", counting)
     low, high = rows(sweep={"snr_db": [3, 5]}, symbols_per_block=2000, blocks=1, repeats=1)
@@ -92,20 +92,25 @@ def test_more_freedom_needs_less_power(bits):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_automatic_grid_scale_is_the_best_on_a_fine_scan(seed):
     problem = block_problem(seed, 0.02, "16qam", 16)
-    solve = solvers.per_symbol(problem, Job(np.ones(3)))
-    designs, scale = choose_grid(solve, problem.counts)
+    solve = solvers.per_symbol(problem.batch, Job(np.ones(3)))
+    (scale,) = choose_grids(blocks := WholeBlocks(solve, problem.counts[None]))
+    designs = blocks.designs_at(np.array([scale]))
     scan = [
-        problem.counts @ solve(np.arange(len(problem.symbols)), s).power
+        problem.counts @ solve(np.arange(len(problem.symbols)), s[None]).power
         for s in np.arange(1, 2, 0.005)
     ]
     assert 1 < scale < 2
     assert db(problem.counts @ designs.power / min(scan)) < 0.05
 
 
-def test_the_grid_scale_goes_past_feasibility_while_power_falls():
-    def solve(chosen, scale):
-        designs = Designs.empty(len(chosen), 1, 1)
-        designs.power[:] = np.where((chosen == 0) | (scale < 1.1), np.inf, 1 + (scale - 2.4) ** 2)
+def test_each_blocks_grid_scale_goes_past_feasibility_while_its_power_falls():
+    least, best = np.array([1.1, 1.0, 2.7, 1.3, 20]), np.array([2.4, 0.5, 1.0, 1.35, 3])
+
+    def solve(chosen, scales):
+        designs, block = Designs.empty(len(chosen), 1, 1), chosen // 4
+        lost = (chosen % 4 == 0) | (scales < least)[block]
+        designs.power[:] = np.where(lost, np.inf, 1 + (scales - best)[block] ** 2)
         return designs
 
-    assert choose_grid(solve, np.ones(5))[1] == pytest.approx(2.4, rel=0.02)
+    found = choose_grids(WholeBlocks(solve, np.ones((5, 4), int)))
+    assert found == pytest.approx([2.4, 1, 2.7, 1.35, 1], rel=0.02)

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import irssim
 from irssim.constellation import MODULATIONS
 from irssim.precoding.problem import error_shape
-from irssim.precoding.slp.held.vectors import held_designs, new_held_vectors
+from irssim.precoding.slp.signal.given_phases import signals_at
+from irssim.precoding.slp.signal.regions import new_vectors
 from tests.support import channels, db, draw_symbols, gaussian, slack, socp_power
 
 
@@ -23,10 +24,11 @@ def least_powers(effective, symbols, modulation, margins, grid_scale=1.0):
     """The compiled x for one symbol vector at many effective channels."""
     points = irssim.constellation(modulation)
     indices = np.tile(np.abs(symbols[:, None] - points.points).argmin(axis=1), (len(effective), 1))
-    block = new_held_vectors(
-        points, grid_scale, indices, np.ones(len(indices)), margins, effective.shape[2]
-    )
-    return held_designs(block, effective, np.ones(1)).power
+    count = len(effective)
+    margins, scales = np.broadcast_to(margins, indices.shape), np.full(count, grid_scale)
+    return signals_at(
+        new_vectors(points, np.arange(count), indices, margins, scales), effective
+    ).power
 
 
 @pytest.mark.parametrize("modulation", MODULATIONS)

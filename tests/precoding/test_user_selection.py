@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from irssim.precoding.budgeted import rivals, selection
-from irssim.precoding.budgeted.selection import best_users
-from irssim.precoding.budgeted.served import Served
+from irssim.precoding.budgeted.served import Served, serve
 from irssim.precoding.problem import Targets
 from irssim.precoding.reduction import to_disc
 from irssim.precoding.registry import BUILT_IN
@@ -46,12 +45,24 @@ def brute_force(effective, weights, budget):
 def designed(problem, budget, scheme="wmmse"):
     """The rate that the beams really reach, and the channels over σ."""
     targets = Targets(np.ones(len(problem.cascaded)), np.ones(1), np.array([budget]))
-    made = BUILT_IN[scheme].precode(problem, targets)
+    made = BUILT_IN[scheme].precode(problem.batch, targets)
     assert np.linalg.norm(made.beams) ** 2 / budget == pytest.approx(1, rel=1e-3)
-    effective = problem.effective(made.reflection[0, 0]) / np.sqrt(problem.noise_power)[:, None]
-    received = abs(effective @ made.beams[0].T) ** 2
+    effective = problem.effective(made.reflection[0, 0, 0]) / np.sqrt(problem.noise_power)[:, None]
+    received = abs(effective @ made.beams[0, 0].T) ** 2
     leaked = (received * (1 - np.eye(len(received)))).sum(axis=1)
     return problem.weights @ np.log1p(received.diagonal() / (1 + leaked)), effective
+
+
+def best_users(effective, weights, budget):
+    (chosen,), (rate,) = selection.best_users(effective[None], weights, budget)
+    return np.flatnonzero(chosen).tolist(), rate
+
+
+def ascent(problem, budget, users):
+    """The rate from random phases, for these users alone."""
+    reduced, among = to_disc(problem.batch), np.isin(range(len(problem.cascaded)), users)
+    unset = np.zeros((1, reduced.elements), complex)
+    return serve(Served.from_random_phases, reduced, budget, among[None], unset).rate[0]
 
 
 def channel(rng, kind, users, antennas):
@@ -83,7 +94,6 @@ def test_without_a_surface_selection_is_exact_and_wmmse_reaches_it(kind, users, 
             rate, effective = designed(problem, budget)
             right = brute_force(effective, problem.weights, budget)
             chosen, claimed = best_users(effective, problem.weights, budget)
-            chosen = list(chosen)
             assert claimed / right == pytest.approx(1, rel=1e-9)
             reached = forced_rate(effective[chosen], problem.weights[chosen], budget)
             assert reached / right == pytest.approx(1, rel=1e-9)
@@ -100,8 +110,7 @@ def test_with_a_surface_wmmse_reaches_selection_and_one_ascent_for_all(response,
         problem = block_problem(seed, sizes=sizes, surface=surface, **fields)
         rate, effective = designed(problem, budget)
         assert rate >= brute_force(effective, problem.weights, budget) * (1 - 1e-9)
-        ascent = Served(to_disc(problem), budget, tuple(range(users))).from_random_phases()
-        assert rate >= ascent.rate * (1 - 1e-12)
+        assert rate >= ascent(problem, budget, range(users)) * (1 - 1e-12)
 
 
 def test_a_surface_in_line_of_sight_serves_one_user_at_its_peak():
@@ -123,7 +132,7 @@ def test_subsets_with_phases_of_their_own(sizes, budget, share):
     for seed in range(8):
         problem = block_problem(seed, sizes=sizes)
         sets = subsets(sizes[0], min(sizes[0], sizes[2]))
-        rival = max(Served(problem, budget, tuple(s)).from_random_phases().rate for s in sets)
+        rival = max(ascent(problem, budget, s) for s in sets)
         ratios.append(designed(problem, budget)[0] / rival)
     assert min(ratios) > share and np.mean(ratios) > 0.99
 
@@ -131,9 +140,9 @@ def test_subsets_with_phases_of_their_own(sizes, budget, share):
 def test_no_phases_give_more_than_the_peak_gains():
     rng = np.random.default_rng(0)
     problem = block_problem(0, sizes=(3, 4, 2), direct=gaussian(rng, 3, 2), **unequal(rng, 3))
-    phases = np.exp(2j * np.pi * rng.random((5000, 1, 1, 4)))
-    gains = (abs(problem.effective(phases)) ** 2).sum(axis=(2, 3)) / problem.noise_power
-    shares = gains.max(axis=0) / rivals.peak_gains(problem)
+    phases = np.exp(2j * np.pi * rng.random((5000, 4)))
+    gains = (abs(problem.effective(phases)) ** 2).sum(axis=2) / problem.noise_power
+    shares = gains.max(axis=0) / rivals.peak_gains(problem.batch)[0]
     assert shares.min() > 0.8 and shares.max() <= 1
 
 

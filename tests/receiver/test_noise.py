@@ -1,17 +1,16 @@
 """Detection, the two samplers and the exact error probability."""
 
-import numba
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
 import irssim
 from irssim.constellation import MODULATIONS
-from irssim.numerics.uniform import uniform
-from irssim.receiver import noise
-from irssim.receiver.exact import error_probability
+from irssim.receiver import decisions, noise
+from irssim.receiver.exact import expected_errors
+from irssim.receiver.received import new_received
 from irssim.receiver.reception import push_to_boundary
-from tests.support import gaussian, qpsk_ser
+from tests.support import gaussian, qpsk_ser, stream
 
 
 @pytest.fixture(params=MODULATIONS)
@@ -19,12 +18,27 @@ def points(request):
     return irssim.constellation(request.param)
 
 
-def count_errors(alphabet, points, symbols, deviations, transmissions, rng, *options):
-    """At one target, with a stream of its own."""
-    stream = np.random.Generator(np.random.SFC64(rng.integers(2**63)))
-    arrays = points[None], symbols, deviations[None], transmissions[None]
-    errors = noise.count_errors(alphabet, *arrays, stream, *options)
-    return errors.by_user[0], errors.bits[0]
+def count_errors(
+    alphabet, points, symbols, deviations, repeats, rng, tail=True, any_rotation=False
+):
+    """One row of one block at one target, with a stream of its own."""
+    arrays = points[None, None], symbols[None], deviations[None, None], np.ones((1, 1, 1), int)
+    received, options = (
+        new_received(alphabet, *arrays),
+        {"tail": tail, "any_rotation": any_rotation},
+    )
+    errors = noise.count_errors(
+        alphabet, received, 1, repeats, stream(1, rng.integers(2**63)), **options
+    )
+    return errors.by_user[0, 0], errors.bits[0, 0]
+
+
+def error_probability(alphabet, points, symbols, deviations):
+    """The compiled one, for each point as a block of its own."""
+    points, symbols, deviations = np.broadcast_arrays(points, symbols, deviations)
+    arrays = points.reshape(-1, 1, 1, 1), symbols.reshape(-1, 1, 1), deviations.reshape(-1, 1, 1)
+    received = new_received(alphabet, *arrays, np.ones((points.size, 1, 1), int))
+    return expected_errors(alphabet, received).reshape(points.shape)
 
 
 def nearest(points, received):
@@ -121,13 +135,36 @@ def test_the_worst_push_takes_the_shortest_way_out(points):
     ).all()
 
 
-def test_the_kernels_generator_is_numpys():
-    rng = np.random.Generator(np.random.SFC64(5))
-    state, draw = (
-        rng.bit_generator.state["state"]["state"],
-        numba.njit(lambda state: uniform(state)),
-    )
-    assert [draw(state) for _ in range(50)] == pytest.approx(rng.random(50), abs=2e-16)
+def test_the_compiled_error_probability_is_scipys_wherever_the_point_is(points):
+    rng = np.random.default_rng(5)
+    symbols, received = rng.integers(len(points.points), size=4000), gaussian(rng, 4000)
+    received = np.where(rng.random(4000) < 0.5, received, points.points[symbols] + 0.1 * received)
+    received[:20], deviations = 0, points.distance * 10 ** rng.uniform(-1.5, 2, 4000)
+    right = decisions.error_probability(points, received, symbols, deviations)
+    found = error_probability(points, received, symbols, deviations)
+    assert right.min() < 1e-250 and found == pytest.approx(right, rel=1e-8, abs=1e-300)
+
+
+@pytest.mark.parametrize("tail", [False, True])
+def test_rows_with_their_counts_outage_and_unlike_repeats(points, tail):
+    """The targets take in shared noise over several chunks, the tail sampler and a row not sent."""
+    rng, blocks, repeats = np.random.default_rng(6), 400, np.array([1, 30, 7, 200])
+    symbols = rng.integers(len(points.points), size=(blocks, 5, 2))
+    shifts = 0.4 * points.distance * gaussian(rng, blocks, 4, 5, 2)
+    deviations = np.tile(points.distance * np.outer([1.5, 2, 1, 0.3], [1, 1.3]), (blocks, 1, 1))
+    counts = np.tile([9, 1, 20, 3, 0], (blocks, 4, 1))
+    counts[:, 2, 2] = 0
+    arrived = points.points[symbols][:, None] + shifts
+    received = new_received(points, arrived, symbols, deviations, counts)
+    errors = noise.count_errors(points, received, 33, repeats, stream(blocks), tail=tail)
+    chances = decisions.error_probability(points, arrived, symbols[:, None], deviations[:, :, None])
+    sent = (counts * repeats[:, None])[..., None]
+    mean, variance = ((sent * each).sum(axis=2) for each in (chances, chances * (1 - chances)))
+    assert expected_errors(points, received) * repeats == pytest.approx(mean.sum(axis=2), rel=1e-8)
+    misses = errors.by_user - mean
+    assert np.abs(misses.sum(axis=0) / variance.sum(axis=0) ** 0.5).max() < 4.2
+    assert (misses**2).sum(axis=(0, 2)) / variance.sum(axis=(0, 2)) == pytest.approx(1, abs=0.4)
+    assert abs(np.corrcoef(misses[:, 0].T)[0, 1]) < 0.2  # the users' noises are independent
 
 
 @pytest.mark.parametrize("transmissions", [5000, 10**7])

@@ -86,7 +86,7 @@ def test_every_design_holds_on_the_true_response(name, keys, modulation):
         else:
             errors = gaussian(np.random.default_rng(1), 500, 3, 4)
             errors *= (margins / np.linalg.norm(errors, axis=2))[..., None]
-            gains = abs((effective + errors) @ sent.beams[0].T) ** 2
+            gains = abs((effective + errors) @ sent.beams.T) ** 2
             own = gains.diagonal(axis1=1, axis2=2)
             assert 4 <= (own / (gains.sum(axis=2) - own + 1)).min() < 4.2
 

@@ -31,7 +31,7 @@ def work(monkeypatch):
 
     def counting_vectors(*arguments):
         made = vectors(*arguments)
-        counted["rows"] += len(made.symbols)
+        counted["rows"] += len(made.weights)
         return made
 
     def counting_likeness(vectors, others):
@@ -60,7 +60,7 @@ def test_grouping_takes_linear_work_and_memory(monkeypatch, work, stored):
         problem = problem_with(vectors, users=10, stored=count)
         tracemalloc.start()
         try:
-            groups = Grouping(problem)
+            groups = Grouping(problem.batch)
             members = members_of(groups.first_groups(np.random.default_rng(0)), count)
             offers = sum(len(groups.offered(c, rows)) for c, rows in enumerate(members))
             peak = tracemalloc.get_traced_memory()[1]
@@ -93,7 +93,7 @@ def test_a_block_in_parts_is_as_good_as_a_block_of_one_parts_size(monkeypatch):
     problem = problem_with(600, stored=150)
     half = design(problem_with(300, stored=75))
     monkeypatch.setattr(grouping, "_PART_ROWS", 300)
-    assert len(Grouping(problem).parts) == 2
+    assert len(Grouping(problem.batch).parts) == 2
     sent = design(problem)
     assert len(np.unique(sent.reflection, axis=0)) <= 150
     assert db(sent.power.mean() / half.power.mean()) < 0.15

@@ -49,12 +49,10 @@ class SavedChannels:
         entries = self.sizes["user"] * max(self.sizes["element"], 1) * self.sizes["antenna"]
         return max(1, _PIECE_ENTRIES // entries)
 
-    def read(self, start: int, stop: int) -> list[Channel]:
+    def read(self, start: int, stop: int) -> Channel:
         """Draws `start` to `stop` − 1."""
-        parts = self._read_parts(start, stop)
-        roles = ("cascaded", "direct", "bs_irs", "irs_user")
-        links: Any = (parts.get(role, [None] * (stop - start)) for role in roles)
-        return [Channel(*draw) for draw in zip(*links, strict=True)]
+        parts: dict[str, Any] = self._read_parts(start, stop)
+        return Channel(**parts)
 
     def _read_parts(self, start: int, stop: int) -> dict[str, np.ndarray]:
         parts = {array.role: array.read(start, stop) for array in self.arrays}

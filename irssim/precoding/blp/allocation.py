@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.numerics.compiled import entry_point, kernel
-from irssim.numerics.dense import norm, row_products, scale_rows
+from irssim.numerics.dense import copy, copy_matrix, norm, row_products, scale_rows
+from irssim.numerics.workspaces import kept
 from irssim.precoding.blp.power_equations import solve_powers
 from irssim.precoding.blp.worst_case import WorstCase, new_worst_case, worst_gains, worst_slacks
 
@@ -26,8 +27,43 @@ class RobustBeams(NamedTuple):
     elimination: np.ndarray  # (K, K)
 
 
-def new_robust_beams(users: int, antennas: int, elliptical: bool) -> RobustBeams:
-    """A workspace. The caller fills the beams, the metric, the targets and the radii."""
+class BeamJobs(NamedTuple):
+    """J designs to work on."""
+
+    block: np.ndarray  # (J,)
+    effective: np.ndarray  # (J, K, M)
+    beams: np.ndarray  # (J, K, M): changed in place. Zeros are passed over.
+    snr: np.ndarray  # (J, K)
+    radii: np.ndarray  # (J, K)
+    metrics: np.ndarray  # (B, M, M): each block's R², or empty for a ball
+
+
+def robust_allocation(jobs: BeamJobs) -> tuple[np.ndarray, np.ndarray]:
+    """Scale each beam. The total powers (J,) are infinite where no powers meet the targets.
+
+    Also returns the last gains (J, K, K) by user and beam, under the worst errors.
+    """
+    count, users = jobs.snr.shape
+    power, gains = np.full(count, np.inf), np.zeros((count, users, users))
+    _robust_power_allocation(workspace_for(jobs), jobs, power, gains)
+    return power, gains
+
+
+def least_slacks(jobs: BeamJobs) -> np.ndarray:
+    """The least (J,) of the users' worst slacks. The targets are met if it is at least 1."""
+    slacks = np.zeros(len(jobs.block))
+    _worst_case_check(workspace_for(jobs), jobs, slacks)
+    return slacks
+
+
+def workspace_for(jobs: BeamJobs) -> RobustBeams:
+    """One that serves any of the jobs."""
+    _, users, antennas = jobs.beams.shape
+    return _new_robust_beams(users, antennas, bool(jobs.metrics.size))
+
+
+@kept
+def _new_robust_beams(users: int, antennas: int, elliptical: bool) -> RobustBeams:
     return RobustBeams(
         beams=np.zeros((users, antennas), complex),
         metric=np.zeros((antennas * elliptical,) * 2, complex),
@@ -40,13 +76,39 @@ def new_robust_beams(users: int, antennas: int, elliptical: bool) -> RobustBeams
 
 
 @entry_point
-def robust_allocation(robust: RobustBeams, effective: np.ndarray) -> float:
-    """Scale each beam, and return the total power; infinite if no powers meet the targets.
+def _robust_power_allocation(
+    robust: RobustBeams, jobs: BeamJobs, power: np.ndarray, gains: np.ndarray
+) -> None:
+    for job in range(len(power)):
+        if load_beams(robust, jobs, job):
+            power[job] = _allocate(robust, jobs.effective[job])
+            copy_matrix(jobs.beams[job], robust.beams)
+            copy_matrix(gains[job], robust.gains)
 
-    The worst errors and the powers that withstand them alternate. `gains` is left up to date.
-    """
+
+@entry_point
+def _worst_case_check(robust: RobustBeams, jobs: BeamJobs, slacks: np.ndarray) -> None:
+    for job in range(len(slacks)):
+        if load_beams(robust, jobs, job):
+            slacks[job] = _least_slack(robust, jobs.effective[job])
+
+
+@kernel
+def load_beams(robust: RobustBeams, jobs: BeamJobs, job: int) -> bool:
+    """Take up a job, and forget the one before. False if it has no beams."""
+    copy_matrix(robust.beams, jobs.beams[job])
+    copy(robust.worst.snr, jobs.snr[job])
+    copy(robust.worst.radii, jobs.radii[job])
+    robust.worst.multipliers[:] = 0.0
+    if len(robust.metric):
+        copy_matrix(robust.metric, jobs.metrics[jobs.block[job]])
+    return total_power(robust.beams) > 0.0
+
+
+@kernel
+def _allocate(robust: RobustBeams, effective: np.ndarray) -> float:
+    """The worst errors and the powers that withstand them alternate."""
     worst, beams, factors = robust.worst, robust.beams, robust.factors
-    worst.multipliers[:] = 0.0
     for attempt in range(30):
         least = _least_slack(robust, effective)
         worst_gains(worst, robust.gains)
@@ -66,13 +128,6 @@ def robust_allocation(robust: RobustBeams, effective: np.ndarray) -> float:
     return np.inf
 
 
-@entry_point
-def worst_case_check(robust: RobustBeams, effective: np.ndarray) -> float:
-    """The least of the users' worst slacks. The targets are met if it is at least 1."""
-    robust.worst.multipliers[:] = 0.0
-    return _least_slack(robust, effective)
-
-
 @kernel
 def _least_slack(robust: RobustBeams, effective: np.ndarray) -> float:
     worst = robust.worst
@@ -85,7 +140,7 @@ def _least_slack(robust: RobustBeams, effective: np.ndarray) -> float:
 
 @kernel
 def set_responses(robust: RobustBeams, effective: np.ndarray) -> None:
-    """Give the worst the beams' responses and overlaps."""
+    """Give `robust.worst` the beams' responses and overlaps."""
     beams, shaped = robust.beams, robust.shaped
     if len(robust.metric):
         row_products(shaped, beams, robust.metric)

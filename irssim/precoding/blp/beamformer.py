@@ -1,200 +1,177 @@
-"""The steps from which block-level designs are built, on one block's channel."""
+"""The steps from which block-level designs are built. Each turns J designs into new ones."""
 
-import math
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from irssim.numerics.batches import choose
 from irssim.numerics.compiled import frozen
-from irssim.numerics.workspaces import kept
-from irssim.precoding.blp.allocation import (
-    RobustBeams,
-    new_robust_beams,
-    robust_allocation,
-    worst_case_check,
-)
-from irssim.precoding.blp.duality import sinr_beams, sinr_phases
-from irssim.precoding.blp.max_min import (
-    MaxMin,
-    maximise_least_slack,
-    new_max_min,
-    robust_moves_between_phases,
-)
-from irssim.precoding.blp.zero_forcing import zero_forcing_beams, zero_forcing_phases
-from irssim.precoding.phases.search import (
-    PhaseSearch,
-    best_reflection,
-    load_phase_search,
-    search_phases,
-)
-from irssim.precoding.problem import Problem
+from irssim.precoding.blp.allocation import BeamJobs, least_slacks, robust_allocation
+from irssim.precoding.blp.duality import new_downlink, sinr_beams
+from irssim.precoding.blp.max_min import refine_beams, refine_on_lattice
+from irssim.precoding.blp.power_equations import nominal_allocation
+from irssim.precoding.blp.zero_forcing import new_inversion, zero_forcing_beams
+from irssim.precoding.channels import scaled_channels
+from irssim.precoding.phases.search import rough_tolerance, search_phases
+from irssim.precoding.problem import Problem, random_angles
 
+RANDOM_STARTS = 3
 _ROUNDED_LEVELS = 16  # from this many on, rounding free phases beats moving single elements
 
 
 class Beams(NamedTuple):
-    """A design, or a start for one. The channels are divided by σ."""
+    """J designs, or starts for them. The channels are divided by σ."""
 
-    reflection: np.ndarray  # (N,)
-    effective: np.ndarray  # (K, M)
-    beams: np.ndarray | None = None  # (K, M): x = symbols @ beams
-    power: float = math.inf  # finite once the beams are known to meet their targets
+    block: np.ndarray  # (J,): whose channel each is for
+    reflection: np.ndarray  # (J, N)
+    effective: np.ndarray  # (J, K, M)
+    beams: np.ndarray  # (J, K, M): x = symbols @ beams; zeros if there are none
+    power: np.ndarray  # (J,): finite once the beams are known to meet their targets
+
+    @property
+    def has_beams(self) -> np.ndarray:
+        """(J,)."""
+        return np.asarray(self.beams.any(axis=(1, 2)))
+
+    @property
+    def feasible(self) -> np.ndarray:
+        """(J,)."""
+        return self.power < np.inf
+
+    def with_beams(self, beams: np.ndarray) -> "Beams":
+        """With beams that meet their targets, or with zeros."""
+        power = total_power(beams)
+        return self._replace(beams=beams, power=np.where(power > 0, power, np.inf))
+
+    def infeasible(self) -> "Beams":
+        """As starts whose targets are not known to be met."""
+        return self._replace(power=np.full(len(self.power), np.inf))
 
 
-def cheapest(*designs: Beams) -> Beams:
-    """The first design of least power."""
-    return min(designs, key=lambda design: design.power)
+def total_power(beams: np.ndarray) -> np.ndarray:
+    """Σ‖w_k‖² (...,) of beams (..., K, M)."""
+    flat = beams.reshape(*beams.shape[:-2], beams.shape[-2] * beams.shape[-1])
+    return np.asarray(np.vecdot(flat, flat).real)
+
+
+def cheaper(one: Beams, other: Beams) -> Beams:
+    """For each job the design of less power, or the first."""
+    return choose(one.power <= other.power, one, other)
 
 
 class Beamformer:
-    """Each step returns a new design. A thread's beamformers share buffers: use only the last."""
+    """The steps on a problem's channels. Targets `snr` are (J, K)."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self.problem, self.response = problem, problem.surface.response
         self.deviations = np.sqrt(problem.noise_power)
-        self.response = problem.surface.response
+        self.channels = scaled_channels(problem, self.deviations)
         self.robust = bool(problem.margins.any())
+        shape = problem.error_shape
+        self._metrics = frozen(np.zeros((0, 0, 0)) if shape is None else shape @ shape, complex)
 
-    def radii(self, reflection: np.ndarray) -> np.ndarray:
-        """ε/σ. A user without error gets a trace of one, as it would need a multiplier of zero."""
-        radii = self.problem.margins_of(reflection) / self.deviations
-        return np.asarray(np.maximum(radii, 1e-9 * radii.max()))
-
-    def at(self, reflection: np.ndarray) -> Beams:
+    def at(self, blocks: np.ndarray, reflection: np.ndarray) -> Beams:
         """Phases without beams."""
         reflection = self.response.settle(reflection)
-        return Beams(reflection, self.problem.effective(reflection) / self.deviations[:, None])
+        effective = self.channels.effective(blocks, reflection)
+        return Beams(
+            blocks, reflection, effective, np.zeros_like(effective), np.full(len(blocks), np.inf)
+        )
 
-    def nominal_phases(self, snr: np.ndarray, starts: np.ndarray) -> Beams:
-        """The phases of least power without error, from the angles `starts` (·, N)."""
-        # Under an error they are only a start for steering. A larger surface has flatter valleys.
-        rough = min(4e-5, 0.03 / max(starts.shape[1], 1) ** 1.5) if self.robust else 0.0
-        return self.at(sinr_phases(self._surface, snr, starts, rough and max(rough, 1e-6)))
+    def best_phases(
+        self, model: Any, blocks: np.ndarray, starts: np.ndarray, tolerance: float = 0.0
+    ) -> Beams:
+        """The phases of a model's least `cost_of`, from the angles `starts` (J, S, N)."""
+        return self.at(
+            blocks, search_phases(model, self.problem, self.channels, blocks, starts, tolerance)
+        )
 
-    def nulling_phases(self, profile: np.ndarray, starts: np.ndarray) -> Beams:
-        """The phases at which zero forcing needs least power without error."""
-        return self.at(zero_forcing_phases(self._surface, profile, starts))
+    def nominal_phases(self, blocks: np.ndarray, snr: np.ndarray, starts: np.ndarray) -> Beams:
+        """The phases of least power without error. With one, they are only a start for `refine`."""
+        tolerance = rough_tolerance(max(self.problem.elements, 1)) if self.robust else 0.0
+        return self.best_phases(new_downlink(snr, self.problem.antennas), blocks, starts, tolerance)
 
-    def best_phases(self, model: Any, starts: np.ndarray) -> Beams:
-        """The phases of least cost, for any model with a `cost_of`."""
-        return self.at(search_phases(model, self._surface, starts))
+    def zero_forcing_phases(self, profile: np.ndarray) -> Beams:
+        """For each block, those at which zero forcing needs least power without error."""
+        starts = random_angles(self.problem, RANDOM_STARTS)
+        return self.best_phases(new_inversion(profile), self.problem.blocks, starts)
 
     def nominal(self, start: Beams, snr: np.ndarray) -> Beams:
         """The optimal beams without error. No robust design at these phases needs less power."""
-        return _with_beams(start, sinr_beams(start.effective, snr))
+        return start.with_beams(sinr_beams(start.effective, snr))
 
-    def nulling(self, start: Beams, snr: np.ndarray) -> Beams:
+    def zero_forcing(self, start: Beams, snr: np.ndarray) -> Beams:
         """Zero-forcing beams without error."""
-        return _with_beams(start, zero_forcing_beams(start.effective, snr))
+        return start.with_beams(zero_forcing_beams(start.effective) * np.sqrt(snr)[..., None])
 
     def allocate(self, start: Beams, snr: np.ndarray) -> Beams:
         """The directions of `start`, with the powers that the worst errors demand."""
-        if start.beams is None:
-            return start
-        if not self.robust:
-            gains = np.abs(start.effective @ start.beams.T) ** 2
-            try:
-                factors = np.linalg.solve(np.diag(gains.diagonal() * (1 + 1 / snr)) - gains, snr**0)
-            except np.linalg.LinAlgError:
-                return start._replace(power=math.inf)
-            if not (factors > 0).all():
-                return start._replace(power=math.inf)
-            return _with_beams(start, start.beams * np.sqrt(factors)[:, None])
-        robust = self._exposed(start, snr)
-        power = robust_allocation(robust, frozen(start.effective, complex))
-        beams = robust.beams.copy() if power < math.inf else start.beams
-        return Beams(start.reflection, start.effective, beams, power)
-
-    def meets(self, design: Beams, snr: np.ndarray) -> bool:
-        """Whether the design meets its targets under every error, to a part in 10,000."""
-        assert design.beams is not None
         if self.robust:
-            return (
-                worst_case_check(self._exposed(design, snr), frozen(design.effective, complex))
-                > 1 - 1e-4
-            )
-        gains = np.abs(design.effective @ design.beams.T) ** 2
-        return bool((gains.diagonal() * (1 + 1.0001 / snr) >= gains.sum(axis=1) + 1).all())
+            jobs = self._jobs(start, snr)
+            beams, power = jobs.beams, robust_allocation(jobs)[0]
+        else:
+            beams, power = nominal_allocation(start.effective, start.beams, snr)
+        failed = power == np.inf
+        beams[failed] = start.beams[failed]
+        return start._replace(beams=beams, power=power)
 
-    def sinr_limit(self, start: Beams, snr: np.ndarray) -> float:
-        """About the factor by which the targets could grow with these beams, at any power."""
-        robust = self._exposed(start, snr)
-        shares = np.linalg.norm(robust.beams, axis=1) ** 2
-        robust_allocation(robust, frozen(start.effective, complex))
-        own = robust.gains.diagonal()
-        leaked = (robust.gains - np.diag(own)).sum(axis=1)
-        if not (own > 1e-9 * np.abs((start.effective * robust.beams).sum(axis=1)) ** 2).all():
-            return 0.0  # an error can cancel a user's signal
-        return float(shares @ (own / snr) / max(shares @ leaked, 1e-100))
+    def meets(self, design: Beams, snr: np.ndarray) -> np.ndarray:
+        """Whether each design meets its targets under every error, to a part in 10,000."""
+        if self.robust:
+            return least_slacks(self._jobs(design, snr)) > 1 - 1e-4
+        gains = np.abs(design.effective @ design.beams.mT) ** 2
+        wanted = gains.sum(axis=2) + 1
+        return np.asarray((np.linalg.diagonal(gains) * (1 + 1.0001 / snr) >= wanted).all(axis=1))
+
+    def sinr_limit(self, start: Beams, snr: np.ndarray) -> np.ndarray:
+        """About the factor (J,) by which the targets could grow with these beams, at any power."""
+        jobs = self._jobs(start, snr)
+        shares, gains = np.linalg.norm(start.beams, axis=2) ** 2, robust_allocation(jobs)[1]
+        own = np.linalg.diagonal(gains)
+        leaked = (gains * (1 - np.eye(self.problem.users))).sum(axis=2)
+        cancelled = ~(own > 1e-9 * np.abs((start.effective * jobs.beams).sum(axis=2)) ** 2)
+        limit = np.vecdot(shares, own / snr) / np.maximum(np.vecdot(shares, leaked), 1e-100)
+        return np.where(cancelled.any(axis=1), 0.0, limit)
 
     def refine(self, start: Beams, snr: np.ndarray, turn_phases: bool) -> Beams:
-        """Directions that suit the worst errors. They still need `load`."""
+        """Directions that raise the least worst-case slack. They still need `allocate`."""
         levels = len(self.response.states)
         if not turn_phases or not levels:
-            return self._steer(start, snr, turn_phases)
+            return self._refined(start, snr, turn_phases)
         if levels >= _ROUNDED_LEVELS:
-            free = self._steer(start, snr, True)
-            moved = self.at(self.response.toward(free.reflection))._replace(beams=free.beams)
+            free = self._refined(start, snr, turn_phases=True)
+            beams, reflection = free.beams, self.response.toward(free.reflection)
         else:
-            self._steer(start, snr, False)
-            elements = len(start.reflection)
-            self._surface.phases[:, :elements] = start.reflection.real, start.reflection.imag
-            robust_moves_between_phases(self._steerings[False], self._surface)
-            moved = self._steered(best_reflection(self._surface))
-        return self._steer(moved, snr, False)
+            jobs = self._jobs(start, snr)
+            reflection = refine_on_lattice(jobs, self.channels, self.response, start.reflection)
+            beams = jobs.beams
+        return self._refined(self._moved(start, beams, reflection), snr, turn_phases=False)
 
-    def _steer(self, start: Beams, snr: np.ndarray, free: bool) -> Beams:
-        model, surface = self._steerings[free], self._surface
-        self._exposed(start, snr)
-        surface.effective[:] = start.effective
-        if free:
-            model.angles[:] = self.response.angles(start.reflection)
-        maximise_least_slack(model, surface)
-        if not np.isfinite(self._robust.beams).all():
-            return start._replace(power=math.inf)
-        return self._steered(best_reflection(surface) if free else start.reflection)
+    def radii(self, design: Beams) -> np.ndarray:
+        """ε/σ. A user without error gets a trace of one, as it would need a multiplier of zero."""
+        radii = self.problem.margins_of(design.block, design.reflection) / self.deviations
+        return np.asarray(np.maximum(radii, 1e-9 * radii.max(axis=1, keepdims=True)))
 
-    def _steered(self, reflection: np.ndarray) -> Beams:
-        if len(self.response.curve):
-            return self.at(reflection)._replace(beams=self._robust.beams.copy())
-        return Beams(reflection, self._surface.effective.copy(), self._robust.beams.copy())
+    def _refined(self, start: Beams, snr: np.ndarray, turn_phases: bool) -> Beams:
+        jobs = self._jobs(start, snr)
+        angles = self.response.angles(start.reflection if turn_phases else start.reflection[:, :0])
+        reflection = refine_beams(jobs, self.channels, self.response, angles)
+        return self._moved(start, jobs.beams, reflection if turn_phases else None)
 
-    def _exposed(self, start: Beams, snr: np.ndarray) -> RobustBeams:
-        robust = self._robust
-        robust.beams[:], robust.worst.snr[:] = start.beams, snr
-        if not self.response.is_ideal:
-            robust.worst.radii[:] = self.radii(start.reflection)
-        return robust
+    def _moved(self, start: Beams, beams: np.ndarray, reflection: np.ndarray | None) -> Beams:
+        """Without a power. Where a search broke down, the start is kept."""
+        start, sound = start.infeasible(), np.isfinite(beams).all(axis=(1, 2))
+        phases = start
+        if reflection is not None:
+            phases = self.at(start.block, np.where(sound[:, None], reflection, start.reflection))
+        return phases._replace(beams=np.where(sound[:, None, None], beams, start.beams))
 
-    @cached_property
-    def _surface(self) -> PhaseSearch:
-        return load_phase_search(self.problem, self.deviations, "beams")
-
-    @cached_property
-    def _steerings(self) -> tuple[MaxMin, MaxMin]:
-        """At given phases, and with free ones. They share their robust."""
-        shape, (users, elements, antennas) = self.problem.error_shape, self.problem.cascaded.shape
-        steerings = _new_max_mins(users, elements, antennas, shape is not None)
-        robust = steerings[0].robust
-        robust.worst.radii[:] = self.radii(np.ones(elements))
-        if shape is not None:
-            robust.metric[:] = shape @ shape
-        return steerings
-
-    @cached_property
-    def _robust(self) -> RobustBeams:
-        return self._steerings[0].robust
-
-
-@kept
-def _new_max_mins(
-    users: int, elements: int, antennas: int, elliptical: bool
-) -> tuple[MaxMin, MaxMin]:
-    robust = new_robust_beams(users, antennas, elliptical)
-    return new_max_min(robust, 0), new_max_min(robust, elements)
-
-
-def _with_beams(start: Beams, beams: np.ndarray | None) -> Beams:
-    power = math.inf if beams is None else float(np.vdot(beams, beams).real)
-    return Beams(start.reflection, start.effective, beams, power)
+    def _jobs(self, start: Beams, snr: np.ndarray) -> BeamJobs:
+        return BeamJobs(
+            block=frozen(start.block, np.int64),
+            effective=frozen(start.effective, complex),
+            beams=np.array(start.beams, complex, order="C"),
+            snr=frozen(snr, float),
+            radii=frozen(self.radii(start), float),
+            metrics=self._metrics,
+        )

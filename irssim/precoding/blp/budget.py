@@ -1,66 +1,126 @@
-"""The largest SINR targets that a power budget can buy."""
+"""The largest SINR targets that power budgets can buy, for J jobs at once."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
+from irssim.numerics.batches import put, take
 from irssim.precoding.blp.beamformer import Beams
-from irssim.precoding.blp.least_power import Designer
+from irssim.precoding.blp.designers import BestPhases, Designer, ZeroForcing
 
 _TOLERANCE = 2e-4  # in the log of the power; the beams are then scaled onto the budget
 _SETTLED = 1.02  # directions made for targets this near the last cost a second-order amount
 _LOWEST = 1e-12
 
 
-def spend_budget(designer: Designer, budget: float) -> tuple[Beams, float]:
-    """The design at exactly `budget`, and the factor on the designer's profile that it reaches.
+class Spent(NamedTuple):
+    """Designs at exactly their budgets."""
 
-    Two steps alternate: design for the targets reached so far, and spend the budget on that
-    design's directions.
-    """
-    factor = 1.0
-    while (design := designer.design(factor)).power == math.inf and factor > _LOWEST:
-        factor /= 10
-    if design.power == math.inf:
-        return design, 0.0
-    best, reached = _spend_on(designer, design, budget, factor)
+    design: Beams
+    level: np.ndarray  # (J,): the factor on the designer's profile that each reaches; 0 for none
+
+    def keep_higher(self, jobs: np.ndarray, other: "Spent") -> None:
+        """For these jobs, take the `other` designs wherever they reach more."""
+        higher = other.level > self.level[jobs]
+        put(self.design, jobs[higher], take(other.design, higher))
+        self.level[jobs[higher]] = other.level[higher]
+
+
+def spend_budgets(designer: Designer, blocks: np.ndarray, budgets: np.ndarray) -> Spent:
+    """The best that the designer's method reaches."""
+    if isinstance(designer, ZeroForcing):
+        start = take(designer.start, blocks)
+        return _spend_on(designer, start, budgets, budgets / start.power)
+    if not isinstance(designer, BestPhases):
+        return _alternate(designer, blocks, budgets, np.ones(len(blocks)))
+    forced = spend_budgets(designer.forcing, blocks, budgets)
+    best = _alternate(designer, blocks, budgets, np.where(forced.level > 0, forced.level, 1.0))
+    best.keep_higher(np.arange(len(blocks)), forced)
+    jobs = np.flatnonzero(best.level > 0)
+    jobs = jobs[designer.random.may_need_less(blocks[jobs], best.level[jobs], budgets[jobs])]
+    if len(jobs):
+        best.keep_higher(jobs, spend_budgets(designer.random, blocks[jobs], budgets[jobs]))
+    return best
+
+
+def _alternate(
+    designer: Designer, blocks: np.ndarray, budgets: np.ndarray, levels: np.ndarray
+) -> Spent:
+    """Design for the targets reached so far, and spend the budget on those directions, in turn."""
+    design = designer.design(blocks, levels)
+    while (lacking := ~design.feasible & (levels > _LOWEST)).any():
+        levels[lacking] /= 10
+        put(design, lacking, designer.design(blocks[lacking], levels[lacking]))
+    best = _spend_on(designer, design, budgets, levels * design.feasible)
+    jobs = np.flatnonzero(best.level > 0)
     for _ in range(12):
-        if not reached or 1 / _SETTLED < reached / factor < _SETTLED:
+        jobs = jobs[np.abs(np.log(best.level[jobs] / levels[jobs])) > np.log(_SETTLED)]
+        if not len(jobs):
             break
-        factor, design = reached, designer.design(reached)
-        if not design.power < budget:
-            break
-        best, reached = _spend_on(designer, design, budget, factor)
-    rivals = designer.rivals(reached, budget) if reached else []
-    options = [(best, reached), *(spend_budget(rival, budget) for rival in rivals)]
-    return max(options, key=lambda option: option[1])
+        levels[jobs] = best.level[jobs]
+        design = designer.design(blocks[jobs], levels[jobs])
+        saves = design.power < budgets[jobs]
+        jobs = jobs[saves]
+        best.keep_higher(
+            jobs, _spend_on(designer, take(design, saves), budgets[jobs], levels[jobs])
+        )
+    return best
 
 
-def _spend_on(designer: Designer, start: Beams, budget: float, guess: float) -> tuple[Beams, float]:
-    """The factor at which the directions of `start` use `budget`, and the beams at that power.
+def _spend_on(designer: Designer, start: Beams, budgets: np.ndarray, guess: np.ndarray) -> Spent:
+    """The levels at which the directions of `start` use the budgets. A `guess` of 0 is passed over.
 
-    The reciprocal of the power is nearly linear in the reciprocal of the factor, so secant steps
+    The reciprocal of the power is nearly linear in the reciprocal of the level, so secant steps
     there need few solves; a step that leaves the bracket gives way to bisection.
     """
-    low, high, factor = 0.0, math.inf, guess
-    previous = (0.0, 0.0)
-    best, best_miss, best_factor = start._replace(power=math.inf), math.inf, 0.0
+    best = Spent(take(start.infeasible(), np.arange(len(guess))), np.zeros(len(guess)))
+    search, jobs = _Secant(guess), np.flatnonzero(guess > 0)
     for _ in range(100):
-        design = designer.steps.allocate(start, factor * designer.profile)
-        share, proposal = budget / design.power, 0.0
-        if share and design.beams is not None:
-            if abs(math.log(share)) < best_miss:
-                best = design._replace(beams=design.beams * np.sqrt(share), power=budget)
-                best_miss, best_factor = abs(math.log(share)), factor
-            if share != previous[1]:
-                slope = (1 / factor - previous[0]) / (share - previous[1])
-                proposal = 1 / max(1 / factor + (1 - share) * slope, 1e-300)
-            previous = (1 / factor, share)
-        low, high = (factor, high) if share > 1 else (low, factor)
-        if best_miss < _TOLERANCE or high < low * (1 + 1e-5) or high < _LOWEST * min(guess, 1):
+        if not len(jobs):
             break
-        if low < proposal < min(high, 1e3 * factor):
-            factor = proposal
-        else:
-            factor = 4 * low if high == math.inf else math.sqrt(low * high) or high / 4
-    return best, best_factor
+        levels = search.level[jobs]
+        design = designer.steps.allocate(
+            take(best.design, jobs), np.outer(levels, designer.profile)
+        )
+        shares = budgets[jobs] / design.power
+        nearer = search.step(jobs, shares)
+        kept = jobs[nearer]
+        best.design.beams[kept] = design.beams[nearer] * np.sqrt(shares[nearer])[:, None, None]
+        best.design.power[kept], best.level[kept] = budgets[kept], levels[nearer]
+        jobs = jobs[search.is_open(jobs)]
+    return best
+
+
+class _Secant:
+    """For each job, the search for the level at which its power equals its budget."""
+
+    def __init__(self, guess: np.ndarray) -> None:
+        self.level, self._floor = guess.copy(), _LOWEST * np.minimum(guess, 1)
+        self._low, self._last_inverse, self._last_share = np.zeros((3, len(guess)))
+        self._high, self._miss = np.full((2, len(guess)), np.inf)
+
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
+    def step(self, jobs: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Move on from `shares` = budget/power. Returns which came nearer to 1 than before."""
+        level, miss = self.level[jobs], np.abs(np.log(shares))
+        nearer = miss < self._miss[jobs]
+        self._miss[jobs[nearer]] = miss[nearer]
+        slope = (1 / level - self._last_inverse[jobs]) / (shares - self._last_share[jobs])
+        proposal = 1 / (1 / level + (1 - shares) * slope)
+        served = shares > 0
+        self._last_inverse[jobs[served]], self._last_share[jobs[served]] = (
+            1 / level[served],
+            shares[served],
+        )
+        low = self._low[jobs] = np.where(shares > 1, level, self._low[jobs])
+        high = self._high[jobs] = np.where(shares > 1, self._high[jobs], level)
+        halved = np.where(high == np.inf, 4 * low, np.where(low > 0, np.sqrt(low * high), high / 4))
+        trusted = served & (low < proposal) & (proposal < np.minimum(high, 1e3 * level))
+        self.level[jobs] = np.where(trusted, proposal, halved)
+        return np.asarray(nearer)
+
+    def is_open(self, jobs: np.ndarray) -> np.ndarray:
+        """Which jobs need another step."""
+        low, high = self._low[jobs], self._high[jobs]
+        wide = (high >= low * (1 + 1e-5)) & (high >= self._floor[jobs])
+        return np.asarray(wide & (self._miss[jobs] >= _TOLERANCE))

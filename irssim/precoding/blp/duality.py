@@ -13,21 +13,21 @@ from irssim.numerics.dense import (
     cholesky,
     cholesky_solve,
     copy,
+    copy_matrix,
     energy,
     norm,
     scale_rows,
     scaled,
 )
-from irssim.numerics.workspaces import kept
 from irssim.precoding.blp.power_equations import solve_powers
-from irssim.precoding.phases.search import PhaseSearch, cost_of, search_phases
+from irssim.precoding.phases.search import cost_of
 
 
 class Downlink(NamedTuple):
-    """The targets, and the last solution, which warm-starts the next."""
+    """The targets of J jobs, and the last solution of each, which warm-starts its next."""
 
-    snr: np.ndarray  # (K,)
-    uplink: np.ndarray  # (K,): λ
+    snr: np.ndarray  # (J, K)
+    uplink: np.ndarray  # (J, K): λ
     powers: np.ndarray  # (K,)
     beams: np.ndarray  # (K, M), unit length
     responses: np.ndarray  # (K, K): g_k · beam_l
@@ -37,11 +37,12 @@ class Downlink(NamedTuple):
     covariance: np.ndarray  # (M, M)
 
 
-@kept
-def _new_downlink(users: int, antennas: int) -> Downlink:
+def new_downlink(snr: np.ndarray, antennas: int) -> Downlink:
+    """The cost, for a search of phases, of the least power that meets `snr` (J, K)."""
+    users = snr.shape[1]
     return Downlink(
-        snr=np.zeros(users),
-        uplink=np.zeros(users),
+        snr=frozen(snr, float),
+        uplink=np.zeros(snr.shape),
         powers=np.zeros(users),
         beams=np.zeros((users, antennas), complex),
         responses=np.zeros((users, users), complex),
@@ -52,46 +53,33 @@ def _new_downlink(users: int, antennas: int) -> Downlink:
     )
 
 
-def sinr_beams(effective: np.ndarray, snr: np.ndarray) -> np.ndarray | None:
-    """The beamformers (K, M) of least power for `effective` (K, M); None if there are none."""
-    model = _cold_downlink(snr, effective.shape[1])
-    return model.beams.copy() if _beamforming(model, frozen(effective, complex)) else None
-
-
-def sinr_phases(
-    surface: PhaseSearch, snr: np.ndarray, starts: np.ndarray, tolerance: float = 0.0
-) -> np.ndarray:
-    """The reflection (N,) that needs the least power for the targets, from angles `starts`."""
-    return search_phases(
-        _cold_downlink(snr, surface.effective.shape[1]), surface, starts, tolerance
-    )
-
-
-def _cold_downlink(snr: np.ndarray, antennas: int) -> Downlink:
-    model = _new_downlink(len(snr), antennas)
-    model.snr[:], model.uplink[:] = snr, 0.0
-    return model
+def sinr_beams(effective: np.ndarray, snr: np.ndarray) -> np.ndarray:
+    """The beams of least power for `effective` (J, K, M); zeros where there are none."""
+    beams = np.zeros(effective.shape, complex)
+    _beamforming(new_downlink(snr, effective.shape[2]), frozen(effective, complex), beams)
+    return beams
 
 
 @entry_point
-def _beamforming(model: Downlink, effective: np.ndarray) -> bool:
-    feasible = _solve(model, effective)
-    scale_rows(model.beams, model.powers)
-    return feasible
+def _beamforming(model: Downlink, effective: np.ndarray, beams: np.ndarray) -> None:
+    for job in range(len(beams)):
+        if _solve(model, job, effective[job]):
+            scale_rows(model.beams, model.powers)
+            copy_matrix(beams[job], model.beams)
 
 
 @cost_of(Downlink)
-def _log_power(model: Downlink, effective: np.ndarray, slope: np.ndarray) -> float:
+def _log_power(model: Downlink, job: int, effective: np.ndarray, slope: np.ndarray) -> float:
     slope[:] = 0.0
-    if not _solve(model, effective):
+    if not _solve(model, job, effective):
         return np.inf
     total = 0.0
     for k in range(len(effective)):
         total += model.powers[k]
     for k in range(len(effective)):
         for beam in range(len(effective)):
-            sign = -1.0 / model.snr[k] if beam == k else 1.0
-            weight = 2 * sign * model.uplink[k] * model.powers[beam] / total
+            sign = -1.0 / model.snr[job, k] if beam == k else 1.0
+            weight = 2 * sign * model.uplink[job, k] * model.powers[beam] / total
             response = scaled(model.responses[k, beam].conjugate(), weight)
             for m in range(effective.shape[1]):
                 slope[k, m] += response * model.beams[beam, m]
@@ -99,40 +87,40 @@ def _log_power(model: Downlink, effective: np.ndarray, slope: np.ndarray) -> flo
 
 
 @kernel
-def _solve(model: Downlink, effective: np.ndarray) -> bool:
+def _solve(model: Downlink, job: int, effective: np.ndarray) -> bool:
     """Set the beams and their powers. False if the targets cannot be met."""
     gains, transposed, work = model.gains, model.uplink_gains, model.elimination
-    uplink, trial = model.uplink, model.powers
+    uplink, snr, trial = model.uplink[job], model.snr[job], model.powers
     for _ in range(80):
-        if not _set_receivers(model, effective):
+        if not _set_receivers(model, uplink, effective):
             break
-        if solve_powers(trial, transposed, model.snr, work):
+        if solve_powers(trial, transposed, snr, work):
             change = 0.0
             for k in range(len(uplink)):
                 change = max(change, abs(uplink[k] / trial[k] - 1.0))
             copy(uplink, trial)
             if change < 1e-4:  # the error in the power is about its square
-                return solve_powers(model.powers, gains, model.snr, work)
+                return solve_powers(model.powers, gains, snr, work)
         else:  # raise the uplink powers, which turns the receivers toward nulling interference
             for k in range(len(uplink)):
                 noise = 1.0
                 for other in range(len(uplink)):
                     noise += uplink[other] * gains[other, k] if other != k else 0.0
-                trial[k] = 2.0 * model.snr[k] * noise / gains[k, k]
+                trial[k] = 2.0 * snr[k] * noise / gains[k, k]
             copy(uplink, trial)
     uplink[:] = 0.0
     return False
 
 
 @kernel
-def _set_receivers(model: Downlink, effective: np.ndarray) -> bool:
+def _set_receivers(model: Downlink, uplink: np.ndarray, effective: np.ndarray) -> bool:
     """Beams along (I + Σ λ_k g_kᴴ g_k)⁻¹ g_kᴴ. False once rounding has swallowed the identity."""
     users, antennas = effective.shape
     for i in range(antennas):
         for j in range(i + 1):
             total = 1 + 0j if i == j else 0j
             for k in range(users):
-                total += scaled(effective[k, i].conjugate() * effective[k, j], model.uplink[k])
+                total += scaled(effective[k, i].conjugate() * effective[k, j], uplink[k])
             model.covariance[i, j] = total
         if not model.covariance[i, i].real < 1e14:
             return False

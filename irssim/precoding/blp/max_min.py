@@ -13,11 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.numerics.compiled import entry_point, kernel
+from irssim.numerics.compiled import entry_point, frozen, kernel
 from irssim.numerics.dense import (
     add_combinations,
     cholesky,
     cholesky_solve,
+    copy,
+    copy_matrix,
     correlation,
     energy,
     norm,
@@ -26,17 +28,28 @@ from irssim.numerics.dense import (
     scaled,
 )
 from irssim.numerics.lbfgs import Search, advance, begin, new_search
-from irssim.numerics.rows import copy_row, reflect
-from irssim.precoding.blp.allocation import RobustBeams, set_responses, total_power
+from irssim.numerics.rows import load_phases, reflect, store_phases
+from irssim.precoding.blp.allocation import (
+    BeamJobs,
+    RobustBeams,
+    load_beams,
+    set_responses,
+    total_power,
+    workspace_for,
+)
 from irssim.precoding.blp.worst_case import worst_slacks
+from irssim.precoding.channels import Channels
 from irssim.precoding.phases.lattice import match_phases
 from irssim.precoding.phases.search import (
     PhaseSearch,
     angle_slopes,
     cost_of,
     descend_lattice,
+    load_job,
+    phase_search,
     turn_to,
 )
+from irssim.surface.responses import Response
 
 # The barrier, the soft minimum's sharpness and the tolerance, for slacks of about 1. Smaller
 # slacks, near the edge of feasibility, take further stages on their own scale.
@@ -69,8 +82,27 @@ class MaxMin(NamedTuple):
     angles: np.ndarray  # (N or 0,): the rest of the search's point
 
 
-def new_max_min(robust: RobustBeams, free_phases: int) -> MaxMin:
-    """A workspace that steers the beams of `robust`, and all of the phases or none."""
+def refine_beams(
+    jobs: BeamJobs, channels: Channels, response: Response, angles: np.ndarray
+) -> np.ndarray:
+    """Improve the beams in place. Returns the phases, improved from `angles` (J, N or 0)."""
+    model, reflection = _workspace(jobs, angles.shape[1]), np.zeros(angles.shape, complex)
+    surface = phase_search(channels, response)
+    _robust_beamforming(model, surface, channels, jobs, frozen(angles, float), reflection)
+    return reflection
+
+
+def refine_on_lattice(
+    jobs: BeamJobs, channels: Channels, response: Response, reflection: np.ndarray
+) -> np.ndarray:
+    """The same from an allowed `reflection` (J, N), by moving single elements while that pays."""
+    moved, surface = np.array(reflection, complex, order="C"), phase_search(channels, response)
+    _robust_moves_between_phases(_workspace(jobs, 0), surface, channels, jobs, moved)
+    return moved
+
+
+def _workspace(jobs: BeamJobs, free_phases: int) -> MaxMin:
+    robust = workspace_for(jobs)
     shape, users = robust.beams.shape, len(robust.beams)
     size = 2 * robust.beams.size
     search = new_search(size + free_phases, memory=8)
@@ -97,7 +129,46 @@ def new_max_min(robust: RobustBeams, free_phases: int) -> MaxMin:
 
 
 @entry_point
-def maximise_least_slack(model: MaxMin, surface: PhaseSearch) -> None:
+def _robust_beamforming(
+    model: MaxMin,
+    surface: PhaseSearch,
+    channels: Channels,
+    jobs: BeamJobs,
+    angles: np.ndarray,
+    reflection: np.ndarray,
+) -> None:
+    for job in range(len(angles)):
+        if len(model.angles):
+            load_job(surface, channels, jobs.block, job)
+        if load_beams(model.robust, jobs, job):
+            copy_matrix(surface.effective, jobs.effective[job])
+            copy(model.angles, angles[job])
+            _maximise_least_slack(model, job, surface)
+            copy_matrix(jobs.beams[job], model.robust.beams)
+            store_phases(reflection[job], surface.phases)
+
+
+@entry_point
+def _robust_moves_between_phases(
+    model: MaxMin, surface: PhaseSearch, channels: Channels, jobs: BeamJobs, reflection: np.ndarray
+) -> None:
+    for job in range(len(reflection)):
+        load_job(surface, channels, jobs.block, job)
+        if load_beams(model.robust, jobs, job):
+            copy_matrix(surface.effective, jobs.effective[job])
+            _maximise_least_slack(model, job, surface)
+            load_phases(surface.phases, reflection[job])
+            match_phases(surface.phases, surface.lattice)
+            _anchor(model, surface.effective)
+            descend_lattice(model, job, surface)
+            reflect(surface.effective, surface.channel, surface.phases)
+            _set_beams(model, surface.effective)
+            copy_matrix(jobs.beams[job], model.robust.beams)
+            store_phases(reflection[job], surface.phases)
+
+
+@kernel
+def _maximise_least_slack(model: MaxMin, job: int, surface: PhaseSearch) -> None:
     """Improve the beams for `surface.effective`, and any free phases from `model.angles`.
 
     The method of multipliers: each stage's weights are the next one's prior.
@@ -113,7 +184,7 @@ def maximise_least_slack(model: MaxMin, surface: PhaseSearch) -> None:
         while True:
             if len(model.angles):
                 turn_to(surface, model.angles)
-            value = _shortfall(model, surface.effective, surface.slope)
+            value = _shortfall(model, job, surface.effective, surface.slope)
             if len(model.angles):
                 angle_slopes(surface, search.gradient[first:], search.metric[first:])
             if not advance(search, value, tolerance * scale, 300.0):
@@ -123,18 +194,6 @@ def maximise_least_slack(model: MaxMin, surface: PhaseSearch) -> None:
         if not max(-value, 0.02) < 0.4 * scale:
             break
         scale = max(-value, 0.02, 0.2 * scale)
-    copy_row(surface.best_phases, surface.phases)
-
-
-@entry_point
-def robust_moves_between_phases(model: MaxMin, surface: PhaseSearch) -> None:
-    """After `maximise_least_slack` at allowed `surface.phases`: move single elements."""
-    match_phases(surface.phases, surface.lattice)
-    _anchor(model, surface.effective)
-    descend_lattice(model, surface)
-    reflect(surface.effective, surface.channel, surface.phases)
-    _shortfall(model, surface.effective, surface.slope)
-    copy_row(surface.best_phases, surface.phases)
 
 
 @kernel
@@ -143,7 +202,6 @@ def _weigh_by_power(model: MaxMin) -> None:
     beams = model.robust.beams
     for k in range(len(beams)):
         model.prior[k] = norm(beams[k]) ** 2 / total_power(beams)
-    model.robust.worst.multipliers[:] = 0.0
 
 
 @kernel
@@ -179,7 +237,7 @@ def _anchor(model: MaxMin, effective: np.ndarray) -> None:
 
 
 @cost_of(MaxMin)
-def _shortfall(model: MaxMin, effective: np.ndarray, slope: np.ndarray) -> float:
+def _shortfall(model: MaxMin, job: int, effective: np.ndarray, slope: np.ndarray) -> float:
     """Minus the soft minimum of the worst slacks."""
     worst, stage = model.robust.worst, model.stage[0]
     shrink = _set_beams(model, effective)

@@ -6,7 +6,27 @@ equality when F·p = 1, where F has gains[k, k]/γ_k on its diagonal and −gain
 
 import numpy as np
 
-from irssim.numerics.compiled import kernel
+from irssim.numerics.compiled import entry_point, frozen, kernel
+
+
+def nominal_allocation(
+    effective: np.ndarray, beams: np.ndarray, snr: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Beams (J, K, M) scaled to meet their targets without error; and their powers, or infinity."""
+    responses = effective @ beams.mT
+    gains, factors = responses.real**2 + responses.imag**2, np.zeros(snr.shape)
+    _power_allocation(frozen(gains, float), frozen(snr, float), factors, np.zeros(gains.shape[1:]))
+    power = np.vecdot(factors, np.vecdot(beams, beams).real)
+    return beams * np.sqrt(factors)[..., None], np.where(power > 0, power, np.inf)
+
+
+@entry_point
+def _power_allocation(
+    gains: np.ndarray, snr: np.ndarray, factors: np.ndarray, work: np.ndarray
+) -> None:
+    for job in range(len(snr)):
+        if not solve_powers(factors[job], gains[job], snr[job], work):
+            factors[job] = 0.0
 
 
 @kernel

@@ -5,23 +5,27 @@ from functools import partial
 
 import numpy as np
 
-from irssim.numerics.compiled import work_clock
+from irssim.numerics.clock import work_clock
 from irssim.precoding.blp.beamformer import Beamformer, Beams
-from irssim.precoding.blp.budget import spend_budget
-from irssim.precoding.blp.least_power import BestPhases, Designer, GivenPhases, ZeroForcing
+from irssim.precoding.blp.budget import spend_budgets
+from irssim.precoding.blp.designers import BestPhases, Designer, GivenPhases, ZeroForcing
 from irssim.precoding.problem import Precoded, Problem, Targets, random_phases
 
 
 def blp(problem: Problem, targets: Targets) -> Precoded:
     """Least power under SINR targets, with optimised phases."""
-    if not problem.cascaded.size:
+    if not problem.elements:
         return blp_no_irs(problem, targets)
     return block_level(BestPhases, problem, targets)
 
 
 def zf(problem: Problem, targets: Targets) -> Precoded:
-    """Zero forcing, with the phases that suit it."""
-    return block_level(ZeroForcing, problem, targets)
+    """Zero forcing, with the phases that suit it. Without a margin, one design scales to all."""
+    if problem.margins.any():
+        return block_level(ZeroForcing, problem, targets)
+    started = work_clock()
+    design = ZeroForcing(Beamformer(problem), targets.profile).start
+    return beams_as_precoded(problem, design, np.ones(len(design.power)), started)
 
 
 def blp_random(problem: Problem, targets: Targets) -> Precoded:
@@ -31,49 +35,45 @@ def blp_random(problem: Problem, targets: Targets) -> Precoded:
 
 def blp_no_irs(problem: Problem, targets: Targets) -> Precoded:
     """`blp` over the direct link alone, whose error is then the only one."""
-    absent = np.zeros(problem.cascaded.shape[1], complex)
-    problem = problem.without_surface()
-    return block_level(partial(GivenPhases, reflection=absent), problem, targets)._replace(
-        settings=0
+    method = partial(
+        GivenPhases, reflection=np.zeros((len(problem.blocks), problem.elements), complex)
     )
+    return block_level(method, problem.without_surface(), targets)._replace(settings=0)
 
 
 def block_level(
     method: Callable[[Beamformer, np.ndarray], Designer], problem: Problem, targets: Targets
 ) -> Precoded:
-    """Design each target. Its time includes that of the work which all targets share."""
-    clock = [work_clock()]
-    designer, designs = method(Beamformer(problem), targets.profile), []
-    levels = targets.levels.tolist()
-    clock.append(work_clock())
-    for position, level in enumerate(levels):
-        if targets.budgets is None:
-            designs.append(designer.design(level))
-        else:
-            design, levels[position] = spend_budget(designer, targets.budgets[position])
-            designs.append(design)
-        clock.append(work_clock())
-    seconds = np.diff(clock)
-    return beams_as_precoded(problem, designs, levels, seconds[0] + seconds[1:])
+    """One job for each block and target."""
+    started = work_clock()
+    designer = method(Beamformer(problem), targets.profile)
+    blocks, count = problem.blocks.repeat(len(targets.levels)), len(problem.blocks)
+    if targets.budgets is None:
+        levels = np.tile(targets.levels, count)
+        designs = designer.design(blocks, levels)
+    else:
+        designs, levels = spend_budgets(designer, blocks, np.tile(targets.budgets, count))
+    return beams_as_precoded(problem, designs, levels, started)
 
 
 def beams_as_precoded(
-    problem: Problem, designs: list[Beams], levels: list[float], seconds: np.ndarray
+    problem: Problem, designs: Beams, levels: np.ndarray, started: float
 ) -> Precoded:
-    """One design per target. Each receiver divides by its own stream's estimated gain."""
-    power = np.array([design.power for design in designs])
-    effective = np.array([design.effective for design in designs])
-    beams = np.array([d.beams if d.power < np.inf else 0 * d.effective for d in designs])
-    own = (effective * beams).sum(axis=2)
-    own[own == 0] = 1.0
-    beams *= (own.conj() / np.abs(own))[..., None]
+    """B·D designs, block after block. Each receiver divides by its own stream's estimated gain."""
+    own = np.vecdot(designs.effective.conj(), designs.beams)
+    own[(own == 0) | ~designs.feasible[:, None]] = 1.0
+    gain = np.abs(own)
+    beams = designs.beams * (own.conj() / gain * designs.feasible[:, None])[..., None]
+    shape = len(problem.blocks), len(levels) // len(problem.blocks)
     return Precoded(
-        x=problem.constellation.points[problem.symbols] @ beams,
-        reflection=np.array([design.reflection for design in designs])[:, None],
-        power=power[:, None].repeat(len(problem.symbols), 1),  # the mean over all symbols
-        gain=np.abs(own) * np.sqrt(problem.noise_power),
-        level=np.array(levels),
-        seconds=seconds,
+        x=None,
+        beams=beams.reshape(*shape, *beams.shape[1:]),
+        reflection=designs.reflection.reshape(*shape, 1, problem.elements),
+        power=designs.power.reshape(*shape, 1),
+        gain=gain.reshape(*shape, problem.users) * np.sqrt(problem.noise_power),
+        level=levels.reshape(shape),
+        grid_scale=np.ones(shape),
+        seconds=np.full(shape, (work_clock() - started) / len(levels)),
+        solver_failures=np.zeros(shape, int),
         settings=1,
-        beams=beams,
     )

@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.numerics.dense import cholesky, cholesky_solve, correlation, scaled
-from irssim.precoding.phases.search import PhaseSearch, cost_of, search_phases
+from irssim.precoding.phases.search import cost_of
+
+_CONDITION = 1e6  # of Φ at a unit diagonal. Beyond it, only an SVD keeps the nulls deep.
+_RIDGE = 1e-15  # on that diagonal, per user: about its rounding error, and never singular
 
 
 class Inversion(NamedTuple):
@@ -16,26 +19,37 @@ class Inversion(NamedTuple):
     column: np.ndarray  # (K,): of Φ⁻¹
 
 
-def zero_forcing_beams(effective: np.ndarray, snr: np.ndarray) -> np.ndarray | None:
-    """The beamformers (K, M); None if the users' channels are linearly dependent."""
-    lengths = np.linalg.norm(effective, axis=1)
-    if len(effective) > effective.shape[1] or not lengths.all():
-        return None
-    left, singular, right = np.linalg.svd(effective / lengths[:, None], full_matrices=False)
-    if singular[-1] < 1e-7 * singular[0]:
-        return None
-    return (np.sqrt(snr) / lengths)[:, None] * ((left / singular) @ right).conj()
-
-
-def zero_forcing_phases(surface: PhaseSearch, snr: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """The reflection (N,) that minimises Σ γ_k [Φ⁻¹]_kk, from angles `starts`."""
+def new_inversion(snr: np.ndarray) -> Inversion:
+    """The cost Σ γ_k [Φ⁻¹]_kk, for a search of phases."""
     users = len(snr)
-    factor, column = np.zeros((users, users), complex), np.zeros(users, complex)
-    return search_phases(Inversion(np.array(snr, float), factor, column), surface, starts)
+    return Inversion(
+        np.array(snr, float), np.zeros((users, users), complex), np.zeros(users, complex)
+    )
+
+
+def zero_forcing_beams(effective: np.ndarray) -> np.ndarray:
+    """Beams (J, K, M) of unit gain; zeros where the users' channels are linearly dependent."""
+    _, users, antennas = effective.shape
+    if users > antennas:
+        return np.zeros_like(effective)
+    conjugate = effective.conj()
+    gram = conjugate @ effective.mT
+    lengths = np.sqrt(np.linalg.diagonal(gram).real)
+    scales = np.divide(1, lengths, np.zeros_like(lengths), where=lengths > 0)
+    outer = scales[:, :, None] * scales[:, None]
+    inverse = np.linalg.inv(gram * outer + _RIDGE * users * np.eye(users))
+    beams = (inverse * outer) @ conjugate
+    doubtful = ~(np.abs(np.linalg.diagonal(inverse)).sum(axis=1) < _CONDITION)
+    if doubtful.any():
+        unit = effective[doubtful] * scales[doubtful, :, None]
+        left, singular, right = np.linalg.svd(unit, full_matrices=False)
+        singular[~(singular[:, -1] > 1e-7 * singular[:, 0])] = np.inf
+        beams[doubtful] = scales[doubtful, :, None] * ((left / singular[:, None]) @ right).conj()
+    return np.asarray(beams)
 
 
 @cost_of(Inversion)
-def _log_power(model: Inversion, effective: np.ndarray, slope: np.ndarray) -> float:
+def _log_power(model: Inversion, job: int, effective: np.ndarray, slope: np.ndarray) -> float:
     users, antennas = effective.shape
     slope[:] = 0.0
     for i in range(users):

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.numerics.compiled import work_clock
+from irssim.numerics.clock import work_clock
 from irssim.numerics.dense import correlation, energy, scaled
-from irssim.precoding.blp.beamformer import Beamformer
+from irssim.precoding.blp.beamformer import RANDOM_STARTS, Beamformer
 from irssim.precoding.blp.schemes import beams_as_precoded
-from irssim.precoding.phases.search import cost_of, random_starts
-from irssim.precoding.problem import Precoded, Problem, Targets, one_target_at_a_time
+from irssim.precoding.phases.search import cost_of
+from irssim.precoding.problem import Precoded, Problem, Targets, random_angles
+from irssim.precoding.splitting import one_target_at_a_time
 
 
 class MatchedRate(NamedTuple):
@@ -23,22 +24,29 @@ class MatchedRate(NamedTuple):
     gram: np.ndarray  # (K, K): Φ = GGᴴ
 
 
+def mrt(problem: Problem, targets: Targets) -> Precoded:
+    """w_k = √(P/K)·g_kᴴ/‖g_k‖. Without phases to choose, one design scales to every budget."""
+    if not problem.elements:
+        targets = Targets(targets.profile, np.ones(1), np.ones(1))
+    return _matched(problem, targets)
+
+
 @one_target_at_a_time
-def mrt(problem: Problem, target: Targets) -> Precoded:
-    """w_k = √(P/K)·g_kᴴ/‖g_k‖."""
+def _matched(problem: Problem, target: Targets) -> Precoded:
     assert target.budgets is not None
-    started, steps, users = work_clock(), Beamformer(problem), len(problem.cascaded)
+    started, steps, users = work_clock(), Beamformer(problem), problem.users
     share = float(target.budgets[0]) / users
     model = MatchedRate(problem.weights, share, np.zeros((users, users), complex))
-    design = steps.best_phases(model, random_starts(problem, 3))
-    lengths = np.linalg.norm(design.effective, axis=1, keepdims=True)
-    beams = share**0.5 * design.effective.conj() / np.maximum(lengths, 1e-300)
-    design = design._replace(beams=beams, power=np.vdot(beams, beams).real or np.inf)
-    return beams_as_precoded(problem, [design], [0.0], np.array([work_clock() - started]))
+    design = steps.best_phases(model, problem.blocks, random_angles(problem, RANDOM_STARTS))
+    lengths = np.linalg.norm(design.effective, axis=2, keepdims=True)
+    design = design.with_beams(share**0.5 * design.effective.conj() / np.maximum(lengths, 1e-300))
+    return beams_as_precoded(problem, design, np.zeros(len(design.power)), started)
 
 
 @cost_of(MatchedRate)
-def _log_inverse_rate(model: MatchedRate, effective: np.ndarray, slope: np.ndarray) -> float:
+def _log_inverse_rate(
+    model: MatchedRate, job: int, effective: np.ndarray, slope: np.ndarray
+) -> float:
     """Beam l reaches user k with the power P/K·|Φ_kl|²/Φ_ll."""
     (users, antennas), gram = effective.shape, model.gram
     for k in range(users):

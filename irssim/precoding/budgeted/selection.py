@@ -6,19 +6,17 @@ in which a floor is above the level is passed over, since it does better without
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from irssim.numerics.compiled import entry_point, kernel
-from irssim.numerics.dense import copy, correlation, energy, scaled
+from irssim.numerics.compiled import entry_point, frozen, kernel
+from irssim.numerics.dense import copy, copy_matrix, correlation, energy, scaled
 
 EXACT_SUBSETS = 2**20  # with more sets of users than this, the search is not exhaustive
 _FURTHER_SUBSETS = 2**16  # that branch and bound then visits, if users outnumber antennas
 _DEPENDENT = 1e-20  # the share of a channel's energy that may be rounding error after nulling
-
-Users = tuple[int, ...]
-"""Indices, in rising order."""
 
 
 class Selection(NamedTuple):
@@ -35,16 +33,35 @@ class Selection(NamedTuple):
     surpluses: np.ndarray  # (K,)
 
 
-def best_users(effective: np.ndarray, weights: np.ndarray, budget: float) -> tuple[Users, float]:
-    """The users and their rate in nats. There are none if no user has a weight and a channel."""
-    selection = _new_selection(effective, weights, budget)
-    users, most = len(weights), len(selection.members)
-    chosen, visits = np.zeros(users, bool), EXACT_SUBSETS
-    if count_subsets(int(np.count_nonzero(weights)), most) > EXACT_SUBSETS:
-        chosen[_greedy_with_swaps(selection)] = True
-        visits = _FURTHER_SUBSETS if users > most else 0
-    rate = _user_selection(selection, chosen, visits)
-    return tuple(np.flatnonzero(chosen).tolist()), rate
+def best_users(
+    effective: np.ndarray, weights: np.ndarray, budget: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For channels (B, K, M): the users (B, K) and their rates (B,) in nats.
+
+    There are none if no user has a weight and a channel.
+    """
+    if effective.shape[2] > 2 * len(weights):  # the same inner products, in K columns
+        effective = np.asarray(np.linalg.qr(effective.mT, "r")).mT
+    effective, selection = frozen(effective, complex), _new_selection(effective, weights, budget)
+    chosen, rates, visits = (
+        np.zeros(effective.shape[:2], bool),
+        np.zeros(len(effective)),
+        EXACT_SUBSETS,
+    )
+    if count_subsets(int(np.count_nonzero(weights)), len(selection.members)) > EXACT_SUBSETS:
+        for users, channel in zip(chosen, effective, strict=True):
+            users[_greedy_with_swaps(selection, channel)] = True
+        visits = _FURTHER_SUBSETS if len(weights) > len(selection.members) else 0
+    _user_selection(selection, effective, chosen, visits, rates)
+    return chosen, rates
+
+
+def by_size(among: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The blocks (J,) and users (J, size) of the sets `among` (B, K), for each size above 0."""
+    sizes = among.sum(axis=1)
+    for size in np.unique(sizes[sizes > 0]).tolist():
+        blocks = np.flatnonzero(sizes == size)
+        yield blocks, np.nonzero(among[blocks])[1].reshape(-1, size)
 
 
 def count_subsets(users: int, most: int) -> int:
@@ -57,27 +74,22 @@ def water_filling(
 ) -> np.ndarray:
     """The powers that maximise Σ weight·log(1 + gain·power), for positive gains and weights.
 
-    With a mask `among` (S, K), they are those of each of S sets of users.
+    From arrays (..., K) they are (..., S, K): for the sets of users `among` (S, K), or one of all.
     """
-    floors, weights = 1 / (gains * weights), weights * among
-    above = floors - floors[:, None]  # differences, in which a tiny budget is not rounded away
+    floors, weights = 1 / (gains * weights), weights[..., None, :] * among
+    above = floors[..., None, :] - floors[..., None]  # in which a tiny budget is not rounded away
     served = weights * (weights @ np.maximum(above, 0) < budget)
     return np.asarray(served * (budget - served @ above) / served.sum(axis=-1, keepdims=True))
 
 
 def _new_selection(effective: np.ndarray, weights: np.ndarray, budget: float) -> Selection:
-    users, most = len(effective), min(effective.shape)
-    if effective.shape[1] > 2 * users:  # the same inner products, in K columns
-        effective = np.asarray(np.linalg.qr(effective.T, "r")).T
-    residuals = np.zeros((most, *effective.shape), complex)
-    residuals[0] = effective
-    energies = np.linalg.norm(effective, axis=1) ** 2
+    users, most = len(weights), min(effective.shape[1:])
     return Selection(
         weights=np.array(weights, float),
         budget=budget,
-        least=np.where(weights > 0, _DEPENDENT * energies, np.inf),
+        least=np.zeros(users),
         members=np.zeros(most, np.int64),
-        residuals=residuals,
+        residuals=np.zeros((most, *effective.shape[1:]), complex),
         projections=np.zeros((most, users, most), complex),
         floors=np.zeros((most + 1, most)),
         untried=np.zeros((most, users), bool),
@@ -85,7 +97,7 @@ def _new_selection(effective: np.ndarray, weights: np.ndarray, budget: float) ->
     )
 
 
-def _greedy_with_swaps(selection: Selection) -> list[int]:
+def _greedy_with_swaps(selection: Selection, channel: np.ndarray) -> list[int]:
     """Add the best user while that pays. Then drop or replace one, and so on until nothing pays."""
     members, best = list[int](), 0.0
     while True:
@@ -94,7 +106,7 @@ def _greedy_with_swaps(selection: Selection) -> list[int]:
             kept.insert(0, members)
         for others in kept:
             rates = np.zeros(len(selection.weights))
-            alone = _rates_with_one_more(selection, np.array(others, np.int64), rates)
+            alone = _rates_with_one_more(selection, channel, np.array(others, np.int64), rates)
             if max(alone, rates.max()) > best * (1 + 1e-9):
                 members = others if alone >= rates.max() else [*others, int(rates.argmax())]
                 best = max(alone, rates.max())
@@ -104,9 +116,12 @@ def _greedy_with_swaps(selection: Selection) -> list[int]:
 
 
 @entry_point
-def _rates_with_one_more(selection: Selection, members: np.ndarray, rates: np.ndarray) -> float:
+def _rates_with_one_more(
+    selection: Selection, channel: np.ndarray, members: np.ndarray, rates: np.ndarray
+) -> float:
     """The rate of `members`. `rates` receives that with each further user."""
     size = len(members)
+    _load(selection, channel)
     for depth in range(size):
         _join(selection, depth, members[depth])
         _project(selection, depth)
@@ -119,8 +134,25 @@ def _rates_with_one_more(selection: Selection, members: np.ndarray, rates: np.nd
 
 
 @entry_point
-def _user_selection(selection: Selection, chosen: np.ndarray, visits: int) -> float:
-    """Improve on the `chosen` users by branch and bound, which visits each set at most once."""
+def _user_selection(
+    selection: Selection, effective: np.ndarray, chosen: np.ndarray, visits: int, rates: np.ndarray
+) -> None:
+    for block in range(len(rates)):
+        _load(selection, effective[block])
+        rates[block] = _branch_and_bound(selection, chosen[block], visits)
+
+
+@kernel
+def _load(selection: Selection, channel: np.ndarray) -> None:
+    copy_matrix(selection.residuals[0], channel)
+    for user in range(len(channel)):
+        least = _DEPENDENT * correlation(channel, user, user).real
+        selection.least[user] = least if selection.weights[user] > 0.0 else np.inf
+
+
+@kernel
+def _branch_and_bound(selection: Selection, chosen: np.ndarray, visits: int) -> float:
+    """Improve on the `chosen` users, and return their rate. No set is visited twice."""
     best, level = _rate_to_beat(selection, chosen)
     depth, untried = 0, selection.untried
     untried[0] = True

@@ -1,123 +1,134 @@
 """Designs that serve some of a block's users, each with the weighted sum rate that it reaches."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from irssim.precoding.blp.beamformer import Beamformer, Beams
-from irssim.precoding.budgeted.selection import Users, water_filling
-from irssim.precoding.budgeted.uplink import Uplink, downlink, new_uplink, share_power
-from irssim.precoding.phases.search import random_starts
-from irssim.precoding.problem import Problem
+from irssim.numerics.batches import choose
+from irssim.precoding.blp.beamformer import RANDOM_STARTS, Beamformer, Beams
+from irssim.precoding.budgeted.selection import by_size, water_filling
+from irssim.precoding.budgeted.uplink import downlink, new_uplink, share_power
+from irssim.precoding.problem import Problem, random_angles
 
 
 class Rated(NamedTuple):
-    """A design for all K users, of whom some may have a beam of zero."""
+    """A design for each of B blocks. Some of the K users may have a beam of zero."""
 
-    rate: float  # in nats, computed from the beams
-    design: Beams
+    rate: np.ndarray  # (B,) in nats, computed from the beams
+    reflection: np.ndarray  # (B, N)
+    beams: np.ndarray  # (B, K, M)
 
     @property
-    def served(self) -> Users:
-        """The users with a beam."""
-        if self.design.beams is None:
-            return ()
-        return tuple(np.flatnonzero(self.design.beams.any(axis=1)).tolist())
+    def served(self) -> np.ndarray:
+        """(B, K): the users with a beam."""
+        return np.asarray(self.beams.any(axis=2))
 
 
-def highest(*designs: Rated) -> Rated:
-    """The first design of the highest rate."""
-    return max(designs, key=lambda each: each.rate)
+def higher(one: Rated, other: Rated) -> Rated:
+    """For each block the design of the higher rate, or the first."""
+    return choose(one.rate >= other.rate, one, other)
+
+
+Search = Callable[["Served", np.ndarray], Rated]
+"""A method of `Served`, from a reflection (B, N)."""
+
+
+def serve(
+    search: Search, problem: Problem, budget: float, among: np.ndarray, reflection: np.ndarray
+) -> Rated:
+    """A search for each block's users `among` (B, K). A block without any gets a rate of −1."""
+    beams = np.zeros((*among.shape, problem.antennas), complex)
+    rated = Rated(np.full(len(among), -1.0), reflection.copy(), beams)
+    for blocks, users in by_size(among):
+        found = search(
+            Served(_of_users(problem, blocks, users), problem.weights[users], budget),
+            reflection[blocks],
+        )
+        rated.rate[blocks], rated.reflection[blocks] = found.rate, found.reflection
+        beams[blocks[:, None], users] = found.beams
+    return rated
 
 
 class Served:
-    """Ways to spend the budget on `users` alone. As with `Beamformer`, use only the last."""
+    """Ways to spend the budget on all users of a problem, whose `weights` (B, K) go by block."""
 
-    def __init__(self, problem: Problem, budget: float, users: Users) -> None:
-        self.problem, self.budget, self.users = problem, budget, list(users)
-        self.weights = problem.weights[self.users]
-        self.everyone = len(users) == len(problem.cascaded)
-        self.steps = Beamformer(problem if self.everyone else _of_users(problem, self.users))
+    def __init__(self, problem: Problem, weights: np.ndarray, budget: float) -> None:
+        self.steps, self.weights, self.budget = Beamformer(problem), weights, budget
+        self.blocks = problem.blocks
 
-    def from_random_phases(self) -> Rated:
+    def from_random_phases(self, _: np.ndarray) -> Rated:
         """The best of three starts.
 
         Two hold equal powers at first: at random phases, a user worth serving may look too weak.
         """
-        found = []
-        for number, start in enumerate(random_starts(self.problem, 3)):
-            model = new_uplink(self.weights, self.budget)
-            if number:
-                equal = self.steps.best_phases(model._replace(steps=0), start[None])
-                start = self.steps.response.angles(equal.reflection)
-            design = self.steps.best_phases(model, start[None])
-            found.append((share_power(model, design), design, model))
-        _, design, model = max(found, key=lambda each: each[0])
-        return self._with_beams(design, model)
+        steps, starts = self.steps, random_angles(self.steps.problem, RANDOM_STARTS)
+        best = self._ascend(starts[:, :1])
+        for number in range(1, RANDOM_STARTS if steps.problem.elements else 0):
+            equal = new_uplink(self.weights, self.budget)._replace(steps=0)
+            phases = steps.best_phases(equal, self.blocks, starts[:, number, None])
+            best = higher(best, self.from_phases(phases.reflection))
+        return best
 
-    def estimate(self, reflection: np.ndarray) -> tuple[float, np.ndarray]:
-        """A rate and its phases, after one ascent from `reflection` with powers by the weights."""
-        model = new_uplink(self.weights, self.budget, self.weights / self.weights.sum())
-        angles = self.steps.response.angles(reflection)
-        design = self.steps.best_phases(model._replace(steps=0), angles[None])
-        return share_power(model, design), design.reflection
+    def estimate(self, reflection: np.ndarray) -> Rated:
+        """A rate and its phases, but no beams, after one ascent with powers by the weights."""
+        model = new_uplink(
+            self.weights, self.budget, self.weights / self.weights.sum(axis=1, keepdims=True)
+        )
+        angles = self.steps.response.angles(reflection)[:, None]
+        design = self.steps.best_phases(model._replace(steps=0), self.blocks, angles)
+        return Rated(share_power(model, design.effective)[0], design.reflection, design.beams)
 
     def from_phases(self, reflection: np.ndarray) -> Rated:
         """An ascent on the phases and powers together."""
-        model = new_uplink(self.weights, self.budget)
-        design = self.steps.best_phases(model, self.steps.response.angles(reflection)[None])
-        share_power(model, design)
-        return self._with_beams(design, model)
+        return self._ascend(self.steps.response.angles(reflection)[:, None])
 
-    def at_phases(self, start: Beams) -> Rated:
+    def at_phases(self, reflection: np.ndarray) -> Rated:
         """Zero forcing with water-filling, or the maximum that the powers ascend to from there."""
-        design = Beams(start.reflection, start.effective[self.users])
-        forced = self._zero_forcing(design)
-        if forced.beams is None:
-            return self._rated(design)
-        shares = np.linalg.norm(forced.beams, axis=1) ** 2 / self.budget
-        model = new_uplink(self.weights, self.budget, shares)
-        share_power(model, design)
-        return highest(self._rated(forced), self._rated(downlink(design, model)))
+        design = self.steps.at(self.blocks, reflection)
+        forced = self._zero_forcing(design.effective, self.weights)
+        shares = np.linalg.norm(forced, axis=2) ** 2 / self.budget
+        ascended = downlink(new_uplink(self.weights, self.budget, shares), design.effective)
+        return higher(self._rated(design, forced), self._rated(design, ascended))
 
-    def _with_beams(self, design: Beams, model: Uplink) -> Rated:
+    def _ascend(self, starts: np.ndarray) -> Rated:
         """Duality fails to rounding at extreme budgets, where zero forcing is about as good."""
-        design = downlink(design, model)
-        return self._rated(self._zero_forcing(design) if design.beams is None else design)
+        model = new_uplink(self.weights, self.budget)
+        design = self.steps.best_phases(model, self.blocks, starts)
+        beams = downlink(model, design.effective)
+        if (failed := ~beams.any(axis=(1, 2))).any():
+            beams[failed] = self._zero_forcing(design.effective[failed], self.weights[failed])
+        return self._rated(design, beams)
 
-    def _zero_forcing(self, design: Beams) -> Beams:
-        lengths = np.linalg.norm(design.effective, axis=1, keepdims=True)
-        if not (lengths.min() > 0 and self.weights.all()):
-            return design
-        nulling = np.linalg.pinv(design.effective / lengths).T / lengths
-        gains = 1 / np.linalg.norm(nulling, axis=1) ** 2
-        powers = water_filling(gains, self.weights, self.budget)
-        return design._replace(beams=nulling * np.sqrt(gains * powers)[:, None], power=self.budget)
+    def _zero_forcing(self, effective: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The beams; zeros where a user has no channel or no weight."""
+        beams, lengths = np.zeros_like(effective), np.linalg.norm(effective, axis=2, keepdims=True)
+        sound = lengths.all(axis=(1, 2)) & weights.all(axis=1)
+        nulling = np.linalg.pinv(effective[sound] / lengths[sound]).mT / lengths[sound]
+        gains = 1 / np.linalg.norm(nulling, axis=2) ** 2
+        powers = water_filling(gains, weights[sound], self.budget)[:, 0]
+        beams[sound] = nulling * np.sqrt(gains * powers)[..., None]
+        return beams
 
-    def _rated(self, design: Beams) -> Rated:
-        effective, deviations = design.effective, np.sqrt(self.problem.noise_power)
-        if not self.everyone:
-            effective = self.problem.effective(design.reflection) / deviations[:, None]
-        whole = Beams(design.reflection, effective)
-        if design.beams is None:
-            return Rated(0.0, whole)
-        received = np.abs(design.effective @ design.beams.T) ** 2
-        signal = received.diagonal().copy()
-        np.fill_diagonal(received, 0.0)
-        rate = float(self.weights @ np.log1p(signal / (1 + received.sum(axis=1))))
-        beams = np.zeros_like(whole.effective)
-        beams[self.users] = design.beams
-        return Rated(rate if rate > 0 else 0.0, whole._replace(beams=beams, power=design.power))
+    def _rated(self, design: Beams, beams: np.ndarray) -> Rated:
+        received = np.abs(design.effective @ beams.mT) ** 2
+        leaked = (received * (1 - np.eye(beams.shape[1]))).sum(axis=2)
+        reached = np.linalg.diagonal(received) / (1 + leaked)
+        rate = np.vecdot(self.weights, np.log1p(reached))
+        return Rated(np.where(rate > 0, rate, 0.0), design.reflection, beams)
 
 
-def _of_users(problem: Problem, users: list[int]) -> Problem:
-    """The channels of some users, for a search of phases. It does not read the symbols."""
+def _of_users(problem: Problem, blocks: np.ndarray, users: np.ndarray) -> Problem:
+    """The channels over σ of some blocks' `users` (J, S), for searches that read no symbols."""
+    chosen, scales = (blocks[:, None], users), problem.noise_power[users][..., None] ** -0.5
     return replace(
         problem,
-        cascaded=problem.cascaded[users],
-        direct=None if problem.direct is None else problem.direct[users],
-        radius=problem.radius[users],
-        direct_radius=problem.direct_radius[users],
-        noise_power=problem.noise_power[users],
+        cascaded=problem.cascaded[chosen] * scales[..., None],
+        direct=None if problem.direct is None else problem.direct[chosen] * scales,
+        radius=np.zeros(users.shape),
+        direct_radius=np.zeros(users.shape),
+        noise_power=np.ones(users.shape[1]),
+        error_shape=None,
+        random=problem.random.fork(blocks),
     )

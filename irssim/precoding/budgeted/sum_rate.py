@@ -6,12 +6,14 @@ to the set that it starts near. So the set is searched for as well.
 
 import numpy as np
 
-from irssim.numerics.compiled import work_clock
+from irssim.numerics.clock import work_clock
+from irssim.precoding.blp.beamformer import Beamformer
 from irssim.precoding.blp.schemes import beams_as_precoded
 from irssim.precoding.budgeted.rivals import Rivals
 from irssim.precoding.budgeted.selection import best_users
-from irssim.precoding.budgeted.served import Rated, Served, highest
-from irssim.precoding.problem import Precoded, Problem, Targets, one_target_at_a_time
+from irssim.precoding.budgeted.served import Rated, Served, higher, serve
+from irssim.precoding.problem import Precoded, Problem, Targets
+from irssim.precoding.splitting import one_target_at_a_time
 
 _ROUNDS = 4  # of selecting users, and refining the phases for them
 
@@ -20,26 +22,33 @@ _ROUNDS = 4  # of selecting users, and refining the phases for them
 def wmmse(problem: Problem, target: Targets) -> Precoded:
     """Never below an ascent for all users, nor zero forcing to `best_users` at its own phases."""
     assert target.budgets is not None
-    started, budget = work_clock(), float(target.budgets[0])
-    best = Served(problem, budget, tuple(range(len(problem.cascaded)))).from_random_phases()
-    if problem.cascaded.size:
+    started, budget, steps = work_clock(), float(target.budgets[0]), Beamformer(problem)
+    everyone = np.ones((len(problem.blocks), problem.users), bool)
+    unset = np.zeros((len(problem.blocks), problem.elements), complex)
+    best = serve(Served.from_random_phases, problem, budget, everyone, unset)
+    if problem.elements:
         best = Rivals(problem, budget).improve(best)
-    best = _with_selected_users(problem, budget, best)
-    return beams_as_precoded(problem, [best.design], [0.0], np.array([work_clock() - started]))
+    best = _with_selected_users(steps, budget, best)
+    design = steps.at(problem.blocks, best.reflection).with_beams(best.beams)
+    return beams_as_precoded(problem, design, np.zeros(len(everyone)), started)
 
 
-def _with_selected_users(problem: Problem, budget: float, best: Rated) -> Rated:
+def _with_selected_users(steps: Beamformer, budget: float, best: Rated) -> Rated:
     """Select users at the best phases, and refine those for them. The last step is a selection."""
+    problem, blocks = steps.problem, steps.problem.blocks
     for remaining in reversed(range(_ROUNDS)):
-        users, forced = best_users(best.design.effective, problem.weights, budget)
-        if not users or (users == best.served and forced <= best.rate):
+        users, forced = np.zeros_like(best.served), np.zeros(len(best.rate))
+        effective = steps.at(blocks, best.reflection[blocks]).effective
+        users[blocks], forced[blocks] = best_users(effective, problem.weights, budget)
+        others = (users != best.served).any(axis=1)
+        users[~others & (forced <= best.rate)] = False
+        best = higher(best, serve(Served.at_phases, problem, budget, users, best.reflection))
+        if not remaining or not problem.elements:
             break
-        served, before = Served(problem, budget, users), best
-        best = highest(best, served.at_phases(best.design))
-        if users == before.served or not remaining or not problem.cascaded.size:
+        refined = serve(
+            Served.from_phases, problem, budget, users & others[:, None], best.reflection
+        )
+        blocks, best = np.flatnonzero(refined.rate > best.rate), higher(best, refined)
+        if not len(blocks):
             break
-        refined = served.from_phases(best.design.reflection)
-        if refined.rate <= best.rate:
-            break
-        best = refined
     return best

@@ -11,8 +11,9 @@ import numpy as np
 
 from irssim.numerics.compiled import entry_point, frozen, kernel
 from irssim.numerics.dense import cholesky, cholesky_solve, copy, correlation, scaled
-from irssim.precoding.blp.beamformer import Beams
+from irssim.precoding.blp.beamformer import total_power
 from irssim.precoding.blp.duality import sinr_beams
+from irssim.precoding.budgeted.selection import by_size
 from irssim.precoding.phases.search import cost_of
 
 _STEPS = 200
@@ -20,12 +21,12 @@ _SILENT = 1e-7  # the share of the budget at which a user counts as switched off
 
 
 class Uplink(NamedTuple):
-    """The channels are divided by σ. The last shares are the next call's start."""
+    """J jobs, on channels that are divided by σ. A job's last shares are its next start."""
 
-    weights: np.ndarray  # (K,)
+    weights: np.ndarray  # (J, K)
     budget: float
     steps: int  # of the ascent on the shares, at most
-    shares: np.ndarray  # (K,): λ over the budget
+    shares: np.ndarray  # (J, K): λ over the budget
     accepted: np.ndarray  # (K,): the shares before a step
     ascent: np.ndarray  # (K,): the direction of that step, in their logarithms
     gram: np.ndarray  # (K, K): GGᴴ
@@ -36,41 +37,48 @@ class Uplink(NamedTuple):
 
 def new_uplink(weights: np.ndarray, budget: float, shares: np.ndarray | None = None) -> Uplink:
     """A model that starts from `shares` of the budget, or from equal ones."""
-    users = len(weights)
-    vectors, matrices = np.full((3, users), 1 / users), np.zeros((4, users, users), complex)
-    if shares is not None:
-        vectors[0] = shares
-    return Uplink(weights, budget, _STEPS, *vectors, *matrices)
+    users = weights.shape[1]
+    shares = np.full(weights.shape, 1 / users) if shares is None else np.array(shares, order="C")
+    vectors, matrices = np.zeros((2, users)), np.zeros((4, users, users), complex)
+    return Uplink(frozen(weights, float), budget, _STEPS, shares, *vectors, *matrices)
 
 
-def share_power(model: Uplink, design: Beams) -> float:
-    """Move the model's shares to a maximum at the design's phases. The rate there, in nats."""
-    return _power_sharing(model, frozen(design.effective, complex))
+def share_power(model: Uplink, effective: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Move the shares to a maximum. Returns the rates (J,) there in nats, and the SINRs (J, K)."""
+    rates, sinr = np.zeros(len(effective)), np.zeros(model.shares.shape)
+    _power_sharing(model, frozen(effective, complex), rates, sinr)
+    return rates, sinr
 
 
-def downlink(design: Beams, model: Uplink) -> Beams:
-    """The beams that give each user the SINR of its uplink, as `share_power` left it."""
-    sinr = 1 / model.errors.diagonal().real - 1
-    served = (model.shares > 10 * _SILENT) & (sinr > 1e-14)
-    if not served.any() or (found := sinr_beams(design.effective[served], sinr[served])) is None:
-        return design
-    beams = np.zeros_like(design.effective)
-    beams[served] = found * np.sqrt(model.budget / np.vdot(found, found).real)
-    return design._replace(beams=beams, power=model.budget)
+def downlink(model: Uplink, effective: np.ndarray) -> np.ndarray:
+    """The beams that give each user its uplink's SINR at that maximum; zeros if none are found."""
+    sinr, beams = share_power(model, effective)[1], np.zeros_like(effective)
+    for jobs, users in by_size((model.shares > 10 * _SILENT) & (sinr > 1e-14)):
+        served = jobs[:, None], users
+        beams[served] = sinr_beams(effective[served], sinr[served])
+    power = total_power(beams)
+    return np.asarray(
+        beams * np.sqrt(model.budget / np.where(power > 0, power, 1.0))[:, None, None]
+    )
 
 
 @entry_point
-def _power_sharing(model: Uplink, effective: np.ndarray) -> float:
-    return _best_rate(model, effective)
+def _power_sharing(
+    model: Uplink, effective: np.ndarray, rates: np.ndarray, sinr: np.ndarray
+) -> None:
+    for job in range(len(rates)):
+        rates[job] = _best_rate(model, job, effective[job])
+        for k in range(sinr.shape[1]):
+            sinr[job, k] = 1.0 / model.errors[k, k].real - 1.0
 
 
 @cost_of(Uplink)
-def _log_inverse_rate(model: Uplink, effective: np.ndarray, slope: np.ndarray) -> float:
-    rate = _best_rate(model, effective)
+def _log_inverse_rate(model: Uplink, job: int, effective: np.ndarray, slope: np.ndarray) -> float:
+    rate, shares = _best_rate(model, job, effective), model.shares[job]
     slope[:] = 0.0
     for k in range(len(effective)):
         for j in range(len(effective)):
-            weight = -2 * model.budget * np.sqrt(model.shares[k] * model.shares[j]) / rate
+            weight = -2 * model.budget * np.sqrt(shares[k] * shares[j]) / rate
             entry = scaled(model.slopes[j, k], weight)
             for m in range(effective.shape[1]):
                 slope[k, m] += entry * effective[j, m].conjugate()
@@ -78,17 +86,17 @@ def _log_inverse_rate(model: Uplink, effective: np.ndarray, slope: np.ndarray) -
 
 
 @kernel
-def _best_rate(model: Uplink, effective: np.ndarray) -> float:
+def _best_rate(model: Uplink, job: int, effective: np.ndarray) -> float:
     """Multiplicative ascent on the shares, until all users' marginal rates are equal."""
-    shares, users = model.shares, len(effective)
+    shares, weights, users = model.shares[job], model.weights[job], len(effective)
     for i in range(users):
         for j in range(i + 1):
             model.gram[i, j] = correlation(effective, i, j)
-    rate, step = _rate(model), 1.0
+    rate, step = _rate(model, shares, weights), 1.0
     for _ in range(model.steps):
         total = expected = 0.0
         for k in range(users):
-            model.ascent[k] = model.weights[k] - model.slopes[k, k].real  # ∂rate/∂log λ_k
+            model.ascent[k] = weights[k] - model.slopes[k, k].real  # ∂rate/∂log λ_k
             total += model.ascent[k]
         for k in range(users):
             model.ascent[k] = min(max(model.ascent[k] / (total * shares[k]) - 1.0, -2.0), 2.0)
@@ -102,31 +110,31 @@ def _best_rate(model: Uplink, effective: np.ndarray) -> float:
             total += shares[k]
         for k in range(users):
             shares[k] /= total
-        trial = _rate(model)
+        trial = _rate(model, shares, weights)
         if trial > rate:
             rate, step = trial, min(1.3 * step, 30.0)
         else:
             copy(shares, model.accepted)
-            rate, step = _rate(model), 0.4 * step
+            rate, step = _rate(model, shares, weights), 0.4 * step
     return rate
 
 
 @kernel
-def _rate(model: Uplink) -> float:
+def _rate(model: Uplink, shares: np.ndarray, weights: np.ndarray) -> float:
     """In nats, with E and T."""
-    users, errors, rate = len(model.shares), model.errors, 1e-300
+    users, errors, rate = len(shares), model.errors, 1e-300
     for i in range(users):
         for j in range(i + 1):
-            power = model.budget * np.sqrt(model.shares[i] * model.shares[j])
+            power = model.budget * np.sqrt(shares[i] * shares[j])
             model.factor[i, j] = scaled(model.gram[i, j], power) + (i == j)
     cholesky(model.factor)
     model.slopes[:] = errors[:] = 0.0
     for k in range(users):
         errors[k, k] = 1.0
         cholesky_solve(model.factor, errors[k])
-        rate -= model.weights[k] * np.log(errors[k, k].real)
+        rate -= weights[k] * np.log(errors[k, k].real)
         for i in range(users):
-            entry = scaled(errors[k, i], model.weights[k] / errors[k, k].real)
+            entry = scaled(errors[k, i], weights[k] / errors[k, k].real)
             for j in range(users):
                 model.slopes[i, j] += entry * errors[k, j].conjugate()
     return max(rate, 1e-300)

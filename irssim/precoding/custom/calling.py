@@ -30,7 +30,7 @@ def checked_pair(
     name: str, returned: Any, problem: Problem, label: str, shape: Shape, leading: Shape = ()
 ) -> tuple[np.ndarray, np.ndarray]:
     """The signal of that `shape`, and a reflection that the surface can apply."""
-    who, surface, elements = f"the scheme {name!r}", problem.surface, problem.cascaded.shape[1]
+    who, surface, elements = f"the scheme {name!r}", problem.surface, problem.elements
     try:
         signal, reflection = returned
     except (TypeError, ValueError):

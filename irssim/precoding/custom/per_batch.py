@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irssim.numerics.compiled import work_clock
+from irssim.numerics.clock import work_clock
 from irssim.precoding.custom.calling import checked_pair, distinct_targets, instance
 from irssim.precoding.custom.rounding import judge
-from irssim.precoding.problem import Designs, Precoded, Problem, Targets, one_target_at_a_time
+from irssim.precoding.problem import Designs, Precoded, Problem, Targets
 from irssim.precoding.reduction import to_disc
 from irssim.precoding.slp.solvers import per_symbol
-from irssim.precoding.slp.symbol_level import Job, as_precoded, solve_block
+from irssim.precoding.slp.symbol_level import Job, as_precoded, symbol_level
+from irssim.precoding.splitting import one_block_at_a_time, one_target_at_a_time
 from irssim.precoding.task_fields import BlockFields, own_stream, read_only, task_fields
 from irssim.user_code import as_array
 
@@ -48,34 +49,46 @@ class BatchProblem(BlockFields):
 
 def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Targets) -> Precoded:
     """Call `design` once for each target. The QAM grid scale and the bound are those of `slp`."""
-    reference, reduced = Job(np.sqrt(problem.noise_power * targets.profile)), to_disc(problem)
-    optimal, grid_scale = solve_block(reduced, reference, per_symbol(reduced, reference))
 
-    @one_target_at_a_time
-    def for_target(problem: Problem, target: Targets) -> Precoded:
-        started, level = work_clock(), target.levels[0]
-        job = Job(reference.amplitudes * level**0.5)
-        task = _batch_problem(problem, job.amplitudes, grid_scale)
-        designs = Designs.empty(len(problem.symbols), *problem.cascaded.shape[1:])
-        designs.lower_bound[:], held = optimal.lower_bound * level, True
-        if (returned := instance(name, design)(task)) is not None:
-            x, reflection = checked_pair(
-                name, returned, problem, "x", designs.x.shape, (len(designs.x),)
-            )
-            designs.x[:], designs.reflection[:], held = x, reflection, reflection.ndim == 1
-        seconds = work_clock() - started
-        slack_of = partial(task.slack, reflection=designs.reflection)
-        x, violated = judge(slack_of, designs.x, problem.constellation)
-        designs.x[:] = x
-        designs.power[:] = np.where(x.any(axis=1), np.linalg.norm(x, axis=1) ** 2, np.inf)
-        precoded = as_precoded(designs, job, grid_scale, seconds)
-        return precoded._replace(level=level, violated=violated[None], settings=1 if held else None)
+    @one_block_at_a_time
+    def for_block(problem: Problem, targets: Targets) -> Precoded:
+        optimal = symbol_level(per_symbol, to_disc(problem), targets)
+        return one_target_at_a_time(partial(_for_target, name, design, optimal))(problem, targets)
 
-    return for_target(problem, distinct_targets(targets))
+    return for_block(problem, distinct_targets(targets))
+
+
+def _for_target(
+    name: str, design: Callable[..., Any], optimal: Precoded, problem: Problem, target: Targets
+) -> Precoded:
+    assert optimal.lower_bound is not None
+    level, scales, rows = target.levels[0], optimal.grid_scale[0], problem.vectors
+    job = Job(np.sqrt(problem.noise_power * target.profile) * level**0.5)
+    task = _batch_problem(problem, job.amplitudes, scales[0])
+    designs = Designs.empty(problem.counts.size, problem.elements, problem.antennas)
+    designs.lower_bound[:], held = optimal.lower_bound[0, 0] * level, True
+    if (returned := instance(name, design)(task)) is not None:
+        shape = len(rows), problem.antennas
+        x, reflection = checked_pair(name, returned, problem, "x", shape, shape[:1])
+        designs.x[rows], designs.reflection[rows], held = x, reflection, reflection.ndim == 1
+    seconds, violated = (
+        np.full((1, 1), work_clock() - job.started),
+        np.zeros(problem.counts.size, bool),
+    )
+    slack_of = partial(task.slack, reflection=designs.reflection[rows])
+    x, violated[rows] = judge(slack_of, designs.x[rows], problem.constellation)
+    designs.x[rows] = x
+    designs.power[rows] = np.where(x.any(axis=1), np.linalg.norm(x, axis=1) ** 2, np.inf)
+    return as_precoded(job, designs, scales)._replace(
+        level=target.levels[None],
+        seconds=seconds,
+        violated=violated[None, None],
+        settings=np.full((1, 1), 1 if held else problem.counts.sum()),
+    )
 
 
 def _batch_problem(problem: Problem, amplitudes: np.ndarray, grid_scale: float) -> BatchProblem:
-    alphabet, symbols = problem.constellation, problem.symbols
+    alphabet, symbols = problem.constellation, problem.symbols_of(problem.vectors)
     lower, upper = alphabet.constructive_bounds(grid_scale)
     used = np.isfinite(np.hstack([lower, upper])).any(axis=0)
     normals = np.hstack([alphabet.normals, -alphabet.normals])[:, used][symbols]
@@ -84,7 +97,7 @@ def _batch_problem(problem: Problem, amplitudes: np.ndarray, grid_scale: float) 
     fields = task_fields(problem, amplitudes**2 / problem.noise_power, np.max(sides))
     fields |= read_only(
         symbols=alphabet.points[symbols],
-        counts=problem.counts,
+        counts=problem.counts[0, problem.vectors],
         users=np.arange(len(amplitudes)).repeat(used.sum()),
         normals=normals.reshape(len(symbols), -1),
         offsets=offsets.reshape(len(symbols), -1),

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from irssim.numerics.compiled import work_clock
-from irssim.precoding.blp.beamformer import Beamformer, Beams
+from irssim.numerics.clock import work_clock
+from irssim.precoding.blp.beamformer import Beamformer
 from irssim.precoding.blp.schemes import beams_as_precoded
 from irssim.precoding.custom.calling import checked_pair, instance
 from irssim.precoding.custom.rounding import ROUNDING
-from irssim.precoding.problem import Precoded, Problem, Targets, one_target_at_a_time
+from irssim.precoding.problem import Precoded, Problem, Targets
+from irssim.precoding.splitting import one_block_at_a_time, one_target_at_a_time
 from irssim.precoding.task_fields import BlockFields, own_stream, read_only, task_fields
 
 
@@ -31,24 +32,23 @@ class BlockProblem(BlockFields):
 def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Targets) -> Precoded:
     """Call `design` once for each target or budget."""
 
+    @one_block_at_a_time
     @one_target_at_a_time
     def for_target(problem: Problem, target: Targets) -> Precoded:
         started, snr = work_clock(), target.levels[0] * target.profile
         budget = None if target.budgets is None else float(target.budgets[0])
         fields = task_fields(problem, snr) | read_only(rate_weights=problem.weights)
         task = BlockProblem(**fields, rng=own_stream(problem), budget=budget)
-        beams, reflection = np.zeros_like(task.direct), np.zeros(task.cascaded.shape[1], complex)
+        beams, reflection = np.zeros_like(task.direct), np.zeros(problem.elements, complex)
         if (returned := instance(name, design)(task)) is not None:
             beams, reflection = checked_pair(name, returned, problem, "beams", beams.shape)
-        seconds = np.array([work_clock() - started])
-        plain = replace(problem.without_surface(), direct_radius=task.margins_of(reflection))
-        steps = Beamformer(plain)
-        made = Beams(
-            reflection, steps.at(reflection).effective, beams, np.vdot(beams, beams).real or np.inf
-        )
-        precoded = beams_as_precoded(problem, [made], [target.levels[0]], seconds)
-        least = snr * (1 - ROUNDING) ** 2  # an SINR goes with the square of an amplitude
-        violated = budget is None and made.power < np.inf and not steps.meets(made, least)
-        return precoded._replace(violated=np.full(precoded.power.shape, violated))
+        margins = task.margins_of(reflection)[None]
+        steps = Beamformer(replace(problem.without_surface(), direct_radius=margins))
+        made = steps.at(problem.blocks, reflection[None]).with_beams(beams[None])
+        precoded = beams_as_precoded(problem, made, target.levels, started)
+        violated = np.zeros(1, bool)
+        if budget is None:  # an SINR goes with the square of an amplitude
+            violated = made.feasible & ~steps.meets(made, snr[None] * (1 - ROUNDING) ** 2)
+        return precoded._replace(violated=violated.reshape(1, 1, 1))
 
     return for_target(problem, targets)

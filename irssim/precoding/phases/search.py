@@ -1,6 +1,7 @@
 """One set of phases for a whole block, for any cost of the effective channels.
 
-A scheme describes its cost by a named tuple and a kernel marked `@cost_of(ThatTuple)`.
+A scheme describes its cost by a named tuple and a kernel marked `@cost_of(ThatTuple)`. One call
+does J searches, the *jobs*, each on one block's channel. The tuple holds what differs between them.
 """
 
 from collections.abc import Callable
@@ -11,8 +12,9 @@ from numba.extending import overload
 
 from irssim.numerics.compiled import KERNEL_OPTIONS, F, entry_point, frozen, kernel
 from irssim.numerics.lbfgs import Search, advance, begin, new_search
-from irssim.numerics.rows import combine, copy_row, load_channel, reflect, set_along
+from irssim.numerics.rows import combine, load_phases, reflect, set_along, store_phases
 from irssim.numerics.workspaces import kept
+from irssim.precoding.channels import Channels, load_block
 from irssim.precoding.phases.lattice import (
     Lattice,
     locate,
@@ -32,7 +34,6 @@ class PhaseSearch(NamedTuple):
 
     channel: np.ndarray  # (K, M, 2, N)
     phases: np.ndarray  # (2, N)
-    best_phases: np.ndarray
     pull: np.ndarray  # (2, N): the cost's derivative in each reflection
     effective: np.ndarray  # (K, M)
     slope: np.ndarray  # (K, M): the cost's derivative in the effective channels
@@ -45,7 +46,7 @@ class PhaseSearch(NamedTuple):
     velocity: np.ndarray  # (2, N): the phases' derivatives in their angles
 
 
-def cost(model: Any, effective: np.ndarray, slope: np.ndarray) -> float:
+def cost(model: Any, job: int, effective: np.ndarray, slope: np.ndarray) -> float:
     """The log of the power. `slope` is filled so that d(cost) = Re Σ slope · d(effective)."""
     raise TypeError("`cost` is resolved by the compiler, from the type of `model`")
 
@@ -56,11 +57,11 @@ def cost_of(model_type: type) -> Callable[[F], F]:
     def register(function: F) -> F:
         compiled = kernel(function)
 
-        def forward(model: Any, effective: Any, slope: Any) -> Any:
-            return compiled(model, effective, slope)
+        def forward(model: Any, job: Any, effective: Any, slope: Any) -> Any:
+            return compiled(model, job, effective, slope)
 
         @overload(cost, jit_options=KERNEL_OPTIONS)
-        def choose(model: Any, effective: Any, slope: Any) -> Any:
+        def choose(model: Any, job: Any, effective: Any, slope: Any) -> Any:
             return forward if model.instance_class is model_type else None
 
         return compiled
@@ -68,27 +69,19 @@ def cost_of(model_type: type) -> Callable[[F], F]:
     return register
 
 
-def load_phase_search(problem: Problem, amplitudes: np.ndarray, owner: str) -> PhaseSearch:
-    """The `owner`'s workspace, with the problem's channel; user k is divided by `amplitudes[k]`."""
-    users, elements, antennas = problem.cascaded.shape
-    sizes = users, elements, antennas, problem.direct is not None
-    surface = _new_phase_search(*sizes, problem.surface.response, owner)
-    direct = np.zeros((users, 0)) if problem.direct is None else problem.direct
-    cascaded, direct = frozen(problem.cascaded, complex), frozen(direct, complex)
-    _channel_layout(surface.channel, surface.strengths, cascaded, direct, 1.0 / amplitudes)
-    return surface
+def phase_search(channels: Channels, response: Response) -> PhaseSearch:
+    """A workspace for any of these channels."""
+    return _new_phase_search(*channels.sizes, channels.cascaded.shape[2], response)
 
 
 @kept
 def _new_phase_search(
-    users: int, elements: int, antennas: int, direct: bool, response: Response, owner: str
+    users: int, antennas: int, rows: int, elements: int, response: Response
 ) -> PhaseSearch:
-    rows = elements + direct
     channel, slope = np.zeros((users, antennas, 2, rows)), np.zeros((users, antennas), complex)
     return PhaseSearch(
         channel=channel,
         phases=np.ones((2, rows)) * [[1.0], [0.0]],
-        best_phases=np.zeros((2, rows)),
         pull=np.zeros((2, rows)),
         effective=np.zeros((users, antennas), complex),
         slope=slope,
@@ -102,64 +95,88 @@ def _new_phase_search(
     )
 
 
-def random_starts(problem: Problem, count: int) -> np.ndarray:
-    """Angles (count, N) to start from. The first rounds to the block's random phases."""
-    return problem.random().uniform(0, 2 * np.pi, (count, problem.cascaded.shape[1]))
-
-
-def best_reflection(surface: PhaseSearch) -> np.ndarray:
-    """The reflection (N,) that `search_phases` found."""
-    return surface.best_phases.T[: len(surface.search.point)].copy().view(complex)[:, 0]
-
-
-@entry_point
-def _channel_layout(
-    channel: np.ndarray,
-    strengths: np.ndarray,
-    cascaded: np.ndarray,
-    direct: np.ndarray,
-    scales: np.ndarray,
-) -> None:
-    load_channel(channel, strengths, cascaded, direct, scales)
-
-
 def search_phases(
-    model: Any, surface: PhaseSearch, starts: np.ndarray, tolerance: float = 0.0
+    model: Any,
+    problem: Problem,
+    channels: Channels,
+    blocks: np.ndarray,
+    starts: np.ndarray,
+    tolerance: float = 0.0,
 ) -> np.ndarray:
-    """The best allowed reflection (N,) that descent finds from the rows of angles in `starts`."""
-    if not starts.size:
-        return np.zeros(0, complex)
-    tolerance = tolerance or min(1e-5, max(6.4e-4 / starts.shape[1], 1e-6))
-    _held_phases(model, surface, frozen(starts, float), tolerance)
+    """The best allowed reflections (J, N) that descent finds from the angles `starts` (J, S, N).
+
+    A start of NaN is passed over.
+    """
+    reflection = np.zeros((len(blocks), problem.elements), complex)
+    if not reflection.size:
+        return reflection
+    surface, blocks = phase_search(channels, problem.surface.response), frozen(blocks, np.int64)
+    tolerance = tolerance or fine_tolerance(problem.elements)
+    _held_phases(model, surface, channels, blocks, frozen(starts, float), tolerance, reflection)
     if len(surface.lattice.levels):
-        _held_phases_of_finite_resolution(model, surface)
-    return best_reflection(surface)
+        _held_phases_of_finite_resolution(model, surface, channels, blocks, reflection)
+    return reflection
+
+
+def fine_tolerance(elements: int) -> float:
+    """The gain in the cost below which a search ends. A larger surface has flatter valleys."""
+    return float(np.clip(6.4e-4 / elements, 1e-6, 1e-5))
+
+
+def rough_tolerance(elements: int) -> float:
+    """The same for phases that are only the start of another search."""
+    return float(np.clip(0.03 / elements**1.5, 1e-6, 4e-5))
 
 
 @entry_point
-def _held_phases(model: Any, surface: PhaseSearch, starts: np.ndarray, tolerance: float) -> None:
-    best = np.inf
-    for start in range(len(starts)):
-        value = _descend(model, surface, starts[start], tolerance)
-        if value < best or start == 0:
-            best = value
-            copy_row(surface.best_phases, surface.phases)
+def _held_phases(
+    model: Any,
+    surface: PhaseSearch,
+    channels: Channels,
+    blocks: np.ndarray,
+    starts: np.ndarray,
+    tolerance: float,
+    reflection: np.ndarray,
+) -> None:
+    for job in range(len(blocks)):
+        load_job(surface, channels, blocks, job)
+        best = np.nan
+        for start in range(starts.shape[1]):
+            if not np.isnan(starts[job, start, 0]):
+                value = _descend(model, job, surface, starts[job, start], tolerance)
+                if value < best or np.isnan(best):
+                    best = value
+                    store_phases(reflection[job], surface.phases)
 
 
 @entry_point
-def _held_phases_of_finite_resolution(model: Any, surface: PhaseSearch) -> None:
-    best = np.inf
-    locate(surface.lattice, surface.best_phases)
-    for rotation in range(_ROTATIONS):
-        round_phases(surface.phases, surface.lattice, (rotation + 0.5) / _ROTATIONS - 0.5)
-        value = descend_lattice(model, surface)
-        if value < best or rotation == 0:
-            best = value
-            copy_row(surface.best_phases, surface.phases)
+def _held_phases_of_finite_resolution(
+    model: Any, surface: PhaseSearch, channels: Channels, blocks: np.ndarray, reflection: np.ndarray
+) -> None:
+    for job in range(len(blocks)):
+        load_job(surface, channels, blocks, job)
+        load_phases(surface.phases, reflection[job])
+        locate(surface.lattice, surface.phases)
+        best = np.inf
+        for rotation in range(_ROTATIONS):
+            round_phases(surface.phases, surface.lattice, (rotation + 0.5) / _ROTATIONS - 0.5)
+            value = descend_lattice(model, job, surface)
+            if value < best or rotation == 0:
+                best = value
+                store_phases(reflection[job], surface.phases)
 
 
 @kernel
-def _descend(model: Any, surface: PhaseSearch, start: np.ndarray, tolerance: float) -> float:
+def load_job(surface: PhaseSearch, channels: Channels, blocks: np.ndarray, job: int) -> None:
+    """Take up the channel of the job's block, unless the job before had it too."""
+    if job == 0 or blocks[job] != blocks[job - 1]:
+        load_block(surface.channel, surface.strengths, channels, blocks[job])
+
+
+@kernel
+def _descend(
+    model: Any, job: int, surface: PhaseSearch, start: np.ndarray, tolerance: float
+) -> float:
     """L-BFGS on the angles."""
     search = surface.search
     for n in range(len(start)):
@@ -167,7 +184,7 @@ def _descend(model: Any, surface: PhaseSearch, start: np.ndarray, tolerance: flo
     begin(search, 1.0)
     while True:
         turn_to(surface, search.point)
-        value = cost(model, surface.effective, surface.slope)
+        value = cost(model, job, surface.effective, surface.slope)
         angle_slopes(surface, search.gradient, search.metric)
         if not advance(search, value, tolerance, 1000.0):
             return value
@@ -199,14 +216,14 @@ def angle_slopes(surface: PhaseSearch, gradient: np.ndarray, metric: np.ndarray)
 
 
 @kernel
-def descend_lattice(model: Any, surface: PhaseSearch) -> float:
+def descend_lattice(model: Any, job: int, surface: PhaseSearch) -> float:
     """Try the single moves that go downhill to first order, until none lowers the cost."""
     lattice, phases, effective = surface.lattice, surface.phases, surface.effective
     reflect(effective, surface.channel, phases)
     best, n, steps = np.inf, -1, 0
     lattice.promise[:] = 0.0
     while True:
-        value = cost(model, effective, surface.slope)
+        value = cost(model, job, effective, surface.slope)
         if value < best - 1e-5:
             best = value
             _rate_moves(surface)

@@ -8,12 +8,14 @@ from irssim.precoding.reference.solving import Attempts
 from irssim.precoding.slp.half_planes import TOLERANCE, SymbolProblem
 from irssim.precoding.slp.one_by_one import VectorDesign, one_by_one
 from irssim.precoding.slp.symbol_level import symbol_level
+from irssim.precoding.splitting import one_block_at_a_time
 from irssim.surface.responses import Response
 
 _STARTS = 10  # random starts tried for one whose problem (40) is feasible
 _INNER_STEPS = 50
 
 
+@one_block_at_a_time
 def slp_pgd(problem: Problem, targets: Targets) -> Precoded:
     """Algorithm 2 as a scheme."""
     return symbol_level(method, problem, targets)

@@ -6,18 +6,20 @@ import cvxpy as cp
 import numpy as np
 
 from irssim.precoding.blp.beamformer import Beamformer, Beams
-from irssim.precoding.blp.least_power import BestPhases
+from irssim.precoding.blp.designers import BestPhases
 from irssim.precoding.blp.schemes import block_level
-from irssim.precoding.problem import Precoded, Problem, Targets, one_target_at_a_time
+from irssim.precoding.problem import Precoded, Problem, Targets
 from irssim.precoding.reference.solving import Attempts
+from irssim.precoding.splitting import one_block_at_a_time, one_target_at_a_time
 
 
+@one_block_at_a_time
 @one_target_at_a_time
 def blp_sdp(problem: Problem, target: Targets) -> Precoded:
     """The semidefinite programme as a scheme."""
     attempts = Attempts()
     precoded = block_level(partial(_ExactBeams, attempts=attempts), problem, target)
-    return precoded._replace(solver_failures=attempts.failures)
+    return precoded._replace(solver_failures=np.full((1, 1), attempts.failures))
 
 
 class _ExactBeams(BestPhases):
@@ -25,23 +27,27 @@ class _ExactBeams(BestPhases):
         super().__init__(steps, profile)
         self.attempts = attempts
 
-    def design(self, factor: float) -> Beams:
-        return sdp_beams(self.steps, super().design(factor), factor * self.profile, self.attempts)
+    def design(self, blocks: np.ndarray, levels: np.ndarray) -> Beams:
+        phases = super().design(blocks, levels)
+        return sdp_beams(self.steps, phases, levels * self.profile, self.attempts)
 
 
 def sdp_beams(steps: Beamformer, phases: Beams, snr: np.ndarray, attempts: Attempts) -> Beams:
-    """The best beams at `phases`. Their power is infinite if none exist, or no solve was accurate.
+    """The best beams at one job's `phases`, for `snr` (K,).
 
-    The relaxed covariances have rank one in practice. Their principal directions get their
-    powers from the exact worst errors, so the beams are safe whatever the rank and the accuracy.
+    Their power is infinite if none exist, or no solve was accurate. The relaxed covariances have
+    rank one in practice. Their principal directions get their powers from the exact worst errors,
+    so the beams are safe whatever the rank and the accuracy.
     """
-    nominal = steps.nominal(phases, snr)
-    if nominal.beams is None or not steps.robust:
+    nominal = steps.nominal(phases, snr[None])
+    if not (nominal.feasible[0] and steps.robust):
         return nominal
-    problem, effective, margins = steps.problem, phases.effective, steps.radii(phases.reflection)
-    unit = nominal.power**0.5
+    problem, effective, margins = steps.problem, phases.effective[0], steps.radii(phases)[0]
+    unit = nominal.power[0] ** 0.5
     users, antennas = effective.shape
-    shape = np.eye(antennas) if problem.error_shape is None else problem.error_shape
+    shape = (
+        np.eye(antennas) if problem.error_shape is None else problem.error_shape[phases.block[0]]
+    )
     covariances = [_Covariance(antennas) for _ in range(users)]
     constraints = []
     for k in range(users):
@@ -59,10 +65,10 @@ def sdp_beams(steps: Beamformer, phases: Beams, snr: np.ndarray, attempts: Attem
     if not attempts.solve(program, "CLARABEL", **tolerances, **settings) and (
         program.status == cp.INFEASIBLE or not attempts.solve(program, "SCS", eps=1e-6)
     ):
-        return Beams(phases.reflection, effective)
+        return nominal.infeasible()
     beams = unit * np.array([covariance.principal() for covariance in covariances])
-    safe = steps.allocate(phases._replace(beams=beams), snr)
-    attempts.failures += safe.power == np.inf
+    safe = steps.allocate(phases._replace(beams=beams[None]), snr[None])
+    attempts.failures += not safe.feasible[0]
     return safe
 
 

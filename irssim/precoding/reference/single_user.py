@@ -12,14 +12,17 @@ from irssim.precoding.reference.solving import Attempts
 from irssim.precoding.slp.half_planes import SymbolProblem
 from irssim.precoding.slp.one_by_one import VectorDesign, one_by_one
 from irssim.precoding.slp.symbol_level import symbol_level
+from irssim.precoding.splitting import one_block_at_a_time
 from irssim.surface.responses import Response
 
 
+@one_block_at_a_time
 def slp_ao(problem: Problem, targets: Targets) -> Precoded:
     """Algorithm 1 as a scheme."""
     return symbol_level(alternating, problem, targets)
 
 
+@one_block_at_a_time
 def slp_sdr(problem: Problem, targets: Targets) -> Precoded:
     """The semidefinite relaxation as a scheme."""
     return symbol_level(relaxed, problem, targets)

@@ -8,6 +8,7 @@ costs power only to second order.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,48 +16,48 @@ from irssim.precoding.problem import Designs
 
 _ROUNDS = 12
 
-BallSolver = Callable[[np.ndarray, np.ndarray, np.ndarray], Designs]
-"""Designs z for the chosen vectors (indices), given their maps x = T z (·, M, M) and their c."""
+
+class Ball(NamedTuple):
+    """For V vectors, the problem in z that stands in for the one in x."""
+
+    maps: np.ndarray  # (V, M, M): T
+    factors: np.ndarray  # (V,): c
 
 
 def design_elliptical(
-    solve: BallSolver, shape: np.ndarray, prices: np.ndarray, chunk: int
+    solve: Callable[[np.ndarray, Ball], Designs],
+    stretch: np.ndarray,
+    basis: np.ndarray,
+    prices: np.ndarray,
 ) -> Designs:
-    """Design all T vectors, `chunk` at a time, for the margin ε‖shape·x‖.
+    """Design V vectors, whose R have the eigenvalues `stretch` (V, M) along `basis` (V, M, M).
 
-    `prices` (T,) estimates λ·ε / λ·ξ. The lower bound is that of the largest ball inside the
-    ellipsoid.
+    `solve` designs z for some of them. `prices` (V,) estimates λ·ε / λ·ξ. The lower bound is that
+    of the largest ball inside the ellipsoid.
     """
-    groups = np.split(np.arange(len(prices)), range(chunk, len(prices), chunk))
-    parts = [_design(solve, shape, prices[group], group) for group in groups]
-    return Designs(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
-
-
-def _design(solve: BallSolver, shape: np.ndarray, prices: np.ndarray, group: np.ndarray) -> Designs:
-    stretch, basis = np.linalg.eigh(shape)
-    count = len(group)
-    inner = solve(group, np.tile(basis, (count, 1, 1)), np.full(count, stretch[0]))
-    best = Designs.empty(count, inner.reflection.shape[1], len(stretch))
+    count, antennas = stretch.shape
+    inner = solve(np.arange(count), Ball(basis, stretch[:, 0]))
+    best = Designs.empty(count, inner.reflection.shape[1], antennas)
     best.lower_bound[:] = inner.lower_bound
     todo = np.flatnonzero(np.isfinite(inner.power))
     x, boost = inner.x[todo], np.ones(len(todo))  # in R's eigenbasis
     for attempt in range(_ROUNDS):
         if not len(todo):
             break
-        reach = np.linalg.norm(stretch * x, axis=1)
+        reach = np.linalg.norm(stretch[todo] * x, axis=1)
         weight = boost * prices[todo] * np.linalg.norm(x, axis=1) ** 2 / reach
-        shrink = (1 + weight[:, None] * stretch**2) ** -0.5
+        shrink = (1 + weight[:, None] * stretch[todo] ** 2) ** -0.5
         factor = reach / np.linalg.norm(x / shrink, axis=1) * (1 + 2e-5 * 2**attempt)
-        made = solve(group[todo], basis * shrink[:, None, :], factor)
+        made = solve(todo, Ball(basis[todo] * shrink[:, None, :], factor))
         found, fresh = np.isfinite(made.power), made.x * shrink
-        needed = np.linalg.norm(stretch * fresh, axis=1)
+        needed = np.linalg.norm(stretch[todo] * fresh, axis=1)
         safe = found & (needed <= factor * np.linalg.norm(made.x, axis=1))
         power = np.where(safe, np.linalg.norm(fresh, axis=1) ** 2, np.inf)
         settled = safe & (power > best.power[todo] * (1 - 1e-4))
         better = power < best.power[todo]
         kept = todo[better]
-        best.x[kept], best.reflection[kept] = fresh[better] @ basis.T, made.reflection[better]
-        best.power[kept] = power[better]
+        best.x[kept] = (basis[kept] @ fresh[better, :, None])[..., 0]
+        best.reflection[kept], best.power[kept] = made.reflection[better], power[better]
         # Without a design, lean further into the directions where the error is small.
         leaning = x * shrink / shrink.max(axis=1, keepdims=True)
         leaning *= (np.linalg.norm(x, axis=1) / np.linalg.norm(leaning, axis=1))[:, None]

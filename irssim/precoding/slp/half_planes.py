@@ -60,7 +60,7 @@ def symbol_problem(
     grid_scale: float,
     rng: np.random.Generator,
 ) -> SymbolProblem:
-    """The half-planes of `symbols` (K,), for targets σ√γ = `amplitudes`. Arrays are read-only."""
+    """The half-planes of `symbols` (K,) in a problem of one block, for σ√γ = `amplitudes`."""
     constellation = problem.constellation
     lower, upper = constellation.constructive_bounds(grid_scale)
     normals = np.hstack([constellation.normals[symbols], -constellation.normals[symbols]])

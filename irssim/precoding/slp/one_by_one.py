@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from irssim.numerics.batches import pieces
 from irssim.precoding.problem import Designs, Problem, SolverOptions
 from irssim.precoding.reduction import to_disc
 from irssim.precoding.slp.grid_scale import Solver
@@ -35,16 +36,18 @@ def one_by_one(algorithm: Algorithm, reduced: bool = True) -> Method:
 
     def method(problem: Problem, job: Job) -> Solver:
         certified = relaxation(problem if reduced else to_disc(problem), job)
-        block_key = problem.random().integers(2**63)
+        blocks = [problem.take(block) for block in pieces(len(problem.blocks), 1)]
+        keys = [block.random.generator(0).integers(2**63) for block in blocks]
 
-        def solve(chosen: np.ndarray, grid_scale: float) -> Designs:
-            designs = Designs.empty(len(chosen), *problem.cascaded.shape[1:])
-            designs.lower_bound[:] = certified(chosen, grid_scale).lower_bound
-            for t, vector in enumerate(problem.symbols[chosen]):
+        def solve(chosen: np.ndarray, grid_scales: np.ndarray) -> Designs:
+            designs = Designs.empty(len(chosen), problem.elements, problem.antennas)
+            designs.lower_bound[:] = certified(chosen, grid_scales).lower_bound
+            vectors = zip(problem.block_of(chosen), problem.symbols_of(chosen), strict=True)
+            for t, (b, symbols) in enumerate(vectors):
                 outcome = VectorDesign()
                 if designs.lower_bound[t] < np.inf or not reduced:
-                    rng = np.random.default_rng([block_key, *vector])
-                    task = symbol_problem(problem, vector, job.amplitudes, grid_scale, rng)
+                    rng = np.random.default_rng([keys[b], *symbols])
+                    task = symbol_problem(blocks[b], symbols, job.amplitudes, grid_scales[b], rng)
                     outcome = algorithm(task, problem.options)
                 job.failures += outcome.failures
                 job.histories.append(outcome.history)

@@ -1,66 +1,66 @@
-"""The two compiled solvers of a block's rows: with free phases, and at given ones."""
+"""The two compiled solvers of a problem's vectors: with free phases, and at given ones."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
+from irssim.numerics.batches import join, pieces
+from irssim.precoding.channels import scaled_channels
 from irssim.precoding.problem import Designs, Problem
-from irssim.precoding.slp.certified.batch import (
-    continuous_designs,
-    follow_curve,
-    new_batch,
-    round_designs,
-)
-from irssim.precoding.slp.ellipsoid import design_elliptical
+from irssim.precoding.slp.certified.batch import continuous_designs, follow_curve, round_designs
+from irssim.precoding.slp.ellipsoid import Ball, design_elliptical
 from irssim.precoding.slp.grid_scale import Solver
-from irssim.precoding.slp.held.vectors import held_designs, new_held_vectors
+from irssim.precoding.slp.signal.given_phases import signals_at
+from irssim.precoding.slp.signal.regions import Vectors, new_vectors
 from irssim.precoding.slp.symbol_level import Job
 
 _CHUNK_ENTRIES = 2**21  # of the per-vector channels that an elliptical bound needs at once
 
-_MappedSolver = Callable[[np.ndarray, float, np.ndarray | None, np.ndarray | float], Designs]
-"""Designs z for chosen rows at a grid scale, given maps x = T·z and a factor on the margins."""
+_BallSolver = Callable[[np.ndarray, np.ndarray, Ball | None], Designs]
+"""Like a `Solver`, for a margin ε‖x‖; or, given a `Ball` for each vector, for its z."""
 
 
 def per_symbol(problem: Problem, job: Job) -> Solver:
-    """The certified solver. Without an elliptical bound, each row may have its own channel.
+    """The certified solver.
 
-    With finite resolution, a row that is designed again, at another grid scale, starts from the
+    With finite resolution, a vector that is designed again, at another grid scale, starts from the
     allowed phases that served it last.
     """
-    if not problem.cascaded.size:
-        return at_phases(problem, job, np.zeros(0, complex))
-    response, served = problem.surface.response, dict[int, np.ndarray]()
+    if not problem.elements:
+        return at_phases(problem, job, np.zeros((len(problem.blocks), 1, 0), complex))
+    response, whole = problem.surface.response, scaled_channels(problem, job.amplitudes)
+    least_margins = problem.margins_at(response.moduli.least)
+    again = len(response.states) and problem.constellation.is_qam and problem.grid_scale is None
+    served = np.zeros((problem.counts.size, problem.elements if again else 0), complex)
 
-    def solve(
-        chosen: np.ndarray, grid_scale: float, maps: np.ndarray | None, factors: np.ndarray | float
-    ) -> Designs:
-        cascaded, direct, symbols = problem.cascaded, problem.direct, problem.symbols[chosen]
-        if maps is not None:
-            cascaded, direct = cascaded @ maps[:, None], None if direct is None else direct @ maps
-        factors = factors * problem.sides_of(symbols)
-        batch = partial(new_batch, cascaded, direct, symbols, problem.constellation, job.amplitudes)
-        relaxed = batch(factors * problem.margins_at(response.moduli[0]), grid_scale)
-        designs = continuous_designs(relaxed)
-        expected = relaxed if response.is_ideal else batch(factors * problem.margins, grid_scale)
+    def solve(chosen: np.ndarray, grid_scales: np.ndarray, ball: Ball | None) -> Designs:
+        blocks = problem.block_of(chosen)
+        channels, channel_of = whole, blocks
+        if ball is not None:
+            channels, channel_of = whole.mapped(blocks, ball.maps), np.arange(len(chosen))
+
+        def vectors(margins: np.ndarray, channel_of: np.ndarray = channel_of) -> Vectors:
+            return _vectors(problem, job, chosen, channel_of, margins, grid_scales, ball)
+
+        designs = continuous_designs(channels, vectors(least_margins[blocks]))
         if len(response.curve):
-            follow_curve(expected, designs, response)
+            follow_curve(channels, vectors(problem.margins[blocks]), designs, response)
         elif len(response.states):
-            known = np.array([row in served for row in chosen.tolist()])
+            known = served[chosen].any(axis=1)
             if known.any():
-                designs.reflection[known] = [served[row] for row in chosen[known].tolist()]
-            round_designs(expected, designs, response, known)
-            if maps is None and problem.grid_scale is None:
+                designs.reflection[known] = served[chosen[known]]
+            round_designs(channels, vectors(problem.margins[blocks]), designs, response, known)
+            if again and ball is None:
                 found = np.isfinite(designs.power)
-                served.update(zip(chosen[found].tolist(), designs.reflection[found], strict=True))
+                served[chosen[found]] = designs.reflection[found]
         if response.is_ideal:
             return designs
         # Only now is ‖reflection‖ known, and with it the margin.
         bound, inner = designs.lower_bound, response.settle(np.nan_to_num(designs.reflection))
-        exact = _solve_at(problem, job, inner, symbols, grid_scale, maps, factors)
+        final = vectors(problem.margins_of(blocks, inner), np.arange(len(chosen)))
+        exact = signals_at(final, channels.effective(channel_of, inner))
         exact.power[~(bound < np.inf)] = np.inf
-        return exact._replace(lower_bound=bound)
+        return exact._replace(reflection=inner, lower_bound=bound)
 
     if len(response.states) and problem.constellation.is_qam:
         job.guide = relaxation(problem, job)
@@ -73,60 +73,67 @@ def relaxation(problem: Problem, job: Job) -> Solver:
 
 
 def at_phases(problem: Problem, job: Job, reflection: np.ndarray) -> Solver:
-    """The exact solver for x at a given reflection (N,), or at one for each row (R, N)."""
+    """The exact solver for x under a `reflection` for each block or row (B, 1 or R, N)."""
+    blocks, per_block, elements = reflection.shape
+    owners, settings = (
+        problem.blocks.repeat(per_block),
+        reflection.reshape(blocks * per_block, elements),
+    )
+    effective = scaled_channels(problem, job.amplitudes).effective(owners, settings)
+    margins = problem.margins_of(owners, settings)
 
-    def solve(
-        chosen: np.ndarray, grid_scale: float, maps: np.ndarray | None, factors: np.ndarray | float
-    ) -> Designs:
-        given, symbols = (
-            reflection[chosen] if reflection.ndim > 1 else reflection[None],
-            problem.symbols[chosen],
-        )
-        return _solve_at(
-            problem, job, given, symbols, grid_scale, maps, factors * problem.sides_of(symbols)
+    def solve(chosen: np.ndarray, grid_scales: np.ndarray, ball: Ball | None) -> Designs:
+        setting = problem.block_of(chosen) if per_block == 1 else chosen
+        channels, channel_of = effective, setting
+        if ball is not None:
+            channels, channel_of = effective[setting] @ ball.maps, np.arange(len(chosen))
+        own = margins.take(setting, axis=0)
+        return signals_at(
+            _vectors(problem, job, chosen, channel_of, own, grid_scales, ball), channels
         )
 
     return _for_error_shape(problem, job, solve)
 
 
-def _solve_at(
+def _vectors(
     problem: Problem,
     job: Job,
-    reflection: np.ndarray,
-    symbols: np.ndarray,
-    grid_scale: float,
-    maps: np.ndarray | None,
-    factors: np.ndarray | float,
-) -> Designs:
-    effective = problem.effective(reflection[:, None, None])[:, :, 0] / job.amplitudes[:, None]
-    margins = factors * problem.margins_of(reflection) / job.amplitudes
-    vectors = new_held_vectors(
-        problem.constellation,
-        grid_scale,
-        symbols,
-        np.ones(len(symbols)),
-        margins,
-        effective.shape[2],
-    )
-    return held_designs(vectors, effective if maps is None else effective @ maps, reflection)
+    chosen: np.ndarray,
+    channel_of: np.ndarray,
+    margins: np.ndarray,
+    grid_scales: np.ndarray,
+    ball: Ball | None,
+) -> Vectors:
+    symbols, scales = problem.symbols_of(chosen), grid_scales[problem.block_of(chosen)]
+    margins = margins * (problem.sides_of(symbols) / job.amplitudes)
+    if ball is not None:
+        margins *= ball.factors[:, None]
+    return new_vectors(problem.constellation, channel_of, symbols, margins, scales)
 
 
-def _for_error_shape(problem: Problem, job: Job, solve: _MappedSolver) -> Solver:
-    shape = problem.error_shape
-    if shape is None or not problem.margins.any():
-        return lambda chosen, grid_scale: solve(chosen, grid_scale, None, 1.0)
+def _for_error_shape(problem: Problem, job: Job, solve: _BallSolver) -> Solver:
+    if problem.error_shape is None or not problem.margins.any():
+        return lambda chosen, grid_scales: solve(chosen, grid_scales, None)
+    alphabet, (stretch, basis) = problem.constellation, np.linalg.eigh(problem.error_shape)
+    chunk = max(1, _CHUNK_ENTRIES // max(problem.cascaded[0].size, problem.antennas**2))
 
-    def elliptical(chosen: np.ndarray, grid_scale: float) -> Designs:
+    def elliptical(chosen: np.ndarray, grid_scales: np.ndarray) -> Designs:
         # The multipliers are taken as proportional to the lower bounds.
-        symbols = problem.symbols[chosen]
-        lower = problem.constellation.constructive_bounds(grid_scale)[0].clip(0)[symbols]
-        margins = problem.margins * problem.sides_of(symbols) / job.amplitudes
-        prices = (lower.sum(axis=2) * margins).sum(axis=1) / (lower**2).sum(axis=(1, 2))
+        blocks, symbols = problem.block_of(chosen), problem.symbols_of(chosen)
+        lower = (grid_scales[blocks, None, None] * alphabet.near[symbols] + alphabet.distance).clip(
+            0
+        )
+        margins = problem.margins[blocks] * problem.sides_of(symbols) / job.amplitudes
+        prices = (lower.sum(axis=2) * margins).sum(axis=1) / (lower**2).sum(axis=2).sum(axis=1)
 
-        def ball(part: np.ndarray, maps: np.ndarray, factors: np.ndarray) -> Designs:
-            return solve(chosen[part], grid_scale, maps, factors[:, None])
+        def design(part: slice) -> Designs:
+            return design_elliptical(
+                lambda some, ball: solve(chosen[part][some], grid_scales, ball),
+                stretch[blocks[part]],
+                basis[blocks[part]],
+                prices[part],
+            )
 
-        chunk = max(1, _CHUNK_ENTRIES // max(problem.cascaded.size, shape.size))
-        return design_elliptical(ball, shape, prices, chunk)
+        return join([design(part) for part in pieces(len(chosen), chunk)])
 
     return elliptical

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from irssim.numerics.compiled import work_clock
+from irssim.numerics.clock import work_clock
 from irssim.precoding.problem import Designs, Precoded, Problem, Targets
-from irssim.precoding.slp.grid_scale import Solver, choose_grid
+from irssim.precoding.slp.grid_scale import Solver, WholeBlocks, choose_grids
 
 
 @dataclass
@@ -18,43 +18,49 @@ class Job:
     failures: int = 0  # inaccurate or failed solves
     histories: list[np.ndarray] = field(default_factory=list)  # of iterative methods
     guide: Solver | None = None  # a quicker solver whose powers behave alike
+    started: float = field(default_factory=work_clock)
 
 
 Method = Callable[[Problem, Job], Solver]
-"""A symbol-level method, set up for one block."""
+"""A symbol-level method, set up for a batch of blocks."""
 
 
-def solve_block(problem: Problem, job: Job, solve: Solver) -> tuple[Designs, float]:
-    """The designs of all of the problem's vectors, and the grid scale that they use."""
+def job_for(problem: Problem, targets: Targets) -> Job:
+    """One design is for the targets' profile. Scaling every √γ by one factor scales x by it."""
+    return Job(np.sqrt(problem.noise_power * targets.profile))
+
+
+def solve_blocks(problem: Problem, job: Job, solve: Solver) -> tuple[Designs, np.ndarray]:
+    """The designs of all B·R rows, and the grid scales (B,) that they use."""
+    blocks = WholeBlocks(solve, problem.counts)
     if problem.constellation.is_qam and problem.grid_scale is None:
-        return choose_grid(solve, problem.counts, job.guide)
-    grid_scale = problem.grid_scale if problem.constellation.is_qam and problem.grid_scale else 1.0
-    return solve(np.arange(len(problem.symbols)), grid_scale), grid_scale
+        grid_scales = choose_grids(blocks, job.guide)
+    else:
+        given = problem.grid_scale if problem.constellation.is_qam else 1.0
+        grid_scales = np.full(len(problem.blocks), given, float)
+    return blocks.designs_at(grid_scales), grid_scales
 
 
-def symbol_level(
-    method: Method, problem: Problem, targets: Targets, held: bool = False
-) -> Precoded:
-    """Design once, for the targets' profile. Scaling every √γ by one factor scales x by it.
-
-    Phases that are `held` have no lower bound.
-    """
-    started, job = work_clock(), Job(np.sqrt(problem.noise_power * targets.profile))
-    designs, grid_scale = solve_block(problem, job, method(problem, job))
-    precoded = as_precoded(designs, job, grid_scale, work_clock() - started)
-    return precoded._replace(lower_bound=None, settings=1) if held else precoded
+def symbol_level(method: Method, problem: Problem, targets: Targets) -> Precoded:
+    """The scheme of a method that finds the phases too."""
+    job = job_for(problem, targets)
+    return as_precoded(job, *solve_blocks(problem, job, method(problem, job)))
 
 
-def as_precoded(designs: Designs, job: Job, grid_scale: float, seconds: float) -> Precoded:
+def as_precoded(job: Job, designs: Designs, grid_scales: np.ndarray) -> Precoded:
     """The designs of all rows, for the job's targets as level 1."""
+    shape = len(grid_scales), 1
+    rows = len(designs.power) // len(grid_scales)
+    x, reflection, power, bound = (a.reshape(*shape, rows, *a.shape[1:]) for a in designs)
     return Precoded(
-        x=designs.x[None],
-        reflection=designs.reflection[None],
-        power=designs.power[None],
-        gain=job.amplitudes[None] * grid_scale,
-        level=1.0,
-        seconds=seconds,
-        grid_scale=grid_scale,
-        lower_bound=designs.lower_bound[None],
-        solver_failures=job.failures,
+        x=x,
+        beams=None,
+        reflection=reflection,
+        power=power,
+        gain=job.amplitudes * grid_scales[:, None, None],
+        level=np.ones(shape),
+        grid_scale=grid_scales[:, None],
+        seconds=np.full(shape, (work_clock() - job.started) / len(grid_scales)),
+        solver_failures=np.full(shape, job.failures),
+        lower_bound=bound,
     )

@@ -24,7 +24,7 @@ class Grouping:
     """
 
     def __init__(self, problem: Problem) -> None:
-        vectors = problem.constellation.points[problem.symbols]
+        vectors = problem.constellation.points[problem.symbols[0]]
         self.vectors = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
         rows, self.count = len(vectors), problem.surface.stored or 1
         self.sizes = np.full(self.count, rows // self.count)

@@ -6,118 +6,188 @@ others. A vector then costs P·cap/(P + cap), with a cap that starts low and end
 typical power, so that a vector is given up only if it cannot be had at a sane price.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from irssim.numerics.compiled import frozen
 from irssim.precoding.blp.beamformer import Beamformer
-from irssim.precoding.blp.least_power import ZeroForcing
-from irssim.precoding.phases.search import load_phase_search, random_starts, search_phases
-from irssim.precoding.problem import Problem, random_phases
-from irssim.precoding.slp.held.vectors import HeldVectors, held_designs, new_held_vectors
+from irssim.precoding.channels import scaled_channels
+from irssim.precoding.phases.search import search_phases
+from irssim.precoding.problem import Problem, random_angles, random_phases
+from irssim.precoding.slp.held.vectors import HeldVectors
+from irssim.precoding.slp.signal.given_phases import signal_space, signals_at
+from irssim.precoding.slp.signal.regions import new_vectors
+from irssim.precoding.slp.solvers import at_phases
+from irssim.precoding.slp.symbol_level import Job, solve_blocks
 
 _CAPS = (1.0, 1.0, 3000.0)  # over the median power, stage by stage
 _FEW_CLASSES = 32  # a block with more takes one random start, not three
 _REFIT_TOLERANCE = 6e-4
 
-Assessor = Callable[[np.ndarray], tuple[np.ndarray, float]]
-"""From a reflection (N,) or (R, N) to the exact power of each row there, and the grid scale."""
+
+class Groups(NamedTuple):
+    """V of a problem's vectors, in J consecutive groups that each lie within one block."""
+
+    vectors: np.ndarray  # (V,)
+    counts: np.ndarray  # (V,): their weights
+    sizes: np.ndarray  # (J,)
+
+    @property
+    def starts(self) -> np.ndarray:
+        """(J + 1,): each group's first position, and then V."""
+        return np.append(0, self.sizes.cumsum())
 
 
-def phases_for_block(problem: Problem, amplitudes: np.ndarray, assess: Assessor) -> np.ndarray:
-    """The reflection (N,). It is never worse than the phases of `zf`, or random ones.
+def phases_for_blocks(problem: Problem, amplitudes: np.ndarray) -> np.ndarray:
+    """The reflections (B, N). They are never worse than the phases of `zf`, or random ones.
 
     Searches go without margins first: at random phases many vectors could not bear them.
     """
-    search, angles = HeldSearch(problem, amplitudes), problem.surface.response.angles
-    starts = random_starts(problem, 3 if len(problem.symbols) <= _FEW_CLASSES else 1)
-    found, robust = [random_phases(problem)], problem.margins.any()
-    users, _, antennas = problem.cascaded.shape
-    if users <= antennas:
-        snr = amplitudes**2 / problem.noise_power
-        found.append(ZeroForcing(Beamformer(problem), snr / snr.max()).start.reflection)
-        best = search.descend(search.vectors(None), np.vstack([starts, angles(found[-1])]))
-        if robust:
-            best = search.descend(search.vectors(assess(best)[1]), angles(best)[None])
-        found.append(best)
-    powers = [assess(reflection)[0] for reflection in found]
-    if users > antennas or not powers[-1].max() < _CAPS[-1] * _typical(powers[-1]):
-        best = found[0]
-        for stage, cap in enumerate(_CAPS):
-            vectors = search.vectors(assess(best)[1] if stage and robust else None)
-            best = search.descend(search.capped(vectors, best, cap), starts)
-            starts = angles(best)[None]
-        found.append(best)
-        powers.append(assess(best)[0])
-    cap = _CAPS[-1] * min(map(_typical, powers))
-    return found[int(np.argmin([problem.counts @ np.minimum(each, cap) for each in powers]))]
+    found, starts = [random_phases(problem)], random_angles(problem, 3)
+    starts[np.count_nonzero(problem.counts, axis=1) > _FEW_CLASSES, 1:] = np.nan
+    if problem.users <= problem.antennas:
+        found += _with_plain_cost(HeldSearch(problem, amplitudes), starts)
+    powers = [assess(problem, amplitudes, reflection[:, None])[0] for reflection in found]
+    dearest = np.where(problem.counts, powers[-1], 0.0).max(axis=1)
+    hard = (problem.users > problem.antennas) | ~(dearest < _CAPS[-1] * _typical(powers[-1]))
+    if hard.any():
+        part = problem.take(hard)
+        found.append(found[-1].copy())
+        powers.append(powers[-1].copy())
+        found[-1][hard] = _with_capped_cost(
+            HeldSearch(part, amplitudes), found[0][hard], starts[hard]
+        )
+        powers[-1][hard] = assess(part, amplitudes, found[-1][hard, None])[0]
+    cap = _CAPS[-1] * np.min([_typical(each) for each in powers], axis=0)[:, None]
+    capped = np.where(problem.counts, np.minimum(powers, cap), 0.0)
+    return np.array(found)[(problem.counts * capped).sum(axis=2).argmin(axis=0), problem.blocks]
 
 
-def _typical(powers: np.ndarray) -> float:
-    """The median of the powers that are finite."""
-    return float(np.median(powers[powers < np.inf])) if powers.min() < np.inf else np.inf
+def assess(
+    problem: Problem, amplitudes: np.ndarray, reflection: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The exact powers (B, R) under a `reflection` (B, 1 or R, N), and the grid scales (B,)."""
+    job = Job(amplitudes)
+    designs, grid_scales = solve_blocks(problem, job, at_phases(problem, job, reflection))
+    return designs.power.reshape(problem.counts.shape), grid_scales
+
+
+def _with_plain_cost(search: "HeldSearch", starts: np.ndarray) -> list[np.ndarray]:
+    """The phases of zero forcing, and the best that a descent finds from them and from `starts`."""
+    problem, blocks = search.problem, search.whole_blocks()
+    snr, angles = search.amplitudes**2 / problem.noise_power, problem.surface.response.angles
+    forcing = Beamformer(problem).zero_forcing_phases(snr / snr.max()).reflection
+    best = search.descend(blocks, None, np.hstack([starts, angles(forcing)[:, None]]))
+    if problem.margins.any():
+        best = search.descend(blocks, search.grid_scales(best[:, None]), angles(best)[:, None])
+    return [forcing, best]
+
+
+def _with_capped_cost(search: "HeldSearch", best: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    problem, blocks, grid_scales = search.problem, search.whole_blocks(), None
+    for stage, cap in enumerate(_CAPS):
+        if stage and problem.margins.any():
+            grid_scales = search.grid_scales(best[:, None])
+        best = search.descend(
+            blocks, grid_scales, starts, cap * search.typical(blocks, grid_scales, best)
+        )
+        starts = problem.surface.response.angles(best)[:, None]
+    return best
+
+
+def _typical(powers: np.ndarray) -> np.ndarray:
+    """The median (J,) of each row's finite powers; infinite if it has none."""
+    ranked, count = np.sort(powers, axis=1), np.isfinite(powers).sum(axis=1, keepdims=True)
+    middle = np.hstack([np.maximum(count - 1, 0) // 2, count // 2])
+    return np.asarray(np.take_along_axis(ranked, middle, 1).mean(axis=1))
 
 
 class HeldSearch:
-    """Searches on one block's channel. A grid scale of None means without the margins."""
+    """Searches on a problem's channels. Grid scales (B,) of None mean without the margins."""
 
     def __init__(self, problem: Problem, amplitudes: np.ndarray) -> None:
         self.problem, self.amplitudes = problem, amplitudes
-        self.space = load_phase_search(problem, amplitudes, "symbols")
+        self.channels = scaled_channels(problem, amplitudes)
         self.margins = problem.margins / amplitudes
         if (shape := problem.error_shape) is not None:  # a ball of the ellipsoid's mean size
-            self.margins *= np.linalg.norm(shape) / len(shape) ** 0.5
+            self.margins *= np.linalg.norm(shape, axis=(1, 2))[:, None] / problem.antennas**0.5
 
-    def vectors(
-        self,
-        grid_scale: float | None,
-        rows: np.ndarray | slice = np.s_[:],
-        counts: np.ndarray | None = None,
-    ) -> HeldVectors:
-        """The cost of some rows, weighted by `counts`; by default, of the block."""
-        problem, symbols = self.problem, self.problem.symbols[rows]
-        return new_held_vectors(
-            problem.constellation,
-            grid_scale or problem.grid_scale or 1.0,
-            symbols,
-            problem.counts if counts is None else counts,
-            self.margins * (grid_scale is not None) * problem.sides_of(symbols),
-            problem.cascaded.shape[2],
-        )
+    def whole_blocks(self) -> Groups:
+        """Each block as one group."""
+        counts = self.problem.counts
+        return Groups(self.problem.vectors, counts[counts > 0], np.count_nonzero(counts, axis=1))
 
-    def capped(self, vectors: HeldVectors, reflection: np.ndarray, cap: float) -> HeldVectors:
-        """`vectors`, with a cost that saturates at `cap` times their typical power there."""
-        typical = _typical(self._powers(vectors, reflection))
-        return vectors._replace(saturation=1.0 / (cap * typical))
+    def grid_scales(self, reflection: np.ndarray) -> np.ndarray:
+        """Those that the blocks would have under a `reflection` (B, 1 or R, N)."""
+        problem = self.problem
+        if not problem.constellation.is_qam:
+            return np.ones(len(reflection))
+        return assess(problem, self.amplitudes, reflection)[1]
 
     def descend(
-        self, vectors: HeldVectors, starts: np.ndarray, tolerance: float = 0.0
+        self,
+        groups: Groups,
+        grid_scales: np.ndarray | None,
+        starts: np.ndarray,
+        caps: np.ndarray | float = np.inf,
+        tolerance: float = 0.0,
     ) -> np.ndarray:
-        """The best reflection from the angles `starts`."""
-        vectors.sides[:] = 0.0
-        found = search_phases(vectors, self.space, starts, tolerance)
+        """Each group's best reflection (J, N) from its angles `starts`, with costs up to `caps`."""
+        held = self.vectors(groups, grid_scales)
+        held.saturation[:] = 1.0 / caps
+        found = search_phases(
+            held, self.problem, self.channels, self._blocks(groups), starts, tolerance
+        )
         return self.problem.surface.response.settle(found)
 
     def refit(
-        self, rows: np.ndarray, counts: np.ndarray, start: np.ndarray, grid_scale: float | None
+        self, groups: Groups, grid_scales: np.ndarray | None, start: np.ndarray
     ) -> np.ndarray:
-        """A quick descent for some rows, from the reflection `start`."""
-        vectors, (users, _, antennas) = (
-            self.vectors(grid_scale, rows, counts),
-            self.problem.cascaded.shape,
-        )
-        for cap in _CAPS if users > antennas else (None,):
-            cost = vectors if cap is None else self.capped(vectors, start, cap)
-            angles = self.problem.surface.response.angles(start)[None]
-            start = self.descend(cost, angles, _REFIT_TOLERANCE)
+        """A quick descent for each group, from its reflection `start`."""
+        problem = self.problem
+        for cap in _CAPS if problem.users > problem.antennas else (np.inf,):
+            caps = cap * self.typical(groups, grid_scales, start) if cap < np.inf else cap
+            angles = problem.surface.response.angles(start)[:, None]
+            start = self.descend(groups, grid_scales, angles, caps, _REFIT_TOLERANCE)
         return start
 
     def powers(
-        self, rows: np.ndarray, reflection: np.ndarray, grid_scale: float | None
+        self, groups: Groups, grid_scales: np.ndarray | None, reflection: np.ndarray
     ) -> np.ndarray:
-        """The power of each of some rows at one reflection."""
-        return self._powers(self.vectors(grid_scale, rows, self.problem.counts[rows]), reflection)
+        """Each vector's power (V,) under its group's `reflection` (J, N)."""
+        effective = self.channels.effective(self._blocks(groups), reflection)
+        return signals_at(self.vectors(groups, grid_scales).vectors, effective).power
 
-    def _powers(self, vectors: HeldVectors, reflection: np.ndarray) -> np.ndarray:
-        effective = self.problem.effective(reflection) / self.amplitudes[:, None]
-        return held_designs(vectors, effective[None], reflection[:0]).power
+    def typical(
+        self, groups: Groups, grid_scales: np.ndarray | None, reflection: np.ndarray
+    ) -> np.ndarray:
+        """Each group's median (J,) of those that are finite."""
+        powers = np.full((len(groups.sizes), groups.sizes.max()), np.inf)
+        used = np.arange(powers.shape[1]) < groups.sizes[:, None]
+        powers[used] = self.powers(groups, grid_scales, reflection)
+        return _typical(powers)
+
+    def vectors(self, groups: Groups, grid_scales: np.ndarray | None) -> HeldVectors:
+        """The groups' cost."""
+        problem, count = self.problem, len(groups.sizes)
+        blocks, symbols = problem.block_of(groups.vectors), problem.symbols_of(groups.vectors)
+        if grid_scales is None:
+            margins, scales = (
+                np.zeros(symbols.shape),
+                np.full(len(blocks), problem.grid_scale or 1.0),
+            )
+        else:
+            margins, scales = self.margins[blocks] * problem.sides_of(symbols), grid_scales[blocks]
+        group_of = np.arange(count).repeat(groups.sizes)
+        return HeldVectors(
+            vectors=new_vectors(problem.constellation, group_of, symbols, margins, scales),
+            starts=groups.starts,
+            weights=frozen(groups.counts, float),
+            saturation=np.zeros(count),
+            sides=np.zeros((len(symbols), 2 * problem.users)),
+            space=signal_space(problem.users, problem.antennas),
+        )
+
+    def _blocks(self, groups: Groups) -> np.ndarray:
+        return self.problem.block_of(groups.vectors[groups.starts[:-1]])

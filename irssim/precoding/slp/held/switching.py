@@ -1,96 +1,113 @@
-"""Symbol-level precoding on a surface that cannot take a new setting for every symbol."""
+"""Symbol-level precoding on a surface that cannot take a new setting for every symbol.
+
+Each function takes a problem of one block, and `own` (R, N): the best setting for each row alone.
+"""
 
 import numpy as np
 
 from irssim.constellation import symmetry_classes
 from irssim.precoding.problem import Problem
 from irssim.precoding.slp.held.grouping import Grouping, members_of
-from irssim.precoding.slp.held.search import Assessor, HeldSearch
+from irssim.precoding.slp.held.search import Groups, HeldSearch
 
 _STARTS = 3
 _ROUNDS = 4
 _SETTLED = 0.995  # a round that leaves more of the power than this is the last
 
 
-def held_for_runs(
-    problem: Problem, amplitudes: np.ndarray, own: np.ndarray, assess: Assessor
-) -> np.ndarray:
+def held_for_runs(problem: Problem, amplitudes: np.ndarray, own: np.ndarray) -> np.ndarray:
     """A setting (R, N) for each row, shared by runs of `surface.hold` consecutive ones.
 
-    `own` (R, N) holds the rows' best settings. A run of one symmetry class keeps that.
+    Runs of the same symmetry classes share one search, and a run of a single class needs none.
     """
-    _, classes, _ = symmetry_classes(problem.constellation, problem.symbols)
-    runs: dict[bytes, list[np.ndarray]] = {}
-    for rows in np.split(np.arange(len(classes)), range(0, len(classes), problem.surface.hold)[1:]):
-        runs.setdefault(np.sort(classes[rows]).tobytes(), []).append(rows)
-    search, settings = HeldSearch(problem, amplitudes), own.copy()
-    for robust in range(1 + problem.margins.any()):
-        grid_scale = assess(settings)[1] if robust else None
-        for alike in runs.values():
-            _, first, counts = np.unique(classes[alike[0]], return_index=True, return_counts=True)
-            rows = alike[0][first]
-            setting = own[rows[0]]
-            if len(rows) > 1:
-                start = settings[rows[0]] if robust else _blend(problem, own[rows])
-                setting = search.refit(rows, counts, start, grid_scale)
-            settings[np.concatenate(alike)] = setting
-    return settings
+    _, classes, _ = symmetry_classes(problem.constellation, problem.symbols[0])
+    hold, kinds = problem.surface.hold, dict[tuple[int, ...], int]()
+    members: list[np.ndarray] = []
+    counts, kind_of_run = [], []
+    for start in range(0, len(classes), hold):
+        run = classes[start : start + hold]
+        kind_of_run.append(kinds.setdefault(tuple(sorted(run.tolist())), len(kinds)))
+        if len(kinds) > len(members):
+            _, first, times = np.unique(run, return_index=True, return_counts=True)
+            members.append(start + first)
+            counts.append(times)
+    kind_of_row = np.repeat(kind_of_run, hold)[: len(classes)]
+    search, settings = HeldSearch(problem, amplitudes), _blends(problem, own, members)
+    _refit(search, own, members, counts, settings, None)
+    if problem.margins.any():
+        _refit(
+            search, own, members, counts, settings, search.grid_scales(settings[None, kind_of_row])
+        )
+    return settings[kind_of_row]
 
 
-def stored_settings(
-    problem: Problem, amplitudes: np.ndarray, own: np.ndarray, assess: Assessor
-) -> np.ndarray:
+def stored_settings(problem: Problem, amplitudes: np.ndarray, own: np.ndarray) -> np.ndarray:
     """A setting (R, N) for each row, of which at most `surface.stored` differ.
 
     From a few groupings of like rows, it alternates between fitting each setting to its rows and
     giving each row its best setting.
     """
-    search, rng, found = HeldSearch(problem, amplitudes), problem.random(), []
-    grouping = Grouping(problem)
+    search, rng, found = HeldSearch(problem, amplitudes), problem.random.generator(0), []
+    grouping, counts = Grouping(problem), problem.counts[0]
     for _ in range(_STARTS if len(own) <= 32 else 1):
         chosen = grouping.first_groups(rng)
-        groups = members_of(chosen, grouping.count)
-        settings = np.array([_blend(problem, own[rows]) for rows in groups])
-        grid_scale: float | None = None
-        total, fitted = np.inf, dict[int, object]()
+        members = members_of(chosen, grouping.count)
+        settings, grid_scale = _blends(problem, own, members), None
+        total, unfitted = np.inf, members
         for _ in range(_ROUNDS):
-            for c, rows in enumerate(groups):
-                if len(rows) and fitted.get(c) != (key := (rows.tobytes(), grid_scale)):
-                    settings[c] = (
-                        own[rows[0]]
-                        if len(rows) == 1
-                        else search.refit(rows, problem.counts[rows], settings[c], grid_scale)
-                    )
-                    fitted[c] = key
+            _refit(search, own, unfitted, [counts[rows] for rows in unfitted], settings, grid_scale)
             if problem.margins.any() and grid_scale is None:
-                grid_scale = assess(settings[chosen])[1]
+                grid_scale = search.grid_scales(settings[None, chosen])
                 continue
-            chosen, powers = _best_settings(search, grouping, groups, settings, grid_scale)
-            groups = members_of(chosen, grouping.count)
-            before, total = total, powers @ problem.counts
+            chosen, powers = _best_settings(search, grouping, members, settings, grid_scale)
+            fitted, members = members, members_of(chosen, grouping.count)
+            unfitted = [
+                rows[:0] if np.array_equal(rows, old) else rows
+                for rows, old in zip(members, fitted, strict=True)
+            ]
+            before, total = total, powers @ counts
             if total > _SETTLED * before:
                 break
         found.append((total, settings[chosen]))
     return min(found, key=lambda each: each[0])[1]
 
 
+def _refit(
+    search: HeldSearch,
+    own: np.ndarray,
+    members: list[np.ndarray],
+    counts: list[np.ndarray],
+    settings: np.ndarray,
+    grid_scale: np.ndarray | None,
+) -> None:
+    """Fit each of `settings` to its members, in place. One without members stays as it is."""
+    sizes = np.array([len(rows) for rows in members])
+    rows, weights = np.concatenate(members), np.concatenate(counts)
+    several, shares = sizes > 1, (sizes > 1).repeat(sizes)
+    settings[sizes == 1] = own[rows[~shares]]
+    if several.any():
+        groups = Groups(rows[shares], weights[shares], sizes[several])
+        settings[several] = search.refit(groups, grid_scale, settings[several])
+
+
 def _best_settings(
     search: HeldSearch,
     grouping: Grouping,
-    groups: list[np.ndarray],
+    members: list[np.ndarray],
     settings: np.ndarray,
-    grid_scale: float | None,
+    grid_scale: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The best of the settings that each row is offered, and the row's power there."""
     chosen, least = np.zeros(len(grouping.vectors), int), np.full(len(grouping.vectors), np.inf)
-    for c, members in enumerate(groups):
-        rows = grouping.offered(c, members)
-        powers = np.minimum(search.powers(rows, settings[c], grid_scale), 1e200)
+    for c, setting in enumerate(settings):
+        rows = grouping.offered(c, members[c])
+        offer = Groups(rows, np.ones(len(rows)), np.array([len(rows)]))
+        powers = np.minimum(search.powers(offer, grid_scale, setting[None]), 1e200)
         better = powers < least[rows]
         chosen[rows[better]], least[rows[better]] = c, powers[better]
     return chosen, least
 
 
-def _blend(problem: Problem, own: np.ndarray) -> np.ndarray:
-    """A start for rows whose best settings are `own`: it keeps a part of each."""
-    return problem.surface.response.toward(own.sum(axis=0))
+def _blends(problem: Problem, own: np.ndarray, members: list[np.ndarray]) -> np.ndarray:
+    """A start for each group, which keeps a part of its members' own settings."""
+    return problem.surface.response.toward(np.array([own[rows].sum(axis=0) for rows in members]))

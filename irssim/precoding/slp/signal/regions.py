@@ -7,13 +7,12 @@ Each user's channel is divided by σ√γ. User k has constraints j = 2k and 2k 
 At given phases this is problem (40) of the paper.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from irssim.constellation import Constellation
-from irssim.numerics.compiled import kernel
+from irssim.numerics.compiled import frozen, kernel
 from irssim.numerics.dense import correlation, norm, scaled
 from irssim.precoding.slp.signal.program import Program, offset_value, solve_program
 
@@ -22,7 +21,7 @@ _WIDEST_MARGIN = 1e4  # no design is sought whose margin ε‖x‖ is wider, in 
 
 
 class Regions(NamedTuple):
-    """Two constraints a user. A symbol table has the same fields, with two a symbol."""
+    """Two constraints a user."""
 
     normals: np.ndarray
     lower: np.ndarray
@@ -36,24 +35,60 @@ def new_regions(users: int) -> Regions:
     return Regions(np.zeros(size, complex), np.zeros(size), np.zeros(size), np.zeros(size))
 
 
-@lru_cache(maxsize=16)
-def symbol_table(constellation: Constellation, grid_scale: float) -> Regions:
-    """The constraints of every symbol, for `select_regions`."""
-    lower, upper = constellation.constructive_bounds(grid_scale)
-    return Regions(constellation.normals.flatten(), lower.ravel(), upper.ravel(), np.zeros(0))
+class Vectors(NamedTuple):
+    """V symbol vectors to design, and the constellation's regions."""
+
+    channel: np.ndarray  # (V,): the index of each one's channel. Equal ones should be adjacent.
+    symbols: np.ndarray  # (V, K)
+    margins: np.ndarray  # (V, K): ε/(σ√γ)
+    grid_scales: np.ndarray  # (V,)
+    normals: np.ndarray  # (Q, 2)
+    near: np.ndarray
+    far: np.ndarray
+    distance: float
+
+
+def new_vectors(
+    constellation: Constellation,
+    channel: np.ndarray,
+    symbols: np.ndarray,
+    margins: np.ndarray,
+    grid_scales: np.ndarray,
+) -> Vectors:
+    """In the types that kernels take."""
+    return Vectors(
+        channel=frozen(channel, np.int64),
+        symbols=frozen(symbols, np.int64),
+        margins=frozen(margins, float),
+        grid_scales=frozen(grid_scales, float),
+        normals=frozen(constellation.normals, complex),
+        near=frozen(constellation.near, float),
+        far=frozen(constellation.far, float),
+        distance=constellation.distance,
+    )
 
 
 @kernel
-def select_regions(
-    regions: Regions, table: Regions, symbols: np.ndarray, margins: np.ndarray
-) -> None:
-    """Fill `regions` for the users' `symbols` and `margins`."""
-    for j in range(len(regions.lower)):
-        source = 2 * symbols[j // 2] + j % 2
-        regions.normals[j] = table.normals[source]
-        regions.lower[j] = table.lower[source]
-        regions.upper[j] = table.upper[source]
-        regions.margins[j] = margins[j // 2]
+def starts_channel(vectors: Vectors, t: int) -> bool:
+    """Whether vector t has another channel than the one before it."""
+    return t == 0 or vectors.channel[t] != vectors.channel[t - 1]
+
+
+@kernel
+def select_regions(regions: Regions, vectors: Vectors, t: int) -> None:
+    """Fill `regions` for vector t, with the bounds of `Constellation.constructive_bounds`."""
+    scale = vectors.grid_scales[t]
+    for k in range(vectors.symbols.shape[1]):
+        symbol = np.uint64(vectors.symbols[t, k])
+        for i in range(2):
+            j = 2 * k + i
+            lower = scale * vectors.near[symbol, i] + vectors.distance
+            upper = scale * vectors.far[symbol, i] - vectors.distance
+            regions.lower[j], regions.upper[j] = lower, lower if upper - lower < 1e-12 else upper
+            regions.normals[j], regions.margins[j] = (
+                vectors.normals[symbol, i],
+                vectors.margins[t, k],
+            )
 
 
 @kernel
@@ -115,11 +150,20 @@ def solve_with_margins(program: Program, regions: Regions) -> float:
     for _ in range(40):
         tighten(program.lower, program.upper, regions, amplitude)
         length = np.sqrt(max(solve_program(program, np.inf), 0.0))
-        if cap == np.inf or amplitude >= cap or length <= amplitude * (1.0 + 1e-11):
+        amplitude = next_amplitude(regions, program.multipliers, amplitude, length, cap)
+        if amplitude < 0.0:
             break
-        implied = implied_amplitude(regions, program.multipliers, length)
-        amplitude = min(cap, max(amplitude, implied))
     return length
+
+
+@kernel
+def next_amplitude(
+    regions: Regions, multipliers: np.ndarray, amplitude: float, length: float, cap: float
+) -> float:
+    """Newton's step from a solution of that `length` at the s of `amplitude`; −1 at the end."""
+    if cap == np.inf or amplitude >= cap or length <= amplitude * (1.0 + 1e-11):
+        return -1.0
+    return min(cap, max(amplitude, implied_amplitude(regions, multipliers, length)))
 
 
 @kernel

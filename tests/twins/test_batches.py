@@ -1,0 +1,59 @@
+"""A block's record follows from its seed and number, whatever else is in its batch."""
+
+import numpy as np
+import pytest
+
+from irssim.link.setup import build_targets
+from irssim.simulation.plan import make_plan
+from irssim.simulation.task import run_task
+from tests.support import gaussian, scenario
+from tests.twins.links import COMPILED, draw_link, without
+
+BLOCKS = 7
+
+
+def assert_independent(keys, channels=None):
+    plan = make_plan(scenario(**keys), channels=channels)
+    points = plan.settings[0]
+
+    def records(scheme, targets, blocks):
+        work = build_targets(points[targets]), np.array([1, 3000, 20])[targets], blocks
+        table, powers, counts = run_task(plan.task(scheme, points[0], *work)).records
+        table["design_seconds"] = 0
+        return table, powers, counts
+
+    for scheme in plan.schemes:
+        together = records(scheme, slice(3), range(BLOCKS))
+        for target, blocks in ((0, range(5, 6)), (1, range(1, 4)), (2, range(2, 3))):
+            table, powers, counts = records(scheme, slice(target, target + 1), blocks)
+            for name in table.dtype.names:
+                assert (table[name][:, 0] == together[0][name][blocks, target]).all(), (
+                    scheme.name,
+                    name,
+                )
+            assert (powers[:, 0] == together[1][blocks, target]).all()
+            assert (counts == together[2][blocks]).all()
+
+
+@pytest.mark.parametrize("number", range(48))
+def test_random_links(number):
+    def swept(keys):
+        sweep = {"power_dbm": [20, 27, 41]} if "power_dbm" in keys else {"snr_db": [-3, 4, 9]}
+        schemes = dict.fromkeys([*keys["schemes"], COMPILED[number % len(COMPILED)]])
+        return without(keys, "power_dbm", "snr_db") | {"sweep": sweep, "schemes": list(schemes)}
+
+    assert_independent(draw_link(20, number, adapt=swept))
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"error_link": "irs_user"}, {"error_weight": [1, 2, 3]}], ids=str
+)
+def test_saved_blocks_that_lack_the_link_with_the_error(keys):
+    """Such a block has no margin, though its neighbours in the batch have one."""
+    rng = np.random.default_rng(0)
+    channels = {"bs_irs": gaussian(rng, BLOCKS, 8, 3), "irs_user": gaussian(rng, BLOCKS, 2, 8)}
+    channels |= {"direct": gaussian(rng, BLOCKS, 2, 3)}
+    channels["irs_user"][[2, 3]] = channels["direct"][5] = 0
+    keys = keys | {"delta": 0.02, "direct_delta": 0, "sweep": {"snr_db": [-3, 4, 9]}}
+    schemes = ["slp", "slp-block", "blp", "zf"]
+    assert_independent(keys | {"schemes": schemes, "symbols_per_block": 5}, channels)
