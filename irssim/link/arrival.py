@@ -56,39 +56,53 @@ class Transmission(NamedTuple):
 
 
 class Arrival(NamedTuple):
-    """On the receivers' unit grid."""
+    """At the users."""
 
-    points: np.ndarray  # (B, 1 or P, R, K): without noise
-    deviations: np.ndarray  # (B, P, K): of the noise
+    received: Received  # on their unit grid
     responses: np.ndarray | None  # (B, D, K, K): to any beams, before the receivers' scaling
 
 
 def arrive(setup: Setup, block: Transmission, trained: bool) -> Arrival:
     """Each receiver divides by the designed gain, and if `trained` by its correction of that."""
-    made, rows, responses = block.precoded, block.symbols.rows[:, None], None
+    made, counts, tuning = block.precoded, block.counts_sent(), np.ones(1)
+    points = mixing = responses = None
     if made.beams is None:
-        points, tuning = block.true_points(), np.ones(1)
+        points = block.true_points()
         if trained:
-            tuning = point_tuning(points, block.believed_points(), block.counts_sent())
+            tuning = point_tuning(points, block.believed_points(), counts)
             points = points / tuning[:, :, None]
     else:
-        responses, tuning = block.true_responses(), np.ones(1)
+        responses = block.true_responses()
         if trained:
             tuning = stream_tuning(responses, block.believed_responses())
-        scaled = responses * (1 / (made.gain * tuning))[..., None]
-        points = (scaled @ setup.constellation.points.take(rows.mT)).mT
+        mixing = responses * (1 / (made.gain * tuning))[..., None]
     gain = made.gain * np.abs(tuning)
     if setup.worst_case:
-        x = made.x if made.beams is None else setup.constellation.points[rows] @ made.beams
-        assert x is not None
-        reach = block.knowledge.reach(block.reflection, x, setup.margins.shape)
-        points = push_to_boundary(setup.constellation, points, rows, reach / gain[:, :, None])
-    return Arrival(
-        points, np.sqrt(setup.noise_power / block.sent.scale[..., None]) / gain, responses
+        points, mixing = _under_worst_error(setup, block, points, mixing, gain), None
+    received = new_received(
+        setup.constellation,
+        points=points,
+        mixing=mixing,
+        symbols=block.symbols.rows,
+        deviations=np.sqrt(setup.noise_power / block.sent.scale[..., None]) / gain,
+        counts=counts,
+        row_of=block.symbols.row_of,
     )
+    return Arrival(received, responses)
 
 
-def as_received(setup: Setup, block: Transmission, arrival: Arrival) -> Received:
-    """For the receiver's kernels."""
-    rows, counts = block.symbols.rows, block.counts_sent()
-    return new_received(setup.constellation, arrival.points, rows, arrival.deviations, counts)
+def _under_worst_error(
+    setup: Setup,
+    block: Transmission,
+    points: np.ndarray | None,
+    mixing: np.ndarray | None,
+    gain: np.ndarray,
+) -> np.ndarray:
+    """The points (B, ·, R, K), each moved toward its nearest boundary as far as an error can."""
+    rows, x, beams = block.symbols.rows[:, None], block.precoded.x, block.precoded.beams
+    if beams is not None and mixing is not None:
+        sent = setup.constellation.points[rows]
+        x, points = sent @ beams, sent @ mixing.mT
+    assert x is not None and points is not None
+    reach = block.knowledge.reach(block.reflection, x, setup.margins.shape)
+    return push_to_boundary(setup.constellation, points, rows, reach / gain[:, :, None])

@@ -3,20 +3,22 @@
 import numpy as np
 
 from irssim.channel.model import user_norms
-from irssim.link.arrival import Transmission, arrive, as_received
+from irssim.link.arrival import Transmission, arrive
 from irssim.link.setup import Setup
+from irssim.link.signal_powers import signal_powers
 from irssim.link.trip import Trip
 from irssim.numerics.batches import take
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
 from irssim.receiver.exact import expected_errors
+from irssim.receiver.received import points_of
 from irssim.receiver.targets import below_target, left_region, sinr
-from irssim.results.tally import SAMPLE, SAMPLE_BLOCKS, SAMPLES, Records, record_type
+from irssim.results.tally import SAMPLE, SAMPLE_BLOCKS, SAMPLES
 
 _PROBE_SPACING = 16  # blocks, after the first SAMPLE_BLOCKS
 
 Columns = dict[str, np.ndarray | float]
-"""Fields of a record, each of which broadcasts to (B, P)."""
+"""Fields of a record, each of which broadcasts to (B, P). Those left out are zero."""
 
 
 def record(
@@ -26,7 +28,7 @@ def record(
     repeats: np.ndarray,
     numbers: np.ndarray,
     trip: Trip,
-) -> Records:
+) -> Columns:
     """The records of the blocks with these `numbers`."""
     block, counts = trip.transmission, trip.transmission.sent.counts
     columns = _errors(setup, trip, counts, repeats) | _powers(setup, scheme, targets, block, counts)
@@ -37,10 +39,7 @@ def record(
         columns |= _regions(setup, trip, counts)
     if block.precoded.beams is not None and not setup.worst_case:
         columns |= _sinrs(setup, scheme, targets, trip, counts[..., 0])
-    table = np.zeros(counts.shape[:2], record_type(setup.users))
-    for name, values in columns.items():
-        table[name] = values
-    return Records(table, _vector_powers(setup, block), block.symbols.counts)
+    return columns
 
 
 def _errors(setup: Setup, trip: Trip, counts: np.ndarray, repeats: np.ndarray) -> Columns:
@@ -54,7 +53,7 @@ def _errors(setup: Setup, trip: Trip, counts: np.ndarray, repeats: np.ndarray) -
         "symbols": symbols,
         "bits": symbols * setup.constellation.bits,
         "user_errors": trip.errors.by_user,
-        "errors": trip.errors.by_user.sum(axis=2),
+        "errors": np.einsum("bpk->bp", trip.errors.by_user),
         "bit_errors": trip.errors.bits,
         "expected_errors": trip.expected_errors * repeats,
     }
@@ -120,7 +119,7 @@ def _tuning(setup: Setup, trip: Trip, numbers: np.ndarray, repeats: np.ndarray) 
     if not probed.any():
         return {}
     block, trained = take(trip.transmission, probed), np.zeros_like(trip.expected_errors)
-    received = as_received(setup, block, arrive(setup, block, trained=True))
+    received = arrive(setup, block, trained=True).received
     trained[probed] = expected_errors(setup.constellation, received)
     return {
         "probed_errors": trip.expected_errors * probed[:, None] * repeats,
@@ -131,9 +130,9 @@ def _tuning(setup: Setup, trip: Trip, numbers: np.ndarray, repeats: np.ndarray) 
 def _regions(setup: Setup, trip: Trip, counts: np.ndarray) -> Columns:
     """The promise is the precoder's, so it concerns the points before any training."""
     block = trip.transmission
-    arrival = arrive(setup, block, trained=False) if setup.trained else trip.arrival
-    rows, grid_scale = block.symbols.rows[:, None], block.precoded.grid_scale[..., None, None]
-    missed = left_region(setup.constellation, arrival.points.mT, rows.mT, grid_scale).sum(axis=2)
+    received = (arrive(setup, block, trained=False) if setup.trained else trip.arrival).received
+    rows, grid_scale = received.symbols[:, None], block.precoded.grid_scale[..., None, None]
+    missed = left_region(setup.constellation, received.points, rows, grid_scale).sum(axis=2)
     return {"missed": (counts * missed).sum(axis=2), "promised": counts.sum(axis=2) * setup.users}
 
 
@@ -156,30 +155,28 @@ def _sinrs(
     return columns
 
 
-def _vector_powers(setup: Setup, block: Transmission) -> np.ndarray:
+def vector_powers(setup: Setup, block: Transmission) -> np.ndarray:
     """‖x‖² (B, P, R) of what was sent. The power of beams is only its mean over all symbols."""
     sent, beams = block.sent, block.precoded.beams
     if beams is None:
         return sent.power
-    symbols = setup.constellation.points.take(block.symbols.rows[:, None])
-    squares = np.vecdot(symbols, symbols @ (beams @ beams.conj().mT)).real
-    return np.where(np.isfinite(sent.power), squares * sent.scale[..., None], np.inf)
+    powers = signal_powers(setup.constellation, block.symbols.rows, beams) * sent.scale[..., None]
+    powers[np.isinf(sent.power[..., 0])] = np.inf
+    return np.asarray(powers)
 
 
-def first_points(setup: Setup, trip: Trip, position: int) -> list[np.ndarray]:
-    """For each target, the first received points that were sent in one block of the batch."""
-    block = slice(position, position + 1)
-    transmission, arrival = take(trip.transmission, block), take(trip.arrival, block)
-    symbols, kept = transmission.symbols, []
-    turns, sent = symbols.turns(setup.constellation)[0], transmission.counts_sent()[0] > 0
-    grid_scales = np.broadcast_to(transmission.precoded.grid_scale[0], len(sent))
-    for target, deviations in enumerate(arrival.deviations[0]):
-        times = np.flatnonzero(sent[target, symbols.row_of[0]])[:SAMPLES]
-        arrived = arrival.points[0, target % arrival.points.shape[1]]
-        points = arrived[symbols.row_of[0, times]] * turns[times, None]
+def first_points(setup: Setup, trip: Trip, b: int) -> list[np.ndarray]:
+    """For each target, the first received points that were sent in the batch's block b."""
+    symbols, received = take(trip.transmission.symbols, np.s_[b : b + 1]), trip.arrival.received
+    turns, row_of, kept = symbols.turns(setup.constellation)[0], symbols.row_of[0], []
+    grid_scales = trip.transmission.precoded.grid_scale[b]
+    for target, deviations in enumerate(received.deviations[b]):
+        times = np.flatnonzero(received.counts[b, target, row_of])[: -(-SAMPLES // setup.users)]
+        points = points_of(received, b, target).T[row_of[times]] * turns[times, None]
         samples = np.zeros(points.shape, SAMPLE)
         samples["sample_symbol"] = symbols.drawn[0, times]
         samples["sample_re"], samples["sample_im"] = points.real, points.imag
-        samples["sample_noise"], samples["sample_grid_scale"] = deviations, grid_scales[target]
+        samples["sample_noise"] = deviations
+        samples["sample_grid_scale"] = grid_scales[target % len(grid_scales)]
         kept.append(samples.ravel()[:SAMPLES])
     return kept

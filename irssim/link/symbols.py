@@ -39,8 +39,8 @@ def most_rows(constellation: Constellation, vectors: int, users: int, symmetric:
 def in_order(drawn: np.ndarray) -> Symbols:
     """Each vector as a row of its own, for a scheme to which their order matters."""
     blocks, vectors, _ = drawn.shape
-    row_of = np.tile(np.arange(vectors), (blocks, 1))
-    return Symbols(drawn, drawn.astype(np.int64), np.ones_like(row_of), row_of)
+    row_of = np.tile(np.arange(vectors, dtype=np.uint32), (blocks, 1))
+    return Symbols(drawn, drawn, np.ones(row_of.shape, np.int64), row_of)
 
 
 def classify(constellation: Constellation, drawn: np.ndarray, symmetric: bool) -> Symbols:
@@ -48,7 +48,7 @@ def classify(constellation: Constellation, drawn: np.ndarray, symmetric: bool) -
     blocks, vectors, users = drawn.shape
     drawn, size = frozen(drawn, np.uint8), len(constellation.points)
     turns = constellation.rotated.argmin(axis=0) if symmetric else np.zeros(size, int)
-    canonical = frozen(constellation.rotated[turns], np.int64)  # by first symbol, then by symbol
+    canonical = frozen(constellation.rotated[turns], np.uint8)  # by first symbol, then by symbol
     words = -(-users // (63 // constellation.bits))
     keys = np.zeros((words, blocks, vectors), np.int64)
     _sorting_keys(drawn, canonical, constellation.bits, keys)
@@ -56,12 +56,12 @@ def classify(constellation: Constellation, drawn: np.ndarray, symmetric: bool) -
     rows = most_rows(constellation, vectors, users, symmetric)
     symbols = Symbols(
         drawn=drawn,
-        rows=np.empty((blocks, rows, users), np.int64),
+        rows=np.empty((blocks, users, rows), np.uint8),  # as the receiver reads them
         counts=np.zeros((blocks, rows), np.int64),
-        row_of=np.empty((blocks, vectors), np.int64),
+        row_of=np.empty((blocks, vectors), np.uint32),
     )
-    _collect_rows(symbols, canonical, keys, frozen(order, np.int64))
-    return symbols
+    _collect_rows(symbols, canonical, keys, frozen(order, np.int64), np.empty(rows, np.uint32))
+    return symbols._replace(rows=symbols.rows.mT)
 
 
 @entry_point
@@ -80,21 +80,27 @@ def _sorting_keys(drawn: np.ndarray, canonical: np.ndarray, bits: int, keys: np.
 
 @entry_point
 def _collect_rows(
-    symbols: Symbols, canonical: np.ndarray, keys: np.ndarray, order: np.ndarray
+    symbols: Symbols,
+    canonical: np.ndarray,
+    keys: np.ndarray,
+    order: np.ndarray,
+    members: np.ndarray,
 ) -> None:
+    """Number each block's different keys in `order`. `members` receives a vector of each."""
     drawn, rows = symbols.drawn, symbols.rows
     blocks, vectors, users = drawn.shape
     for b in range(blocks):
-        row, previous = 0, np.uint64(order[b, 0])
+        row, previous = np.uint64(0), np.uint64(order[b, 0])
         for position in range(vectors):
             t, differs = np.uint64(order[b, position]), False
             for word in range(len(keys)):
                 differs |= keys[word, b, t] != keys[word, b, previous]
-            row, previous = row + differs, t
+            row, previous = row + np.uint64(differs), t
             symbols.row_of[b, t] = row
             symbols.counts[b, row] += 1
-            rows[b, row, 0] = t  # until the row is filled in
-        for r in range(rows.shape[1] - 1, -1, -1):
-            t = np.uint64(rows[b, r if r <= row else 0, 0])
+            members[row] = t
+        for r in range(len(members)):
+            vector = drawn[b, members[r if r <= row else 0]]
+            turned = canonical[vector[0]]
             for k in range(users):
-                rows[b, r, k] = canonical[drawn[b, t, 0], drawn[b, t, k]]
+                rows[b, k, r] = turned[vector[k]]

@@ -11,7 +11,7 @@ import numpy as np
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
 from irssim.link.amplifier import amplify
-from irssim.link.arrival import Arrival, Transmission, arrive, as_received
+from irssim.link.arrival import Arrival, Transmission, arrive
 from irssim.link.batch import Batch, Purpose
 from irssim.link.estimation import draw_channel, draw_phase_errors, estimate
 from irssim.link.setup import Setup
@@ -21,7 +21,7 @@ from irssim.precoding.registry import Scheme
 from irssim.receiver.exact import expected_errors
 from irssim.receiver.noise import Errors, count_errors
 
-_BATCH_ENTRIES = 2**19
+_BATCH_ENTRIES = 2**20
 
 
 class Trip(NamedTuple):
@@ -39,12 +39,10 @@ def simulate(
     """Transmit, receive and detect. Each vector is sent `repeats` (P,) times."""
     transmission = transmit(setup, scheme, batch, targets)
     arrival = arrive(setup, transmission, setup.trained)
-    received = as_received(setup, transmission, arrival)
-    expected = expected_errors(setup.constellation, received)
+    expected = expected_errors(setup.constellation, arrival.received)
     errors = count_errors(
         setup.constellation,
-        received,
-        setup.vectors,
+        arrival.received,
         repeats,
         batch.stream(Purpose.NOISE),
         tail=setup.tail_sampler,
@@ -86,7 +84,7 @@ def as_known(
         direct=knowledge.estimate.direct,
         noise_power=setup.noise_power,
         constellation=setup.constellation,
-        symbols=symbols.rows,
+        symbols=np.ascontiguousarray(symbols.rows),
         counts=symbols.counts,
         random=batch.stream(Purpose.DESIGN),
         surface=surface,
@@ -108,19 +106,29 @@ def reflect(
     return built if phase_errors is None else built * phase_errors[:, None, None]
 
 
+def row_count(setup: Setup, scheme: Scheme) -> int:
+    """R."""
+    if _order_matters(setup, scheme):
+        return setup.vectors
+    return most_rows(setup.constellation, setup.vectors, setup.users, scheme.symmetric)
+
+
 def blocks_at_once(setup: Setup, scheme: Scheme, targets: Targets) -> int:
-    """Enough to hide Python's time, and few enough to stay in the processor's cache."""
-    users, antennas, elements, points = (
+    """Enough to hide Python's time, and few enough to keep the memory small."""
+    users, antennas, elements, rows = (
         setup.users,
         setup.antennas,
         setup.elements,
-        len(targets.levels),
+        row_count(setup, scheme),
     )
-    rows = most_rows(setup.constellation, setup.vectors, users, scheme.symmetric)
-    rows = setup.vectors if _order_matters(setup, scheme) else rows
-    channel = users * (elements + 1) * antennas
-    designs = points * (users * antennas + elements) + rows * (elements + users * antennas)
-    return max(1, _BATCH_ENTRIES // (channel + designs + users * (setup.vectors + rows * points)))
+    points = len(targets.levels)
+    entries = users * (elements + 1) * antennas + users * setup.vectors
+    entries += points * (users * (antennas + users) + elements + rows)
+    if not scheme.per_block or setup.worst_case:
+        entries += rows * (antennas + users) * (1 if scheme.has_one_design else points)
+    if scheme.switches and elements:
+        entries += rows * (elements + users * antennas) * (1 if scheme.has_one_design else points)
+    return max(1, _BATCH_ENTRIES // entries)
 
 
 def _order_matters(setup: Setup, scheme: Scheme) -> bool:

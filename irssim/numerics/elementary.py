@@ -1,52 +1,54 @@
 """Elementary functions without calls or branches, so that a loop over them is packed into SIMD."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
+from numpy.polynomial import Chebyshev, Polynomial, chebyshev, polyutils
 from scipy.special import erfcx
 
 from irssim.numerics.compiled import inlined
 
 _LOG_2 = math.log(2)
-_LEAST_EXPONENT = -708.0  # below this, a double loses digits
 _ONE = 0x3FF0000000000000  # the bits of 1.0,
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # and of √½
-_BEND = 3.0  # erfcx(x)/t is nearly a polynomial in t = _BEND/(_BEND + x)
+_FURTHEST = 27.0  # exp(−x²) is zero from there on
 
 
-def _interpolated(
-    function: Callable[..., np.ndarray], degree: int, low: float, high: float
-) -> tuple[float, ...]:
-    """The coefficients of Chebyshev's interpolant on [low, high], highest first."""
-    series = Chebyshev.interpolate(function, degree, [low, high]).convert(kind=Polynomial)
-    return tuple(series.coef[::-1].tolist())
+def _erfcx_quotient() -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Polynomials of degrees 5 and 6, whose quotient is erfcx at Chebyshev's nodes in 2/(2 + x)."""
+    nodes = 2 / polyutils.mapdomain(chebyshev.chebpts1(12), (-1, 1), (2 / (2 + _FURTHEST), 1)) - 2
+    values = erfcx(nodes)
+    terms = np.hstack([np.vander(nodes, 6), -values[:, None] * np.vander(nodes, 7)[:, :-1]])
+    sizes = (1 + nodes) ** 5
+    coefficients = np.linalg.solve(terms / sizes[:, None], values / sizes).tolist()
+    return tuple(coefficients[:6]), (*coefficients[6:], 1.0)
 
 
-_EXP = _interpolated(np.exp, 9, -_LOG_2 / 2, _LOG_2 / 2)
-_ERFCX = _interpolated(lambda t: erfcx(_BEND / t - _BEND) / t, 14, 0, 1)
-_ATANH = tuple(2 / n for n in range(17, 0, -2))
-_COSINE = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(16, -1, -2))
-_SINE = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(17, 0, -2))
+# Coefficients, the highest first.
+_NUMERATOR, _DENOMINATOR = _erfcx_quotient()
+_EXP2 = tuple(
+    Chebyshev.interpolate(np.exp2, 7, [-0.5, 0.5]).convert(kind=Polynomial).coef[::-1].tolist()
+)
+_ATANH = tuple(2 / n for n in range(15, 0, -2))
+_COSINE = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(14, -1, -2))
+_SINE = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(15, 0, -2))
 
 
 @inlined
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    total = 0.0
-    for i in range(len(coefficients)):
+    total = coefficients[0]
+    for i in range(1, len(coefficients)):
         total = total * x + coefficients[i]
     return total
 
 
 @inlined
 def decay(x: float) -> float:
-    """exp(−x) for x ≥ 0, to 1e-12 relative; zero below 1e-307."""
-    exponent = max(-x, _LEAST_EXPONENT)
-    twos = np.floor(exponent * (1 / _LOG_2) + 0.5)
-    power = np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)
-    value = _polynomial(_EXP, exponent - twos * _LOG_2) * power
-    return value if exponent > _LEAST_EXPONENT else 0.0
+    """exp(−x) for x ≥ 0, to 1e-10 relative; zero below 1e-308. Its power of 2 is made of bits."""
+    exponent = max(x * (-1 / _LOG_2), -1023.0)
+    twos = np.rint(exponent)
+    biased = np.float64(twos + (2.0**52 + 1023)).view(np.int64)
+    return _polynomial(_EXP2, exponent - twos) * np.int64(biased << 52).view(np.float64)
 
 
 @inlined
@@ -61,9 +63,9 @@ def logarithm(x: float) -> float:
 
 @inlined
 def scaled_erfc(x: float) -> float:
-    """exp(x²)·erfc(x) for x ≥ 0, to 1e-10 relative."""
-    t = _BEND / (_BEND + x)
-    return t * _polynomial(_ERFCX, t)
+    """exp(x²)·erfc(x) for 0 ≤ x ≤ 27, to 1e-9 relative; beyond that, its value there."""
+    x = min(x, _FURTHEST)
+    return _polynomial(_NUMERATOR, x) / _polynomial(_DENOMINATOR, x)
 
 
 @inlined

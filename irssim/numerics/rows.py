@@ -1,7 +1,7 @@
-"""The loops over the surface's elements.
+"""The long loops: over the surface's elements, or over a block's symbol vectors.
 
-A *row* is a complex vector over the elements, stored as a (2, N) array of real and imaginary
-parts. With the element innermost, each loop here compiles to packed SIMD instructions.
+A *row* is a complex vector over those, stored as a (2, N) array of real and imaginary
+parts. With its index innermost, each loop here compiles to packed SIMD instructions.
 """
 
 import numpy as np
@@ -25,6 +25,22 @@ def combine(out: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> None:
             out[0, n] = out[1, n] = 0.0
     for i in range(first, count, 2):
         _add_pair(out, weights[i], rows[i], weights[i + 1], rows[i + 1])
+
+
+@kernel
+def combine_many(out: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> None:
+    """The same, four rows to a pass."""
+    fours = len(weights) // 4 * 4
+    combine(out, rows[fours:], weights[fours:])
+    for first in range(0, fours, 4):
+        four = rows[first : first + 4]
+        factors = weights[first], weights[first + 1], weights[first + 2], weights[first + 3]
+        for n in range(out.shape[1]):
+            re, im = out[0, n], out[1, n]
+            for i in range(4):
+                re += factors[i].real * four[i, 0, n] - factors[i].imag * four[i, 1, n]
+                im += factors[i].real * four[i, 1, n] + factors[i].imag * four[i, 0, n]
+            out[0, n], out[1, n] = re, im
 
 
 @kernel
@@ -148,17 +164,25 @@ def copy_row(out: np.ndarray, row: np.ndarray) -> None:
 
 
 @kernel
-def load_phases(row: np.ndarray, reflection: np.ndarray) -> None:
-    """Write a complex `reflection` into the first entries of a row."""
-    for n in range(len(reflection)):
-        row[0, n], row[1, n] = reflection[n].real, reflection[n].imag
+def look_up(row: np.ndarray, table: np.ndarray, indices: np.ndarray) -> None:
+    """row_n = table[indices_n], for unsigned indices."""
+    for n in range(len(indices)):
+        value = table[indices[n]]
+        row[0, n], row[1, n] = value.real, value.imag
 
 
 @kernel
-def store_phases(reflection: np.ndarray, row: np.ndarray) -> None:
+def load_row(row: np.ndarray, vector: np.ndarray) -> None:
+    """Write a complex vector into the first entries of a row."""
+    for n in range(len(vector)):
+        row[0, n], row[1, n] = vector[n].real, vector[n].imag
+
+
+@kernel
+def store_row(vector: np.ndarray, row: np.ndarray) -> None:
     """The reverse."""
-    for n in range(len(reflection)):
-        reflection[n] = complex(row[0, n], row[1, n])
+    for n in range(len(vector)):
+        vector[n] = complex(row[0, n], row[1, n])
 
 
 @kernel

@@ -41,17 +41,16 @@ class Stream:
         """Numbers in [0, 1)."""
         return self._floats(shape, normal=False)
 
-    def words(self, *shape: int) -> np.ndarray:
-        """64 random bits each."""
-        words = np.empty((len(self), math.prod(shape)), np.uint64)
-        _random_words(self._states, words)
-        return words.reshape(len(self), *shape)
+    def keys(self) -> np.ndarray:
+        """Each block's next 64 bits (B,), without moving on."""
+        return np.asarray(self._states[:, 0] + self._states[:, 1] + self._states[:, 3])
 
     def integers(self, bits: int, *shape: int) -> np.ndarray:
-        """Numbers below 2^bits. NumPy takes them from the top of each half of a word."""
+        """Numbers below 2^bits, for at most 8 bits."""
         count = math.prod(shape)
-        halves = self.words((count + 1) // 2).astype("<u8", copy=False).view("<u4")
-        return (halves[:, :count] >> (32 - bits)).astype(np.uint8).reshape(len(self), *shape)
+        numbers = np.empty((len(self), count + count % 2), np.uint8)
+        _random_integers(self._states, bits, numbers)
+        return numbers[:, :count].reshape(len(self), *shape)
 
     def _floats(self, shape: tuple[int, ...], normal: bool) -> np.ndarray:
         numbers = np.empty((len(self), math.prod(shape)))
@@ -85,12 +84,17 @@ def _random_floats(
 
 
 @entry_point
-def _random_words(states: np.ndarray, out: np.ndarray) -> None:
-    """SFC64 itself."""
+def _random_integers(states: np.ndarray, bits: int, out: np.ndarray) -> None:
+    """SFC64 itself. As in NumPy, each half of a word gives a number from its top bits."""
+    shift = np.uint64(64 - bits)
     for block in range(len(states)):
         a, b, c, counter = states[block]
-        for i in range(out.shape[1]):
-            word = out[block, i] = a + b + counter
+        for i in range(out.shape[1] // 2):
+            word = a + b + counter
+            out[block, 2 * i], out[block, 2 * i + 1] = (
+                (word << np.uint64(32)) >> shift,
+                word >> shift,
+            )
             a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
             c, counter = (
                 ((c << np.uint64(24)) | (c >> np.uint64(40))) + word,

@@ -1,9 +1,14 @@
-"""Keeping kernels' buffers from one block to the next."""
+"""Kernels' buffers: making them, and keeping them from one call to the next."""
 
+import math
 import threading
 from collections.abc import Callable
 from functools import lru_cache, wraps
 from typing import Any, TypeVar, cast
+
+import numpy as np
+
+_LINE = 64  # bytes
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -22,3 +27,11 @@ def kept(make: F) -> F:
         return local.make(*arguments)
 
     return cast(F, workspace)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type = float) -> np.ndarray:
+    """Zeros that start on a cache line, where SIMD loads and stores are up to twice as quick."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _LINE, np.uint8)
+    start = -memory.ctypes.data % _LINE
+    return memory[start : start + size].view(dtype).reshape(shape)

@@ -62,6 +62,11 @@ class Scheme:
         return self.phases is Phases.PER_SYMBOL
 
     @property
+    def has_one_design(self) -> bool:
+        """Whether a block's signals for all targets are always the same ones, scaled."""
+        return self.custom is None and not (self.per_block or self.trusts_estimate)
+
+    @property
     def needs_direct_link(self) -> bool:
         """Whether it leaves the surface out."""
         return self.phases is Phases.NO_SURFACE

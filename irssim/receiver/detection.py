@@ -7,8 +7,9 @@ import numpy as np
 
 from irssim.constellation import Constellation
 from irssim.numerics.compiled import inlined, kernel
+from irssim.numerics.workspaces import aligned_zeros
 
-_TAN_SIXTEENTH = float(np.tan(np.pi / 8))
+_TAN_SIXTEENTH = np.float32(np.tan(np.pi / 8))
 
 
 class Detector(NamedTuple):
@@ -23,12 +24,19 @@ class Detector(NamedTuple):
 
 
 class Transmissions(NamedTuple):
-    """Room for one user's next few."""
+    """Room for one user's next few. Single precision decides twice as many at once."""
 
-    points: np.ndarray  # without noise
+    points: np.ndarray  # (2, ·): the real and imaginary parts without noise
+    noise: np.ndarray  # (2, ·): at unit deviation
     cells: np.ndarray  # those that were meant
-    noise: np.ndarray  # at unit deviation
     turns: np.ndarray  # random numbers of sectors
+
+
+def new_transmissions(size: int) -> Transmissions:
+    """A workspace."""
+    return Transmissions(
+        *aligned_zeros((2, 2, size), np.float32), *aligned_zeros((2, size), np.int32)
+    )
 
 
 @cache
@@ -45,52 +53,52 @@ def new_detector(constellation: Constellation, any_rotation: bool) -> Detector:
 @kernel
 def detect(
     detector: Detector, sent: Transmissions, count: int, deviation: float
-) -> tuple[int, int]:
+) -> tuple[np.int32, np.int32]:
     """The symbol errors and bit errors among the first `count` transmissions."""
-    points, noise, cells, turns = sent.points, sent.noise, sent.cells, sent.turns
-    wrong = flipped = 0
+    points, noise, cells, sigma = sent.points, sent.noise, sent.cells, np.float32(deviation)
+    wrong = flipped = np.int32(0)
     if detector.columns:
+        scale, columns, rows = np.float32(detector.cells_per_unit), detector.columns, detector.rows
         for i in range(count):
-            re = points[i].real + deviation * noise[i].real
-            im = points[i].imag + deviation * noise[i].imag
-            column = _level(re * detector.cells_per_unit, detector.columns)
-            difference = (
-                16 * column + _level(im * detector.cells_per_unit, detector.rows)
-            ) ^ cells[i]
-            wrong += difference != 0
-            flipped += _gray_bits(difference)
+            column = _level((points[0, i] + sigma * noise[0, i]) * scale, columns)
+            row = _level((points[1, i] + sigma * noise[1, i]) * scale, rows)
+            bits = _gray_bits(np.int32((16 * column + row) ^ cells[i]))
+            wrong, flipped = np.int32(wrong + min(bits, np.int32(1))), np.int32(flipped + bits)
         return wrong, flipped
-    last = (1 << detector.bits) - 1
+    last, coarser = np.int32(2**detector.bits - 1), np.int32(4 - detector.bits)
+    turning = last if detector.any_rotation else np.int32(0)
     for i in range(count):
-        re = points[i].real + deviation * noise[i].real
-        im = points[i].imag + deviation * noise[i].imag
-        sector, turn = _sixteenth(re, im) >> (4 - detector.bits), turns[i] * detector.any_rotation
-        difference = ((sector + turn) ^ (cells[i] + turn)) & last
-        wrong += difference != 0
-        flipped += _gray_bits(difference)
+        sector = _sixteenth(points[0, i] + sigma * noise[0, i], points[1, i] + sigma * noise[1, i])
+        turn = sent.turns[i] & turning
+        bits = _gray_bits(
+            np.int32(((np.int32(sector >> coarser) + turn) ^ (cells[i] + turn)) & last)
+        )
+        wrong, flipped = np.int32(wrong + min(bits, np.int32(1))), np.int32(flipped + bits)
     return wrong, flipped
 
 
 @inlined
-def _level(place: float, levels: int) -> np.int32:
-    """Which of `levels` cells of unit width, centred on zero, is nearest to `place`."""
-    return np.int32(min(max(place + 0.5 * levels, 0.0), levels - 1.0))
+def _level(place: np.float32, levels: int) -> np.int32:
+    """Which of `levels` cells of unit width, with an edge at zero, is nearest to `place`."""
+    half = levels // 2
+    cell = min(max(np.floor(place), np.float32(-half)), np.float32(levels - 1 - half))
+    return np.int32(np.int32(cell) + half)
 
 
 @inlined
-def _sixteenth(re: float, im: float) -> int:
+def _sixteenth(re: np.float32, im: np.float32) -> np.int32:
     """The sixteenth of the circle in which a point lies. Each test halves the sector."""
     half = im < 0.0
     quarter = half != (re < 0.0)
     eighth = quarter != (abs(im) > abs(re))
     last = eighth != (min(abs(re), abs(im)) > _TAN_SIXTEENTH * max(abs(re), abs(im)))
-    return 8 * half + 4 * quarter + 2 * eighth + last
+    return np.int32(8 * half + 4 * quarter + 2 * eighth + last)
 
 
 @inlined
-def _gray_bits(difference: int) -> int:
+def _gray_bits(difference: np.int32) -> np.int32:
     """In how many bits two cells' labels differ, given the XOR of their numbers."""
     bits = difference ^ ((difference >> 1) & 0x77)
     bits = (bits & 0x55) + ((bits >> 1) & 0x55)
     bits = (bits & 0x33) + ((bits >> 2) & 0x33)
-    return (bits & 0x0F) + (bits >> 4)
+    return np.int32((bits & 0x0F) + (bits >> 4))

@@ -7,9 +7,20 @@ import numpy as np
 
 from irssim.constellation import Constellation
 from irssim.numerics.compiled import entry_point, inlined, kernel
+from irssim.numerics.dense import energy
 from irssim.numerics.elementary import decay, gaussian_tail, scaled_erfc
-from irssim.receiver.received import Received, distances, load_strips
+from irssim.receiver.received import (
+    Received,
+    UserRows,
+    design_of,
+    distances,
+    load_points,
+    load_strips,
+    load_symbols,
+    new_user_rows,
+)
 
+_NO_INTERFERENCE = 1e-22  # of the signal's power: what rounding leaves of a null
 _NODES = 5  # of the quadrature over a wedge, which is then right to 1e-9
 
 
@@ -23,15 +34,24 @@ class Wedge(NamedTuple):
     weights: tuple[float, ...]  # over 2π
 
 
+class Shape(NamedTuple):
+    """Of a constellation's regions: two strips at right angles, or else a wedge."""
+
+    two_sided: bool
+    wedged: bool
+    wedge: Wedge
+
+
 def expected_errors(constellation: Constellation, received: Received) -> np.ndarray:
     """The sum (B, P) of the error probabilities of all that was sent."""
-    totals = np.zeros(received.deviations.shape[:2])
-    strips = np.zeros((2, 4, received.symbols.shape[2]))
-    size = len(constellation.points)
-    if constellation.is_qam or size <= 4:
-        _rectangle_errors(received, strips, constellation.is_qam, totals)
-    else:
-        _wedge_errors(received, strips, _wedge(size), totals)
+    totals, size = np.zeros(received.deviations.shape[:2]), len(constellation.points)
+    shape = Shape(
+        two_sided=constellation.is_qam,
+        wedged=not constellation.is_qam and size > 4,
+        wedge=_wedge(size),
+    )
+    by_symbol = np.zeros((2, size)), np.zeros(size, np.int64)
+    _error_probabilities(received, new_user_rows(received, float), shape, *by_symbol, totals)
     return totals
 
 
@@ -44,20 +64,72 @@ def _wedge(order: int) -> Wedge:
 
 
 @entry_point
-def _rectangle_errors(
-    received: Received, strips: np.ndarray, two_sided: bool, totals: np.ndarray
+def _error_probabilities(
+    received: Received,
+    rows: UserRows,
+    shape: Shape,
+    symbol_points: np.ndarray,
+    symbol_counts: np.ndarray,
+    totals: np.ndarray,
 ) -> None:
+    """A user without interference has one point for each symbol, however many rows there are."""
     blocks, targets, users = received.deviations.shape
     for b in range(blocks):
+        has_symbols = False
         for k in range(users):
-            load_strips(strips, received.regions, received.symbols[b, k])
+            design, has_strips, by_symbol = -1, False, False
             for p in range(targets):
-                points = received.points[b, p % received.points.shape[1], k]
                 counts, scale = received.counts[b, p], 1.0 / received.deviations[b, p, k]
-                if two_sided:
-                    totals[b, p] += _leaving_strips(strips, points, counts, scale, True)
+                if len(received.mixing) and not counts[0]:
+                    continue
+                if design != design_of(received, p):
+                    design = design_of(received, p)
+                    by_symbol = _load_by_symbol(symbol_points, symbol_counts, received, b, p, k)
+                    if not by_symbol:
+                        if not has_symbols:
+                            load_symbols(rows, received, b)
+                        if not has_strips:
+                            load_strips(rows, received, b, k)
+                        has_symbols = has_strips = True
+                        load_points(rows, received, b, design, k)
+                if by_symbol:
+                    totals[b, p] += _leaving(
+                        shape, received.regions, symbol_points, symbol_counts, scale
+                    )
                 else:
-                    totals[b, p] += _leaving_strips(strips, points, counts, scale, False)
+                    totals[b, p] += _leaving(shape, rows.strips, rows.points, counts, scale)
+
+
+@kernel
+def _load_by_symbol(
+    points: np.ndarray, counts: np.ndarray, received: Received, b: int, p: int, k: int
+) -> bool:
+    """Each symbol's point and count. False if there is interference, or there are fewer rows."""
+    if not len(received.mixing) or received.symbols.shape[2] <= len(counts):
+        return False
+    mixing, interference = received.mixing[b, design_of(received, p), k], 0.0
+    for other in range(len(mixing)):
+        interference += energy(mixing[other]) if other != k else 0.0
+    if not interference <= _NO_INTERFERENCE * energy(mixing[k]):
+        return False
+    for symbol in range(len(counts)):
+        point = mixing[k] * received.alphabet[symbol]
+        points[0, symbol], points[1, symbol], counts[symbol] = point.real, point.imag, 0
+    for r in range(received.symbols.shape[2]):
+        counts[received.symbols[b, k, r]] += received.counts[b, p, r]
+    return True
+
+
+@kernel
+def _leaving(
+    shape: Shape, strips: np.ndarray, points: np.ndarray, counts: np.ndarray, scale: float
+) -> float:
+    """How many `points` noise of deviation 1/`scale` takes out of their regions, on average."""
+    if shape.wedged:
+        return _leaving_wedge(strips, shape.wedge, points, counts, scale)
+    if shape.two_sided:  # as a constant, so that each loop is compiled for its own case
+        return _leaving_strips(strips, points, counts, scale, True)
+    return _leaving_strips(strips, points, counts, scale, False)
 
 
 @inlined
@@ -66,28 +138,16 @@ def _leaving_strips(
 ) -> float:
     """The two strips are at right angles, so their noises are independent."""
     total = 0.0
-    for r in range(len(points)):
+    for r in range(len(counts)):
         chance = 0.0
         for i in range(2):
-            near, far = distances(strips, i, r, points[r])
+            near, far = distances(strips, points, i, r)
             leaves = gaussian_tail(near * scale)
             if two_sided:
                 leaves += gaussian_tail(far * scale)
             chance += leaves * (1.0 - chance)
-        total += counts[r] * min(chance, 1.0) if counts[r] else 0.0
+        total += counts[r] * (chance if chance < 1.0 else 1.0)
     return total
-
-
-@entry_point
-def _wedge_errors(received: Received, strips: np.ndarray, wedge: Wedge, totals: np.ndarray) -> None:
-    blocks, targets, users = received.deviations.shape
-    for b in range(blocks):
-        for k in range(users):
-            load_strips(strips, received.regions, received.symbols[b, k])
-            for p in range(targets):
-                points = received.points[b, p % received.points.shape[1], k]
-                counts, scale = received.counts[b, p], 1.0 / received.deviations[b, p, k]
-                totals[b, p] += _leaving_wedge(strips, wedge, points, counts, scale)
 
 
 @kernel
@@ -96,13 +156,13 @@ def _leaving_wedge(
 ) -> float:
     """Crossing either edge is an error, and crossing both leads into the opposite wedge."""
     total = 0.0
-    for r in range(len(points)):
-        one = distances(strips, 0, r, points[r])[0] * scale
-        two = distances(strips, 1, r, points[r])[0] * scale
+    for r in range(len(counts)):
+        one = distances(strips, points, 0, r)[0] * scale
+        two = distances(strips, points, 1, r)[0] * scale
         ahead, aside = (one + two) * (0.5 / wedge.sine), (one - two) * (0.5 / wedge.cosine)
         behind = _into_wedge(wedge, -abs(ahead), aside)
         chance = gaussian_tail(one) + gaussian_tail(two) - behind if ahead >= 0.0 else 1.0 - behind
-        total += counts[r] * min(max(chance, 0.0), 1.0) if counts[r] else 0.0
+        total += counts[r] * (max(chance, 0.0) if chance < 1.0 else 1.0)
     return total
 
 

@@ -17,11 +17,30 @@ import numpy as np
 
 from irssim.constellation import Constellation
 from irssim.numerics.compiled import entry_point, frozen, kernel
+from irssim.numerics.dense import copy
 from irssim.numerics.elementary import decay, direction, fraction, logarithm, random_word
+from irssim.numerics.rows import copy_row
 from irssim.numerics.streams import Stream
+from irssim.numerics.workspaces import aligned_zeros
 from irssim.receiver.decisions import multinomial_errors
-from irssim.receiver.detection import Detector, Transmissions, detect, new_detector
-from irssim.receiver.received import Received, distances, load_strips
+from irssim.receiver.detection import (
+    Detector,
+    Transmissions,
+    detect,
+    new_detector,
+    new_transmissions,
+)
+from irssim.receiver.received import (
+    Received,
+    UserRows,
+    design_of,
+    distances,
+    load_points,
+    load_strips,
+    load_symbols,
+    new_user_rows,
+    points_of,
+)
 
 # A point in or near a wrong region, sent 1e12 times, could not be simulated draw by draw. Past
 # this many expected draws its decisions come from their multinomial distribution instead.
@@ -44,21 +63,21 @@ class Sampler(NamedTuple):
     """The workspace, for one user of one block at a time."""
 
     detector: Detector
+    user: UserRows
     sent: Transmissions
     floors: np.ndarray  # the least |z|²/σ² of each of those
     rows: np.ndarray  # the row of each of those
     gaps: np.ndarray  # exponential numbers
-    strips: np.ndarray  # (2, 4, R)
     depths: np.ndarray  # (R,): d²/σ²
     hazards: np.ndarray  # (R,): −log of the chance that a transmission stays in its disc
     deferred: np.ndarray  # (R,): left to the multinomial distribution
-    shares_noise: np.ndarray  # (P,)
+    shared: np.ndarray  # (P,): the transmissions that take the shared noise
+    points: np.ndarray  # (P, 2, R): those of the designs that need it
 
 
 def count_errors(
     constellation: Constellation,
     received: Received,
-    vectors: int,
     repeats: np.ndarray,
     stream: Stream,
     *,
@@ -67,23 +86,22 @@ def count_errors(
 ) -> Errors:
     """Receive each row `repeats` (P,) times for each of its counts.
 
-    Without outage a block's counts add up to `vectors`. With `any_rotation`, a row stands for all
-    of its rotations.
+    With `any_rotation`, a row stands for all of its rotations.
     """
     blocks, targets, users = received.deviations.shape
     rows, repeats = received.symbols.shape[2], frozen(repeats, np.int64)
     errors = Errors(np.zeros((blocks, targets, users), int), np.zeros((blocks, targets), int))
     deferred = np.zeros((blocks, targets, users, rows), bool)
-    sampler = _new_sampler(new_detector(constellation, any_rotation), rows, targets)
-    keys = stream.fork().words()
-    _noise_and_detection(sampler, received, vectors, repeats, keys, tail, errors, deferred)
+    sampler, keys = _new_sampler(new_detector(constellation, any_rotation), received), stream.keys()
+    if not _noise_and_detection(sampler, received, repeats, keys, tail, errors, deferred):
+        return errors
     for b, p in np.argwhere(deferred.reshape(blocks, targets, -1).any(axis=2)):
         user, row = np.nonzero(deferred[b, p])
         rng = stream.generator(b)
         rng.random()  # clear of the key
         wrong, flipped = multinomial_errors(
             constellation,
-            received.points[b, p % received.points.shape[1], user, row],
+            points_of(received, b, p)[user, row],
             received.symbols[b, user, row],
             received.deviations[b, p, user],
             received.counts[b, p, row] * repeats[p],
@@ -95,23 +113,20 @@ def count_errors(
     return errors
 
 
-def _new_sampler(detector: Detector, rows: int, targets: int) -> Sampler:
+def _new_sampler(detector: Detector, received: Received) -> Sampler:
+    _, targets, rows = received.counts.shape
     return Sampler(
         detector=detector,
-        sent=Transmissions(
-            points=np.zeros(_CHUNK, complex),
-            cells=np.zeros(_CHUNK, np.int64),
-            noise=np.zeros(_CHUNK, complex),
-            turns=np.zeros(_CHUNK, np.int64),
-        ),
-        floors=np.zeros(_CHUNK),
-        rows=np.zeros(_CHUNK, np.uint64),
+        user=new_user_rows(received, np.float32),
+        sent=new_transmissions(_CHUNK),
+        floors=aligned_zeros((_CHUNK,)),
+        rows=np.zeros(_CHUNK, np.uint32),
         gaps=np.zeros(_GAPS),
-        strips=np.zeros((2, 4, rows)),
         depths=np.zeros(rows),
         hazards=np.zeros(rows),
         deferred=np.zeros(rows, bool),
-        shares_noise=np.zeros(targets, bool),
+        shared=np.zeros(targets, np.int64),
+        points=aligned_zeros((targets, 2, rows), np.float32),
     )
 
 
@@ -119,84 +134,91 @@ def _new_sampler(detector: Detector, rows: int, targets: int) -> Sampler:
 def _noise_and_detection(
     sampler: Sampler,
     received: Received,
-    vectors: int,
     repeats: np.ndarray,
     keys: np.ndarray,
     tail: bool,
     errors: Errors,
     deferred: np.ndarray,
-) -> None:
+) -> bool:
+    """Returns whether any point was deferred."""
     blocks, targets, users = received.deviations.shape
-    rows, shares_noise = len(sampler.depths), sampler.shares_noise
+    user, rows, vectors = sampler.user, len(sampler.depths), received.row_of.shape[1]
+    any_deferred = False
     for b in range(blocks):
+        load_symbols(user, received, b)
         for k in range(users):
-            key, symbols, loaded = random_word(keys[b], k), received.symbols[b, k], False
+            key, design, has_strips = random_word(keys[b], k), -1, False
             for p in range(targets):
-                points = received.points[b, p % received.points.shape[1], k]
+                if design != design_of(received, p):
+                    design = design_of(received, p)
+                    load_points(user, received, b, design, k)
+                    copy_row(sampler.points[design], user.points)
                 counts, deviation = received.counts[b, p], received.deviations[b, p, k]
-                whole, transmissions = counts.sum() == vectors, vectors * repeats[p]
-                shares_noise[p] = whole and (not tail or transmissions <= _ROW_COST * rows)
-                if shares_noise[p]:
+                whole, sampler.shared[p] = _total(counts) == vectors, vectors * repeats[p]
+                if whole and (not tail or sampler.shared[p] <= _ROW_COST * rows):
                     continue
-                if not loaded:
-                    load_strips(sampler.strips, received.regions, symbols)
-                    loaded = True
-                draws = _rate_tails(sampler, points, counts, repeats[p], deviation, tail)
-                shares_noise[p] = whole and transmissions <= _DRAW_COST * draws
-                if shares_noise[p]:
+                if not has_strips:
+                    load_strips(user, received, b, k)
+                    has_strips = True
+                draws = _rate_tails(sampler, counts, repeats[p], deviation, tail)
+                if whole and sampler.shared[p] <= _DRAW_COST * draws:
                     continue
-                for r in range(rows):
-                    deferred[b, p, k, r] = sampler.deferred[r]
-                wrong, flipped = _sample_tails(
-                    sampler, key, points, symbols, counts, repeats[p], deviation
-                )
+                sampler.shared[p], symbols = 0, received.symbols[b, k]
+                wrong, flipped = _sample_tails(sampler, key, symbols, counts, repeats[p], deviation)
                 errors.by_user[b, p, k] += wrong
                 errors.bits[b, p] += flipped
-            _sample_all(sampler, key, received, b, k, vectors, repeats, errors)
+                for r in range(rows):
+                    if sampler.deferred[r]:
+                        deferred[b, p, k, r] = any_deferred = True
+            _sample_all(sampler, key, received, b, k, errors)
+    return any_deferred
+
+
+@kernel
+def _total(counts: np.ndarray) -> int:
+    total = 0
+    for r in range(len(counts)):
+        total += counts[r]
+    return total
+
+
+@kernel
+def _largest(values: np.ndarray) -> int:
+    largest = 0
+    for i in range(len(values)):
+        largest = max(largest, values[i])
+    return largest
 
 
 @kernel
 def _sample_all(
-    sampler: Sampler,
-    key: np.uint64,
-    received: Received,
-    b: int,
-    k: int,
-    vectors: int,
-    repeats: np.ndarray,
-    errors: Errors,
+    sampler: Sampler, key: np.uint64, received: Received, b: int, k: int, errors: Errors
 ) -> None:
     """Every transmission to user k in block b, at the targets that share their noise."""
-    sent, rows, cells, symbols = (
-        sampler.sent,
-        sampler.rows,
-        sampler.detector.cells,
-        received.symbols[b, k],
-    )
-    most, counts = 0, received.counts[b, 0]
-    for p in range(len(repeats)):
-        if sampler.shares_noise[p]:
-            most, counts = max(most, vectors * repeats[p]), received.counts[b, p]
-    row, left = -1, 0
+    sent, rows, shared, row_of = sampler.sent, sampler.rows, sampler.shared, received.row_of[b]
+    cells, symbols, most, t = sampler.detector.cells, received.symbols[b, k], _largest(shared), 0
+    each_once = len(row_of) == sampler.points.shape[2] and _largest(row_of) == len(row_of) - 1
     for start in range(0, most, _CHUNK):
-        size = min(_CHUNK, most - start)
+        size, first = min(_CHUNK, most - start), t
         for i in range(size):
-            while not left:
-                row = row + 1 if row + 1 < len(counts) else 0
-                left = counts[row]
-            rows[i], left = row, left - 1
-            sent.cells[i], sampler.floors[i] = cells[np.uint64(symbols[rows[i]])], 0.0
+            rows[i] = row = t if each_once else row_of[np.uint64(t)]
+            sent.cells[i], sampler.floors[i] = cells[symbols[row]], 0.0
+            t = t + 1 if t + 1 < len(row_of) else 0
         _draw_noise(sent, sampler.floors, key, start, size)
         design = -1
-        for p in range(len(repeats)):
-            count = min(size, vectors * repeats[p] - start)
-            if not sampler.shares_noise[p] or count <= 0:
+        for p in range(len(shared)):
+            if shared[p] <= start:
                 continue
-            if design != p % received.points.shape[1]:
-                design = p % received.points.shape[1]
-                points = received.points[b, design, k]
-                for i in range(size):
-                    sent.points[i] = points[rows[i]]
+            if design != design_of(received, p):
+                design = design_of(received, p)
+                for part in range(2):
+                    points, out = sampler.points[design, part], sent.points[part, :size]
+                    if each_once and first + size <= len(points):
+                        copy(out, points[first:])
+                    else:
+                        for i in range(size):
+                            out[i] = points[rows[i]]
+            count = min(size, shared[p] - start)
             wrong, flipped = detect(sampler.detector, sent, count, received.deviations[b, p, k])
             errors.by_user[b, p, k] += wrong
             errors.bits[b, p] += flipped
@@ -205,26 +227,21 @@ def _sample_all(
 @kernel
 def _rate_tails(
     sampler: Sampler,
-    points: np.ndarray,
     counts: np.ndarray,
     repeats: int,
     deviation: float,
     tail: bool,
 ) -> float:
     """Set each row's depth and hazard, and return the draws to expect. Without `tail`, d is 0."""
-    strips, depths, hazards, deferred = (
-        sampler.strips,
-        sampler.depths,
-        sampler.hazards,
-        sampler.deferred,
-    )
+    strips, points = sampler.user.strips, sampler.user.points
+    depths, hazards, deferred = sampler.depths, sampler.hazards, sampler.deferred
     scale, most = (1.0 / deviation, _MOST_DRAWS) if tail else (0.0, np.inf)
-    for r in range(len(points)):
-        one, two = distances(strips, 0, r, points[r]), distances(strips, 1, r, points[r])
+    for r in range(len(counts)):
+        one, two = distances(strips, points, 0, r), distances(strips, points, 1, r)
         clearance = min(one[0], one[1], two[0], two[1])
         depths[r] = (clearance * scale) ** 2 if clearance > 0.0 else 0.0
     total = 0.0
-    for r in range(len(points)):
+    for r in range(len(counts)):
         chance = decay(depths[r])
         rare = chance * (1.0 + chance * (1 / 2 + chance / 3))
         hazards[r] = rare if chance < 1e-4 else -logarithm(max(1.0 - chance, 1e-300))
@@ -238,37 +255,37 @@ def _rate_tails(
 def _sample_tails(
     sampler: Sampler,
     key: np.uint64,
-    points: np.ndarray,
     symbols: np.ndarray,
     counts: np.ndarray,
     repeats: int,
     deviation: float,
 ) -> tuple[int, int]:
     """Symbol and bit errors. From one draw to the next, the hazards add up to an Exp(1) gap."""
-    sent, gaps = sampler.sent, sampler.gaps
+    sent, gaps, points = sampler.sent, sampler.gaps, sampler.user.points
     _draw_gaps(gaps, key, 0)
     gap, drawn, waiting, wrong, flipped = gaps[0], 0, 0, 0, 0
-    for r in range(len(points)):
+    for r in range(len(counts)):
         left, hazard = (
             0.0 if sampler.deferred[r] else float(counts[r]) * repeats,
             sampler.hazards[r],
         )
         while gap < left * hazard:
             left = max(left - np.floor(gap / hazard) - 1.0, 0.0)
-            sent.points[waiting], sampler.floors[waiting] = points[r], sampler.depths[r]
+            sent.points[0, waiting], sent.points[1, waiting] = points[0, r], points[1, r]
+            sampler.floors[waiting] = sampler.depths[r]
             sent.cells[waiting] = sampler.detector.cells[symbols[r]]
             drawn, waiting = drawn + 1, waiting + 1
             if waiting == _CHUNK:
                 _draw_noise(sent, sampler.floors, key, drawn - waiting, waiting)
                 more = detect(sampler.detector, sent, waiting, deviation)
-                wrong, flipped, waiting = wrong + more[0], flipped + more[1], 0
+                wrong, flipped, waiting = wrong + int(more[0]), flipped + int(more[1]), 0
             if drawn % _GAPS == 0:
                 _draw_gaps(gaps, key, drawn)
             gap = gaps[drawn % _GAPS]
         gap -= left * hazard
     _draw_noise(sent, sampler.floors, key, drawn - waiting, waiting)
     more = detect(sampler.detector, sent, waiting, deviation)
-    return wrong + more[0], flipped + more[1]
+    return wrong + int(more[0]), flipped + int(more[1])
 
 
 @kernel
@@ -288,4 +305,4 @@ def _draw_noise(
         one, two = random_word(key, 2 * (first + i)), random_word(key, 2 * (first + i) + 1)
         radius = np.sqrt(floors[i] - logarithm(fraction(one)))
         cosine, sine = direction(fraction(two) - 0.5)
-        noise[i], turns[i] = complex(radius * cosine, radius * sine), two & np.uint64(15)
+        noise[0, i], noise[1, i], turns[i] = radius * cosine, radius * sine, two & np.uint64(15)

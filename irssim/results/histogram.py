@@ -12,9 +12,17 @@ _LEAST_WATTS = 1e-40  # an own scheme may send nothing at all
 
 
 def add_powers(tally: np.ndarray, watts: np.ndarray, counts: np.ndarray) -> None:
-    """Count each of `watts` as often as `counts` says, in one tally. Infinity is left out."""
-    sent = np.isfinite(watts) & (counts > 0)
-    _add(tally, 10 * np.log10(np.maximum(watts[sent], _LEAST_WATTS)) + 30, counts[sent], _FINEST_DB)
+    """Count each of `watts` as often as `counts` says, in one tally.
+
+    Infinity is left out. Any other value with a count of zero must repeat one that is counted.
+    """
+    dbm, counts = np.maximum(watts, _LEAST_WATTS).ravel(), counts.ravel()
+    if not (sent := np.isfinite(dbm)).all():
+        dbm, counts = dbm[sent], counts[sent]
+    np.log10(dbm, out=dbm)
+    dbm *= 10
+    dbm += 30
+    _add(tally, dbm, counts, _FINEST_DB)
 
 
 def add_histogram(tally: np.ndarray, other: np.ndarray) -> None:
@@ -67,10 +75,14 @@ def _occupied(tally: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _add(tally: np.ndarray, dbm: np.ndarray, counts: np.ndarray, width: float) -> None:
     if not len(dbm):
         return
-    dbm, counts = map(np.concatenate, zip((dbm, counts), _occupied(tally), strict=True))
-    width, low, high = max(width, float(tally["power_bins_width"])), dbm.min(), dbm.max()
+    edges, held = _occupied(tally)
+    width = max(width, float(tally["power_bins_width"]))
+    low, high = edges.min(initial=dbm.min()), edges.max(initial=dbm.max())
     while high // width - low // width >= BINS:
         width *= 2
-    index = (np.floor(dbm / width) - low // width).astype(np.intp)
-    tally["power_bins"] = np.bincount(index, counts, BINS)
+    tally["power_bins"] = 0
+    for values, weights in ((dbm, counts), (edges, held)):
+        index = np.floor(values * (1 / width)).astype(np.intp)  # exact, as it is a power of two
+        index -= int(low // width)
+        tally["power_bins"] += np.bincount(index, weights, BINS).astype(np.int64)
     tally["power_bins_start"], tally["power_bins_width"] = low // width * width, width

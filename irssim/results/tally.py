@@ -4,6 +4,7 @@ A tally has a fixed size, however many blocks it holds. Blocks are added one at 
 order, so its floating-point sums do not depend on how the work was divided.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -89,11 +90,15 @@ SAMPLE = np.dtype([(name, kind) for name, (kind, _, _) in _SAMPLED.items()])
 
 
 class Records(NamedTuple):
-    """For B blocks, P targets and up to R rows."""
+    """What a worker reports, for B blocks, P targets and R rows."""
 
-    table: np.ndarray  # (B, P), of `record_type`
+    table: dict[str, np.ndarray]  # (B, P) for each field of a block, and (B, P, K) for user_errors
     powers: np.ndarray  # (B, P, R): ‖x‖² in watts; infinite for what was not sent
-    counts: np.ndarray  # (B, R): how often each row was drawn; zeros pad
+    counts: np.ndarray  # (B, R): how often each row was drawn
+
+    def of_target(self, target: int, blocks: slice = np.s_[:]) -> dict[str, np.ndarray]:
+        """Some blocks' fields at one target."""
+        return {name: column[blocks, target] for name, column in self.table.items()}
 
 
 def product_name(one: str, two: str) -> str:
@@ -131,28 +136,33 @@ def new_tallies(shape: tuple[int, ...], users: int) -> np.ndarray:
     return tallies
 
 
-def record_type(users: int) -> np.dtype:
-    """What a worker reports for one block at one point."""
-    scalars = [(name, kind, ()) for name, (kind, _, _) in _PER_BLOCK.items()]
-    return np.dtype([*scalars, ("user_errors", "i8", (users,))])
+def new_records(blocks: int, targets: int, rows: int, users: int) -> Records:
+    """Zeros, to be filled in."""
+    table = {name: np.zeros((blocks, targets), kind) for name, (kind, _, _) in _PER_BLOCK.items()}
+    table["user_errors"] = np.zeros((blocks, targets, users), np.int64)
+    return Records(table, np.zeros((blocks, targets, rows)), np.zeros((blocks, rows), np.int64))
 
 
-def add_blocks(tally: np.ndarray, records: np.ndarray) -> None:
-    """Add the records of the next blocks to one tally (a 0-d view)."""
-    groups = (int(tally["blocks"]) + np.arange(len(records))) % GROUPS
-    terms = {name: records[name] for name in _PER_BLOCK}
+def add_blocks(tally: np.ndarray, records: Mapping[str, np.ndarray]) -> None:
+    """Add the fields of the next blocks to one tally (a 0-d view)."""
+    terms = {name: np.ascontiguousarray(records[name]) for name in _PER_BLOCK}
+    groups = (int(tally["blocks"]) + np.arange(len(terms["blocks"]))) % GROUPS
+    for name in _GROUPED:
+        sums = tally[f"group_{name}"].copy()  # NumPy is slow on a field that is not aligned
+        np.add.at(sums, groups, terms[name])
+        tally[f"group_{name}"] = sums
+    for name in _RANKED:
+        top = tally[f"top_{name}"]
+        top[:] = _largest(top, terms[name][terms[name] > top[-1]])
     for one, two in _PRODUCTS:
-        terms[product_name(one, two)] = records[one].astype(float) * records[two]
+        terms[product_name(one, two)] = terms[one].astype(float) * terms[two]
     for name, values in terms.items():
         if values.dtype.kind == "i":
             tally[name] += values.sum()
         else:  # a running sum is sequential, unlike `sum`
             tally[name] = np.concatenate([tally[name][None], values]).cumsum()[-1]
-    tally["user_errors"][: records["user_errors"].shape[1]] += records["user_errors"].sum(axis=0)
-    for name in _GROUPED:
-        np.add.at(tally[f"group_{name}"], groups, records[name])
-    for name in _RANKED:
-        tally[f"top_{name}"] = _largest(tally[f"top_{name}"], records[name])
+    by_user = records["user_errors"]
+    tally["user_errors"][: by_user.shape[1]] += np.einsum("bk->k", by_user)
 
 
 def add_samples(tally: np.ndarray, block: int, samples: np.ndarray) -> None:

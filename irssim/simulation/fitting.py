@@ -61,7 +61,7 @@ def fit_vectors(scheme: Scheme, point: Scenario) -> int:
 
 def fit_now(plan: Plan, scheme: Scheme, point: Scenario, executor: Executor) -> np.ndarray:
     """The factors that a run would find."""
-    fit, size = new_fit(plan, scheme, point), min(32, plan.largest_order)
+    fit, size = new_fit(plan, scheme, point), min(128, plan.largest_order([point]))
     while not fit.done:
         pieces = [fit.blocks[start : start + size] for start in range(0, len(fit.blocks), size)]
         while pieces:
@@ -75,8 +75,7 @@ def fit_now(plan: Plan, scheme: Scheme, point: Scenario, executor: Executor) -> 
 
 def _same_at_every_target(scheme: Scheme, point: Scenario) -> bool:
     """Whether all targets get one design, scaled, and send the same vectors of it."""
-    scales = scheme.custom is None and not scheme.per_block
-    return scales and point.system.max_power_dbm == np.inf
+    return scheme.has_one_design and point.system.max_power_dbm == np.inf
 
 
 def _kinds(plan: Plan, point: Scenario) -> np.ndarray:

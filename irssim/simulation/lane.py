@@ -10,7 +10,7 @@ import numpy as np
 
 from irssim.constellation import constellation
 from irssim.results.histogram import add_powers
-from irssim.results.tally import COUNT_LIMIT, add_blocks, add_samples
+from irssim.results.tally import COUNT_LIMIT, Records, add_blocks, add_samples
 from irssim.scenario.schema import Scenario
 from irssim.simulation.margin_fit import MarginFit
 from irssim.simulation.stopping import StopRule, choose_repeats
@@ -79,7 +79,7 @@ class Lane:
     _size: int = 1
     _waiting: list[Order] = field(default_factory=list)  # out, or back before their turn
     _arrived: dict[Order, Outcome | Probe] = field(default_factory=dict)
-    _calibration: list[np.ndarray] = field(default_factory=list)
+    _calibration: list[Records] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for cell in self.cells:
@@ -110,7 +110,7 @@ class Lane:
         if self.fit:
             order = self._fit_order(self.fit)
         elif unset := [cell for cell in live if not cell.tally["repeats"]]:
-            start = sum(map(len, self._calibration))
+            start = sum(len(records.counts) for records in self._calibration)
             blocks = range(start, min(self.calibration_blocks, start + self.largest_order))
             order = None if self._waiting else Order(unset, blocks, calibrating=True)
         else:
@@ -162,25 +162,27 @@ class Lane:
             self._size = 1  # a counted block may take much longer
 
     def _calibrate(self, order: Order, outcome: Outcome) -> None:
-        self._calibration.append(outcome.records.table)
+        self._calibration.append(outcome.records)
         if order.blocks.stop == self.calibration_blocks:
-            for cell, calibration in zip(
-                order.cells, np.concatenate(self._calibration).T, strict=True
-            ):
+            symbols, errors = (
+                np.concatenate([each.table[name] for each in self._calibration]).T
+                for name in ("symbols", "expected_errors")
+            )
+            for cell, sent, expected in zip(order.cells, symbols, errors, strict=True):
                 cell.set_repeats(
-                    choose_repeats(calibration, cell.per_repeat, cell.point.run.sampler)
+                    choose_repeats(sent, expected, cell.per_repeat, cell.point.run.sampler)
                 )
 
     def _count(self, order: Order, outcome: Outcome) -> None:
         """Blocks past the one at which a cell stops are dropped."""
-        first, (table, powers, counts) = order.blocks.start, outcome.records
+        first, records = order.blocks.start, outcome.records
         for position, cell in enumerate(order.cells):
             while cell.live and cell.blocks < order.blocks.stop:
                 start, check = cell.blocks, cell.rule.next_check(cell.blocks)
                 stop = min(check, order.blocks.stop)
                 rows = slice(start - first, stop - first)
-                add_blocks(cell.tally, table[rows, position])
-                add_powers(cell.tally, powers[rows, position], counts[rows])
+                add_blocks(cell.tally, records.of_target(position, rows))
+                add_powers(cell.tally, records.powers[rows, position], records.counts[rows])
                 for block, samples in outcome.samples.items():
                     if start <= block < stop:
                         add_samples(cell.tally, block, samples[position])

@@ -38,7 +38,7 @@ class Simulation:
             )
             for points in lanes_of(plan, scheme):
                 cells = [Cell(p, results.tally_of(scheme.name, labels(p)), rule) for p in points]
-                lane = Lane(cells, calibration, plan.largest_order)
+                lane = Lane(cells, calibration, plan.largest_order(points))
                 self.lanes[lane] = scheme
                 if points[0].csi.margin == "chance" and not scheme.trusts_estimate:
                     self._choose_margin(lane, scheme)

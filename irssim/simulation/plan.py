@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
@@ -13,6 +13,7 @@ import numpy as np
 from irssim.channel.custom import find_channel, own_channels
 from irssim.channel.files.saved import SavedChannels, Survey
 from irssim.channel.model import Channel
+from irssim.constellation import constellation
 from irssim.errors import InputError
 from irssim.fingerprint.watch import Watch
 from irssim.link.setup import Setup, build_setup
@@ -39,7 +40,10 @@ from irssim.simulation.given_channels import open_channels
 from irssim.simulation.task import Task
 from irssim.version import __version__
 
-_LARGEST_ORDER = 2048  # blocks
+_installed = cache(metadata.version)
+
+_ORDER_ENTRIES = 2**22  # of the records that one task returns
+_RECORD_ENTRIES = 32  # in one of those, besides its rows and users
 
 
 @dataclass(frozen=True)
@@ -64,10 +68,12 @@ class Plan:
         """Whether every block has the same saved channel."""
         return self.saved is not None and self.saved.sizes["draw"] == 1
 
-    @property
-    def largest_order(self) -> int:
-        """The most blocks in one task."""
-        return min(_LARGEST_ORDER, self.saved.draws_per_piece) if self.saved else _LARGEST_ORDER
+    def largest_order(self, points: list[Scenario]) -> int:
+        """The most blocks of these points in one task."""
+        system, vectors = points[0].system, points[0].run.symbols_per_block
+        rows = min(vectors, len(constellation(system.modulation).points) ** system.users)
+        most = max(1, _ORDER_ENTRIES // (len(points) * (rows + system.users + _RECORD_ENTRIES)))
+        return min(most, self.saved.draws_per_piece) if self.saved else most
 
     def single_point(self, user: str) -> Scenario:
         """The scenario, which `user` needs to be without a sweep."""
@@ -133,7 +139,7 @@ class Plan:
             [scenario.seed],
             files,
             digests,
-            versions | {library: metadata.version(library) for library in libraries},
+            versions | {library: _installed(library) for library in libraries},
             dict.fromkeys(names, REVISION),
             self.one_channel,
             own_beams,

@@ -70,15 +70,17 @@ class StopRule:
         )
 
 
-def choose_repeats(calibration: np.ndarray, per_repeat: int, sampler: str) -> int:
+def choose_repeats(
+    symbols: np.ndarray, expected_errors: np.ndarray, per_repeat: int, sampler: str
+) -> int:
     """Noise draws per vector, from the exact error rate of calibration blocks that are not counted.
 
     `per_repeat` is symbols_per_block × users. The choice ignores the stop rule, so that a stricter
     rule can extend a result.
     """
     most = (MAX_TRANSMISSIONS if sampler == "tail" else _PLAIN_TRANSMISSIONS) // per_repeat
-    if not calibration["symbols"].any():
+    if not symbols.any():
         return max(1, min(1000, most))
-    rate = max(float(calibration["expected_errors"].sum() / calibration["symbols"].sum()), 1e-100)
+    rate = max(float(expected_errors.sum() / symbols.sum()), 1e-100)
     wanted = float(f"{_ERRORS_PER_BLOCK / (rate * per_repeat):.2g}")  # immune to the last bits
     return max(1, min(math.ceil(wanted), most))

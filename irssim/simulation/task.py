@@ -10,12 +10,12 @@ from irssim import version
 from irssim.channel.model import Channel
 from irssim.errors import InputError
 from irssim.link.setup import Setup, build_setup
-from irssim.numerics.batches import join, pieces
+from irssim.numerics.batches import pieces
 from irssim.numerics.clock import work_clock
 from irssim.precoding.custom.plugins import unpack
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
-from irssim.results.tally import SAMPLE_BLOCKS, Records
+from irssim.results.tally import SAMPLE_BLOCKS, Records, new_records
 from irssim.scenario.schema import Scenario
 
 if TYPE_CHECKING:
@@ -65,17 +65,27 @@ def require_version(theirs: str, ours: str, worker: str = "a worker") -> None:
 
 def run_task(task: Task) -> Outcome:
     """Simulate the task's blocks."""
-    from irssim.link.records import first_points, record  # only workers need Numba
-    from irssim.link.trip import simulate
+    from irssim.link.records import first_points, record, vector_powers  # only workers need Numba
+    from irssim.link.trip import row_count, simulate
 
-    started, (setup, scheme), records, samples = work_clock(), _open(task), [], {}
+    started, (setup, scheme), samples = work_clock(), _open(task), {}
+    records = new_records(
+        len(task.blocks), len(task.repeats), row_count(setup, scheme), setup.users
+    )
     for batch in _batches(task, setup, scheme):
         trip = simulate(setup, scheme, batch, task.targets, task.repeats)
-        records.append(record(setup, scheme, task.targets, task.repeats, batch.numbers, trip))
+        first = batch.numbers[0] - task.blocks.start
+        blocks = slice(first, first + len(batch.numbers))
+        for name, values in record(
+            setup, scheme, task.targets, task.repeats, batch.numbers, trip
+        ).items():
+            records.table[name][blocks] = values
+        records.powers[blocks] = vector_powers(setup, trip.transmission)
+        records.counts[blocks] = trip.transmission.symbols.counts
         if not task.calibrating:
             for position in np.flatnonzero(batch.numbers < SAMPLE_BLOCKS).tolist():
                 samples[int(batch.numbers[position])] = first_points(setup, trip, position)
-    return Outcome(join(records), samples, work_clock() - started)
+    return Outcome(records, samples, work_clock() - started)
 
 
 def probe_task(task: Task) -> Probe:

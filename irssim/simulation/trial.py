@@ -86,8 +86,8 @@ def _measure(plan: Plan, scheme: Scheme, points: list[Scenario], results: Tallie
             break
         blocks = min(4 * blocks, most_blocks) if vectors == whole else 1
         vectors = min(4 * vectors, whole)
-    for point, records in zip(points, outcome.records.table.T, strict=True):
-        add_blocks(results.tally_of(scheme.name, labels(point)), records)
+    for target, point in enumerate(points):
+        add_blocks(results.tally_of(scheme.name, labels(point)), outcome.records.of_target(target))
     growth = _designs(scheme, points) / _designs(scheme, shortened())
     return outcome.seconds / blocks * growth + _noise_seconds(points)
 

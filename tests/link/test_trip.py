@@ -43,11 +43,11 @@ def test_records_depend_neither_on_other_blocks_nor_on_other_targets(keys):
     def records(scheme, points, blocks):
         work = build_targets(points), np.full(len(points), 10**5), blocks
         table = run_task(plan.task(scheme, points[0], *work)).records.table
-        table["design_seconds"] = 0
-        return table
+        return {name: column for name, column in table.items() if name != "design_seconds"}
 
     for scheme in plan.schemes:
         together = records(scheme, plan.settings[0], range(4))
         for block, target in ((3, 1), (1, 2), (2, 0)):
             alone = records(scheme, plan.settings[0][target : target + 1], range(block, block + 1))
-            assert alone[0, 0].tobytes() == together[block, target].tobytes()
+            for name, column in together.items():
+                assert (alone[name][0, 0] == column[block, target]).all(), name

@@ -18,17 +18,19 @@ def points(request):
     return irssim.constellation(request.param)
 
 
+def received_once(alphabet, points, symbols, deviations):
+    once = {"counts": np.ones((len(points), 1, 1)), "row_of": np.zeros((len(points), 1))}
+    return new_received(alphabet, points=points, symbols=symbols, deviations=deviations, **once)
+
+
 def count_errors(
     alphabet, points, symbols, deviations, repeats, rng, tail=True, any_rotation=False
 ):
     """One row of one block at one target, with a stream of its own."""
-    arrays = points[None, None], symbols[None], deviations[None, None], np.ones((1, 1, 1), int)
-    received, options = (
-        new_received(alphabet, *arrays),
-        {"tail": tail, "any_rotation": any_rotation},
-    )
+    received = received_once(alphabet, points[None, None], symbols[None], deviations[None, None])
+    options = {"tail": tail, "any_rotation": any_rotation}
     errors = noise.count_errors(
-        alphabet, received, 1, repeats, stream(1, rng.integers(2**63)), **options
+        alphabet, received, repeats, stream(1, rng.integers(2**63)), **options
     )
     return errors.by_user[0, 0], errors.bits[0, 0]
 
@@ -37,8 +39,7 @@ def error_probability(alphabet, points, symbols, deviations):
     """The compiled one, for each point as a block of its own."""
     points, symbols, deviations = np.broadcast_arrays(points, symbols, deviations)
     arrays = points.reshape(-1, 1, 1, 1), symbols.reshape(-1, 1, 1), deviations.reshape(-1, 1, 1)
-    received = new_received(alphabet, *arrays, np.ones((points.size, 1, 1), int))
-    return expected_errors(alphabet, received).reshape(points.shape)
+    return expected_errors(alphabet, received_once(alphabet, *arrays)).reshape(points.shape)
 
 
 def nearest(points, received):
@@ -146,17 +147,24 @@ def test_the_compiled_error_probability_is_scipys_wherever_the_point_is(points):
 
 
 @pytest.mark.parametrize("tail", [False, True])
-def test_rows_with_their_counts_outage_and_unlike_repeats(points, tail):
-    """The targets take in shared noise over several chunks, the tail sampler and a row not sent."""
+@pytest.mark.parametrize("beams", [False, True])
+def test_rows_with_their_counts_outage_and_unlike_repeats(points, tail, beams):
+    """The targets take in shared noise over several chunks, the tail sampler and an outage."""
     rng, blocks, repeats = np.random.default_rng(6), 400, np.array([1, 30, 7, 200])
     symbols = rng.integers(len(points.points), size=(blocks, 5, 2))
     shifts = 0.4 * points.distance * gaussian(rng, blocks, 4, 5, 2)
     deviations = np.tile(points.distance * np.outer([1.5, 2, 1, 0.3], [1, 1.3]), (blocks, 1, 1))
     counts = np.tile([9, 1, 20, 3, 0], (blocks, 4, 1))
     counts[:, 2, 2] = 0
-    arrived = points.points[symbols][:, None] + shifts
-    received = new_received(points, arrived, symbols, deviations, counts)
-    errors = noise.count_errors(points, received, 33, repeats, stream(blocks), tail=tail)
+    arrived, row_of = points.points[symbols][:, None] + shifts, np.repeat(range(5), counts[0, 0])
+    form = {"points": arrived}
+    if beams:  # the second user is free of interference
+        form = {"mixing": np.eye(2) + shifts[:, :, :2] * [[1, 1], [0, 1]]}
+        arrived, counts[:, 2] = points.points[symbols][:, None] @ form["mixing"].mT, counts[:, 0]
+        counts[::2, 2] = 0
+    given = {"symbols": symbols, "deviations": deviations, "counts": counts}
+    received = new_received(points, **form, **given, row_of=np.tile(row_of, (blocks, 1)))
+    errors = noise.count_errors(points, received, repeats, stream(blocks), tail=tail)
     chances = decisions.error_probability(points, arrived, symbols[:, None], deviations[:, :, None])
     sent = (counts * repeats[:, None])[..., None]
     mean, variance = ((sent * each).sum(axis=2) for each in (chances, chances * (1 - chances)))

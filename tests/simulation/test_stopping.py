@@ -7,7 +7,7 @@ from scipy import stats
 import irssim
 from irssim.results.histogram import add_powers
 from irssim.results.intervals import is_power_reliable, is_reliable, power_interval_db, ser_interval
-from irssim.results.tally import Records, add_blocks, new_tallies, record_type
+from irssim.results.tally import Records, add_blocks, new_records, new_tallies
 from irssim.scenario.keys import Run
 from irssim.simulation.lane import Cell, Lane
 from irssim.simulation.stopping import StopRule
@@ -16,7 +16,8 @@ from tests.support import rows
 
 
 def records_of(errors, symbols=10**6, expected=None):
-    records = np.zeros(len(errors), record_type(1))
+    columns = new_records(0, 0, 0, 1).table
+    records = np.zeros(len(errors), [(n, c.dtype, c.shape[2:]) for n, c in columns.items()])
     for name in ("blocks", "blocks_sent", "vectors", "vectors_sent"):
         records[name] = 1
     records["errors"], records["symbols"], records["bits"] = errors, symbols, symbols
@@ -45,7 +46,13 @@ def drive(records, run, rng, repeats=1):
         lane.accept(
             order,
             Outcome(
-                Records(chunk, chunk["power"][..., None], chunk["vectors"]), {}, rng.random() ** 4
+                Records(
+                    {name: chunk[name] for name in chunk.dtype.names},
+                    chunk["power"][..., None],
+                    chunk["vectors"],
+                ),
+                {},
+                rng.random() ** 4,
             ),
         )
     return cell.tally

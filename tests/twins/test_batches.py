@@ -19,14 +19,14 @@ def assert_independent(keys, channels=None):
     def records(scheme, targets, blocks):
         work = build_targets(points[targets]), np.array([1, 3000, 20])[targets], blocks
         table, powers, counts = run_task(plan.task(scheme, points[0], *work)).records
-        table["design_seconds"] = 0
+        del table["design_seconds"]
         return table, powers, counts
 
     for scheme in plan.schemes:
         together = records(scheme, slice(3), range(BLOCKS))
         for target, blocks in ((0, range(5, 6)), (1, range(1, 4)), (2, range(2, 3))):
             table, powers, counts = records(scheme, slice(target, target + 1), blocks)
-            for name in table.dtype.names:
+            for name in table:
                 assert (table[name][:, 0] == together[0][name][blocks, target]).all(), (
                     scheme.name,
                     name,

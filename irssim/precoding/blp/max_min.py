@@ -28,7 +28,7 @@ from irssim.numerics.dense import (
     scaled,
 )
 from irssim.numerics.lbfgs import Search, advance, begin, new_search
-from irssim.numerics.rows import load_phases, reflect, store_phases
+from irssim.numerics.rows import load_row, reflect, store_row
 from irssim.precoding.blp.allocation import (
     BeamJobs,
     RobustBeams,
@@ -145,7 +145,7 @@ def _robust_beamforming(
             copy(model.angles, angles[job])
             _maximise_least_slack(model, job, surface)
             copy_matrix(jobs.beams[job], model.robust.beams)
-            store_phases(reflection[job], surface.phases)
+            store_row(reflection[job], surface.phases)
 
 
 @entry_point
@@ -157,14 +157,14 @@ def _robust_moves_between_phases(
         if load_beams(model.robust, jobs, job):
             copy_matrix(surface.effective, jobs.effective[job])
             _maximise_least_slack(model, job, surface)
-            load_phases(surface.phases, reflection[job])
+            load_row(surface.phases, reflection[job])
             match_phases(surface.phases, surface.lattice)
             _anchor(model, surface.effective)
             descend_lattice(model, job, surface)
             reflect(surface.effective, surface.channel, surface.phases)
             _set_beams(model, surface.effective)
             copy_matrix(jobs.beams[job], model.robust.beams)
-            store_phases(reflection[job], surface.phases)
+            store_row(reflection[job], surface.phases)
 
 
 @kernel

@@ -51,12 +51,12 @@ def _without_surface(problem: Problem, targets: Targets) -> Precoded:
     assert targets.budgets is not None and problem.direct is not None
     started, ridges = work_clock(), problem.noise_power.sum() / targets.budgets
     overloaded = problem.users > problem.antennas  # then GᴴG is the smaller, and serves alike
-    channel = problem.direct.conj().mT if overloaded else problem.direct
+    channel = problem.direct.mT if overloaded else problem.direct.conj()
     values, modes = np.linalg.eigh(channel @ channel.conj().mT)
     values[values < _NOISE_FLOOR * values[:, -1:]] = np.inf
     weighted = modes[:, None] * (1 / (values[:, None] + ridges[:, None]))[:, :, None]
     inverse = weighted @ (modes.conj().mT @ channel)[:, None]
-    beams = np.ascontiguousarray(inverse.mT if overloaded else inverse.conj())
+    beams = np.ascontiguousarray(inverse.conj().mT) if overloaded else inverse
     power, shape = total_power(beams)[..., None], beams.shape[:2]
     return Precoded(
         x=None,

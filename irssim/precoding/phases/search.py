@@ -12,8 +12,8 @@ from numba.extending import overload
 
 from irssim.numerics.compiled import KERNEL_OPTIONS, F, entry_point, frozen, kernel
 from irssim.numerics.lbfgs import Search, advance, begin, new_search
-from irssim.numerics.rows import combine, load_phases, reflect, set_along, store_phases
-from irssim.numerics.workspaces import kept
+from irssim.numerics.rows import combine, load_row, reflect, set_along, store_row
+from irssim.numerics.workspaces import aligned_zeros, kept
 from irssim.precoding.channels import Channels, load_block
 from irssim.precoding.phases.lattice import (
     Lattice,
@@ -78,11 +78,11 @@ def phase_search(channels: Channels, response: Response) -> PhaseSearch:
 def _new_phase_search(
     users: int, antennas: int, rows: int, elements: int, response: Response
 ) -> PhaseSearch:
-    channel, slope = np.zeros((users, antennas, 2, rows)), np.zeros((users, antennas), complex)
+    channel, slope = aligned_zeros((users, antennas, 2, rows)), np.zeros((users, antennas), complex)
     return PhaseSearch(
         channel=channel,
         phases=np.ones((2, rows)) * [[1.0], [0.0]],
-        pull=np.zeros((2, rows)),
+        pull=aligned_zeros((2, rows)),
         effective=np.zeros((users, antennas), complex),
         slope=slope,
         flat_slope=slope.reshape(-1),
@@ -146,7 +146,7 @@ def _held_phases(
                 value = _descend(model, job, surface, starts[job, start], tolerance)
                 if value < best or np.isnan(best):
                     best = value
-                    store_phases(reflection[job], surface.phases)
+                    store_row(reflection[job], surface.phases)
 
 
 @entry_point
@@ -155,7 +155,7 @@ def _held_phases_of_finite_resolution(
 ) -> None:
     for job in range(len(blocks)):
         load_job(surface, channels, blocks, job)
-        load_phases(surface.phases, reflection[job])
+        load_row(surface.phases, reflection[job])
         locate(surface.lattice, surface.phases)
         best = np.inf
         for rotation in range(_ROTATIONS):
@@ -163,7 +163,7 @@ def _held_phases_of_finite_resolution(
             value = descend_lattice(model, job, surface)
             if value < best or rotation == 0:
                 best = value
-                store_phases(reflection[job], surface.phases)
+                store_row(reflection[job], surface.phases)
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from irssim.numerics.compiled import entry_point, frozen, kernel
 from irssim.numerics.dense import copy
-from irssim.numerics.rows import load_phases, set_along
+from irssim.numerics.rows import load_row, set_along
 from irssim.numerics.workspaces import kept
 from irssim.precoding.channels import Channels, load_block
 from irssim.precoding.phases.lattice import new_lattice
@@ -85,7 +85,7 @@ def _finite_resolution(
             load_block(space.channel, space.strengths, channels, vectors.channel[t])
         if designs.lower_bound[t] < np.inf:
             select_regions(space.regions, vectors, t)
-            load_phases(space.primal.phases, designs.reflection[t])
+            load_row(space.primal.phases, designs.reflection[t])
             copy(space.primal.x, designs.x[t])
             _store(designs, t, space.primal, design_discrete(space, rounded[t]))
 

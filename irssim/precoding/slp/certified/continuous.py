@@ -8,6 +8,7 @@ import numpy as np
 from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import copy, norm, power_step, scaled
 from irssim.numerics.rows import copy_row, inner, normalise, set_angles
+from irssim.numerics.workspaces import aligned_zeros
 from irssim.precoding.slp.certified.certificate import Spectrum, certify, new_spectrum
 from irssim.precoding.slp.certified.dual import Dual, adopt, climb, new_dual
 from irssim.precoding.slp.certified.polish import (
@@ -57,7 +58,7 @@ def _scatter(antennas: int) -> np.ndarray:
 def new_workspace(users: int, antennas: int, rows: int) -> Workspace:
     """A workspace that serves any number of designs of one size."""
     return Workspace(
-        np.zeros((users, antennas, 2, rows)),
+        aligned_zeros((users, antennas, 2, rows)),
         np.zeros(users),
         np.zeros(antennas, complex),
         new_regions(users),
@@ -67,7 +68,7 @@ def new_workspace(users: int, antennas: int, rows: int) -> Workspace:
         new_primal(users, antennas, rows),
         new_linearisation(users, antennas, rows),
         new_spectrum(antennas),
-        np.zeros(rows),
+        aligned_zeros((rows,)),
         np.ones(rows),
         _scatter(antennas),
     )

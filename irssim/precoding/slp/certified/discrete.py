@@ -13,6 +13,7 @@ import numpy as np
 from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import copy
 from irssim.numerics.rows import add_energy, combine, combine_users, reflect
+from irssim.numerics.workspaces import aligned_zeros
 from irssim.precoding.phases.lattice import (
     Lattice,
     locate,
@@ -68,12 +69,12 @@ def new_descent(
         program=program,
         primal=primal,
         lattice=lattice,
-        combined=np.zeros((antennas, 2, rows)),
-        values=np.zeros((2, rows)),
-        path=np.zeros((2, rows)),
+        combined=aligned_zeros((antennas, 2, rows)),
+        values=aligned_zeros((2, rows)),
+        path=aligned_zeros((2, rows)),
         shrinkage=np.zeros_like(lattice.promise),
-        energies=np.zeros(rows),
-        shares=np.zeros(rows),
+        energies=aligned_zeros((rows,)),
+        shares=aligned_zeros((rows,)),
         losses=np.zeros(_ROTATIONS),
         multipliers=np.zeros(2 * users),
         side=np.zeros(2 * users),

@@ -16,6 +16,7 @@ from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import copy, real_dot, scaled
 from irssim.numerics.lbfgs import Search, advance, begin, new_search
 from irssim.numerics.rows import add_energy, combine, combine_users, inner, moments
+from irssim.numerics.workspaces import aligned_zeros
 from irssim.precoding.slp.signal.program import Program, offset_value, restart, solve_program
 from irssim.precoding.slp.signal.regions import (
     Regions,
@@ -57,10 +58,10 @@ def new_dual(users: int, antennas: int, rows: int, rank: int) -> Dual:
     """A workspace for `rank` directions."""
     search = new_search(2 * rank * antennas, memory=8)
     field = Field(
-        np.zeros((users, rank, 2, rows)),
-        np.zeros((rank, 2, rows)),
-        np.zeros(rows),
-        np.zeros((users, 2, rows)),
+        aligned_zeros((users, rank, 2, rows)),
+        aligned_zeros((rank, 2, rows)),
+        aligned_zeros((rows,)),
+        aligned_zeros((users, 2, rows)),
         np.zeros(users, complex),
         np.zeros(2 * users),
         *np.zeros((4, 2 * users)),
@@ -68,7 +69,7 @@ def new_dual(users: int, antennas: int, rows: int, rank: int) -> Dual:
     directions = search.point.view(complex).reshape(rank, antennas)
     ascent = search.gradient.view(complex).reshape(rank, antennas)
     return Dual(
-        directions, ascent, np.zeros_like(ascent), np.zeros((antennas, 2, rows)), field, search
+        directions, ascent, np.zeros_like(ascent), aligned_zeros((antennas, 2, rows)), field, search
     )
 
 

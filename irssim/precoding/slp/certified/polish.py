@@ -13,6 +13,7 @@ import numpy as np
 from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import copy, correlation, energy
 from irssim.numerics.rows import combine, copy_row, moments, normalise, reflect, set_along
+from irssim.numerics.workspaces import aligned_zeros
 from irssim.precoding.slp.signal.program import Program, restart
 from irssim.precoding.slp.signal.regions import (
     Regions,
@@ -56,11 +57,11 @@ class Linearisation(NamedTuple):
 def new_primal(users: int, antennas: int, rows: int) -> Primal:
     """A workspace for one design."""
     return Primal(
-        np.zeros((2, rows)),
+        aligned_zeros((2, rows)),
         np.zeros(antennas, complex),
         np.zeros(users, complex),
         np.zeros((users, antennas), complex),
-        np.zeros((2, rows)),
+        aligned_zeros((2, rows)),
         np.zeros(antennas, complex),
     )
 
@@ -68,14 +69,14 @@ def new_primal(users: int, antennas: int, rows: int) -> Primal:
 def new_linearisation(users: int, antennas: int, rows: int) -> Linearisation:
     """A workspace for `polish`."""
     return Linearisation(
-        np.zeros((users, 2, rows)),
-        np.zeros((2, rows)),
-        np.zeros(rows),
-        np.zeros(rows),
-        np.zeros(rows),
+        aligned_zeros((users, 2, rows)),
+        aligned_zeros((2, rows)),
+        aligned_zeros((rows,)),
+        aligned_zeros((rows,)),
+        aligned_zeros((rows,)),
         np.zeros(antennas, complex),
         np.zeros(users, complex),
-        np.zeros((2, rows)),
+        aligned_zeros((2, rows)),
         np.zeros(0, complex),
         np.zeros(rows - 1),
     )

@@ -2,51 +2,61 @@
 
 Delivering the points y takes the power yᴴ(GGᴴ)⁻¹y, and that inverse serves every symbol vector of a
 block. With v_j the place of a point along the normal of constraint j, the power is vᵀHv, to be
-minimised within lower ≤ v ≤ upper. Most v_j stay at a bound, so only the few that move outward
-are solved for. The multipliers of the programme in `program.py` are λ = Hv.
+minimised within lower ≤ v ≤ upper. Most v_j stay at a bound, so only the few that move are solved
+for. The multipliers of the programme in `program.py` are λ = Hv.
+
+A round frees the variable that saves most, and so on while any saves. Each adds one column to
+Cholesky's factor. Then all that have passed a bound are held there at once, for the next round.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from irssim.numerics.compiled import kernel
-from irssim.numerics.dense import cholesky, cholesky_solve, correlation, scaled
+from irssim.numerics.compiled import inlined, kernel
+from irssim.numerics.dense import cholesky, cholesky_solve, correlation
+from irssim.numerics.rows import combine
 from irssim.precoding.slp.signal.program import Program, offset_value
 from irssim.precoding.slp.signal.regions import Regions, amplitude_cap, next_amplitude, tighten
 
 _CONDITION = 1e7  # of GGᴴ at a unit diagonal. Beyond it, its inverse misses the constraints.
 _TOLERANCE = 1e-10
-_PATIENCE = 3  # exchanges of many that may fail to lower the number of violations
+_INDEX = 2**16 - 1
+_ROUNDS = 40  # they could go round in a circle
 
 
 class Outward(NamedTuple):
-    """The workspace, beside a `Program` whose `gram` holds H."""
+    """The workspace, beside a `Program` for the bounds, the multipliers and what is held."""
 
     factor: np.ndarray  # (K, K): Cholesky's, of GGᴴ
-    column: np.ndarray  # (K,)
-    inverse: np.ndarray  # (K, 2, 2K): the real and imaginary parts of (GGᴴ)⁻¹, each column twice
-    directions: np.ndarray  # (2, 2K): the same of how y changes with each v_j
+    points: np.ndarray  # (K,): y
+    inverse: np.ndarray  # (K, 2, 2K): the columns of (GGᴴ)⁻¹ as rows, with each entry twice
+    pull: np.ndarray  # (2, 2K): likewise (GGᴴ)⁻¹y
+    directions: np.ndarray  # (2, 2K): how y changes with each v_j
     places: np.ndarray  # (2K,): v
-    violated: np.ndarray  # (2K,)
+    curvatures: np.ndarray  # (2K,): the diagonal of H, less what the free variables take up
+    movable: np.ndarray  # (2K,): the side of each held variable that has room; else 0
 
 
 def new_outward(users: int) -> Outward:
     """A workspace for one channel at a time."""
+    size = 2 * users
     return Outward(
         factor=np.zeros((users, users), complex),
-        column=np.zeros(users, complex),
-        inverse=np.zeros((users, 2, 2 * users)),
-        directions=np.zeros((2, 2 * users)),
-        places=np.zeros(2 * users),
-        violated=np.zeros(2 * users, np.uint64),
+        points=np.zeros(users, complex),
+        inverse=np.zeros((users, 2, size)),
+        pull=np.zeros((2, size)),
+        directions=np.zeros((2, size)),
+        places=np.zeros(size),
+        curvatures=np.zeros(size),
+        movable=np.zeros(size),
     )
 
 
 @kernel
 def invert_channel(outward: Outward, effective: np.ndarray) -> bool:
     """Take up the effective channels (K, M). False if they are too near to being dependent."""
-    (users, antennas), factor, column = effective.shape, outward.factor, outward.column
+    (users, antennas), factor, column = effective.shape, outward.factor, outward.points
     if users > antennas:
         return False
     for i in range(users):
@@ -62,19 +72,23 @@ def invert_channel(outward: Outward, effective: np.ndarray) -> bool:
         condition += column[k].real * correlation(effective, k, k).real
         for j in range(2 * users):
             outward.inverse[k, 0, j] = column[j // 2].real
-            outward.inverse[k, 1, j] = -column[j // 2].imag
+            outward.inverse[k, 1, j] = column[j // 2].imag
     return condition < _CONDITION
 
 
 @kernel
 def move_outward(outward: Outward, program: Program, regions: Regions) -> float:
     """Like `solve_with_margins`, from the start `program.side`. NaN if rounding stalls it."""
-    _set_hessian(program.gram, outward, regions.normals)
-    cap, amplitude, length, factored = amplitude_cap(regions), 0.0, 0.0, 0
+    normals, directions = regions.normals, outward.directions
+    for j in range(len(normals)):  # each is at right angles to its user's other normal
+        other = normals[j ^ 1]
+        scale = 1.0 / (normals[j].imag * other.real - normals[j].real * other.imag)
+        directions[0, j], directions[1, j] = -other.imag * scale, other.real * scale
+    cap, amplitude, length, count = amplitude_cap(regions), 0.0, 0.0, 0
     for _ in range(40):
         tighten(program.lower, program.upper, regions, amplitude)
-        factored = _exchange(outward, program, factored)
-        if factored < 0:
+        count = _solve(outward, program, count)
+        if count < 0:
             return np.nan
         length = np.sqrt(max(offset_value(program.multipliers, program.lower, program.upper), 0.0))
         amplitude = next_amplitude(regions, program.multipliers, amplitude, length, cap)
@@ -84,115 +98,115 @@ def move_outward(outward: Outward, program: Program, regions: Regions) -> float:
 
 
 @kernel
-def _set_hessian(hessian: np.ndarray, outward: Outward, normals: np.ndarray) -> None:
-    """H_ij = Re(conj(d_i)·(GGᴴ)⁻¹·d_j), where d_j is at right angles to its user's other normal."""
-    directions, inverse = outward.directions, outward.inverse
-    for j in range(len(normals)):
-        across = normals[j ^ 1] * 1j
-        direction = scaled(across, 1.0 / (normals[j].conjugate() * across).real)
-        directions[0, j], directions[1, j] = direction.real, direction.imag
-    for k in range(len(inverse)):
-        one, two = hessian[2 * k], hessian[2 * k + 1]
-        one_re, one_im = directions[0, 2 * k], directions[1, 2 * k]
-        two_re, two_im = directions[0, 2 * k + 1], directions[1, 2 * k + 1]
-        for j in range(len(normals)):
-            re = inverse[k, 0, j] * directions[0, j] - inverse[k, 1, j] * directions[1, j]
-            im = inverse[k, 0, j] * directions[1, j] + inverse[k, 1, j] * directions[0, j]
-            one[j], two[j] = one_re * re + one_im * im, two_re * re + two_im * im
+def _solve(outward: Outward, program: Program, factored: int) -> int:
+    """The first `factored` of `program.active` are free and have their columns already.
 
-
-@kernel
-def _exchange(outward: Outward, program: Program, factored: int) -> int:
-    """Júdice and Pires's block pivoting: free or hold all that violate their conditions at once.
-
-    Where that stops paying, only the last is exchanged, which always ends. The first `factored` of
-    `program.active` are free and in the factor already. Returns their new number, or −1.
+    Returns the number of free variables, or −1.
     """
-    side, free, violated = program.side, program.active, outward.violated
-    fewest, patience = len(side) + 1, _PATIENCE
-    for _ in range(10 * len(side) + 10):
-        count = _list_free(free, side, factored, violated)
-        _extend_factor(program, factored, count)
-        _solve_free(program, outward.places, count)
-        violations = _list_violations(program, outward.places, violated)
-        if not violations:
+    side, free = program.side, program.active
+    for _ in range(_ROUNDS):
+        _hold_all(outward, program)
+        count, known = 0, 0
+        while True:
+            if count < factored:
+                j = int(np.int64(free[count]))
+            else:
+                while known < len(side) and not (
+                    side[known] == 0.0 and outward.curvatures[known] > 0.0
+                ):
+                    known += 1
+                j = known if known < len(side) else _most_saving(outward, program.multipliers)
+                if j < 0:
+                    break
+                free[count], side[j] = j, 0.0
+                _add_column(outward, program, count)
+            _let_move(outward, program, count, j)
+            count += 1
+        factored = _hold_strays(outward, program, count)
+        if factored == count:
             return count
-        patience = _PATIENCE if violations < fewest else patience - 1
-        fewest = min(fewest, violations)
-        for i in range(0 if patience >= 0 else violations - 1, violations):
-            j = violated[i]
-            side[j] = 0.0 if side[j] else 1.0 if outward.places[j] < program.lower[j] else -1.0
-        factored = 0
-        while factored < count and side[free[factored]] == 0.0:
-            factored += 1
     return -1
 
 
 @kernel
-def _list_free(free: np.ndarray, side: np.ndarray, count: int, listed: np.ndarray) -> int:
-    """Add the other free variables to the first `count`. `listed` is scratch."""
-    listed[:] = 0
-    for i in range(count):
-        listed[free[i]] = 1
-    for j in range(len(side)):
-        if side[j] == 0.0 and not listed[j]:
-            free[count] = j
-            count += 1
-    return count
-
-
-@kernel
-def _extend_factor(program: Program, start: int, count: int) -> None:
-    """Rows `start` to `count` of L and D, where H over the free variables is LDLᵀ."""
-    hessian, free, factor = program.gram, program.active, program.factor
-    inverse, entries = program.inverse_pivots, program.trial
-    for row in range(start, count):
-        j = free[row]
-        pivot = hessian[j, j]
-        for i in range(row):
-            entry = hessian[j, free[i]]
-            for earlier in range(i):
-                entry -= entries[earlier] * factor[i, earlier]
-            entries[i], factor[row, i] = entry, entry * inverse[i]
-            pivot -= entry * entry * inverse[i]
-        inverse[row] = 1.0 / pivot
-
-
-@kernel
-def _solve_free(program: Program, places: np.ndarray, count: int) -> None:
-    """Put the held variables at their bounds, and the free ones where the power is least."""
-    hessian, free, factor, trial = program.gram, program.active, program.factor, program.trial
+def _hold_all(outward: Outward, program: Program) -> None:
+    """Start with every variable at a bound, or at 0 if it has none; and with λ there."""
+    places, directions, pull = outward.places, outward.directions, outward.pull
     for j in range(len(places)):
-        side = program.side[j]
-        places[j] = program.lower[j] if side > 0.0 else program.upper[j] if side < 0.0 else 0.0
-    for row in range(count):
-        rest, j = 0.0, free[row]
-        for i in range(len(places)):
-            rest -= hessian[j, i] * places[i]
-        for i in range(row):
-            rest -= factor[row, i] * trial[i]
-        trial[row] = rest
-    for row in range(count):
-        trial[row] *= program.inverse_pivots[row]
-    for back in range(count):
-        last = np.uint64(count - 1 - back)
-        place = places[free[last]] = trial[last]
-        for i in range(last):
-            trial[i] -= factor[last, i] * place
+        lower, upper, side = program.lower[j], program.upper[j], program.side[j]
+        places[j] = upper if side < 0.0 else lower if lower > -np.inf else 0.0
+        outward.movable[j] = side if lower < upper else 0.0
+    for k in range(len(outward.points)):
+        one, two = places[2 * k], places[2 * k + 1]
+        outward.points[k] = complex(
+            one * directions[0, 2 * k] + two * directions[0, 2 * k + 1],
+            one * directions[1, 2 * k] + two * directions[1, 2 * k + 1],
+        )
+        diagonal = outward.inverse[k, 0, 2 * k]
+        outward.curvatures[2 * k] = outward.curvatures[2 * k + 1] = diagonal
+    combine(pull, outward.inverse, outward.points)
+    for j in range(len(places)):
+        program.multipliers[j] = directions[0, j] * pull[0, j] + directions[1, j] * pull[1, j]
+        outward.curvatures[j] *= directions[0, j] ** 2 + directions[1, j] ** 2
+
+
+@inlined
+def _most_saving(outward: Outward, multipliers: np.ndarray) -> int:
+    """The held variable whose move would save most power, or −1.
+
+    Each saving carries its index in its last bits, so that one packed maximum finds both.
+    """
+    best = np.int64(0)
+    for j in range(len(multipliers)):
+        slope = min(outward.movable[j] * multipliers[j], 0.0)
+        saving = slope * slope / max(outward.curvatures[j], 1e-300)
+        best = max(best, np.float64(saving).view(np.int64) & ~_INDEX | j)
+    return int(best & _INDEX) if best > _INDEX else -1
+
+
+@inlined
+def _add_column(outward: Outward, program: Program, count: int) -> None:
+    """The next free variable's column of H, less its parts along the `count` before it."""
+    columns, directions, j = program.factor, outward.directions, program.active[count]
+    column, inverse = columns[count], outward.inverse[j >> np.uint64(1)]
+    re, im = directions[0, j], directions[1, j]
+    for i in range(len(column)):
+        pull_re, pull_im = (
+            inverse[0, i] * re - inverse[1, i] * im,
+            inverse[0, i] * im + inverse[1, i] * re,
+        )
+        column[i] = directions[0, i] * pull_re + directions[1, i] * pull_im
+    for first in range(0, count, 2):
+        second = min(first + 1, count - 1)
+        one, two = columns[np.uint64(first)], columns[np.uint64(second)]
+        a = one[j] * program.inverse_pivots[first]
+        b = two[j] * program.inverse_pivots[second] if second > first else 0.0
+        for i in range(len(column)):
+            column[i] -= a * one[i] + b * two[i]
+    program.inverse_pivots[count] = 1.0 / column[j]
+
+
+@inlined
+def _let_move(outward: Outward, program: Program, position: int, j: int) -> None:
+    """Bring λ_j to zero. The variables freed before it follow, and keep theirs at zero."""
+    column, inverse_pivot = program.factor[position], program.inverse_pivots[position]
+    step = program.trial[position] = -program.multipliers[j] * inverse_pivot
+    for i in range(len(column)):
+        program.multipliers[i] += step * column[i]
+        outward.curvatures[i] -= inverse_pivot * column[i] * column[i]
+    outward.movable[j], outward.curvatures[j] = 0.0, -np.inf
 
 
 @kernel
-def _list_violations(program: Program, places: np.ndarray, violated: np.ndarray) -> int:
-    """Set λ. Free variables violate their bounds, and held ones the sign of their multipliers."""
-    hessian, lower, upper, count = program.gram, program.lower, program.upper, 0
-    for j in range(len(places)):
-        multiplier, side = 0.0, program.side[j]
-        if side == 0.0:
-            wrong = not lower[j] - _TOLERANCE <= places[j] <= upper[j] + _TOLERANCE
-        else:
-            for i in range(len(places)):
-                multiplier += hessian[j, i] * places[i]
-            wrong = side * multiplier < 0.0 and lower[j] < upper[j]
-        program.multipliers[j], violated[count] = multiplier, j
-        count += wrong
-    return count
+def _hold_strays(outward: Outward, program: Program, count: int) -> int:
+    """Hold the free variables that have passed a bound. Returns the first one's position."""
+    free, moves, first = program.active, program.trial, count
+    for position in range(count - 1, -1, -1):
+        j, column, along = free[position], program.factor[position], 0.0
+        for later in range(position + 1, count):
+            along += column[free[np.uint64(later)]] * moves[np.uint64(later)]
+        moves[position] -= along * program.inverse_pivots[position]
+        place, program.multipliers[j] = outward.places[j] + moves[position], 0.0
+        if not program.lower[j] - _TOLERANCE <= place <= program.upper[j] + _TOLERANCE:
+            program.side[j], first = -1.0 if place > program.upper[j] else 1.0, position
+    return first
