@@ -12,6 +12,7 @@ from irssim.channel.model import Channel
 from irssim.constellation import constellation
 from irssim.errors import InputError
 from irssim.link.amplifier import amplify
+from irssim.numerics import announcement
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme, built_in_among
 from irssim.receiver.reception import effective_channels
@@ -62,6 +63,7 @@ def beamform(
     (1.0, array([1.]))
     """
     given = locals()
+    announcement.renew()
     shape = as_array("cascaded", cascaded, complex).shape
     if len(shape) not in (3, 4) or not all(shape):
         raise InputError(f"cascaded has shape {shape}; expected (K, N, M) or (B, K, N, M)")

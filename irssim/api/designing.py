@@ -17,6 +17,7 @@ from irssim.api.design_arguments import (
 )
 from irssim.constellation import Constellation, constellation, symmetry_classes
 from irssim.errors import InputError
+from irssim.numerics import announcement
 from irssim.numerics.batches import join, take
 from irssim.precoding.problem import Designs, SolverOptions
 from irssim.precoding.reduction import from_disc, to_disc
@@ -85,6 +86,7 @@ def design(
     1.0
     """
     given = locals()
+    announcement.renew()
     alphabet = checked("modulation", constellation, getattr(modulation, "name", modulation))
     sent = as_array("symbols", symbols, complex)
     indices = check_symbols(alphabet, sent)

@@ -8,6 +8,7 @@ from irssim.api.design_arguments import checked
 from irssim.errors import InputError
 from irssim.link.batch import new_batch
 from irssim.link.estimation import draw_channel
+from irssim.numerics import announcement
 from irssim.scenario import values
 from irssim.scenario.reading import ScenarioLike
 from irssim.simulation.plan import Plan, make_plan
@@ -33,6 +34,7 @@ def channels(scenario: ScenarioLike, blocks: int = 100) -> DrawnChannels:
     ((5, 3, 16, 4), None)
     """
     plan = make_plan(scenario)
+    announcement.renew()
     try:
         return _draw(plan, blocks)
     finally:

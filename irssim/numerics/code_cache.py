@@ -9,7 +9,6 @@ import hashlib
 import os
 import re
 import shutil
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -20,10 +19,12 @@ from pathlib import Path
 import platformdirs
 from filelock import FileLock
 
+from irssim.numerics.announcement import say
+
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from (irssim[\w.]+) import", re.MULTILINE)
 _UNUSED_SECONDS = 14 * 86400
-_MOST_FOLDERS = 100  # one version fills about ten
+_MOST_FOLDERS = 100  # one version fills about twenty
 _LONGEST_WAIT = 300.0  # for another process to compile
 
 
@@ -57,11 +58,6 @@ def source_digest(*modules: str, package: Path = _PACKAGE) -> str:
             sources[name] = path.read_text(encoding="utf-8")
             pending += _IMPORT.findall(sources[name])
     return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:16]
-
-
-def say(message: str) -> None:
-    """Print over a progress bar, if one is shown."""
-    print(f"\r{message:<79}", file=sys.stderr, flush=True)
 
 
 def _prune(root: Path) -> None:

@@ -13,8 +13,9 @@ import numba
 import numpy as np
 from numba.core import event
 
+from irssim.numerics.announcement import announce, say
 from irssim.numerics.clock import clock_stopped
-from irssim.numerics.code_cache import cache_folder, say
+from irssim.numerics.code_cache import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -115,8 +116,7 @@ class _Announcer(event.Listener):
 
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"] is self.dispatcher:
-            what = self.dispatcher.py_func.__name__.strip("_").replace("_", " ")
-            say(f"Compiling {what} for this machine. This happens once.")
+            announce()
             self.started = True
 
     def on_end(self, ended: Any) -> None:

@@ -16,9 +16,11 @@ from typing import Any
 
 import loky
 import psutil
+from loky.backend import get_context
 from threadpoolctl import threadpool_limits
 
 from irssim.errors import InputError, RunError
+from irssim.numerics import announcement
 from irssim.simulation.task import Task, require_version
 from irssim.version import identity
 
@@ -66,6 +68,7 @@ def _inline() -> Iterator[Executor]:
         future.set_result(function(task))
         return future
 
+    announcement.renew()
     with threadpool_limits(1):
         yield Executor(submit, lambda: 1)
 
@@ -73,8 +76,9 @@ def _inline() -> Iterator[Executor]:
 @contextmanager
 def _pool(count: int) -> Iterator[Executor]:
     """loky's workers do not import the user's script, so it needs no `__main__` guard."""
+    arguments = os.getpid(), get_context().Lock()
     pool = loky.ProcessPoolExecutor(
-        count, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+        count, initializer=_start_worker, initargs=arguments, env=_ONE_THREAD
     )
     try:
         yield Executor(pool.submit, lambda: 2 * count)
@@ -87,9 +91,10 @@ def _pool(count: int) -> Iterator[Executor]:
         pool.shutdown(kill_workers=True)
 
 
-def _start_worker(parent: int) -> None:
+def _start_worker(parent: int, token: announcement.Token) -> None:
     """Leave Ctrl-C to the main process, and end if that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    announcement.renew(token)
 
     def watch() -> None:
         try:
