@@ -6,7 +6,9 @@ import numpy as np
 
 import irssim
 from benchmarks.common import Table, race
+from irssim.link.batch import Purpose, new_batch
 from irssim.receiver.noise import count_errors
+from irssim.receiver.received import new_received
 
 _VECTORS, _USERS, _REPEATS = 256, 3, 8000
 
@@ -33,18 +35,19 @@ def against_numpy() -> Table:
     table = [["SER", "NumPy (millions per second)", "plain", "tail", "tail over NumPy"]]
     for snr_db in (-0.2, 5, 10.35):
         deviation = 10 ** (-snr_db / 20)
-        inputs = (
+        received = new_received(
             qpsk,
-            points[None],
-            symbols,
-            np.full((1, _USERS), deviation),
-            np.full((1, _VECTORS), _REPEATS),
-            rng,
+            points=points[None, None],
+            symbols=symbols[None],
+            deviations=np.full((1, 1, _USERS), deviation),
+            counts=np.ones((1, 1, _VECTORS)),
+            row_of=np.arange(_VECTORS)[None],
         )
+        inputs = qpsk, received, np.array([_REPEATS]), new_batch(1, range(1)).stream(Purpose.NOISE)
         jobs = {
             "numpy": partial(numpy_errors, points, deviation, rng),
-            "plain": partial(count_errors, *inputs, False),
-            "tail": partial(count_errors, *inputs, True),
+            "plain": partial(count_errors, *inputs, tail=False),
+            "tail": partial(count_errors, *inputs, tail=True),
         }
         seconds = race(jobs)
         rates = [f"{total / each / 1e6:,.0f}" for each in seconds.values()]

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-import numpy as np
 import psutil
 from numba.core.registry import CPUDispatcher
 
@@ -21,6 +20,7 @@ import irssim
 from benchmarks.common import Table, race
 from benchmarks.quality import LAYOUTS, PLACED
 from irssim.api import running
+from irssim.link.batch import Purpose, new_batch
 from irssim.link.setup import build_setup
 from irssim.simulation.plan import make_plan
 
@@ -76,6 +76,8 @@ def profile() -> Table:
     compiled_call = CPUDispatcher.__call__
 
     def dispatch(kernel: Any, *arguments: Any) -> Any:
+        if kernel.py_func.__name__ == "_random_floats":  # it counts as drawing
+            return compiled_call(kernel, *arguments)
         name = "compiled:" + kernel.py_func.__name__.replace("_", " ")
         return timed(name, compiled_call)(kernel, *arguments)
 
@@ -85,7 +87,8 @@ def profile() -> Table:
     with (
         tempfile.TemporaryDirectory() as folder,
         mock.patch.object(CPUDispatcher, "__call__", dispatch),
-        mock.patch.object(trip, "draw_knowledge", timed("drawing channels", trip.draw_knowledge)),
+        mock.patch.object(trip, "draw_channel", timed("drawing channels", trip.draw_channel)),
+        mock.patch.object(trip, "estimate", timed("drawing errors", trip.estimate)),
         mock.patch.object(running, "save", timed("checkpoints", running.save)),
     ):
         whole = timed("whole", running.run_plan)
@@ -105,11 +108,9 @@ def drawing() -> Table:
             scenario = {"channel": PLACED | keys, "sweep": {"snr_db": list(range(0, 13, 2))}}
             scenario |= {"csi": {"delta": 0.02}, "run": {"blocks": 300}}
             model = build_setup(make_plan(scenario).settings[0][0]).channel_model
-            rng = np.random.default_rng(0)
+            draws = new_batch(0, range(316)).stream(Purpose.CHANNEL)  # 16 calibrate
             jobs = {
-                "draw": lambda model=model, rng=rng: [
-                    model.draw(rng) for _ in range(316)
-                ],  # 16 calibrate
+                "draw": partial(model.draw, draws),
                 "run": partial(irssim.run, scenario, workers=1, progress=False),
             }
             seconds = race(jobs, 3)
