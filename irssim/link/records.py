@@ -160,9 +160,9 @@ def vector_powers(setup: Setup, block: Transmission) -> np.ndarray:
     sent, beams = block.sent, block.precoded.beams
     if beams is None:
         return sent.power
-    powers = signal_powers(setup.constellation, block.symbols.rows, beams) * sent.scale[..., None]
+    powers = signal_powers(setup.constellation, block.symbols.rows, beams, sent.scale)
     powers[np.isinf(sent.power[..., 0])] = np.inf
-    return np.asarray(powers)
+    return powers
 
 
 def first_points(setup: Setup, trip: Trip, b: int) -> list[np.ndarray]:

@@ -10,16 +10,13 @@ from irssim.numerics.workspaces import aligned_zeros
 
 
 def signal_powers(
-    constellation: Constellation, symbols: np.ndarray, beams: np.ndarray
+    constellation: Constellation, symbols: np.ndarray, beams: np.ndarray, scale: np.ndarray
 ) -> np.ndarray:
-    """‖symbols @ beams‖² (B, D, R), for `symbols` (B, R, K) and `beams` (B, D, K, M)."""
-    blocks, rows, users = symbols.shape
-    powers, space = (
-        aligned_zeros((blocks, beams.shape[1], rows)),
-        aligned_zeros((users + 1, 2, rows)),
-    )
-    given = constellation.points, frozen(symbols.mT, np.uint8), frozen(beams, complex)
-    _quadratic_forms(*given, np.zeros(users, complex), space, powers)
+    """scale·‖symbols @ beams‖² (B, P, R), for `symbols` (B, R, K) and `beams` (B, 1 or P, K, M)."""
+    _, rows, users = symbols.shape
+    powers, space = np.empty((*scale.shape, rows)), aligned_zeros((users + 2, 2, rows))
+    given = frozen(symbols.mT, np.uint8), frozen(beams, complex), frozen(scale, float)
+    _quadratic_forms(constellation.points, *given, np.zeros(users, complex), space, powers)
     return powers
 
 
@@ -28,20 +25,26 @@ def _quadratic_forms(
     points: np.ndarray,
     symbols: np.ndarray,
     beams: np.ndarray,
+    scale: np.ndarray,
     overlaps: np.ndarray,
     space: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Each overlap of two beams stands for its mirror image too."""
     blocks, users, rows = symbols.shape
-    mixed = space[users]
+    mixed, total = space[users], space[users + 1, 0]
     for b in range(blocks):
         for k in range(users):
             look_up(space[k], points, symbols[b, k])
-        for d in range(out.shape[1]):
-            for k in range(users):
-                for other in range(k + 1):
-                    overlaps[other] = scaled(correlation(beams[b, d], other, k), 2.0 - (other == k))
-                combine_many(mixed, space, overlaps[: k + 1])
-                for r in range(rows):
-                    out[b, d, r] += space[k, 0, r] * mixed[0, r] + space[k, 1, r] * mixed[1, r]
+        for p in range(out.shape[1]):
+            if p < beams.shape[1]:
+                total[:] = 0.0
+                for k in range(users):
+                    for other in range(k + 1):
+                        overlap = correlation(beams[b, p], other, k)
+                        overlaps[other] = scaled(overlap, 1.0 if other == k else 2.0)
+                    combine_many(mixed, space, overlaps[: k + 1])
+                    for r in range(rows):
+                        total[r] += space[k, 0, r] * mixed[0, r] + space[k, 1, r] * mixed[1, r]
+            for r in range(rows):
+                out[b, p, r] = scale[b, p] * total[r]

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
-from functools import lru_cache, wraps
+from functools import cache, lru_cache, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -35,3 +35,13 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type = float) -> np.ndarray:
     memory = np.zeros(size + _LINE, np.uint8)
     start = -memory.ctypes.data % _LINE
     return memory[start : start + size].view(dtype).reshape(shape)
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Let one batch reuse the last one's memory, as fresh pages cost up to a tenth of a run.
+
+    glibc returns free memory to the system beyond twice the largest array, of up to 32 MB, that it
+    has seen freed. So it is shown one. Its pages are never touched.
+    """
+    np.empty(31 * 2**20, np.uint8)

@@ -32,7 +32,9 @@ class Channels(NamedTuple):
     def effective(self, blocks: np.ndarray, reflection: np.ndarray) -> np.ndarray:
         """g (J, K, M) of some blocks, each under its `reflection` (J, N)."""
         if not self.cascaded.shape[2]:
-            return np.asarray(self.direct[blocks] * self.scales[:, None])
+            effective = self.direct[blocks]
+            effective.view(float)[:] *= self.scales[:, None]
+            return np.asarray(effective)
         effective = np.empty((len(blocks), *self.sizes[:2]), complex)
         _effective_channels(self, frozen(blocks, np.int64), frozen(reflection, complex), effective)
         return effective

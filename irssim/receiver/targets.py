@@ -35,10 +35,9 @@ def left_region(
 
 def sinr(responses: np.ndarray, noise_power: np.ndarray) -> np.ndarray:
     """(..., K), for the users' `responses` (..., K, K) to the beams."""
-    gains = responses.real**2 + responses.imag**2
-    own = gains.diagonal(axis1=-2, axis2=-1)
-    interference = np.vecdot(gains, 1 - np.eye(own.shape[-1]))
-    return np.asarray(own / (interference + noise_power))
+    own, others = np.linalg.diagonal(responses), responses.copy()
+    np.einsum("...kk->...k", others)[...] = 0
+    return np.asarray((own.real**2 + own.imag**2) / (np.vecdot(others, others).real + noise_power))
 
 
 def below_target(reached: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from irssim.errors import InputError
 from irssim.link.setup import Setup, build_setup
 from irssim.numerics.batches import pieces
 from irssim.numerics.clock import work_clock
+from irssim.numerics.workspaces import keep_freed_memory
 from irssim.precoding.custom.plugins import unpack
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
@@ -121,5 +122,6 @@ def _batches(task: Task, setup: Setup, scheme: Scheme) -> Iterator["Batch"]:
     from irssim.link.batch import new_batch
     from irssim.link.trip import blocks_at_once
 
+    keep_freed_memory()
     whole = new_batch(task.point.seed, task.blocks, task.calibrating, task.channels)
     return map(whole.part, pieces(len(task.blocks), blocks_at_once(setup, scheme, task.targets)))

@@ -3,6 +3,8 @@
 Each function takes a problem of one block, and `own` (R, N): the best setting for each row alone.
 """
 
+from collections import Counter
+
 import numpy as np
 
 from irssim.constellation import symmetry_classes
@@ -25,12 +27,13 @@ def held_for_runs(problem: Problem, amplitudes: np.ndarray, own: np.ndarray) -> 
     members: list[np.ndarray] = []
     counts, kind_of_run = [], []
     for start in range(0, len(classes), hold):
-        run = classes[start : start + hold]
-        kind_of_run.append(kinds.setdefault(tuple(sorted(run.tolist())), len(kinds)))
+        run = classes[start : start + hold].tolist()
+        kind = tuple(sorted(run))
+        kind_of_run.append(kinds.setdefault(kind, len(kinds)))
         if len(kinds) > len(members):
-            _, first, times = np.unique(run, return_index=True, return_counts=True)
-            members.append(start + first)
-            counts.append(times)
+            times, row_of = Counter(kind), {each: row for row, each in enumerate(run, start)}
+            members.append(np.array([row_of[each] for each in times]))
+            counts.append(np.array(list(times.values())))
     kind_of_row = np.repeat(kind_of_run, hold)[: len(classes)]
     search, settings = HeldSearch(problem, amplitudes), _blends(problem, own, members)
     _refit(search, own, members, counts, settings, None)
