@@ -2,10 +2,9 @@
 
 import shutil
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache, wraps
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,6 +15,7 @@ from numba.core import event
 from irssim.numerics.announcement import announce, say
 from irssim.numerics.clock import clock_stopped
 from irssim.numerics.code_cache import cache_folder
+from irssim.numerics.linking import pipelines
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -31,13 +31,13 @@ def kernel(function: F) -> F:
     Numba's runtime is off: there is no reference counting, and an allocation does not compile.
     """
     with _configured():
-        return numba.njit(**KERNEL_OPTIONS)(function)
+        return numba.njit(**KERNEL_OPTIONS, **pipelines().kernel)(function)
 
 
 def inlined(function: F) -> F:
     """A kernel that always becomes part of its caller, whose loop can then be packed into SIMD."""
     with _configured():
-        return numba.njit(**KERNEL_OPTIONS, forceinline=True)(function)
+        return numba.njit(**KERNEL_OPTIONS, **pipelines().kernel, forceinline=True)(function)
 
 
 def entry_point(function: F) -> F:
@@ -69,11 +69,11 @@ def frozen(array: np.ndarray, dtype: type) -> np.ndarray:
 
 def _prepare(function: Callable[..., Any], arguments: tuple[Any, ...], folder: Path | None) -> Any:
     """Load or compile. After a fault, try an emptied folder, and then none."""
-    options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True} | _self_contained()
+    options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
     signature = tuple(numba.typeof(argument) for argument in arguments)
     for place in (folder, folder, None):
         with _configured(CACHE_DIR=str(place or "")):
-            dispatcher = numba.njit(**options)(function)
+            dispatcher = numba.njit(**options, **pipelines().entry_point)(function)
             announcer = _Announcer(dispatcher)
             try:
                 if place:
@@ -121,43 +121,3 @@ class _Announcer(event.Listener):
 
     def on_end(self, ended: Any) -> None:
         """Nothing to add."""
-
-
-@cache
-def _self_contained() -> dict[str, Any]:
-    """Options for machine code that calls only its own copies of the kernels.
-
-    Each entry point optimises its kernels anew, so the copies order their sums differently. Numba
-    lets the copy that was loaded first serve every caller, and results would depend on that order.
-    Preventing it takes a private hook, which is tried here on a trivial function.
-    """
-    hooked: list[bool] = []
-    try:
-        from numba.core import codegen, compiler
-
-        class Library(codegen.JITCodeLibrary):
-            def _optimize_final_module(self) -> None:
-                for function in self._final_module.functions:
-                    if function.linkage.name == "linkonce_odr":
-                        function.linkage = "internal"
-                super()._optimize_final_module()
-                hooked[:] = [True]
-
-        class Compiler(compiler.Compiler):
-            def compile_extra(self, function: Any) -> Any:
-                self.state.library = Library(self.state.targetctx.codegen(), function.__name__)
-                self.state.library.enable_object_caching()
-                return super().compile_extra(function)
-
-        with _configured():
-            numba.njit("void()", pipeline_class=Compiler)(lambda: None)
-    except Exception:  # whatever a later Numba has changed
-        hooked.clear()
-    if hooked:
-        return {"pipeline_class": Compiler}
-    warnings.warn(
-        f"Numba {numba.__version__} lacks a hook that irssim uses. Results are valid, but their "
-        "last digits may depend on which schemes a process ran first.",
-        stacklevel=1,
-    )
-    return {}

@@ -3,7 +3,9 @@
 import re
 import tracemalloc
 from functools import partial
+from typing import Any
 
+import numba
 import numpy as np
 
 import irssim
@@ -74,6 +76,11 @@ def scaling() -> Table:
     return table
 
 
+def _caller_of(kernel: Any) -> Any:
+    """A kernel becomes machine code only inside a function that Python can call."""
+    return numba.njit(lambda arguments: kernel(*arguments), _nrt=False)
+
+
 def instructions() -> Table:
     """Whether the loops over the elements hold packed arithmetic (x86-64 or ARM64)."""
     row, weights = np.ones((2, 64)), np.ones(64)
@@ -87,10 +94,9 @@ def instructions() -> Table:
     }
     table = [["kernel", "packed multiplies", "calls to Numba's allocator"]]
     for name, values in arguments.items():
-        kernel = getattr(rows, name)
-        signature = tuple(map(kernel.typeof_pyval, values))
-        kernel.compile(signature)
-        code = kernel.inspect_asm(signature)
+        caller = _caller_of(getattr(rows, name))
+        caller(values)
+        code = caller.inspect_asm(caller.signatures[0])
         packed = re.findall(
             r"v(?:mul|fn?m(?:add|sub)\d+)pd\s.*[yz]mm|fm(?:ul|la|ls)\S*\s+v\d+", code
         )
