@@ -180,6 +180,12 @@ def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
+def reserved_columns() -> set[str]:
+    """The names that `[parameters]` cannot take. One that was free in a release stays free."""
+    later = {"promise_kept", "mean_margin_factor"}
+    return {"scheme", *summarise(new_tallies((0,), 1))} - later
+
+
 def plain(value: Any) -> Any:
     """`value` as strict JSON can hold it: None for NaN, and text for infinity."""
     if isinstance(value, dict):

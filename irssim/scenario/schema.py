@@ -17,12 +17,8 @@ from irssim.scenario.surfaces import surface_problem
 
 MAX_POINTS = 5000  # schemes × sweep points
 _MOST_DIGITS = 4300  # Python turns no longer integer into text
-COLUMNS = """scheme ser ser_low ser_high ser_exact ber errors symbols mean_power_dbm outage gap_db
-stopped_by reliable power_low_dbm power_high_dbm outage_proved violations solver_failures
-outside_radius mean_grid_scale power_reliable median_power_dbm p99_power_dbm control_bits missed
-sum_rate sum_rate_low sum_rate_high""".split()  # noqa: SIM905
-# A scenario written before a key or column existed may have that name in [parameters], and keeps
-# it. So COLUMNS never grows, and every new key is listed here.
+# A scenario written before a key existed may have that name in [parameters], and keeps it. So every
+# new key is listed here.
 LATER_KEYS = ("receiver", "margin_factor")
 
 
@@ -63,7 +59,7 @@ def _parameters(value: Any) -> dict[str, Any]:
     for key in value:
         if not (isinstance(key, str) and key.isidentifier()):
             raise ValueError(f"{key!r} must be a name of letters, digits and underscores")
-        if key in (*TABLE_OF, *Scenario.model_fields, *COLUMNS) and key not in LATER_KEYS:
+        if key in (*TABLE_OF, *Scenario.model_fields) and key not in LATER_KEYS:
             raise ValueError(f"{key} is one of irssim's own names. Choose another.")
     return {key: _parameter(item) for key, item in value.items()}
 

@@ -23,7 +23,14 @@ from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme, find_scheme, own_schemes
 from irssim.precoding.support import Demands
 from irssim.results.corrections import REVISION
-from irssim.results.results import CHANNELS, MODEL, Tallied, curve_of, empty_tallies
+from irssim.results.results import (
+    CHANNELS,
+    MODEL,
+    Tallied,
+    curve_of,
+    empty_tallies,
+    reserved_columns,
+)
 from irssim.scenario import keys
 from irssim.scenario.geometry import has_direct_link
 from irssim.scenario.reading import ScenarioLike, read_scenario
@@ -163,6 +170,8 @@ def _resolve(scenario: Scenario, folder: Path, channels: Any) -> Plan:
     names = [scheme.name for scheme in schemes]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"schemes names {twice[0]} twice")
+    if scenario.parameters and (taken := sorted(reserved_columns() & scenario.parameters.keys())):
+        raise InputError(f"parameters: {taken[0]} is one of irssim's own names. Choose another.")
     watch = Watch(_plugins_at_stake(scenario, schemes))
     try:
         return _with_channels(scenario, schemes, folder, channels, watch)

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from scipy.io import loadmat
 
 import irssim
-from irssim.scenario.schema import COLUMNS
 from tests.support import ROOT, command, gaussian, rows, run, scenario
 
 CURVES = {"schemes": ["blp", "slp"], "sweep": {"snr_db": [8, 10, 12]}, "blocks": 100}
@@ -25,9 +24,13 @@ def test_only_public_names_are_offered():
 
 
 def test_a_parameter_can_take_only_the_name_of_a_later_column():
+    released = set(json.loads((ROOT / "tests/data/format-2.json").read_text())[0])
     columns = set(rows(blocks=1)[0])
-    assert set(COLUMNS) < columns
-    for name in columns - {*COLUMNS, "blocks"}:
+    assert released & columns < columns
+    for name in released & columns:
+        with pytest.raises(irssim.InputError, match=f"{name} is one of irssim's own names"):
+            rows(blocks=1, parameters={name: 0})
+    for name in columns - released:
         found = rows(blocks=1, parameters={name: 0}, sweep={name: ["a", "b"]})
         assert [row[name] for row in found] == ["a", "b"]
 
