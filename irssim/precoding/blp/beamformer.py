@@ -12,7 +12,7 @@ from irssim.precoding.blp.max_min import refine_beams, refine_on_lattice
 from irssim.precoding.blp.power_equations import nominal_allocation
 from irssim.precoding.blp.zero_forcing import new_inversion, zero_forcing_beams
 from irssim.precoding.channels import scaled_channels
-from irssim.precoding.phases.search import rough_tolerance, search_phases
+from irssim.precoding.phases.search import Effort, search_phases
 from irssim.precoding.problem import Problem, random_angles
 
 RANDOM_STARTS = 3
@@ -79,17 +79,17 @@ class Beamformer:
         )
 
     def best_phases(
-        self, model: Any, blocks: np.ndarray, starts: np.ndarray, tolerance: float = 0.0
+        self, model: Any, blocks: np.ndarray, starts: np.ndarray, effort: Effort = Effort.FULL
     ) -> Beams:
         """The phases of a model's least `cost_of`, from the angles `starts` (J, S, N)."""
         return self.at(
-            blocks, search_phases(model, self.problem, self.channels, blocks, starts, tolerance)
+            blocks, search_phases(model, self.problem, self.channels, blocks, starts, effort)
         )
 
     def nominal_phases(self, blocks: np.ndarray, snr: np.ndarray, starts: np.ndarray) -> Beams:
         """The phases of least power without error. With one, they are only a start for `refine`."""
-        tolerance = rough_tolerance(max(self.problem.elements, 1)) if self.robust else 0.0
-        return self.best_phases(new_downlink(snr, self.problem.antennas), blocks, starts, tolerance)
+        effort = Effort.ROUGH if self.robust else Effort.FULL
+        return self.best_phases(new_downlink(snr, self.problem.antennas), blocks, starts, effort)
 
     def zero_forcing_phases(self, profile: np.ndarray) -> Beams:
         """For each block, those at which zero forcing needs least power without error."""

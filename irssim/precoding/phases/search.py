@@ -5,6 +5,7 @@ does J searches, the *jobs*, each on one block's channel. The tuple holds what d
 """
 
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,13 +96,29 @@ def _new_phase_search(
     )
 
 
+class Effort(Enum):
+    """How far a search goes."""
+
+    FULL = auto()
+    ROUGH = auto()  # for phases that are only the start of another search
+    QUICK = auto()  # for one of a block's many settings
+
+    def tolerance(self, elements: int) -> float:
+        """The gain in the cost below which it ends. A larger surface has flatter valleys."""
+        if self is Effort.FULL:
+            return float(np.clip(6.4e-4 / elements, 1e-6, 1e-5))
+        if self is Effort.ROUGH:
+            return float(np.clip(0.03 / elements**1.5, 1e-6, 4e-5))
+        return 6e-4
+
+
 def search_phases(
     model: Any,
     problem: Problem,
     channels: Channels,
     blocks: np.ndarray,
     starts: np.ndarray,
-    tolerance: float = 0.0,
+    effort: Effort = Effort.FULL,
 ) -> np.ndarray:
     """The best allowed reflections (J, N) that descent finds from the angles `starts` (J, S, N).
 
@@ -111,21 +128,11 @@ def search_phases(
     if not reflection.size:
         return reflection
     surface, blocks = phase_search(channels, problem.surface.response), frozen(blocks, np.int64)
-    tolerance = tolerance or fine_tolerance(problem.elements)
+    tolerance = effort.tolerance(problem.elements)
     _held_phases(model, surface, channels, blocks, frozen(starts, float), tolerance, reflection)
     if len(surface.lattice.levels):
         _held_phases_of_finite_resolution(model, surface, channels, blocks, reflection)
     return reflection
-
-
-def fine_tolerance(elements: int) -> float:
-    """The gain in the cost below which a search ends. A larger surface has flatter valleys."""
-    return float(np.clip(6.4e-4 / elements, 1e-6, 1e-5))
-
-
-def rough_tolerance(elements: int) -> float:
-    """The same for phases that are only the start of another search."""
-    return float(np.clip(0.03 / elements**1.5, 1e-6, 4e-5))
 
 
 @entry_point

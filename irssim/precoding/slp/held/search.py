@@ -13,7 +13,7 @@ import numpy as np
 from irssim.numerics.compiled import frozen
 from irssim.precoding.blp.beamformer import Beamformer
 from irssim.precoding.channels import scaled_channels
-from irssim.precoding.phases.search import search_phases
+from irssim.precoding.phases.search import Effort, search_phases
 from irssim.precoding.problem import Problem, random_angles, random_phases
 from irssim.precoding.slp.held.vectors import HeldVectors
 from irssim.precoding.slp.signal.given_phases import signal_space, signals_at
@@ -23,7 +23,6 @@ from irssim.precoding.slp.symbol_level import Job, solve_blocks
 
 _CAPS = (1.0, 1.0, 3000.0)  # over the median power, stage by stage
 _FEW_CLASSES = 32  # a block with more takes one random start, not three
-_REFIT_TOLERANCE = 6e-4
 
 
 class Groups(NamedTuple):
@@ -131,13 +130,13 @@ class HeldSearch:
         grid_scales: np.ndarray | None,
         starts: np.ndarray,
         caps: np.ndarray | float = np.inf,
-        tolerance: float = 0.0,
+        effort: Effort = Effort.FULL,
     ) -> np.ndarray:
         """Each group's best reflection (J, N) from its angles `starts`, with costs up to `caps`."""
         held = self.vectors(groups, grid_scales)
         held.saturation[:] = 1.0 / caps
         found = search_phases(
-            held, self.problem, self.channels, self._blocks(groups), starts, tolerance
+            held, self.problem, self.channels, self._blocks(groups), starts, effort
         )
         return self.problem.surface.response.settle(found)
 
@@ -149,7 +148,7 @@ class HeldSearch:
         for cap in _CAPS if problem.users > problem.antennas else (np.inf,):
             caps = cap * self.typical(groups, grid_scales, start) if cap < np.inf else cap
             angles = problem.surface.response.angles(start)[:, None]
-            start = self.descend(groups, grid_scales, angles, caps, _REFIT_TOLERANCE)
+            start = self.descend(groups, grid_scales, angles, caps, Effort.QUICK)
         return start
 
     def powers(
