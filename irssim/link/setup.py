@@ -39,6 +39,7 @@ class Setup:
     constellation: Constellation
     channel_model: ChannelModel
     error_model: ErrorModel
+    has_channel_error: bool
     worst_case: bool
     pilots: bool
     trained: bool  # the receivers
@@ -73,6 +74,7 @@ def build_setup(
         constellation=constellation(system.modulation),
         channel_model=_channel_model(point) if model is None else own_model(point, model),
         error_model=_error_model(point, noise_power, shape),
+        has_channel_error=has_channel_error(flat),
         worst_case=csi.error == "worst_case",
         pilots=csi.error == "pilots",
         trained=trained,

@@ -15,13 +15,12 @@ from irssim.link.arrival import Arrival, Transmission, arrive
 from irssim.link.batch import Batch, Purpose
 from irssim.link.estimation import draw_channel, draw_phase_errors, estimate
 from irssim.link.setup import Setup
-from irssim.link.symbols import Symbols, classify, in_order, most_rows
+from irssim.link.sizes import order_matters
+from irssim.link.symbols import Symbols, classify, in_order
 from irssim.precoding.problem import Precoded, Problem, Targets
 from irssim.precoding.registry import Scheme
 from irssim.receiver.exact import expected_errors
 from irssim.receiver.noise import Errors, count_errors
-
-_BATCH_ENTRIES = 2**20
 
 
 class Trip(NamedTuple):
@@ -69,7 +68,7 @@ def draw_symbols(setup: Setup, scheme: Scheme, batch: Batch) -> Symbols:
     """Uniform symbol vectors, as the scheme needs to see them."""
     alphabet = setup.constellation
     drawn = batch.stream(Purpose.SYMBOLS).integers(alphabet.bits, setup.vectors, setup.users)
-    if _order_matters(setup, scheme):
+    if order_matters(setup, scheme):
         return in_order(drawn)
     return classify(alphabet, drawn, scheme.symmetric)
 
@@ -104,32 +103,3 @@ def reflect(
         return precoded.reflection
     built = setup.surface.built(precoded.reflection)
     return built if phase_errors is None else built * phase_errors[:, None, None]
-
-
-def row_count(setup: Setup, scheme: Scheme) -> int:
-    """R."""
-    if _order_matters(setup, scheme):
-        return setup.vectors
-    return most_rows(setup.constellation, setup.vectors, setup.users, scheme.symmetric)
-
-
-def blocks_at_once(setup: Setup, scheme: Scheme, targets: Targets) -> int:
-    """Enough to hide Python's time, and few enough to keep the memory small."""
-    users, antennas, elements, rows = (
-        setup.users,
-        setup.antennas,
-        setup.elements,
-        row_count(setup, scheme),
-    )
-    points = len(targets.levels)
-    entries = users * (elements + 1) * antennas + users * setup.vectors
-    entries += points * (users * (antennas + users) + elements + rows)
-    if not scheme.per_block or setup.worst_case:
-        entries += rows * (antennas + users) * (1 if scheme.has_one_design else points)
-    if scheme.switches and elements:
-        entries += rows * (elements + users * antennas) * (1 if scheme.has_one_design else points)
-    return max(1, _BATCH_ENTRIES // entries)
-
-
-def _order_matters(setup: Setup, scheme: Scheme) -> bool:
-    return scheme.switches and 1 < setup.surface.hold < setup.vectors

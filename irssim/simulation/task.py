@@ -67,7 +67,8 @@ def require_version(theirs: str, ours: str, worker: str = "a worker") -> None:
 def run_task(task: Task) -> Outcome:
     """Simulate the task's blocks."""
     from irssim.link.records import first_points, record, vector_powers  # only workers need Numba
-    from irssim.link.trip import row_count, simulate
+    from irssim.link.sizes import row_count
+    from irssim.link.trip import simulate
 
     started, (setup, scheme), samples = work_clock(), _open(task), {}
     records = new_records(
@@ -120,8 +121,10 @@ def _open(task: Task) -> tuple[Setup, Scheme]:
 
 def _batches(task: Task, setup: Setup, scheme: Scheme) -> Iterator["Batch"]:
     from irssim.link.batch import new_batch
-    from irssim.link.trip import blocks_at_once
+    from irssim.link.sizes import blocks_at_once
 
     keep_freed_memory()
     whole = new_batch(task.point.seed, task.blocks, task.calibrating, task.channels)
-    return map(whole.part, pieces(len(task.blocks), blocks_at_once(setup, scheme, task.targets)))
+    return map(
+        whole.part, pieces(len(task.blocks), blocks_at_once(setup, scheme, len(task.repeats)))
+    )

@@ -1,0 +1,38 @@
+"""How large a block's arrays are, and so how many blocks make a batch."""
+
+from irssim.link.setup import Setup
+from irssim.link.symbols import most_rows
+from irssim.precoding.registry import Scheme
+
+_BATCH_ENTRIES = 2**20  # enough to hide Python's time; the stages hold several copies of each
+
+
+def order_matters(setup: Setup, scheme: Scheme) -> bool:
+    """Whether consecutive vectors share a setting, so that each is a row of its own."""
+    return scheme.switches and 1 < setup.surface.hold < setup.vectors
+
+
+def row_count(setup: Setup, scheme: Scheme) -> int:
+    """R."""
+    if order_matters(setup, scheme):
+        return setup.vectors
+    return most_rows(setup.constellation, setup.vectors, setup.users, scheme.symmetric)
+
+
+def blocks_at_once(setup: Setup, scheme: Scheme, targets: int) -> int:
+    """B, for that many targets."""
+    users, elements, rows = setup.users, setup.elements, row_count(setup, scheme)
+    designs = 1 if scheme.has_one_design else targets
+    antennas = setup.antennas
+    entries = users * setup.vectors + targets * (rows + users)
+    entries += designs * (users * (antennas + users) + elements)
+    entries += (
+        users * (elements + 1) * (antennas + users * scheme.trusts_estimate)
+    )  # MMSE widens it
+    if setup.has_channel_error:  # the error's shape, or each user's modes
+        entries += antennas**2 * (users if setup.pilots else 1)
+    if not scheme.per_block or setup.worst_case:  # the signals, and their points
+        entries += rows * (designs * antennas + users * (targets if setup.trained else designs))
+    if elements and (scheme.switches or setup.worst_case):  # phases and channels by row
+        entries += rows * designs * (elements + users * antennas)
+    return max(1, _BATCH_ENTRIES // entries)
