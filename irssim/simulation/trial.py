@@ -19,12 +19,12 @@ from irssim.scenario.schema import Scenario, labels, settings, with_values
 from irssim.scenario.surfaces import build_surface
 from irssim.simulation.fitting import fit_vectors, is_fitted, lanes_of, new_fit
 from irssim.simulation.plan import Plan
+from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Outcome, run_task
 from irssim.surface.hardware import Surface
 
 _SETTINGS = 4  # tried for each scheme
-_TRIAL_SECONDS = 0.15  # for each of them
-_MOST_BLOCKS = 16
+_TRIAL_SECONDS = 0.1  # for each of them: long enough for a batch to hide Python's time
 _SLOWEST_DESIGN = 20.0  # seconds, by the formula, that are still tried
 _SECONDS_PER_ENTRY = 1.4e-8
 _SECONDS_PER_PLAIN_DRAW = 2e-8
@@ -79,10 +79,10 @@ def _measure(plan: Plan, scheme: Scheme, points: list[Scenario], results: Tallie
     if scheme.cvxpy_seconds or _formula(scheme, shortened()) > _SLOWEST_DESIGN:
         return _formula(scheme, points)
     _simulate(plan, scheme, shortened()[:1], 1)  # so that imports are not timed
+    most_blocks = min(plan.largest_order(points), StopRule(points[0].run, plan.draws).limit[0])
     while True:
         outcome = _simulate(plan, scheme, shortened(), blocks)
-        most_blocks = min(_MOST_BLOCKS, plan.draws or _MOST_BLOCKS)
-        if outcome.seconds > _TRIAL_SECONDS or blocks == most_blocks:
+        if outcome.seconds > _TRIAL_SECONDS or (vectors == whole and blocks == most_blocks):
             break
         blocks = min(4 * blocks, most_blocks) if vectors == whole else 1
         vectors = min(4 * vectors, whole)
@@ -126,7 +126,7 @@ def _formula(scheme: Scheme, points: list[Scenario]) -> float:
         )
         each = scheme.cvxpy_seconds * (elements / 64) ** scheme.cvxpy_growth or each
         each *= (3 if searches else 1) * (20 * len(points) if scheme.trusts_estimate else 1)
-    return each * _designs(scheme, points) + 1e-4 * len(points) + _noise_seconds(points)
+    return each * _designs(scheme, points) + 5e-6 * len(points) + _noise_seconds(points)
 
 
 def _fit_formula(plan: Plan, scheme: Scheme, point: Scenario) -> float:
