@@ -93,6 +93,34 @@ def cholesky_solve(factor: np.ndarray, vector: np.ndarray) -> None:
 
 
 @kernel
+def invert_gram(inverse: np.ndarray, gram: np.ndarray) -> float:
+    """Write the inverse's columns as rows. `gram` is given in its lower triangle, and is spoilt.
+
+    Returns the trace of the inverse at a unit diagonal, which is about the condition number.
+    """
+    for k in range(len(gram)):
+        inverse[k, k] = gram[k, k]
+    if not cholesky(gram):
+        return np.inf
+    condition = 0.0
+    for k in range(len(gram)):
+        column, length = inverse[k], inverse[k, k].real
+        column[:] = 0.0
+        column[k] = 1.0
+        cholesky_solve(gram, column)
+        condition += column[k].real * length
+    return condition
+
+
+@kernel
+def set_gram(gram: np.ndarray, rows: np.ndarray) -> None:
+    """The lower triangle of rows·rowsᴴ."""
+    for i in range(len(rows)):
+        for j in range(i + 1):
+            gram[i, j] = correlation(rows, i, j)
+
+
+@kernel
 def power_step(matrix: np.ndarray, vector: np.ndarray, scratch: np.ndarray) -> float:
     """Replace `vector` by the unit vector along matrix·vector, and return that product's length."""
     for i in range(len(vector)):

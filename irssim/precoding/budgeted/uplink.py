@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.numerics.compiled import entry_point, frozen, kernel
-from irssim.numerics.dense import cholesky, cholesky_solve, copy, correlation, scaled
+from irssim.numerics.dense import cholesky, cholesky_solve, copy, scaled, set_gram
 from irssim.precoding.blp.beamformer import total_power
 from irssim.precoding.blp.duality import sinr_beams
 from irssim.precoding.budgeted.selection import by_size
@@ -89,9 +89,7 @@ def _log_inverse_rate(model: Uplink, job: int, effective: np.ndarray, slope: np.
 def _best_rate(model: Uplink, job: int, effective: np.ndarray) -> float:
     """Multiplicative ascent on the shares, until all users' marginal rates are equal."""
     shares, weights, users = model.shares[job], model.weights[job], len(effective)
-    for i in range(users):
-        for j in range(i + 1):
-            model.gram[i, j] = correlation(effective, i, j)
+    set_gram(model.gram, effective)
     rate, step = _rate(model, shares, weights), 1.0
     for _ in range(model.steps):
         total = expected = 0.0

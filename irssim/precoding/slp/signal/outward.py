@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.numerics.compiled import inlined, kernel
-from irssim.numerics.dense import cholesky, cholesky_solve, correlation
+from irssim.numerics.dense import invert_gram, set_gram
 from irssim.numerics.rows import combine
 from irssim.precoding.slp.signal.program import Program, offset_value
 from irssim.precoding.slp.signal.regions import Regions, amplitude_cap, next_amplitude, tighten
@@ -28,9 +28,10 @@ _ROUNDS = 40  # they could go round in a circle
 class Outward(NamedTuple):
     """The workspace, beside a `Program` for the bounds, the multipliers and what is held."""
 
-    factor: np.ndarray  # (K, K): Cholesky's, of GGᴴ
+    gram: np.ndarray  # (K, K): GGᴴ
+    columns: np.ndarray  # (K, K): those of its inverse
     points: np.ndarray  # (K,): y
-    inverse: np.ndarray  # (K, 2, 2K): the columns of (GGᴴ)⁻¹ as rows, with each entry twice
+    inverse: np.ndarray  # (K, 2, 2K): the same in parts, with each entry twice
     pull: np.ndarray  # (2, 2K): likewise (GGᴴ)⁻¹y
     directions: np.ndarray  # (2, 2K): how y changes with each v_j
     places: np.ndarray  # (2K,): v
@@ -42,7 +43,8 @@ def new_outward(users: int) -> Outward:
     """A workspace for one channel at a time."""
     size = 2 * users
     return Outward(
-        factor=np.zeros((users, users), complex),
+        gram=np.zeros((users, users), complex),
+        columns=np.zeros((users, users), complex),
         points=np.zeros(users, complex),
         inverse=np.zeros((users, 2, size)),
         pull=np.zeros((2, size)),
@@ -56,24 +58,17 @@ def new_outward(users: int) -> Outward:
 @kernel
 def invert_channel(outward: Outward, effective: np.ndarray) -> bool:
     """Take up the effective channels (K, M). False if they are too near to being dependent."""
-    (users, antennas), factor, column = effective.shape, outward.factor, outward.points
+    (users, antennas), columns = effective.shape, outward.columns
     if users > antennas:
         return False
-    for i in range(users):
-        for j in range(i + 1):
-            factor[i, j] = correlation(effective, i, j)
-    if not cholesky(factor):
+    set_gram(outward.gram, effective)
+    if not invert_gram(columns, outward.gram) < _CONDITION:
         return False
-    condition = 0.0
     for k in range(users):
-        column[:] = 0.0
-        column[k] = 1.0
-        cholesky_solve(factor, column)
-        condition += column[k].real * correlation(effective, k, k).real
         for j in range(2 * users):
-            outward.inverse[k, 0, j] = column[j // 2].real
-            outward.inverse[k, 1, j] = column[j // 2].imag
-    return condition < _CONDITION
+            outward.inverse[k, 0, j] = columns[k, j // 2].real
+            outward.inverse[k, 1, j] = columns[k, j // 2].imag
+    return True
 
 
 @kernel
