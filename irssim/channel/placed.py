@@ -36,11 +36,9 @@ class Places:
         By default the base station faces the first surface or else the users, and a surface faces
         halfway between the base station and the users' centre.
         """
-        centre, station, surfaces = (
-            self.users.mean(axis=0),
-            self.station_facing,
-            self.surface_facing,
-        )
+        centre = self.users.mean(axis=0)
+        station = self.station_facing
+        surfaces = self.surface_facing
         if station is None:
             station = _unit((self.surfaces[0] if len(self.surfaces) else centre) - self.station)
         if surfaces is None:

@@ -121,10 +121,8 @@ def build_targets(points: Sequence[Scenario]) -> Targets:
 def own_model(point: Scenario, function: Callable[..., Any]) -> OwnModel:
     """A user's channel model at one point."""
     system, on_hop = point.system, point.csi.error_link == "irs_user"
-    sizes, direct = (
-        (system.users, system.elements, system.antennas),
-        has_direct_link(settings(point)),
-    )
+    sizes = (system.users, system.elements, system.antennas)
+    direct = has_direct_link(settings(point))
     return OwnModel(
         point.channel.model or "",
         function,

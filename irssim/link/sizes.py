@@ -26,9 +26,8 @@ def blocks_at_once(setup: Setup, scheme: Scheme, targets: int) -> int:
     antennas = setup.antennas
     entries = users * setup.vectors + targets * (rows + users)
     entries += designs * (users * (antennas + users) + elements)
-    entries += (
-        users * (elements + 1) * (antennas + users * scheme.trusts_estimate)
-    )  # MMSE widens it
+    columns = antennas + users if scheme.trusts_estimate else antennas  # MMSE widens the channel
+    entries += users * (elements + 1) * columns
     if setup.has_channel_error:  # the error's shape, or each user's modes
         entries += antennas**2 * (users if setup.pilots else 1)
     if not scheme.per_block or setup.worst_case:  # the signals, and their points

@@ -96,8 +96,6 @@ def _random_integers(states: np.ndarray, bits: int, out: np.ndarray) -> None:
                 word >> shift,
             )
             a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
-            c, counter = (
-                ((c << np.uint64(24)) | (c >> np.uint64(40))) + word,
-                counter + np.uint64(1),
-            )
+            c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+            counter = counter + np.uint64(1)
         states[block, 0], states[block, 1], states[block, 2], states[block, 3] = a, b, c, counter

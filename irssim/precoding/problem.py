@@ -122,7 +122,7 @@ class Problem:
         """ε (B, K) at the modulus that the elements typically have."""
         return self.margins_at(self.surface.response.moduli.typical)
 
-    def margins_at(self, modulus: np.ndarray | float, blocks: Index = np.s_[:]) -> np.ndarray:
+    def margins_at(self, modulus: np.ndarray | float, blocks: Index | int = np.s_[:]) -> np.ndarray:
         """ε = r‖reflection‖ + r_direct, for elements of this root-mean-square modulus."""
         rule, direct = self.margin_rule, self.direct_radius[blocks]
         modulus = self.surface.response.moduli.largest if rule.by_largest_element else modulus

@@ -38,8 +38,7 @@ class OnSurface:
         squares = (np.abs(reflection) ** 2).sum(axis=-1, keepdims=True) / max(
             reflection.shape[-1], 1
         )
-        block = np.array(0)  # the only one
-        return self._problem.margins_at(np.sqrt(squares) / self._problem.surface.loss, block)
+        return self._problem.margins_at(np.sqrt(squares) / self._problem.surface.loss, 0)
 
 
 @dataclass(frozen=True)

@@ -71,16 +71,13 @@ def run_task(task: Task) -> Outcome:
     from irssim.link.trip import simulate
 
     started, (setup, scheme), samples = work_clock(), _open(task), {}
-    records = new_records(
-        len(task.blocks), len(task.repeats), row_count(setup, scheme), setup.users
-    )
+    targets, repeats = task.targets, task.repeats
+    records = new_records(len(task.blocks), len(repeats), row_count(setup, scheme), setup.users)
     for batch in _batches(task, setup, scheme):
-        trip = simulate(setup, scheme, batch, task.targets, task.repeats)
+        trip = simulate(setup, scheme, batch, targets, repeats)
         first = batch.numbers[0] - task.blocks.start
         blocks = slice(first, first + len(batch.numbers))
-        for name, values in record(
-            setup, scheme, task.targets, task.repeats, batch.numbers, trip
-        ).items():
+        for name, values in record(setup, scheme, targets, repeats, batch.numbers, trip).items():
             records.table[name][blocks] = values
         records.powers[blocks] = vector_powers(setup, trip.transmission)
         records.counts[blocks] = trip.transmission.symbols.counts
@@ -125,6 +122,5 @@ def _batches(task: Task, setup: Setup, scheme: Scheme) -> Iterator["Batch"]:
 
     keep_freed_memory()
     whole = new_batch(task.point.seed, task.blocks, task.calibrating, task.channels)
-    return map(
-        whole.part, pieces(len(task.blocks), blocks_at_once(setup, scheme, len(task.repeats)))
-    )
+    size = blocks_at_once(setup, scheme, len(task.repeats))
+    return map(whole.part, pieces(len(task.blocks), size))

@@ -96,11 +96,9 @@ class BestPhases:
 
     def design(self, blocks: np.ndarray, levels: np.ndarray) -> Beams:
         """Refine the phases of zero forcing without the error, then with it."""
-        steps, snr, forcing = (
-            self.steps,
-            np.outer(levels, self.profile),
-            take(self.forcing.start, blocks),
-        )
+        steps = self.steps
+        snr = np.outer(levels, self.profile)
+        forcing = take(self.forcing.start, blocks)
         if steps.robust:
             best = first_feasible(steps, self._starts(), forcing, snr)
             served = best.feasible
@@ -131,10 +129,8 @@ class BestPhases:
         snr, forced = np.outer(levels, self.profile), self.forcing.start.feasible[blocks]
         starts = np.full((len(blocks), RANDOM_STARTS, self.steps.problem.elements), np.nan)
         starts[~forced] = self._random_angles[blocks[~forced]]
-        high, low = (
-            forced & (snr.max(axis=1) >= _LOW_TARGET),
-            forced & (snr.min(axis=1) < _HIGH_TARGET),
-        )
+        high = forced & (snr.max(axis=1) >= _LOW_TARGET)
+        low = forced & (snr.min(axis=1) < _HIGH_TARGET)
         starts[high, 0] = self._forcing_angles[blocks[high]]
         starts[low, 1] = self._anchored(blocks[low], levels[low])
         return self.steps.nominal(self.steps.nominal_phases(blocks, snr, starts), snr)

@@ -121,10 +121,8 @@ class Rivals:
         """With the rate if all had their peak gains at once and no interference."""
         if not sets:
             return []
-        among, eligible = (
-            np.zeros((len(sets), self.problem.users), bool),
-            list(self.eligible[block]),
-        )
+        among = np.zeros((len(sets), self.problem.users), bool)
+        eligible = list(self.eligible[block])
         for row, users in zip(among, sets, strict=True):
             row[list(users)] = True
         gains, weights = self.peaks[block, eligible], self.problem.weights[eligible]

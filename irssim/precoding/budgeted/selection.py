@@ -43,11 +43,9 @@ def best_users(
     if effective.shape[2] > 2 * len(weights):  # the same inner products, in K columns
         effective = np.asarray(np.linalg.qr(effective.mT, "r")).mT
     effective, selection = frozen(effective, complex), _new_selection(effective, weights, budget)
-    chosen, rates, visits = (
-        np.zeros(effective.shape[:2], bool),
-        np.zeros(len(effective)),
-        EXACT_SUBSETS,
-    )
+    chosen = np.zeros(effective.shape[:2], bool)
+    rates = np.zeros(len(effective))
+    visits = EXACT_SUBSETS
     if count_subsets(int(np.count_nonzero(weights)), len(selection.members)) > EXACT_SUBSETS:
         for users, channel in zip(chosen, effective, strict=True):
             users[_greedy_with_swaps(selection, channel)] = True

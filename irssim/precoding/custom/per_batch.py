@@ -71,10 +71,8 @@ def _for_target(
         shape = len(rows), problem.antennas
         x, reflection = checked_pair(name, returned, problem, "x", shape, shape[:1])
         designs.x[rows], designs.reflection[rows], held = x, reflection, reflection.ndim == 1
-    seconds, violated = (
-        np.full((1, 1), work_clock() - job.started),
-        np.zeros(problem.counts.size, bool),
-    )
+    seconds = np.full((1, 1), work_clock() - job.started)
+    violated = np.zeros(problem.counts.size, bool)
     slack_of = partial(task.slack, reflection=designs.reflection[rows])
     x, violated[rows] = judge(slack_of, designs.x[rows], problem.constellation)
     designs.x[rows] = x

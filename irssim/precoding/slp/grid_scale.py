@@ -129,9 +129,7 @@ def _least_feasible(
         strongest = np.argsort(-np.where(suspects, power, 0.0), axis=1, kind="stable")
         watched = suspects & (np.argsort(strongest, axis=1) < _WATCHED)
         high, unserved = _first_that_serves(exact, watched, low)
-        hopeless = unserved.any(
-            axis=1
-        )  # with finite resolution, a vector may have no design at all
+        hopeless = unserved.any(axis=1)  # with finite resolution, a vector may have no design
         wanted &= ~unserved
         high[hopeless] = low[hopeless]
         while (wide := high > low * (1 + _RESOLUTION)).any():

@@ -67,10 +67,8 @@ def _sharing_settings(problem: Problem, targets: Targets) -> Precoded:
     drawn = replace(problem, symbols=problem.symbols[:, :rows], counts=problem.counts[:, :rows])
     classes, class_of, _ = symmetry_classes(problem.constellation, drawn.symbols[0])
     counts = np.bincount(class_of, drawn.counts[0])
-    distinct, own_job = (
-        replace(problem, symbols=classes[None], counts=counts[None]),
-        Job(job.amplitudes),
-    )
+    distinct = replace(problem, symbols=classes[None], counts=counts[None])
+    own_job = Job(job.amplitudes)
     own, _ = solve_blocks(distinct, own_job, per_symbol(distinct, own_job))
     starts = np.where(np.isfinite(own.power)[:, None], own.reflection, random_phases(problem))
     share = stored_settings if problem.surface.stored else held_for_runs

@@ -75,10 +75,8 @@ def relaxation(problem: Problem, job: Job) -> Solver:
 def at_phases(problem: Problem, job: Job, reflection: np.ndarray) -> Solver:
     """The exact solver for x under a `reflection` for each block or row (B, 1 or R, N)."""
     blocks, per_block, elements = reflection.shape
-    owners, settings = (
-        problem.blocks.repeat(per_block),
-        reflection.reshape(blocks * per_block, elements),
-    )
+    owners = problem.blocks.repeat(per_block)
+    settings = reflection.reshape(blocks * per_block, elements)
     effective = scaled_channels(problem, job.amplitudes).effective(owners, settings)
     margins = problem.margins_of(owners, settings)
 

@@ -172,10 +172,8 @@ class HeldSearch:
         problem, count = self.problem, len(groups.sizes)
         blocks, symbols = problem.block_of(groups.vectors), problem.symbols_of(groups.vectors)
         if grid_scales is None:
-            margins, scales = (
-                np.zeros(symbols.shape),
-                np.full(len(blocks), problem.grid_scale or 1.0),
-            )
+            margins = np.zeros(symbols.shape)
+            scales = np.full(len(blocks), problem.grid_scale or 1.0)
         else:
             margins, scales = self.margins[blocks] * problem.sides_of(symbols), grid_scales[blocks]
         group_of = np.arange(count).repeat(groups.sizes)

@@ -35,7 +35,7 @@ class Outward(NamedTuple):
     pull: np.ndarray  # (2, 2K): likewise (GGᴴ)⁻¹y
     directions: np.ndarray  # (2, 2K): how y changes with each v_j
     places: np.ndarray  # (2K,): v
-    curvatures: np.ndarray  # (2K,): the diagonal of H, less what the free variables take up
+    curvatures: np.ndarray  # (2K,): H's diagonal, less what free variables take up; −∞ for those
     movable: np.ndarray  # (2K,): the side of each held variable that has room; else 0
 
 
@@ -98,24 +98,18 @@ def _solve(outward: Outward, program: Program, factored: int) -> int:
 
     Returns the number of free variables, or −1.
     """
-    side, free = program.side, program.active
+    side = program.side
     for _ in range(_ROUNDS):
         _hold_all(outward, program)
-        count, known = 0, 0
-        while True:
-            if count < factored:
-                j = int(np.int64(free[count]))
-            else:
-                while known < len(side) and not (
-                    side[known] == 0.0 and outward.curvatures[known] > 0.0
-                ):
-                    known += 1
-                j = known if known < len(side) else _most_saving(outward, program.multipliers)
-                if j < 0:
-                    break
-                free[count], side[j] = j, 0.0
-                _add_column(outward, program, count)
-            _let_move(outward, program, count, j)
+        for position in range(factored):
+            _let_move(outward, program, position)
+        count = factored
+        for j in range(len(side)):
+            if side[j] == 0.0 and outward.curvatures[j] > -np.inf:  # free, but without a column
+                _free(outward, program, count, j)
+                count += 1
+        while (j := _most_saving(outward, program.multipliers)) >= 0:
+            _free(outward, program, count, j)
             count += 1
         factored = _hold_strays(outward, program, count)
         if factored == count:
@@ -160,16 +154,15 @@ def _most_saving(outward: Outward, multipliers: np.ndarray) -> int:
 
 
 @inlined
-def _add_column(outward: Outward, program: Program, count: int) -> None:
-    """The next free variable's column of H, less its parts along the `count` before it."""
+def _free(outward: Outward, program: Program, count: int, variable: int) -> None:
+    """Add its column of H, less its parts along the `count` before it, and let it move."""
+    program.active[count], program.side[variable] = variable, 0.0
     columns, directions, j = program.factor, outward.directions, program.active[count]
     column, inverse = columns[count], outward.inverse[j >> np.uint64(1)]
     re, im = directions[0, j], directions[1, j]
     for i in range(len(column)):
-        pull_re, pull_im = (
-            inverse[0, i] * re - inverse[1, i] * im,
-            inverse[0, i] * im + inverse[1, i] * re,
-        )
+        pull_re = inverse[0, i] * re - inverse[1, i] * im
+        pull_im = inverse[0, i] * im + inverse[1, i] * re
         column[i] = directions[0, i] * pull_re + directions[1, i] * pull_im
     for first in range(0, count, 2):
         second = min(first + 1, count - 1)
@@ -179,11 +172,13 @@ def _add_column(outward: Outward, program: Program, count: int) -> None:
         for i in range(len(column)):
             column[i] -= a * one[i] + b * two[i]
     program.inverse_pivots[count] = 1.0 / column[j]
+    _let_move(outward, program, count)
 
 
 @inlined
-def _let_move(outward: Outward, program: Program, position: int, j: int) -> None:
-    """Bring λ_j to zero. The variables freed before it follow, and keep theirs at zero."""
+def _let_move(outward: Outward, program: Program, position: int) -> None:
+    """Bring a free variable's λ to zero. Those before it follow, and keep theirs at zero."""
+    j = program.active[position]
     column, inverse_pivot = program.factor[position], program.inverse_pivots[position]
     step = program.trial[position] = -program.multipliers[j] * inverse_pivot
     for i in range(len(column)):
