@@ -107,14 +107,15 @@ def _noise_and_detection(
                     load_points(user, received, b, design, k)
                     copy_row(sampler.points[design], user.points)
                 counts, deviation = received.counts[b, p], received.deviations[b, p, k]
-                whole, sampler.shared[p] = _total(counts) == vectors, vectors * repeats[p]
-                if whole and (not tail or sampler.shared[p] <= _ROW_COST * rows):
-                    continue
+                transmissions = sampler.shared[p] = vectors * repeats[p]
+                may_share = _total(counts) == vectors
+                if may_share and (not tail or transmissions <= _ROW_COST * rows):
+                    continue  # `_sample_all` takes those that are left in `shared`
                 if not has_strips:
                     load_strips(user, received, b, k)
                     has_strips = True
                 draws = rate_tails(sampler, counts, repeats[p], deviation, tail)
-                if whole and sampler.shared[p] <= _DRAW_COST * draws:
+                if may_share and transmissions <= _DRAW_COST * draws:
                     continue
                 sampler.shared[p], symbols = 0, received.symbols[b, k]
                 wrong, flipped = sample_tails(sampler, key, symbols, counts, repeats[p], deviation)
@@ -150,6 +151,7 @@ def _sample_all(
     """Every transmission to user k in block b, at the targets that share their noise."""
     sent, rows, shared, row_of = sampler.sent, sampler.rows, sampler.shared, received.row_of[b]
     cells, symbols, most, t = sampler.detector.cells, received.symbols[b, k], _largest(shared), 0
+    # With as many rows as vectors and the last in use, each is sent once, and in any order.
     each_once = len(row_of) == sampler.points.shape[2] and _largest(row_of) == len(row_of) - 1
     for start in range(0, most, CHUNK):
         size, first = min(CHUNK, most - start), t

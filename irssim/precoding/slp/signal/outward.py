@@ -108,8 +108,11 @@ def _solve(outward: Outward, program: Program, factored: int) -> int:
             if side[j] == 0.0 and outward.curvatures[j] > -np.inf:  # free, but without a column
                 _free(outward, program, count, j)
                 count += 1
-        while (j := _most_saving(outward, program.multipliers)) >= 0:
-            _free(outward, program, count, j)
+        while True:
+            best = _most_saving(outward, program.multipliers)
+            if best < 0:
+                break
+            _free(outward, program, count, best)
             count += 1
         factored = _hold_strays(outward, program, count)
         if factored == count:
