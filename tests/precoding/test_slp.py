@@ -1,10 +1,12 @@
 """The compiled symbol-level solver, against CVXPY, closed forms and exhaustive search."""
 
 import itertools
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
 import pytest
+import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -13,7 +15,7 @@ from irssim.constellation import MODULATIONS
 from irssim.precoding.problem import error_shape
 from irssim.precoding.slp.signal.given_phases import signals_at
 from irssim.precoding.slp.signal.regions import new_vectors
-from tests.support import channels, db, draw_symbols, gaussian, slack, socp_power
+from tests.support import channels, command, db, draw_symbols, gaussian, scenario, slack, socp_power
 
 
 def design(cascaded, symbols, modulation="qpsk", **options):
@@ -251,3 +253,18 @@ def test_the_bound_is_tight_where_only_the_direct_link_counts(surface):
     cascaded, symbols = surface * channels(rng, 200, elements=16), draw_symbols(rng, "qpsk", 200, 3)
     found = design(cascaded, symbols, direct=gaussian(rng, 200, 3, 4))
     assert 0 < db(found.power / found.lower_bound).max() <= 0.03
+
+
+def test_rounding_ends_where_its_moves_could_go_round_in_a_circle():
+    """A kernel cannot be interrupted, so this runs in a process that can."""
+    users = [[48 - k, -k, 1.5] for k in range(4)]
+    keys = {"bs_position_m": [0, 0, 10], "irs_position_m": [50, 3, 3], "user_position_m": users}
+    keys |= {"rician_k_db": np.inf, "rician_bu_db": 5, "loss_iu_db": 28, "loss_bu_db": 40}
+    keys |= {"direct_link": True, "user_radius_m": 1, "users": 4, "antennas": 2, "elements": 8}
+    keys |= {"modulation": "8psk", "phase_bits": 4, "snr_db": [-13.1, -7.7, 8.3, 24.7]}
+    keys |= {"error": "worst_case", "margin": "paper", "delta": [0.0033, 0.0135, 0.0174, 0.0199]}
+    Path("s.toml").write_text(
+        tomli_w.dumps(scenario(seed=338, blocks=5, symbols_per_block=40, **keys))
+    )
+    assert command("run", "s.toml", "--workers", 1, "-o", "r.h5").returncode == 0
+    assert irssim.load("r.h5").rows()[0]["blocks"] == 5

@@ -142,11 +142,22 @@ def _pop_rotation(losses: np.ndarray) -> float:
 
 @kernel
 def _descend(space: Descent) -> float:
-    """Take the most promising move that lowers the exact power, until there is none."""
+    """Take the most promising move that lowers the exact power, until there is none.
+
+    Where no design exists, rounding can make each of a circle of moves seem to lower it. So only
+    as many as there are elements may fail to set a new low.
+    """
     program, regions, primal, lattice = space.program, space.regions, space.primal, space.lattice
     restart(program, regions.lower)
+    lowest, idle = np.inf, 0
     while True:
         amplitude = least_amplitude(program, regions, primal.effective)
+        if amplitude < lowest * (1.0 - 1e-6):
+            lowest = amplitude
+        elif idle == len(lattice.chosen):
+            return amplitude
+        else:
+            idle += 1
         _bound_moves(space)
         _discount_moves(space, amplitude)
         copy(space.multipliers, program.multipliers)
