@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from irssim.constellation import Constellation
 from irssim.errors import InputError
-from irssim.numerics.batches import Index, pieces
+from irssim.numerics.batches import Index, batch_size, pieces
 from irssim.precoding.problem import Problem, SolverOptions, error_shape
 from irssim.precoding.registry import Scheme
 from irssim.precoding.support import Demands
@@ -21,8 +21,6 @@ from irssim.surface.hardware import Surface
 from irssim.units import from_db
 
 V = TypeVar("V")
-
-_BATCH_ENTRIES = 2**20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +86,9 @@ class Channels:
 
     def batches(self, count: int) -> list[range]:
         """The numbers of `count` channels, in parts that are small enough to work on at once."""
-        size = max(1, _BATCH_ENTRIES // self.cascaded[0].size)
+        _, users, elements, antennas = self.cascaded.shape
+        shaped = 0 if self.error_shape is None else antennas**2
+        size = batch_size(users * (elements + 1) * (antennas + users) + shaped)
         return [range(count)[part] for part in pieces(count, size)]
 
 

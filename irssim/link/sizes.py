@@ -2,9 +2,8 @@
 
 from irssim.link.setup import Setup
 from irssim.link.symbols import most_rows
+from irssim.numerics.batches import batch_size
 from irssim.precoding.registry import Scheme
-
-_BATCH_ENTRIES = 2**20  # enough to hide Python's time; the stages hold several copies of each
 
 
 def order_matters(setup: Setup, scheme: Scheme) -> bool:
@@ -34,4 +33,4 @@ def blocks_at_once(setup: Setup, scheme: Scheme, targets: int) -> int:
         entries += rows * (designs * antennas + users * (targets if setup.trained else designs))
     if elements and (scheme.switches or setup.worst_case):  # phases and channels by row
         entries += rows * designs * (elements + users * antennas)
-    return max(1, _BATCH_ENTRIES // entries)
+    return batch_size(entries)

@@ -7,6 +7,8 @@ import numpy as np
 
 T = TypeVar("T", bound=tuple)
 
+_BATCH_ENTRIES = 2**20  # enough to hide Python's time; a stage holds several copies of each
+
 Index = np.ndarray | slice
 """Positions along the leading axis, or a mask of it."""
 
@@ -47,6 +49,11 @@ def _joined(field: Sequence[Any], axis: int) -> Any:
     if any(part is None for part in field):
         return None
     return np.concatenate(field, axis) if isinstance(field[0], np.ndarray) else field[0]
+
+
+def batch_size(entries: int) -> int:
+    """How many blocks to work on at once, if each has that many entries in its large arrays."""
+    return max(1, _BATCH_ENTRIES // entries)
 
 
 def pieces(count: int, size: int) -> Iterator[slice]:

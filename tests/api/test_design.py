@@ -1,5 +1,7 @@
 """The public `irssim.design`: shapes and errors."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -58,3 +60,21 @@ def test_no_vectors():
 def test_bad_arguments_are_named(changes, message):
     with pytest.raises(irssim.InputError, match=message):
         irssim.design(**{"cascaded": CASCADED, "symbols": SYMBOLS} | changes)
+
+
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [
+        ((300, 2, 1, 256), {"scheme": "zf", "error_weight": np.linspace(1, 2, 256)}),
+        ((3000, 64, 1, 2), {"scheme": "mrt", "power_dbm": 30}),
+    ],
+)
+def test_many_channels_take_little_memory(shape, options):
+    cascaded = gaussian(np.random.default_rng(0), *shape)
+    irssim.beamform(cascaded[0], noise_power=1, **options)
+    tracemalloc.start()
+    try:
+        assert irssim.beamform(cascaded, noise_power=1, **options).feasible.all()
+        assert tracemalloc.get_traced_memory()[1] < 100e6
+    finally:
+        tracemalloc.stop()
