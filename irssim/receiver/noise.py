@@ -31,7 +31,7 @@ from irssim.receiver.received import (
     points_of,
 )
 from irssim.receiver.sampler import CHUNK, Sampler, draw_noise, new_sampler
-from irssim.receiver.tail import rate_tails, sample_tails
+from irssim.receiver.tail import LEAST_DEVIATION, rate_tails, sample_tails
 
 # The tail sampler's time for a row, and for a draw, in transmissions with shared noise.
 _ROW_COST = 5
@@ -108,7 +108,7 @@ def _noise_and_detection(
                     copy_row(sampler.points[design], user.points)
                 counts, deviation = received.counts[b, p], received.deviations[b, p, k]
                 transmissions = sampler.shared[p] = vectors * repeats[p]
-                may_share = _total(counts) == vectors
+                may_share = _total(counts) == vectors and deviation >= LEAST_DEVIATION
                 if may_share and (not tail or transmissions <= _ROW_COST * rows):
                     continue  # `_sample_all` takes those that are left in `shared`
                 if not has_strips:

@@ -21,6 +21,9 @@ from irssim.receiver.sampler import CHUNK, Sampler, draw_noise
 # A point in or near a wrong region, sent 1e12 times, could not be simulated draw by draw. Past
 # this many expected draws its decisions come from their multinomial distribution instead.
 _MOST_DRAWS = 10_000.0
+# So do those of any point that can err under weaker noise than this, which single precision blurs.
+LEAST_DEVIATION = 1e-4
+_ROUNDING = 1e-6  # of a point in single precision, relative to its size
 
 
 @kernel
@@ -35,9 +38,12 @@ def rate_tails(
     strips, points = sampler.user.strips, sampler.user.points
     depths, hazards, deferred = sampler.depths, sampler.hazards, sampler.deferred
     scale, most = (1.0 / deviation, _MOST_DRAWS) if tail else (0.0, np.inf)
+    if deviation < LEAST_DEVIATION:
+        scale, most = 1.0 / deviation, 0.0
     for r in range(len(counts)):
         one, two = distances(strips, points, 0, r), distances(strips, points, 1, r)
-        clearance = min(one[0], one[1], two[0], two[1])
+        blur = _ROUNDING * (1.0 + abs(points[0, r]) + abs(points[1, r]))
+        clearance = min(one[0], one[1], two[0], two[1]) - blur
         depths[r] = (clearance * scale) ** 2 if clearance > 0.0 else 0.0
     total = 0.0
     for r in range(len(counts)):

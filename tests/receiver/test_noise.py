@@ -189,3 +189,13 @@ def test_a_row_that_stands_for_its_rotations_has_their_mean_bit_errors(transmiss
     )
     bits = count_errors(psk, *arrays, rng, True, True)[1]
     assert bits / transmissions == pytest.approx(flips.mean(), abs=0.04)
+
+
+@pytest.mark.parametrize("tail", [False, True])
+@pytest.mark.parametrize("deviation", [2e-4, 1e-6, 1e-12])
+def test_weak_noise_still_decides_a_point_on_a_boundary(deviation, tail):
+    qam, rng = irssim.constellation("16qam"), np.random.default_rng(7)
+    for side in (-1, 1):
+        point = qam.points[5] + side * qam.distance
+        errors, bits = count(qam, point, 5, deviation, 10, rng, tail, copies=500)
+        assert errors.sum() == bits == pytest.approx(2500, abs=150)
