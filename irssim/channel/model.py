@@ -73,7 +73,7 @@ def compose(
     fading: tuple[Fading, Fading | None] | None = None,
 ) -> Channel:
     """The channel of two hops."""
-    cascaded = np.multiply(irs_user[..., None], bs_irs[:, None], order="C")
+    cascaded = np.ascontiguousarray(irs_user[..., None] * bs_irs[:, None])
     return Channel(cascaded, direct, bs_irs, irs_user, fading)
 
 

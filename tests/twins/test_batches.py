@@ -57,3 +57,20 @@ def test_saved_blocks_that_lack_the_link_with_the_error(keys):
     keys = keys | {"delta": 0.02, "direct_delta": 0, "sweep": {"snr_db": [-3, 4, 9]}}
     schemes = ["slp", "slp-block", "blp", "zf"]
     assert_independent(keys | {"schemes": schemes, "symbols_per_block": 5}, channels)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"elements": 0},
+        {"delta": 0.01, "error_link": "irs_user", "error": "worst_case", "receiver": "trained"},
+        {"error": "pilots", "margin": "chance", "margin_factor": 1, "phase_noise_deg": 5},
+        {"error": "outdated", "response": "practical"},
+        {"delta": 0.01, "error_weight": [2], "phase_bits": 2, "modulation": "16qam"},
+    ],
+    ids=str,
+)
+def test_arrays_of_one_entry(keys):
+    """NumPy may round a product of single numbers in another way than one of arrays."""
+    ones = {"users": 1, "antennas": 1, "elements": 1, "symbols_per_block": 1, "direct_link": True}
+    assert_independent(ones | keys | {"schemes": COMPILED, "sweep": {"power_dbm": [20, 27, 41]}})
