@@ -11,11 +11,11 @@ import numpy as np
 from irssim.constellation import constellation
 from irssim.precoding.registry import BUILT_IN
 from irssim.results.results import Tallied
-from irssim.scenario.csi import direct_delta
+from irssim.scenario.csi import direct_delta, has_channel_error
 from irssim.scenario.geometry import build_site
 from irssim.scenario.surfaces import build_surface
 
-REVISION = 3
+REVISION = 4
 
 
 class Row(NamedTuple):
@@ -72,6 +72,18 @@ def _has_several_surfaces(row: Row) -> bool:
     return row.keys["elements"] > 0 and build_site(row.keys).surfaces > 1
 
 
+def _left_out_a_vector_at_given_phases(row: Row) -> bool:
+    """Without a margin, independent users can be served. A result does not show if they were."""
+    keys, tally = row.keys, row.tally
+    held = row.scheme in ("slp-block", "slp-random", "slp-no-irs", "slp-mmse")
+    given = held or (row.scheme == "slp" and not keys["elements"])
+    margin = has_channel_error(keys) and keys["margin"] != "none" and _has_margin(row)
+    explained = tally["vectors_sent"] + tally["outage_over_limit"] + tally["outage_no_channel"]
+    return bool(
+        given and not margin and keys["users"] <= keys["antennas"] and explained < tally["vectors"]
+    )
+
+
 CORRECTIONS = (
     Correction(
         2,
@@ -111,6 +123,11 @@ CORRECTIONS = (
         3,
         "an outdated channel's error was taken as equal on all surfaces",
         lambda row: row.keys["error"] == "outdated" and _has_several_surfaces(row),
+    ),
+    Correction(
+        4,
+        "rounding could count a vector as outage where users' strengths differ widely",
+        _left_out_a_vector_at_given_phases,
     ),
 )
 

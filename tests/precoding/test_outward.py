@@ -46,3 +46,11 @@ def test_many_users_with_margins_match_cvxpy(modulation):
         )
         assert power == np.inf or slack(effective, x, sent, modulation, 1, margins, 2.0) > -1e-8
     assert np.isfinite(found.power).any()
+
+
+def test_users_of_very_unlike_strength_are_all_served():
+    rng, points = np.random.default_rng(2), irssim.constellation("64qam").points
+    effective, symbols = gaussian(rng, 3, 3) * [[1], [1e4], [1e2]], rng.integers(64, size=(200, 3))
+    found = designs(effective, symbols, "64qam", grid_scale=1.5)
+    inverted = np.linalg.norm(np.linalg.solve(effective, 1.5 * points[symbols].T), axis=0) ** 2
+    assert (found.power <= inverted * (1 + 1e-9)).all()
