@@ -44,7 +44,11 @@ class Fading(NamedTuple):
 
     def draw(self, draws: Draws) -> np.ndarray:
         """The link's entries."""
-        return self.mean + self.deviation * self.correlate(complex_normal(draws, *self.shape))
+        link = np.ascontiguousarray(self.correlate(complex_normal(draws, *self.shape)))
+        link *= self.deviation
+        if np.any(self.mean):
+            link += self.mean
+        return link
 
 
 class Channel(NamedTuple):

@@ -48,7 +48,7 @@ def nominal_beams(effective, snr):
 
 
 def forcing_beams(effective, snr):
-    return zero_forcing_beams(effective[None])[0] * snr[:, None] ** 0.5
+    return zero_forcing_beams(effective[None], snr)[0]
 
 
 def least_power_beams(problem, reflection, snr):
@@ -186,7 +186,7 @@ def test_zero_forcing_keeps_its_nulls_or_gives_up(condition):
     left, _, right = np.linalg.svd(gaussian(rng, 20, 4, 6), full_matrices=False)
     strengths = np.geomspace(1e-6, 1e-3, 4)[:, None]
     effective = strengths * (left * np.geomspace(1, 1 / condition, 4)) @ right
-    beams = zero_forcing_beams(effective)
+    beams = zero_forcing_beams(effective, np.ones(4))
     if condition > 1e7:
         assert not beams.any()
     else:

@@ -101,8 +101,8 @@ class Beamformer:
         return start.with_beams(sinr_beams(start.effective, snr))
 
     def zero_forcing(self, start: Beams, snr: np.ndarray) -> Beams:
-        """Zero-forcing beams without error."""
-        return start.with_beams(zero_forcing_beams(start.effective) * np.sqrt(snr)[..., None])
+        """Zero-forcing beams without error, for the same `snr` (K,) in all jobs."""
+        return start.with_beams(zero_forcing_beams(start.effective, snr))
 
     def allocate(self, start: Beams, snr: np.ndarray) -> Beams:
         """The directions of `start`, with the powers that the worst errors demand."""

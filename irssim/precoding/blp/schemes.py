@@ -60,7 +60,7 @@ def beams_as_precoded(
     problem: Problem, designs: Beams, levels: np.ndarray, started: float
 ) -> Precoded:
     """B·D designs, block after block. Each receiver divides by its own stream's estimated gain."""
-    own = np.vecdot(designs.effective.conj(), designs.beams)
+    own = (designs.effective[:, :, None] @ designs.beams[..., None])[:, :, 0, 0]
     own[(own == 0) | ~designs.feasible[:, None]] = 1.0
     gain = np.abs(own)
     beams = designs.beams * (own.conj() / gain * designs.feasible[:, None])[..., None]

@@ -24,17 +24,18 @@ def new_inversion(snr: np.ndarray) -> Inversion:
     return Inversion(np.array(snr, float), *np.zeros((2, len(snr), len(snr)), complex))
 
 
-def zero_forcing_beams(effective: np.ndarray) -> np.ndarray:
-    """Beams (J, K, M) of unit gain; zeros where the users' channels are linearly dependent."""
+def zero_forcing_beams(effective: np.ndarray, snr: np.ndarray) -> np.ndarray:
+    """Beams (J, K, M) for the targets (K,); zeros where the channels are linearly dependent."""
     count, users, antennas = effective.shape
     if users > antennas:
         return np.zeros_like(effective)
     conjugate = effective.conj()
     columns, conditions = np.zeros((count, users, users), complex), np.zeros(count)
     _gram_inverses(np.ascontiguousarray(effective @ conjugate.mT), columns, conditions)
-    beams = columns @ conjugate
+    amplitudes = np.sqrt(snr)[:, None]
+    beams = (amplitudes * columns) @ conjugate
     if (doubtful := ~(conditions < _CONDITION)).any():
-        beams[doubtful] = _by_singular_values(effective[doubtful])
+        beams[doubtful] = amplitudes * _by_singular_values(effective[doubtful])
     return np.asarray(beams)
 
 
