@@ -108,8 +108,9 @@ def against_script() -> Table:
     """CPU time on one thread. The two SERs, from different draws, show that the work is equal."""
     table = [["run", "script (µs a block)", "irssim", "speed", "SER at 0 dB: script", "irssim"]]
     for name, case in CASES.items():
-        jobs = [partial(scripted_ser, case), partial(simulated_ser, case)]
-        theirs, ours = race(dict(zip("ab", jobs, strict=True)), 3, time.process_time).values()
+        jobs = {"script": partial(scripted_ser, case), "irssim": partial(simulated_ser, case)}
+        theirs, ours = race(jobs, 7, time.process_time).values()
         times = [f"{seconds / case.blocks * 1e6:,.1f}" for seconds in (theirs, ours)]
-        table.append([name, *times, f"{theirs / ours:.2f}", *(f"{job()[0]:.4f}" for job in jobs)])
+        rates = [f"{job()[0]:.4f}" for job in jobs.values()]
+        table.append([name, *times, f"{theirs / ours:.2f}", *rates])
     return table
