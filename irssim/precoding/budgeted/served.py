@@ -11,6 +11,7 @@ from irssim.precoding.blp.beamformer import RANDOM_STARTS, Beamformer, Beams
 from irssim.precoding.budgeted.selection import by_size, water_filling
 from irssim.precoding.budgeted.uplink import downlink, new_uplink, share_power
 from irssim.precoding.problem import Problem, random_angles
+from irssim.receiver.targets import sinr
 
 
 class Rated(NamedTuple):
@@ -112,9 +113,7 @@ class Served:
         return beams
 
     def _rated(self, design: Beams, beams: np.ndarray) -> Rated:
-        received = np.abs(design.effective @ beams.mT) ** 2
-        leaked = (received * (1 - np.eye(beams.shape[1]))).sum(axis=2)
-        reached = np.linalg.diagonal(received) / (1 + leaked)
+        reached = sinr(design.effective @ beams.mT, np.ones(beams.shape[1]))
         rate = np.vecdot(self.weights, np.log1p(reached))
         return Rated(np.where(rate > 0, rate, 0.0), design.reflection, beams)
 
