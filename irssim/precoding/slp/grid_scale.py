@@ -101,8 +101,8 @@ def choose_grids(exact: WholeBlocks, guide: Solver | None = None) -> np.ndarray:
 
 def _bracket(outline: WholeBlocks) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The powers at the first coarse ρ of least outage; the ρ before it; and what fails there."""
-    low, rising = np.ones(len(outline.counts)), np.ones(len(outline.counts), bool)
-    last = best = outline.powers(low, rising)
+    low = np.ones(len(outline.counts))
+    last = best = outline.powers(low, np.ones(len(low), bool))
     failing, least = np.isinf(last), outline.cost(last).outage
     for previous, scale in pairwise(_COARSE):
         rising = least > 0
@@ -110,11 +110,8 @@ def _bracket(outline: WholeBlocks) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             break
         powers = outline.powers(np.full(len(low), scale), rising)
         better = rising & ((outage := outline.cost(powers).outage) < least)
-        failing[better], low[better], least[better] = (
-            np.isinf(last[better]),
-            previous,
-            outage[better],
-        )
+        failing[better] = np.isinf(last[better])
+        low[better], least[better] = previous, outage[better]
         best, last = np.where(better[:, None], powers, best), powers
     return best, low, failing
 

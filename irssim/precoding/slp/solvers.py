@@ -118,9 +118,8 @@ def _for_error_shape(problem: Problem, job: Job, solve: _BallSolver) -> Solver:
     def elliptical(chosen: np.ndarray, grid_scales: np.ndarray) -> Designs:
         # The multipliers are taken as proportional to the lower bounds.
         blocks, symbols = problem.block_of(chosen), problem.symbols_of(chosen)
-        lower = (grid_scales[blocks, None, None] * alphabet.near[symbols] + alphabet.distance).clip(
-            0
-        )
+        near = grid_scales[blocks, None, None] * alphabet.near[symbols]
+        lower = (near + alphabet.distance).clip(0)
         margins = problem.margins[blocks] * problem.sides_of(symbols) / job.amplitudes
         prices = (lower.sum(axis=2) * margins).sum(axis=1) / (lower**2).sum(axis=2).sum(axis=1)
 
