@@ -15,7 +15,7 @@ import numpy as np
 
 from irssim.channel.model import Channel
 from irssim.numerics.batches import take
-from irssim.numerics.streams import Stream
+from irssim.numerics.streams import GivenStream, Stream
 
 
 class Purpose(IntEnum):
@@ -29,6 +29,17 @@ class Purpose(IntEnum):
     PHASES = 5
 
 
+class Given(NamedTuple):
+    """The numbers (B, ·) with which each purpose's stream starts, in the order of `Purpose`."""
+
+    symbols: np.ndarray
+    channel: np.ndarray
+    error: np.ndarray
+    design: np.ndarray
+    noise: np.ndarray
+    phases: np.ndarray
+
+
 class Batch(NamedTuple):
     """B blocks."""
 
@@ -36,9 +47,12 @@ class Batch(NamedTuple):
     states: np.ndarray  # (B, purposes, 4)
     saved: Channel | None  # some draws,
     saved_draw: np.ndarray  # (B,): and each block's among them
+    given: Given | None = None  # for guided blocks
 
     def stream(self, purpose: Purpose) -> Stream:
         """The blocks' streams for `purpose`, from their start."""
+        if self.given is not None:
+            return GivenStream(self.states[:, purpose], self.given[purpose])
         return Stream(self.states[:, purpose])
 
     def part(self, blocks: slice) -> "Batch":

@@ -9,6 +9,7 @@ import math
 from typing import Self
 
 import numpy as np
+from scipy.special import ndtr
 
 from irssim.numerics.compiled import entry_point
 from irssim.numerics.workspaces import kept
@@ -57,6 +58,32 @@ class Stream:
         if numbers.size:
             _random_floats(self._states, *_shared_generator(), normal, numbers)
         return numbers.reshape(len(self), *shape)
+
+
+class GivenStream(Stream):
+    """A stream whose first numbers are given, so that a sampler can move them a little.
+
+    Floats come from standard normal numbers (B, n). Past those, the generators take over.
+    """
+
+    def __init__(self, states: np.ndarray, given: np.ndarray) -> None:
+        super().__init__(states)
+        self._given = given
+
+    def fork(self, blocks: np.ndarray | slice = np.s_[:]) -> Self:
+        """A copy for some of the blocks, whose draws leave this stream where it is."""
+        return type(self)(self._states[blocks], self._given[blocks])
+
+    def integers(self, bits: int, *shape: int) -> np.ndarray:
+        """All that were given, which are then integers."""
+        return self._given.reshape(len(self), *shape)
+
+    def _floats(self, shape: tuple[int, ...], normal: bool) -> np.ndarray:
+        count = math.prod(shape)
+        given, self._given = self._given[:, :count], self._given[:, count:]
+        first = given if normal else np.minimum(ndtr(given), np.nextafter(1.0, 0.0))
+        rest = super()._floats((count - given.shape[1],), normal)
+        return np.concatenate([first, rest], axis=1).reshape(len(self), *shape)
 
 
 @kept

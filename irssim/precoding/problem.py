@@ -159,6 +159,11 @@ class Targets(NamedTuple):
     levels: np.ndarray  # (P,)
     budgets: np.ndarray | None = None  # (P,)
 
+    def some(self, chosen: Index) -> "Targets":
+        """Some of the P."""
+        budgets = None if self.budgets is None else self.budgets[chosen]
+        return Targets(self.profile, self.levels[chosen], budgets)
+
 
 class Designs(NamedTuple):
     """Symbol-level designs for V vectors. One that failed has x = 0 and infinite power."""

@@ -13,10 +13,7 @@ def one_target_at_a_time(precode: Precoder) -> Precoder:
 
     @wraps(precode)
     def precode_all(problem: Problem, targets: Targets) -> Precoded:
-        parts = []
-        for target in pieces(len(targets.levels), 1):
-            budget = None if targets.budgets is None else targets.budgets[target]
-            parts.append(precode(problem, Targets(targets.profile, targets.levels[target], budget)))
+        parts = [precode(problem, targets.some(one)) for one in pieces(len(targets.levels), 1)]
         return join(parts, axis=1)
 
     return precode_all
