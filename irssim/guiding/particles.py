@@ -1,0 +1,118 @@
+"""Blocks as points that can be moved: all that is random in one, but its noise."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.link.batch import Batch, Given, Purpose
+from irssim.link.estimation import draw_channel, draw_phase_errors, estimate
+from irssim.link.setup import Setup
+from irssim.numerics.streams import Stream
+from irssim.precoding.registry import Phases, Scheme
+
+
+class Particles(NamedTuple):
+    """n blocks."""
+
+    normals: np.ndarray  # (n, D): standard normal, for channels, errors and random phases
+    symbols: np.ndarray  # (n, T·K)
+    states: np.ndarray  # (n, purposes, 4): of the streams for everything else
+
+
+class Group(NamedTuple):
+    """The normal numbers of one draw, such as that of one link."""
+
+    purpose: Purpose
+    size: int
+
+
+@dataclass(frozen=True)
+class Space:
+    """Where a link's particles live, and how they move.
+
+    Move 0 shifts all normal numbers, move g only those of group g − 1, and the last move draws some
+    of the symbols anew. Each is reversible for drawn blocks.
+    """
+
+    groups: list[Group]  # those of one purpose are in the order in which they are drawn
+    symbols: int  # T·K
+    alphabet: int  # Q
+
+    @property
+    def kinds_of_move(self) -> int:
+        """G."""
+        return len(self.groups) + 2
+
+    def draw(self, rng: np.random.Generator, count: int) -> Particles:
+        """Blocks as they come."""
+        return Particles(
+            rng.standard_normal((count, sum(group.size for group in self.groups))),
+            rng.integers(self.alphabet, size=(count, self.symbols), dtype=np.uint8),
+            new_states(rng, count),
+        )
+
+    def move(
+        self, rng: np.random.Generator, particles: Particles, kinds: np.ndarray, steps: np.ndarray
+    ) -> Particles:
+        """Each particle after its kind of move (n,), with its step β (n,) of at most 1.
+
+        ξ becomes √(1 − β²)·ξ + β·noise. A symbol, or the seed of a design, is new with chance β.
+        """
+        moved = (kinds[:, None] == 0) | (kinds[:, None] == 1 + np.arange(len(self.groups)))
+        by_group, sizes = steps[:, None] * moved, [group.size for group in self.groups]
+        normals = rng.standard_normal(particles.normals.shape)
+        normals *= by_group.repeat(sizes, axis=1)
+        normals += particles.normals * np.sqrt(1 - by_group**2).repeat(sizes, axis=1)
+
+        symbols, states = particles.symbols.copy(), particles.states.copy()
+        chosen = np.flatnonzero(kinds == self.kinds_of_move - 1)
+        shape = len(chosen), self.symbols
+        fresh = rng.integers(self.alphabet, size=shape, dtype=np.uint8)
+        symbols[chosen] = np.where(rng.random(shape) < steps[chosen, None], fresh, symbols[chosen])
+        reseeded = chosen[rng.random(len(chosen)) < steps[chosen]]
+        states[reseeded] = new_states(rng, len(reseeded))
+        return Particles(normals, symbols, states)
+
+    def batch(self, particles: Particles) -> Batch:
+        """The particles, as blocks for the link."""
+        numbers = {purpose.name.lower(): particles.normals[:, :0] for purpose in Purpose}
+        start = 0
+        for purpose in dict.fromkeys(group.purpose for group in self.groups):
+            stop = start + sum(group.size for group in self.groups if group.purpose == purpose)
+            numbers[purpose.name.lower()], start = particles.normals[:, start:stop], stop
+        given = Given(**numbers | {"symbols": particles.symbols})
+        unnumbered = np.zeros(len(particles.states), int)
+        return Batch(unnumbered, particles.states, None, unnumbered, given)
+
+
+def new_states(rng: np.random.Generator, count: int) -> np.ndarray:
+    """Independent streams (count, purposes, 4)."""
+    return rng.integers(2**64, size=(count, len(Purpose), 4), dtype=np.uint64)
+
+
+def space_of(setup: Setup, scheme: Scheme) -> Space:
+    """The groups are found by watching one block being drawn, so every model has them."""
+    groups: list[Group] = []
+
+    class WatchedStream(Stream):
+        purpose: Purpose
+
+        def _floats(self, shape: tuple[int, ...], normal: bool) -> np.ndarray:
+            numbers = super()._floats(shape, normal)
+            groups.append(Group(self.purpose, numbers.size))
+            return numbers
+
+    class WatchedBatch(Batch):
+        def stream(self, purpose: Purpose) -> Stream:
+            stream = WatchedStream(self.states[:, purpose])
+            stream.purpose = purpose
+            return stream
+
+    one = np.zeros(1, int)
+    batch = WatchedBatch(one, new_states(np.random.default_rng(0), 1), None, one)
+    estimate(setup, batch, draw_channel(setup, batch), draw_phase_errors(setup, batch))
+    if scheme.phases is Phases.RANDOM:
+        groups.append(Group(Purpose.DESIGN, setup.elements))
+    drawn = [group for group in groups if group.size]
+    return Space(drawn, setup.vectors * setup.users, len(setup.constellation.points))
