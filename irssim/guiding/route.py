@@ -1,0 +1,68 @@
+"""The way from common blocks to rare ones, which every island of a lane follows.
+
+A block has J *scores*, each a sign of errors. At each of L *levels* every score has a threshold,
+and a block *passes* as many times as it has scores that reach theirs. The particles of a level are
+distributed like drawn blocks, in proportion to their passes. Its *mass* is the mean passes of a
+drawn block: J at level 0, and about a fifth as much at each further one.
+
+A route is fixed before anything is counted. A poor one makes estimates noisy, but never biased.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.numerics.batches import take
+
+PARTICLES = 100  # of an island
+MOVES = 12  # of each particle at each level
+KEPT = 0.2  # the share of a level's mass that the next one aims at
+
+
+class Level(NamedTuple):
+    """For J scores and the G kinds of move."""
+
+    thresholds: np.ndarray  # (J,): they never fall; infinite for a score that can rise no further
+    mass: float  # as the scout measured it
+    steps: np.ndarray  # (J, G): the size of each kind of move
+    shares: np.ndarray  # (J, G): how often it is tried
+
+    def passed(self, scores: np.ndarray) -> np.ndarray:
+        """Which of the `scores` (..., J) reach their thresholds."""
+        return np.asarray(scores >= self.thresholds)
+
+
+class Goals(NamedTuple):
+    """What the scout found for each of P points."""
+
+    last_level: np.ndarray  # (P,): the deepest that the point needs
+    ser: np.ndarray  # (P,): a rough estimate, per symbol drawn
+    beyond: np.ndarray  # (P,): the highest SER of a block there, if the scout gave up; else 0
+
+
+class Route(NamedTuple):
+    """Nothing in it that a point uses depends on the other points."""
+
+    levels: list[Level]
+    goals: Goals
+
+    def to(self, points: list[int]) -> "Route":
+        """For some of its points."""
+        return Route(self.levels, take(self.goals, np.array(points)))
+
+
+def weights(levels: list[Level], scores: np.ndarray) -> np.ndarray:
+    """Drawn blocks' density over the sum of these levels' densities, at `scores` (n, J).
+
+    So a block counts once over all levels that could have produced it (Veach and Guibas's balance
+    heuristic).
+    """
+    density = np.zeros(len(scores))
+    for level in levels:
+        density += level.passed(scores).sum(axis=1) / level.mass
+    return 1 / density
+
+
+def blocks_per_island(last_level: int) -> int:
+    """The blocks that an island simulates to get there."""
+    return PARTICLES * (2 + last_level * (MOVES + 1))

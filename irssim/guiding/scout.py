@@ -1,0 +1,134 @@
+"""Laying a route, on blocks that are not counted.
+
+The scout does not stop where errors seem to end. It climbs until all rarer blocks together could
+not matter, even if they erred as often as a block can. So it finds the floor behind a steep curve.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.guiding.climbing import JITTER, Population, climb, first_population, move
+from irssim.guiding.guided_link import GuidedLink
+from irssim.guiding.route import KEPT, MOVES, PARTICLES, Goals, Level, Route, weights
+from irssim.precoding.problem import Targets
+
+DEEPEST = 1e-24  # the scout gives up where no rarer block could add this much to an SER
+_NEGLIGIBLE = 0.01  # of the SER
+_MOST_LEVELS = 100
+_ATTEMPTS = 4  # at a level that very few blocks reach
+_ACCEPTED = 0.4  # the share of moves that the steps are tuned for
+_LEAST_SHARE = 0.03  # of a kind of move that changes no score
+
+
+class Visit(NamedTuple):
+    """The scout's particles at one level."""
+
+    level: Level
+    scores: np.ndarray  # (n, J)
+    errors: np.ndarray  # (n, P): exact, per symbol drawn
+
+
+def scout(
+    link: GuidedLink, rng: np.random.Generator, targets: Targets, ceilings: np.ndarray
+) -> Iterator[Route]:
+    """The route so far, after each level. No block's SER can be above `ceilings` (P,)."""
+    count, visits = len(ceilings), []
+    goals = Goals(np.zeros(count, int), np.zeros(count), np.zeros(count))
+    unfinished = set(range(count))
+    for visit in _visits(link, rng, targets):
+        visits.append(visit)
+        for point in sorted(unfinished):
+            goals.last_level[point], goals.ser[point] = _goal(visits, point)
+            beyond = visit.level.mass * ceilings[point]
+            if beyond <= _NEGLIGIBLE * goals.ser[point]:
+                unfinished.remove(point)
+            elif beyond <= DEEPEST or len(visits) == _MOST_LEVELS:
+                goals.last_level[point], goals.beyond[point] = len(visits) - 1, ceilings[point]
+                unfinished.remove(point)
+        yield Route([each.level for each in visits], goals)
+        if not unfinished:
+            return
+
+
+def _visits(link: GuidedLink, rng: np.random.Generator, targets: Targets) -> Iterator[Visit]:
+    """One level after another, until no score can rise. A level is tuned after its visit."""
+    population: Population | None = first_population(link, rng)
+    assert population is not None
+    count = population.scores.shape[1]
+    thresholds, mass = np.full(count, -np.inf), float(count)
+    steps = np.full((count, link.space.kinds_of_move), JITTER)
+    while population is not None:
+        level = Level(thresholds, mass, steps.copy(), np.ones(steps.shape))
+        yield Visit(level, population.scores, link.expect(population.particles, targets))
+        population, seen = _tune(link, rng, population, level)
+        thresholds, steps = _next_thresholds(level, seen), level.steps
+        if (thresholds == np.inf).all():
+            return
+        for _ in range(_ATTEMPTS):
+            climbed = climb(link, rng, population, level, level._replace(thresholds=thresholds))
+            if climbed.population is not None:
+                break
+        population, mass = climbed.population, mass * climbed.ratio
+
+
+def _tune(
+    link: GuidedLink, rng: np.random.Generator, population: Population, level: Level
+) -> tuple[Population, np.ndarray]:
+    """Set the level's steps and shares. Returns the moved particles, and all scores on their way.
+
+    The move of all numbers gets half of the tries. The others share the rest as far as they matter,
+    which shows in how often they are turned down.
+    """
+    level.shares[:, 0] = level.shares.shape[1] - 1
+    all_tried, all_accepted, seen = np.zeros(level.steps.shape), np.zeros(level.steps.shape), []
+    for _ in range(MOVES):
+        moved = move(link, rng, population, level)
+        tried, accepted = np.zeros((2, *level.steps.shape))
+        np.add.at(tried, (moved.guides, moved.kinds), 1)
+        np.add.at(accepted, (moved.guides, moved.kinds), moved.accepted)
+        surplus = (accepted - _ACCEPTED * tried) / (tried + 2)
+        level.steps[:] = np.minimum(level.steps * np.exp(surplus), JITTER)
+        population, all_tried, all_accepted = (
+            moved.after,
+            all_tried + tried,
+            all_accepted + accepted,
+        )
+        seen.append(population.scores)
+    matters = np.minimum((all_tried - all_accepted) / (all_tried + 1) / (1 - _ACCEPTED), 1.0)
+    level.shares[:] = np.maximum(matters / (matters.shape[1] - 1), _LEAST_SHARE)
+    level.shares[:, 0] = np.maximum(matters[:, 0], 0.5)
+    return population, np.concatenate(seen)
+
+
+def _next_thresholds(level: Level, scores: np.ndarray) -> np.ndarray:
+    """Each score that can still rise gets an equal part of the next level's mass."""
+    passed = level.passed(scores)
+    parts = 1 / (passed.sum(axis=1) * len(scores))  # of this level's mass, for each pass
+    rising = [j for j, own in enumerate(passed.T) if len(np.unique(scores[own, j])) > 1]
+    thresholds = np.full(scores.shape[1], np.inf)
+    for j in rising:
+        values, positions = np.unique(scores[passed[:, j], j], return_inverse=True)
+        at_or_above = np.bincount(positions, parts[passed[:, j]])[::-1].cumsum()[::-1]
+        # Many blocks may share one value. The lowest is always left behind, so the climb goes on.
+        misses = np.abs(np.log(at_or_above[1:] * len(rising) / KEPT))
+        thresholds[j] = values[1 + misses.argmin()]
+    return thresholds
+
+
+def _goal(visits: list[Visit], point: int) -> tuple[int, float]:
+    """The last level that the point needs, and its SER.
+
+    An island that stops early meets the deeper blocks only by luck, and gives them a large weight.
+    It may stop where that adds no more variance than one of its particles has.
+    """
+    levels = [visit.level for visit in visits]
+    scores = np.concatenate([visit.scores for visit in visits])
+    errors = np.concatenate([visit.errors[:, point] for visit in visits])
+    parts = errors * weights(levels, scores) / PARTICLES
+    if not (ser := float(parts.sum())):
+        return len(levels) - 1, ser
+    passes = np.array([level.passed(scores).sum(axis=1) / level.mass for level in levels])
+    squares = (parts / ser * errors / passes.cumsum(axis=0)).sum(axis=1)  # over the SER
+    return int(np.argmax(squares <= squares[-1] + ser)), ser
