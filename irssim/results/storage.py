@@ -19,14 +19,14 @@ import tomli_w
 from irssim.errors import InputError
 from irssim.results.files import write_whole
 from irssim.results.results import Tallied, empty_tallies, plain, summarise
-from irssim.results.tally import GROUPS, fields
+from irssim.results.tally import GROUPS, fields, island_fields
 from irssim.scenario.geometry import CIRCLE_KEYS, has_positions
 from irssim.scenario.keys import TABLE_OF, table_of
 from irssim.scenario.schema import MAX_POINTS, Scenario, settings
 from irssim.scenario.values import fits_a_double
 
 FORMAT = "irssim-result"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # The counts that a format added, by the start of their names. Older files leave them empty.
 _ADDED = {
     2: (
@@ -45,6 +45,7 @@ _ADDED = {
         "power_ceiling",
     ),
     3: ("vectors_unbinned", "probed_errors", "missed_x", "promise", "margin_factors"),
+    4: tuple(island_fields(1)),
 }
 
 

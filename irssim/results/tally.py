@@ -15,8 +15,9 @@ from irssim.results.histogram import BINS, add_histogram
 GROUPS = 32  # block b belongs to group b mod 32, for paired comparisons
 SAMPLES = 384  # received points kept, from the first SAMPLE_BLOCKS blocks
 SAMPLE_BLOCKS = 32
+ISLAND_SPACING = 100  # under guided fades, blocks 0, 100, 200, … each bring an island
 COUNT_LIMIT = 2**63 - 1
-BY_USER = ("user_errors", "margin_factors")  # as long as the most users of the sweep
+BY_USER = ("user_errors", "weighted_user_errors", "margin_factors")  # for the sweep's most users
 
 Field = tuple[str, tuple[int, ...], str, str]  # type, shape, unit, meaning
 
@@ -52,6 +53,21 @@ _PER_BLOCK = {
     "controlled_vectors": ("i8", "vectors", "those drawn, if the surface has finitely many states"),
     "design_seconds": ("f8", "s", "time spent on designs; not reproducible"),
 }
+# The same for each island. Its estimates are per symbol drawn.
+_PER_ISLAND = {
+    "islands": ("i8", "islands", "independent estimates under guided fades"),
+    "guided_blocks": ("i8", "blocks", "those that the islands simulated"),
+    "guided_symbols": ("f8", "symbols", "those sent in them, with repeats"),
+    "guided_errors": ("f8", "symbols", "those detected wrongly, whatever their weight"),
+    "weighted_sent": ("f8", "1", "sum over islands of the share of symbols that is sent"),
+    "weighted_errors": ("f8", "1", "sum over islands of the share that is detected wrongly"),
+    "weighted_bit_errors": ("f8", "1", "the same for bits"),
+    "weighted_expected": ("f8", "1", "the same, from the exact error probabilities"),
+    "weighted_bound": ("f8", "1", "that, and the most that blocks beyond the route can add"),
+    "noise_variance": ("f8", "1", "the variance that noise gives weighted_errors"),
+    "mobility": ("f8", "1", "sum over islands of how well particles moved at their worst level"),
+    "outage_met": ("f8", "1", "sum over islands of a lower estimate of the outage"),
+}
 _PRODUCTS = (
     ("errors", "errors"),
     ("errors", "symbols"),
@@ -68,6 +84,34 @@ _PRODUCTS = (
 )
 _GROUPED = ("errors", "symbols", "power", "vectors_sent", "vectors")
 _RANKED = {"errors": 5, "expected_errors": 5, "power": 256}  # how many of the largest are kept
+
+
+class _Sums(NamedTuple):
+    """What is kept of a sequence of blocks, or of islands."""
+
+    member: str  # "block" or "island"
+    terms: dict[str, tuple[str, str, str]]
+    by_user: tuple[str, str, str]  # name, type, unit
+    products: tuple[tuple[str, str], ...]
+    grouped: tuple[str, ...]
+    ranked: dict[str, int]
+
+
+_BLOCKS = _Sums("block", _PER_BLOCK, ("user_errors", "i8", "symbols"), _PRODUCTS, _GROUPED, _RANKED)
+_ISLANDS = _Sums(
+    member="island",
+    terms=_PER_ISLAND,
+    by_user=("weighted_user_errors", "f8", "1"),
+    products=(
+        ("weighted_errors", "weighted_errors"),
+        ("weighted_errors", "weighted_sent"),
+        ("weighted_bound", "weighted_bound"),
+        ("weighted_bound", "weighted_sent"),
+        ("weighted_sent", "weighted_sent"),
+    ),
+    grouped=("weighted_errors", "weighted_sent"),
+    ranked={"weighted_errors": 5, "weighted_bound": 5},
+)
 GUARANTEES: dict[str, Field] = {  # these follow from the scenario
     "ser_ceiling": ("f8", (), "1", "the highest SER that the design permits a block"),
     "exposed": ("i1", (), "1", "1 if a channel error may break that"),
@@ -101,6 +145,10 @@ class Records(NamedTuple):
         return {name: column[blocks, target] for name, column in self.table.items()}
 
 
+Island = dict[str, np.ndarray]
+"""What a worker reports of one island: (P,) for each field, and (P, K) for the users' errors."""
+
+
 def product_name(one: str, two: str) -> str:
     """The field that sums the product of two per-block values."""
     return f"{one}_x_{two}"
@@ -108,23 +156,35 @@ def product_name(one: str, two: str) -> str:
 
 def fields(users: int) -> dict[str, Field]:
     """Every field of a tally, for at most `users` users."""
-    table: dict[str, Field] = {n: (k, (), unit, text) for n, (k, unit, text) in _PER_BLOCK.items()}
-    table["user_errors"] = ("i8", (users,), "symbols", "errors by user")
-    for one, two in _PRODUCTS:
-        unit = f"{_PER_BLOCK[one][1]} × {_PER_BLOCK[two][1]}"
-        table[product_name(one, two)] = ("f8", (), unit, f"sum over blocks of {one} × {two}")
-    for name in _GROUPED:
-        kind, unit, _ = _PER_BLOCK[name]
-        table[f"group_{name}"] = (kind, (GROUPS,), unit, f"{name} by block number mod {GROUPS}")
-    for name, kept in _RANKED.items():
-        kind, unit, _ = _PER_BLOCK[name]
-        table[f"top_{name}"] = (kind, (kept,), unit, f"the largest {name} of single blocks")
+    table = _fields_of(_BLOCKS, users)
     table |= _HISTOGRAM | GUARANTEES
     table["vectors_unbinned"] = ("i8", (), "vectors", "sent, but dropped from the histogram")
     table |= {name: (k, (SAMPLES,), unit, text) for name, (k, unit, text) in _SAMPLED.items()}
     table["repeats"] = ("i8", (), "1", "noise draws per symbol vector; 0 until chosen")
     table["margin_factors"] = ("f8", (users,), "1", "on the chance margin, by user; 0 without")
     table["stopped_by"] = ("S16", (), "text", "why the point stopped; empty if it has not")
+    return table | island_fields(users)
+
+
+def island_fields(users: int) -> dict[str, Field]:
+    """Those of them that only guided fades fill."""
+    return _fields_of(_ISLANDS, users)
+
+
+def _fields_of(sums: _Sums, users: int) -> dict[str, Field]:
+    member, terms = sums.member, sums.terms
+    table: dict[str, Field] = {n: (k, (), unit, text) for n, (k, unit, text) in terms.items()}
+    name, kind, unit = sums.by_user
+    table[name] = (kind, (users,), unit, "errors by user")
+    for one, two in sums.products:
+        unit = f"{terms[one][1]} × {terms[two][1]}"
+        table[product_name(one, two)] = ("f8", (), unit, f"sum over {member}s of {one} × {two}")
+    for name in sums.grouped:
+        kind, unit, _ = terms[name]
+        table[f"group_{name}"] = (kind, (GROUPS,), unit, f"{name} by {member} number mod {GROUPS}")
+    for name, kept in sums.ranked.items():
+        kind, unit, _ = terms[name]
+        table[f"top_{name}"] = (kind, (kept,), unit, f"the largest {name} of single {member}s")
     return table
 
 
@@ -143,26 +203,42 @@ def new_records(blocks: int, targets: int, rows: int, users: int) -> Records:
     return Records(table, np.zeros((blocks, targets, rows)), np.zeros((blocks, rows), np.int64))
 
 
+def new_island(targets: int, users: int) -> Island:
+    """Zeros, to be filled in."""
+    island = {name: np.zeros(targets, kind) for name, (kind, _, _) in _PER_ISLAND.items()}
+    return island | {"weighted_user_errors": np.zeros((targets, users))}
+
+
 def add_blocks(tally: np.ndarray, records: Mapping[str, np.ndarray]) -> None:
     """Add the fields of the next blocks to one tally (a 0-d view)."""
-    terms = {name: np.ascontiguousarray(records[name]) for name in _PER_BLOCK}
-    groups = (int(tally["blocks"]) + np.arange(len(terms["blocks"]))) % GROUPS
-    for name in _GROUPED:
-        sums = tally[f"group_{name}"].copy()  # NumPy is slow on a field that is not aligned
-        np.add.at(sums, groups, terms[name])
-        tally[f"group_{name}"] = sums
-    for name in _RANKED:
+    _add(tally, records, _BLOCKS)
+
+
+def add_island(tally: np.ndarray, island: Island, target: int) -> None:
+    """Add the next island's fields at one of its targets."""
+    _add(tally, {name: values[target : target + 1] for name, values in island.items()}, _ISLANDS)
+
+
+def _add(tally: np.ndarray, records: Mapping[str, np.ndarray], sums: _Sums) -> None:
+    terms = {name: np.ascontiguousarray(records[name]) for name in sums.terms}
+    count = f"{sums.member}s"
+    groups = (int(tally[count]) + np.arange(len(terms[count]))) % GROUPS
+    for name in sums.grouped:
+        totals = tally[f"group_{name}"].copy()  # NumPy is slow on a field that is not aligned
+        np.add.at(totals, groups, terms[name])
+        tally[f"group_{name}"] = totals
+    for name in sums.ranked:
         top = tally[f"top_{name}"]
         top[:] = _largest(top, terms[name][terms[name] > top[-1]])
-    for one, two in _PRODUCTS:
+    for one, two in sums.products:
         terms[product_name(one, two)] = terms[one].astype(float) * terms[two]
     for name, values in terms.items():
         if values.dtype.kind == "i":
             tally[name] += values.sum()
         else:  # a running sum is sequential, unlike `sum`
             tally[name] = np.concatenate([tally[name][None], values]).cumsum()[-1]
-    by_user = records["user_errors"]
-    tally["user_errors"][: by_user.shape[1]] += np.einsum("bk->k", by_user)
+    by_user = records[sums.by_user[0]]
+    tally[sums.by_user[0]][: by_user.shape[1]] += np.einsum("bk->k", by_user)
 
 
 def add_samples(tally: np.ndarray, block: int, samples: np.ndarray) -> None:
