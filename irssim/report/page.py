@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from importlib import resources
 
 import jinja2
+import numpy as np
 from matplotlib.figure import Figure
 
 from irssim.report.charts import make_chart
@@ -16,6 +17,7 @@ from irssim.report.snapshots import Snapshot, snapshots
 from irssim.report.style import render
 from irssim.report.tables import Table, caveats, comparison_table, parts_table
 from irssim.results.comparison import Entry
+from irssim.results.error_rates import is_guided, weighted
 from irssim.results.recipe import scenario_text
 from irssim.results.results import Tallied, physics_differences
 from irssim.scenario.geometry import CIRCLE_KEYS, has_positions
@@ -74,12 +76,17 @@ def _user_table(chosen: Sequence[Snapshot]) -> Table:
     table = [["point", *(f"user {k + 1}" for k in range(most))]]
     for snapshot in chosen:
         users, tally = snapshot.settings["users"], snapshot.tally
-        rates = [
-            f"{errors / (tally['symbols'] // users):.2e} ({errors:,})" if errors else "no errors"
-            for errors in tally["user_errors"][:users]
-        ]
+        rates = [_user_rate(tally, user, users) for user in range(users)]
         table.append([snapshot.label, *rates, *[""] * (most - users)])
     return table
+
+
+def _user_rate(tally: np.ndarray, user: int, users: int) -> str:
+    """A user's SER, with its errors where all have the same weight."""
+    if not (errors := weighted(tally, "user_errors")[user]):
+        return "no errors"
+    text = f"{errors * users / weighted(tally, 'symbols'):.2e}"
+    return text if is_guided(tally) else f"{text} ({tally['user_errors'][user]:,})"
 
 
 def _assumptions(runs: Sequence[Tallied], names: Sequence[str]) -> Table:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from irssim.report.labels import show_setting
+from irssim.results.error_rates import rate
 from irssim.results.results import Tallied, curve_of
 
 
@@ -29,7 +30,11 @@ def snapshots(runs: Sequence[Tallied], names: Sequence[str], ser: float = 1e-3) 
             if tally["symbols"]:
                 swept = {key: point[key] for key in run.axes}
                 label = ", ".join([point["scheme"], *show_setting(swept, symbols=True)])
-                miss = abs(math.log(max(tally["expected_errors"] / tally["symbols"], 1e-300) / ser))
+                miss = abs(
+                    math.log(
+                        max(float(np.nan_to_num(rate(tally, "expected_errors"))), 1e-300) / ser
+                    )
+                )
                 curve = repr([name, curve_of(point)])
                 if curve not in best or miss < best[curve][0]:
                     title = f"{name}: {label}" if name else label

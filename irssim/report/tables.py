@@ -8,7 +8,9 @@ from typing import Any
 from irssim.report.labels import show_setting, show_share, show_value
 from irssim.results.comparison import Entry, Interval, compare, gain
 from irssim.results.findings import findings, unequal_limit
+from irssim.results.islands import FEWEST_ISLANDS
 from irssim.results.results import Tallied, plain
+from irssim.results.tally import ISLAND_SPACING
 from irssim.scenario.keys import TARGET_KEYS
 
 Table = list[list[str]]  # a header, then the rows
@@ -16,6 +18,18 @@ Table = list[list[str]]  # a header, then the rows
 ONE_CHANNEL = (
     "Every block uses the one saved channel, with new symbols, errors and noise. "
     "The intervals hold for that channel alone."
+)
+_GUIDED = (
+    "Fades are guided: the error rates weigh back the errors of the islands' guided_blocks. "
+    "The other columns are from the blocks, which are drawn as they come."
+)
+_UNRELIABLE_BLOCKS = (
+    "? after an interval: unreliable, as a few blocks hold most of the errors, or too few were "
+    "drawn. Its upper end allows for the blocks not seen."
+)
+_UNRELIABLE_ISLANDS = (
+    "? after an interval: unreliable, as a few islands hold most of the estimate, their particles "
+    f"stopped moving, or there are fewer than {FEWEST_ISLANDS} (one for {ISLAND_SPACING} blocks)."
 )
 _HEADLINE_SER = 1e-3
 _STEPS = (
@@ -25,7 +39,14 @@ _STEPS = (
 )
 _FORMS = dict.fromkeys(("mean_power_dbm", "median_power_dbm", "p99_power_dbm"), ".2f")
 _FORMS |= {"ser": ".3e", "ser_exact": ".3e", "ber": ".2e", "gap_db": ".3f", "sum_rate": ".3f"}
-_FORMS |= {"errors": "d", "blocks": "d", "solver_failures": "d", "control_bits": ".4g"}
+_FORMS |= {
+    "errors": "d",
+    "blocks": "d",
+    "islands": "d",
+    "guided_blocks": "d",
+    "solver_failures": "d",
+    "control_bits": ".4g",
+}
 _REMARKS = {
     "control_bits": "control_bits: what the surface must be told per symbol.",
     "missed": "missed: the share of users outside their region or below their SINR, without noise.",
@@ -65,6 +86,7 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
     wild = any(row["power_reliable"] is False for row in rows)
     peaks = wild or bool(unequal_limit([results]))
     rated = results.values_of("power_dbm") != [None] and any(row["sum_rate"] for row in rows)
+    guided = any(row["islands"] for row in rows)
     columns = [
         "scheme",
         *results.axes,
@@ -74,6 +96,7 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
         "ber",
         "errors",
         "blocks",
+        *["islands", "guided_blocks"] * guided,
     ]
     columns += [
         "mean_power_dbm",
@@ -87,16 +110,15 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
         notes.insert(0, "outage: vectors without a design. SER and power are over what was sent.")
     if any(row["errors"] == 0 for row in rows):
         notes.append("<: no error was counted, so this is an upper bound.")
+    if guided:
+        notes.append(_GUIDED)
     if any(row["reliable"] is False for row in rows):
-        notes.append(
-            "? after an interval: unreliable, as a few blocks hold most of the errors, or too few "
-            "were drawn. Its upper end allows for the blocks not seen."
-        )
+        notes.append(_UNRELIABLE_ISLANDS if guided else _UNRELIABLE_BLOCKS)
     if any(row["promise_kept"] is False for row in rows):
         notes.append("! after missed: it is clearly above what the margin promises.")
     if wild:
         notes.append("? after a power: this mean is unreliable.")
-    notes += [ONE_CHANNEL] * results.one_channel + findings(results)
+    notes += [ONE_CHANNEL] * results.one_channel + findings(results, as_notes=True)
     return table, notes
 
 
@@ -217,5 +239,5 @@ def caveats(runs: Sequence[Tallied], names: Sequence[str]) -> list[str]:
     return across + [
         f"{name}: {text}" if name else text
         for run, name in zip(runs, names, strict=True)
-        for text in [ONE_CHANNEL] * run.one_channel + findings(run)
+        for text in [ONE_CHANNEL] * run.one_channel + findings(run, as_notes=True)
     ]

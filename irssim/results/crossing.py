@@ -11,13 +11,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from irssim.constellation import Constellation
-from irssim.results.intervals import (
-    breaks_promise,
-    has_wild_power,
-    is_reliable,
-    ratio,
-    ser_interval,
-)
+from irssim.results.error_rates import is_guided, is_reliable, rate, ser_interval, weighted
+from irssim.results.intervals import breaks_promise, has_wild_power, ratio
+from irssim.results.islands import hidden_outage
 
 _COARSE_DB = 0.15  # a possible error of interpolation above this is remarked on
 
@@ -39,9 +35,13 @@ class Series:
             rates = replicates(tallies, errors, "symbols")
             sent = np.minimum(replicates(tallies, "vectors_sent", "vectors"), 1.0)
         else:
-            rates = ratio(tallies[errors], tallies["symbols"])
+            rates = rate(tallies, errors)
             sent = ratio(tallies["vectors_sent"], tallies["vectors"])
         return rates if self.sent_only else np.nan_to_num(rates) * sent + chance * (1 - sent)
+
+    def leaves_out_outage(self, points: list[int]) -> bool:
+        """Whether `rates` should count an outage that only guided blocks met."""
+        return not self.sent_only and bool(hidden_outage(self.tallies[points]).any())
 
     def depth(self, ser: np.ndarray | float) -> np.ndarray:
         """NaN where the SER is zero, or no better than a guess."""
@@ -63,20 +63,21 @@ class Crossing:
     note: str
     powers: np.ndarray | None = None  # dBm: from all blocks, then without each group
     bend: float = 0.0  # dB by which the interpolation may be off
+    optimistic: bool = False  # some outage is not counted
 
     @property
     def doubtful(self) -> bool:
         """Whether the power rests on an SER or a mean power that is unreliable."""
         unsure = ~is_reliable(self.tallies) | has_wild_power(self.tallies)
-        return self.powers is not None and bool(unsure.any())
+        return self.powers is not None and (self.optimistic or bool(unsure.any()))
 
 
 def replicates(tallies: np.ndarray, top: str, bottom: str) -> np.ndarray:
     """A ratio of two counts, along a new last axis: from all blocks, then without each group."""
 
     def totals(name: str) -> np.ndarray:
-        whole = tallies[name][..., None]
-        return np.concatenate([whole, whole - tallies[f"group_{name}"]], axis=-1)
+        whole = weighted(tallies, name)[..., None]
+        return np.concatenate([whole, whole - weighted(tallies, f"group_{name}")], axis=-1)
 
     return ratio(totals(top), totals(bottom))
 
@@ -84,9 +85,9 @@ def replicates(tallies: np.ndarray, top: str, bottom: str) -> np.ndarray:
 def cross(series: Series, ser: float) -> Crossing:
     """Interpolate between the first two neighbouring points that enclose `ser`."""
     tallies, rates = series.tallies, series.rates()
-    if not tallies["symbols"].any():
+    if not weighted(tallies, "symbols").any():
         return Crossing(tallies, "all in outage" if len(tallies) else "not simulated yet")
-    counted = np.flatnonzero(tallies["errors"] > 0)
+    counted = np.flatnonzero(weighted(tallies, "errors") > 0)
     before, after = rates[counted[:-1], 0], rates[counted[1:], 0]
     found = np.flatnonzero((before >= ser) & (after <= ser) & (before > after))
     if not len(found):
@@ -99,14 +100,23 @@ def cross(series: Series, ser: float) -> Crossing:
         return Crossing(tallies[pair], _too_coarse(series, first, second))
     bend, notes = _bend(series, first, second, share[0]), []
     if not is_reliable(tallies[pair]).all():
-        notes.append("unreliable: a few blocks hold most of the errors")
+        holders = "islands" if is_guided(tallies[pair]).any() else "blocks"
+        notes.append(f"unreliable: a few {holders} hold most of the errors")
+    if series.leaves_out_outage(pair):
+        notes.append("outage too rare to be measured is left out")
     if has_wild_power(tallies[pair]).any():
         notes.append("the mean power is unreliable")
     if breaks_promise(tallies[pair]).any():
         notes.append("missed is above its promise")
     if bend > _COARSE_DB:
         notes.append(_too_coarse(series, first, second, share[0]))
-    return Crossing(tallies[pair], "; ".join(notes), power[0] + share * (power[1] - power[0]), bend)
+    return Crossing(
+        tallies[pair],
+        "; ".join(notes),
+        power[0] + share * (power[1] - power[0]),
+        bend,
+        series.leaves_out_outage(pair),
+    )
 
 
 def _bend(series: Series, first: int, second: int, share: float) -> float:
@@ -139,8 +149,7 @@ def _too_coarse(series: Series, first: int, second: int, share: float | None = N
 
 def _why_not(series: Series, ser: float) -> str:
     tallies, rates = series.tallies, series.rates()[:, 0]
-    counted = tallies["errors"] > 0
-    of_sent = ratio(tallies["errors"], tallies["symbols"])
+    counted, of_sent = weighted(tallies, "errors") > 0, rate(tallies)
     outage = 1 - ratio(tallies["vectors_sent"], tallies["vectors"])
     for point in np.flatnonzero((of_sent <= ser) & (rates > ser))[:1].tolist():
         note = (

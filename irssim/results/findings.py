@@ -7,18 +7,23 @@ import numpy as np
 
 from irssim.precoding.registry import BUILT_IN
 from irssim.results.corrections import CORRECTIONS, lacking
-from irssim.results.intervals import breaks_promise, has_wild_power
+from irssim.results.error_rates import is_guided, is_reliable
+from irssim.results.intervals import breaks_promise, has_rare_fades, has_wild_power
+from irssim.results.islands import hidden_outage, is_stuck
 from irssim.results.results import Tallied
 from irssim.scenario.csi import STATISTICAL, has_channel_error, has_unknown_hardware
 
 _HEAVY_OUTAGE = 0.02
 _ENOUGH_ERRORS = 10  # to speak of most of them
+_BLOCKS_FOR_FADES = 20  # with fewer, five blocks can hold most of the errors without a fade
 _ENOUGH_BLOCKS = 30  # with fewer, a mean power is unreliable for lack of blocks alone
 
 
-def findings(results: Tallied) -> list[str]:
-    """Every warning about the result."""
+def findings(results: Tallied, as_notes: bool = False) -> list[str]:
+    """Every warning about the result. `as_notes` beside its numbers, they explain a mark too."""
     return [
+        *_rare_fades(results, as_notes),
+        *_troubled_islands(results),
         *outage_causes(results),
         *_wild_powers(results),
         *_broken_promises(results),
@@ -66,6 +71,35 @@ def corrected_methods(results: Tallied) -> list[str]:
         for correction in CORRECTIONS
         if (names := [name for name in lacked if correction in lacked[name]])
     ]
+
+
+def _rare_fades(results: Tallied, marked_too: bool) -> Iterator[str]:
+    tallies = results.tallies
+    if results.files or any(results.values_of("model")) or is_guided(tallies).any():
+        return
+    marked = ~is_reliable(tallies) & (tallies["blocks_sent"] >= _BLOCKS_FOR_FADES)
+    ran_out = (tallies["stopped_by"] == b"max_blocks") & (marked | has_rare_fades(tallies))
+    if names := _schemes_at(results, ran_out | (marked & marked_too)):
+        yield (
+            f"{names}: at some points the errors come from rare fades or rare channel errors. "
+            'Set fades = "guided" under [run] to seek them out.'
+        )
+
+
+def _troubled_islands(results: Tallied) -> Iterator[str]:
+    if names := _schemes_at(results, is_stuck(results.tallies)):
+        yield (
+            f"{names}: the guided particles stopped moving at some points, so worse blocks may "
+            "have been missed, and more islands will not help. That happens where errors follow "
+            "from a scheme's own random numbers, or jump with the least change of the channel."
+        )
+    outage = hidden_outage(results.tallies)
+    if names := _schemes_at(results, outage > 0):
+        yield (
+            f"{names}: guided blocks met an outage that is too rare for the outage column, but "
+            f"not rare beside the SER: roughly {outage.max():.0e} or more at some points. The SER "
+            "is over what was sent."
+        )
 
 
 def _wild_powers(results: Tallied) -> Iterator[str]:

@@ -44,10 +44,10 @@ def ser_spread(tallies: np.ndarray, worse: np.ndarray | int = 1) -> tuple[np.nda
     blocks = tallies["blocks_sent"]
     widening = np.where(has_power_tail(tallies), 1 + 6 * _concentration(tallies), 1.0)
     variance = np.maximum(widening * _variance(tallies, "errors", "symbols"), errors)
-    low = _gamma_quantile(errors, variance, 0.025)
+    low = gamma_quantile(errors, variance, 0.025)
     extra = worse * np.maximum(tallies["top_errors"][..., 0] - ratio(errors, blocks), 1.0)
-    high = _gamma_quantile(errors + extra, variance + widening * extra**2, 0.975)
-    low = np.minimum(np.where(errors > 0, low, 0.0), _gamma_quantile(errors, errors, 0.025))
+    high = gamma_quantile(errors + extra, variance + widening * extra**2, 0.975)
+    low = np.minimum(np.where(errors > 0, low, 0.0), gamma_quantile(errors, errors, 0.025))
     high = np.maximum(high, gammaincinv(errors + 1, 0.975))
     # A count of zero says nothing of the spread between blocks, but the exact probabilities do.
     expected = (
@@ -64,6 +64,12 @@ def is_reliable(tallies: np.ndarray) -> np.ndarray:
     bounded = (tallies["errors"] == 0) & (tallies["expected_errors"] < 1)
     bounded &= (tallies["blocks_sent"] >= _FEWEST_BLOCKS) & (_ser_ceiling(tallies) < 1)
     return np.asarray(_is_typical(tallies) | bounded)
+
+
+def has_rare_fades(tallies: np.ndarray) -> np.ndarray:
+    """Whether the expected errors vary as if under a tenth of the blocks had them all."""
+    squares = tallies[product_name("expected_errors", "expected_errors")]
+    return np.asarray(squares * tallies["blocks_sent"] > 10 * tallies["expected_errors"] ** 2)
 
 
 def power_interval_db(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -186,17 +192,22 @@ def _tail_index(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _variance(tallies: np.ndarray, top: str, bottom: str) -> np.ndarray:
-    """The variance of Σ top − mean·Σ bottom over blocks, widened from normal to Student's t."""
-    mean, blocks = ratio(tallies[top], tallies[bottom]), tallies["blocks_sent"]
+    return ratio_variance(tallies, top, bottom, tallies["blocks_sent"])
+
+
+def ratio_variance(tallies: np.ndarray, top: str, bottom: str, count: np.ndarray) -> np.ndarray:
+    """The variance of Σ top − mean·Σ bottom over `count` terms, widened to Student's t."""
+    mean = ratio(tallies[top], tallies[bottom])
     squares = (
         tallies[product_name(top, top)]
         - 2 * mean * tallies[product_name(top, bottom)]
         + mean**2 * tallies[product_name(bottom, bottom)]
     )
-    widening = (stdtrit(np.maximum(blocks - 1, 1), 0.975) / _Z) ** 2
-    return np.asarray(np.maximum(squares, 0.0) * ratio(blocks, blocks - 1) * widening)
+    widening = (stdtrit(np.maximum(count - 1, 1), 0.975) / _Z) ** 2
+    return np.asarray(np.maximum(squares, 0.0) * ratio(count, count - 1) * widening)
 
 
-def _gamma_quantile(mean: np.ndarray, variance: np.ndarray, level: float) -> np.ndarray:
+def gamma_quantile(mean: np.ndarray, variance: np.ndarray, level: float) -> np.ndarray:
+    """Of the gamma distribution with these moments; 0 where the mean is."""
     scale = ratio(variance, mean)
     return np.where(mean > 0, scale * gammaincinv(ratio(mean, scale), level), 0.0)

@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 
 from irssim.precoding.registry import BUILT_IN
+from irssim.results.error_rates import counted, is_guided, is_reliable, rate, ser_interval, weighted
 from irssim.results.guarantees import guarantees, promise
 from irssim.results.histogram import has_power_tail, quantile_dbm
 from irssim.results.intervals import (
     breaks_promise,
     has_promise,
     is_power_reliable,
-    is_reliable,
     power_interval_db,
     rate_interval,
     ratio,
-    ser_interval,
 )
 from irssim.results.tally import GUARANTEES, new_tallies
 from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TARGET_KEYS
@@ -132,14 +131,15 @@ def _point_settings(settings: dict[str, Any], axes: dict[str, list[Any]]) -> lis
 
 def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
     """The result columns, as arrays of the tallies' shape. NaN marks what was not measured."""
-    sent, drawn, symbols = tallies["vectors_sent"], tallies["vectors"], tallies["symbols"]
+    sent, drawn = tallies["vectors_sent"], tallies["vectors"]
+    measured, guided = weighted(tallies, "symbols") > 0, is_guided(tallies)
     low, high = ser_interval(tallies)
     # A rate that no error was counted for is below `ser_high`; it is not a measured zero.
-    counted = np.where(tallies["errors"] > 0, 1.0, np.nan)
+    erred = np.where(weighted(tallies, "errors") > 0, 1.0, np.nan)
     with np.errstate(divide="ignore"):
         power = 10 * np.log10(ratio(tallies["power"], sent)) + 30
         gap = 10 * np.log10(ratio(tallies["certified_power"], tallies["lower_bound"]))
-    rate, rate_spread = rate_interval(tallies)
+    sum_rate, rate_spread = rate_interval(tallies)
     below, above = power_interval_db(tallies)
     factors = tallies["margin_factors"]
 
@@ -147,19 +147,19 @@ def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
         return np.where(known, values.astype(object), np.array(None))
 
     return {
-        "ser": counted * ratio(tallies["errors"], symbols),
+        "ser": erred * rate(tallies),
         "ser_low": low,
         "ser_high": high,
-        "ser_exact": ratio(tallies["expected_errors"], symbols),
-        "ber": counted * ratio(tallies["bit_errors"], tallies["bits"]),
-        "errors": where(symbols > 0, tallies["errors"]),
-        "symbols": where(drawn > 0, symbols),
+        "ser_exact": rate(tallies, "expected_errors"),
+        "ber": erred * rate(tallies, "bit_errors", "bits"),
+        "errors": where(measured, counted(tallies, "errors")),
+        "symbols": where(drawn > 0, counted(tallies, "symbols")),
         "blocks": tallies["blocks"],
         "mean_power_dbm": power,
         "outage": ratio(drawn - sent, drawn),
         "gap_db": gap,
         "stopped_by": where(tallies["stopped_by"] != b"", tallies["stopped_by"].astype(str)),
-        "reliable": where(symbols > 0, is_reliable(tallies)),
+        "reliable": where(measured, is_reliable(tallies)),
         "power_low_dbm": power - below,
         "power_high_dbm": power + above,
         "outage_proved": ratio(tallies["outage_proved"], drawn),
@@ -172,17 +172,19 @@ def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
         "p99_power_dbm": quantile_dbm(tallies, 0.99),
         "control_bits": ratio(tallies["control_bits"], tallies["controlled_vectors"]),
         "missed": ratio(tallies["missed"], tallies["promised"]),
-        "sum_rate": rate,
-        "sum_rate_low": np.maximum(rate - rate_spread, 0.0),
-        "sum_rate_high": rate + rate_spread,
+        "sum_rate": sum_rate,
+        "sum_rate_low": np.maximum(sum_rate - rate_spread, 0.0),
+        "sum_rate_high": sum_rate + rate_spread,
         "promise_kept": where(has_promise(tallies), ~breaks_promise(tallies)),
         "mean_margin_factor": ratio(factors.sum(axis=-1), (factors > 0).sum(axis=-1)),
+        "islands": where(guided, tallies["islands"]),
+        "guided_blocks": where(guided, tallies["guided_blocks"]),
     }
 
 
 def reserved_columns() -> set[str]:
     """The names that `[parameters]` cannot take. One that was free in a release stays free."""
-    later = {"promise_kept", "mean_margin_factor"}
+    later = {"promise_kept", "mean_margin_factor", "islands", "guided_blocks"}
     return {"scheme", *summarise(new_tallies((0,), 1))} - later
 
 

@@ -1,0 +1,54 @@
+"""A point's error rates: from its islands where fades are guided, and else from its blocks."""
+
+import numpy as np
+
+from irssim.results import intervals, islands
+
+_WEIGHTED = {
+    "errors": "weighted_errors",
+    "symbols": "weighted_sent",
+    "expected_errors": "weighted_expected",
+    "bit_errors": "weighted_bit_errors",
+    "bits": "weighted_sent",
+    "user_errors": "weighted_user_errors",
+    "group_errors": "group_weighted_errors",
+    "group_symbols": "group_weighted_sent",
+}
+
+
+def is_guided(tallies: np.ndarray) -> np.ndarray:
+    """A guided point's first block brings its first island."""
+    return np.asarray(tallies["islands"] > 0)
+
+
+def weighted(tallies: np.ndarray, name: str) -> np.ndarray:
+    """A count, or what takes its place in a ratio that is an error rate."""
+    if name not in _WEIGHTED:
+        return tallies[name]
+    guided = is_guided(tallies)
+    guided = guided if tallies[name].ndim == guided.ndim else guided[..., None]
+    return np.where(guided, tallies[_WEIGHTED[name]], tallies[name])
+
+
+def rate(tallies: np.ndarray, errors: str = "errors", of: str = "symbols") -> np.ndarray:
+    """The SER, or another such ratio; NaN where nothing was sent."""
+    return intervals.ratio(weighted(tallies, errors), weighted(tallies, of))
+
+
+def counted(tallies: np.ndarray, name: str) -> np.ndarray:
+    """The errors or symbols that the SER rests on, whatever their weights, as Python's integers."""
+    guided = np.vectorize(int, [object])(tallies[f"guided_{name}"])
+    return np.where(is_guided(tallies), guided, tallies[name].astype(object))
+
+
+def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The SER's 95% interval."""
+    guided = is_guided(tallies)
+    low, high = np.where(guided, islands.ser_interval(tallies), intervals.ser_interval(tallies))
+    return low, high
+
+
+def is_reliable(tallies: np.ndarray) -> np.ndarray:
+    """Whether that can be trusted."""
+    guided = is_guided(tallies)
+    return np.where(guided, islands.is_reliable(tallies), intervals.is_reliable(tallies))

@@ -1,0 +1,72 @@
+"""The SER's interval under guided fades, where islands take the place of blocks.
+
+An island's estimate is a product of ratios, so it is skewed, and the interval is the same gamma
+interval as for blocks. The variance is at least that of the exact probabilities plus what the noise
+must add, since the counts of a few islands can miss errors of large weight.
+"""
+
+import numpy as np
+
+from irssim.results.intervals import gamma_quantile, ratio, ratio_variance
+
+FEWEST_ISLANDS = 20
+_LEAST_MOBILITY = 0.15
+
+
+def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The low and high ends. Stuck islands may have missed anything."""
+    low, high = ser_spread(tallies)
+    return low, np.where(is_stuck(tallies) & (tallies["weighted_sent"] > 0), 1.0, high)
+
+
+def ser_spread(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The interval, if no further island is worse than the worst so far."""
+    counted, bound, islands = (tallies[n] for n in ("weighted_errors", "weighted_bound", "islands"))
+    widening = 1 + 6 * np.fmax(
+        _top_share(tallies, "weighted_bound") - 5 / np.maximum(islands, 5), 0
+    )
+    of_counts, of_bound = (
+        widening * ratio_variance(tallies, name, "weighted_sent", islands)
+        for name in ("weighted_errors", "weighted_bound")
+    )
+    variance = np.maximum(of_counts, of_bound + tallies["noise_variance"])
+
+    def upper_end(name: str, variance: np.ndarray) -> np.ndarray:
+        extra = tallies[f"top_{name}"][..., 0] - ratio(tallies[name], islands)
+        return gamma_quantile(tallies[name] + extra, variance + widening * extra**2, 0.975)
+
+    low = gamma_quantile(counted, variance, 0.025)
+    high = np.maximum(upper_end("weighted_errors", variance), upper_end("weighted_bound", of_bound))
+    high = np.fmax(high, np.maximum(counted, bound))  # the squares underflow below 1e-150
+    low, high = (ratio(end, tallies["weighted_sent"]) for end in (np.fmin(low, counted), high))
+    return np.where(islands == 1, 0 * low, low), np.where(
+        islands == 1, 1 + 0 * low, np.minimum(high, 1.0)
+    )
+
+
+def is_reliable(tallies: np.ndarray) -> np.ndarray:
+    """False where islands are few, five hold most of the estimate, or their particles are stuck."""
+    lopsided = _top_share(tallies, "weighted_bound") > 0.5
+    lopsided |= (tallies["guided_errors"] >= 50) & (_top_share(tallies, "weighted_errors") > 0.5)
+    return np.asarray((tallies["islands"] >= FEWEST_ISLANDS) & ~lopsided & ~is_stuck(tallies))
+
+
+def is_stuck(tallies: np.ndarray) -> np.ndarray:
+    """Whether, at their worst level, moves carry hardly any particle across the next threshold."""
+    return np.asarray(tallies["mobility"] < _LEAST_MOBILITY * tallies["islands"])
+
+
+def hidden_outage(tallies: np.ndarray) -> np.ndarray:
+    """Roughly the least outage, where only guided blocks met it and it would change the SER; or 0.
+
+    A move is reversible, so it leads from a level into an outage no more often than outages occur.
+    """
+    met = tallies["outage_met"]
+    hidden = (tallies["vectors_sent"] == tallies["vectors"]) & (
+        met > tallies["weighted_bound"] / 10
+    )
+    return np.where(hidden, ratio(met, tallies["islands"]), 0.0)
+
+
+def _top_share(tallies: np.ndarray, name: str) -> np.ndarray:
+    return ratio(tallies[f"top_{name}"].sum(axis=-1), tallies[name])
