@@ -13,6 +13,7 @@ from irssim.report.labels import show_duration, show_value
 from irssim.report.tables import layout, results_text
 from irssim.results.findings import outage_causes, unequal_limit
 from irssim.results.results import Tallied
+from irssim.results.tally import ISLAND_SPACING
 from irssim.simulation.advice import advise, fewest_blocks, long_jobs
 from irssim.simulation.dataset import write_dataset
 from irssim.simulation.plan import Plan, make_plan
@@ -97,6 +98,8 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path 
     table.append(
         ["job", f"{points:,} points, each of {blocks} blocks of {vectors:,} symbol vectors"]
     )
+    if plan.scenario.run.fades == "guided":
+        table.append(["fades", f"guided, by one island for every {ISLAND_SPACING} blocks"])
     print(f"{scenario} is valid.", flush=True)
     trial = run_trial(plan)
     table.append(["time", _duration(plan, trial, least, most)])
@@ -119,6 +122,8 @@ def _draw_layout(results: Tallied, path: Path) -> None:
 def _duration(plan: Plan, trial: Trial, least: int, most: int) -> str:
     seconds, longest = (sum(trial.seconds(blocks).values()) for blocks in (least, most))
     text = f"roughly {show_duration(seconds)} on one core"
+    if (likely := sum(trial.likely_seconds.values())) > seconds:
+        text = f"roughly {show_duration(likely)} on one core, and at least {show_duration(seconds)}"
     if most > least:
         text += f"; up to {show_duration(longest)} if every point needs {most:,} blocks"
     if own := [scheme.name for scheme in plan.schemes if scheme.custom]:

@@ -40,6 +40,7 @@ class Scheme:
     phases: Phases
     supports: frozenset[Feature] = EVERYTHING
     per_block: bool = False  # it designs beams for a block and target, not each symbol vector
+    scales_without_margin: bool = False  # its beams for all targets are then the same, scaled
     one_by_one: bool = False  # it runs Python for each symbol vector
     method: str = ""  # like `location`: what `irssim.design` calls, if it takes this scheme
     custom: Callable[..., Any] | None = None  # a user's function or class, which `location` calls
@@ -198,7 +199,14 @@ BUILT_IN = {
             supports=_DIRECT_ONLY,
             per_block=True,
         ),
-        Scheme("zf", "blp.schemes:zf", "Zero forcing", phases=Phases.PER_BLOCK, per_block=True),
+        Scheme(
+            "zf",
+            "blp.schemes:zf",
+            "Zero forcing",
+            phases=Phases.PER_BLOCK,
+            per_block=True,
+            scales_without_margin=True,
+        ),
         Scheme(
             "mrt",
             "budgeted.matched:mrt",

@@ -16,6 +16,8 @@ MAX_CHANNEL_ENTRIES = 2**23  # K·N·M
 MAX_BLOCK_ENTRIES = 2**25  # symbols_per_block · max(N, K·M)
 MAX_TRANSMISSIONS = 10**13  # in a block, so that 100,000 blocks of bit counts fit 63 bits
 MAX_PLAIN_TRANSMISSIONS = 10**9
+MAX_GUIDED_ENTRIES = 2**17  # K·N·M, since an island holds hundreds of blocks
+MAX_GUIDED_SYMBOLS = 2**20  # in a block, likewise
 MARGIN_FACTORS = (1e-3, 1e3)
 
 _Check = PlainValidator
@@ -194,6 +196,7 @@ class Run(Table):
     symbols_per_block: Annotated[int, _Check(whole(1, 65536))] = 256
     repeats: Annotated[int | str, _Check(or_word("auto", whole(1, MAX_TRANSMISSIONS)))] = "auto"
     sampler: Annotated[str, _Check(choice("tail", "plain"))] = "tail"
+    fades: Annotated[str, _Check(choice("drawn", "guided"))] = "drawn"
     min_blocks: _Count = 200
     max_blocks: _Count = 100_000
     min_errors: Annotated[int, _Check(whole(0, 10**15))] = 200

@@ -19,7 +19,7 @@ MAX_POINTS = 5000  # schemes × sweep points
 _MOST_DIGITS = 4300  # Python turns no longer integer into text
 # A scenario written before a key existed may have that name in [parameters], and keeps it. So every
 # new key is listed here.
-LATER_KEYS = ("receiver", "margin_factor")
+LATER_KEYS = ("receiver", "margin_factor", "fades")
 
 
 def _name(value: Any) -> str:
@@ -210,8 +210,34 @@ def point_problem(point: Scenario) -> str | None:
     if not np.any(system.rate_weights):
         return "rate_weights cannot all be zero"
     flat, saved = settings(point), set(point.channel.files.given if point.channel.files else ())
-    problem = csi_problem(flat, saved) or surface_problem(flat)
+    problem = csi_problem(flat, saved) or surface_problem(flat) or _fades_problem(point)
     return problem or (None if saved or point.channel.model else geometry_problem(flat))
+
+
+def _fades_problem(point: Scenario) -> str | None:
+    system, channel = point.system, point.channel
+    if point.run.fades != "guided":
+        return None
+    if channel.files or channel.model:
+        source = "saved channels" if channel.files else f"the channel model {channel.model!r}"
+        return (
+            f'fades = "guided" cannot be used with {source}: it moves the random numbers behind a '
+            'channel, and has them only for irssim\'s own. Use fades = "drawn".'
+        )
+    sizes = {
+        "users × elements × antennas": (
+            system.users * system.elements * system.antennas,
+            keys.MAX_GUIDED_ENTRIES,
+        ),
+        "symbols_per_block × users": (
+            point.run.symbols_per_block * system.users,
+            keys.MAX_GUIDED_SYMBOLS,
+        ),
+    }
+    for name, (size, limit) in sizes.items():
+        if size > limit:
+            return f'{name} is over the limit of {limit:,} for fades = "guided"'
+    return None
 
 
 def per_user(value: float | list[float], users: int) -> np.ndarray:

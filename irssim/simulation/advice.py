@@ -13,6 +13,7 @@ from irssim.scenario.geometry import has_direct_link, has_positions
 from irssim.scenario.keys import GEOMETRY_KEYS
 from irssim.scenario.schema import Scenario, is_given, settings
 from irssim.simulation.fitting import is_fitted
+from irssim.simulation.guidance import is_guided
 from irssim.simulation.margin_fit import LEAST_MEASURED
 from irssim.simulation.plan import Plan
 from irssim.simulation.stopping import StopRule
@@ -115,6 +116,7 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
 
     source = "the saved channels" if plan.saved else "the distances and reference_loss_db"
     targets = build_targets(points)
+    deepest_db = 150 if is_guided(points[0]) else 50  # a curve of slope one has 10 dB a decade
     for position, level in enumerate(targets.levels):
         budget = None if targets.budgets is None else targets.budgets[position]
         power = to_dbm(float(level * targets.profile @ setup.noise_power) / best**2)
@@ -128,7 +130,7 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
             )
         if budget is not None and budget > setup.max_power:
             yield "limit", "power_dbm is above max_power_dbm, so nothing can be sent there"
-        if budget is not None and abs(to_dbm(budget) - power) > 50:
+        if budget is not None and not -50 <= to_dbm(budget) - power <= deepest_db:
             yield (
                 "noise",
                 (

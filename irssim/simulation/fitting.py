@@ -11,6 +11,7 @@ from irssim.scenario.csi import direct_delta, has_channel_error
 from irssim.scenario.geometry import build_places, has_positions
 from irssim.scenario.schema import Scenario, per_user, settings, with_values
 from irssim.simulation.executors import Executor
+from irssim.simulation.guidance import is_guided, shares_islands
 from irssim.simulation.margin_fit import MarginFit, Promise
 from irssim.simulation.plan import Plan
 from irssim.simulation.task import Task, probe_task
@@ -28,10 +29,11 @@ def is_fitted(scheme: Scheme, point: Scenario) -> bool:
 
 
 def lanes_of(plan: Plan, scheme: Scheme) -> list[list[Scenario]]:
-    """The groups of points that share their designs, and so their margin."""
+    """The groups of points that share their designs, and so their margin and their islands."""
     lanes = []
     for points in plan.settings:
         apart = is_fitted(scheme, points[0]) and not _same_at_every_target(scheme, points[0])
+        apart |= is_guided(points[0]) and not shares_islands(scheme, points[0])
         lanes += [[point] for point in points] if apart else [points]
     return lanes
 

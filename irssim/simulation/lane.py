@@ -9,14 +9,25 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from irssim.constellation import constellation
+from irssim.guiding.route import Route
 from irssim.results.histogram import add_powers
-from irssim.results.tally import COUNT_LIMIT, Records, add_blocks, add_samples
+from irssim.results.tally import (
+    COUNT_LIMIT,
+    ISLAND_SPACING,
+    Records,
+    add_blocks,
+    add_island,
+    add_samples,
+)
 from irssim.scenario.schema import Scenario
+from irssim.simulation.guidance import is_guided
 from irssim.simulation.margin_fit import MarginFit
 from irssim.simulation.stopping import StopRule, choose_repeats
-from irssim.simulation.task import Outcome, Probe
+from irssim.simulation.task import Outcome, Probe, Scouted
 
 _TASK_SECONDS = 0.25
+
+Report = Outcome | Probe | Scouted
 
 
 @dataclass(eq=False)
@@ -74,11 +85,13 @@ class Lane:
     largest_order: int
     fit: MarginFit | None = None  # while the margin's factors are being sought
     margin_factors: np.ndarray | None = None
+    _route: Route | None = None  # under guided fades, once it is found
+    _routed: list[Cell] = field(default_factory=list)  # its points
     _fit_issued: int = 0
     _issued: int = 0
     _size: int = 1
     _waiting: list[Order] = field(default_factory=list)  # out, or back before their turn
-    _arrived: dict[Order, Outcome | Probe] = field(default_factory=dict)
+    _arrived: dict[Order, Report] = field(default_factory=dict)
     _calibration: list[Records] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -98,6 +111,15 @@ class Lane:
         return [cell for cell in self.cells if cell.live]
 
     @property
+    def scouting(self) -> bool:
+        """Whether its islands still lack a route."""
+        return is_guided(self.cells[0].point) and self._route is None
+
+    def route_to(self, cells: list[Cell]) -> Route | None:
+        """The route for the islands of these cells, if they have any."""
+        return self._route and self._route.to([self._routed.index(cell) for cell in cells])
+
+    @property
     def progress(self) -> float:
         """The share of the expected work that has been handed out."""
         return self._issued / max(1, *(cell.goal for cell in self.cells))
@@ -109,6 +131,8 @@ class Lane:
             return None
         if self.fit:
             order = self._fit_order(self.fit)
+        elif self.scouting:
+            order = None if self._waiting else Order(live, range(0))
         elif unset := [cell for cell in live if not cell.tally["repeats"]]:
             start = sum(len(records.counts) for records in self._calibration)
             blocks = range(start, min(self.calibration_blocks, start + self.largest_order))
@@ -133,13 +157,16 @@ class Lane:
         # Run ahead of the counts only as far as a cell probably needs; stop where another joins.
         horizon = max(min(c.goal, max(2 * c.blocks, c.rule.next_check(c.blocks))) for c in cells)
         joining = [cell.blocks for cell in live if cell.blocks > start]
-        stop = min(start + self._size, horizon, *joining)
+        stop = start + self._size
+        if self._route:  # nearly all the work is in the islands, so each order has some
+            stop = max(stop // ISLAND_SPACING, start // ISLAND_SPACING + 1) * ISLAND_SPACING
+        stop = min(stop, start + self.largest_order, horizon, *joining)
         if stop <= start:
             return None
         self._issued = stop
         return Order(cells, range(start, stop))
 
-    def accept(self, order: Order, outcome: Outcome | Probe) -> None:
+    def accept(self, order: Order, outcome: Report) -> None:
         """Take an outcome, and count it and any that waited for it once its turn has come."""
         fitting = _TASK_SECONDS * len(order.blocks) / max(outcome.seconds, 1e-6)
         self._size = max(1, min(int(fitting), 16 * len(order.blocks), self.largest_order))
@@ -149,8 +176,12 @@ class Lane:
             arrived = self._arrived.pop(first)
             if isinstance(arrived, Probe):
                 self._fit(arrived)
+            elif isinstance(arrived, Scouted):
+                self._route, self._routed = arrived.route, first.cells
             elif first.calibrating:
                 self._calibrate(first, arrived)
+                if self._route:
+                    self._size = 1  # those blocks brought no island
             else:
                 self._count(first, arrived)
 
@@ -186,5 +217,8 @@ class Lane:
                 for block, samples in outcome.samples.items():
                     if start <= block < stop:
                         add_samples(cell.tally, block, samples[position])
+                for block, island in outcome.islands.items():
+                    if start <= block < stop:
+                        add_island(cell.tally, island, position)
                 if stop == check:
                     cell.review()

@@ -14,12 +14,13 @@ from irssim.results.results import Tallied
 from irssim.scenario.schema import labels
 from irssim.simulation.executors import Executor, open_executor
 from irssim.simulation.fitting import fit_task, is_fitted, lanes_of, new_fit
+from irssim.simulation.guidance import guidance
 from irssim.simulation.interrupts import Interrupts
-from irssim.simulation.lane import Cell, Lane, Order
+from irssim.simulation.lane import Cell, Lane, Order, Report
 from irssim.simulation.plan import Plan
-from irssim.simulation.progress import FITTING, progress_bar
+from irssim.simulation.progress import FITTING, SCOUTING, progress_bar
 from irssim.simulation.stopping import StopRule
-from irssim.simulation.task import Outcome, Probe, probe_task, run_task
+from irssim.simulation.task import probe_task, run_task, scout_task
 
 _SAVE_SECONDS = 2.5
 _SAVE_SHARE = 0.0125  # of the time; a result that is slow to write is saved less often
@@ -44,7 +45,7 @@ class Simulation:
                     self._choose_margin(lane, scheme)
         self.cells = [cell for lane in self.lanes for cell in lane.cells]
         self.active = [lane for lane in self.lanes if lane.live]
-        self.running: dict[Future[Outcome | Probe], tuple[Lane, Order]] = {}
+        self.running: dict[Future[Report], tuple[Lane, Order]] = {}
         self.next_save = 0.0
 
     def run(self, workers: int | None, scheduler: str | None, progress: bool) -> None:
@@ -66,12 +67,14 @@ class Simulation:
     def _loop(self, executor: Executor, interrupts: Interrupts, bar: tqdm) -> None:
         deadline = time.monotonic() + (self.plan.scenario.run.max_seconds or math.inf)
         unsaved, next_update = False, 0.0
-        unfitted = [cell for lane in self.active if lane.fit for cell in lane.cells]
+        unready = {
+            c: c.blocks for lane in self.active if lane.fit or lane.scouting for c in lane.cells
+        }
 
         def may_stop() -> bool:
-            """A fit that is cut short is lost, so each start counts for at least one."""
+            """A fit or a scout that is cut short is lost, so each start counts for at least one."""
             late = time.monotonic() >= deadline
-            return late and (not unfitted or any(cell.blocks for cell in unfitted))
+            return late and (not unready or any(cell.blocks > had for cell, had in unready.items()))
 
         while self.active and not may_stop():
             with interrupts.allowed():
@@ -88,8 +91,7 @@ class Simulation:
                 unsaved = False
             if not self.active or time.monotonic() > next_update:
                 done, bar.total = self._work()
-                fitting = any(lane.fit for lane in self.active)
-                bar.set_postfix_str(FITTING if fitting else "", refresh=False)
+                bar.set_postfix_str(self._preparation(), refresh=False)
                 bar.update(done - bar.n)
                 next_update = time.monotonic() + 0.5
 
@@ -103,15 +105,24 @@ class Simulation:
                 self.running[self._submit(executor, lane, order)] = lane, order
                 candidates.append(lane)
 
-    def _submit(self, executor: Executor, lane: Lane, order: Order) -> "Future[Outcome | Probe]":
+    def _submit(self, executor: Executor, lane: Lane, order: Order) -> "Future[Report]":
         scheme, point = self.lanes[lane], order.cells[0].point
         if lane.fit:
             task = fit_task(self.plan, scheme, point, lane.fit, order.blocks)
             return executor.submit(probe_task, task)
-        targets = build_targets([cell.point for cell in order.cells])
-        repeats = np.array([max(int(cell.tally["repeats"]), 1) for cell in order.cells])
-        work = targets, repeats, order.blocks, order.calibrating, lane.margin_factors
-        return executor.submit(run_task, self.plan.task(scheme, point, *work))
+        points, route = [cell.point for cell in order.cells], lane.route_to(order.cells)
+        guided = lane.scouting or (route and not order.calibrating)
+        task = self.plan.task(
+            scheme,
+            point,
+            build_targets(points),
+            np.array([max(int(cell.tally["repeats"]), 1) for cell in order.cells]),
+            order.blocks,
+            order.calibrating,
+            lane.margin_factors,
+            guidance(scheme, points, route) if guided else None,
+        )
+        return executor.submit(scout_task if lane.scouting else run_task, task)
 
     def _choose_margin(self, lane: Lane, scheme: Scheme) -> None:
         """Take the factors that the scenario gives or the result holds, or else fit them."""
@@ -132,6 +143,12 @@ class Simulation:
     def _work(self) -> tuple[int, int]:
         """The blocks counted and expected, over all points."""
         return sum(c.blocks for c in self.cells), sum(max(c.goal, c.blocks) for c in self.cells)
+
+    def _preparation(self) -> str:
+        """What some lane is doing before it can count."""
+        if any(lane.fit for lane in self.active):
+            return FITTING
+        return SCOUTING if any(lane.scouting for lane in self.active) else ""
 
     def _bar(self, shown: bool) -> tqdm:
         return progress_bar(self.plan.scenario.name, *self._work(), shown)

@@ -44,7 +44,7 @@ from irssim.scenario.schema import (
 )
 from irssim.scenario.surfaces import build_surface
 from irssim.simulation.given_channels import open_channels
-from irssim.simulation.task import Task
+from irssim.simulation.task import Guidance, Task
 from irssim.version import __version__
 
 _installed = cache(metadata.version)
@@ -101,11 +101,14 @@ class Plan:
         blocks: range,
         calibrating: bool = False,
         margin_factors: np.ndarray | None = None,
+        guidance: Guidance | None = None,
     ) -> Task:
         """Some blocks' work, with all that a worker needs for it."""
         code = self._packed[scheme.name, point.channel.model]
         channels = self.channels(point, blocks)
-        return Task(point, code, targets, repeats, blocks, calibrating, channels, margin_factors)
+        return Task(
+            point, code, targets, repeats, blocks, calibrating, channels, margin_factors, guidance
+        )
 
     @cached_property
     def _packed(self) -> dict[tuple[str, str | None], bytes]:

@@ -5,6 +5,7 @@ import sys
 from tqdm import tqdm
 
 FITTING = "fitting the chance margin"
+SCOUTING = "scouting for rare fades"
 
 
 def progress_bar(name: str | None, done: int, total: int, shown: bool) -> tqdm:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irssim.results.intervals import is_reliable, ser_spread
-from irssim.results.tally import COUNT_LIMIT
+from irssim.results import intervals, islands
+from irssim.results.error_rates import rate
+from irssim.results.tally import COUNT_LIMIT, ISLAND_SPACING
 from irssim.scenario.keys import MAX_TRANSMISSIONS, Run
 
 _ERRORS_PER_BLOCK = 50  # noise then adds 1% to the SER's uncertainty over 200 blocks
@@ -33,7 +34,9 @@ class StopRule:
     def next_check(self, blocks: int) -> int:
         """The first count above `blocks` at which the rule is applied: about every 5%."""
         step = 1 << max(blocks.bit_length() - 5, 0)
-        first = self.run.blocks or self.run.min_blocks
+        if self._guided:
+            step = ISLAND_SPACING << max((blocks // ISLAND_SPACING).bit_length() - 5, 0)
+        first = self._first_check
         return min(first if blocks < first else (blocks // step + 1) * step, self.limit[0])
 
     def reason(self, tally: np.ndarray) -> str:
@@ -42,32 +45,51 @@ class StopRule:
         if (
             blocks
             and not run.blocks
-            and blocks >= run.min_blocks
+            and blocks >= self._first_check
             and self.next_check(blocks - 1) == blocks
         ):
             if not tally["vectors_sent"]:
                 return "outage"
-            deep = not tally["errors"] and tally["expected_errors"] / blocks * self.limit[0] < 1
-            if (deep or self._shortfall(tally) <= 1) and is_reliable(tally):
+            deep = not self._errors(tally) and self._expected(tally) / blocks * self.limit[0] < 1
+            trusts = islands.is_reliable if self._guided else intervals.is_reliable
+            if (deep or self._shortfall(tally) <= 1) and trusts(tally):
                 return "too_deep" if deep else "precision"
         return self.limit[1] if blocks >= self.limit[0] else ""
 
     def expected_blocks(self, tally: np.ndarray) -> int:
         """A guess at where the point will stop."""
-        blocks, needed = int(tally["blocks"]), float(self.run.blocks or self.run.min_blocks)
+        blocks, needed = int(tally["blocks"]), float(self._first_check)
         if not self.run.blocks and blocks >= needed:
             needed = max(blocks * self._shortfall(tally), self.next_check(blocks))
         return math.ceil(min(needed, self.limit[0]))
 
+    @property
+    def _guided(self) -> bool:
+        return self.run.fades == "guided"
+
+    @property
+    def _first_check(self) -> int:
+        """A guided point cannot be reliable before it has its fewest islands."""
+        fewest = islands.FEWEST_ISLANDS * ISLAND_SPACING if self._guided else 0
+        return self.run.blocks or max(self.run.min_blocks, fewest)
+
+    def _errors(self, tally: np.ndarray) -> int:
+        return int(tally["guided_errors" if self._guided else "errors"])
+
+    def _expected(self, tally: np.ndarray) -> float:
+        """The errors to expect so far; if guided, as many of equal weight as would tell as much."""
+        if not self._guided:
+            return float(tally["expected_errors"])
+        expected, variance = float(tally["weighted_expected"]), float(tally["noise_variance"])
+        return expected**2 / variance if variance else 0.0
+
     def _shortfall(self, tally: np.ndarray) -> float:
         """By what factor the blocks fall short of the errors and the width asked for."""
-        if not tally["errors"]:
+        if not (errors := self._errors(tally)):
             return math.inf
-        low, high = ser_spread(tally)
-        width = float((high - low) / 2 * tally["symbols"] / tally["errors"])
-        return max(
-            self.run.min_errors / int(tally["errors"]), (width / self.run.relative_width) ** 2
-        )
+        low, high = islands.ser_spread(tally) if self._guided else intervals.ser_spread(tally)
+        width = float((high - low) / 2 / rate(tally))
+        return max(self.run.min_errors / errors, (width / self.run.relative_width) ** 2)
 
 
 def choose_repeats(

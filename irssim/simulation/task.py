@@ -9,6 +9,7 @@ import numpy as np
 from irssim import version
 from irssim.channel.model import Channel
 from irssim.errors import InputError
+from irssim.guiding.route import Route
 from irssim.link.setup import Setup, build_setup
 from irssim.numerics.batches import pieces
 from irssim.numerics.clock import work_clock
@@ -16,11 +17,23 @@ from irssim.numerics.workspaces import keep_freed_memory
 from irssim.precoding.custom.plugins import unpack
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
-from irssim.results.tally import SAMPLE_BLOCKS, Records, new_records
+from irssim.results.tally import ISLAND_SPACING, SAMPLE_BLOCKS, Island, Records, new_records
 from irssim.scenario.schema import Scenario
 
 if TYPE_CHECKING:
+    from irssim.guiding.guided_link import GuidedLink
     from irssim.link.batch import Batch
+
+_SCOUT, _ISLAND = 2, 3  # spawn keys start with these; those of blocks with 0 or 1
+
+
+@dataclass(frozen=True)
+class Guidance:
+    """What a task needs for guided fades."""
+
+    reference: Targets  # at which blocks are scored
+    ceilings: np.ndarray  # (P,): the highest SER that a block can have
+    route: Route | None  # unless the task is to find it
 
 
 @dataclass(frozen=True)
@@ -35,6 +48,7 @@ class Task:
     calibrating: bool
     channels: Channel | None  # if they are saved ones
     margin_factors: np.ndarray | None  # (K,), if they are fitted
+    guidance: Guidance | None = None
     version: str = field(default_factory=version.identity)
 
 
@@ -44,6 +58,7 @@ class Outcome:
 
     records: Records
     samples: dict[int, list[np.ndarray]]  # by block, then by target
+    islands: dict[int, Island]  # by the block that brings each
     seconds: float
 
 
@@ -52,6 +67,14 @@ class Probe:
     """What uncounted blocks say of their margin."""
 
     shares: np.ndarray  # (B, V, K): of each user's room, that its error took
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Scouted:
+    """What uncounted blocks say of the way to errors."""
+
+    route: Route
     seconds: float
 
 
@@ -84,7 +107,23 @@ def run_task(task: Task) -> Outcome:
         if not task.calibrating:
             for position in np.flatnonzero(batch.numbers < SAMPLE_BLOCKS).tolist():
                 samples[int(batch.numbers[position])] = first_points(setup, trip, position)
-    return Outcome(records, samples, work_clock() - started)
+    islands = _islands(task, setup, scheme) if task.guidance else {}
+    return Outcome(records, samples, islands, work_clock() - started)
+
+
+def scout_task(task: Task) -> Scouted:
+    """Find the route to the task's targets."""
+    started, (*_, route) = work_clock(), scouting(task)
+    return Scouted(route, work_clock() - started)
+
+
+def scouting(task: Task) -> Iterator[Route]:
+    """That route as it grows."""
+    from irssim.guiding.scout import scout
+
+    assert task.guidance is not None
+    link, rng = _guided_link(task, *_open(task)), _generator(task.point.seed, _SCOUT, 0)
+    return scout(link, rng, task.targets, task.guidance.ceilings)
 
 
 def probe_task(task: Task) -> Probe:
@@ -114,6 +153,33 @@ def _open(task: Task) -> tuple[Setup, Scheme]:
     require_version(version.identity(), task.version)
     scheme, model = unpack(task.code)
     return build_setup(task.point, model, task.margin_factors), scheme
+
+
+def _islands(task: Task, setup: Setup, scheme: Scheme) -> dict[int, Island]:
+    from irssim.guiding.island import Islands
+
+    assert task.guidance is not None and task.guidance.route is not None
+    given = task.point.run.repeats
+    repeats = given if isinstance(given, int) else None
+    islands = Islands(_guided_link(task, setup, scheme), task.guidance.route, task.targets, repeats)
+    return {
+        block: islands.simulate(_generator(task.point.seed, _ISLAND, block))
+        for block in task.blocks
+        if block % ISLAND_SPACING == 0
+    }
+
+
+def _guided_link(task: Task, setup: Setup, scheme: Scheme) -> "GuidedLink":
+    from irssim.guiding.guided_link import GuidedLink
+
+    assert task.guidance is not None
+    keep_freed_memory()
+    return GuidedLink(setup, scheme, task.guidance.reference)
+
+
+def _generator(seed: int, purpose: int, block: int) -> np.random.Generator:
+    sequence = np.random.SeedSequence(seed, spawn_key=(purpose, block))
+    return np.random.Generator(np.random.SFC64(sequence))
 
 
 def _batches(task: Task, setup: Setup, scheme: Scheme) -> Iterator["Batch"]:

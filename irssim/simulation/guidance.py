@@ -1,0 +1,49 @@
+"""Guided fades in a run: which points share their islands, and what their tasks need."""
+
+import numpy as np
+
+from irssim.guiding.route import Route
+from irssim.link.setup import build_targets
+from irssim.precoding.problem import Targets
+from irssim.precoding.registry import Scheme
+from irssim.results.guarantees import guarantees
+from irssim.scenario.csi import has_channel_error
+from irssim.scenario.schema import Scenario, settings
+from irssim.simulation.task import Guidance
+
+
+def is_guided(point: Scenario) -> bool:
+    """Whether its SER comes from islands."""
+    return point.run.fades == "guided"
+
+
+def shares_islands(scheme: Scheme, point: Scenario) -> bool:
+    """Whether all targets get one design, scaled, so that the same blocks are bad for all."""
+    if point.system.max_power_dbm < np.inf:
+        return False
+    if scheme.custom is not None:
+        return point.system.power_dbm is not None and not scheme.per_block
+    no_margin = point.csi.margin == "none" or not has_channel_error(settings(point))
+    return scheme.has_one_design or (scheme.scales_without_margin and no_margin)
+
+
+def guidance(scheme: Scheme, points: list[Scenario], route: Route | None = None) -> Guidance:
+    """For a task on some points of one lane."""
+    ceilings = np.array([_proved_ceiling(scheme, point) for point in points])
+    return Guidance(_reference_target(scheme, points[0]), ceilings, route)
+
+
+def _reference_target(scheme: Scheme, point: Scenario) -> Targets:
+    """The target at which blocks are scored. It depends on no other point of the sweep."""
+    target = build_targets([point])
+    if not shares_islands(scheme, point):
+        return target
+    if target.budgets is None:
+        return target._replace(levels=np.ones(1))
+    return target._replace(budgets=np.ones(1))
+
+
+def _proved_ceiling(scheme: Scheme, point: Scenario) -> float:
+    """The highest SER that any block of the point can have."""
+    ceiling, exposed, _ = guarantees(scheme.name, settings(point))
+    return 1.0 if exposed or scheme.custom is not None else ceiling
