@@ -104,12 +104,11 @@ class GuidedLink:
         return Scored(_rounded(scores), 1 - sent / self.setup.vectors)
 
     def _counted(self, batch: Batch, received: Received, repeats: np.ndarray) -> Counted:
-        setup, counts = self.setup, received.counts * repeats[..., None]
-        counts.flags.writeable = False
+        setup = self.setup
         errors = count_errors(
             setup.constellation,
-            received._replace(counts=counts),
-            np.ones(repeats.shape[1], int),
+            received,
+            repeats,
             batch.stream(Purpose.NOISE),
             tail=setup.tail_sampler,
             any_rotation=self.scheme.symmetric,

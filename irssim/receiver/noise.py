@@ -54,12 +54,13 @@ def count_errors(
     tail: bool = True,
     any_rotation: bool = False,
 ) -> Errors:
-    """Receive each row `repeats` (P,) times for each of its counts.
+    """Receive each row `repeats` (P,) or (B, P) times for each of its counts.
 
     With `any_rotation`, a row stands for all of its rotations.
     """
     blocks, targets, users = received.deviations.shape
-    rows, repeats = received.symbols.shape[2], frozen(repeats, np.int64)
+    rows = received.symbols.shape[2]
+    repeats = frozen(np.broadcast_to(repeats, (blocks, targets)), np.int64)
     errors = Errors(np.zeros((blocks, targets, users), int), np.zeros((blocks, targets), int))
     deferred = np.zeros((blocks, targets, users, rows), bool)
     sampler, keys = new_sampler(new_detector(constellation, any_rotation), received), stream.keys()
@@ -74,7 +75,7 @@ def count_errors(
             points_of(received, b, p)[user, row],
             received.symbols[b, user, row],
             received.deviations[b, p, user],
-            received.counts[b, p, row] * repeats[p],
+            received.counts[b, p, row] * repeats[b, p],
             rng,
             any_rotation,
         )
@@ -107,18 +108,20 @@ def _noise_and_detection(
                     load_points(user, received, b, design, k)
                     copy_row(sampler.points[design], user.points)
                 counts, deviation = received.counts[b, p], received.deviations[b, p, k]
-                transmissions = sampler.shared[p] = vectors * repeats[p]
+                transmissions = sampler.shared[p] = vectors * repeats[b, p]
                 may_share = _total(counts) == vectors and deviation >= LEAST_DEVIATION
                 if may_share and (not tail or transmissions <= _ROW_COST * rows):
                     continue  # `_sample_all` takes those that are left in `shared`
                 if not has_strips:
                     load_strips(user, received, b, k)
                     has_strips = True
-                draws = rate_tails(sampler, counts, repeats[p], deviation, tail)
+                draws = rate_tails(sampler, counts, repeats[b, p], deviation, tail)
                 if may_share and transmissions <= _DRAW_COST * draws:
                     continue
                 sampler.shared[p], symbols = 0, received.symbols[b, k]
-                wrong, flipped = sample_tails(sampler, key, symbols, counts, repeats[p], deviation)
+                wrong, flipped = sample_tails(
+                    sampler, key, symbols, counts, repeats[b, p], deviation
+                )
                 errors.by_user[b, p, k] += wrong
                 errors.bits[b, p] += flipped
                 for r in range(rows):
