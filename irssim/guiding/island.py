@@ -29,41 +29,37 @@ class Islands:
         levels, goals = self.route
         island = new_island(len(goals.ser), self.link.setup.users)
         island["islands"][:], island["mobility"][:] = 1, 1.0
-        population, mass = first_population(self.link, rng), levels[0].mass
+        population = first_population(self.link, rng)
         for number, level in enumerate(levels):
-            self._count(rng, population, number, mass, island)
+            self._count(rng, population, number, island)
+            mass = population.masses.sum()
             island["weighted_bound"] += (goals.last_level == number) * mass * goals.beyond
             going = goals.last_level > number
             island["guided_blocks"][goals.last_level >= number] = blocks_per_island(number)
             if not going.any():
                 break
             climbed = climb(self.link, rng, population, level, levels[number + 1])
-            outage = climbed.outage * mass / np.sum(level.thresholds < np.inf)
+            outage = climbed.outage / np.sum(level.thresholds < np.inf)
             np.maximum(island["outage_met"], outage, island["outage_met"], where=going)
             np.minimum(island["mobility"], climbed.mobility, island["mobility"], where=going)
             if climbed.population is None:
                 island["guided_blocks"][going] = blocks_per_island(number + 1) - PARTICLES
                 break
-            population, mass = climbed.population, mass * climbed.ratio
+            population = climbed.population
         island["weighted_bound"] += island["weighted_expected"]
         return island
 
     def _count(
-        self,
-        rng: np.random.Generator,
-        population: Population,
-        number: int,
-        mass: float,
-        island: Island,
+        self, rng: np.random.Generator, population: Population, number: int, island: Island
     ) -> None:
-        """Add the errors of level `number`, whose `mass` the island has measured."""
+        """Add the errors of level `number`."""
         (levels, goals), setup = self.route, self.link.setup
         points = np.flatnonzero(goals.last_level >= number)
         # The chance that each particle stands for, by point.
         chances = np.array(
             [weights(levels[: last + 1], population.scores) for last in goals.last_level[points]]
         )
-        chances *= mass / (levels[number].mass * PARTICLES)
+        chances *= population.masses / levels[number].mass
         repeats = self._repeats(chances, goals.ser[points])
         counted = self.link.count(rng, population.particles, self.targets.some(points), repeats.T)
         for column, point in enumerate(points):

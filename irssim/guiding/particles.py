@@ -29,48 +29,42 @@ class Group(NamedTuple):
 
 @dataclass(frozen=True)
 class Space:
-    """Where a link's particles live, and how they move.
-
-    Move 0 shifts all normal numbers, move g only those of group g − 1, and the last move draws some
-    of the symbols anew. Each is reversible for drawn blocks.
-    """
+    """Where a link's particles live, and how they move."""
 
     groups: list[Group]  # those of one purpose are in the order in which they are drawn
     symbols: int  # T·K
     alphabet: int  # Q
 
     @property
-    def kinds_of_move(self) -> int:
-        """G."""
-        return len(self.groups) + 2
+    def sizes(self) -> list[int]:
+        """Of the groups."""
+        return [group.size for group in self.groups]
 
     def draw(self, rng: np.random.Generator, count: int) -> Particles:
         """Blocks as they come."""
         return Particles(
-            rng.standard_normal((count, sum(group.size for group in self.groups))),
+            rng.standard_normal((count, sum(self.sizes))),
             rng.integers(self.alphabet, size=(count, self.symbols), dtype=np.uint8),
             new_states(rng, count),
         )
 
-    def move(
-        self, rng: np.random.Generator, particles: Particles, kinds: np.ndarray, steps: np.ndarray
-    ) -> Particles:
-        """Each particle after its kind of move (n,), with its step β (n,) of at most 1.
+    def move(self, rng: np.random.Generator, particles: Particles, steps: np.ndarray) -> Particles:
+        """The particles after a move with these `steps` β (n, groups + 1), of at most 1.
 
-        ξ becomes √(1 − β²)·ξ + β·noise. A symbol, or the seed of a design, is new with chance β.
+        A group's ξ becomes √(1 − β²)·ξ + β·noise. The last step is the chance that a symbol, or the
+        seed of the design, is new. Such a move is reversible for drawn blocks.
         """
-        moved = (kinds[:, None] == 0) | (kinds[:, None] == 1 + np.arange(len(self.groups)))
-        by_group, sizes = steps[:, None] * moved, [group.size for group in self.groups]
+        by_group, sizes = steps[:, :-1], self.sizes
         normals = rng.standard_normal(particles.normals.shape)
         normals *= by_group.repeat(sizes, axis=1)
         normals += particles.normals * np.sqrt(1 - by_group**2).repeat(sizes, axis=1)
 
         symbols, states = particles.symbols.copy(), particles.states.copy()
-        chosen = np.flatnonzero(kinds == self.kinds_of_move - 1)
+        chosen = np.flatnonzero(steps[:, -1])
         shape = len(chosen), self.symbols
         fresh = rng.integers(self.alphabet, size=shape, dtype=np.uint8)
-        symbols[chosen] = np.where(rng.random(shape) < steps[chosen, None], fresh, symbols[chosen])
-        reseeded = chosen[rng.random(len(chosen)) < steps[chosen]]
+        symbols[chosen] = np.where(rng.random(shape) < steps[chosen, -1:], fresh, symbols[chosen])
+        reseeded = chosen[rng.random(len(chosen)) < steps[chosen, -1]]
         states[reseeded] = new_states(rng, len(reseeded))
         return Particles(normals, symbols, states)
 

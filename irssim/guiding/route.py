@@ -20,7 +20,7 @@ KEPT = 0.2  # the share of a level's mass that the next one aims at
 
 
 class Level(NamedTuple):
-    """For J scores and the G kinds of move."""
+    """For J scores and G kinds of move: of all groups of numbers, of each, and of the symbols."""
 
     thresholds: np.ndarray  # (J,): they never fall; infinite for a score that can rise no further
     mass: float  # as the scout measured it

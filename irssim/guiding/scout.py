@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.guiding.climbing import JITTER, Population, climb, first_population, move
+from irssim.guiding.climbing import JITTER, Population, chances, climb, first_population, move
 from irssim.guiding.guided_link import GuidedLink
-from irssim.guiding.route import KEPT, MOVES, PARTICLES, Goals, Level, Route, weights
+from irssim.guiding.route import KEPT, MOVES, Goals, Level, Route, weights
 from irssim.precoding.problem import Targets
 
 DEEPEST = 1e-24  # the scout gives up where no rarer block could add this much to an SER
@@ -27,6 +27,7 @@ class Visit(NamedTuple):
 
     level: Level
     scores: np.ndarray  # (n, J)
+    shares: np.ndarray  # (n,): of its mass
     errors: np.ndarray  # (n, P): exact, per symbol drawn
 
 
@@ -57,37 +58,40 @@ def _visits(link: GuidedLink, rng: np.random.Generator, targets: Targets) -> Ite
     population: Population | None = first_population(link, rng)
     assert population is not None
     count = population.scores.shape[1]
-    thresholds, mass = np.full(count, -np.inf), float(count)
-    steps = np.full((count, link.space.kinds_of_move), JITTER)
+    thresholds = np.full(count, -np.inf)
+    steps = np.full((count, len(link.space.groups) + 2), JITTER)
     while population is not None:
+        mass = float(population.masses.sum())
         level = Level(thresholds, mass, steps.copy(), np.ones(steps.shape))
-        yield Visit(level, population.scores, link.expect(population.particles, targets))
-        population, seen = _tune(link, rng, population, level)
-        thresholds, steps = _next_thresholds(level, seen), level.steps
+        errors = link.expect(population.particles, targets)
+        yield Visit(level, population.scores, population.masses / mass, errors)
+        population, seen, parts = _tune(link, rng, population, level)
+        thresholds, steps = _next_thresholds(level, seen, parts), level.steps
         if (thresholds == np.inf).all():
             return
         for _ in range(_ATTEMPTS):
             climbed = climb(link, rng, population, level, level._replace(thresholds=thresholds))
             if climbed.population is not None:
                 break
-        population, mass = climbed.population, mass * climbed.ratio
+        population = climbed.population
 
 
 def _tune(
     link: GuidedLink, rng: np.random.Generator, population: Population, level: Level
-) -> tuple[Population, np.ndarray]:
-    """Set the level's steps and shares. Returns the moved particles, and all scores on their way.
+) -> tuple[Population, np.ndarray, np.ndarray]:
+    """Set the level's steps and shares. Returns the moved particles, and each state's scores and
+    its chance over the level's mass.
 
     The move of all numbers gets half of the tries. The others share the rest as far as they matter,
     which shows in how often they are turned down.
     """
     level.shares[:, 0] = level.shares.shape[1] - 1
-    all_tried, all_accepted, seen = np.zeros(level.steps.shape), np.zeros(level.steps.shape), []
+    (all_tried, all_accepted), seen, parts = np.zeros((2, *level.steps.shape)), [], []
     for _ in range(MOVES):
         moved = move(link, rng, population, level)
         tried, accepted = np.zeros((2, *level.steps.shape))
-        np.add.at(tried, (moved.guides, moved.kinds), 1)
-        np.add.at(accepted, (moved.guides, moved.kinds), moved.accepted)
+        np.add.at(tried, (population.guides, moved.kinds), 1)
+        np.add.at(accepted, (population.guides, moved.kinds), moved.accepted)
         surplus = (accepted - _ACCEPTED * tried) / (tried + 2)
         level.steps[:] = np.minimum(level.steps * np.exp(surplus), JITTER)
         population, all_tried, all_accepted = (
@@ -96,16 +100,16 @@ def _tune(
             all_accepted + accepted,
         )
         seen.append(population.scores)
+        parts.append(chances(population, level) / (level.mass * MOVES))
     matters = np.minimum((all_tried - all_accepted) / (all_tried + 1) / (1 - _ACCEPTED), 1.0)
     level.shares[:] = np.maximum(matters / (matters.shape[1] - 1), _LEAST_SHARE)
     level.shares[:, 0] = np.maximum(matters[:, 0], 0.5)
-    return population, np.concatenate(seen)
+    return population, np.concatenate(seen), np.concatenate(parts)
 
 
-def _next_thresholds(level: Level, scores: np.ndarray) -> np.ndarray:
+def _next_thresholds(level: Level, scores: np.ndarray, parts: np.ndarray) -> np.ndarray:
     """Each score that can still rise gets an equal part of the next level's mass."""
     passed = level.passed(scores)
-    parts = 1 / (passed.sum(axis=1) * len(scores))  # of this level's mass, for each pass
     rising = [j for j, own in enumerate(passed.T) if len(np.unique(scores[own, j])) > 1]
     thresholds = np.full(scores.shape[1], np.inf)
     for j in rising:
@@ -126,7 +130,7 @@ def _goal(visits: list[Visit], point: int) -> tuple[int, float]:
     levels = [visit.level for visit in visits]
     scores = np.concatenate([visit.scores for visit in visits])
     errors = np.concatenate([visit.errors[:, point] for visit in visits])
-    parts = errors * weights(levels, scores) / PARTICLES
+    parts = errors * weights(levels, scores) * np.concatenate([visit.shares for visit in visits])
     if not (ser := float(parts.sum())):
         return len(levels) - 1, ser
     passes = np.array([level.passed(scores).sum(axis=1) / level.mass for level in levels])

@@ -48,6 +48,8 @@ def join(parts: Sequence[T], axis: int = 0) -> T:
 def _joined(field: Sequence[Any], axis: int) -> Any:
     if any(part is None for part in field):
         return None
+    if hasattr(field[0], "_fields"):
+        return join(field, axis)
     return np.concatenate(field, axis) if isinstance(field[0], np.ndarray) else field[0]
 
 
