@@ -37,6 +37,13 @@ def channels(rng, count, users=3, elements=64, antennas=4, rician=2.0):
     return gaussian(rng, count, users, elements, 1) * bs_irs
 
 
+def nearly_in_line(rng, users, antennas, weakest):
+    """A channel (K, M) whose least singular value is `weakest` times its largest."""
+    left, singular, right = np.linalg.svd(gaussian(rng, users, antennas), full_matrices=False)
+    singular[-1] = weakest * singular[0]
+    return left * singular @ right
+
+
 def draw_symbols(rng, modulation, *shape):
     return rng.choice(irssim.constellation(modulation).points, shape)
 

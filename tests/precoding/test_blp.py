@@ -16,7 +16,7 @@ from irssim.precoding.reference.robust_sdp import sdp_beams
 from irssim.precoding.reference.solving import Attempts
 from irssim.precoding.slp.solvers import at_phases
 from irssim.precoding.slp.symbol_level import Job
-from tests.support import Target, block_problem, db, gaussian, precoder
+from tests.support import Target, block_problem, db, gaussian, nearly_in_line, precoder
 
 SNR = np.array([4.0, 10.0, 7.0])
 ONLY = np.zeros(1, int)  # the one block
@@ -194,3 +194,28 @@ def test_zero_forcing_keeps_its_nulls_or_gives_up(condition):
         assert beams.mT * strengths.T == pytest.approx(
             np.linalg.pinv(effective / strengths), rel=1e-5
         )
+
+
+def best_common_sinr(channel, budget):
+    """By balancing the dual uplink's powers, with a QR factor in place of the Gram matrix."""
+    users = len(channel)
+    powers = np.full(users, budget / users)
+    for _ in range(5000):
+        factor = np.linalg.qr(np.vstack([channel.conj().T * powers**0.5, np.eye(users)]), mode="r")
+        sinr = 1 / np.linalg.norm(np.linalg.inv(factor), axis=1) ** 2 - 1
+        if sinr.max() < 1.0001 * sinr.min():
+            return sinr.min()
+        powers /= sinr**0.7
+        powers *= budget / powers.sum()
+    raise AssertionError("no balance")
+
+
+@pytest.mark.parametrize("sizes", [(2, 2), (3, 4), (4, 4)])
+@pytest.mark.parametrize("weakest", [1e-2, 1e-3, 1e-5])
+def test_a_budget_parts_users_that_are_nearly_in_line(sizes, weakest):
+    rng = np.random.default_rng(5)
+    for gain in (0.1, 10, 1000) * 4:
+        channel, budget = nearly_in_line(rng, *sizes, weakest), gain / weakest**2
+        problem = block_problem(0, sizes=(sizes[0], 0, sizes[1]), direct=channel)
+        sent = precoder("blp-no-irs", problem)(Target(np.ones(sizes[0]), budget))
+        assert -0.01 < db(best_common_sinr(channel, budget) / sent.level) < 0.1

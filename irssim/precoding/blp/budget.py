@@ -52,6 +52,7 @@ def _alternate(
         levels[lacking] /= 10
         put(design, lacking, designer.design(blocks[lacking], levels[lacking]))
     best = _spend_on(designer, design, budgets, levels * design.feasible)
+    ceilings = _ceilings(design, levels, budgets)
     jobs = np.flatnonzero(best.level > 0)
     for _ in range(12):
         jobs = jobs[np.abs(np.log(best.level[jobs] / levels[jobs])) > np.log(_SETTLED)]
@@ -59,12 +60,54 @@ def _alternate(
             break
         levels[jobs] = best.level[jobs]
         design = designer.design(blocks[jobs], levels[jobs])
+        ceilings[jobs] = _ceilings(design, levels[jobs], budgets[jobs])
         saves = design.power < budgets[jobs]
         jobs = jobs[saves]
         best.keep_higher(
             jobs, _spend_on(designer, take(design, saves), budgets[jobs], levels[jobs])
         )
+    stalled = _leaves_a_dimension(designer, best)
+    stalled[jobs] = True  # these were still creeping upward
+    stalled &= (best.level > 0) & (ceilings > _SETTLED**2 * best.level)
+    if stalled.any():
+        stalled = np.flatnonzero(stalled)
+        found = _bisect(designer, take(best, stalled), budgets[stalled], ceilings[stalled])
+        best.keep_higher(stalled, found)
     return best
+
+
+def _leaves_a_dimension(designer: Designer, spent: Spent) -> np.ndarray:
+    """Whether the beams may have made no attempt to part users that are nearly in line.
+
+    More power hardly helps such beams, although others would reach far more. They show by their
+    targets, since r dimensions allow Σ γ/(1 + γ) < r.
+    """
+    snr = np.outer(spent.level, designer.profile)
+    return np.asarray((snr / (1 + snr)).sum(axis=1) < min(spent.design.beams.shape[1:]) - 0.5)
+
+
+def _bisect(designer: Designer, best: Spent, budgets: np.ndarray, ceilings: np.ndarray) -> Spent:
+    """Raise `best` toward its `ceilings`. One try just above it tells a true limit from a stall."""
+    jobs = np.arange(len(budgets))
+    # Zero forcing parts users that are too close for the duality's arithmetic.
+    forcing = designer.steps.zero_forcing(best.design, designer.profile)
+    best.keep_higher(jobs, _spend_on(designer, forcing, budgets, budgets / forcing.power))
+    levels = _SETTLED * best.level
+    for _ in range(30):
+        design = designer.design(best.design.block[jobs], levels)
+        ceilings[jobs] = np.minimum(ceilings[jobs], _ceilings(design, levels, budgets[jobs]))
+        guess = levels * (design.power < budgets[jobs])
+        best.keep_higher(jobs, _spend_on(designer, design, budgets[jobs], guess))
+        jobs = jobs[ceilings[jobs] > 1.001 * _SETTLED * best.level[jobs]]
+        if not len(jobs):
+            break
+        levels = np.sqrt(best.level[jobs] * ceilings[jobs])
+    return best
+
+
+def _ceilings(design: Beams, levels: np.ndarray, budgets: np.ndarray) -> np.ndarray:
+    """The most that the budgets can buy, as the least power grows at least as fast as the level."""
+    return np.asarray(levels * np.maximum(budgets / design.power, 1.0))
 
 
 def _spend_on(designer: Designer, start: Beams, budgets: np.ndarray, guess: np.ndarray) -> Spent:
