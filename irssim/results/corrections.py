@@ -15,7 +15,7 @@ from irssim.scenario.csi import direct_delta, has_channel_error
 from irssim.scenario.geometry import build_site
 from irssim.scenario.surfaces import build_surface
 
-REVISION = 4
+REVISION = 5
 
 
 class Row(NamedTuple):
@@ -84,6 +84,13 @@ def _left_out_a_vector_at_given_phases(row: Row) -> bool:
     )
 
 
+def _spends_a_budget_at_given_phases(row: Row) -> bool:
+    keys = row.keys
+    given = row.scheme in ("blp-random", "blp-no-irs")
+    given |= row.scheme in ("blp", "blp-sdp") and not keys["elements"]
+    return given and keys["power_dbm"] is not None and min(keys["users"], keys["antennas"]) > 1
+
+
 CORRECTIONS = (
     Correction(
         2,
@@ -125,9 +132,14 @@ CORRECTIONS = (
         lambda row: row.keys["error"] == "outdated" and _has_several_surfaces(row),
     ),
     Correction(
-        4,
-        "rounding could count a vector as outage where users' strengths differ widely",
+        5,
+        "rounding could count a vector as outage where users are nearly in line or far from equal",
         _left_out_a_vector_at_given_phases,
+    ),
+    Correction(
+        5,
+        "under a budget, its SINR could fall far short where users are nearly in line",
+        _spends_a_budget_at_given_phases,
     ),
 )
 

@@ -8,7 +8,15 @@ import irssim
 from irssim.constellation import MODULATIONS
 from irssim.precoding.slp.signal.given_phases import signals_at
 from irssim.precoding.slp.signal.regions import new_vectors
-from tests.support import gaussian, slack, socp_power
+from tests.support import (
+    Target,
+    block_problem,
+    gaussian,
+    nearly_in_line,
+    precoder,
+    slack,
+    socp_power,
+)
 
 
 def designs(effective, symbols, modulation="qpsk", margins=0.0, grid_scale=1.0):
@@ -54,3 +62,25 @@ def test_users_of_very_unlike_strength_are_all_served():
     found = designs(effective, symbols, "64qam", grid_scale=1.5)
     inverted = np.linalg.norm(np.linalg.solve(effective, 1.5 * points[symbols].T), axis=0) ** 2
     assert (found.power <= inverted * (1 + 1e-9)).all()
+
+
+@pytest.mark.parametrize("users", [2, 4, 12])
+@pytest.mark.parametrize("weakest", [1e-5, 1e-6, 2e-7])
+def test_users_that_are_nearly_in_line_get_the_least_signal(users, weakest):
+    rng = np.random.default_rng(3)
+    for _ in range(4):
+        channel = nearly_in_line(rng, users, users, weakest)
+        problem = block_problem(0, vectors=16, sizes=(users, 0, users), direct=channel)
+        sent, inverse = precoder("slp", problem)(Target(np.ones(users))), np.linalg.inv(channel)
+        points = problem.constellation.points[problem.symbols]
+        for symbols, x, power, bound in zip(
+            points, sent.x, sent.power, sent.lower_bound, strict=True
+        ):
+            outward = np.hstack(
+                [inverse * np.sign(symbols.real), 1j * inverse * np.sign(symbols.imag)]
+            )
+            nominal = inverse @ symbols
+            parts = np.vstack([outward.real, outward.imag]), -np.r_[nominal.real, nominal.imag]
+            least = nnls(*parts, maxiter=1000)[1] ** 2
+            assert bound <= least and power == pytest.approx(least, rel=1e-3)
+            assert slack(channel, x, symbols, "qpsk", 1.0, 0.0) > -1e-7

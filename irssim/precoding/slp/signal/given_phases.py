@@ -9,7 +9,7 @@ from irssim.numerics.dense import copy, norm
 from irssim.numerics.workspaces import kept
 from irssim.precoding.problem import Designs
 from irssim.precoding.slp.signal.outward import Outward, invert_channel, move_outward, new_outward
-from irssim.precoding.slp.signal.program import Program, new_program, restart
+from irssim.precoding.slp.signal.program import Program, new_program, restart, solve_program
 from irssim.precoding.slp.signal.regions import (
     FEASIBILITY,
     Regions,
@@ -24,6 +24,9 @@ from irssim.precoding.slp.signal.regions import (
     user_prices,
 )
 
+_REPAIRS = 60
+_GAIN = 0.8  # a repair that leaves more of the squared miss will not get there
+
 
 class SignalSpace(NamedTuple):
     """The workspace for one vector at a time."""
@@ -33,6 +36,7 @@ class SignalSpace(NamedTuple):
     outward: Outward
     prices: np.ndarray  # (K,)
     x: np.ndarray  # (M,)
+    correction: np.ndarray  # (M,)
 
 
 @kept
@@ -44,6 +48,7 @@ def signal_space(users: int, antennas: int) -> SignalSpace:
         outward=new_outward(users),
         prices=np.zeros(users, complex),
         x=np.zeros(antennas, complex),
+        correction=np.zeros(antennas, complex),
     )
 
 
@@ -52,18 +57,17 @@ def signals_at(vectors: Vectors, effective: np.ndarray) -> Designs:
     _, users, antennas = effective.shape
     designs = Designs.empty(len(vectors.symbols), 0, antennas)
     space = signal_space(users, antennas)
-    _least_signals(space, vectors, frozen(effective, complex), designs.x, designs.power)
+    _least_signals(space, vectors, frozen(effective, complex), designs)
     # The programme is convex and solved exactly. This bounds the designs at these phases alone.
-    bound = np.where(designs.power < np.inf, designs.power * (1 - 200 * FEASIBILITY), 0.0)
-    return designs._replace(lower_bound=bound)
+    return designs._replace(lower_bound=designs.lower_bound * (1 - 200 * FEASIBILITY))
 
 
 @entry_point
 def _least_signals(
-    space: SignalSpace, vectors: Vectors, effective: np.ndarray, x: np.ndarray, power: np.ndarray
+    space: SignalSpace, vectors: Vectors, effective: np.ndarray, designs: Designs
 ) -> None:
     regions, inverted = space.regions, False
-    for t in range(len(power)):
+    for t in range(len(designs.power)):
         channel = effective[vectors.channel[t]]
         if starts_channel(vectors, t):
             inverted = invert_channel(space.outward, channel)
@@ -71,12 +75,49 @@ def _least_signals(
         for attempt in range(1 + inverted):  # the second is without the inverse's rounding errors
             restart(space.program, regions.lower)
             length = least_signal(space, channel, inverted and attempt == 0)
-            if meets(regions, channel, space.x):
-                power[t] = norm(space.x) ** 2
-                copy(x[t], space.x)
+            exact = meets(regions, channel, space.x)
+            if exact or (attempt == inverted and _repair(space, channel)):
+                designs.power[t] = norm(space.x) ** 2
+                designs.lower_bound[t] = designs.power[t] if exact else 0.0
+                copy(designs.x[t], space.x)
                 break
             if length > amplitude_cap(regions):
                 break
+
+
+@kernel
+def _repair(space: SignalSpace, effective: np.ndarray) -> bool:
+    """Add the least corrections that bring x into its regions, by iterative refinement.
+
+    The Gram matrix squares the channel's condition number, so for users that are nearly in line, x
+    misses its constraints by rounding. `program.gram` must be set. Under a margin, or with more
+    users than antennas, a miss is taken to be real.
+    """
+    program, regions, x, (users, antennas) = space.program, space.regions, space.x, effective.shape
+    if users > antennas or amplitude_cap(regions) < np.inf:
+        return False
+    last_miss = np.inf
+    for _ in range(_REPAIRS):
+        miss = 0.0
+        for j in range(2 * users):
+            received = 0j
+            for m in range(antennas):
+                received += effective[j // 2, m] * x[m]
+            value = (regions.normals[j].conjugate() * received).real
+            program.lower[j], program.upper[j] = regions.lower[j] - value, regions.upper[j] - value
+            program.multipliers[j] = program.side[j] = 0.0
+            miss += max(program.lower[j], -program.upper[j], 0.0) ** 2
+        if not miss < _GAIN * last_miss:
+            return False
+        last_miss = miss
+        solve_program(program, np.inf)
+        user_prices(space.prices, regions, program.multipliers)
+        read_signal(space.correction, effective, space.prices)
+        for m in range(antennas):
+            x[m] += space.correction[m]
+        if meets(regions, effective, x):
+            return True
+    return False
 
 
 @kernel
