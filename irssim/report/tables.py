@@ -28,8 +28,8 @@ _UNRELIABLE_BLOCKS = (
     "drawn. Its upper end allows for the blocks not seen."
 )
 _UNRELIABLE_ISLANDS = (
-    "? after an interval: unreliable, as a few islands hold most of the estimate, their particles "
-    f"stopped moving, or there are fewer than {FEWEST_ISLANDS} (one for {ISLAND_SPACING} blocks)."
+    f"? after an interval: unreliable, as there are fewer than {FEWEST_ISLANDS} islands (one for "
+    f"{ISLAND_SPACING} blocks), a few hold most of the estimate, or a note below applies."
 )
 _HEADLINE_SER = 1e-3
 _STEPS = (

@@ -39,10 +39,6 @@ class Series:
             sent = ratio(tallies["vectors_sent"], tallies["vectors"])
         return rates if self.sent_only else np.nan_to_num(rates) * sent + chance * (1 - sent)
 
-    def leaves_out_outage(self, points: list[int]) -> bool:
-        """Whether `rates` should count an outage that only guided blocks met."""
-        return not self.sent_only and bool(hidden_outage(self.tallies[points]).any())
-
     def depth(self, ser: np.ndarray | float) -> np.ndarray:
         """NaN where the SER is zero, or no better than a guess."""
         size = len(self.constellation.points)
@@ -63,13 +59,12 @@ class Crossing:
     note: str
     powers: np.ndarray | None = None  # dBm: from all blocks, then without each group
     bend: float = 0.0  # dB by which the interpolation may be off
-    optimistic: bool = False  # some outage is not counted
 
     @property
     def doubtful(self) -> bool:
         """Whether the power rests on an SER or a mean power that is unreliable."""
         unsure = ~is_reliable(self.tallies) | has_wild_power(self.tallies)
-        return self.powers is not None and (self.optimistic or bool(unsure.any()))
+        return self.powers is not None and bool(unsure.any())
 
 
 def replicates(tallies: np.ndarray, top: str, bottom: str) -> np.ndarray:
@@ -99,24 +94,18 @@ def cross(series: Series, ser: float) -> Crossing:
     if np.isnan(share[0]):
         return Crossing(tallies[pair], _too_coarse(series, first, second))
     bend, notes = _bend(series, first, second, share[0]), []
-    if not is_reliable(tallies[pair]).all():
+    if hidden_outage(tallies[pair]).any():
+        notes.append("unreliable: an outage that is too rare to be measured is left out")
+    elif not is_reliable(tallies[pair]).all():
         holders = "islands" if is_guided(tallies[pair]).any() else "blocks"
         notes.append(f"unreliable: a few {holders} hold most of the errors")
-    if series.leaves_out_outage(pair):
-        notes.append("outage too rare to be measured is left out")
     if has_wild_power(tallies[pair]).any():
         notes.append("the mean power is unreliable")
     if breaks_promise(tallies[pair]).any():
         notes.append("missed is above its promise")
     if bend > _COARSE_DB:
         notes.append(_too_coarse(series, first, second, share[0]))
-    return Crossing(
-        tallies[pair],
-        "; ".join(notes),
-        power[0] + share * (power[1] - power[0]),
-        bend,
-        series.leaves_out_outage(pair),
-    )
+    return Crossing(tallies[pair], "; ".join(notes), power[0] + share * (power[1] - power[0]), bend)
 
 
 def _bend(series: Series, first: int, second: int, share: float) -> float:

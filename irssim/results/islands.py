@@ -45,6 +45,11 @@ def ser_spread(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def is_reliable(tallies: np.ndarray) -> np.ndarray:
+    """Whether the estimate has settled, and leaves out no outage that the row does not show."""
+    return np.asarray(has_settled(tallies) & (hidden_outage(tallies) == 0))
+
+
+def has_settled(tallies: np.ndarray) -> np.ndarray:
     """False where islands are few, five hold most of the estimate, or their particles are stuck."""
     lopsided = _top_share(tallies, "weighted_bound") > 0.5
     lopsided |= (tallies["guided_errors"] >= 50) & (_top_share(tallies, "weighted_errors") > 0.5)

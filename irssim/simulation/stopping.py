@@ -51,7 +51,7 @@ class StopRule:
             if not tally["vectors_sent"]:
                 return "outage"
             deep = not self._errors(tally) and self._expected(tally) / blocks * self.limit[0] < 1
-            trusts = islands.is_reliable if self._guided else intervals.is_reliable
+            trusts = islands.has_settled if self._guided else intervals.is_reliable
             if (deep or self._shortfall(tally) <= 1) and trusts(tally):
                 return "too_deep" if deep else "precision"
         return self.limit[1] if blocks >= self.limit[0] else ""
