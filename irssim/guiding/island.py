@@ -40,8 +40,8 @@ class Islands:
                 break
             climbed = climb(self.link, rng, population, level, levels[number + 1])
             outage = climbed.outage / np.sum(level.thresholds < np.inf)
-            np.maximum(island["outage_met"], outage, island["outage_met"], where=going)
-            np.minimum(island["mobility"], climbed.mobility, island["mobility"], where=going)
+            np.maximum(island["outage_met"], outage, out=island["outage_met"], where=going)
+            np.minimum(island["mobility"], climbed.mobility, out=island["mobility"], where=going)
             if climbed.population is None:
                 island["guided_blocks"][going] = blocks_per_island(number + 1) - PARTICLES
                 break

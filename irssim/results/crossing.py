@@ -2,10 +2,11 @@
 
 The SER is turned into a *depth*: the SNR in dB at which the constellation has that SER in Gaussian
 noise, less a constant. Power is nearly linear in depth, with a slope near 1. How far it may bend
-between two points is judged from their neighbours, and added to the interval.
+between two points is judged from their neighbours, and added to the interval. Deep in a fade, power
+is linear in the SER's logarithm instead, so guided curves take whichever scale bends less.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -27,6 +28,7 @@ class Series:
     targets: np.ndarray  # its values; the least, where the users' differ
     constellation: Constellation
     sent_only: bool  # else what was not sent counts as guessed
+    logarithmic: bool = False  # the depth is then −10·log₁₀(SER)
 
     def rates(self, errors: str = "errors") -> np.ndarray:
         """The SER by point. That of the counts has a last axis of `replicates`."""
@@ -47,7 +49,7 @@ class Series:
                 tail = -np.expm1(np.log1p(-ser) / 2) / (2 - 2 / size**0.5)
             else:
                 tail = np.divide(ser, min(size - 1, 2))
-            depth = 20 * np.log10(-ndtri(tail))
+            depth = -10 * np.log10(ser) if self.logarithmic else 20 * np.log10(-ndtri(tail))
         return np.where(np.isfinite(depth), depth, np.nan)
 
 
@@ -79,6 +81,13 @@ def replicates(tallies: np.ndarray, top: str, bottom: str) -> np.ndarray:
 
 def cross(series: Series, ser: float) -> Crossing:
     """Interpolate between the first two neighbouring points that enclose `ser`."""
+    crossing = _cross(series, ser)
+    if crossing.powers is None or not is_guided(series.tallies).any():
+        return crossing
+    return min(crossing, _cross(replace(series, logarithmic=True), ser), key=lambda each: each.bend)
+
+
+def _cross(series: Series, ser: float) -> Crossing:
     tallies, rates = series.tallies, series.rates()
     if not weighted(tallies, "symbols").any():
         return Crossing(tallies, "all in outage" if len(tallies) else "not simulated yet")
