@@ -34,6 +34,7 @@ def counted_by_release_0_2_0(path, **keys):
         (HOP | {"direct_delta": 0.01}, "both links"),
         ({"schemes": ["wmmse"], "power_dbm": 30}, "choice of users"),
         ({"stored_settings": 2, "modulation": "16qam", "symbols_per_block": 257}, "long blocks"),
+        ({"schemes": ["blp-random"], "power_dbm": 40}, "far short"),
         ({"schemes": ["slp-random"], "rician_k_db": "inf"}, "as outage"),
     ],
     ids=str,

@@ -129,3 +129,11 @@ def test_a_lost_scheduler_ends_the_run_with_its_counts_saved(cluster):
         process.kill()
     assert process.returncode == 1 and "was lost" in errors and "Traceback" not in errors
     assert irssim.load("r.h5").rows()[0]["stopped_by"] == "interrupted"
+
+
+def test_a_cluster_guides_fades_like_this_process(cluster):
+    cluster.add_worker()
+    keys = {"schemes": ["zf"], "elements": 0, "direct_link": True, "symbols_per_block": 2}
+    data = scenario(fades="guided", sweep={"power_dbm": [30, 45]}, blocks=300, **keys)
+    remote = irssim.run(data, scheduler=cluster.address, progress=False).rows()
+    assert remote == irssim.run(data, workers=1, progress=False).rows()
