@@ -15,7 +15,7 @@ os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
 
 def main(chosen: list[str]) -> None:
     """Print the tables of the chosen sections, or of all."""
-    from benchmarks import designs, noise, quality, release, runs, script, surfaces
+    from benchmarks import designs, fades, noise, quality, release, runs, script, surfaces
 
     from irssim.report.tables import layout
 
@@ -33,6 +33,8 @@ def main(chosen: list[str]) -> None:
         "switching": surfaces.switching,
         "long-blocks": surfaces.long_blocks,
         "noise": noise.against_numpy,
+        "fades": fades.curves,
+        "fades-memory": fades.memory,
         "release": release.against_release,
         "workers": runs.workers,
         "profile": runs.profile,

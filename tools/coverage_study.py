@@ -1,18 +1,21 @@
 """How often the 95% intervals of reliable rows hold the truth, with the stop rule in play.
 
-    python tools/launch.py tools/coverage_study.py [SEEDS]
+    python tools/launch.py tools/coverage_study.py [drawn | guided | agreement] [SEEDS]
 
 The truth is the exact SER and the mean power of one long run, whose seed none of the others has,
 or else a closed form. Where theory says that the mean power is infinite, every row that is marked
-reliable misses it.
+reliable misses it. Guided fades are held against the curves of true_curves.py, and in the paper's
+setting against drawn ones.
 """
 
+import itertools
 import math
 import sys
 import warnings
 from typing import Any
 
 import loky
+from true_curves import CURVES
 
 import irssim
 from irssim.report.tables import layout
@@ -24,6 +27,8 @@ _FADING = {"direct_link": True, "elements": 1}
 _SQUARE = _FADING | {"users": 4}
 _EDGE = _FADING | {"delta": 0.1}
 _INFINITE = True
+_GUIDED = {"fades": "guided", "symbols_per_block": 1, "relative_width": 0.35, "max_blocks": 6000}
+_AGREEMENT = {"slp": 15, "blp": 25}  # budgets in dBm
 
 # name: scheme, keys, whether the mean power is infinite
 CASES: dict[str, tuple[str, dict[str, Any], bool]] = {
@@ -80,8 +85,8 @@ def coverage(rows: list[dict[str, Any]], flag: str, low: str, high: str, truth: 
     return [f"{len(held)}", f"{sum(held) / len(held):.1%}" if held else "-"]
 
 
-def main(seeds: int) -> None:
-    """Print one line per case."""
+def drawn(seeds: int = 200) -> list[list[str]]:
+    """One line per case."""
     table = [["case", "SER", "reliable", "covered", "of all", "dBm", "reliable", "covered"]]
     with loky.ProcessPoolExecutor() as pool:
         for name, (scheme, keys, infinite) in CASES.items():
@@ -98,8 +103,62 @@ def main(seeds: int) -> None:
                 cells += coverage(rows, "power_reliable", "power_low_dbm", "power_high_dbm", power)
             table.append([name, *cells, "-", "-"][:8])
             print("  ".join(table[-1]), file=sys.stderr, flush=True)
-    print(layout(table))
+    return table
+
+
+def guided_rows(name: str, seed: int) -> list[dict[str, Any]]:
+    """One run of a curve."""
+    scenario = CURVES[name].scenario(seed=seed, **_GUIDED)
+    with warnings.catch_warnings(action="ignore", category=irssim.ScenarioWarning):
+        return irssim.run(scenario, workers=1, progress=False).rows()
+
+
+def guided(seeds: int = 40) -> list[list[str]]:
+    """One line per curve: over all of its points, and at the deepest."""
+    table = [["curve", "rows", "reliable", "covered", "deepest SER", "reliable", "covered", "mean"]]
+    with loky.ProcessPoolExecutor() as pool:
+        for name, curve in CURVES.items():
+            runs, truths = list(pool.map(guided_rows, [name] * seeds, range(seeds))), curve.truths()
+            rows = [  # in units of the truth
+                row | {key: row[key] / truth for key in ("ser", "ser_low", "ser_high")}
+                for run in runs
+                for row, truth in zip(run, truths, strict=True)
+            ]
+            deepest = rows[len(truths) - 1 :: len(truths)]
+            cells = [f"{len(rows)}", *coverage(rows, "reliable", "ser_low", "ser_high", 1.0)]
+            cells += [
+                f"{truths[-1]:.1e}",
+                *coverage(deepest, "reliable", "ser_low", "ser_high", 1.0),
+            ]
+            table.append([name, *cells, f"{sum(row['ser'] for row in deepest) / seeds:.3f}"])
+            print("  ".join(table[-1]), file=sys.stderr, flush=True)
+    return table
+
+
+def agreement(seeds: int = 1) -> list[list[str]]:
+    """Both methods near 1e-5 in the paper's setting, to ±5%."""
+    table = [["scheme", "power_dbm", "seed", "drawn", "guided"]]
+    keys = {"delta": 0.02, "margin": "paper", "relative_width": 0.05, "max_blocks": 100_000}
+    for (scheme, budget), seed in itertools.product(_AGREEMENT.items(), range(seeds)):
+        both = [
+            row(scheme, keys | {"power_dbm": budget, "fades": fades}, seed, None)
+            for fades in ("drawn", "guided")
+        ]
+        cells = ["{ser:.2e} [{ser_low:.2e}, {ser_high:.2e}]".format(**each) for each in both]
+        table.append([scheme, f"{budget}", f"{seed}", *cells])
+    return table
+
+
+def main(arguments: list[str]) -> None:
+    """Print the chosen studies, or all."""
+    studies = {study.__name__: study for study in (drawn, guided, agreement)}
+    seeds = [int(word) for word in arguments if word.isdigit()]
+    chosen = [word for word in arguments if not word.isdigit()]
+    if unknown := set(chosen) - set(studies):
+        sys.exit(f"unknown study {unknown.pop()}. Choose from: {', '.join(studies)}")
+    for name in chosen or studies:
+        print(f"\n# {name}\n{layout(studies[name](*seeds[:1]))}", flush=True)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 200)
+    main(sys.argv[1:])

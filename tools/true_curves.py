@@ -1,4 +1,4 @@
-"""QPSK curves under fading whose true SER is known, by means that share no code with irssim.
+"""QPSK curves under fading whose true SER is known, by formulas that share no code with irssim.
 
 The coverage study, the benchmark and the tests hold guided fades against them.
 """
@@ -12,6 +12,8 @@ import numpy as np
 from scipy.integrate import quad
 from scipy.special import erfc, gammaln, k0
 
+from irssim.scenario.keys import TABLE_OF
+
 
 class Curve(NamedTuple):
     """A scheme on a link with unit mean gains and unit noise."""
@@ -21,6 +23,13 @@ class Curve(NamedTuple):
     target: str  # the key that is swept
     values: list[float]
     ser: Callable[[float], float]  # at one of those, as a plain ratio
+
+    def scenario(self, **keys: Any) -> dict[str, Any]:
+        """With further bare `keys`."""
+        data: dict[str, Any] = {"schemes": [self.scheme], "sweep": {self.target: self.values}}
+        for key, value in (self.keys | keys).items():
+            (data.setdefault(TABLE_OF[key], {}) if key in TABLE_OF else data)[key] = value
+        return data
 
     def truths(self) -> list[float]:
         """The SER at each value."""
@@ -70,7 +79,7 @@ def aligned_surface(power: float, elements: int) -> float:
             one, left = np.convolve(one, one)[: len(one)], left // 2
         return float(total @ qpsk_ser(power * amplitudes**2))
 
-    return (4 * on_grid(0.002) - on_grid(0.004)) / 3
+    return (4 * on_grid(0.004) - on_grid(0.008)) / 3
 
 
 def zero_forcing(power: float, noises: Sequence[float], antennas: int) -> float:

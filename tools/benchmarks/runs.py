@@ -27,8 +27,8 @@ from irssim.simulation.plan import make_plan
 SCENARIOS = Path(__file__).resolve().parents[2] / "scenarios"
 
 
-def _command(
-    scenario: str, *options: str, verb: str = "run", **environment: Any
+def time_command(
+    scenario: str | Path, *options: str, verb: str = "run", **environment: Any
 ) -> tuple[float, float]:
     """The seconds of a command, and the peak resident megabytes of all its processes."""
     with tempfile.TemporaryDirectory() as folder:
@@ -48,14 +48,14 @@ def _command(
 
 def workers() -> Table:
     """scenarios/paper.toml from start to figures, and the deep curve."""
-    seconds = race({n: partial(_command, "paper.toml", "--workers", n) for n in "12"}, rounds=1)
+    seconds = race({n: partial(time_command, "paper.toml", "--workers", n) for n in "12"}, rounds=1)
     return [
         ["run", "seconds", "speed over one worker"],
         *(
             [f"paper.toml, --workers {n}", f"{s:.1f}", f"{seconds['1'] / s:.2f}"]
             for n, s in seconds.items()
         ),
-        ["deep.toml", f"{_command('deep.toml')[0]:.1f}", ""],
+        ["deep.toml", f"{time_command('deep.toml')[0]:.1f}", ""],
     ]
 
 
@@ -116,13 +116,13 @@ def drawing() -> Table:
             seconds = race(jobs, 3)
             table.append([name, f"{seconds['draw'] / seconds['run']:.1%}"])
     dense = ("elements=4096", "irs_spacing=0.25", "irs_correlation=isotropic", "blocks=40")
-    peak = _command("deep.toml", *(word for key in dense for word in ("--set", key)))[1]
+    peak = time_command("deep.toml", *(word for key in dense for word in ("--set", key)))[1]
     return [*table, ["4,096 correlated elements", f"peak {peak:,.0f} MB"]]
 
 
 def memory() -> Table:
     """The peak of all processes together, for a run and one ten times as long."""
-    peaks = {n: _command("paper.toml", "--set", f"blocks={n}")[1] for n in (1000, 10_000)}
+    peaks = {n: time_command("paper.toml", "--set", f"blocks={n}")[1] for n in (1000, 10_000)}
     rows = [[f"{n:,}", f"{peak:.0f}", f"{peak / peaks[1000]:.3f}"] for n, peak in peaks.items()]
     return [["blocks", "peak MB", "over the short run"], *rows]
 
@@ -132,7 +132,7 @@ def dataset() -> Table:
     table = [["vectors", "seconds", "peak MB"]]
     for blocks in (400, 4000):
         options = ("-o", "data.h5", "--blocks", str(blocks), "--set", "snr_db=10")
-        seconds, peak = _command("paper.toml", *options, verb="dataset")
+        seconds, peak = time_command("paper.toml", *options, verb="dataset")
         table.append([f"{256 * blocks:,}", f"{seconds:.1f}", f"{peak:.0f}"])
     return table
 
@@ -143,6 +143,6 @@ def first_run() -> Table:
     for count in "12":
         with tempfile.TemporaryDirectory() as cache:
             options = ("paper.toml", "--set", "blocks=10", "--workers", count)
-            first, second = (_command(*options, NUMBA_CACHE_DIR=cache) for _ in range(2))
+            first, second = (time_command(*options, NUMBA_CACHE_DIR=cache) for _ in range(2))
         table.append([count, f"{first[0]:.0f}", f"{first[1]:.0f}", f"{second[0]:.1f}"])
     return table
