@@ -5,16 +5,14 @@ vectors of a few settings. A formula decides only whether that is worth it, and 
 even one design would take too long.
 """
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from irssim.constellation import constellation
-from irssim.guiding.route import KEPT, MOVES, PARTICLES, blocks_per_island
+from irssim.guiding.route import blocks_per_island
 from irssim.link.setup import build_targets
-from irssim.numerics.clock import work_clock
 from irssim.precoding.registry import Scheme
 from irssim.results.results import Tallied
 from irssim.results.tally import ISLAND_SPACING, add_blocks
@@ -22,9 +20,10 @@ from irssim.scenario.schema import Scenario, labels, settings, with_values
 from irssim.scenario.surfaces import build_surface
 from irssim.simulation.fitting import fit_vectors, is_fitted, lanes_of, new_fit
 from irssim.simulation.guidance import guidance, is_guided
+from irssim.simulation.island_trial import USUAL_LEVELS, time_islands
 from irssim.simulation.plan import Plan
 from irssim.simulation.stopping import StopRule
-from irssim.simulation.task import Outcome, Task, run_task, scouting
+from irssim.simulation.task import Outcome, Task, run_task
 from irssim.surface.hardware import Surface
 
 _SETTINGS = 4  # tried for each scheme
@@ -33,9 +32,6 @@ _SLOWEST_DESIGN = 20.0  # seconds, by the formula, that are still tried
 _SECONDS_PER_ENTRY = 1.4e-8
 _SECONDS_PER_PLAIN_DRAW = 2e-8
 _HARDEST = 20  # times the formula
-_SCOUTING_SECONDS = 2.0  # for each setting
-_USUAL_LEVELS = 14  # taken where the scout had no time to finish: an SER of about 1e-9
-_MOVES_TO_FORGET = 8  # roughly, as intervals count them: what a chain needs for one new state
 
 
 @dataclass(frozen=True)
@@ -75,52 +71,18 @@ def run_trial(plan: Plan) -> Trial:
             seconds = slower * guesses[share].sum()
             trial.block_seconds[scheme.name] += seconds
             trial.fit_seconds[scheme.name] += slower * fits[share].sum()
-            if is_guided(lanes[0][0]):
-                _add_islands(
-                    trial, plan, scheme, lanes[share[-1]], len(share), seconds / len(share)
-                )
+            if is_guided((points := lanes[share[-1]])[0]):
+                task = replace(_task(plan, scheme, points, 0), guidance=guidance(scheme, points))
+                times = time_islands(task, seconds / len(share))
+                trial.block_seconds[scheme.name] += len(share) * times.per_block
+                trial.fit_seconds[scheme.name] += len(share) * times.scouting
+                trial.likely_seconds[scheme.name] += len(share) * times.to_precision
     return trial
 
 
 def _usual_guiding(point: Scenario) -> float:
     """All blocks that are simulated, for each one that is counted as drawn."""
-    return 1 + is_guided(point) * blocks_per_island(_USUAL_LEVELS) / ISLAND_SPACING
-
-
-def _add_islands(
-    trial: Trial, plan: Plan, scheme: Scheme, points: list[Scenario], lanes: int, seconds: float
-) -> None:
-    """For that many lanes like the one of `points`, whose drawn block takes `seconds`."""
-    levels, scouted = _USUAL_LEVELS, _USUAL_LEVELS + 2
-    if seconds * blocks_per_island(1) < 5 * _SCOUTING_SECONDS:
-        levels, scouted, seconds = _scout(plan, scheme, points)
-    per_block = lanes * seconds * blocks_per_island(levels) / ISLAND_SPACING
-    scouting_seconds = lanes * seconds * 2 * blocks_per_island(scouted)
-    # Each level adds the variance of a share that is measured on its chains' independent states.
-    variance = levels * (1 / KEPT - 1) * _MOVES_TO_FORGET / (MOVES * PARTICLES)
-    rule = StopRule(points[0].run)
-    needed = ISLAND_SPACING * variance * (2 / rule.run.relative_width) ** 2
-    blocks = min(max(needed, rule.next_check(0)), rule.limit[0])
-    trial.block_seconds[scheme.name] += per_block
-    trial.fit_seconds[scheme.name] += scouting_seconds
-    trial.likely_seconds[scheme.name] += scouting_seconds + blocks * per_block
-
-
-def _scout(plan: Plan, scheme: Scheme, points: list[Scenario]) -> tuple[int, int, float]:
-    """The levels that islands and the scout will climb, and the seconds for a guided block."""
-    task = replace(_task(plan, scheme, points, 0), guidance=guidance(scheme, points))
-    started = work_clock()
-    for route in scouting(task):
-        levels, scouted = int(route.goals.last_level.max()), len(route.levels) - 1
-        seconds = (work_clock() - started) / (
-            blocks_per_island(scouted) + scouted * MOVES * PARTICLES
-        )
-        if work_clock() - started > _SCOUTING_SECONDS:
-            # Errors seldom stop mattering before blocks are as rare as the SER itself.
-            by_ser = math.log(max(route.goals.ser.min(), KEPT**_USUAL_LEVELS), KEPT)
-            levels = max(levels, round(by_ser))
-            return levels, max(scouted, levels + 2), seconds
-    return levels, scouted, seconds
+    return 1 + is_guided(point) * blocks_per_island(USUAL_LEVELS) / ISLAND_SPACING
 
 
 def _measure(plan: Plan, scheme: Scheme, points: list[Scenario], results: Tallied) -> float:
