@@ -50,6 +50,8 @@ class StopRule:
         ):
             if not tally["vectors_sent"]:
                 return "outage"
+            if islands.is_stuck(tally):
+                return "stuck"
             deep = not self._errors(tally) and self._expected(tally) / blocks * self.limit[0] < 1
             trusts = islands.has_settled if self._guided else intervals.is_reliable
             if (deep or self._shortfall(tally) <= 1) and trusts(tally):

@@ -9,6 +9,8 @@ import irssim
 from irssim.report.tables import results_text
 from irssim.results import islands
 from irssim.results.tally import add_island, new_island, new_tallies
+from irssim.scenario.keys import Run
+from irssim.simulation.stopping import StopRule
 from tests.guiding.test_truth import GUIDED, ONE_LINK
 from tests.support import gaussian, rows, run, scenario
 from tools.true_curves import UNIT_LINK, maximum_ratio
@@ -53,8 +55,11 @@ def test_particles_that_cannot_move_are_noticed():
     keys |= {"bs_position_m": [0, 0], "irs_position_m": [50, 3], "user_position_m": [48, 0]}
     keys |= {"rician_k_db": math.inf, "rician_iu_db": math.inf}
     with pytest.warns(irssim.ScenarioWarning, match="stopped moving"):
-        (row,) = rows(schemes=["own-phases"], power_dbm=70, **keys)
+        results = run(schemes=["own-phases"], power_dbm=70, **keys)
+    (row,), tally = results.rows(), results.tallies[0, ...]
     assert (row["reliable"], row["ser_high"]) == (False, 1.0)
+    tally["blocks"] = 2000
+    assert StopRule(Run(fades="guided")).reason(tally) == "stuck"
 
 
 def test_an_outage_that_only_guided_blocks_meet_is_not_hidden():
