@@ -14,7 +14,7 @@ from irssim.guiding.guided_link import GuidedLink
 from irssim.guiding.route import KEPT, MOVES, Goals, Level, Route, weights
 from irssim.precoding.problem import Targets
 
-DEEPEST = 1e-24  # the scout gives up where no rarer block could add this much to an SER
+_DEEPEST = 1e-24  # the scout gives up where no rarer block could add this much to an SER
 _NEGLIGIBLE = 0.01  # of the SER
 _MOST_LEVELS = 100
 _ATTEMPTS = 4  # at a level that very few blocks reach
@@ -45,7 +45,7 @@ def scout(
             beyond = visit.level.mass * ceilings[point]
             if beyond <= _NEGLIGIBLE * goals.ser[point]:
                 unfinished.remove(point)
-            elif beyond <= DEEPEST or len(visits) == _MOST_LEVELS:
+            elif beyond <= _DEEPEST or len(visits) == _MOST_LEVELS:
                 goals.last_level[point], goals.beyond[point] = len(visits) - 1, ceilings[point]
                 unfinished.remove(point)
         yield Route([each.level for each in visits], goals)
@@ -79,11 +79,11 @@ def _visits(link: GuidedLink, rng: np.random.Generator, targets: Targets) -> Ite
 def _tune(
     link: GuidedLink, rng: np.random.Generator, population: Population, level: Level
 ) -> tuple[Population, np.ndarray, np.ndarray]:
-    """Set the level's steps and shares. Returns the moved particles, and each state's scores and
-    its chance over the level's mass.
+    """Set the level's steps and shares.
 
-    The move of all numbers gets half of the tries. The others share the rest as far as they matter,
-    which shows in how often they are turned down.
+    The move of all numbers gets about half of the tries. The others share the rest as far as they
+    matter, which shows in how often they are turned down. Returns the moved particles, and for each
+    state on their way its scores and its chance over the level's mass.
     """
     level.shares[:, 0] = level.shares.shape[1] - 1
     (all_tried, all_accepted), seen, parts = np.zeros((2, *level.steps.shape)), [], []
@@ -94,11 +94,9 @@ def _tune(
         np.add.at(accepted, (population.guides, moved.kinds), moved.accepted)
         surplus = (accepted - _ACCEPTED * tried) / (tried + 2)
         level.steps[:] = np.minimum(level.steps * np.exp(surplus), JITTER)
-        population, all_tried, all_accepted = (
-            moved.after,
-            all_tried + tried,
-            all_accepted + accepted,
-        )
+        population = moved.after
+        all_tried += tried
+        all_accepted += accepted
         seen.append(population.scores)
         parts.append(chances(population, level) / (level.mass * MOVES))
     matters = np.minimum((all_tried - all_accepted) / (all_tried + 1) / (1 - _ACCEPTED), 1.0)

@@ -22,9 +22,8 @@ def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def ser_spread(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The interval, if no further island is worse than the worst so far."""
     counted, bound, islands = (tallies[n] for n in ("weighted_errors", "weighted_bound", "islands"))
-    widening = 1 + 6 * np.fmax(
-        _top_share(tallies, "weighted_bound") - 5 / np.maximum(islands, 5), 0
-    )
+    concentration = _top_share(tallies, "weighted_bound") - 5 / np.maximum(islands, 5)
+    widening = 1 + 6 * np.fmax(concentration, 0.0)
     of_counts, of_bound = (
         widening * ratio_variance(tallies, name, "weighted_sent", islands)
         for name in ("weighted_errors", "weighted_bound")
@@ -38,10 +37,10 @@ def ser_spread(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     low = gamma_quantile(counted, variance, 0.025)
     high = np.maximum(upper_end("weighted_errors", variance), upper_end("weighted_bound", of_bound))
     high = np.fmax(high, np.maximum(counted, bound))  # the squares underflow below 1e-150
-    low, high = (ratio(end, tallies["weighted_sent"]) for end in (np.fmin(low, counted), high))
-    return np.where(islands == 1, 0 * low, low), np.where(
-        islands == 1, 1 + 0 * low, np.minimum(high, 1.0)
-    )
+    sent = tallies["weighted_sent"]
+    low = np.where(islands == 1, 0.0, np.fmin(low, counted))
+    high = np.where(islands == 1, sent, np.minimum(high, sent))
+    return ratio(low, sent), ratio(high, sent)
 
 
 def is_reliable(tallies: np.ndarray) -> np.ndarray:
@@ -66,10 +65,8 @@ def hidden_outage(tallies: np.ndarray) -> np.ndarray:
 
     A move is reversible, so it leads from a level into an outage no more often than outages occur.
     """
-    met = tallies["outage_met"]
-    hidden = (tallies["vectors_sent"] == tallies["vectors"]) & (
-        met > tallies["weighted_bound"] / 10
-    )
+    met, unseen = tallies["outage_met"], tallies["vectors_sent"] == tallies["vectors"]
+    hidden = unseen & (met > tallies["weighted_bound"] / 10)
     return np.where(hidden, ratio(met, tallies["islands"]), 0.0)
 
 
