@@ -17,6 +17,7 @@ from irssim.precoding.registry import built_in_name
 from irssim.results.crossing import Crossing, Series, cross
 from irssim.results.intervals import ratio
 from irssim.results.results import Tallied, curve_of, physics_differences
+from irssim.results.tally import GROUPS
 
 Interval = tuple[float, float, float]  # the estimate, and its 95% ends (NaN if unknown)
 _UNEQUAL_LIMIT = "max_power_dbm limits only the mean power of beams"
@@ -39,7 +40,11 @@ class Entry:
     def power(self) -> Interval | None:
         """The power at the target SER, in dBm."""
         powers = self.crossing.powers
-        return None if powers is None else jackknife(powers, self.groups, self.crossing.bend)
+        return (
+            None
+            if powers is None
+            else jackknife(powers, self.groups, self.crossing.bend, self.crossing.erring_groups)
+        )
 
     @property
     def groups(self) -> np.ndarray:
@@ -90,17 +95,25 @@ def gain(better: Entry, reference: Entry) -> Interval | None:
     one, two = better.crossing, reference.crossing
     if one.powers is None or two.powers is None:
         return None
-    return jackknife(two.powers - one.powers, better.groups | reference.groups, one.bend + two.bend)
-
-
-def jackknife(estimates: np.ndarray, groups: np.ndarray, extra: float = 0.0) -> Interval:
-    """An interval from an estimate and its values without each of the `groups` that are in use."""
-    value, others = float(estimates[0]), estimates[1:][groups]
-    if len(others) < 2:
-        return value, np.nan, np.nan
-    half = extra + float(
-        stdtrit(len(others) - 1, 0.975) * np.sqrt((len(others) - 1) * others.var())
+    return jackknife(
+        two.powers - one.powers,
+        better.groups | reference.groups,
+        one.bend + two.bend,
+        min(one.erring_groups, two.erring_groups),
     )
+
+
+def jackknife(
+    estimates: np.ndarray, groups: np.ndarray, extra: float = 0.0, filled: int = GROUPS
+) -> Interval:
+    """An interval from an estimate and its values without each of the `groups` that are in use.
+
+    Only `filled` of them count toward its degrees of freedom.
+    """
+    value, others = float(estimates[0]), estimates[1:][groups]
+    if (count := min(len(others), filled)) < 2:
+        return value, np.nan, np.nan
+    half = extra + float(stdtrit(count - 1, 0.975) * np.sqrt((len(others) - 1) * others.var()))
     return value, value - half, value + half
 
 

@@ -15,6 +15,7 @@ from irssim.constellation import Constellation
 from irssim.results.error_rates import is_guided, is_reliable, rate, ser_interval, weighted
 from irssim.results.intervals import breaks_promise, has_wild_power, ratio
 from irssim.results.islands import hidden_outage
+from irssim.results.tally import GROUPS
 
 _COARSE_DB = 0.15  # a possible error of interpolation above this is remarked on
 
@@ -61,6 +62,13 @@ class Crossing:
     note: str
     powers: np.ndarray | None = None  # dBm: from all blocks, then without each group
     bend: float = 0.0  # dB by which the interpolation may be off
+
+    @property
+    def erring_groups(self) -> int:
+        """How many groups the SER rests on. Islands are few, and may leave some empty."""
+        if not is_guided(self.tallies).any():
+            return GROUPS
+        return int((self.tallies["group_weighted_sent"] > 0).sum(axis=1).min())
 
     @property
     def doubtful(self) -> bool:
