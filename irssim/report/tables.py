@@ -7,6 +7,7 @@ from typing import Any
 
 from irssim.report.labels import show_setting, show_share, show_value
 from irssim.results.comparison import Entry, Interval, compare, gain
+from irssim.results.error_rates import is_guided
 from irssim.results.findings import findings, unequal_limit
 from irssim.results.islands import FEWEST_ISLANDS
 from irssim.results.results import Tallied, plain
@@ -19,6 +20,7 @@ ONE_CHANNEL = (
     "Every block uses the one saved channel, with new symbols, errors and noise. "
     "The intervals hold for that channel alone."
 )
+_WORK = ("islands", "guided_blocks")  # a swept parameter may have taken either name
 _GUIDED = (
     "Fades are guided: the error rates weigh back the errors of the islands' guided_blocks. "
     "The other columns are from the blocks, which are drawn as they come."
@@ -42,8 +44,6 @@ _FORMS |= {"ser": ".3e", "ser_exact": ".3e", "ber": ".2e", "gap_db": ".3f", "sum
 _FORMS |= {
     "errors": "d",
     "blocks": "d",
-    "islands": "d",
-    "guided_blocks": "d",
     "solver_failures": "d",
     "control_bits": ".4g",
 }
@@ -86,7 +86,7 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
     wild = any(row["power_reliable"] is False for row in rows)
     peaks = wild or bool(unequal_limit([results]))
     rated = results.values_of("power_dbm") != [None] and any(row["sum_rate"] for row in rows)
-    guided = any(row["islands"] for row in rows)
+    guided = bool(is_guided(results.tallies).any())
     columns = [
         "scheme",
         *results.axes,
@@ -96,7 +96,7 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
         "ber",
         "errors",
         "blocks",
-        *["islands", "guided_blocks"] * guided,
+        *(name for name in _WORK if guided and name not in results.axes),
     ]
     columns += [
         "mean_power_dbm",

@@ -116,3 +116,9 @@ def test_blocks_that_are_too_large_to_hold_are_refused():
 def test_a_parameter_called_fades_stays_the_users():
     (row,) = rows(parameters={"fades": "guided", "islands": 3}, blocks=2, elements=8)
     assert row["islands"] is None
+
+
+def test_a_swept_parameter_called_islands_is_no_column():
+    keys = {"parameters": {"islands": 1}, "sweep": {"islands": [0.5, 1.5]}, "elements": 8}
+    text = results_text(run(blocks=2, **keys))
+    assert "guided" not in text and text.count("islands") == 1 and "1.5" in text
