@@ -88,7 +88,7 @@ def climb(
             candidates = [fewer._replace(masses=chances(fewer, upper))]
     pool = join(candidates)
     arrived = _resampled(rng, pool, upper, PARTICLES) if len(pool.masses) else None
-    return Climb(arrived, _mobility(start, population, level, upper), outage)
+    return Climb(arrived, _mobility(start, population, upper), outage)
 
 
 def _steps(
@@ -125,8 +125,9 @@ def _resampled(rng: np.random.Generator, pool: Population, level: Level, count: 
     return join(parts)
 
 
-def _mobility(start: Population, end: Population, level: Level, upper: Level) -> float:
-    """The chains that end on the other side of `upper`, over those that would by chance."""
-    before, after = (upper.passed(each.scores).any(axis=1) for each in (start, end))
-    share = min(upper.mass / level.mass, 1.0)
-    return float(((before != after).sum() + 1) / (2 * share * (1 - share) * PARTICLES + 1))
+def _mobility(start: Population, end: Population, upper: Level) -> float:
+    """The chains that end across their next threshold, over those that would by chance."""
+    own = np.arange(len(start.guides)), start.guides
+    crossed = upper.passed(start.scores)[own] != upper.passed(end.scores)[own]
+    by_chance = (2 * upper.kept * (1 - upper.kept))[start.guides]
+    return float((crossed.sum() + 1) / (by_chance.sum() + 1))

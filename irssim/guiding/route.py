@@ -23,6 +23,7 @@ class Level(NamedTuple):
     """For J scores and G kinds of move: of all groups of numbers, of each, and of the symbols."""
 
     thresholds: np.ndarray  # (J,): they never fall; infinite for a score that can rise no further
+    kept: np.ndarray  # (J,): the share that each keeps of the level before
     mass: float  # as the scout measured it
     steps: np.ndarray  # (J, G): the size of each kind of move
     shares: np.ndarray  # (J, G): how often it is tried

@@ -1,7 +1,8 @@
 """Laying a route, on blocks that are not counted.
 
-The scout does not stop where errors seem to end. It climbs until all rarer blocks together could
-not matter, even if they erred as often as a block can. So it finds the floor behind a steep curve.
+The scout does not stop where errors seem to end. As long as a score can rise, it climbs until the
+blocks beyond could not matter, even if they erred as often as a block can. So it finds the floor
+behind a steep curve.
 """
 
 from collections.abc import Iterator
@@ -58,15 +59,15 @@ def _visits(link: GuidedLink, rng: np.random.Generator, targets: Targets) -> Ite
     population: Population | None = first_population(link, rng)
     assert population is not None
     count = population.scores.shape[1]
-    thresholds = np.full(count, -np.inf)
+    thresholds, kept = np.full(count, -np.inf), np.ones(count)
     steps = np.full((count, len(link.space.groups) + 2), JITTER)
     while population is not None:
         mass = float(population.masses.sum())
-        level = Level(thresholds, mass, steps.copy(), np.ones(steps.shape))
+        level = Level(thresholds, kept, mass, steps.copy(), np.ones(steps.shape))
         errors = link.expect(population.particles, targets)
         yield Visit(level, population.scores, population.masses / mass, errors)
         population, seen, parts = _tune(link, rng, population, level)
-        thresholds, steps = _next_thresholds(level, seen, parts), level.steps
+        (thresholds, kept), steps = _next_thresholds(level, seen, parts), level.steps
         if (thresholds == np.inf).all():
             return
         for _ in range(_ATTEMPTS):
@@ -105,18 +106,24 @@ def _tune(
     return population, np.concatenate(seen), np.concatenate(parts)
 
 
-def _next_thresholds(level: Level, scores: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    """Each score that can still rise gets an equal part of the next level's mass."""
+def _next_thresholds(
+    level: Level, scores: np.ndarray, parts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each score that can still rise gets an equal part of the next level's mass.
+
+    Also returns the share that each keeps of its own blocks.
+    """
     passed = level.passed(scores)
     rising = [j for j, own in enumerate(passed.T) if len(np.unique(scores[own, j])) > 1]
-    thresholds = np.full(scores.shape[1], np.inf)
+    thresholds, kept = np.full(scores.shape[1], np.inf), np.zeros(scores.shape[1])
     for j in rising:
         values, positions = np.unique(scores[passed[:, j], j], return_inverse=True)
         at_or_above = np.bincount(positions, parts[passed[:, j]])[::-1].cumsum()[::-1]
         # Many blocks may share one value. The lowest is always left behind, so the climb goes on.
         misses = np.abs(np.log(at_or_above[1:] * len(rising) / KEPT))
-        thresholds[j] = values[1 + misses.argmin()]
-    return thresholds
+        best = 1 + misses.argmin()
+        thresholds[j], kept[j] = values[best], at_or_above[best] / at_or_above[0]
+    return thresholds, kept
 
 
 def _goal(visits: list[Visit], point: int) -> tuple[int, float]:

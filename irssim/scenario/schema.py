@@ -10,8 +10,14 @@ from pydantic import PlainValidator, ValidationError, ValidationInfo, model_vali
 
 from irssim.errors import suggestion
 from irssim.scenario import keys, values
-from irssim.scenario.csi import csi_problem
-from irssim.scenario.geometry import CIRCLE_KEYS, POSITION_KEYS, geometry_problem
+from irssim.scenario.csi import csi_problem, direct_delta
+from irssim.scenario.geometry import (
+    CIRCLE_KEYS,
+    POSITION_KEYS,
+    build_places,
+    geometry_problem,
+    has_positions,
+)
 from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
 from irssim.scenario.surfaces import surface_problem
 
@@ -243,3 +249,13 @@ def _fades_problem(point: Scenario) -> str | None:
 def per_user(value: float | list[float], users: int) -> np.ndarray:
     """A per-user key as an array (K,)."""
     return np.full(users, value, float)
+
+
+def user_kinds(point: Scenario, *traits: np.ndarray) -> np.ndarray:
+    """A number (K,) that users share if they have equal noise, errors, places and `traits` (K,)."""
+    flat, users = settings(point), point.system.users
+    errors = [per_user(value, users) for value in (flat["delta"], direct_delta(flat))]
+    columns = [per_user(flat["noise_dbm"], users), *traits, *errors]
+    if has_positions(flat):
+        columns += list(build_places(flat).users.T)
+    return np.unique(np.transpose(columns), axis=0, return_inverse=True)[1].ravel()

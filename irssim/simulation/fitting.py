@@ -7,9 +7,8 @@ from irssim.link.margins import chance_deviations
 from irssim.link.setup import build_targets
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
-from irssim.scenario.csi import direct_delta, has_channel_error
-from irssim.scenario.geometry import build_places, has_positions
-from irssim.scenario.schema import Scenario, per_user, settings, with_values
+from irssim.scenario.csi import has_channel_error
+from irssim.scenario.schema import Scenario, per_user, settings, user_kinds, with_values
 from irssim.simulation.executors import Executor
 from irssim.simulation.guidance import is_guided, shares_islands
 from irssim.simulation.margin_fit import MarginFit, Promise
@@ -82,11 +81,7 @@ def _same_at_every_target(scheme: Scheme, point: Scenario) -> bool:
 
 def _kinds(plan: Plan, point: Scenario) -> np.ndarray:
     """Users are alike if every key treats them alike, and irssim draws their channels."""
-    flat, users = settings(point), point.system.users
+    users = point.system.users
     if plan.saved or point.channel.model:
         return np.arange(users)
-    values = flat["noise_dbm"], flat["snr_db"] or 0, flat["delta"], direct_delta(flat)
-    traits = [per_user(value, users) for value in values]
-    if has_positions(flat):
-        traits += list(build_places(flat).users.T)
-    return np.unique(np.transpose(traits), axis=0, return_inverse=True)[1].ravel()
+    return user_kinds(point, per_user(settings(point)["snr_db"] or 0, users))

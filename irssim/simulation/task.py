@@ -32,6 +32,7 @@ class Guidance:
     """What a task needs for guided fades."""
 
     reference: Targets  # at which blocks are scored
+    kinds: np.ndarray  # (K,): equal for users that are alike
     ceilings: np.ndarray  # (P,): the highest SER that a block can have
     route: Route | None  # unless the task is to find it
 
@@ -174,7 +175,7 @@ def _guided_link(task: Task, setup: Setup, scheme: Scheme) -> "GuidedLink":
 
     assert task.guidance is not None
     keep_freed_memory()
-    return GuidedLink(setup, scheme, task.guidance.reference)
+    return GuidedLink(setup, scheme, task.guidance.reference, task.guidance.kinds)
 
 
 def _generator(seed: int, purpose: int, block: int) -> np.random.Generator:
