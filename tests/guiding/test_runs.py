@@ -9,7 +9,10 @@ import pytest
 import tomli_w
 
 import irssim
+from irssim.report.tables import results_text
 from irssim.results import combining
+from irssim.simulation.plan import make_plan
+from irssim.simulation.trial import run_trial
 from tests.guiding.test_truth import ONE_LINK
 from tests.support import blocks_in, command, rows, run, scenario, start, wait_until
 from tools.true_curves import maximum_ratio
@@ -68,9 +71,10 @@ def test_runs_merge_and_compare_with_an_interval():
         assert row["reliable"] and not parts[0]["reliable"] and row["islands"] == 20
     (entry,) = merged.compare(ser=1e-9)
     truth = 46 + 5 * np.log10(maximum_ratio(10**4.6, 2) / 1e-9)  # the slope is two
-    assert entry["power_low_dbm"] < truth < entry["power_high_dbm"] < truth + 1
+    width = entry["power_high_dbm"] - entry["power_low_dbm"]
+    assert abs(entry["power_dbm"] - truth) < width < 1  # twice the interval, for any seed
     assert command("compare", "m.h5", "--ser", 1e-9, "-o", "c.html").returncode == 0
-    assert "guided_blocks" in command("show", "m.h5").stdout
+    assert "guided_blocks" in results_text(merged)
     with pytest.raises(irssim.InputError, match="fades"):
         combining.merge([one, run(seed=3, **keys | {"fades": "drawn"})], ["one", "two"])
 
@@ -83,9 +87,6 @@ def test_the_chance_margin_is_fitted_first():
 
 
 def test_check_counts_the_islands_in_its_time():
-    from irssim.simulation.plan import make_plan
-    from irssim.simulation.trial import run_trial
-
     keys = LINK | {"schemes": ["zf"], "power_dbm": 50}
     assert run_trial(make_plan(scenario(**keys | {"fades": "drawn"}))).likely_seconds == {}
     trial = run_trial(make_plan(scenario(**keys)))

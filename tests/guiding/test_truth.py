@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
+from scipy.special import j0
 
 import irssim
 from irssim.results.error_rates import weighted
@@ -65,9 +67,6 @@ def test_bits_and_users_are_weighted_like_symbols():
 
 def test_random_phases_fade_where_no_link_does():
     """Eight unit phasors: near zero, their sum has the density of a plane random walk."""
-    from scipy.integrate import quad
-    from scipy.special import j0
-
     keys = UNIT_LINK | GUIDED | {"users": 1, "antennas": 1, "elements": 8, "rician_k_db": math.inf}
     keys |= {"bs_position_m": [0, 0], "irs_position_m": [50, 3], "user_position_m": [48, 0]}
     (row,) = rows(schemes=["slp-random"], rician_iu_db=math.inf, power_dbm=60, **keys)
