@@ -28,7 +28,7 @@ _SQUARE = _FADING | {"users": 4}
 _EDGE = _FADING | {"delta": 0.1}
 _INFINITE = True
 _GUIDED = {"fades": "guided", "symbols_per_block": 1, "relative_width": 0.35, "max_blocks": 6000}
-_AGREEMENT = {"slp": 15, "blp": 25}  # budgets in dBm
+_AGREEMENT = {"slp": 14.3, "blp": 24.5}  # budgets in dBm
 
 # name: scheme, keys, whether the mean power is infinite
 CASES: dict[str, tuple[str, dict[str, Any], bool]] = {
