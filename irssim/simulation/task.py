@@ -59,8 +59,8 @@ class Outcome:
 
     records: Records
     samples: dict[int, list[np.ndarray]]  # by block, then by target
-    islands: dict[int, Island]  # by the block that brings each
     seconds: float
+    islands: dict[int, Island] = field(default_factory=dict)  # by the block that brings each
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def run_task(task: Task) -> Outcome:
             for position in np.flatnonzero(batch.numbers < SAMPLE_BLOCKS).tolist():
                 samples[int(batch.numbers[position])] = first_points(setup, trip, position)
     islands = _islands(task, setup, scheme) if task.guidance else {}
-    return Outcome(records, samples, islands, work_clock() - started)
+    return Outcome(records, samples, work_clock() - started, islands)
 
 
 def scout_task(task: Task) -> Scouted:
