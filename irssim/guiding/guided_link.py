@@ -28,7 +28,7 @@ class Scored(NamedTuple):
 
 
 class Counted(NamedTuple):
-    """n blocks at P targets. The first three are for one repeat."""
+    """n blocks at P targets. The first two are for one repeat."""
 
     symbols: np.ndarray  # (n, P): those that were sent
     expected: np.ndarray  # (n, P): the sum of their error probabilities

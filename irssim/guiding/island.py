@@ -6,7 +6,7 @@ import numpy as np
 
 from irssim.guiding.climbing import Population, climb, first_population
 from irssim.guiding.guided_link import GuidedLink
-from irssim.guiding.route import PARTICLES, Route, blocks_per_island, weights
+from irssim.guiding.route import PARTICLES, Route, blocks_per_island, densities
 from irssim.precoding.problem import Targets
 from irssim.results.tally import Island, new_island
 from irssim.scenario.keys import MAX_TRANSMISSIONS
@@ -56,9 +56,7 @@ class Islands:
         (levels, goals), setup = self.route, self.link.setup
         points = np.flatnonzero(goals.last_level >= number)
         # The chance that each particle stands for, by point.
-        chances = np.array(
-            [weights(levels[: last + 1], population.scores) for last in goals.last_level[points]]
-        )
+        chances = 1 / densities(levels, population.scores)[goals.last_level[points]]
         chances *= population.masses / levels[number].mass
         repeats = self._repeats(chances, goals.ser[points])
         counted = self.link.count(rng, population.particles, self.targets.some(points), repeats.T)

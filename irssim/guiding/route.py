@@ -52,16 +52,13 @@ class Route(NamedTuple):
         return Route(self.levels, take(self.goals, np.array(points)))
 
 
-def weights(levels: list[Level], scores: np.ndarray) -> np.ndarray:
-    """Drawn blocks' density over the sum of these levels' densities, at `scores` (n, J).
+def densities(levels: list[Level], scores: np.ndarray) -> np.ndarray:
+    """(L, n): the summed densities of the levels up to each, over that of drawn blocks.
 
-    So a block counts once over all levels that could have produced it (Veach and Guibas's balance
-    heuristic).
+    Divided by this, a block with `scores` (n, J) counts once over all levels that could have
+    produced it (Veach and Guibas's balance heuristic).
     """
-    density = np.zeros(len(scores))
-    for level in levels:
-        density += level.passed(scores).sum(axis=1) / level.mass
-    return 1 / density
+    return np.cumsum([level.passed(scores).sum(axis=1) / level.mass for level in levels], axis=0)
 
 
 def blocks_per_island(last_level: int) -> int:

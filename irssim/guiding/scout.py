@@ -12,7 +12,7 @@ import numpy as np
 
 from irssim.guiding.climbing import JITTER, Population, chances, climb, first_population, move
 from irssim.guiding.guided_link import GuidedLink
-from irssim.guiding.route import KEPT, MOVES, Goals, Level, Route, weights
+from irssim.guiding.route import KEPT, MOVES, Goals, Level, Route, densities
 from irssim.precoding.problem import Targets
 
 _DEEPEST = 1e-24  # the scout gives up where no rarer block could add this much to an SER
@@ -135,9 +135,9 @@ def _goal(visits: list[Visit], point: int) -> tuple[int, float]:
     levels = [visit.level for visit in visits]
     scores = np.concatenate([visit.scores for visit in visits])
     errors = np.concatenate([visit.errors[:, point] for visit in visits])
-    parts = errors * weights(levels, scores) * np.concatenate([visit.shares for visit in visits])
+    summed = densities(levels, scores)
+    parts = errors * (1 / summed[-1]) * np.concatenate([visit.shares for visit in visits])
     if not (ser := float(parts.sum())):
         return len(levels) - 1, ser
-    passes = np.array([level.passed(scores).sum(axis=1) / level.mass for level in levels])
-    squares = (parts / ser * errors / passes.cumsum(axis=0)).sum(axis=1)  # over the SER
+    squares = (parts / ser * errors / summed).sum(axis=1)  # over the SER
     return int(np.argmax(squares <= squares[-1] + ser)), ser
