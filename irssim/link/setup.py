@@ -21,6 +21,7 @@ from irssim.link.margins import Margins
 from irssim.precoding.problem import SolverOptions, Targets, error_shape
 from irssim.scenario.csi import direct_delta, has_channel_error, has_unknown_hardware
 from irssim.scenario.geometry import build_places, build_site, has_direct_link, has_positions
+from irssim.scenario.noise import noise_dbm
 from irssim.scenario.schema import Scenario, per_user, settings
 from irssim.scenario.surfaces import build_surface
 from irssim.scenario.values import weight_matrix
@@ -66,7 +67,7 @@ def build_setup(
     """
     system, csi, flat = point.system, point.csi, settings(point)
     trained, surface = system.receiver == "trained", build_surface(flat)
-    noise_power = from_dbm(per_user(system.noise_dbm, system.users))
+    noise_power = from_dbm(noise_dbm(flat))
     shape = None if csi.error_weight is None else error_shape(weight_matrix(csi.error_weight))
     return Setup(
         users=system.users,

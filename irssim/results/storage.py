@@ -21,7 +21,7 @@ from irssim.results.files import write_whole
 from irssim.results.results import Tallied, empty_tallies, plain, summarise
 from irssim.results.tally import GROUPS, fields, island_fields
 from irssim.scenario.geometry import CIRCLE_KEYS, has_positions
-from irssim.scenario.keys import TABLE_OF, table_of
+from irssim.scenario.keys import ALTERNATIVES, TABLE_OF, table_of
 from irssim.scenario.schema import MAX_POINTS, Scenario, settings
 from irssim.scenario.values import fits_a_double
 
@@ -113,7 +113,8 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
             f"({FORMAT_VERSION}). Upgrade irssim."
         )
     scenario = json.loads(file.attrs["scenario"])
-    flat = settings(Scenario()) | {"snr_db": None}  # a key added since has its default
+    flat = settings(Scenario())  # a key added since has its default
+    flat |= {usual: None for usual, _ in ALTERNATIVES}  # these are stored unless replaced
     flat |= {
         key: _revive(scenario[TABLE_OF[key]][key])
         for key in flat

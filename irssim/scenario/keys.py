@@ -50,6 +50,12 @@ class System(Table):
     modulation: Annotated[str, _Check(canonical_modulation)] = "qpsk"
     phase_bits: Annotated[float, _Check(values.phase_bits)] = math.inf
     noise_dbm: _Decibels = -80
+    bandwidth_mhz: Annotated[
+        float | None, _Check(optional(real(1e-6, 1e5, "It is in MHz, so 20e6 Hz is 20.")))
+    ] = None
+    noise_figure_db: Annotated[
+        float | list[float], _Check(per_user(real(0, 100, "It is in dB, and adds noise.")))
+    ] = 0
     snr_db: Annotated[float | list[float], _Check(per_user(real(-100, 100)))] = 10
     power_dbm: Annotated[float | None, _Check(optional(real(-200, 200)))] = None
     grid_scale: Annotated[float | str, _Check(or_word("auto", real(1, 100)))] = "auto"
@@ -248,9 +254,19 @@ SWEEPABLE = [
     for k, name in TABLE_OF.items()
     if name in ("system", "channel", "surface", "csi") and k != "files"
 ]
-PER_USER = ("noise_dbm", "snr_db", "delta", "direct_delta", "rate_weights", "margin_factor")
+PER_USER = (
+    "noise_dbm",
+    "noise_figure_db",
+    "snr_db",
+    "rate_weights",
+    "delta",
+    "direct_delta",
+    "margin_factor",
+)
 PLACE_KEYS = [key for key in SWEEPABLE if key.endswith(("_position_m", "_facing"))]
 TARGET_KEYS = ("snr_db", "power_dbm")
+NOISE_KEYS = ("noise_dbm", "bandwidth_mhz")
+ALTERNATIVES = (TARGET_KEYS, NOISE_KEYS)  # the second of each pair replaces the first
 GEOMETRY_KEYS = [
     key for key in ChannelTable.model_fields if key not in ("direct_link", "model", "files")
 ]

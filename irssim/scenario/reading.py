@@ -140,9 +140,15 @@ def _apply(data: dict[str, Any], override: str) -> None:
             warnings.warn(message, ScenarioWarning, stacklevel=2)
         sweep.pop(key, None)
         _table(data, TABLE_OF[key])[key] = value
-    if key in keys.TARGET_KEYS:  # each replaces the other
-        other = keys.TARGET_KEYS[1 - keys.TARGET_KEYS.index(key)]
-        sweep.pop(other, None)
-        _table(data, "system").pop(other, None)
-    elif key in keys.RULE_KEYS:
-        _table(data, "run").pop("blocks", None)
+    for other in _replaced_by(key):
+        if other not in own:
+            sweep.pop(other, None)
+            _table(data, TABLE_OF[other]).pop(other, None)
+
+
+def _replaced_by(key: str) -> list[str]:
+    """The keys of the file that give way to this one on the command line."""
+    if key in keys.RULE_KEYS:
+        return ["blocks"]
+    others = [other for pair in keys.ALTERNATIVES if key in pair for other in pair if other != key]
+    return [*others, "noise_figure_db"] if key == "noise_dbm" else others

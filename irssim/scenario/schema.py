@@ -19,13 +19,20 @@ from irssim.scenario.geometry import (
     has_positions,
 )
 from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
+from irssim.scenario.noise import noise_dbm
 from irssim.scenario.surfaces import surface_problem
 
 MAX_POINTS = 5000  # schemes × sweep points
 _MOST_DIGITS = 4300  # Python turns no longer integer into text
 # A scenario written before a key existed may have that name in [parameters], and keeps it. So every
 # new key is listed here.
-LATER_KEYS = ("receiver", "margin_factor", "fades")
+LATER_KEYS = (
+    "receiver",
+    "margin_factor",
+    "fades",
+    "bandwidth_mhz",
+    "noise_figure_db",
+)
 
 
 def _name(value: Any) -> str:
@@ -139,26 +146,43 @@ class Scenario(keys.Table):
             table = TABLE_OF[key]
             if settings(self)[key] != TABLES[table].model_fields[key].default:
                 raise ValueError(f"{key} is in both [{table}] and [parameters]. Rename your own.")
-        budget = "power_dbm" in self.sweep or self.system.power_dbm is not None
-        if budget and is_given(self, "snr_db"):
-            raise ValueError("give snr_db or power_dbm, not both")
-        placed = any(key in self.sweep or getattr(self.channel, key) for key in POSITION_KEYS)
+        for usual, other in keys.ALTERNATIVES:
+            if is_given(self, usual) and _has_value(self, other):
+                raise ValueError(f"give {usual} or {other}, not both")
+        placed = any(_has_value(self, key) for key in POSITION_KEYS)
         if placed and (given := [key for key in CIRCLE_KEYS if is_given(self, key)]):
             raise ValueError(f"positions replace {given[0]}: give one or the other")
         return self
 
 
+def is_swept(scenario: Scenario, key: str) -> bool:
+    """Whether irssim's `key` is swept, and not a parameter of the user's with that name."""
+    return key in scenario.sweep and key not in scenario.parameters
+
+
 def is_given(scenario: Scenario, key: str) -> bool:
     """Whether the user set or swept `key`."""
-    return key in scenario.sweep or key in getattr(scenario, TABLE_OF[key]).model_fields_set
+    return is_swept(scenario, key) or key in getattr(scenario, TABLE_OF[key]).model_fields_set
+
+
+def values_of(scenario: Scenario, key: str) -> list[Any]:
+    """The swept values of irssim's `key`, or its single one."""
+    if is_swept(scenario, key):
+        return scenario.sweep[key]
+    return [getattr(getattr(scenario, TABLE_OF[key]), key)]
+
+
+def _has_value(scenario: Scenario, key: str) -> bool:
+    return values_of(scenario, key) != [None]
 
 
 def settings(scenario: Scenario) -> dict[str, Any]:
     """The value of every key in irssim's tables, by bare name; `files` is left out."""
     flat = {key: getattr(getattr(scenario, table), key) for key, table in TABLE_OF.items()}
     del flat["files"]
-    if "power_dbm" in scenario.sweep or flat["power_dbm"] is not None:
-        flat["snr_db"] = None
+    for usual, other in keys.ALTERNATIVES:
+        if _has_value(scenario, other):
+            flat[usual] = None
     return flat
 
 
@@ -255,7 +279,7 @@ def user_kinds(point: Scenario, *traits: np.ndarray) -> np.ndarray:
     """A number (K,) that users share if they have equal noise, errors, places and `traits` (K,)."""
     flat, users = settings(point), point.system.users
     errors = [per_user(value, users) for value in (flat["delta"], direct_delta(flat))]
-    columns = [per_user(flat["noise_dbm"], users), *traits, *errors]
+    columns = [noise_dbm(flat), *traits, *errors]
     if has_positions(flat):
         columns += list(build_places(flat).users.T)
     return np.unique(np.transpose(columns), axis=0, return_inverse=True)[1].ravel()

@@ -73,6 +73,10 @@ def _idle_keys(plan: Plan) -> Iterator[tuple[str, str]]:
             bool(errors & {"gaussian", "outdated"}) or chance,
             'without margin = "chance" or a Gaussian error',
         ),
+        "noise_figure_db": (
+            any(point["bandwidth_mhz"] for point in points),
+            "without bandwidth_mhz",
+        ),
         "margin_factor": (chance, 'without margin = "chance"'),
         "direct_delta": (any(direct), "without direct_link = true"),
         "grid_scale": (any("qam" in point["modulation"] for point in points), "without QAM"),
