@@ -22,15 +22,11 @@ class Array:
 
     def offsets(self, facing: np.ndarray) -> np.ndarray:
         """Each element's place (size, 3) from the centre, in wavelengths. Rows are horizontal."""
-        across = (
-            np.cross([0.0, 0.0, 1.0], facing) if np.abs(facing[:2]).max() > 1e-9 else np.eye(3)[0]
-        )
-        across /= np.linalg.norm(across)
+        across, up, _ = frame(facing)
         columns = self.size // self.rows
         row, column = np.divmod(np.arange(self.size), columns)
         return self.spacing * (
-            np.outer(column - (columns - 1) / 2, across)
-            + np.outer(row - (self.rows - 1) / 2, np.cross(facing, across))
+            np.outer(column - (columns - 1) / 2, across) + np.outer(row - (self.rows - 1) / 2, up)
         )
 
     def covariance(self) -> np.ndarray:
@@ -58,6 +54,14 @@ class Array:
         columns = np.ascontiguousarray(white.swapaxes(1, axis)).view(float)
         mixed = _factor(self) @ columns.reshape(-1, self.size, columns.shape[2])
         return np.asarray(mixed.reshape(columns.shape).view(complex).swapaxes(1, axis))
+
+
+def frame(facing: np.ndarray) -> np.ndarray:
+    """Unit vectors (3, 3) along an array's rows, along its columns, and its normal `facing`."""
+    upright = np.abs(facing[:2]).max() > 1e-9
+    across = np.cross([0.0, 0.0, 1.0], facing) if upright else np.eye(3)[0]
+    across /= np.linalg.norm(across)
+    return np.array([across, np.cross(facing, across), facing])
 
 
 def squarest_rows(size: int) -> int:

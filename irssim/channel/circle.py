@@ -15,11 +15,15 @@ class CircleModel:
 
     def __init__(self, site: Site, distance: float, radius: float) -> None:
         self.site, self.distance, self.radius = site, distance, radius
-        self._reflected = site.to_surface(distance, 1.0), site.from_surface(radius, 1.0)
+        self._gains = site.bs_irs.gain(distance), site.irs_user.gain(radius)
+        self._reflected = (
+            site.to_surface(self._gains[0], 1.0),
+            site.from_surface(self._gains[1], 1.0),
+        )
 
     def mean_gains(self) -> dict[str, float]:
         """Each link's mean power per entry; the direct link's is that at the surface."""
-        return self.site.mean_gains(self.distance, self.radius, self.distance)
+        return self.site.mean_gains(*self._gains, self.distance)
 
     def draw(self, draws: Draws) -> Channel:
         """Each block's channel."""

@@ -138,7 +138,7 @@ class Outdated:
                 true[i] = predicted[i] + change
                 strongest, profile = _deviations(fading, len(draws))
                 deviation = renewal * self.spreads[i] ** 0.5 * strongest
-                norm = user_norms(change / profile[:, None])
+                norm = user_norms(change / np.where(profile > 0, profile, 1.0)[:, None])
                 errors.append(_Gaussian(deviation, norm, fading.shape[1]))
                 if i == 0 and deviation.any():  # the error is stated for entries of equal deviation
                     hop = channel.bs_irs * profile[..., None]
@@ -149,11 +149,11 @@ class Outdated:
 def _deviations(fading: Fading, blocks: int) -> tuple[np.ndarray, np.ndarray]:
     """Each user's largest deviation of the scattering, and the most of that which an entry has.
 
-    The second differs from 1 where surfaces are at different distances from the users.
+    The second differs from 1 where elements are at different distances or angles from the users.
     """
     deviations = np.broadcast_to(fading.deviation, (blocks, *fading.shape))
     strongest = deviations.max(axis=2, initial=0.0, keepdims=True)
-    shares = np.divide(deviations, strongest, np.ones(deviations.shape), where=strongest > 0)
+    shares = np.divide(deviations, strongest, np.zeros(deviations.shape), where=strongest > 0)
     return strongest[..., 0], shares.max(axis=1)
 
 

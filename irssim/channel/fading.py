@@ -13,7 +13,7 @@ from irssim.channel.model import Fading
 class Propagation:
     """One kind of link."""
 
-    loss_db: float  # at 1 m
+    loss_db: float  # at 1 m, less the antennas' gains
     exponent: float
     rician_db: float
 
@@ -28,13 +28,13 @@ class Propagation:
 
     def fading(
         self,
-        distance: np.ndarray | float,
+        gain: np.ndarray,
         sight: np.ndarray | float,
         shape: tuple[int, int],
         ends: tuple[Array | None, Array],
     ) -> Fading:
-        """A link whose line of sight has the unit-modulus entries `sight`."""
-        amplitude = np.sqrt(self.gain(distance))
+        """A link of mean power `gain`, whose line of sight has the unit-modulus entries `sight`."""
+        amplitude = np.sqrt(gain)
 
         def correlate(white: np.ndarray) -> np.ndarray:
             return ends[1].correlate(ends[0].correlate(white, 1) if ends[0] else white, 2)
@@ -51,6 +51,7 @@ class Site:
     station: Array
     surface: Array  # one of them
     surfaces: int
+    apertures: bool = False  # the elements; otherwise they are isotropic
     bs_irs: Propagation
     irs_user: Propagation
     direct: Propagation | None
@@ -60,30 +61,29 @@ class Site:
         """Of all surfaces together."""
         return self.surfaces * self.surface.size
 
-    def to_surface(self, distance: np.ndarray | float, sight: np.ndarray | float) -> Fading:
+    def to_surface(self, gain: np.ndarray, sight: np.ndarray | float) -> Fading:
         """(N, M)."""
         shape = self.elements, self.station.size
-        return self.bs_irs.fading(distance, sight, shape, (self.surface, self.station))
+        return self.bs_irs.fading(gain, sight, shape, (self.surface, self.station))
 
-    def from_surface(self, distance: np.ndarray | float, sight: np.ndarray | float) -> Fading:
+    def from_surface(self, gain: np.ndarray, sight: np.ndarray | float) -> Fading:
         """(K, N)."""
         shape = self.users, self.elements
-        return self.irs_user.fading(distance, sight, shape, (None, self.surface))
+        return self.irs_user.fading(gain, sight, shape, (None, self.surface))
 
-    def to_users(self, distance: np.ndarray | float, sight: np.ndarray | float) -> Fading:
+    def to_users(self, distance: np.ndarray, sight: np.ndarray | float) -> Fading:
         """(K, M)."""
         assert self.direct is not None
         shape = self.users, self.station.size
-        return self.direct.fading(distance, sight, shape, (None, self.station))
+        return self.direct.fading(self.direct.gain(distance), sight, shape, (None, self.station))
 
     def mean_gains(
-        self, bs_irs: np.ndarray | float, irs_user: np.ndarray | float, direct: np.ndarray | float
+        self, bs_irs: np.ndarray, irs_user: np.ndarray, direct_distance: np.ndarray | float
     ) -> dict[str, float]:
-        """Each link's mean power per entry, at distances by surface, (user, surface) and user."""
+        """Each link's mean power per entry, from the hops' gains by element and (user, element)."""
         gains = {}
         if self.elements:
-            gains = {"bs_irs": self.bs_irs.gain(bs_irs), "irs_user": self.irs_user.gain(irs_user)}
-            gains["cascaded"] = gains["bs_irs"] * gains["irs_user"]
+            gains = {"bs_irs": bs_irs, "irs_user": irs_user, "cascaded": bs_irs * irs_user}
         if self.direct:
-            gains["direct"] = self.direct.gain(direct)
+            gains["direct"] = self.direct.gain(direct_distance)
         return {name: float(np.mean(gain)) for name, gain in gains.items()}

@@ -91,13 +91,13 @@ def _through_hop(
     (_, elements, antennas), gram = hop.shape, hop.conj().mT @ hop
     # Each user has an equal say, however strong its channel is.
     mean_gain = np.linalg.trace(gram).real[:, None] / antennas
+    radius = radius * (mean_gain > 0)  # a surface that nothing reaches passes on no error
     sizes = np.maximum(radius**2 * mean_gain + direct_radius**2, 1e-300)
     direct, reflected = ((each**2 / sizes).sum(axis=1) for each in (direct_radius, radius))
     both = (direct > 0) & (reflected > 0)
     balance = (direct[both] / reflected[both])[:, None]
     gram[both] += balance[..., None] * np.eye(antennas)
     larger = np.maximum(radius[both], direct_radius[both] / balance**0.5)
-    radius = radius.copy()
     radius[both] = larger if independent else 2**0.5 * larger
     only_direct = (direct > 0) & ~both
     gram[only_direct], radius[only_direct] = np.eye(antennas), direct_radius[only_direct]

@@ -12,7 +12,7 @@ from irssim.constellation import constellation
 from irssim.precoding.registry import BUILT_IN
 from irssim.results.results import Tallied
 from irssim.scenario.csi import direct_delta, has_channel_error
-from irssim.scenario.geometry import build_site
+from irssim.scenario.geometry import count_surfaces
 from irssim.scenario.surfaces import build_surface
 
 REVISION = 5
@@ -69,7 +69,7 @@ def _rows_to_store(row: Row) -> int:
 
 
 def _has_several_surfaces(row: Row) -> bool:
-    return row.keys["elements"] > 0 and build_site(row.keys).surfaces > 1
+    return row.keys["elements"] > 0 and count_surfaces(row.keys) > 1
 
 
 def _left_out_a_vector_at_given_phases(row: Row) -> bool:

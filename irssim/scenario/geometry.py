@@ -12,7 +12,9 @@ import numpy as np
 
 from irssim.channel.arrays import MAX_CORRELATED, Array, squarest_rows
 from irssim.channel.fading import Propagation, Site
-from irssim.channel.placed import Places
+from irssim.channel.places import Places
+from irssim.scenario.values import FREE_SPACE
+from irssim.units import free_space_loss_db
 
 POSITION_KEYS = ("bs_position_m", "irs_position_m", "user_position_m")
 CIRCLE_KEYS = ("d_bi_m", "d_iu_m")
@@ -22,7 +24,9 @@ _NEED_POSITIONS = {
     "irs_facing": "auto",
     "rician_iu_db": -math.inf,
     "rician_bu_db": -math.inf,
+    "irs_element": "isotropic",
 }
+_ANTENNAS = {"bi": ["bs_gain_dbi"], "iu": ["user_gain_dbi"], "bu": ["bs_gain_dbi", "user_gain_dbi"]}
 _LAYOUT_KEYS = (*POSITION_KEYS, "user_radius_m", "bs_facing", "irs_facing", "users")
 
 Point = Mapping[str, Any]
@@ -38,27 +42,60 @@ def has_positions(point: Point) -> bool:
     return any(point[key] is not None for key in POSITION_KEYS)
 
 
+def has_apertures(point: Point) -> bool:
+    """Whether the surface's elements have an area and a pattern."""
+    return bool(point["irs_element"] == "aperture" and point["path_loss"] and point["elements"])
+
+
+def links_of(point: Point) -> list[str]:
+    """Those of "bi", "iu" and "bu" that the point has."""
+    reflected = ["bi", "iu"] if point["elements"] else []
+    return [*reflected, "bu"] if has_direct_link(point) else reflected
+
+
+def loss_key(point: Point, link: str) -> str:
+    """The key that holds a link's loss at 1 m."""
+    own = f"loss_{link}_db"
+    return "reference_loss_db" if point[own] is None else own
+
+
+def loss_at_one_metre(point: Point, link: str) -> float:
+    """In dB, before the antennas' gains."""
+    loss = point[loss_key(point, link)]
+    return free_space_loss_db(point["carrier_ghz"]) if loss == FREE_SPACE else float(loss)
+
+
+def antenna_gains(point: Point, link: str) -> float:
+    """The dBi of the antennas at a link's ends, together."""
+    return float(sum(point[key] for key in _ANTENNAS[link]))
+
+
+def count_surfaces(point: Point) -> int:
+    """One, unless several are placed."""
+    return len(_listed(point["irs_position_m"] or [0, 0]))
+
+
 def build_site(point: Point) -> Site:
     """The sizes and the links."""
 
     def link(name: str, rician_key: str) -> Propagation:
-        loss, exponent = point[f"loss_{name}_db"], point[f"alpha_{name}"]
-        loss = point["reference_loss_db"] if loss is None else loss
-        return Propagation(
-            loss * point["path_loss"], exponent * point["path_loss"], point[rician_key]
-        )
+        if not point["path_loss"]:
+            return Propagation(0.0, 0.0, point[rician_key])
+        loss = loss_at_one_metre(point, name) - antenna_gains(point, name)
+        return Propagation(loss, point[f"alpha_{name}"], point[rician_key])
 
     def array(name: str, size: int) -> Array:
         rows = point[f"{name}_rows"]
         rows = squarest_rows(size) if rows == "auto" or not size else rows
         return Array(size, rows, point[f"{name}_spacing"], point[f"{name}_correlation"])
 
-    surfaces = len(_listed(point["irs_position_m"] or [0, 0]))
+    surfaces = count_surfaces(point)
     return Site(
         users=point["users"],
         station=array("bs", point["antennas"]),
         surface=array("irs", point["elements"] // surfaces),
         surfaces=surfaces,
+        apertures=has_apertures(point),
         bs_irs=link("bi", "rician_k_db"),
         irs_user=link("iu", "rician_iu_db"),
         direct=link("bu", "rician_bu_db") if has_direct_link(point) else None,

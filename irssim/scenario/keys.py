@@ -31,7 +31,9 @@ _Rician = Annotated[float, _Check(real(-math.inf, math.inf))]
 _Places = Annotated[list[Any] | None, _Check(optional(values.places(True)))]
 _Rows = Annotated[int | str, _Check(or_word("auto", whole(1, 65536)))]
 _Spacing = Annotated[float, _Check(real(1e-3, 1e3, "It is in wavelengths."))]
-_Loss = Annotated[float | None, _Check(optional(real(-100, 300)))]
+_LOSS_HINT = "It is a loss: 30 means a gain of −30 dB at 1 m."
+_Loss = Annotated[float | str | None, _Check(optional(values.loss(real(-100, 300, _LOSS_HINT))))]
+_Gain = Annotated[float, _Check(real(-100, 100, "It is in dBi, not linear."))]
 _radii = per_user(real(0, 1e6))
 
 
@@ -126,9 +128,7 @@ class ChannelTable(Table):
     d_bi_m: _Distance = 50
     d_iu_m: _Distance = 3
     rician_k_db: _Rician = 3
-    reference_loss_db: Annotated[
-        float, _Check(real(0, 200, "It is a loss: 30 means a gain of −30 dB at 1 m."))
-    ] = 30
+    reference_loss_db: Annotated[float | str, _Check(values.loss(real(0, 200, _LOSS_HINT)))] = 30
     alpha_bi: _Exponent = 2.5
     alpha_iu: _Exponent = 2.8
     alpha_bu: _Exponent = 3.5
@@ -149,6 +149,9 @@ class ChannelTable(Table):
     loss_bi_db: _Loss = None
     loss_iu_db: _Loss = None
     loss_bu_db: _Loss = None
+    bs_gain_dbi: _Gain = 0
+    user_gain_dbi: _Gain = 0
+    irs_element: Annotated[str, _Check(choice("isotropic", "aperture"))] = "isotropic"
     bs_correlation: Annotated[float | str, _Check(values.correlation)] = "none"
     irs_correlation: Annotated[float | str, _Check(values.correlation)] = "none"
     path_loss: Switch = True

@@ -32,6 +32,9 @@ LATER_KEYS = (
     "fades",
     "bandwidth_mhz",
     "noise_figure_db",
+    "bs_gain_dbi",
+    "user_gain_dbi",
+    "irs_element",
 )
 
 

@@ -11,6 +11,7 @@ from pydantic import PlainValidator
 from irssim.errors import suggestion
 from irssim.spelling import normal_name
 
+FREE_SPACE = "free_space"
 MAX_PLACES = 1024  # in one list: of surfaces, their facings, or users
 _LARGEST_EXACT = 2**53
 
@@ -82,6 +83,19 @@ def choice(*names: str) -> Callable[[Any], str]:
 def or_word(word: str, check: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """What `check` accepts, or `word`."""
     return lambda value: word if str(value).strip().lower() == word else check(value)
+
+
+def loss(check: Callable[[Any], float]) -> Callable[[Any], float | str]:
+    """Decibels that `check` accepts, or "free_space"."""
+
+    def either(value: Any) -> float | str:
+        if not (isinstance(value, str) and value.strip()[:1].isalpha()):
+            return check(value)
+        if normal_name(value, "") != "freespace":
+            raise ValueError(f'expected a number of dB or "{FREE_SPACE}", not {value!r}')
+        return FREE_SPACE
+
+    return either
 
 
 def optional(check: Callable[[Any], Any]) -> Callable[[Any], Any]:

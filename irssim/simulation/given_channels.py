@@ -17,7 +17,7 @@ from irssim.link.setup import own_model
 from irssim.results.results import IN_MEMORY
 from irssim.scenario import keys
 from irssim.scenario.keys import GEOMETRY_KEYS
-from irssim.scenario.schema import Scenario, is_given, settings, sweep_points, with_values
+from irssim.scenario.schema import Scenario, is_given, is_swept, settings, sweep_points, with_values
 
 _SIZE_KEYS = {"users": "user", "elements": "element", "antennas": "antenna"}
 
@@ -31,7 +31,7 @@ def open_channels(
     given = [origin for origin, used in origins.items() if used]
     if len(given) > 1:
         raise InputError("give only one of [channel.files], a channel model, and `channels`")
-    if given and (swept := [key for key in scenario.sweep if key in GEOMETRY_KEYS]):
+    if given and (swept := [key for key in GEOMETRY_KEYS if is_swept(scenario, key)]):
         raise InputError(f"{swept[0]} cannot be swept: the channels come from {given[0]}")
     if modelled:
         return _with_models_direct_link(scenario), None

@@ -13,7 +13,7 @@ from scipy.io import savemat
 import irssim
 from irssim.channel.files import variables
 from irssim.channel.files.array_files import open_array
-from irssim.channel.placed import Places
+from irssim.channel.places import Places
 from irssim.simulation.plan import make_plan
 from tests.channel.writers import cell, save
 from tests.support import gaussian, scenario

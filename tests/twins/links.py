@@ -31,7 +31,8 @@ def system(dice):
     users, antennas = dice.pick((1, 1), (1, 3), (2, 2), (2, 4), (3, 4), (3, 4), (3, 2))
     keys = {"users": users, "antennas": antennas, "elements": dice.pick(8, 16, 32)}
     keys["modulation"] = dice.pick("bpsk", "qpsk", "qpsk", "8psk", "16qam")
-    keys["noise_dbm"] = dice.per_user(users, -83, -77)
+    thermal = {"bandwidth_mhz": 400, "noise_figure_db": dice.per_user(users, 5, 11)}
+    keys |= dice.pick({"noise_dbm": dice.per_user(users, -83, -77)}, thermal)
     keys |= dice.pick({"snr_db": dice.per_user(users, 2, 12)}, {"power_dbm": dice.pick(25, 35)})
     keys |= dice.sometimes(0.25, max_power_dbm=38)
     keys |= dice.sometimes(0.3, receiver="trained")
@@ -44,8 +45,10 @@ def channel(dice, users):
     keys |= dice.sometimes(0.5, direct_link=True, loss_bu_db=dice.pick(30, 40))
     keys |= dice.sometimes(0.2, irs_correlation=dice.pick(0.7, "isotropic"), irs_spacing=0.25)
     keys |= dice.sometimes(0.2, bs_correlation=0.5)
+    keys |= dice.sometimes(0.3, loss_bi_db="free_space", bs_gain_dbi=10, user_gain_dbi=2)
     return keys | dice.sometimes(
         0.4,
+        irs_element=dice.pick("isotropic", "aperture"),
         bs_position_m=[0, 0, 10],
         irs_position_m=dice.pick([50, 3, 3], [[50, 3, 3], [3, 4, 10]]),
         user_position_m=dice.pick([48, 0, 1.5], [[48 - k, -k, 1.5] for k in range(users)]),

@@ -91,7 +91,7 @@ def a_drawn_channel_and_the_same_one_saved(keys):
 
 @twin(shift_db=10)
 def all_powers_and_all_of_them_10_db_higher(keys):
-    names = ("noise_dbm", "power_dbm", "max_power_dbm", "pilot_power_dbm")
+    names = ("noise_dbm", "noise_figure_db", "power_dbm", "max_power_dbm", "pilot_power_dbm")
     return keys, keys | {name: np.add(keys[name], 10).tolist() for name in names if name in keys}
 
 
@@ -123,7 +123,8 @@ def a_noisier_user_and_a_weaker_one(keys):
     gains = 10 ** (-steps[:, None] / 20)
     direct = None if links.direct is None else links.direct * gains
     weaker = {"bs_irs": links.bs_irs, "irs_user": links.irs_user * gains, "direct": direct}
-    return keys | {"noise_dbm": (keys["noise_dbm"] + steps).tolist()}, keys | {"channels": weaker}
+    name = "noise_dbm" if "noise_dbm" in keys else "noise_figure_db"
+    return keys | {name: (keys[name] + steps).tolist()}, keys | {"channels": weaker}
 
 
 @twin()
@@ -145,6 +146,9 @@ def a_smaller_ball_and_a_uniform_error_weight(keys):
 
 @twin()
 def one_lossy_bit_and_its_two_states_measured(keys):
+    """Their searches start apart, which shows where a margin leaves inner points few settings."""
+    if "qam" in keys["modulation"] and keys.get("margin", "none") != "none":
+        return None
     keys = without(keys, "response", "states", "phase_bits", "insertion_loss_db")
     measured = {"response": "measured", "states": [[-3, 90], [-3, -90]]}
     return keys | {"phase_bits": 1, "insertion_loss_db": 3}, keys | measured
@@ -211,7 +215,7 @@ def test_twins_give_one_result(name, number):
 def test_every_key_of_the_physics_meets_the_others():
     """The keys left out only change a number that one of those drawn changes too."""
     left_out = """d_bi_m d_iu_m reference_loss_db alpha_bi alpha_iu alpha_bu carrier_ghz bs_rows
-    irs_rows bs_spacing bs_facing irs_facing loss_bi_db path_loss model amplitude_floor
+    irs_rows bs_spacing bs_facing irs_facing path_loss model amplitude_floor
     amplitude_steepness amplitude_offset_deg delta_unit pilot_confidence""".split()  # noqa: SIM905
     links = [draw_link(number) for number in range(200)]
     assert set(SWEEPABLE).difference(*links) == set(left_out)

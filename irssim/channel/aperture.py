@@ -1,0 +1,48 @@
+"""Elements that are squares with an area, each at its own distance and angle from a node."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_NEAR = 4  # sides. From nearer than that, an element's solid angle is not area·cos θ/d².
+_IN_PLANE = 1e-9  # metres
+
+
+@dataclass(frozen=True, kw_only=True)
+class Apertures:
+    """The N elements of S surfaces."""
+
+    places: np.ndarray  # (N, 3), surface after surface
+    centres: np.ndarray  # (S, 3)
+    frames: np.ndarray  # (S, 3, 3): unit vectors along a row, along a column, and the normal
+    spacing: float  # an element's side, in wavelengths
+    wavelength: float
+
+    def gains(self, nodes: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """4π·spacing²·cos θ (..., N) toward `nodes` (..., 3), at `distances` (..., N).
+
+        In free space an element then takes its solid angle's share of what a node sends. A node
+        that is not in front gets nothing.
+        """
+        size = len(self.places) // len(self.centres)
+        heights = ((nodes[..., None, :] - self.centres) * self.frames[:, 2]).sum(axis=-1)
+        heights[heights < _IN_PLANE] = 0.0
+        gains = (4 * np.pi * self.spacing**2 * heights).repeat(size, axis=-1) / distances
+        near = distances.min(axis=-1) < _NEAR * self.spacing * self.wavelength
+        if near.any():
+            angles = self._solid_angles(nodes[near], heights[near].repeat(size, axis=-1))
+            gains[near] = 4 * np.pi * angles * (distances[near] / self.wavelength) ** 2
+        return np.asarray(gains)
+
+    def _solid_angles(self, nodes: np.ndarray, heights: np.ndarray) -> np.ndarray:
+        """Of each element (J, N), from its four corners."""
+        frames = self.frames.repeat(len(self.places) // len(self.centres), axis=0)
+        offsets, half = self.places - nodes[:, None], self.spacing * self.wavelength / 2
+        across, up = ((offsets * frames[:, axis]).sum(axis=-1) for axis in (0, 1))
+
+        def corner(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+            return np.asarray(np.arctan2(x * y, heights * np.sqrt(x**2 + y**2 + heights**2)))
+
+        right = corner(across + half, up + half) - corner(across + half, up - half)
+        left = corner(across - half, up + half) - corner(across - half, up - half)
+        return np.where(heights > 0, np.maximum(right - left, 0.0), 0.0)
