@@ -20,11 +20,11 @@ from irssim.channel.model import (
 
 @dataclass(frozen=True, kw_only=True)
 class _SizedError:
-    """Errors Δ = E·R whose size is δ, or δ times the channel's; R is `shape`, or the identity."""
+    """Errors Δ = E·R whose size is δ in some `unit`; R is `shape`, or the identity."""
 
     delta: np.ndarray  # (K,)
     direct_delta: np.ndarray  # (K,)
-    relative: bool
+    unit: str  # "relative" to the channel's norm, "absolute", or "per_entry"
     shape: np.ndarray | None = None
     on_hop: bool = False  # on the links from the surface, in place of the cascaded channel
 
@@ -43,7 +43,10 @@ class _SizedError:
     def _sizes(self, link: np.ndarray, delta: np.ndarray) -> np.ndarray:
         if not (link.size and delta.any()):
             return np.zeros(link.shape[:2])
-        return np.asarray(delta * (user_norms(link) if self.relative else np.ones(link.shape[:2])))
+        if self.unit == "relative":
+            return np.asarray(delta * user_norms(link))
+        entries = entries_per_user(link) if self.unit == "per_entry" else 1
+        return np.asarray(delta * np.full(link.shape[:2], entries**0.5))
 
     def _hop(self, channel: Channel) -> np.ndarray | None:
         erring = self.on_hop and channel.cascaded.size and self.delta.any()

@@ -154,7 +154,7 @@ def _error_model(point: Scenario, noise_power: np.ndarray, shape: np.ndarray | N
     sized: dict[str, Any] = {
         "delta": per_user(csi.delta, users),
         "direct_delta": per_user(direct_delta(flat), users),
-        "relative": csi.delta_unit == "relative",
+        "unit": csi.delta_unit,
         "shape": shape,
         "on_hop": csi.error_link == "irs_user",
     }

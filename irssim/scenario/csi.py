@@ -43,6 +43,11 @@ def csi_problem(point: Point, saved: set[str]) -> str | None:
         return f"error_weight does not apply to {cause}, whose error has a shape of its own"
     if point["margin"] == "chance" and error not in STATISTICAL:
         return f'margin = "chance" needs a statistical error: set error to {", ".join(STATISTICAL)}'
+    if point["delta_unit"] == "per_entry" and error in ("ball", "worst_case"):
+        return (
+            f'delta_unit = "per_entry" is the deviation of a Gaussian error, but error = "{error}" '
+            'has a radius. Set error = "gaussian", or give the radius as "absolute".'
+        )
     if on_hop and error == "pilots":
         return 'pilots estimate the cascaded channel, so error_link cannot be "irs_user"'
     if on_hop and saved and "irs_user" not in saved:

@@ -167,7 +167,7 @@ class Csi(Table):
     ] = "ball"
     delta: Annotated[float | list[float], _Check(_radii)] = 0.0
     direct_delta: Annotated[float | list[float] | None, _Check(optional(_radii))] = None
-    delta_unit: Annotated[str, _Check(choice("relative", "absolute"))] = "relative"
+    delta_unit: Annotated[str, _Check(choice("relative", "absolute", "per_entry"))] = "relative"
     margin: Annotated[str, _Check(choice("exact", "paper", "none", "chance"))] = "exact"
     error_weight: Annotated[list[Any] | None, _Check(optional(values.weight))] = None
     pilot_length: Annotated[int, _Check(whole(1, 10**9))] = 256

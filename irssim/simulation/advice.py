@@ -152,12 +152,13 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
         )
 
     margin, cause, robust = 0.0, "", csi.margin != "none"
+    relative = csi.delta_unit == "relative"
     if isinstance(estimator := setup.error_model, Pilots) and csi.margin != "chance":
         margin = math.sqrt(estimator.variance * antennas * (1 + has_direct)) * max(elements, 1)
         margin /= setup.surface.strongest * setup.surface.group**0.5
         cause = "pilot_power_dbm and pilot_length leave an error that"
-    elif isinstance(estimator, BoundedError) and not (estimator.on_hop and not estimator.relative):
-        scales = (reflected, direct) if estimator.relative else (1.0, float(has_direct))
+    elif isinstance(estimator, BoundedError) and not (estimator.on_hop and not relative):
+        scales = (reflected, direct) if relative else (1.0, float(has_direct))
         parts = (
             estimator.delta.max() * scales[0] * elements**0.5,
             estimator.direct_delta.max() * scales[1],
@@ -166,7 +167,7 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
             1 if setup.margins.shape is None else np.linalg.eigvalsh(setup.margins.shape)[0]
         )
         key = "direct_delta" if parts[1] > parts[0] and csi.direct_delta is not None else "delta"
-        unit = "2% is 0.02" if estimator.relative else f"‖H‖ is about {reflected:.1e}"
+        unit = "2% is 0.02" if relative else f"‖H‖ is about {reflected:.1e}"
         cause = f"{key} = {getattr(csi, key)} ({csi.delta_unit}; {unit})"
     if margin * (2**0.5 if csi.margin == "paper" else 1) * users**0.5 > 0.8 * best:
         effect = "most designs will be infeasible" if robust else "the estimate is nearly useless"

@@ -22,7 +22,7 @@ def test_errors_are_uniform_in_their_bound(weight):
     model = BoundedError(
         delta=np.array([0.1, 0.3]),
         direct_delta=np.array([0.5, 0.0]),
-        relative=True,
+        unit="relative",
         shape=error_shape(weight),
         drawn=True,
     )

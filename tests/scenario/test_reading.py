@@ -86,6 +86,7 @@ def test_an_assumed_code_page_is_said_when_it_matters():
         ("[channel]\nreference_loss_db = -30", "reference_loss_db.*It is a loss"),
         ('[csi]\nerror = "pilots"\npilot_length = 2', "pilot_length must be at least users"),
         ("[csi]\nerror_weight = [1, 1]", "error_weight has 2 rows for 4 antennas"),
+        ('[csi]\ndelta_unit = "per entry"', 'per_entry.*Set error = "gaussian"'),
         ("[sweep]\nblocks = [1, 2]", "blocks cannot be swept"),
         ("[sweep]\nsnr = [1, 2]", "Did you mean snr_db"),
         ("[sweep]\nusers = [1, 0]", "users: 0 is outside"),

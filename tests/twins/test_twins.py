@@ -145,6 +145,17 @@ def a_smaller_ball_and_a_uniform_error_weight(keys):
 
 
 @twin()
+def a_deviation_per_entry_and_the_norm_of_all_entries(keys):
+    if keys.get("error") != "gaussian":
+        return None
+    on_hop = keys.get("error_link") == "irs_user"
+    deviation, entries = (1e-4, 1) if on_hop else (1e-8, keys["antennas"])
+    each = {"delta_unit": "per_entry", "delta": deviation, "direct_delta": 1e-7}
+    whole = {"delta_unit": "absolute", "delta": deviation * (keys["elements"] * entries) ** 0.5}
+    return keys | each, keys | whole | {"direct_delta": 1e-7 * keys["antennas"] ** 0.5}
+
+
+@twin()
 def one_lossy_bit_and_its_two_states_measured(keys):
     """Their searches start apart, which shows where a margin leaves inner points few settings."""
     if "qam" in keys["modulation"] and keys.get("margin", "none") != "none":
