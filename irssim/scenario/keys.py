@@ -83,7 +83,7 @@ class ArrayFile(Table):
     conjugate: Switch = False
     last_row_is_direct: Switch = False
     imaginary: Annotated[str | None, _Check(optional(values.text_line))] = None
-    gain_db: Annotated[float, _Check(real(-400, 400))] = 0
+    gain_db: Annotated[float | list[float], _Check(per_user(real(-400, 400)))] = 0
 
 
 class Files(Table):
@@ -116,6 +116,11 @@ class Files(Table):
             if entry.imaginary and ("part" in named or not entry.variable):
                 raise ValueError(
                     f'{role}: `imaginary` needs the real part in `variable`, and no axis "part"'
+                )
+            if isinstance(entry.gain_db, list) and "user" not in AXES[role]:
+                raise ValueError(
+                    f"{role}.gain_db must be one number, as all users share this link. Give their "
+                    "own gains in irs_user."
                 )
             if entry.last_row_is_direct and (role != "cascaded" or self.direct):
                 raise ValueError("last_row_is_direct is for cascaded alone, in place of direct")

@@ -15,6 +15,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from irssim.channel.files.finding import find_array
 from irssim.channel.files.hdf5 import hdf5_contents, open_hdf5
 from irssim.channel.files.matlab5 import matlab5_contents
 from irssim.channel.files.variables import (
@@ -22,7 +23,7 @@ from irssim.channel.files.variables import (
     Index,
     Shape,
     Variable,
-    find_array,
+    as_complex,
     whole_reader,
 )
 from irssim.errors import InputError
@@ -58,14 +59,7 @@ class StoredArray:
         """One slice per axis, as complex doubles."""
         with _reading(self.path):
             values = np.asarray(self._read(index))
-        if values.dtype.names in (("real", "imag"), ("re", "im"), ("r", "i")):
-            real, imaginary = (values[name] for name in values.dtype.names or ())
-            paired = real.astype(complex)
-            paired.imag = imaginary
-            return paired
-        if values.dtype.kind not in "iufc":
-            raise InputError(f"{self.path}: the array holds {values.dtype}, not numbers")
-        return values.astype(complex)
+        return as_complex(self.path, values)
 
 
 def open_array(path: Path, variable: str | None) -> StoredArray:
@@ -129,7 +123,7 @@ def _npz_contents(path: Path) -> Contents:
         if dtype.itemsize > _WIDEST_NUMBER:  # such entries would get round the size limit
             return Variable(str(dtype), shape)
         read = whole_reader(path, shape, partial(load, name))
-        return Variable("numeric", shape, read, column_major=False)
+        return Variable("numeric", shape, read, column_major=False, whole=True)
 
     with zipfile.ZipFile(path) as archive:
         members = archive.namelist()

@@ -96,6 +96,7 @@ class _InflatedBytes(_Bytes):
 
     def __init__(self, file: _File, start: int, size: int) -> None:
         super().__init__(file, start, size)
+        self._verified = False
         self._rewind()
 
     def read(self, offset: int, count: int) -> bytes:
@@ -117,8 +118,11 @@ class _InflatedBytes(_Bytes):
 
     def verify(self) -> None:
         """zlib compares its checksum at the variable's end."""
+        if self._verified:
+            return
         while self._next_piece(needed=False):
             pass
+        self._verified = True
         self._rewind()
 
     def _rewind(self) -> None:
@@ -187,7 +191,7 @@ def _header(source: _Bytes, offset: int) -> _Header:
 def _variable(source: _Bytes, header: _Header) -> Variable:
     if header.kind == "numeric":
         read = whole_reader(source.file.path, header.shape, partial(_values, source, header))
-        return Variable(header.kind, header.shape, read)
+        return Variable(header.kind, header.shape, read, whole=True)
     if header.kind not in ("cell", "struct"):
         return Variable(header.kind, header.shape)
     fields, first = _fields(source, header.end) if header.kind == "struct" else ((), header.end)

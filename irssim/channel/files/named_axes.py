@@ -27,7 +27,7 @@ class Source:
     conjugate: bool = False
     last_row_is_direct: bool = False
     imaginary: str | None = None
-    gain_db: float = 0.0
+    gain_db: float | list[float] = 0.0  # one for each user
     array: StoredArray | None = None  # values that are in memory already, in place of the path
 
 
@@ -50,6 +50,8 @@ class SavedArray:
             self.sizes["element"] -= 1
             if not self.sizes["element"]:
                 raise InputError(f"{self} has no element besides its direct row")
+
+        self._amplitudes = self._gains()
 
     def __str__(self) -> str:
         name = f"{self.array.variable} in " if self.array.variable else ""
@@ -77,6 +79,19 @@ class SavedArray:
             raise InputError(f'{key}: with a * in the path each file is a draw. Leave out "draw".')
         return paths
 
+    def _gains(self) -> float | np.ndarray:
+        """The factors on the amplitudes. The users' axis is the first after the draws'."""
+        gains = self.source.gain_db
+        if not isinstance(gains, list):
+            return float(10 ** (gains / 20))
+        if len(gains) != self.sizes["user"]:
+            raise InputError(
+                f"{self} has {self.sizes['user']} users, but its gain_db has {len(gains)} values. "
+                "Give one value, or one for each user in the file."
+            )
+        others = (1,) * (len(AXES[self.role]) - 1)
+        return np.reshape([10 ** (gain / 20) for gain in gains], (-1, *others))
+
     def _open(self, path: Path) -> list[StoredArray]:
         """The array, and its imaginary part if that is apart."""
         parts = [open_array(path, self.source.variable)]
@@ -97,6 +112,8 @@ class SavedArray:
             hint = ' For a single draw, leave out "draw".' if len(axes) == len(shape) + 1 else ""
             if len(shape) > len(axes) and 1 in shape:
                 hint = f' Name an axis of length one "{SPARE}".'
+            if ":" in (self.source.variable or ""):
+                hint += " The stacked items are the first axis."
             raise InputError(f"{self} has {len(shape)} axes, but `axes` names {len(axes)}.{hint}")
         if not 0 < math.prod(shape) <= MAX_ENTRIES:
             raise InputError(f"{self} must have between 1 and {MAX_ENTRIES:,} entries")
@@ -127,7 +144,7 @@ class SavedArray:
         shape = [values.shape[axes.index(axis)] if axis in axes else 1 for axis in wanted]
         values = np.moveaxis(values, order, range(len(order))).reshape(shape)
         values = values.conj() if self.source.conjugate else values
-        return np.ascontiguousarray(values * 10 ** (self.source.gain_db / 20))
+        return np.ascontiguousarray(values * self._amplitudes)
 
     def _require_finite(self, values: np.ndarray, part: StoredArray, start: int) -> None:
         if np.isfinite(values).all():
