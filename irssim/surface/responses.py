@@ -11,8 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from irssim.numerics.batches import pieces
+
 _SAMPLES = 4096  # along a curve; a chord between two is within 1e-6 of it
 _TURN = np.arange(_SAMPLES + 1) * (2 * np.pi / _SAMPLES)
+_TIE = 1e-6  # radians for each unit of distance, by which states of one phase are told apart
+_MOST_LEVELS = 256
+_LEVEL_SPACING = np.radians(2)
+_PIECE_ENTRIES = 2**20
 _NONE = np.zeros(0, complex)
 
 
@@ -186,11 +192,44 @@ class Measured(Response):
         """The table."""
         return np.array(self.table)
 
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """Of a long table, only the outermost states that are some way apart in angle.
+
+        Searches move between neighbouring levels, and where those nearly coincide, the noise of
+        the measurement stops them after a step or two.
+        """
+        levels = super().levels
+        if len(levels) <= _MOST_LEVELS:
+            return levels
+        kept, radii = np.zeros(len(levels), bool), np.abs(levels)
+        while radii.any():
+            outermost = radii.argmax()
+            kept[outermost] = True
+            radii[np.abs(np.angle(levels / levels[outermost])) < _LEVEL_SPACING] = 0.0
+        return levels[kept]
+
     def nearest(self, wanted: np.ndarray) -> np.ndarray:
         """The states nearest in phase to `wanted`; of several with that phase, the nearest."""
-        wanted = np.asarray(wanted)[..., None]
-        misses = np.abs(np.angle(wanted * self.states.conj())) + 1e-6 * np.abs(wanted - self.states)
-        return np.asarray(self.states[misses.argmin(axis=-1)])
+        flat, (angles, rivals) = np.ravel(wanted), self._rivals
+        found = np.empty(len(flat), complex)
+        for part in pieces(len(flat), max(1, _PIECE_ENTRIES // rivals.shape[1])):
+            each = flat[part, None]
+            states = self.states[np.sort(rivals[np.searchsorted(angles, np.angle(flat[part]))])]
+            misses = np.abs(np.angle(each * states.conj())) + _TIE * np.abs(each - states)
+            found[part] = np.take_along_axis(states, misses.argmin(axis=1)[:, None], 1)[:, 0]
+        return found.reshape(np.shape(wanted))
+
+    @cached_property
+    def _rivals(self) -> tuple[np.ndarray, np.ndarray]:
+        """The S sorted phases, and for each of the S + 1 gaps the states that can be nearest."""
+        order = np.argsort(np.angle(self.states))
+        angles, count = np.angle(self.states)[order], len(order)
+        around = np.append(angles, angles + 2 * np.pi)
+        reach = int((np.searchsorted(around, angles + 3 * _TIE) - np.arange(count)).max())
+        return angles, np.lib.stride_tricks.sliding_window_view(
+            order.take(np.arange(-reach, count + reach), mode="wrap"), 2 * reach
+        )
 
     @property
     def idealised(self) -> Response:
