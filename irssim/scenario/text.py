@@ -51,8 +51,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         )
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_BYTES:,} bytes for a scenario")
-    text, guessed = _decode(path, data)
-    text = re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    text, guessed = decode(path, data)
+    text = re.sub(r"\r+\n?", "\n", text)
     try:
         parsed = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -71,17 +71,18 @@ def read_toml(path: Path) -> dict[str, Any]:
     return parsed
 
 
-def _decode(path: Path, data: bytes) -> tuple[str, bool]:
+def decode(path: Path, data: bytes) -> tuple[str, bool]:
     """The text, and whether its code page had to be assumed."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data:  # UTF-16 without a mark
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:
-        return data.decode(encoding), False
+        text, guessed = data.decode(encoding), False
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{path} is not a text file. Save it as UTF-8.") from None
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+        text, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+    return text.lstrip("\ufeff").rstrip("\x1a"), guessed
 
 
 def _explain(path: Path, text: str, error: Exception) -> str:

@@ -1,8 +1,6 @@
 """One link's saved values, in whatever layout, read as (draw, *the link's axes)."""
 
-import glob
 import math
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +10,7 @@ from irssim.channel.files.array_files import StoredArray, open_array
 from irssim.channel.files.variables import describe_shape
 from irssim.channel.model import AXES
 from irssim.errors import InputError, RunError
+from irssim.paths import is_pattern, matching_files
 
 MAX_ENTRIES = 2**33  # in one array
 SPARE = "-"  # an axis of length one that means nothing
@@ -36,7 +35,7 @@ class SavedArray:
 
     def __init__(self, role: str, source: Source) -> None:
         self.role, self.source = role, source
-        self.stacked = "*" in str(source.path) and not source.path.is_file()
+        self.stacked = is_pattern(source.path)
         self.paths = [] if source.array else self._find_files()
         self.stamps = [_stamp(path) for path in self.paths]
         self.parts = [source.array] if source.array else self._open(self.paths[0])
@@ -66,15 +65,8 @@ class SavedArray:
         return np.broadcast_to(values, (stop - start, *values.shape[1:]))
 
     def _find_files(self) -> list[Path]:
-        path, key = self.source.path, f"channel.files.{self.role}"
-        pattern = "*".join(map(glob.escape, str(path).split("*")))
-        names = glob.glob(pattern) if self.stacked else [str(path)]  # noqa: PTH207
-        if not (paths := [Path(n) for n in sorted(names, key=_natural) if Path(n).is_file()]):
-            hint = "Write it with forward slashes." if "\\" in path.name else ""
-            raise InputError(
-                f"{key}: there is no file {path}. "
-                f"{hint or 'Paths are relative to the scenario file.'}"
-            )
+        key = f"channel.files.{self.role}"
+        paths = matching_files(self.source.path, key)
         if self.stacked and "draw" in self.source.axes:
             raise InputError(f'{key}: with a * in the path each file is a draw. Leave out "draw".')
         return paths
@@ -159,12 +151,6 @@ class SavedArray:
         )
         file = f" of {part.path}" if self.stacked else ""
         raise InputError(f"{self} holds {kind} at {place}{file} (index counted from {first})")
-
-
-def _natural(name: str) -> tuple[list[str | int], str]:
-    """A key by which Hr_2 comes before Hr_10."""
-    parts = re.split(r"([0-9]+)", name)
-    return [int(part) if position % 2 else part for position, part in enumerate(parts)], name
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:
