@@ -34,7 +34,8 @@ def requirements() -> list[str]:
     """What users install, at its lower bounds, and the test tools."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
-    lowest = [at_lower_bound(each) for each in project["dependencies"] + extras["cluster"]]
+    used = project["dependencies"] + extras["cluster"] + extras["touchstone"]
+    lowest = [at_lower_bound(each) for each in used]
     return lowest + [tool for tool in extras["dev"] if not tool.startswith(NOT_FOR_TESTS)]
 
 

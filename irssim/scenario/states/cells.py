@@ -1,0 +1,92 @@
+"""Splitting a text table into cells, whatever separates them."""
+
+import csv
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from irssim.errors import InputError
+
+_SPACES = " "
+_SEPARATORS = (";", "\t", "|", ",", _SPACES)  # the earlier wins a tie
+_SAMPLE = 1000  # lines by which the separator is chosen
+# A spreadsheet's error value, such as #N/A, is a cell that lacks its number and no comment.
+_COMMENT = re.compile(r'(^"?|\s)(#(?!N/?[AV]\b|[A-Z/0]+[!?])|!|//)|^"?%')
+_NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|-inf)\s*(db|deg|°|º|rad)?")
+_UNITS = {None: "", "db": "db", "deg": "degrees", "°": "degrees", "º": "degrees", "rad": "radians"}
+
+
+class Row(NamedTuple):
+    """A line that is neither empty nor a comment."""
+
+    line: int  # counted from 1
+    text: str
+    cells: list[str]  # without empty ones at the end
+
+
+class Number(NamedTuple):
+    """What a cell holds."""
+
+    value: float
+    unit: str  # as a column's name, if the cell has one
+    mark: str  # its decimal point or comma, if any
+
+
+def number_in(cell: str) -> Number | None:
+    """None if the cell holds anything but one number."""
+    plain = re.sub("[−–]", "-", cell.lower()).lstrip("'")
+    if (found := _NUMBER.fullmatch(plain)) is None:
+        return None
+    mark = next((mark for mark in ".," if mark in found[1]), "")
+    return Number(float(found[1].replace(",", ".")), _UNITS[found[2]], mark)
+
+
+def split_rows(path: Path, text: str, width: int) -> list[Row]:
+    """By the separator that yields the most numbers. The expected `width` only breaks ties."""
+    lines = []
+    for number, line in enumerate(re.split(r"\r*\n|\r", text), 1):
+        comment = _COMMENT.search(line)
+        if (kept := line[: comment.start()] if comment else line).strip():
+            lines.append((number, kept))
+    separator = _separator(path, [line for _, line in lines[:_SAMPLE]], width)
+    rows = (Row(number, line.strip(), _cells(line, separator)) for number, line in lines)
+    return [row for row in rows if row.cells]
+
+
+def _separator(path: Path, lines: list[str], width: int) -> str:
+    tables = {mark: [_cells(line, mark) for line in lines] for mark in _SEPARATORS}
+    if width == 1 and _is_one_column(tables[_SPACES]):
+        return _SPACES
+
+    def merit(mark: str) -> tuple[int, int]:
+        numbers = sum(number_in(cell) is not None for cells in tables[mark] for cell in cells)
+        return numbers, sum(len(cells) == width for cells in tables[mark])
+
+    merits = {mark: merit(mark) for mark in _SEPARATORS}
+    best = max(_SEPARATORS, key=merits.__getitem__)
+    if best == "," and merits[_SPACES] == merits[best] and tables[_SPACES] != tables[best]:
+        raise InputError(
+            f"{path}: its commas could separate columns or be decimal commas, as in "
+            f"{lines[-1].strip()[:80]!r}. Save it with semicolons or tabs between the columns."
+        )
+    return best
+
+
+def _is_one_column(table: list[list[str]]) -> bool:
+    """Whether a heading without a comma stands over single numbers, which may then have one."""
+    numeric = [len(cells) == 1 and number_in(cells[0]) is not None for cells in table]
+    first = numeric.index(True) if any(numeric) else 0
+    return first > 0 and all(numeric[first:]) and "," not in "".join(table[first - 1])
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == _SPACES:
+        line = re.sub(r"\s+(?=(dB|deg|°|rad)\b|°)", "", " ".join(line.split()))
+    try:
+        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:  # a field of enormous length
+        fields = [line]
+    cells = [field.strip() for field in fields]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
