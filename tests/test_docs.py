@@ -61,7 +61,8 @@ def test_python_examples_run(script):
 
 
 def test_toml_examples_are_valid():
-    for text in code(page("scenario") + page("saved-channels") + page("layouts"), "toml"):
+    names = ("scenario", "saved-channels", "layouts", "surfaces", "link-budget")
+    for text in code("".join(map(page, names)), "toml"):
         assert irssim.Scenario(**tomllib.loads(text)) != irssim.Scenario()
 
 

@@ -129,3 +129,9 @@ def test_a_format_2_result_of_beams_goes_on_without_its_quantiles(how):
     for row in irssim.load(path).rows():
         assert row["blocks"] == 80 and (row["p99_power_dbm"] is None) == (row["scheme"] == "blp")
     assert "corrected" not in results_text(irssim.load(path))
+
+
+def test_a_format_5_result_holds_the_states_of_its_files():
+    results = irssim.load(DATA / "format-5.h5")
+    assert results.measurements["cell_*.s1p"].values["9.0"] == [[-1, 10], [-2, 170]]
+    assert results.scenario.surface.states == {"path": "cell_*.s1p"}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from irssim.precoding.registry import Scheme
 from irssim.precoding.support import Demands
 from irssim.scenario import keys, values
 from irssim.scenario.reading import explain
+from irssim.scenario.states.measurement import read_states
 from irssim.scenario.surfaces import build_surface, surface_problem
 from irssim.surface.hardware import Surface
 from irssim.units import from_db
@@ -193,6 +195,7 @@ def _check_surface(table: Mapping[str, Any] | None, phase_bits: Any, elements: i
         "elements": elements,
         "phase_bits": checked("phase_bits", values.phase_bits, phase_bits),
     }
+    point["states"] = read_states(point["states"], Path(), carriers_ghz=())
     if point["hold_symbols"] > 1 or point["stored_settings"]:
         raise InputError(
             "surface: hold_symbols and stored_settings concern a whole run, not a design"

@@ -1,6 +1,7 @@
 """Bringing results together: a stored result under a new scenario, or runs with different seeds."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,11 +12,13 @@ from irssim.errors import InputError
 from irssim.fingerprint.digest import cannot_tell, same_code
 from irssim.results.corrections import lacking
 from irssim.results.histogram import drop_histograms
-from irssim.results.results import CHANNELS, MODEL, Tallied, empty_tallies, plain
+from irssim.results.measured_states import changed_files, joined
+from irssim.results.results import CHANNELS, MODEL, Tallied, empty_tallies, have_same, plain
 from irssim.results.tally import BY_USER, add_tallies
 from irssim.scenario.keys import STOP_KEYS, TABLE_OF, is_idle_solver_key
 from irssim.scenario.schema import MAX_POINTS
 
+_LONGEST_VALUE = 400  # characters in a message
 _UNKNOWN = "an earlier irssim did not record enough of it to tell"
 
 
@@ -26,7 +29,9 @@ def differences(old: Tallied, new: Tallied) -> list[str]:
         before, after = old.values_of(key), new.values_of(key)
         swept = (key in old.axes or key in new.axes) and None not in before + after
         unused = is_idle_solver_key(key, old.schemes)
-        if before != after and not (swept or unused or key in STOP_KEYS):
+        if key == "states" and (changed := changed_files(old.measurements, new.measurements)):
+            found.append(f"states (the values in {', '.join(changed)} changed)")
+        elif not (have_same(old, new, key) or swept or unused or key in STOP_KEYS):
             found.append(f"{key} ({_show(before)} there, {_show(after)} here)")
     for key in sorted((set(old.parameters) ^ set(new.parameters)) & set(TABLE_OF)):
         found.append(f"{key} (a key of [parameters] in only one of them)")
@@ -146,7 +151,9 @@ def _spelt_like(old: Tallied, new: Tallied) -> Tallied:
 
 def _show(values: list[Any]) -> str:
     shown = values[0] if len(values) == 1 else values
-    return "not set" if shown is None else repr(shown) if shown in ("inf", "-inf") else str(shown)
+    if shown is None:
+        return "not set"
+    return repr(shown) if shown in ("inf", "-inf") else textwrap.shorten(str(shown), _LONGEST_VALUE)
 
 
 def _joined(before: list[Any], after: list[Any]) -> list[Any]:
@@ -172,6 +179,7 @@ def _union(old: Tallied, new: Tallied) -> Tallied:
         methods={name: max(r.methods.get(name, 0) for r in (old, new)) for name in schemes},
         own_beams=sorted({*old.own_beams, *new.own_beams}),
         one_channel=old.one_channel or new.one_channel,
+        measurements=joined(old.measurements, new.measurements),
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import tomli_w
 
 from irssim.precoding.registry import BUILT_IN
-from irssim.results.results import IN_MEMORY, Tallied
+from irssim.results.results import IN_MEMORY, Tallied, only_states
 from irssim.scenario.keys import table_of
 from irssim.scenario.schema import Scenario, settings
 
@@ -24,9 +24,16 @@ def reproducing_scenario(results: Tallied) -> dict[str, Any]:
         switched_off = key == "direct_link" and (results.files or results.settings["model"])
         if not swept and value is not None and (own or value != defaults[key] or switched_off):
             data.setdefault(table_of(key, results.parameters), {})[key] = value
+    sweep = dict(results.axes)
+    if _needs_state_files(results) and "states" in sweep:
+        sweep["states"] = [_source(results, states) for states in sweep["states"]]
+    elif _needs_state_files(results):
+        data["surface"]["states"] = _source(results, results.settings["states"])
+    elif isinstance(results.settings["states"], str):
+        data["surface"]["states"] = only_states(results)
     if results.files and not _in_memory(results):
         data.setdefault("channel", {})["files"] = results.files
-    return data | ({"sweep": results.axes} if results.axes else {})
+    return data | ({"sweep": sweep} if sweep else {})
 
 
 def scenario_text(results: Tallied) -> str:
@@ -35,6 +42,8 @@ def scenario_text(results: Tallied) -> str:
     own += [name for name in results.values_of("model") if name]
     remarks = [f"It needs the plugins {', '.join(own)}."] * bool(own)
     remarks += ["It needs the arrays that were passed as `channels`."] * _in_memory(results)
+    if _needs_state_files(results):
+        remarks.append("It needs the files of its states.")
     if len(results.seeds) > 1:
         remarks.append(
             f"The result was merged from the seeds {', '.join(map(str, results.seeds))}."
@@ -46,3 +55,13 @@ def scenario_text(results: Tallied) -> str:
 
 def _in_memory(results: Tallied) -> bool:
     return any(entry["path"] == IN_MEMORY for entry in (results.files or {}).values())
+
+
+def _needs_state_files(results: Tallied) -> bool:
+    """One set of states is written out. Several keep the names that tell them apart."""
+    named = any(isinstance(states, str) for states in results.values_of("states"))
+    return named and ("states" in results.axes or only_states(results) is None)
+
+
+def _source(results: Tallied, states: Any) -> Any:
+    return results.measurements[states].source if isinstance(states, str) else states

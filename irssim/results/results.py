@@ -20,8 +20,10 @@ from irssim.results.intervals import (
     rate_interval,
     ratio,
 )
+from irssim.results.measured_states import Measurements, changed_files, only_values
 from irssim.results.tally import GUARANTEES, new_tallies
 from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TARGET_KEYS
+from irssim.scenario.states.typed import States
 
 Index = tuple[int, ...]
 CHANNELS = "channel.files"  # the key of the saved channels' digest
@@ -47,6 +49,7 @@ class Tallied:
     own_beams: list[str] = field(default_factory=list)  # the users' schemes that are block-level
     parameters: list[str] = field(default_factory=list)  # which of the settings are the user's own
     loose_infinities: bool = False  # its file could not tell their inf from the word "inf"
+    measurements: Measurements = field(default_factory=dict)  # of the labels in `states`
 
     def __repr__(self) -> str:
         return f"<Results {self.name!r}: {self.tallies.size} rows>"
@@ -103,11 +106,27 @@ def curve_of(point: dict[str, Any]) -> dict[str, Any]:
     return shared
 
 
+def only_states(results: Tallied) -> States | None:
+    """The values of `states`, if all points have the same."""
+    return only_values(results.values_of("states"), results.measurements)
+
+
+def have_same(one: Tallied, two: Tallied, key: str) -> bool:
+    """Whether two results have the same values of a key. States count by value, not by file."""
+    same = one.values_of(key) == two.values_of(key)
+    if key != "states":
+        return same
+    if same:
+        return not changed_files(one.measurements, two.measurements)
+    values = only_states(one)
+    return values is not None and values == only_states(two) and have_same(one, two, "carrier_ghz")
+
+
 def physics_differences(one: Tallied, two: Tallied) -> list[str]:
     """The keys of the link, other than the target, in which two results differ."""
     own = [key for key in dict.fromkeys(one.parameters + two.parameters) if key not in TABLE_OF]
     keys = [key for key in (*SWEEPABLE, *own) if key not in TARGET_KEYS]
-    found = [key for key in keys if one.values_of(key) != two.values_of(key)]
+    found = [key for key in keys if not have_same(one, two, key)]
     return found + [CHANNELS] * (one.digests.get(CHANNELS) != two.digests.get(CHANNELS))
 
 

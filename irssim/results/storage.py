@@ -23,10 +23,11 @@ from irssim.results.tally import GROUPS, fields, island_fields
 from irssim.scenario.geometry import CIRCLE_KEYS, has_positions
 from irssim.scenario.keys import ALTERNATIVES, TABLE_OF, table_of
 from irssim.scenario.schema import MAX_POINTS, Scenario, settings
+from irssim.scenario.states.measurement import Measurement
 from irssim.scenario.values import fits_a_double
 
 FORMAT = "irssim-result"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # The counts that a format added, by the start of their names. Older files leave them empty.
 _ADDED = {
     2: (
@@ -64,6 +65,7 @@ def save(results: Tallied, path: Path) -> None:
             methods=_text(results.methods),
             own_beams=_text(results.own_beams),
             one_channel=int(results.one_channel),
+            measurements=json.dumps(list(map(vars, results.measurements.values()))),
         )
         axes = {"scheme": results.schemes} | results.axes
         scales = [_write_axis(file, key, values) for key, values in axes.items()]
@@ -130,6 +132,7 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
     if len(scenario["schemes"]) * math.prod(map(len, axes.values())) > MAX_POINTS:
         raise ValueError("its sweep is larger than any run's")
     own_beams = json.loads(file.attrs.get("own_beams", "[]"))
+    measurements = json.loads(file.attrs.get("measurements", "[]"))
     tallies = empty_tallies(scenario["schemes"], axes, flat, own_beams)
     later = tuple(name for since, names in _ADDED.items() if since > version for name in names)
     for name in tallies.dtype.names or ():
@@ -155,6 +158,7 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
         own_beams,
         list(parameters),
         loose_infinities=version < 3,
+        measurements={each["label"]: Measurement(**each) for each in measurements},
     )
 
 

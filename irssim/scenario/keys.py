@@ -10,6 +10,7 @@ from irssim.channel.model import AXES
 from irssim.constellation import canonical_modulation
 from irssim.precoding.problem import SolverOptions
 from irssim.scenario import values
+from irssim.scenario.states import typed
 from irssim.scenario.values import Switch, choice, optional, or_word, per_user, real, whole
 
 MAX_CHANNEL_ENTRIES = 2**23  # K·N·M
@@ -193,7 +194,7 @@ class SurfaceTable(Table):
     amplitude_floor: Annotated[float, _Check(real(0, 1, "It is an amplitude, not in dB."))] = 0.2
     amplitude_steepness: Annotated[float, _Check(real(0, 20))] = 1.6
     amplitude_offset_deg: Annotated[float, _Check(real(-360, 360))] = 77.4
-    states: Annotated[list[list[float]] | None, _Check(optional(values.states))] = None
+    states: Annotated[Any, _Check(optional(typed.states))] = None
     insertion_loss_db: Annotated[
         float, _Check(real(0, 100, "It is a loss: 3 halves the power."))
     ] = 0

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ from irssim.scenario.geometry import (
 )
 from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
 from irssim.scenario.noise import noise_dbm
+from irssim.scenario.states.measurement import Measurement, label_of, read_states
 from irssim.scenario.surfaces import surface_problem
 
 MAX_POINTS = 5000  # schemes × sweep points
@@ -191,7 +193,27 @@ def settings(scenario: Scenario) -> dict[str, Any]:
 
 def labels(scenario: Scenario) -> dict[str, Any]:
     """The settings and the user's own parameters, which together name a point of a result."""
-    return settings(scenario) | scenario.parameters
+    return settings(scenario) | {"states": label_of(scenario.surface.states)} | scenario.parameters
+
+
+def with_states_read(scenario: Scenario, folder: Path) -> Scenario:
+    """With a `Measurement` wherever `states` names files, whose paths are from `folder`."""
+    carriers = values_of(scenario, "carrier_ghz")
+    read = [read_states(states, folder, carriers) for states in values_of(scenario, "states")]
+    if is_swept(scenario, "states"):
+        return scenario.model_copy(update={"sweep": scenario.sweep | {"states": read}})
+    return with_values(scenario, {"states": read[0]})
+
+
+def measurements(scenario: Scenario) -> dict[str, Measurement]:
+    """The states that were read from files, by label."""
+    read = (each for each in values_of(scenario, "states") if isinstance(each, Measurement))
+    return {each.label: each for each in read}
+
+
+def reads_carrier(scenario: Scenario) -> bool:
+    """Whether some states are read at `carrier_ghz`."""
+    return any(each.follows_carrier for each in measurements(scenario).values())
 
 
 def with_values(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:

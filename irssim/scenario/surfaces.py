@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+from irssim.scenario.states.measurement import states_of
 from irssim.scenario.values import finite_bits
 from irssim.surface.hardware import Surface
 from irssim.surface.responses import Measured, Practical, Response
@@ -31,7 +32,7 @@ def build_surface(point: Point) -> Surface:
 def surface_problem(point: Point) -> str | None:
     """What is wrong between a point's keys of the surface, if anything."""
     if point["response"] == "measured" and point["states"] is None:
-        return 'response = "measured" needs states, such as [[-5.11, -170.1], [-1.82, 9.4]]'
+        return 'response = "measured" needs states, such as [[-5.1, -170], [-1.8, 9]], or a file'
     if point["elements"] % point["group_size"]:
         return f"group_size = {point['group_size']} does not divide elements = {point['elements']}"
     if point["hold_symbols"] > 1 and point["stored_settings"] is not None:
@@ -42,7 +43,7 @@ def surface_problem(point: Point) -> str | None:
 def _response(point: Point) -> Response:
     bits, floor = finite_bits(point["phase_bits"]), point["amplitude_floor"]
     if point["response"] == "measured":
-        table = (cmath.rect(10 ** (db / 20), math.radians(deg)) for db, deg in point["states"])
+        table = (cmath.rect(10 ** (db / 20), math.radians(deg)) for db, deg in states_of(point))
         return Measured(table=tuple(table))
     if point["response"] == "practical" and floor < 1 and point["amplitude_steepness"]:
         offset = math.radians(point["amplitude_offset_deg"])

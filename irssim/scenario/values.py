@@ -162,18 +162,6 @@ def places(several: bool, direction: bool = False) -> Callable[[Any], list[Any]]
     return check
 
 
-def states(value: Any) -> list[list[float]]:
-    """Two or more different pairs [dB, degrees]."""
-    pairs = is_list(value) and all(is_list(pair) and len(pair) == 2 for pair in value)
-    if not pairs or not 2 <= len(value) <= 256:
-        raise ValueError("expected 2 to 256 states, each as [dB, degrees]: one cannot be switched")
-    decibels = real(-200, 0, "A passive element's amplitude is at most 0 dB.")
-    table = [[decibels(level), real(-720, 720)(phase)] for level, phase in value]
-    if len({(level, phase % 360) for level, phase in table}) < len(table):
-        raise ValueError("a state is given twice")
-    return table
-
-
 def correlation(value: Any) -> float | str:
     """none, isotropic, or the coefficient between neighbours."""
     if isinstance(value, str) and value.strip()[:1].isalpha():

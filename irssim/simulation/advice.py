@@ -10,9 +10,9 @@ from irssim.channel.pilots import Pilots
 from irssim.link.setup import build_targets
 from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.geometry import has_direct_link, has_positions
-from irssim.scenario.keys import GEOMETRY_KEYS
-from irssim.scenario.schema import Scenario, is_given, settings
+from irssim.scenario.schema import Scenario, is_given, reads_carrier, settings
 from irssim.simulation.fitting import is_fitted
+from irssim.simulation.given_channels import drawing_keys
 from irssim.simulation.guidance import is_guided
 from irssim.simulation.margin_fit import LEAST_MEASURED
 from irssim.simulation.plan import Plan
@@ -28,7 +28,7 @@ def advise(plan: Plan) -> list[str]:
         for kind, message in _doubts(plan, points):
             found.setdefault(kind, message)
     if (plan.saved or plan.models) and (
-        unused := [key for key in GEOMETRY_KEYS if is_given(plan.scenario, key)]
+        unused := [key for key in drawing_keys(plan.scenario) if is_given(plan.scenario, key)]
     ):
         found["files"] = f"{', '.join(unused)}: no effect, as the channels are not irssim's own"
     for array in plan.survey.real if plan.survey else ():
@@ -94,7 +94,7 @@ def _idle_keys(plan: Plan) -> Iterator[tuple[str, str]]:
             "on schemes that hold their phases",
         )
     placed = any(map(has_positions, points))
-    needs["carrier_ghz"] = (placed, "without positions")
+    needs["carrier_ghz"] = (placed or reads_carrier(plan.scenario), "without positions")
     for node in ("bs", "irs"):
         shaped = placed or any(point[f"{node}_correlation"] != "none" for point in points)
         for key in (f"{node}_rows", f"{node}_spacing"):

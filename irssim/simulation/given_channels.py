@@ -14,10 +14,19 @@ from irssim.channel.files.saved import SavedChannels
 from irssim.channel.model import AXES
 from irssim.errors import InputError, suggestion
 from irssim.link.setup import own_model
+from irssim.paths import expanded, located
 from irssim.results.results import IN_MEMORY
 from irssim.scenario import keys
 from irssim.scenario.keys import GEOMETRY_KEYS
-from irssim.scenario.schema import Scenario, is_given, is_swept, settings, sweep_points, with_values
+from irssim.scenario.schema import (
+    Scenario,
+    is_given,
+    is_swept,
+    reads_carrier,
+    settings,
+    sweep_points,
+    with_values,
+)
 
 _SIZE_KEYS = {"users": "user", "elements": "element", "antennas": "antenna"}
 
@@ -31,7 +40,7 @@ def open_channels(
     given = [origin for origin, used in origins.items() if used]
     if len(given) > 1:
         raise InputError("give only one of [channel.files], a channel model, and `channels`")
-    if given and (swept := [key for key in GEOMETRY_KEYS if is_swept(scenario, key)]):
+    if given and (swept := [key for key in drawing_keys(scenario) if is_swept(scenario, key)]):
         raise InputError(f"{swept[0]} cannot be swept: the channels come from {given[0]}")
     if modelled:
         return _with_models_direct_link(scenario), None
@@ -47,6 +56,11 @@ def open_channels(
         return scenario, None
     saved = SavedChannels(sources)
     return _with_saved_sizes(with_values(scenario, {"files": files}), saved), saved
+
+
+def drawing_keys(scenario: Scenario) -> list[str]:
+    """The keys that serve only to draw irssim's own channels."""
+    return [key for key in GEOMETRY_KEYS if key != "carrier_ghz" or not reads_carrier(scenario)]
 
 
 def _with_models_direct_link(scenario: Scenario) -> Scenario:
@@ -94,13 +108,11 @@ def _array_sources(arrays: Any) -> dict[str, Source]:
 
 def _located(entry: keys.ArrayFile, folder: Path) -> Any:
     """With its path from the working folder, so that a result can find the file again."""
-    path = entry.path if entry.path.startswith("~/") else (folder / entry.path).as_posix()
-    return entry.model_copy(update={"path": path})
+    return entry.model_copy(update={"path": located(entry.path, folder)})
 
 
 def _source(entry: keys.ArrayFile) -> Source:
-    path = Path(entry.path).expanduser() if entry.path.startswith("~/") else Path(entry.path)
-    return replace(Source(**dict(entry)), path=path, axes=tuple(entry.axes))
+    return replace(Source(**dict(entry)), path=expanded(entry.path), axes=tuple(entry.axes))
 
 
 def _with_saved_sizes(scenario: Scenario, saved: SavedChannels) -> Scenario:

@@ -38,10 +38,13 @@ from irssim.scenario.schema import (
     Scenario,
     block_entries,
     labels,
+    measurements,
     point_problem,
     settings,
     sweep_points,
+    with_states_read,
 )
+from irssim.scenario.states.measurement import label_of
 from irssim.scenario.surfaces import build_surface
 from irssim.simulation.given_channels import open_channels
 from irssim.simulation.task import Guidance, Task
@@ -132,6 +135,7 @@ class Plan:
         """Results with nothing counted yet."""
         scenario, names = self.scenario, [scheme.name for scheme in self.schemes]
         flat = labels(self.settings[0][0])
+        axes = {key: list(map(label_of, axis)) for key, axis in scenario.sweep.items()}
         digests = {s.name: self.watch.digest(s.custom) for s in self.schemes if s.custom}
         digests |= {MODEL + name: self.watch.digest(model) for name, model in self.models.items()}
         files, own_beams = None, [s.name for s in self.schemes if s.custom and s.per_block]
@@ -144,8 +148,8 @@ class Plan:
             scenario.name or "scenario",
             flat,
             names,
-            scenario.sweep,
-            empty_tallies(names, scenario.sweep, flat, own_beams),
+            axes,
+            empty_tallies(names, axes, flat, own_beams),
             [scenario.seed],
             files,
             digests,
@@ -154,6 +158,7 @@ class Plan:
             self.one_channel,
             own_beams,
             list(scenario.parameters),
+            measurements=measurements(scenario),
         )
 
 
@@ -193,7 +198,7 @@ def _plugins_at_stake(scenario: Scenario, schemes: list[Scheme]) -> list[Any]:
 def _with_channels(
     scenario: Scenario, schemes: list[Scheme], folder: Path, channels: Any, watch: Watch
 ) -> Plan:
-    scenario, saved = open_channels(scenario, folder, channels)
+    scenario, saved = open_channels(with_states_read(scenario, folder), folder, channels)
     groups: dict[str, list[Scenario]] = {}
     for point in sweep_points(scenario):
         if problem := point_problem(point) or _refusal(point, schemes):

@@ -1,0 +1,34 @@
+"""The states that a result keeps of its files, so that it needs them no more."""
+
+from typing import Any
+
+from irssim.scenario.states.measurement import Measurement
+from irssim.scenario.states.typed import States
+
+Measurements = dict[str, Measurement]  # by label
+
+
+def only_values(labels: list[Any], measurements: Measurements) -> States | None:
+    """The states of all points, if they have the same. `labels` are their values of `states`."""
+    if len(labels) > 1 or not isinstance(labels[0], str):
+        return labels[0] if len(labels) == 1 else None
+    values = list(measurements[labels[0]].values.values())
+    return values[0] if len(values) == 1 else None
+
+
+def changed_files(old: Measurements, new: Measurements) -> list[str]:
+    """The labels that stand for other values now."""
+    return [
+        label
+        for label, now in new.items()
+        if label in old
+        and any(now.values.get(key, values) != values for key, values in old[label].values.items())
+    ]
+
+
+def joined(old: Measurements, new: Measurements) -> Measurements:
+    """With the values of both, at all their carriers."""
+    return old | {
+        label: Measurement(label, now.source, old.get(label, now).values | now.values)
+        for label, now in new.items()
+    }
