@@ -44,6 +44,7 @@ FORMS = {
     "exponents": "0,-5E-01,+2.025e1\n1,-2.5,1.1E+002\n2,-3.,209.5",
     "words for states": "state,dB,deg\nall off,-0.5,20.25\nhalf,-2.5,110\nall on,-3,-150.5",
     "repeated rows": PLAIN + "10,-3,-150.5\n11,-3,209.5\n",
+    "a title of numbers": "Run 1 2 3 4 5 6 7 8 9 10 11 of 19 12 2026\n" + PLAIN,
     "an old Mac": PLAIN.replace("\n", "\r"),
     "a mark": "\ufeff" + PLAIN.partition("\n")[2],
     "utf-16": GERMAN.replace(";", "\t").encode("utf-16"),
@@ -107,6 +108,7 @@ def test_a_table_that_cannot_be_trusted_is_refused_with_its_line(content, column
     [
         ("V,S11 (dB),Phase (rad)", 'looks like "radians"'),
         ("V,S11 linear,Phase", 'looks like "amplitude"'),
+        ("Phase,S11,Bias (V)", "looks like one to skip"),
         ("Freq (Hz),S11,Phase", "differs from row to row"),
     ],
 )

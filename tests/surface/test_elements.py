@@ -173,7 +173,7 @@ def test_a_plugin_sees_the_response_and_is_checked_against_it():
     ("keys", "message"),
     [
         (TWO | {"states": [[0.5, 0], [-1, 180]]}, "at most 0 dB"),
-        (TWO | {"states": [[-1, 0]]}, "2 to 256 states"),
+        (TWO | {"states": [[-1, 0]]}, "one state"),
         ({"response": "measured"}, "needs states"),
         ({"amplitude_floor": -14}, "not in dB"),
         ({"insertion_loss_db": -1}, "It is a loss"),

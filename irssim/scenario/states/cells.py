@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -58,18 +59,24 @@ def _separator(path: Path, lines: list[str], width: int) -> str:
     if width == 1 and _is_one_column(tables[_SPACES]):
         return _SPACES
 
-    def merit(mark: str) -> tuple[int, int]:
-        numbers = sum(number_in(cell) is not None for cells in tables[mark] for cell in cells)
-        return numbers, sum(len(cells) == width for cells in tables[mark])
-
-    merits = {mark: merit(mark) for mark in _SEPARATORS}
+    merits = {mark: _merit(table, width) for mark, table in tables.items()}
     best = max(_SEPARATORS, key=merits.__getitem__)
-    if best == "," and merits[_SPACES] == merits[best] and tables[_SPACES] != tables[best]:
+    if best == "," and merits[_SPACES] == merits[best] and merits[best][1]:
         raise InputError(
             f"{path}: its commas could separate columns or be decimal commas, as in "
             f"{lines[-1].strip()[:80]!r}. Save it with semicolons or tabs between the columns."
         )
     return best
+
+
+def _merit(table: list[list[str]], width: int) -> tuple[int, int, int]:
+    """The numbers in rows of one width, which a title cannot sway; all numbers; rows that fit."""
+    by_width = defaultdict(list)
+    for cells in table:
+        if count := sum(number_in(cell) is not None for cell in cells):
+            by_width[len(cells)].append(count)
+    tabled = max((sum(counts) - max(counts) for counts in by_width.values()), default=0)
+    return tabled, sum(map(sum, by_width.values())), sum(len(cells) == width for cells in table)
 
 
 def _is_one_column(table: list[list[str]]) -> bool:

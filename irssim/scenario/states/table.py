@@ -20,6 +20,7 @@ _HEADINGS = {  # what a column's heading may say of its unit
     "radians": r"(?<![a-z])rad(ians?)?(?![a-z])",
     "amplitude": r"(?<![a-z])lin(ear)?(?![a-z])",
 }
+_SETTING = r"(bias|volt|state|index|code|freq)[a-z]*\s*([(\[/].*)?$"
 _LOUDEST_DB = 1000.0  # so that nothing overflows on the way to the error
 
 
@@ -38,7 +39,7 @@ def read_table(path: Path, text: str, columns: list[str]) -> tuple[np.ndarray, l
     if above:
         _check_headings(path, above[-1], body, columns)
     values = {name: np.array([each.value for each in column]) for name, column in numbers.items()}
-    return _coefficients(path, values), [f"{path}, line {row.line}" for row in body]
+    return _coefficients(values), [f"{path}, line {row.line}" for row in body]
 
 
 def _without_margin(rows: list[Row], columns: list[str]) -> list[Row]:
@@ -56,7 +57,7 @@ def _body(path: Path, rows: list[Row], columns: list[str]) -> list[Row]:
     """The rows of the states."""
     runs: list[list[Row]] = [[]]  # of rows that hold numbers
     for row in rows:
-        if _may_be_a_state(row, columns):
+        if any(map(number_in, row.cells)):
             runs[-1].append(row)
         elif runs[-1]:
             runs.append([])
@@ -81,12 +82,6 @@ def _body(path: Path, rows: list[Row], columns: list[str]) -> list[Row]:
     _check_widths(path, body, columns)
     _check_ends(path, body)
     return body
-
-
-def _may_be_a_state(row: Row, columns: list[str]) -> bool:
-    if len(row.cells) == 1 < len(columns) and len(row.cells[0]) > 20:
-        return False
-    return any(map(number_in, row.cells))
 
 
 def _fits(row: Row, columns: list[str]) -> bool:
@@ -144,12 +139,14 @@ def _check_headings(path: Path, heading: Row, body: list[Row], columns: list[str
             doubt = "differs from row to row. Every row is taken as a state at one frequency"
         elif name != SKIPPED and said and name not in said:
             doubt = f'looks like "{said[0]}", but `columns` names it "{name}"'
+        elif name != SKIPPED and not said and re.match(_SETTING, title.lower()):
+            doubt = f'looks like one to skip, but `columns` names it "{name}"'
         else:
             continue
         warnings.warn(f"{path}: the column {title!r} {doubt}.", ScenarioWarning, stacklevel=2)
 
 
-def _coefficients(path: Path, values: dict[str, np.ndarray]) -> np.ndarray:
+def _coefficients(values: dict[str, np.ndarray]) -> np.ndarray:
     if "real" in values:
         return values["real"] + 1j * values["imaginary"]
     phases = values["radians"] if "radians" in values else np.radians(values["degrees"] % 360)
