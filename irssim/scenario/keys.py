@@ -24,7 +24,9 @@ MARGIN_FACTORS = (1e-3, 1e3)
 _Check = PlainValidator
 _Decibels = Annotated[float | list[float], _Check(per_user(real(-300, 300)))]
 _Distance = Annotated[float, _Check(real(1e-3, 1e8, "It is in metres."))]
-_Exponent = Annotated[float, _Check(real(0, 8, "The gain falls as distance^(−exponent)."))]
+_Exponent = Annotated[
+    float, _Check(real(0, 8, "The power falls as distance^(−exponent): 22·log10(d) dB is 2.2."))
+]
 _Count = Annotated[int, _Check(whole(1, 10**12))]
 _Tolerance = Annotated[float, _Check(real(1e-12, 1))]
 _Factor = Annotated[float, _Check(real(1e-9, 1e6))]
@@ -35,7 +37,7 @@ _Spacing = Annotated[float, _Check(real(1e-3, 1e3, "It is in wavelengths."))]
 _LOSS_HINT = "It is a loss: 30 means a gain of −30 dB at 1 m."
 _Loss = Annotated[float | str | None, _Check(optional(values.loss(real(-100, 300, _LOSS_HINT))))]
 _Gain = Annotated[float, _Check(real(-100, 100, "It is in dBi, not linear."))]
-_radii = per_user(real(0, 1e6))
+_radii = per_user(real(0, 1e6, "It is linear, not in dB: an error of −20 dB is 0.1."))
 
 
 class Table(BaseModel):
@@ -47,9 +49,9 @@ class Table(BaseModel):
 class System(Table):
     """[system]"""
 
-    antennas: Annotated[int, _Check(whole(1, 1024))] = 4
+    antennas: Annotated[int, _Check(values.count(1, 1024, "bs_rows"))] = 4
     users: Annotated[int, _Check(whole(1, 128))] = 3
-    elements: Annotated[int, _Check(whole(0, 65536))] = 64
+    elements: Annotated[int, _Check(values.count(0, 65536, "irs_rows"))] = 64
     modulation: Annotated[str, _Check(canonical_modulation)] = "qpsk"
     phase_bits: Annotated[float, _Check(values.phase_bits)] = math.inf
     noise_dbm: _Decibels = -80
@@ -57,11 +59,14 @@ class System(Table):
         float | None, _Check(optional(real(1e-6, 1e5, "It is in MHz, so 20e6 Hz is 20.")))
     ] = None
     noise_figure_db: Annotated[
-        float | list[float], _Check(per_user(real(0, 100, "It is in dB, and adds noise.")))
+        float | list[float],
+        _Check(per_user(real(0, 100, "It is in dB: 290 K of receiver noise is 3."))),
     ] = 0
-    snr_db: Annotated[float | list[float], _Check(per_user(real(-100, 100)))] = 10
-    power_dbm: Annotated[float | None, _Check(optional(real(-200, 200)))] = None
-    grid_scale: Annotated[float | str, _Check(or_word("auto", real(1, 100)))] = "auto"
+    snr_db: Annotated[float | list[float], _Check(per_user(real(-100, 100, "It is in dB.")))] = 10
+    power_dbm: Annotated[float | None, _Check(optional(values.dbm))] = None
+    grid_scale: Annotated[
+        float | str, _Check(or_word("auto", real(1, 100, "It is a factor, not in dB.")))
+    ] = "auto"
     max_power_dbm: Annotated[float, _Check(values.power_limit)] = math.inf
     rate_weights: Annotated[float | list[float], _Check(per_user(real(0, 1e6)))] = 1
     receiver: Annotated[str, _Check(choice("designed", "trained"))] = "designed"
@@ -177,10 +182,10 @@ class Csi(Table):
     margin: Annotated[str, _Check(choice("exact", "paper", "none", "chance"))] = "exact"
     error_weight: Annotated[list[Any] | None, _Check(optional(values.weight))] = None
     pilot_length: Annotated[int, _Check(whole(1, 10**9))] = 256
-    pilot_power_dbm: Annotated[float, _Check(real(-200, 200))] = 30
+    pilot_power_dbm: Annotated[float, _Check(values.dbm)] = 30
     pilot_confidence: Annotated[float, _Check(real(0.01, 0.999999, "Write 95% as 0.95."))] = 0.95
     error_link: Annotated[str, _Check(choice("cascaded", "irs_user"))] = "cascaded"
-    csi_correlation: Annotated[float, _Check(real(-1, 1))] = 0.99
+    csi_correlation: Annotated[float, _Check(real(-1, 1, "Write 99% as 0.99."))] = 0.99
     miss_probability: Annotated[float, _Check(real(1e-12, 0.49, "Write 5% as 0.05."))] = 0.05
     margin_factor: Annotated[
         float | list[float] | str, _Check(or_word("auto", per_user(real(*MARGIN_FACTORS))))
@@ -199,7 +204,9 @@ class SurfaceTable(Table):
         float, _Check(real(0, 100, "It is a loss: 3 halves the power."))
     ] = 0
     assume_ideal: Switch = False
-    phase_noise_deg: Annotated[float, _Check(real(0, 180))] = 0
+    phase_noise_deg: Annotated[
+        float, _Check(real(0, 180, "It is a deviation, not a variance."))
+    ] = 0
     group_size: Annotated[int, _Check(whole(1, 65536))] = 1
     hold_symbols: Annotated[int, _Check(whole(1, 10**9))] = 1
     stored_settings: Annotated[int | None, _Check(optional(whole(1, 65536)))] = None
@@ -291,13 +298,3 @@ def table_of(key: str, parameters: Container[str] = ()) -> str:
 def is_idle_solver_key(key: str, schemes: list[str]) -> bool:
     """Whether `key` is a [solver] setting of a scheme that is not among `schemes`."""
     return table_of(key) == "solver" and f"slp-{key.partition('_')[0]}" not in schemes
-
-
-def foreign_key(key: str) -> str:
-    """Advice on a key from other tools whose nearest name here means something else."""
-    if key.lower().replace("_", "").startswith(("ebn0", "ebno")):
-        return (
-            "irssim takes the SNR per symbol: snr_db = Eb/N0 in dB + 10·log10(bits per symbol). "
-            "Add 3.01 for QPSK, 4.77 for 8-PSK, 6.02 for 16-QAM and 7.78 for 64-QAM."
-        )
-    return ""

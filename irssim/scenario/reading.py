@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from irssim.errors import InputError, ScenarioWarning, suggestion
 from irssim.scenario import keys
+from irssim.scenario.hints import key_hint
 from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
 from irssim.scenario.schema import Scenario
 from irssim.scenario.text import read_toml
@@ -64,8 +65,6 @@ def _home(key: str) -> str:
 
 def _unknown_key(place: list[str]) -> str:
     key = place[-1]
-    if advice := keys.foreign_key(key):
-        return f"unknown key. {advice}"
     if place[:2] == ["channel", "files"] and len(place) > 2 and key not in TABLE_OF:
         model = keys.Files if len(place) == 3 else keys.ArrayFile
         return f"unknown key. {suggestion(key, model.model_fields)}"
@@ -74,9 +73,7 @@ def _unknown_key(place: list[str]) -> str:
     if key in keys.Files.model_fields:
         return "misplaced key. It belongs under [channel.files]."
     neighbours = (TABLES[place[0]] if len(place) > 1 else Scenario).model_fields
-    everywhere = suggestion(key, [*TABLE_OF, *Scenario.model_fields])
-    nearby = suggestion(key, neighbours)
-    return f"unknown key. {everywhere if everywhere.startswith('Did') else nearby}"
+    return f"unknown key. {key_hint(key, [*TABLE_OF, *Scenario.model_fields], neighbours)}"
 
 
 def _parse_value(text: str) -> Any:
@@ -114,7 +111,7 @@ def _apply(data: dict[str, Any], override: str) -> None:
             _table(data, "sweep").pop(key, None)
         return
     if key not in TABLE_OF and key not in _TOP_KEYS:
-        advice = keys.foreign_key(key) or suggestion(key, [*TABLE_OF, *_TOP_KEYS, *own])
+        advice = key_hint(key, [*TABLE_OF, *_TOP_KEYS, *own])
         raise InputError(f"--set {path}: unknown key. {advice}")
     if prefix not in ("", "sweep", TABLE_OF.get(key)):
         raise InputError(f"--set {path}: {key} belongs {_home(key)}")

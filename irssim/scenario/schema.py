@@ -9,7 +9,6 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import PlainValidator, ValidationError, ValidationInfo, model_validator
 
-from irssim.errors import suggestion
 from irssim.scenario import keys, values
 from irssim.scenario.csi import csi_problem, direct_delta
 from irssim.scenario.geometry import (
@@ -19,6 +18,7 @@ from irssim.scenario.geometry import (
     geometry_problem,
     has_positions,
 )
+from irssim.scenario.hints import key_hint
 from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
 from irssim.scenario.noise import noise_dbm
 from irssim.scenario.states.measurement import Measurement, label_of, read_states
@@ -96,8 +96,7 @@ def _axis(key: str, items: Any, own: Mapping[str, Any]) -> list[Any]:
         hint = (
             "Only keys of [system], [channel], [surface] and [csi] can."
             if known
-            else keys.foreign_key(key)
-            or suggestion(key, [*SWEEPABLE, *own])
+            else key_hint(key, [*SWEEPABLE, *own])
             + " A key of your own must be in [parameters] too."
         )
         raise ValueError(f"{key} cannot be swept. {hint}")

@@ -52,7 +52,7 @@ def real(low: float, high: float, hint: str = "") -> Callable[[Any], float]:
     return check
 
 
-def whole(low: int, high: int) -> Callable[[Any], int]:
+def whole(low: int, high: int, hint: str = "") -> Callable[[Any], int]:
     """A whole number from `low` to `high`; 64.0 is one."""
 
     def check(value: Any) -> int:
@@ -62,8 +62,23 @@ def whole(low: int, high: int) -> Callable[[Any], int]:
             raise ValueError(f"expected a whole number, not {value!r}")
         integer = int(value if exact else number)
         if not low <= integer <= high:
-            raise ValueError(f"{integer:,} is outside the range {low:,} to {high:,}")
+            outside = f"{integer:,} is outside the range {low:,} to {high:,}"
+            raise ValueError(f"{outside}. {hint}" if hint else outside)
         return integer
+
+    return check
+
+
+def count(low: int, high: int, rows_key: str) -> Callable[[Any], int]:
+    """The size of an array, which people also write as its shape."""
+
+    def check(value: Any) -> int:
+        if is_list(value) or re.fullmatch(r"\d+ *[x×*] *\d+", str(value)):
+            raise ValueError(
+                f"expected one number, not {value!r}. Give the total, and the shape with "
+                f"{rows_key}. Several sizes go under [sweep]."
+            )
+        return whole(low, high)(value)
 
     return check
 
@@ -125,12 +140,19 @@ def switch(value: Any) -> bool:
 
 def phase_bits(value: Any) -> float:
     """1 to 16, or infinity."""
-    return math.inf if value is None or to_number(value) == math.inf else whole(1, 16)(value)
+    if value is None or to_number(value) == math.inf:
+        return math.inf
+    return whole(1, 16, "It counts bits: 64 phases are 6, and continuous ones inf.")(value)
+
+
+def dbm(value: Any) -> float:
+    """A transmitter's power."""
+    return real(-200, 200, "It is in dBm: 1,000 mW is 30.")(value)
 
 
 def power_limit(value: Any) -> float:
     """dBm, or infinity for none."""
-    return math.inf if value is None or to_number(value) == math.inf else real(-200, 200)(value)
+    return math.inf if value is None or to_number(value) == math.inf else dbm(value)
 
 
 def finite_bits(resolution: float) -> int | None:
@@ -144,7 +166,8 @@ def places(several: bool, direction: bool = False) -> Callable[[Any], list[Any]]
     def one(value: Any) -> list[float]:
         if not is_list(value) or len(value) not in (2, 3) or any(map(is_list, value)):
             many = ", or a list of those" * several
-            raise ValueError(f"expected [x, y] or [x, y, z]{many}, not {value!r}")
+            angle = ". It is a direction: an azimuth θ is [cos θ, sin θ]" if direction else ""
+            raise ValueError(f"expected [x, y] or [x, y, z]{many}, not {value!r}{angle}")
         coordinates = list(map(real(-1e8, 1e8), value))
         if direction and not max(map(abs, coordinates)) > 1e-9:
             raise ValueError("a direction cannot be zero")
