@@ -20,6 +20,11 @@ class Array:
     spacing: float  # in wavelengths
     correlation: float | str  # "none", "isotropic", or ρ between neighbours
 
+    @property
+    def extent(self) -> tuple[float, float]:
+        """Its width and its height, in wavelengths."""
+        return self.size // self.rows * self.spacing, self.rows * self.spacing
+
     def offsets(self, facing: np.ndarray) -> np.ndarray:
         """Each element's place (size, 3) from the centre, in wavelengths. Rows are horizontal."""
         across, up, _ = frame(facing)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from irssim.channel.aperture import Apertures
-from irssim.channel.arrays import frame
+from irssim.channel.arrays import Array, frame
 from irssim.channel.fading import Propagation, Site
 from irssim.channel.model import Channel, Draws, Fading, compose
 from irssim.channel.places import Places
@@ -26,12 +26,11 @@ class PlacedModel:
         self._wavenumber = 2 * np.pi / wavelength
         station, surfaces = places.facings
         self._antennas = places.station + wavelength * site.station.offsets(station)
-        offsets = np.reshape([site.surface.offsets(facing) for facing in surfaces], (-1, 3))
-        self.elements = places.surfaces.repeat(site.surface.size, axis=0) + wavelength * offsets
+        self._elements = element_places(site.surface, places, wavelength)
         self._apertures = None
         if site.apertures:
             self._apertures = Apertures(
-                places=self.elements,
+                places=self._elements,
                 centres=places.surfaces,
                 frames=np.array([frame(facing) for facing in surfaces]),
                 spacing=site.surface.spacing,
@@ -39,7 +38,7 @@ class PlacedModel:
             )
         sources = self._antennas if site.apertures else places.station[None]
         self._incident = np.ascontiguousarray(self._gains(site.bs_irs, sources).T)
-        sight = self._sight(site.bs_irs, self.elements, self._antennas)
+        sight = self._sight(site.bs_irs, self._elements, self._antennas)
         self._bs_irs = site.to_surface(self._incident, sight)
         self._fixed = None if places.radius else self._links_to(places.users)
 
@@ -68,13 +67,13 @@ class PlacedModel:
         if site.direct:
             sight = self._sight(site.direct, users, self._antennas)
             direct = site.to_users(_distances(users, self.places.station[None]), sight)
-        sight = self._sight(site.irs_user, users, self.elements)
+        sight = self._sight(site.irs_user, users, self._elements)
         return site.from_surface(self._gains(site.irs_user, users), sight), direct
 
     def _gains(self, link: Propagation, nodes: np.ndarray) -> np.ndarray:
         """The mean power (..., N) between `nodes` (..., 3) and each element; (..., 1) if equal."""
         if self._apertures is not None:
-            distances = np.maximum(_distances(nodes, self.elements), _SHORTEST)
+            distances = np.maximum(_distances(nodes, self._elements), _SHORTEST)
             return np.asarray(link.gain(distances) * self._apertures.gains(nodes, distances))
         gains = link.gain(_distances(nodes, self.places.surfaces))
         return gains if gains.shape[-1] == 1 else gains.repeat(self.site.surface.size, axis=-1)
@@ -83,6 +82,12 @@ class PlacedModel:
         if link.scattered == 1:
             return 0.0
         return np.asarray(np.exp(_distances(one, two) * (-1j * self._wavenumber)))
+
+
+def element_places(surface: Array, places: Places, wavelength: float) -> np.ndarray:
+    """(N, 3) in metres, surface after surface."""
+    offsets = np.reshape([surface.offsets(facing) for facing in places.facings[1]], (-1, 3))
+    return np.asarray(places.surfaces.repeat(surface.size, axis=0) + wavelength * offsets)
 
 
 def _distances(one: np.ndarray, two: np.ndarray) -> np.ndarray:

@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
-from irssim.channel.errors import BoundedError
+from irssim.channel.errors import BoundedError, GaussianError
 from irssim.channel.pilots import Pilots
 from irssim.link.setup import build_targets
 from irssim.precoding.registry import BUILT_IN
-from irssim.scenario.geometry import has_direct_link, has_positions
-from irssim.scenario.schema import Scenario, is_given, reads_carrier, settings
+from irssim.scenario.geometry import has_direct_link
+from irssim.scenario.schema import Scenario, settings
+from irssim.scenario.slips import unit_slips
 from irssim.simulation.fitting import is_fitted
-from irssim.simulation.given_channels import drawing_keys
 from irssim.simulation.guidance import is_guided
+from irssim.simulation.idle_keys import idle_keys
 from irssim.simulation.margin_fit import LEAST_MEASURED
 from irssim.simulation.plan import Plan
+from irssim.simulation.realism import unrealistic
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.trial import Trial
 from irssim.units import to_dbm
@@ -24,20 +27,17 @@ from irssim.units import to_dbm
 def advise(plan: Plan) -> list[str]:
     """The first warning of each kind."""
     found: dict[str, str] = {}
-    for points in plan.settings:
-        for kind, message in _doubts(plan, points):
-            found.setdefault(kind, message)
-    if (plan.saved or plan.models) and (
-        unused := [key for key in drawing_keys(plan.scenario) if is_given(plan.scenario, key)]
-    ):
-        found["files"] = f"{', '.join(unused)}: no effect, as the channels are not irssim's own"
+    doubts = (doubt for points in plan.settings for doubt in _doubts(plan, points))
+    for kind, message in chain(unit_slips(plan.scenario), unrealistic(plan), doubts):
+        found.setdefault(kind, message)
+    if found.keys() & {"noise_dbm", "power_dbm", "snr_db", "passive"}:  # these say more
+        found.pop("noise", None)
     for array in plan.survey.real if plan.survey else ():
         found[array.role] = (
             f"{array} is purely real. If that is half of a channel, every power will be over 3 dB "
             'off: name the other half with `imaginary`, or with an axis "part".'
         )
-    found |= {key: f"{key} has no effect {reason}" for key, reason in _idle_keys(plan)}
-    return list(found.values())
+    return [*found.values(), *(message for _, message in idle_keys(plan))]
 
 
 def fewest_blocks(plan: Plan) -> int:
@@ -60,65 +60,18 @@ def long_jobs(trial: Trial, blocks: int) -> list[str]:
     ]
 
 
-def _idle_keys(plan: Plan) -> Iterator[tuple[str, str]]:
-    """Keys that were changed from their default, but that no point uses."""
-    points = [settings(group[0]) for group in plan.settings]
-    errors = {point["error"] for point in points}
-    direct = [has_direct_link(point) for point in points]
-    chance = any(point["margin"] == "chance" for point in points)
-    needs = {
-        "delta": (bool(errors - {"pilots", "outdated"}), "with pilots or an outdated channel"),
-        "csi_correlation": ("outdated" in errors, 'without error = "outdated"'),
-        "miss_probability": (
-            bool(errors & {"gaussian", "outdated"}) or chance,
-            'without margin = "chance" or a Gaussian error',
-        ),
-        "noise_figure_db": (
-            any(point["bandwidth_mhz"] for point in points),
-            "without bandwidth_mhz",
-        ),
-        "margin_factor": (chance, 'without margin = "chance"'),
-        "direct_delta": (any(direct), "without direct_link = true"),
-        "grid_scale": (any("qam" in point["modulation"] for point in points), "without QAM"),
-    }
-    for key in ("pilot_length", "pilot_power_dbm", "pilot_confidence"):
-        needs[key] = ("pilots" in errors, 'without error = "pilots"')
-    responses = {point["response"] for point in points}
-    needs["states"] = ("measured" in responses, 'without response = "measured"')
-    needs["phase_bits"] = (responses != {"measured"}, 'with response = "measured"')
-    for key in ("amplitude_floor", "amplitude_steepness", "amplitude_offset_deg"):
-        needs[key] = ("practical" in responses, 'without response = "practical"')
-    for key in ("hold_symbols", "stored_settings"):
-        needs[key] = (
-            any(scheme.switches for scheme in plan.schemes),
-            "on schemes that hold their phases",
-        )
-    placed = any(map(has_positions, points))
-    needs["carrier_ghz"] = (placed or reads_carrier(plan.scenario), "without positions")
-    for node in ("bs", "irs"):
-        shaped = placed or any(point[f"{node}_correlation"] != "none" for point in points)
-        for key in (f"{node}_rows", f"{node}_spacing"):
-            needs[key] = (shaped, f"without positions or {node}_correlation")
-    needs["rician_bu_db"] = needs["loss_bu_db"] = needs["direct_delta"]
-    defaults = settings(Scenario())
-    for key, (used, reason) in needs.items():
-        if not used and any(point[key] != defaults[key] for point in points):
-            yield key, reason
-    if plan.saved and plan.saved.has_direct and not any(direct):
-        yield "the saved direct link", "with direct_link = false"
-
-
 def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
     """Judged from mean gains alone, with room to spare."""
     system, csi, setup = points[0].system, points[0].csi, plan.setup(points[0])
     users, elements, antennas = system.users, system.elements, system.antennas
     has_direct = has_direct_link(settings(points[0]))
-    gains = plan.survey.gains if plan.survey else setup.channel_model.mean_gains()
+    gains = plan.mean_gains(points[0])
     reflected = math.sqrt(elements * antennas * gains.get("cascaded", 0.0))  # a typical ‖H_k‖_F
     direct = math.sqrt(antennas * gains["direct"]) if has_direct else 0.0
     best = max(0.75 * math.sqrt(elements) * reflected + direct, 1e-150)  # one user's ‖g‖ at best
 
     source = "the saved channels" if plan.saved else "the distances and reference_loss_db"
+    noise = "bandwidth_mhz" if system.bandwidth_mhz else "noise_dbm (dBm, such as -80)"
     targets = build_targets(points)
     deepest_db = 150 if is_guided(points[0]) else 50  # a curve of slope one has 10 dB a decade
     for position, level in enumerate(targets.levels):
@@ -128,8 +81,8 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
             yield (
                 "noise",
                 (
-                    f"these targets need about {power:.0f} dBm. Check the units of noise_dbm (dBm, "
-                    f"such as -80), snr_db and {source}."
+                    f"these targets need about {power:.0f} dBm. Check the units of {noise}, "
+                    f"snr_db and {source}."
                 ),
             )
         if budget is not None and budget > setup.max_power:
@@ -139,7 +92,7 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
                 "noise",
                 (
                     f"power_dbm = {to_dbm(budget):g}, where 10 dB of SNR needs about "
-                    f"{power:.0f} dBm. Check the units of power_dbm and noise_dbm."
+                    f"{power:.0f} dBm. Check the units of power_dbm and {noise}."
                 ),
             )
 
@@ -150,6 +103,9 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
             f"the margin for miss_probability = {csi.miss_probability:g} is extrapolated from "
             "commoner misses. Only a run with enough blocks for `missed` to show can confirm it.",
         )
+
+    if isinstance(setup.error_model, GaussianError):
+        yield from _gaussian_doubts(points[0], setup.error_model, gains)
 
     margin, cause, robust = 0.0, "", csi.margin != "none"
     relative = csi.delta_unit == "relative"
@@ -180,3 +136,23 @@ def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
                 'designs will be infeasible. Use "auto".'
             ),
         )
+
+
+def _gaussian_doubts(
+    point: Scenario, error: GaussianError, gains: dict[str, float]
+) -> Iterator[tuple[str, str]]:
+    elements, antennas = point.system.elements, point.system.antennas
+    reflected = ("irs_user", elements) if error.on_hop else ("cascaded", elements * antennas)
+    links = {"delta": (*reflected, error.delta.max())}
+    if has_direct_link(settings(point)):
+        links["direct_delta"] = ("direct", antennas, error.direct_delta.max())
+    for key, (link, entries, delta) in links.items():
+        entry = math.sqrt(gains.get(link, 0.0))
+        size = {"relative": 1.0, "absolute": entry * entries**0.5, "per_entry": entry}[error.unit]
+        if entries and entry and delta >= size:
+            scale = "2% is 0.02" if error.unit == "relative" else f"{link} has about {size:.1e}"
+            yield (
+                "margin",
+                f"{key} = {delta:g} ({error.unit}; {scale}) is as large as the channel or larger: "
+                "the estimate is nearly useless. Check delta_unit.",
+            )

@@ -16,6 +16,7 @@ from irssim.channel.model import Channel
 from irssim.constellation import constellation
 from irssim.errors import InputError
 from irssim.fingerprint.watch import Watch
+from irssim.link.best_gains import PlainDraws
 from irssim.link.setup import Setup, build_setup
 from irssim.numerics.batches import join
 from irssim.precoding.custom.plugins import pack
@@ -53,6 +54,7 @@ from irssim.version import __version__
 _installed = cache(metadata.version)
 
 _ORDER_ENTRIES = 2**22  # of the records that one task returns
+_SAMPLE_ENTRIES = 2**19
 _RECORD_ENTRIES = 32  # in one of those, besides its rows and users
 
 
@@ -94,6 +96,18 @@ class Plan:
     def setup(self, point: Scenario) -> Setup:
         """The set-up of one of the plan's points."""
         return build_setup(point, self.models.get(point.channel.model or ""))
+
+    def mean_gains(self, point: Scenario) -> dict[str, float]:
+        """Each link's mean power per entry."""
+        return self.survey.gains if self.survey else self.setup(point).channel_model.mean_gains()
+
+    def sample(self, point: Scenario, most: int) -> Channel:
+        """Up to `most` channels of a point, fewer if they are large, to judge it by."""
+        system = point.system
+        entries = system.users * max(system.elements, 1) * system.antennas
+        blocks = max(1, min(most, _SAMPLE_ENTRIES // entries))
+        saved = self.channels(point, range(blocks))
+        return saved or self.setup(point).channel_model.draw(PlainDraws(blocks))
 
     def task(
         self,

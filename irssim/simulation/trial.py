@@ -29,6 +29,7 @@ from irssim.surface.hardware import Surface
 _SETTINGS = 4  # tried for each scheme
 _TRIAL_SECONDS = 0.1  # for each of them: long enough for a batch to hide Python's time
 _SLOWEST_DESIGN = 20.0  # seconds, by the formula, that are still tried
+_QUICK_BLOCK = 1.0  # seconds, likewise
 _SECONDS_PER_ENTRY = 1.4e-8
 _SECONDS_PER_PLAIN_DRAW = 2e-8
 _HARDEST = 20  # times the formula
@@ -78,6 +79,14 @@ def run_trial(plan: Plan) -> Trial:
                 trial.fit_seconds[scheme.name] += len(share) * times.scouting
                 trial.likely_seconds[scheme.name] += len(share) * times.to_precision
     return trial
+
+
+def try_point(plan: Plan, point: Scenario, results: Tallied) -> None:
+    """Add a few blocks of one point to a trial's `results`, for the quick schemes that lack any."""
+    for scheme in (scheme for scheme in plan.schemes if scheme.custom is None):
+        untried = not results.tally_of(scheme.name, labels(point))["blocks"]
+        if untried and _formula(scheme, [point]) < _QUICK_BLOCK:
+            _measure(plan, scheme, [point], results)
 
 
 def _usual_guiding(point: Scenario) -> float:

@@ -1,0 +1,110 @@
+"""Keys that were changed from their default, but that no point uses as its name suggests."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from irssim.scenario.geometry import (
+    has_direct_link,
+    has_positions,
+    links_of,
+    loss_at_one_metre,
+    loss_key,
+)
+from irssim.scenario.schema import Scenario, is_given, reads_carrier, settings
+from irssim.scenario.values import FREE_SPACE
+from irssim.simulation.given_channels import drawing_keys
+from irssim.simulation.plan import Plan
+from irssim.units import free_space_loss_db
+
+Needs = dict[str, tuple[bool, str]]  # by key: whether a point uses it, and else why not
+_BY_HAND_DB = 0.5  # a loss this near to that of free space was worked out for the carrier
+
+
+def idle_keys(plan: Plan) -> Iterator[tuple[str, str]]:
+    """Each such key, with a sentence on it."""
+    points = [settings(group[0]) for group in plan.settings]
+    needs = _error_needs(points) | _surface_needs(plan, points)
+    needs["noise_figure_db"] = any(p["bandwidth_mhz"] for p in points), "without bandwidth_mhz"
+    needs["grid_scale"] = any("qam" in p["modulation"] for p in points), "without QAM"
+    if plan.saved or plan.models:
+        if unused := [key for key in drawing_keys(plan.scenario) if is_given(plan.scenario, key)]:
+            yield "files", f"{', '.join(unused)}: no effect, as the channels are not irssim's own"
+    else:
+        needs |= _channel_needs(points)
+        if message := _idle_carrier(plan.scenario, points):
+            yield "carrier_ghz", message
+    defaults = settings(Scenario())
+    for key, (used, reason) in needs.items():
+        if not used and any(point[key] != defaults[key] for point in points):
+            yield key, f"{key} has no effect {reason}"
+    if plan.saved and plan.saved.has_direct and not any(map(has_direct_link, points)):
+        yield "direct", "the saved direct link has no effect with direct_link = false"
+
+
+def _error_needs(points: list[dict[str, Any]]) -> Needs:
+    errors = {point["error"] for point in points}
+    chance = any(point["margin"] == "chance" for point in points)
+    needs = {
+        "delta": (bool(errors - {"pilots", "outdated"}), "with pilots or an outdated channel"),
+        "csi_correlation": ("outdated" in errors, 'without error = "outdated"'),
+        "miss_probability": (
+            bool(errors & {"gaussian", "outdated"}) or chance,
+            'without margin = "chance" or a Gaussian error',
+        ),
+        "margin_factor": (chance, 'without margin = "chance"'),
+        "direct_delta": (any(map(has_direct_link, points)), "without direct_link = true"),
+    }
+    for key in ("pilot_length", "pilot_power_dbm", "pilot_confidence"):
+        needs[key] = ("pilots" in errors, 'without error = "pilots"')
+    return needs
+
+
+def _surface_needs(plan: Plan, points: list[dict[str, Any]]) -> Needs:
+    responses = {point["response"] for point in points}
+    needs = {
+        "states": ("measured" in responses, 'without response = "measured"'),
+        "phase_bits": (responses != {"measured"}, 'with response = "measured"'),
+    }
+    for key in ("amplitude_floor", "amplitude_steepness", "amplitude_offset_deg"):
+        needs[key] = ("practical" in responses, 'without response = "practical"')
+    switches = any(scheme.switches for scheme in plan.schemes)
+    for key in ("hold_symbols", "stored_settings"):
+        needs[key] = (switches, "on schemes that hold their phases")
+    return needs
+
+
+def _channel_needs(points: list[dict[str, Any]]) -> Needs:
+    placed, needs = any(map(has_positions, points)), {}
+    for node in ("bs", "irs"):
+        shaped = placed or any(point[f"{node}_correlation"] != "none" for point in points)
+        for key in (f"{node}_rows", f"{node}_spacing"):
+            needs[key] = (shaped, f"without positions or {node}_correlation")
+    for key in ("rician_bu_db", "loss_bu_db"):
+        needs[key] = (any(map(has_direct_link, points)), "without direct_link = true")
+    used = {loss_key(point, link) for point in points for link in links_of(point)}
+    needs["reference_loss_db"] = ("reference_loss_db" in used, "as each link has its own loss")
+    if not any(point["path_loss"] for point in points):
+        for key in (*used, "bs_gain_dbi", "user_gain_dbi", "irs_element"):
+            needs[key] = (False, "with path_loss = false")
+    return needs
+
+
+def _idle_carrier(scenario: Scenario, points: list[dict[str, Any]]) -> str | None:
+    if not is_given(scenario, "carrier_ghz") or reads_carrier(scenario):
+        return None
+    links = [(point, link) for point in points if point["path_loss"] for link in links_of(point)]
+    placed = any(map(has_positions, points))
+    if not links:
+        return None if placed else "carrier_ghz has no effect without positions or path loss"
+    if any(point[loss_key(point, link)] == FREE_SPACE for point, link in links):
+        return None
+    typed = [loss_at_one_metre(point, link) for point, link in links]
+    free = [free_space_loss_db(point["carrier_ghz"]) for point, _ in links]
+    if all(abs(one - two) < _BY_HAND_DB for one, two in zip(typed, free, strict=True)):
+        return None
+    effect = "changes no loss" if placed else "has no effect without positions, and changes no loss"
+    return (
+        f"carrier_ghz {effect}: that is {typed[-1]:g} dB at 1 m, where free space has "
+        f"{free[-1]:.1f} dB at {links[-1][0]['carrier_ghz']:g} GHz. Set {loss_key(*links[-1])} = "
+        f'"{FREE_SPACE}" to follow the carrier.'
+    )

@@ -1,0 +1,170 @@
+"""Warnings about a link that nature would not allow, or that its model describes badly."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from irssim.channel.placed import element_places
+from irssim.channel.places import Places
+from irssim.link.best_gains import best_gains
+from irssim.scenario.geometry import (
+    build_places,
+    build_site,
+    has_apertures,
+    has_positions,
+    links_of,
+    loss_at_one_metre,
+    loss_key,
+)
+from irssim.scenario.keys import GEOMETRY_KEYS
+from irssim.scenario.noise import noise_dbm
+from irssim.scenario.schema import Scenario, settings
+from irssim.simulation.plan import Plan
+from irssim.units import free_space_loss_db, to_db, wavelength_m
+
+_NEAR_FIELD_DB = 0.5
+_NORMALISED_DBM = -30  # with more noise than this, given channels are taken as scaled to it
+_DRAWN_SUSPECTS = 3
+_EDGE_ON = 1e-3  # cos θ
+_BLOCKS = 16
+
+
+def unrealistic(plan: Plan) -> Iterator[tuple[str, str]]:
+    """Kinds of doubt, each with a sentence."""
+    firsts = [points[0] for points in plan.settings]
+    if message := _passive_gain(plan, firsts):
+        yield "passive", message
+    if plan.saved or plan.models:
+        return
+    keys = (*GEOMETRY_KEYS, "users", "elements")
+    layouts = {repr([point[key] for key in keys]): point for point in map(settings, firsts)}
+    for point in (point for point in layouts.values() if point["path_loss"]):
+        if has_positions(point):
+            yield from _tiny_layout(point)
+        if has_apertures(point):
+            yield from _unlit(build_places(point))
+        elif point["elements"]:
+            yield from _near_field(point)
+
+
+def _passive_gain(plan: Plan, points: list[Scenario]) -> str | None:
+    """A bound from the mean gains picks the points that are worth drawing."""
+    given = bool(plan.saved or plan.models)
+
+    def bound(point: Scenario) -> float:
+        if given and noise_dbm(settings(point)).max() > _NORMALISED_DBM:
+            return 0.0
+        if not (given or point.channel.path_loss):
+            return 0.0
+        system, gains = point.system, plan.mean_gains(point)
+        amplitude = (
+            system.elements * gains.get("cascaded", 0) ** 0.5 + gains.get("direct", 0) ** 0.5
+        )
+        return float(system.users * system.antennas * amplitude**2)
+
+    suspects = sorted(((bound(point), i) for i, point in enumerate(points)), reverse=True)
+    for point in (points[i] for most, i in suspects[:_DRAWN_SUSPECTS] if most > 1):
+        gain = best_gains(plan.sample(point, _BLOCKS), plan.setup(point).surface).max()
+        if gain > 1:
+            cause = "Give the channels their path loss, or gain_db in [channel.files]"
+            return (
+                f"this passive link can deliver {to_db(gain):.1f} dB more than was sent. "
+                f"{cause if given else _why_too_strong(settings(point))}."
+            )
+    return None
+
+
+def _why_too_strong(point: dict[str, Any]) -> str:
+    if not any(point[f"alpha_{link}"] for link in links_of(point)):
+        return "For links of unit gain, set path_loss = false"
+    fixes = []
+    if point["elements"] and not has_apertures(point):
+        fixes.append(
+            'Give the elements their area with irs_element = "aperture"'
+            + ("" if has_positions(point) else " and positions")
+        )
+    free = free_space_loss_db(point["carrier_ghz"])
+    if low := [link for link in links_of(point) if loss_at_one_metre(point, link) < free]:
+        fixes.append(f'Set {loss_key(point, low[0])} = "free_space", which is {free:.1f} dB here')
+    if max(point["bs_gain_dbi"], point["user_gain_dbi"]) > 0:
+        fixes.append(
+            "Lower bs_gain_dbi and user_gain_dbi, which hold in all directions here, to what the "
+            "antennas have over the whole surface"
+        )
+    return ". ".join(fixes) or "Check the distances, the exponents and bs_spacing"
+
+
+def _near_field(point: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """The gain under the best phases, with each element's own distances and with the centre's."""
+    site, wavelength = build_site(point), wavelength_m(point["carrier_ghz"])
+    places = build_places(point) if has_positions(point) else _on_axis(point)
+    users = np.unique(np.vstack([places.users, _nearest_places(places)]), axis=0)
+
+    def summed(elements: np.ndarray) -> np.ndarray:
+        incident = site.bs_irs.gain(np.maximum(cdist(places.station[None], elements), 1e-9))
+        reflected = site.irs_user.gain(np.maximum(cdist(users, elements), 1e-9))
+        return np.asarray(np.sqrt(incident * reflected).mean(axis=1) + 1e-300)
+
+    exact = summed(element_places(site.surface, places, wavelength))
+    if (off := np.abs(20 * np.log10(exact / summed(places.surfaces))).max()) > _NEAR_FIELD_DB:
+        width, height = np.multiply(site.surface.extent, wavelength)
+        nearest = cdist(np.vstack([places.station, users]), places.surfaces).min()
+        yield (
+            "near field",
+            f"a surface of {width:.2g} × {height:.2g} m (at {point['carrier_ghz']:g} GHz) is "
+            f"{nearest:.2g} m from a node, so one distance for all its elements is {off:.1f} dB "
+            f'off. Set irs_element = "aperture"{"" if has_positions(point) else " and positions"}, '
+            'with reference_loss_db = "free_space".',
+        )
+
+
+def _on_axis(point: dict[str, Any]) -> Places:
+    """The paper's layout has no angles, so both nodes stand straight in front of the surface."""
+    axis = np.eye(3)[:1]
+    return Places(
+        station=point["d_bi_m"] * axis[0],
+        surfaces=0 * axis,
+        users=point["d_iu_m"] * axis,
+        radius=0.0,
+        station_facing=None,
+        surface_facing=axis,
+    )
+
+
+def _nearest_places(places: Places) -> np.ndarray:
+    """Where (K, 3) in its disc each user comes nearest to a surface."""
+    toward = places.surfaces[cdist(places.users, places.surfaces).argmin(axis=1)] - places.users
+    toward[:, 2] = 0.0
+    lengths = np.maximum(np.linalg.norm(toward, axis=1, keepdims=True), 1e-9)
+    return np.asarray(places.users + toward * np.minimum(places.radius / lengths, 1.0))
+
+
+def _unlit(places: Places) -> Iterator[tuple[str, str]]:
+    normals, ends = places.facings[1], np.vstack([places.station, places.users])
+    heights = ((ends[:, None] - places.surfaces) * normals).sum(axis=2)
+    if (edge_on := (heights < _EDGE_ON * cdist(ends, places.surfaces)).any(axis=1)).any():
+        node = f"user {edge_on.argmax()}" if not edge_on[0] else "the base station"
+        yield (
+            "edge-on",
+            f"{node} sees a surface edge-on, where aperture elements have no gain. Check "
+            "irs_facing and the positions.",
+        )
+    elif (heights[1:] < places.radius * np.linalg.norm(normals[:, :2], axis=1)).any():
+        yield (
+            "behind",
+            f"with user_radius_m = {places.radius:g}, users can stray behind a surface, where "
+            "aperture elements send nothing. Lower it, or move the users' centre.",
+        )
+
+
+def _tiny_layout(point: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    places = build_places(point)
+    extent = np.ptp(np.vstack([places.station, places.surfaces, places.users]), axis=0).max()
+    if extent + places.radius < min(1.0, 100 * wavelength_m(point["carrier_ghz"])):
+        yield (
+            "positions",
+            f"all nodes lie within {extent:.2g} m, so bs_position_m and the other positions look "
+            "like kilometres or degrees. They are in metres.",
+        )
