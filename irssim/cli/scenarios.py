@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 
 from irssim.api.running import default_output, run_plan
+from irssim.cli.link_budget import link_budget
 from irssim.cli.results import default_figures
 from irssim.errors import InputError, ScenarioWarning
 from irssim.precoding.custom.plugins import load_plugin
@@ -86,11 +87,7 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path 
     ]
     if plan.saved:
         table.append(["draws", f"{plan.draws:,}" if plan.draws else "1, which every block uses"])
-    gains = (
-        plan.survey.gains
-        if plan.survey
-        else plan.setup(plan.settings[0][0]).channel_model.mean_gains()
-    )
+    gains = plan.mean_gains(plan.settings[0][0])
     table += [[f"mean gain, {link}", f"{to_db(gain):.1f} dB"] for link, gain in gains.items()]
     points, least, most = results.tallies.size, fewest_blocks(plan), rule.limit[0]
     blocks = f"{least:,}" if least == most else f"{least:,} to {most:,}"
@@ -103,7 +100,7 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path 
     print(f"{scenario} is valid.", flush=True)
     trial = run_trial(plan)
     table.append(["time", _duration(plan, trial, least, most)])
-    print(layout(table), flush=True)
+    print(layout(table), layout(link_budget(plan, trial.results)), sep="\n\n", flush=True)
     outages = [f"in a short trial, {cause}" for cause in outage_causes(trial.results)]
     for message in (*advise(plan), *long_jobs(trial, least), *outages, *unequal_limit([results])):
         warnings.warn(message, ScenarioWarning, stacklevel=1)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from irssim.errors import InputError, suggestion
-from irssim.report.coordinates import along_axis
+from irssim.report.coordinates import along_axis, surface_sides_cm
 from irssim.report.labels import AXIS_TITLES, show_setting, show_share, show_value
 from irssim.report.looks import Look, look
 from irssim.report.snapshots import snapshots
@@ -55,6 +55,7 @@ class Chart:
     logarithmic: bool
     categories: list[str] | None  # the names of x = 0, 1, ..., if x is not a number
     curves: list[Curve]
+    sides_cm: dict[float, float] | None = None  # of the surface at each x, if x is its elements
 
     @property
     def looks(self) -> list[Look]:
@@ -137,7 +138,8 @@ def make_chart(
         _curve(label, scheme, [(next(numbers), row) for _, row in points], x, y)
         for (_, scheme, label), points in groups.items()
     ]
-    return Chart(title, AXIS_TITLES.get(y, y), y in _LOGARITHMIC, categories, curves)
+    sides = surface_sides_cm(runs) if x == "elements" else None
+    return Chart(title, AXIS_TITLES.get(y, y), y in _LOGARITHMIC, categories, curves, sides)
 
 
 def _distribution(runs: Sequence[Tallied], names: Sequence[str]) -> Chart:

@@ -1,14 +1,19 @@
 """Swept values as places on an axis."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from irssim.report.labels import AXIS_TITLES
+from irssim.results.results import Tallied
+from irssim.scenario.geometry import count_surfaces, has_apertures
+from irssim.units import wavelength_m
 
 _SMALLEST, _LARGEST = 1e-100, 1e100  # an axis needs room for its own arithmetic
 _RESOLUTION = 1e-4  # of pgfplots, relative to the largest value
+_MOST_SIDES = 10
 _NODES = {"bs_position_m": "Base station", "irs_position_m": "Surface", "user_position_m": "User"}
 
 
@@ -29,6 +34,21 @@ def along_axis(key: str, values: Sequence[Any]) -> tuple[str, list[float]] | Non
     if len(np.unique(first)) != len(np.unique(places, axis=0)):
         return None
     return f"{_NODES[key]} position {'xyz'[coordinates[0]]} (m)", first.tolist()
+
+
+def surface_sides_cm(runs: Sequence[Tallied]) -> dict[float, float] | None:
+    """For each number of elements, if they are apertures that make one square of one size."""
+    sides: dict[float, float] = {}
+    for point in (point for run in runs for point in run.point_settings() if point["elements"]):
+        rows = math.isqrt(point["elements"])
+        square = rows**2 == point["elements"] and point["irs_rows"] in ("auto", rows)
+        if not (square and has_apertures(point) and count_surfaces(point) == 1):
+            return None
+        side = 100 * rows * point["irs_spacing"] * wavelength_m(point["carrier_ghz"])
+        if sides.setdefault(point["elements"], side) != side:
+            return None
+    given = any(run.files or run.settings["model"] for run in runs)
+    return sides if 1 < len(sides) <= _MOST_SIDES and not given else None
 
 
 def _is_number(value: Any) -> bool:

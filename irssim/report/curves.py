@@ -71,12 +71,28 @@ def _draw_curves(axes: Any, chart: Chart) -> list[tuple[Any, str]]:
         axes.set_xscale("log")
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         axes.set_xticks([], minor=True)
+    if chart.sides_cm:
+        _draw_sides(axes, chart.sides_cm)
     if not any(np.isfinite([c.y, c.ceiling]).any() for c in chart.curves):
         axes.text(0.5, 0.5, "nothing measured", ha="center", transform=axes.transAxes)
         axes.tick_params(which="both", left=False, labelleft=False)
     set_text(axes.set_xlabel(""), shorten(chart.x_title, TITLE_LENGTH))
     set_text(axes.set_ylabel(""), chart.y_title)
     return legend
+
+
+def _draw_sides(axes: Any, sides: dict[float, float]) -> None:
+    """Along the top, at the points that leave room for a number."""
+    places = axes.xaxis.get_transform().transform(sorted(sides))
+    ticks, last = [], -np.inf
+    for elements, place in zip(sorted(sides), places, strict=True):
+        if place - last > 0.09 * np.ptp(places):
+            ticks.append(elements)
+            last = place
+    top = axes.secondary_xaxis("top")
+    top.set_xticks(ticks, [f"{sides[elements]:.3g}" for elements in ticks])
+    top.set_xticks([], minor=True)
+    top.set_xlabel("Side of the surface (cm)")
 
 
 def add_legend(figure: Figure, entries: list[tuple[Any, str]], plot_inches: float) -> None:

@@ -1,6 +1,7 @@
 """The comparison as one self-contained HTML page."""
 
 import base64
+import textwrap
 from collections.abc import Sequence
 from importlib import resources
 
@@ -23,8 +24,10 @@ from irssim.results.results import Tallied, physics_differences
 from irssim.scenario.geometry import CIRCLE_KEYS, has_positions
 from irssim.scenario.keys import GEOMETRY_KEYS, RULE_KEYS, is_idle_solver_key
 from irssim.scenario.schema import Scenario, settings
+from irssim.scenario.values import FREE_SPACE
 
 _PLACED = ("bs_", "irs_", "user_", "carrier_", "rician_iu", "rician_bu")
+_LONGEST_VALUE = 1000  # characters; the scenario below has all
 _AT_DEFAULT = ("amplitude_", "insertion_", "assume_", "phase_noise", "group_", "max_power")
 
 
@@ -89,22 +92,29 @@ def _user_rate(tally: np.ndarray, user: int, users: int) -> str:
     return text if is_guided(tally) else f"{text} ({tally['user_errors'][user]:,})"
 
 
+def _has_free_space(run: Tallied) -> bool:
+    return any(FREE_SPACE in run.values_of(key) for key in GEOMETRY_KEYS)
+
+
 def _assumptions(runs: Sequence[Tallied], names: Sequence[str]) -> Table:
     """Every key that had an effect on some result."""
 
     defaults = settings(Scenario())
 
     def shown(run: Tallied, key: str) -> str:
-        values = run.values_of(key)
+        values, given = run.values_of(key), run.files or run.settings["model"]
+        reads_carrier = any(each.follows_carrier for each in run.measurements.values())
         unused = (
             values == [None]
-            or (key in GEOMETRY_KEYS and (run.files or run.settings["model"]))
+            or (key in GEOMETRY_KEYS and given and not (key == "carrier_ghz" and reads_carrier))
+            or (key == "noise_figure_db" and run.values_of("bandwidth_mhz") == [None])
             or (key.startswith("pilot_") and "pilots" not in run.values_of("error"))
             or (key in CIRCLE_KEYS and has_positions(run.settings))
             or (
                 key.startswith(_PLACED)
                 and not has_positions(run.settings)
                 and values == [defaults.get(key)]
+                and not (key == "carrier_ghz" and (reads_carrier or _has_free_space(run)))
             )
             or (
                 key.startswith(_AT_DEFAULT)
@@ -116,7 +126,9 @@ def _assumptions(runs: Sequence[Tallied], names: Sequence[str]) -> Table:
             or is_idle_solver_key(key, run.schemes)
             or (key in RULE_KEYS and run.settings["blocks"])
         )
-        return "" if unused else ", ".join(map(show_value, values))
+        if unused and key not in run.parameters:
+            return ""
+        return textwrap.shorten(", ".join(map(show_value, values)), _LONGEST_VALUE)
 
     table = [
         [key, *(shown(run, key) for run in runs)]

@@ -1,0 +1,167 @@
+"""The link budget that `irssim check` prints."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from irssim.channel.model import Channel
+from irssim.link.best_gains import best_gains
+from irssim.report.labels import show_setting
+from irssim.report.tables import Table
+from irssim.results.results import Tallied, summarise
+from irssim.scenario.geometry import (
+    antenna_gains,
+    build_places,
+    build_site,
+    has_apertures,
+    has_positions,
+    links_of,
+    loss_at_one_metre,
+)
+from irssim.scenario.noise import noise_dbm
+from irssim.scenario.schema import Scenario, labels, settings
+from irssim.simulation.plan import Plan
+from irssim.simulation.trial import try_point
+from irssim.units import THERMAL_DBM_PER_HZ, from_db, from_dbm, to_db, to_dbm, wavelength_m
+
+Lines = dict[tuple[str, ...], str]  # by a heading, or a heading and one of its parts
+_HOPS = {
+    "bi": ("bs_irs", "base station to surface"),
+    "iu": ("irs_user", "surface to user"),
+    "bu": ("direct", "base station to user"),
+}
+_BLOCKS, _OWN_BLOCKS = 256, 16  # a user's model may be slow
+_ALIKE_DB = 1.5  # users whose sampled gains differ by less are shown as one
+
+
+def link_budget(plan: Plan, trial: Tallied) -> Table:
+    """A column for the sweep's first point, and one for its last. `trial` gains what it lacks."""
+    points = [plan.settings[0][0], plan.settings[-1][-1]]
+    points = points[:1] if points[0] is points[1] else points
+    columns = [_lines(plan, point) | _tried(plan, trial, point) for point in points]
+    varied = [key for key, axis in trial.axes.items() if len(axis) > 1]
+    titles = [", ".join(show_setting({key: labels(p)[key] for key in varied})) for p in points]
+    names = dict.fromkeys(name for lines in sorted(columns, key=len)[::-1] for name in lines)
+    rows = [["  " * len(n[1:]) + n[-1], *(lines.get(n, "") for lines in columns)] for n in names]
+    return [["link budget", *titles], *rows]
+
+
+def _lines(plan: Plan, point: Scenario) -> Lines:
+    flat = settings(point)
+    drawn = not (plan.saved or plan.models) and flat["path_loss"]
+    lines = _sizes(flat) if drawn else {}
+    gains = plan.mean_gains(point)
+    for link in links_of(flat):
+        role, name = _HOPS[link]
+        if role in gains:
+            lines[(f"loss, {name}",)] = f"{-to_db(gains[role]) + 0.0:.1f} dB"
+            parts = _parts_of_loss(flat, link, gains[role]) if drawn else {}
+            lines |= {(name, part): text for part, text in parts.items()}
+    channel = plan.sample(point, _OWN_BLOCKS if plan.models else _BLOCKS)
+    best_lines, best = _best(channel, plan, point)
+    return lines | best_lines | _noise(flat) | _power(flat, best)
+
+
+def _sizes(point: dict[str, Any]) -> Lines:
+    site, wavelength = build_site(point), wavelength_m(point["carrier_ghz"])
+    lines: Lines = {("carrier",): f"{point['carrier_ghz']:g} GHz, λ = {1e3 * wavelength:.4g} mm"}
+    if site.elements:
+        width, height = np.multiply(site.surface.extent, wavelength)
+        several = f"{site.surfaces} of " if site.surfaces > 1 else ""
+        shape = f"{site.surface.size // site.surface.rows} × {site.surface.rows}"
+        lines[("surface",)] = f"{several}{width:.3g} × {height:.3g} m, {shape} elements"
+        far = 2 * (width**2 + height**2) / wavelength
+        lines["surface", "far field"] = f"beyond {_metres(far)} m"
+    return lines
+
+
+def _parts_of_loss(point: dict[str, Any], link: str, gain: float) -> dict[str, str]:
+    """They add up to the loss. Several users or surfaces count by their mean power."""
+    distances, exponent = _distances(point, link), point[f"alpha_{link}"]
+    at_one_metre, antennas = loss_at_one_metre(point, link), antenna_gains(point, link)
+    spreading = -to_db(float(np.mean(distances**-exponent))) + 0.0
+    ends = dict.fromkeys(map(_metres, (distances.min(), distances.max())))
+    parts = {
+        "at 1 m": f"{at_one_metre:.1f} dB",
+        "distance": f"{spreading:+.1f} dB: {' to '.join(ends)} m, exponent {exponent:g}",
+    }
+    if antennas:
+        parts["antennas"] = f"{-antennas:+.1f} dB"
+    if has_apertures(point) and link != "bu":
+        parts["element"] = f"{antennas - at_one_metre - spreading - to_db(gain):+.1f} dB"
+    return parts
+
+
+def _distances(point: dict[str, Any], link: str) -> np.ndarray:
+    if not has_positions(point):
+        return np.array(point["d_iu_m" if link == "iu" else "d_bi_m"])
+    places = build_places(point)
+    nodes = {"b": places.station[None], "i": places.surfaces, "u": places.users}
+    return np.asarray(cdist(nodes[link[0]], nodes[link[1]]))
+
+
+def _best(channel: Channel, plan: Plan, point: Scenario) -> tuple[Lines, np.ndarray]:
+    """With each user's mean gain (K,) over all its paths."""
+    surface = plan.setup(point).surface
+    lines: Lines = {}
+    gains = best_gains(channel, surface).mean(axis=0)
+    reflected = direct = gains
+    if channel.cascaded.size and channel.direct is not None:
+        reflected = best_gains(channel._replace(direct=None), surface).mean(axis=0)
+        direct = (np.abs(channel.direct) ** 2).sum(axis=2).mean(axis=0)
+    if channel.cascaded.size:
+        lines["gain with the best phases",] = _over_users(reflected)
+    lines["gain of the direct link",] = "blocked" if channel.direct is None else _over_users(direct)
+    if reflected is not direct:
+        lines["gain of both",] = _over_users(gains)
+    return lines, gains
+
+
+def _noise(point: dict[str, Any]) -> Lines:
+    lines: Lines = {("noise",): _span(noise_dbm(point), "dBm")}
+    if band := point["bandwidth_mhz"]:
+        lines["noise", "thermal"] = f"{THERMAL_DBM_PER_HZ:g} dBm/Hz"
+        lines["noise", "bandwidth"] = f"{to_db(band * 1e6):+.1f} dB: {band:g} MHz"
+        lines["noise", "noise figure"] = "+" + _span(np.array(point["noise_figure_db"]), "dB")
+    return lines
+
+
+def _power(point: dict[str, Any], gains: np.ndarray) -> Lines:
+    """Each user is given its own share, as if the others neither interfered nor took elements."""
+    with np.errstate(divide="ignore"):
+        each = from_dbm(noise_dbm(point)) / gains
+    alone = ", without interference" if point["users"] > 1 else ""
+    if point["power_dbm"] is not None:
+        snr = point["power_dbm"] - to_dbm(float(each.sum()))
+        return {("SNR for the power",): f"roughly {snr:.1f} dB{alone}"}
+    power = to_dbm(float(np.sum(from_db(point["snr_db"]) * each)))
+    return {("power for the target",): f"roughly {power:.1f} dBm{alone}"}
+
+
+def _tried(plan: Plan, trial: Tallied, point: Scenario) -> Lines:
+    """The power that each scheme needed for the target, where it was quick to try."""
+    if point.system.power_dbm is not None:
+        return {}
+    try_point(plan, point, trial)
+    lines: Lines = {}
+    powers = summarise(trial.tallies)["mean_power_dbm"]
+    for scheme in trial.schemes:
+        if math.isfinite(power := powers[trial.index_of(scheme, labels(point))]):
+            lines["power", f"{scheme}, in a short trial"] = f"{power:.0f} dBm"
+    return lines
+
+
+def _over_users(gains: np.ndarray) -> str:
+    decibels = np.array([to_db(gain) for gain in gains])
+    alike = decibels.max() <= decibels.min() + _ALIKE_DB
+    return _span(np.array(to_db(gains.mean())) if alike else decibels, "dB")
+
+
+def _span(values: np.ndarray, unit: str) -> str:
+    return " to ".join(dict.fromkeys(f"{v:.1f}" for v in (values.min(), values.max()))) + f" {unit}"
+
+
+def _metres(length: float) -> str:
+    return f"{float(f'{length:.3g}'):,.10g}"
