@@ -9,7 +9,7 @@ from scipy.special import j0
 
 import irssim
 from irssim.results.error_rates import weighted
-from tests.support import rows, run
+from tests.support import rows, run, scenario
 from tests.twins.links import COMPILED, draw_link, simulate
 from tools import true_curves
 from tools.true_curves import CURVES, UNIT_LINK
@@ -72,6 +72,22 @@ def test_random_phases_fade_where_no_link_does():
     (row,) = rows(schemes=["slp-random"], rician_iu_db=math.inf, power_dbm=60, **keys)
     density = quad(lambda x: x * j0(x) ** 8, 0, 200, limit=500)[0] / 2  # of the gain, at 0
     assert_near(row, density * true_curves.maximum_ratio(1e6, 1))
+
+
+def test_apertures_of_unequal_gain_on_two_surfaces():
+    """The best phases add four Rayleigh amplitudes, whose densities are convolved here."""
+    keys = GUIDED | {"users": 1, "antennas": 1, "elements": 4, "irs_element": "aperture"}
+    keys |= {"irs_position_m": [[0, 0], [0, 1]], "irs_facing": [1, 0], "rician_k_db": math.inf}
+    keys |= {"bs_position_m": [5, 0], "user_position_m": [0.3, 0.2]}
+    sight = irssim.channels(scenario(rician_iu_db=math.inf, **keys), 1).cascaded
+    amplitudes = np.arange(0.0, 8, 0.004)
+    shares = np.ones(1)
+    for power in np.abs(sight.ravel()) ** 2 * 10**7.5:
+        density = 2 * amplitudes / power * np.exp(-(amplitudes**2) / power)
+        shares = np.convolve(shares, 0.004 * density)[: len(amplitudes)]
+    (row,) = rows(schemes=["blp"], power_dbm=-5, **keys | {"blocks": 1000})
+    assert row["ser"] < 1e-6
+    assert_near(row, shares @ true_curves.qpsk_ser(amplitudes**2))
 
 
 @pytest.mark.parametrize("keys", [{"repeats": 3}, {"sampler": "plain"}], ids=str)

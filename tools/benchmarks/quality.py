@@ -26,6 +26,12 @@ LAYOUTS: dict[str, dict[str, Any]] = {
     "two surfaces": _TWO,
     "two surfaces, pure line of sight": _TWO | _SIGHT,
 }
+_APERTURES = {"irs_element": "aperture", "reference_loss_db": "free_space"}
+APERTURE_LAYOUTS: dict[str, dict[str, Any]] = {
+    "apertures": _APERTURES,
+    "apertures, two surfaces, line of sight": _APERTURES | _TWO | {"rician_iu_db": 10},
+    "apertures, isotropic, λ/8": _APERTURES | LAYOUTS["isotropic, λ/8"],
+}
 
 
 def _slp_row(**keys: Any) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from numba.core.registry import CPUDispatcher
 
 import irssim
 from benchmarks.common import Table, race
-from benchmarks.quality import LAYOUTS, PLACED
+from benchmarks.quality import APERTURE_LAYOUTS, LAYOUTS, PLACED
 from irssim.api import running
 from irssim.link.batch import Purpose, new_batch
 from irssim.link.setup import build_setup
@@ -103,7 +103,7 @@ def profile() -> Table:
 def drawing() -> Table:
     """The share of a seven-point `slp` run that goes into drawing channels, and a dense surface."""
     table = [["layout", "share of the run"]]
-    for name, keys in LAYOUTS.items():
+    for name, keys in (LAYOUTS | APERTURE_LAYOUTS).items():
         if not keys.keys() & {"elements", "direct_link"}:
             scenario = {"channel": PLACED | keys, "sweep": {"snr_db": list(range(0, 13, 2))}}
             scenario |= {"csi": {"delta": 0.02}, "run": {"blocks": 300}}
