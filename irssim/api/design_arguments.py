@@ -195,7 +195,7 @@ def _check_surface(table: Mapping[str, Any] | None, phase_bits: Any, elements: i
         "elements": elements,
         "phase_bits": checked("phase_bits", values.phase_bits, phase_bits),
     }
-    point["states"] = read_states(point["states"], Path(), carriers_ghz=())
+    (point["states"],) = read_states([point["states"]], Path(), carriers_ghz=())
     if point["hold_symbols"] > 1 or point["stored_settings"]:
         raise InputError(
             "surface: hold_symbols and stored_settings concern a whole run, not a design"

@@ -1,5 +1,6 @@
 """The states that a result keeps of its files, so that it needs them no more."""
 
+from dataclasses import replace
 from typing import Any
 
 from irssim.scenario.states.measurement import Measurement
@@ -18,17 +19,17 @@ def only_values(labels: list[Any], measurements: Measurements) -> States | None:
 
 def changed_files(old: Measurements, new: Measurements) -> list[str]:
     """The labels that stand for other values now."""
-    return [
-        label
-        for label, now in new.items()
-        if label in old
-        and any(now.values.get(key, values) != values for key, values in old[label].values.items())
-    ]
+    return [label for label in new if label in old and _differ(old[label], new[label])]
 
 
 def joined(old: Measurements, new: Measurements) -> Measurements:
     """With the values of both, at all their carriers."""
     return old | {
-        label: Measurement(label, now.source, old.get(label, now).values | now.values)
+        label: replace(now, values=old.get(label, now).values | now.values)
         for label, now in new.items()
     }
+
+
+def _differ(one: Measurement, two: Measurement) -> bool:
+    shared = one.values.keys() & two.values.keys()
+    return one.digest != two.digest or any(one.values[key] != two.values[key] for key in shared)

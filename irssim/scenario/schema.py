@@ -198,7 +198,7 @@ def labels(scenario: Scenario) -> dict[str, Any]:
 def with_states_read(scenario: Scenario, folder: Path) -> Scenario:
     """With a `Measurement` wherever `states` names files, whose paths are from `folder`."""
     carriers = values_of(scenario, "carrier_ghz")
-    read = [read_states(states, folder, carriers) for states in values_of(scenario, "states")]
+    read = read_states(values_of(scenario, "states"), folder, carriers)
     if is_swept(scenario, "states"):
         return scenario.model_copy(update={"sweep": scenario.sweep | {"states": read}})
     return with_values(scenario, {"states": read[0]})

@@ -45,6 +45,13 @@ FORMS = {
     "words for states": "state,dB,deg\nall off,-0.5,20.25\nhalf,-2.5,110\nall on,-3,-150.5",
     "repeated rows": PLAIN + "10,-3,-150.5\n11,-3,209.5\n",
     "a title of numbers": "Run 1 2 3 4 5 6 7 8 9 10 11 of 19 12 2026\n" + PLAIN,
+    "a title with a number": "Cell at 10 GHz\n" + PLAIN.partition("\n")[2].replace(",", " "),
+    "a heading with a frequency": PLAIN.replace("level,phase", "28GHz level,28GHz phase"),
+    "numbered diodes": "off,-0.5,20.25\nDiode #1,-2.5,110\nDiode #2,-3,-150.5",
+    "off, then numbers": PLAIN.replace("\n0,", "\nOFF,"),
+    "hexadecimal codes": "9,-0.5,20.25\nA,-2.5,110\nB,-3,-150.5",
+    "a row commented out": PLAIN + "#12,-1,5\n####\n",
+    "gbk": PLAIN.replace("110", "110°").encode("gbk"),
     "an old Mac": PLAIN.replace("\n", "\r"),
     "a mark": "\ufeff" + PLAIN.partition("\n")[2],
     "utf-16": GERMAN.replace(";", "\t").encode("utf-16"),
@@ -86,6 +93,17 @@ def test_every_kind_of_column():
         (PLAIN + "\n" + PLAIN, COLUMNS, "line 6: 'bias,level,phase' has rows of numbers above"),
         (PLAIN + "Mean,-2,-6.75", COLUMNS, "line 5.*a heading or a summary"),
         (PLAIN.replace("level,phase", "-1,2"), COLUMNS, "line 1.*a heading or a summary"),
+        (PLAIN + "12,#N/D,5", COLUMNS, "line 5.*'#N/D'"),
+        *(
+            (f"dB;deg\n-1;0\n{value};180\n-1;270", ["db", "degrees"], "line 3: column 1")
+            for value in ("#N/D", "#¡VALOR!", "#Н/Д", "########")
+        ),
+        ("Phase\n0\n90\n270*", ["degrees"], r"line 4.*'270\*'"),
+        ("NaN,NaN\n-1,0\n-1,90\n-1,9", ["db", "degrees"], "line 1.*'NaN'"),
+        ("A,-1,0\nB,-1,90\nC,#N/A,#N/A", COLUMNS, "line 3.*'#N/A'"),
+        ("A,-1,0\nB,-1,90\nReverse\n1,-1,180\n2,-1,270", COLUMNS, "line 3: 'Reverse' has rows"),
+        ("0,1\n-3.0,90.0\n-3.5,270.0", ["db", "degrees"], "line 1.*a heading or a summary"),
+        ("on,-1,0\noff,-1,90\nMittelwert,-1,45", COLUMNS, "line 3.*a heading or a summary"),
         (GERMAN.replace("-2,5", "-2.5"), COLUMNS, "both decimal points and decimal commas"),
         ("on -0,6\noff 179,5", ["-", "degrees"], "could separate columns or be decimal commas"),
         (PLAIN.replace("-2.5", "2.5"), COLUMNS, r"line 3: a passive.*\+2.5 dB.*gain_db"),
@@ -109,12 +127,28 @@ def test_a_table_that_cannot_be_trusted_is_refused_with_its_line(content, column
         ("V,S11 (dB),Phase (rad)", 'looks like "radians"'),
         ("V,S11 linear,Phase", 'looks like "amplitude"'),
         ("Phase,S11,Bias (V)", "looks like one to skip"),
+        ("# V,S11,Phase (rad)", 'looks like "radians"'),
+        ('#"Frequency / GHz" "S11"\n#-----', "differs from row to row"),
+        ("f (GHz),S11,Phase", "differs from row to row"),
         ("Freq (Hz),S11,Phase", "differs from row to row"),
     ],
 )
 def test_a_heading_that_contradicts_the_columns_draws_a_warning(heading, message):
     with pytest.warns(irssim.ScenarioWarning, match=message):
         assert read(PLAIN.replace("bias,level,phase", heading)) == STATES
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "message"),
+    [
+        (PLAIN, ["-", "db", "radians"], 'reaches 150.5, which looks like "degrees"'),
+        ("imag,real\n0,1\n1,0", ["real", "imaginary"], 'looks like "imaginary"'),
+        (PLAIN + "\n0,-1,7\n4.5,-1,9", COLUMNS, "a second table seems to start at line 6"),
+    ],
+)
+def test_other_doubts(content, columns, message):
+    with pytest.warns(irssim.ScenarioWarning, match=message):
+        read(content, columns)
 
 
 WRONG = [

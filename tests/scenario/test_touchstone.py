@@ -63,6 +63,9 @@ def read(carrier_ghz=10, states=FILES):
         {"options": "MHz S MA", "encoding": "cp1252"},
         {"encoding": "utf-16", "edit": lambda text: text.replace("\n", "\r\n").replace(" ", "\t")},
         {"edit": lambda text: text.replace(".", ",")},
+        {"edit": lambda text: "! Gamma at 4 V\n! Port impedance: 50\n" + text},
+        {"edit": lambda text: text.replace("GHz S DB R 50", "db S\n0 nan nan")},
+        {"edit": lambda text: text + "\n" + text.rpartition("\n")[2]},
     ],
 )
 @pytest.mark.parametrize("carrier_ghz", [9, 9.75, 11])
@@ -88,6 +91,9 @@ def test_two_ports_need_the_name_of_the_reflection():
         (str, {"states": FILES | {"parameter": "S21"}}, "has no S21"),
         (str, {"states": FILES | {"gain_db": 3}}, "cell_0.s1p at 10 GHz: a passive element"),
         (lambda text: text.replace("#", "!"), {}, "lacks the line that gives its units"),
+        (lambda text: text.replace(" S ", " Y "), {}, "holds Y-parameters"),
+        (lambda text: text.replace("GHz S", "THz S"), {}, "'thz' is not known"),
+        (lambda text: text + "\n12 nan 0", {"carrier_ghz": 11.5}, "no finite number at 11.5"),
         (lambda text: text + " x", {}, "cannot be read as Touchstone"),
         (lambda text: text + "\n10.5 -1 0", {}, "at rising frequencies"),
         (lambda text: text.partition("\n9")[0], {}, "no frequency"),
@@ -97,6 +103,14 @@ def test_refusals(edit, keys, message):
     write(edit=edit)
     with pytest.raises(irssim.InputError, match=message):
         read(**keys)
+
+
+def test_half_a_symmetric_matrix():
+    head = "[Version] 2.0\n# GHz S RI\n[Number of Ports] 2\n[Two-Port Data Order] 21_12\n"
+    for number, value in enumerate((0.5, -0.25)):
+        data = f"[Matrix Format] Lower\n[Network Data]\n10 0.1 0 0 {value} 0.2 0\n[End]"
+        Path(f"{number}.ts").write_text(head + data)
+    assert read(states={"path": "*.ts", "parameter": "S21"}) == pytest.approx([0.5j, -0.25j])
 
 
 def test_a_phase_that_turns_too_fast_to_interpolate():
@@ -140,6 +154,8 @@ def test_a_sweep_over_carriers_grows_and_notices_changed_files():
     write(turn=1)
     with pytest.raises(irssim.InputError, match=r"the values in cell_\*.s1p changed"):
         run("r.h5", **keys)
+    with pytest.raises(irssim.InputError, match="changed"):
+        run("r.h5", states=FILES, carrier_ghz=9.5, **SMALL)
     assert "states" in physics_differences(run(**keys), irssim.load("r.h5"))
 
 
@@ -174,3 +190,17 @@ def test_swept_files_are_known_by_name():
     assert found[2]["mean_power_dbm"] == found[3]["mean_power_dbm"]
     results = irssim.load("r.h5")
     assert irssim.run(results.scenario, "r.h5", workers=1, progress=False).rows() == found
+
+
+def test_labels_keep_only_the_folders_that_tell_files_apart():
+    for name in ("lab/a/t.csv", "lab/b/t.csv", "lab/b/u.csv"):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text("0\n180")
+    entries = (f'{{ path = "{n}.csv", columns = ["degrees"] }}' for n in ("a/t", "b/t", "b/u"))
+    Path("lab/s.toml").write_text(f"[run]\nblocks = 1\n[sweep]\nstates = [{', '.join(entries)}]")
+    first = irssim.run("lab/s.toml", "r.h5", workers=1, progress=False)
+    assert first.axes["states"] == [f"{name}.csv (degrees)" for name in ("a/t", "b/t", "u")]
+    assert irssim.run(first.scenario, "r.h5", workers=1, progress=False).rows() == first.rows()
+    same = {"path": "lab/a/t.csv", "columns": ["degrees"]}
+    with pytest.raises(irssim.InputError, match="twice"):
+        run(sweep={"states": [same, same | {"gain_db": 0}]})

@@ -11,18 +11,22 @@ from irssim.errors import InputError
 _SPACES = " "
 _SEPARATORS = (";", "\t", "|", ",", _SPACES)  # the earlier wins a tie
 _SAMPLE = 1000  # lines by which the separator is chosen
-# A spreadsheet's error value, such as #N/A, is a cell that lacks its number and no comment.
-_COMMENT = re.compile(r'(^"?|\s)(#(?!N/?[AV]\b|[A-Z/0]+[!?])|!|//)|^"?%')
-_NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|-inf)\s*(db|deg|°|º|rad)?")
-_UNITS = {None: "", "db": "db", "deg": "degrees", "°": "degrees", "º": "degrees", "rad": "radians"}
+# A spreadsheet's cell without a value, such as #N/A, #DIV/0! or ####, is no comment.
+ERROR_VALUE = r"#[^\s;,|a-z]{1,8}[/!?][^\s;,|a-z]{0,2}(?![^\s;,|\"])|#{3,}(?=[;,|\t] ?-?\d)"
+_COMMENT = re.compile(rf'^\s*"?(?!{ERROR_VALUE})(#+|!|%|//)')
+_REMARK = re.compile(rf"(?<=[\d°;,])\s+(?!{ERROR_VALUE})(#|!|//)")
+_DEGREE_SIGNS = ("°", "º", "¡ã", "¡", "\ufffd‹", "ø")  # also as other code pages' look in 1252
+_UNITS = {"db": "db", "deg": "degrees", "rad": "radians"} | dict.fromkeys(_DEGREE_SIGNS, "degrees")
+_NUMBER = re.compile(rf"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|-inf)\s*({'|'.join(_UNITS)})?")
 
 
 class Row(NamedTuple):
-    """A line that is neither empty nor a comment."""
+    """A line that is not empty."""
 
     line: int  # counted from 1
     text: str
     cells: list[str]  # without empty ones at the end
+    is_comment: bool
 
 
 class Number(NamedTuple):
@@ -39,18 +43,20 @@ def number_in(cell: str) -> Number | None:
     if (found := _NUMBER.fullmatch(plain)) is None:
         return None
     mark = next((mark for mark in ".," if mark in found[1]), "")
-    return Number(float(found[1].replace(",", ".")), _UNITS[found[2]], mark)
+    return Number(float(found[1].replace(",", ".")), _UNITS.get(found[2], ""), mark)
 
 
 def split_rows(path: Path, text: str, width: int) -> list[Row]:
     """By the separator that yields the most numbers. The expected `width` only breaks ties."""
     lines = []
     for number, line in enumerate(re.split(r"\r*\n|\r", text), 1):
-        comment = _COMMENT.search(line)
-        if (kept := line[: comment.start()] if comment else line).strip():
-            lines.append((number, kept))
-    separator = _separator(path, [line for _, line in lines[:_SAMPLE]], width)
-    rows = (Row(number, line.strip(), _cells(line, separator)) for number, line in lines)
+        comment = _COMMENT.match(line)
+        kept = line[comment.end() :] if comment else _REMARK.split(line, maxsplit=1)[0]
+        if kept.strip():
+            lines.append((number, kept, comment is not None))
+    sample = [line for _, line, is_comment in lines if not is_comment][:_SAMPLE]
+    separator = _separator(path, sample, width)
+    rows = (Row(n, line.strip(), _cells(line, separator), comment) for n, line, comment in lines)
     return [row for row in rows if row.cells]
 
 

@@ -1,5 +1,6 @@
 """States that were read from files, with their values."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from irssim.errors import InputError
 from irssim.paths import expanded, is_pattern, located, matching_files
 from irssim.scenario.states.table import read_table
-from irssim.scenario.states.touchstone import is_touchstone, read_touchstone
+from irssim.scenario.states.touchstone import is_touchstone, read_touchstone, value_at
 from irssim.scenario.states.typed import FAINTEST_DB, MAX_STATES, TABLE_EXAMPLE, States
 from irssim.scenario.text import decode
 
@@ -18,6 +19,7 @@ MAX_FILE_BYTES = 2**24
 ANY_CARRIER = "any"
 _ROUNDING_DB = 0.05  # what two printed digits can add to a lossless state
 _DECIMALS = 9  # so that the values do not depend on a processor's last bit
+_HASHED_DECIMALS = 7
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Measurement:
     label: str  # names it in a result
     source: dict[str, Any]  # the key's table, with its path from the working folder
     values: dict[str, States]  # by carrier in GHz, or under ANY_CARRIER
+    digest: str = ""  # of Touchstone files at all their frequencies
 
     @property
     def follows_carrier(self) -> bool:
@@ -47,30 +50,46 @@ def label_of(states: Any) -> Any:
     return states.label if isinstance(states, Measurement) else states
 
 
-def read_states(states: Any, folder: Path, carriers_ghz: Sequence[float]) -> Any:
-    """A `Measurement` if `states` names files; else `states` as it is."""
-    if not isinstance(states, dict):
-        return states
-    source = states | {"path": located(states["path"], folder)}
+def read_states(choices: list[Any], folder: Path, carriers_ghz: Sequence[float]) -> list[Any]:
+    """Some values of `states`, with a `Measurement` in place of each that names files."""
+    paths = {each["path"] for each in choices if isinstance(each, dict)}
+    read = [
+        _read(each, _label(each, paths), folder, carriers_ghz) if isinstance(each, dict) else each
+        for each in choices
+    ]
+    labels = [each.label for each in read if isinstance(each, Measurement)]
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        raise InputError(f"states: the sweep holds {twice[0]} twice")
+    return read
+
+
+def _read(
+    typed: dict[str, Any], label: str, folder: Path, carriers_ghz: Sequence[float]
+) -> Measurement:
+    source = typed | {"path": located(typed["path"], folder)}
     path = expanded(source["path"])
     paths = matching_files(path, "states")
     try:
         if all(map(is_touchstone, paths)):
-            values = _from_touchstone(path, paths, source, carriers_ghz)
-        else:
-            values = {ANY_CARRIER: _from_table(path, source)}
+            return Measurement(label, source, *_from_touchstone(path, paths, source, carriers_ghz))
+        return Measurement(label, source, {ANY_CARRIER: _from_table(path, source)})
     except InputError as error:
         raise InputError(f"states: {error}") from None
-    return Measurement(_label(states), source, values)
 
 
-def _label(source: dict[str, Any]) -> str:
-    details = [*source.get("columns", [])]
+def _label(source: dict[str, Any], paths: set[str]) -> str:
+    """With only the folders that tell its path from the other `paths`, so that files can move."""
+    parts, others = Path(source["path"]).parts, [Path(p).parts for p in paths]
+    others = [other for other in others if other != parts]
+    depth = 1
+    while depth < len(parts) and any(other[-depth:] == parts[-depth:] for other in others):
+        depth += 1
+    name, details = Path(*parts[-depth:]).as_posix(), [*source.get("columns", [])]
     if "parameter" in source:
         details.append(source["parameter"])
     if source.get("gain_db"):
         details.append(f"{source['gain_db']:+} dB")
-    return f"{source['path']} ({' '.join(details)})" if details else str(source["path"])
+    return f"{name} ({' '.join(details)})" if details else name
 
 
 def _from_table(path: Path, source: dict[str, Any]) -> States:
@@ -86,7 +105,7 @@ def _from_table(path: Path, source: dict[str, Any]) -> States:
 
 def _from_touchstone(
     path: Path, paths: list[Path], source: dict[str, Any], carriers_ghz: Sequence[float]
-) -> dict[str, States]:
+) -> tuple[dict[str, States], str]:
     if "columns" in source:
         raise InputError(f"{path} is Touchstone, which has its own units. Leave out `columns`.")
     if not carriers_ghz:
@@ -98,12 +117,15 @@ def _from_touchstone(
             f"{paths[0]} is one state, which cannot be switched. Name a file for each with a *, "
             'as in "cell_*.s1p".'
         )
-    parameter = source.get("parameter")
-    read = np.array([read_touchstone(p, _text(p), parameter, carriers_ghz) for p in paths])
-    return {
-        repr(carrier): _as_states(path, column, [f"{p} at {carrier:g} GHz" for p in paths], source)
-        for carrier, column in zip(carriers_ghz, read.T, strict=True)
-    }
+    sweeps = {each: read_touchstone(each, _text(each), source.get("parameter")) for each in paths}
+    values, digest = {}, hashlib.sha256()
+    for carrier in carriers_ghz:
+        coefficients = np.array([value_at(each, sweep, carrier) for each, sweep in sweeps.items()])
+        places = [f"{each} at {carrier:g} GHz" for each in paths]
+        values[repr(carrier)] = _as_states(path, coefficients, places, source)
+    for sweep in sweeps.values():
+        digest.update((np.append(*sweep).round(_HASHED_DECIMALS) + 0.0).tobytes())
+    return values, digest.hexdigest()
 
 
 def _text(path: Path) -> str:

@@ -4,8 +4,8 @@ import io
 import re
 import sys
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,37 +20,15 @@ def is_touchstone(path: Path) -> bool:
     return bool(re.fullmatch(r"\.(s\d+p|ts)", path.suffix.lower()))
 
 
-def read_touchstone(
-    path: Path, text: str, parameter: str | None, carriers_ghz: Sequence[float]
-) -> np.ndarray:
-    """Between the file's frequencies, amplitude and phase are each interpolated."""
-    frequencies, matrices = _parse(path, text)
-    response = _entry(path, matrices, parameter)
-    if not (np.isfinite(response).all() and (np.diff(frequencies) > 0).all()):
-        raise InputError(f"{path} must hold finite numbers, at rising frequencies")
-    low, high = frequencies[0], frequencies[-1]
-    phases = np.unwrap(np.angle(response))
-    for carrier in carriers_ghz:
-        if not low * (1 - _SAME_FREQUENCY) <= carrier <= high * (1 + _SAME_FREQUENCY):
-            raise InputError(
-                f"{path} covers {low:g} to {high:g} GHz, but carrier_ghz is {carrier:g}. Set it "
-                "under [channel]."
-            )
-        if np.abs(frequencies / carrier - 1).min() > _SAME_FREQUENCY:
-            above = np.searchsorted(frequencies, carrier)
-            if (turn := np.degrees(abs(phases[above] - phases[above - 1]))) > _WIDEST_TURN:
-                warnings.warn(
-                    f"{path}: the phase turns by {turn:.0f}° between the two frequencies around "
-                    f"carrier_ghz = {carrier:g}, so its value there is a guess.",
-                    ScenarioWarning,
-                    stacklevel=2,
-                )
-    amplitudes = np.interp(carriers_ghz, frequencies, np.abs(response))
-    return np.asarray(amplitudes * np.exp(1j * np.interp(carriers_ghz, frequencies, phases)))
+class Sweep(NamedTuple):
+    """One state over frequency."""
+
+    ghz: np.ndarray
+    response: np.ndarray
 
 
-def _parse(path: Path, text: str) -> tuple[np.ndarray, np.ndarray]:
-    """The frequencies (F,) in GHz, and the S matrices (F, ports, ports)."""
+def read_touchstone(path: Path, text: str, parameter: str | None) -> Sweep:
+    """The entry `parameter` of its S matrix."""
     try:
         from skrf.io.touchstone import Touchstone  # not Network, which tries to unpickle a file
     except ImportError:
@@ -58,13 +36,7 @@ def _parse(path: Path, text: str) -> tuple[np.ndarray, np.ndarray]:
             f"{path}: Touchstone files need scikit-rf, which is irssim's extra `touchstone`. "
             f"Install it: {sys.executable} -m pip install scikit-rf"
         ) from None
-    lines = [line.strip() for line in re.split(r"\r*\n|\r", text)]
-    if not any(line.startswith("#") for line in lines):
-        raise InputError(f"{path} lacks the line that gives its units, such as # GHz S RI R 50")
-    data = [line.partition("!")[0] for line in lines if not line.startswith(("#", "["))]
-    if not any("." in line for line in data):  # some instruments follow the computer's language
-        lines = [re.sub(r"(?<=\d),(?=\d)", ".", line) for line in lines]
-    stream = io.StringIO("\n".join(lines) + "\n")
+    stream = io.StringIO(_tidied(path, text))
     stream.name = path.name
     try:
         with np.errstate(all="ignore"):
@@ -73,7 +45,65 @@ def _parse(path: Path, text: str) -> tuple[np.ndarray, np.ndarray]:
         raise InputError(f"{path} cannot be read as Touchstone: {str(error)[:200]}") from error
     if not len(hertz):
         raise InputError(f"{path} holds no frequency")
-    return hertz / 1e9, matrices
+    if not (np.isfinite(hertz).all() and (np.diff(hertz) >= 0).all()):
+        raise InputError(f"{path} must hold its values at rising frequencies")
+    return Sweep(hertz / 1e9, _entry(path, matrices, parameter))
+
+
+def value_at(path: Path, sweep: Sweep, carrier_ghz: float) -> complex:
+    """Between the file's frequencies, amplitude and phase are each interpolated."""
+    offsets = sweep.ghz / carrier_ghz - 1
+    if offsets[0] > _SAME_FREQUENCY or offsets[-1] < -_SAME_FREQUENCY:
+        raise InputError(
+            f"{path} covers {sweep.ghz[0]:g} to {sweep.ghz[-1]:g} GHz, but carrier_ghz is "
+            f"{carrier_ghz:g}. Set it under [channel]."
+        )
+    above = int(np.searchsorted(offsets, -_SAME_FREQUENCY))
+    around = [above] if offsets[above] <= _SAME_FREQUENCY else [above - 1, above]
+    values = sweep.response[around]
+    if not np.isfinite(values).all():
+        raise InputError(f"{path} holds no finite number at {carrier_ghz:g} GHz")
+    phases = np.unwrap(np.angle(values))
+    if (turn := np.degrees(np.ptp(phases))) > _WIDEST_TURN:
+        warnings.warn(
+            f"{path}: the phase turns by {turn:.0f}° between the two frequencies around "
+            f"carrier_ghz = {carrier_ghz:g}, so its value there is a guess.",
+            ScenarioWarning,
+            stacklevel=2,
+        )
+    amplitude, phase = (np.interp(0, offsets[around], each) for each in (np.abs(values), phases))
+    return complex(amplitude * np.exp(1j * phase))
+
+
+def _tidied(path: Path, text: str) -> str:
+    """In the forms that scikit-rf reads rightly. It takes some comments for a solver's data."""
+    lines = [line.partition("!")[0].strip() for line in re.split(r"\r*\n|\r", text)]
+    if not any("." in line for line in lines if not line.startswith(("#", "["))):
+        lines = [re.sub(r"(?<=\d),(?=\d)", ".", line) for line in lines]
+    options = next((line for line in lines if line.startswith("#")), None)
+    if options is None:
+        raise InputError(f"{path} lacks the line that gives its units, such as # GHz S RI R 50")
+    tidy = "\n".join(_options(path, options) if line == options else line for line in lines) + "\n"
+    if re.search(r"(?i)\[matrix format\]\s*(lower|upper)", tidy):  # symmetric, so in any order
+        tidy = tidy.replace("21_12", "12_21")
+    return tidy
+
+
+def _options(path: Path, line: str) -> str:
+    """In full and in order, as the standard lets them be left out and shuffled."""
+    words = line[1:].lower().split()
+
+    def pick(default: str, *others: str) -> str:
+        found = next((word for word in words if word in (default, *others)), default)
+        words[:] = [word for word in words if word != found]
+        return found
+
+    unit, form = pick("ghz", "mhz", "khz", "hz"), pick("ma", "db", "ri")
+    if (kind := pick("s", "z", "y", "g", "h")) not in "sz":
+        raise InputError(f"{path} holds {kind.upper()}-parameters. Export it as S-parameters.")
+    if words and words[0] != "r":
+        raise InputError(f"{path}: {words[0]!r} is not known in the line {line[:80]!r}")
+    return f"# {unit} {kind} {form} {' '.join(words) or 'r 50'}"
 
 
 def _entry(path: Path, matrices: np.ndarray, parameter: str | None) -> np.ndarray:
