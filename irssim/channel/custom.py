@@ -115,10 +115,4 @@ class OwnModel:
     def mean_gains(self) -> dict[str, float]:
         """From a few draws."""
         rng = np.random.default_rng(0)
-        drawn = join([self._one_block(rng) for _ in range(4)])
-        links = {role: getattr(drawn, role) for role in AXES}
-        return {
-            role: float(np.mean(np.abs(link) ** 2))
-            for role, link in links.items()
-            if link is not None and link.size
-        }
+        return join([self._one_block(rng) for _ in range(4)]).mean_gains()

@@ -60,6 +60,15 @@ class Channel(NamedTuple):
     irs_user: np.ndarray | None = None  # (B, K, N)
     fading: tuple[Fading, Fading | None] | None = None  # of irs_user and direct, if they were drawn
 
+    def mean_gains(self) -> dict[str, float]:
+        """The mean power per entry of each link that is there."""
+        links = {role: getattr(self, role) for role in AXES}
+        return {
+            role: float(np.mean(np.abs(link) ** 2))
+            for role, link in links.items()
+            if link is not None and link.size
+        }
+
     def part(self, users: int, elements: int, with_direct: bool) -> "Channel":
         """The channel of the first users and elements."""
         return Channel(

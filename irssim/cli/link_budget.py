@@ -22,6 +22,7 @@ from irssim.scenario.geometry import (
 )
 from irssim.scenario.noise import noise_dbm
 from irssim.scenario.schema import Scenario, labels, settings
+from irssim.scenario.states.measurement import states_of
 from irssim.simulation.plan import Plan
 from irssim.simulation.trial import try_point
 from irssim.units import THERMAL_DBM_PER_HZ, from_db, from_dbm, to_db, to_dbm, wavelength_m
@@ -52,14 +53,15 @@ def _lines(plan: Plan, point: Scenario) -> Lines:
     flat = settings(point)
     drawn = not (plan.saved or plan.models) and flat["path_loss"]
     lines = _sizes(flat) if drawn else {}
-    gains = plan.mean_gains(point)
+    lines |= _states(flat)
+    channel = plan.sample(point, _OWN_BLOCKS if plan.models else _BLOCKS)
+    gains = channel.mean_gains() if plan.saved else plan.mean_gains(point)  # of these users alone
     for link in links_of(flat):
         role, name = _HOPS[link]
         if role in gains:
             lines[(f"loss, {name}",)] = f"{-to_db(gains[role]) + 0.0:.1f} dB"
             parts = _parts_of_loss(flat, link, gains[role]) if drawn else {}
             lines |= {(name, part): text for part, text in parts.items()}
-    channel = plan.sample(point, _OWN_BLOCKS if plan.models else _BLOCKS)
     best_lines, best = _best(channel, plan, point)
     return lines | best_lines | _noise(flat) | _power(flat, best)
 
@@ -77,15 +79,26 @@ def _sizes(point: dict[str, Any]) -> Lines:
     return lines
 
 
+def _states(point: dict[str, Any]) -> Lines:
+    """So that a row that was misread shows."""
+    if point["response"] != "measured" or not point["elements"]:
+        return {}
+    levels, phases = np.transpose(states_of(point))
+    turn = np.sort(phases % 360)
+    spread = 360 - np.diff(turn, append=turn[0] + 360).max()
+    return {("states",): f"{len(levels):,}: {_span(levels, 'dB')}, over {spread:.0f}°"}
+
+
 def _parts_of_loss(point: dict[str, Any], link: str, gain: float) -> dict[str, str]:
     """They add up to the loss. Several users or surfaces count by their mean power."""
     distances, exponent = _distances(point, link), point[f"alpha_{link}"]
     at_one_metre, antennas = loss_at_one_metre(point, link), antenna_gains(point, link)
     spreading = -to_db(float(np.mean(distances**-exponent))) + 0.0
     ends = dict.fromkeys(map(_metres, (distances.min(), distances.max())))
+    centres = " (centres)" if point["user_radius_m"] and link != "bi" else ""
     parts = {
         "at 1 m": f"{at_one_metre:.1f} dB",
-        "distance": f"{spreading:+.1f} dB: {' to '.join(ends)} m, exponent {exponent:g}",
+        "distance": f"{spreading:+.1f} dB: {' to '.join(ends)} m{centres}, exponent {exponent:g}",
     }
     if antennas:
         parts["antennas"] = f"{-antennas:+.1f} dB"
@@ -103,14 +116,14 @@ def _distances(point: dict[str, Any], link: str) -> np.ndarray:
 
 
 def _best(channel: Channel, plan: Plan, point: Scenario) -> tuple[Lines, np.ndarray]:
-    """With each user's mean gain (K,) over all its paths."""
+    """With each user's gains (B, K) over all its paths."""
     surface = plan.setup(point).surface
     lines: Lines = {}
-    gains = best_gains(channel, surface).mean(axis=0)
+    gains = best_gains(channel, surface)
     reflected = direct = gains
     if channel.cascaded.size and channel.direct is not None:
-        reflected = best_gains(channel._replace(direct=None), surface).mean(axis=0)
-        direct = (np.abs(channel.direct) ** 2).sum(axis=2).mean(axis=0)
+        reflected = best_gains(channel._replace(direct=None), surface)
+        direct = (np.abs(channel.direct) ** 2).sum(axis=2)
     if channel.cascaded.size:
         lines["gain with the best phases",] = _over_users(reflected)
     lines["gain of the direct link",] = "blocked" if channel.direct is None else _over_users(direct)
@@ -130,8 +143,10 @@ def _noise(point: dict[str, Any]) -> Lines:
 
 def _power(point: dict[str, Any], gains: np.ndarray) -> Lines:
     """Each user is given its own share, as if the others neither interfered nor took elements."""
-    with np.errstate(divide="ignore"):
-        each = from_dbm(noise_dbm(point)) / gains
+    served = gains[gains.all(axis=1)]
+    if not len(served):
+        return {("power for the target",): "none is enough: a user has no channel"}
+    each = (from_dbm(noise_dbm(point)) / served).mean(axis=0)
     alone = ", without interference" if point["users"] > 1 else ""
     if point["power_dbm"] is not None:
         snr = point["power_dbm"] - to_dbm(float(each.sum()))
@@ -154,7 +169,7 @@ def _tried(plan: Plan, trial: Tallied, point: Scenario) -> Lines:
 
 
 def _over_users(gains: np.ndarray) -> str:
-    decibels = np.array([to_db(gain) for gain in gains])
+    decibels = np.array([to_db(gain) for gain in gains.mean(axis=0)])
     alike = decibels.max() <= decibels.min() + _ALIKE_DB
     return _span(np.array(to_db(gains.mean())) if alike else decibels, "dB")
 

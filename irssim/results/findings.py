@@ -162,6 +162,8 @@ def _causes(tally: np.ndarray, lost: int, point: dict[str, Any], saved: bool) ->
         return
     if tally["outage_no_channel"] > lost / 2:
         keys = "[channel.files] and direct_link" if saved else "the distances and exponents"
+        if point["irs_element"] == "aperture" and not saved:
+            keys = "irs_facing and user_radius_m, as apertures reach only their front"
         yield f"a user has no channel (check {keys})"
         return
     scheme = BUILT_IN.get(point["scheme"])

@@ -7,7 +7,8 @@ from difflib import get_close_matches
 from irssim.spelling import normal_name
 
 _SLIP_OF_THE_PEN = 0.88  # likeness above which spelling is trusted before meaning
-_LOOKALIKES = "^tx_|(irs|ris)_elements$|rician_bi"  # as near as that to keys of another meaning
+# These are as near as that to a key of another meaning.
+_LOOKALIKES = "^tx_|^corr|(irs|ris)_elements$|rician_bi|^loss_(br|ru)"
 _SIMILAR = 0.7
 _UNITS = {
     "_db": "decibels",
@@ -35,7 +36,7 @@ _MEANINGS = {
         "irssim has no such key: the reference distance is always 1 m. For a loss L at d0, set "
         "reference_loss_db to L − 10·exponent·log10(d0)."
     ),
-    "rici?an|rice|k_?factor|^kappa": (
+    "rici?an|(^|_)rice|k_?factor|^kappa": (
         "The Rician factor is in decibels, 10·log10 of the linear one: rician_k_db to the surface, "
         "and with positions rician_iu_db and rician_bu_db. Rayleigh is -inf."
     ),
@@ -49,7 +50,7 @@ _MEANINGS = {
         "−174 dBm/Hz, or the whole band's noise_dbm."
     ),
     "phase_?(noise|error)": "Give phase_noise_deg, a standard deviation in degrees.",
-    "^(thermal_|awgn_)?noise|^sigma_?(2|sq|n)|^sigma$": (
+    "(^|_)noise|^sigma_?(2|sq|n)|^sigma$": (
         "The noise power is noise_dbm, in dBm: 1e-11 W is -80. Or give bandwidth_mhz."
     ),
     "variance|(^|_)(var|std|n?mse)($|_)|sigma|(csi|channel|estimation)_err|uncertainty|^epsilon": (
@@ -57,7 +58,7 @@ _MEANINGS = {
         '"gaussian", delta_unit = "per_entry", and delta to its square root. With the default '
         "unit, δ² is the normalised mean squared error. The receivers' noise is noise_dbm."
     ),
-    "band_?width|^bw": "Give bandwidth_mhz, in MHz. It sets the noise alone.",
+    "band_?width|^bw|(sampl.*|symbol)_rate": "Give bandwidth_mhz, in MHz. It sets the noise alone.",
     "subcarrier|ofdm|delay|taps|wideband|cyclic": "irssim has no such key: it is narrowband.",
     "freq|^fc|carrier|wavelength|^lambda": (
         'Give carrier_ghz, in GHz. It sets the loss with reference_loss_db = "free_space".'
@@ -114,19 +115,24 @@ _MEANINGS = {
         "The sizes are antennas (M), users (K) and elements (N), under [system]."
     ),
     "(num|n)_surfaces": "Several surfaces are several places in irs_position_m.",
-    "(reflection|reflecting|element|cell)_(loss|amplitude|coeff)|efficiency|^amplitude$": (
+    "(reflection|reflecting|return|element|cell)_(loss|amplitude|coeff)|efficiency|^amplitude$": (
         "An element's loss is insertion_loss_db, in positive decibels: an amplitude of 0.8 is 1.94."
     ),
     "cable|feeder|^loss(_db)?$": (
         "A loss at a node lowers bs_gain_dbi or user_gain_dbi. The path's loss at 1 m is "
         "reference_loss_db."
     ),
+    "^(loss|alpha)_(br|ru|sr|rd|sd|d)(_db)?$": (
+        "The links are bi (base station to surface), iu (surface to user) and bu (direct), as in "
+        "loss_bi_db and alpha_bi."
+    ),
     "^delta_db": "delta is linear: an error 20 dB below the channel is 0.1.",
     "^(correlation|rho)$": (
         "Correlation is bs_correlation and irs_correlation in space, and csi_correlation in time."
     ),
-    "coherence|(num|n)_symbols": "A channel lasts for symbols_per_block, under [run].",
-    "(realiz|realis|trial|monte|^(num_|n_)?(runs|iterations)$)": (
+    "pilot_symbols|(num|n)_pilots|^pilots$": "The pilots in a slot are pilot_length.",
+    "coherence|(num|n)_symbols|(block|frame)_(length|size)": "A channel lasts for symbols_per_block, under [run].",
+    "reali[sz]|trial|monte|^(num_|n_)?(runs|iterations|blocks|draws|channels)$": (
         "The number of channel draws is blocks, under [run]."
     ),
 }
@@ -142,7 +148,7 @@ def key_hint(key: str, known: Iterable[str], nearby: Iterable[str] | None = None
         for pattern, advice in _MEANINGS.items():
             if re.search(pattern, name):
                 return advice
-    close = close or [each for each in known if each.startswith(f"{name}_")][:1]
+    close = close or [each for each in known if each.startswith(name) and len(name) > 2][:1]
     if not (close := close or get_close_matches(name, known, 1, _SIMILAR)):
         return f"Choose from: {', '.join(known if nearby is None else nearby)}."
     unit = "" if _same_unit(name, close[0]) else _unit(close[0])

@@ -79,7 +79,7 @@ SLIPS = (
         lambda milliwatts: f"looks like milliwatts, which would be {to_db(milliwatts):.3g} dBm.",
         in_all=True,
     ),
-    Slip(("phase_bits",), 15, 17, lambda _: "is 65,536 phases. For 16 of them, write 4."),
+    Slip(("phase_bits",), 15, 17, lambda _: "is 65,536 phases. For 16, write 4.", in_all=True),
     Slip(("d_bi_m",), 0, 1, lambda km: f"looks like kilometres, which would be {km * 1e3:g} m."),
     Slip(("d_iu_m",), 0, 0.1, lambda km: f"looks like kilometres, which would be {km * 1e3:g} m."),
     Slip(
@@ -143,6 +143,13 @@ SLIPS = (
         lambda gain: f"looks linear, which would be {to_db(gain):.3g} dBi.",
     ),
     Slip(
+        ("insertion_loss_db",),
+        49,
+        math.inf,
+        lambda percent: f"looks like an efficiency in %, a loss of {-to_db(percent / 100):.2g} dB.",
+        in_all=True,
+    ),
+    Slip(
         ("amplitude_offset_deg",),
         0,
         math.pi,
@@ -188,7 +195,9 @@ def unit_slips(scenario: Scenario) -> Iterator[tuple[str, str]]:
         for key in slip.keys:
             numbers = [number for number in _numbers(values_of(scenario, key)) if number]
             suspects = [number for number in numbers if slip.low < number < slip.high]
-            if suspects and (len(suspects) == len(numbers) or not slip.in_all):
+            # Other values that are negative are in decibels, and so is a sweep that has them.
+            in_db = key.startswith("rician") and any(-math.inf < number < 0 for number in numbers)
+            if suspects and not in_db and (len(suspects) == len(numbers) or not slip.in_all):
                 yield key, f"{key} = {suspects[0]:g} {slip.advice(suspects[0])}"
     for states in filter(None, values_of(scenario, "states")):
         yield from (("states", message) for message in _slips_in_states(states))
@@ -209,7 +218,8 @@ def _slips_in_states(states: Any) -> Iterator[str]:
     name = f"the states of {states.label}" if from_file else "all states"
     for table in states.values.values() if from_file else [states]:
         levels, phases = np.transpose(table)
-        if (span := np.ptp(phases)) and np.abs(phases).max() <= _MOST_RADIANS:
+        on_and_off = np.ptp(levels) > -_FAINT_DB
+        if (span := np.ptp(phases)) and np.abs(phases).max() <= _MOST_RADIANS and not on_and_off:
             fix = 'name the column "radians"' if from_file else "multiply them by 180/π"
             yield (
                 f"{name} lie within a few degrees ({span:.2g}°), so their phases look like "

@@ -10,14 +10,14 @@ from irssim.scenario.geometry import (
     loss_at_one_metre,
     loss_key,
 )
-from irssim.scenario.schema import Scenario, is_given, reads_carrier, settings
+from irssim.scenario.schema import Scenario, is_given, reads_carrier, settings, values_of
 from irssim.scenario.values import FREE_SPACE
 from irssim.simulation.given_channels import drawing_keys
 from irssim.simulation.plan import Plan
+from irssim.simulation.realism import BY_HAND_DB, against_free_space
 from irssim.units import free_space_loss_db
 
 Needs = dict[str, tuple[bool, str]]  # by key: whether a point uses it, and else why not
-_BY_HAND_DB = 0.5  # a loss this near to that of free space was worked out for the carrier
 
 
 def idle_keys(plan: Plan) -> Iterator[tuple[str, str]]:
@@ -81,6 +81,8 @@ def _channel_needs(points: list[dict[str, Any]]) -> Needs:
             needs[key] = (shaped, f"without positions or {node}_correlation")
     for key in ("rician_bu_db", "loss_bu_db"):
         needs[key] = (any(map(has_direct_link, points)), "without direct_link = true")
+    for key in ("loss_bi_db", "loss_iu_db", "irs_element"):
+        needs[key] = (any(point["elements"] for point in points), "with elements = 0")
     used = {loss_key(point, link) for point in points for link in links_of(point)}
     needs["reference_loss_db"] = ("reference_loss_db" in used, "as each link has its own loss")
     if not any(point["path_loss"] for point in points):
@@ -98,13 +100,12 @@ def _idle_carrier(scenario: Scenario, points: list[dict[str, Any]]) -> str | Non
         return None if placed else "carrier_ghz has no effect without positions or path loss"
     if any(point[loss_key(point, link)] == FREE_SPACE for point, link in links):
         return None
-    typed = [loss_at_one_metre(point, link) for point, link in links]
-    free = [free_space_loss_db(point["carrier_ghz"]) for point, _ in links]
-    if all(abs(one - two) < _BY_HAND_DB for one, two in zip(typed, free, strict=True)):
+    excess = [
+        loss_at_one_metre(point, link) - free_space_loss_db(point["carrier_ghz"])
+        for point, link in links
+    ]
+    if len(values_of(scenario, "carrier_ghz")) == 1 and min(map(abs, excess)) < BY_HAND_DB:
         return None
+    point, link = links[excess.index(min(excess))]  # a higher loss may hold a wall
     effect = "changes no loss" if placed else "has no effect without positions, and changes no loss"
-    return (
-        f"carrier_ghz {effect}: that is {typed[-1]:g} dB at 1 m, where free space has "
-        f"{free[-1]:.1f} dB at {links[-1][0]['carrier_ghz']:g} GHz. Set {loss_key(*links[-1])} = "
-        f'"{FREE_SPACE}" to follow the carrier.'
-    )
+    return f"carrier_ghz {effect}: {against_free_space(point, link)}"

@@ -21,12 +21,16 @@ from irssim.scenario.geometry import (
 from irssim.scenario.keys import GEOMETRY_KEYS
 from irssim.scenario.noise import noise_dbm
 from irssim.scenario.schema import Scenario, settings
+from irssim.scenario.surfaces import build_surface
+from irssim.scenario.values import FREE_SPACE
 from irssim.simulation.plan import Plan
 from irssim.units import free_space_loss_db, to_db, wavelength_m
 
+BY_HAND_DB = 0.5  # a loss this near to that of free space was worked out for the carrier
+_TOO_GOOD_DB = 3
 _NEAR_FIELD_DB = 0.5
 _NORMALISED_DBM = -30  # with more noise than this, given channels are taken as scaled to it
-_DRAWN_SUSPECTS = 3
+_DRAWN_SUSPECTS = 32
 _EDGE_ON = 1e-3  # cos θ
 _BLOCKS = 16
 
@@ -41,12 +45,33 @@ def unrealistic(plan: Plan) -> Iterator[tuple[str, str]]:
     keys = (*GEOMETRY_KEYS, "users", "elements")
     layouts = {repr([point[key] for key in keys]): point for point in map(settings, firsts)}
     for point in (point for point in layouts.values() if point["path_loss"]):
+        yield from _loss_left_behind(point)
         if has_positions(point):
             yield from _tiny_layout(point)
         if has_apertures(point):
             yield from _unlit(build_places(point))
         elif point["elements"]:
             yield from _near_field(point)
+
+
+def against_free_space(point: dict[str, Any], link: str) -> str:
+    """The end of a warning about a link's loss."""
+    key, carrier = loss_key(point, link), point["carrier_ghz"]
+    free = free_space_loss_db(carrier)
+    return (
+        f"{key} is {point[key]:g} dB at 1 m, where free space has {free:.1f} "
+        f'dB at {carrier:g} GHz. Set it to "{FREE_SPACE}" to follow the carrier.'
+    )
+
+
+def _loss_left_behind(point: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Part of the link is physical, and the rest still has a paper's loss."""
+    free = free_space_loss_db(point["carrier_ghz"])
+    lacking = {link: free - loss_at_one_metre(point, link) for link in links_of(point)}
+    if has_apertures(point) or min(map(abs, lacking.values())) < BY_HAND_DB:
+        for link, decibels in lacking.items():
+            if decibels > _TOO_GOOD_DB and loss_key(point, link) == "reference_loss_db":
+                yield "loss", f"a link is better than free space: {against_free_space(point, link)}"
 
 
 def _passive_gain(plan: Plan, points: list[Scenario]) -> str | None:
@@ -59,13 +84,12 @@ def _passive_gain(plan: Plan, points: list[Scenario]) -> str | None:
         if not (given or point.channel.path_loss):
             return 0.0
         system, gains = point.system, plan.mean_gains(point)
-        amplitude = (
-            system.elements * gains.get("cascaded", 0) ** 0.5 + gains.get("direct", 0) ** 0.5
-        )
+        elements = system.elements * build_surface(settings(point)).strongest
+        amplitude = elements * gains.get("cascaded", 0) ** 0.5 + gains.get("direct", 0) ** 0.5
         return float(system.users * system.antennas * amplitude**2)
 
-    suspects = sorted(((bound(point), i) for i, point in enumerate(points)), reverse=True)
-    for point in (points[i] for most, i in suspects[:_DRAWN_SUSPECTS] if most > 1):
+    suspects = sorted((-bound(p), p.surface.group_size, i) for i, p in enumerate(points))
+    for point in (points[i] for negated, _, i in suspects[:_DRAWN_SUSPECTS] if -negated > 1):
         gain = best_gains(plan.sample(point, _BLOCKS), plan.setup(point).surface).max()
         if gain > 1:
             cause = "Give the channels their path loss, or gain_db in [channel.files]"
@@ -161,10 +185,11 @@ def _unlit(places: Places) -> Iterator[tuple[str, str]]:
 
 def _tiny_layout(point: dict[str, Any]) -> Iterator[tuple[str, str]]:
     places = build_places(point)
-    extent = np.ptp(np.vstack([places.station, places.surfaces, places.users]), axis=0).max()
-    if extent + places.radius < min(1.0, 100 * wavelength_m(point["carrier_ghz"])):
+    nodes = np.vstack([places.station, places.surfaces, places.users])
+    extent = np.ptp(nodes[:, :2], axis=0).max()  # heights are in metres even on a map
+    if 0 < extent < min(1.0, 100 * wavelength_m(point["carrier_ghz"])):
         yield (
             "positions",
-            f"all nodes lie within {extent:.2g} m, so bs_position_m and the other positions look "
-            "like kilometres or degrees. They are in metres.",
+            f"from above, all nodes lie within {extent:.2g} m, so bs_position_m and the other "
+            "positions look like kilometres or degrees. They are in metres.",
         )

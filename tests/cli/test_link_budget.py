@@ -57,13 +57,18 @@ def test_every_line_of_a_free_space_link():
         {"direct_link": True, "loss_bu_db": 20, "phase_bits": 1},
         {"response": "measured", "states": [[-5, -170], [-2, 9]], "group_size": 2},
         {"elements": 0, "antennas": 16},
+        {
+            "bs_position_m": [30, -6],
+            "irs_position_m": [0, 0],
+            "user_position_m": [5, 0],
+            "user_radius_m": 4.9,
+        },
     ],
 )
 def test_one_user_needs_about_the_power_that_was_foreseen(keys):
-    """That is the power at the mean gain, which fading puts a little below the mean power."""
     keys = keys | {"users": 1, "schemes": ["blp"], "symbols_per_block": 1}
     foreseen = dict(budget(**keys))["power for the target"]
-    assert -0.2 < rows(blocks=200, **keys)[0]["mean_power_dbm"] - foreseen < 1
+    assert foreseen == pytest.approx(rows(blocks=400, **keys)[0]["mean_power_dbm"], abs=0.6)
 
 
 def test_saved_channels_a_budget_and_the_sweeps_last_point():
@@ -74,6 +79,14 @@ def test_saved_channels_a_budget_and_the_sweeps_last_point():
     assert found["SNR for the power"] == pytest.approx(
         100 + db(np.vdot(direct, direct).real), abs=0.051
     )
+
+
+def test_it_counts_the_states_and_only_the_saved_users_that_take_part():
+    np.save("h.npy", np.full((3, 4), 1j))
+    files = {"direct": {"path": "h.npy", "axes": ["user", "antenna"], "gain_db": [-60, -30, -9]}}
+    assert dict(budget(files=files, users=1))["loss, base station to user"] == 60
+    plan = make_plan(scenario(response="measured", states=[[-1, 350], [-3, 100], [-2, 10]]))
+    assert ["states", "3: -3.0 to -1.0 dB, over 110°"] in link_budget(plan, plan.empty_results())
 
 
 def test_the_example_prints_its_sizes():

@@ -25,7 +25,7 @@ MISTAKES = [
     ({"antennas": [4, 4]}, "the shape with bs_rows"),
     ({"elements": "16x16"}, "the shape with irs_rows"),
     ({"phase_bits": 64}, "64 phases are 6"),
-    ({"phase_bits": 16}, "For 16 of them, write 4"),
+    ({"phase_bits": 16}, "For 16, write 4"),
     ({"noise_dbm": -174}, "density per hertz.*bandwidth_mhz"),
     ({"noise_dbm": [1e-11] * 3}, "watts, which would be -80 dBm"),
     ({"noise_dbm": 94}, "Is -94 meant"),
@@ -56,6 +56,11 @@ MISTAKES = [
     ({"carrier_ghz": 28}, 'changes no loss.*61.4 dB.*"free_space"'),
     ({"carrier_ghz": 3} | PLACED, 'changes no loss.*"free_space"'),
     ({"sweep": {"carrier_ghz": [3, 28]}, "reference_loss_db": 42} | PLACED, "changes no loss"),
+    ({"irs_element": "aperture"} | PLACED, "better than free space: reference_loss_db is 30"),
+    ({"loss_bu_db": "free_space", "carrier_ghz": 28} | DIRECT, "better than free space.*61.4"),
+    ({"loss_bu_db": 90, "carrier_ghz": 28} | DIRECT, "no loss: reference_loss_db is 30"),
+    ({"loss_bi_db": 40, "elements": 0}, "no effect with elements = 0"),
+    ({"insertion_loss_db": 80}, "efficiency in %, a loss of 0.97 dB"),
     ({"bs_spacing": 5.35} | PLACED, "millimetres"),
     ({"irs_spacing": 0.005} | PLACED, "looks like metres"),
     ({"bs_gain_dbi": 100}, "linear, which would be 20 dBi"),
@@ -64,7 +69,11 @@ MISTAKES = [
     ({"irs_facing": [0, 1, 0]} | PANEL, "the base station sees a surface edge-on"),
     ({"user_radius_m": 4.5, "irs_facing": [1, 0, 0]} | PANEL, "can stray behind"),
     (
-        {"bs_position_m": [0, 0], "irs_position_m": [0.05, 0], "user_position_m": [0.05, 0.01]},
+        {
+            "bs_position_m": [0, 0, 9],
+            "irs_position_m": [0.05, 0, 5],
+            "user_position_m": [0, 0.1, 1],
+        },
         "look like kilometres or degrees",
     ),
     ({"bs_correlation": 70}, "correlation between neighbouring"),
@@ -124,11 +133,13 @@ def test_every_numeric_key_of_the_link_was_thought_of():
             "antennas": 16,
         },
         PLACED | {"carrier_ghz": 28, "reference_loss_db": 61.4, "elements": 4096},
-        {"loss_iu_db": "free_space", "sweep": {"carrier_ghz": [2.4, 5.8]}},
+        {"reference_loss_db": "free_space", "sweep": {"carrier_ghz": [2.4, 5.8]}},
+        DIRECT | {"carrier_ghz": 28, "reference_loss_db": 61.4, "loss_bu_db": 101.4},
+        {"sweep": {"rician_k_db": [-10, 20, 50], "phase_bits": [1, 4, 16]}},
         {"sweep": {"power_dbm": [0, 0.5, 1, 1.5], "phase_noise_deg": [0, 0.5, 5]}},
         {"sweep": {"rician_k_db": [-math.inf, 0, 30, math.inf], "elements": [16, 1024]}},
         {"path_loss": False, "noise_dbm": 0, "elements": 4096},
-        MEASURED | {"states": [[0, 0], [-20, 0]]},
+        MEASURED | {"states": [[-1, 3], [-30, 8]]},
     ],
 )
 def test_sound_scenarios_draw_no_warning(keys):
@@ -144,6 +155,10 @@ def test_a_passive_link_is_doubted_from_0_db_on():
     assert low < -70 < high and none == []
     assert f"deliver {-70 - low:.1f} dB more than was sent" in doubts[0]
     assert 'irs_element = "aperture"' in doubts[0] and '"free_space"' in doubts[0]
+    for key, values in (("insertion_loss_db", range(40)), ("group_size", [1, 36, 72, 144])):
+        assert (
+            said(loss_bi_db=2, loss_iu_db=1, elements=144, sweep={key: values}, **SINGLE) == doubts
+        )
     assert "Lower bs_gain_dbi" in said(**PANEL | {"elements": 4096, "bs_gain_dbi": 50})[0]
 
 
@@ -193,6 +208,14 @@ def test_a_disc_that_comes_near_the_surface_counts():
         ("subcarriers", "narrowband"),
         ("reflection_loss_db", "insertion_loss_db"),
         ("shadowing_db", "does not model"),
+        ("block_length", "symbols_per_block"),
+        ("pilot_symbols", "pilot_length"),
+        ("num_blocks", "is blocks"),
+        ("loss_br_db", "loss_bi_db"),
+        ("irs_pos", "irs_position_m"),
+        ("return_loss_db", "insertion_loss_db"),
+        ("receiver_noise_dbm", "is noise_dbm"),
+        ("price", "Choose from"),
         ("EbN0", "per symbol"),
         ("pilot_power", r"Did you mean pilot_power_dbm\? It is in dBm"),
         ("noise_dmb", "Did you mean noise_dbm"),
