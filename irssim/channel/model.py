@@ -86,7 +86,8 @@ def compose(
     fading: tuple[Fading, Fading | None] | None = None,
 ) -> Channel:
     """The channel of two hops."""
-    cascaded = np.ascontiguousarray(irs_user[..., None] * bs_irs[:, None])
+    cascaded = irs_user[..., None].repeat(bs_irs.shape[2], axis=3)
+    cascaded *= bs_irs[:, None]  # twice as fast as broadcasting over the few antennas
     return Channel(cascaded, direct, bs_irs, irs_user, fading)
 
 

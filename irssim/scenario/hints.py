@@ -131,7 +131,9 @@ _MEANINGS = {
         "Correlation is bs_correlation and irs_correlation in space, and csi_correlation in time."
     ),
     "pilot_symbols|(num|n)_pilots|^pilots$": "The pilots in a slot are pilot_length.",
-    "coherence|(num|n)_symbols|(block|frame)_(length|size)": "A channel lasts for symbols_per_block, under [run].",
+    "coherence|(num|n)_symbols|(block|frame)_(length|size)": (
+        "A channel lasts for symbols_per_block, under [run]."
+    ),
     "reali[sz]|trial|monte|^(num_|n_)?(runs|iterations|blocks|draws|channels)$": (
         "The number of channel draws is blocks, under [run]."
     ),

@@ -20,9 +20,7 @@ import irssim
 from benchmarks.common import Table, race
 from benchmarks.quality import APERTURE_LAYOUTS, LAYOUTS, PLACED
 from irssim.api import running
-from irssim.link.batch import Purpose, new_batch
-from irssim.link.setup import build_setup
-from irssim.simulation.plan import make_plan
+from irssim.channel.placed import PlacedModel
 
 SCENARIOS = Path(__file__).resolve().parents[2] / "scenarios"
 
@@ -100,24 +98,35 @@ def profile() -> Table:
     return [["part", "share"], *([name, f"{s / total:.1%}"] for name, s in spent.most_common())]
 
 
+def _drawing_share(scenario: dict[str, Any]) -> str:
+    """Each draw is timed inside the run, as its speed depends on the batch's size."""
+    spent, draw = [], PlacedModel.draw
+
+    def timed_draw(model: PlacedModel, draws: Any) -> Any:
+        started = time.perf_counter()
+        channel = draw(model, draws)
+        spent.append(time.perf_counter() - started)
+        return channel
+
+    irssim.run(scenario, workers=1, progress=False)
+    with mock.patch.object(PlacedModel, "draw", timed_draw):
+        started = time.perf_counter()
+        irssim.run(scenario, workers=1, progress=False)
+        return f"{sum(spent) / (time.perf_counter() - started):.1%}"
+
+
 def drawing() -> Table:
-    """The share of a seven-point `slp` run that goes into drawing channels, and a dense surface."""
-    table = [["layout", "share of the run"]]
+    """The share of an `slp` run that goes into drawing channels, and a dense surface."""
+    table = [["layout", "seven points, δ = 0.02", "one point, no error", "the same, N = 1,024"]]
     for name, keys in (LAYOUTS | APERTURE_LAYOUTS).items():
         if not keys.keys() & {"elements", "direct_link"}:
-            scenario = {"channel": PLACED | keys, "sweep": {"snr_db": list(range(0, 13, 2))}}
-            scenario |= {"csi": {"delta": 0.02}, "run": {"blocks": 300}}
-            model = build_setup(make_plan(scenario).settings[0][0]).channel_model
-            draws = new_batch(0, range(316)).stream(Purpose.CHANNEL)  # 16 calibrate
-            jobs = {
-                "draw": partial(model.draw, draws),
-                "run": partial(irssim.run, scenario, workers=1, progress=False),
-            }
-            seconds = race(jobs, 3)
-            table.append([name, f"{seconds['draw'] / seconds['run']:.1%}"])
+            lean = {"channel": PLACED | keys, "run": {"blocks": 300}}
+            curve = lean | {"sweep": {"snr_db": list(range(0, 13, 2))}, "csi": {"delta": 0.02}}
+            large = lean | {"system": {"elements": 1024}}
+            table.append([name, *map(_drawing_share, (curve, lean, large))])
     dense = ("elements=4096", "irs_spacing=0.25", "irs_correlation=isotropic", "blocks=40")
     peak = time_command("deep.toml", *(word for key in dense for word in ("--set", key)))[1]
-    return [*table, ["4,096 correlated elements", f"peak {peak:,.0f} MB"]]
+    return [*table, ["4,096 correlated elements", f"peak {peak:,.0f} MB", "", ""]]
 
 
 def memory() -> Table:
