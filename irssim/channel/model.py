@@ -86,8 +86,7 @@ def compose(
     fading: tuple[Fading, Fading | None] | None = None,
 ) -> Channel:
     """The channel of two hops."""
-    cascaded = irs_user[..., None].repeat(bs_irs.shape[2], axis=3)
-    cascaded *= bs_irs[:, None]  # twice as fast as broadcasting over the few antennas
+    cascaded = np.ascontiguousarray(irs_user[..., None] * bs_irs[:, None])
     return Channel(cascaded, direct, bs_irs, irs_user, fading)
 
 
