@@ -44,9 +44,23 @@ def link_budget(plan: Plan, trial: Tallied) -> Table:
     columns = [_lines(plan, point) | _tried(plan, trial, point) for point in points]
     varied = [key for key, axis in trial.axes.items() if len(axis) > 1]
     titles = [", ".join(show_setting({key: labels(p)[key] for key in varied})) for p in points]
-    names = dict.fromkeys(name for lines in sorted(columns, key=len)[::-1] for name in lines)
+    names = _in_order(columns)
     rows = [["  " * len(n[1:]) + n[-1], *(lines.get(n, "") for lines in columns)] for n in names]
     return [["link budget", *titles], *rows]
+
+
+def _in_order(columns: list[Lines]) -> list[tuple[str, ...]]:
+    """The lines of all columns, each after the one that it follows in its own."""
+    names: list[tuple[str, ...]] = []
+    for lines in columns:
+        place = 0
+        for name in lines:
+            if name not in names:
+                while len(name) == 1 and place < len(names) and len(names[place]) > 1:
+                    place += 1  # a heading waits for the parts of the one before
+                names.insert(place, name)
+            place = names.index(name) + 1
+    return names
 
 
 def _lines(plan: Plan, point: Scenario) -> Lines:
@@ -125,10 +139,12 @@ def _best(channel: Channel, plan: Plan, point: Scenario) -> tuple[Lines, np.ndar
         reflected = best_gains(channel._replace(direct=None), surface)
         direct = (np.abs(channel.direct) ** 2).sum(axis=2)
     if channel.cascaded.size:
-        lines["gain with the best phases",] = _over_users(reflected)
-    lines["gain of the direct link",] = "blocked" if channel.direct is None else _over_users(direct)
+        lines[("gain with the best phases",)] = _over_users(reflected)
+    lines[("gain of the direct link",)] = (
+        "blocked" if channel.direct is None else _over_users(direct)
+    )
     if reflected is not direct:
-        lines["gain of both",] = _over_users(gains)
+        lines[("gain of both",)] = _over_users(gains)
     return lines, gains
 
 

@@ -89,6 +89,14 @@ def test_it_counts_the_states_and_only_the_saved_users_that_take_part():
     assert ["states", "3: -3.0 to -1.0 dB, over 110°"] in link_budget(plan, plan.empty_results())
 
 
+def test_a_line_of_only_one_column_stays_with_its_heading():
+    sweep = {"user_gain_dbi": [3, 0], "direct_link": [False, True]}
+    plan = make_plan(scenario(sweep=sweep, schemes=["zf"]))
+    names = [row[0].strip() for row in link_budget(plan, plan.empty_results())]
+    hop = names.index("loss, surface to user")
+    assert names[hop + 3 : hop + 5] == ["antennas", "loss, base station to user"]
+
+
 def test_the_example_prints_its_sizes():
     checked = command("check", ROOT / "scenarios/surface-size.toml", "--set", "elements=[16,256]")
     assert re.search(r"surface +0.0214 × 0.0214 m.* 0.0857 × 0.0857 m, 16 × 16", checked.stdout)
