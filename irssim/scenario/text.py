@@ -38,13 +38,7 @@ _HINTS = (
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The file's data. Errors name the file and the line."""
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is not a file")
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}") from error
+    data = read_start(path, MAX_BYTES + 1)
     if data.startswith(b"\x89HDF"):
         raise InputError(
             f"{path} is an HDF5 file, not a scenario. For a result, use `irssim show`."
@@ -52,7 +46,6 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_BYTES:,} bytes for a scenario")
     text, guessed = decode(path, data)
-    text = re.sub(r"\r+\n?", "\n", text)
     try:
         parsed = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -71,8 +64,19 @@ def read_toml(path: Path) -> dict[str, Any]:
     return parsed
 
 
+def read_start(path: Path, size: int) -> bytes:
+    """At most `size` bytes of a file."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a file")
+        with path.open("rb") as file:
+            return file.read(size)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from error
+
+
 def decode(path: Path, data: bytes) -> tuple[str, bool]:
-    """The text, and whether its code page had to be assumed."""
+    """The text, with plain line ends, and whether its code page had to be assumed."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data:  # UTF-16 without a mark
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
@@ -82,7 +86,7 @@ def decode(path: Path, data: bytes) -> tuple[str, bool]:
         if encoding != "utf-8":
             raise InputError(f"{path} is not a text file. Save it as UTF-8.") from None
         text, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
-    return text.lstrip("\ufeff").rstrip("\x1a"), guessed
+    return re.sub(r"\r*\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a"), guessed
 
 
 def _explain(path: Path, text: str, error: Exception) -> str:

@@ -1,7 +1,7 @@
 """Which rows of a text table are the states.
 
-Words above and below them are passed over. A row that may be a state never is, and one that may be
-something else is never taken for a state: either is an error that names its line.
+Words above and below them are passed over. A row that looks like a damaged state, a heading or a
+mean is an error that names its line.
 """
 
 import re

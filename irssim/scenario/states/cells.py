@@ -49,7 +49,7 @@ def number_in(cell: str) -> Number | None:
 def split_rows(path: Path, text: str, width: int) -> list[Row]:
     """By the separator that yields the most numbers. The expected `width` only breaks ties."""
     lines = []
-    for number, line in enumerate(re.split(r"\r*\n|\r", text), 1):
+    for number, line in enumerate(text.split("\n"), 1):
         comment = _COMMENT.match(line)
         kept = line[comment.end() :] if comment else _REMARK.split(line, maxsplit=1)[0]
         if kept.strip():

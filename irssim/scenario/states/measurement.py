@@ -13,7 +13,7 @@ from irssim.paths import expanded, is_pattern, located, matching_files
 from irssim.scenario.states.table import read_table
 from irssim.scenario.states.touchstone import is_touchstone, read_touchstone, value_at
 from irssim.scenario.states.typed import FAINTEST_DB, MAX_STATES, TABLE_EXAMPLE, States
-from irssim.scenario.text import decode
+from irssim.scenario.text import decode, read_start
 
 MAX_FILE_BYTES = 2**24
 ANY_CARRIER = "any"
@@ -129,11 +129,7 @@ def _from_touchstone(
 
 
 def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}") from error
+    data = read_start(path, MAX_FILE_BYTES + 1)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"MATLAB", b"\x93NUMPY", b"\x89HDF")):
         raise InputError(f"{path} is a workbook or another binary file. Save the table as CSV.")
     if len(data) > MAX_FILE_BYTES:

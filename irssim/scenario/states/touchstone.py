@@ -77,7 +77,7 @@ def value_at(path: Path, sweep: Sweep, carrier_ghz: float) -> complex:
 
 def _tidied(path: Path, text: str) -> str:
     """In the forms that scikit-rf reads rightly. It takes some comments for a solver's data."""
-    lines = [line.partition("!")[0].strip() for line in re.split(r"\r*\n|\r", text)]
+    lines = [line.partition("!")[0].strip() for line in text.split("\n")]
     if not any("." in line for line in lines if not line.startswith(("#", "["))):
         lines = [re.sub(r"(?<=\d),(?=\d)", ".", line) for line in lines]
     options = next((line for line in lines if line.startswith("#")), None)
