@@ -25,6 +25,7 @@ from irssim.scenario.schema import Scenario, labels, settings
 from irssim.scenario.states.measurement import states_of
 from irssim.simulation.plan import Plan
 from irssim.simulation.trial import try_point
+from irssim.surface.hardware import Surface
 from irssim.units import THERMAL_DBM_PER_HZ, from_db, from_dbm, to_db, to_dbm, wavelength_m
 
 Lines = dict[tuple[str, ...], str]  # by a heading, or a heading and one of its parts
@@ -64,19 +65,19 @@ def _in_order(columns: list[Lines]) -> list[tuple[str, ...]]:
 
 
 def _lines(plan: Plan, point: Scenario) -> Lines:
-    flat = settings(point)
+    flat, setup = settings(point), plan.setup(point)
     drawn = not (plan.saved or plan.models) and flat["path_loss"]
     lines = _sizes(flat) if drawn else {}
     lines |= _states(flat)
-    channel = plan.sample(point, _OWN_BLOCKS if plan.models else _BLOCKS)
-    gains = channel.mean_gains() if plan.saved else plan.mean_gains(point)  # of these users alone
+    channel = plan.sample(point, setup, _OWN_BLOCKS if plan.models else _BLOCKS)
+    gains = channel.mean_gains() if plan.saved else plan.mean_gains(setup)  # of these users alone
     for link in links_of(flat):
         role, name = _HOPS[link]
         if role in gains:
             lines[(f"loss, {name}",)] = f"{-to_db(gains[role]) + 0.0:.1f} dB"
             parts = _parts_of_loss(flat, link, gains[role]) if drawn else {}
             lines |= {(name, part): text for part, text in parts.items()}
-    best_lines, best = _best(channel, plan, point)
+    best_lines, best = _best(channel, setup.surface)
     return lines | best_lines | _noise(flat) | _power(flat, best)
 
 
@@ -129,9 +130,8 @@ def _distances(point: dict[str, Any], link: str) -> np.ndarray:
     return np.asarray(cdist(nodes[link[0]], nodes[link[1]]))
 
 
-def _best(channel: Channel, plan: Plan, point: Scenario) -> tuple[Lines, np.ndarray]:
+def _best(channel: Channel, surface: Surface) -> tuple[Lines, np.ndarray]:
     """With each user's gains (B, K) over all its paths."""
-    surface = plan.setup(point).surface
     lines: Lines = {}
     gains = best_gains(channel, surface)
     reflected = direct = gains

@@ -87,7 +87,7 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path 
     ]
     if plan.saved:
         table.append(["draws", f"{plan.draws:,}" if plan.draws else "1, which every block uses"])
-    gains = plan.mean_gains(plan.settings[0][0])
+    gains = plan.mean_gains(plan.setup(plan.settings[0][0]))
     table += [[f"mean gain, {link}", f"{to_db(gain):.1f} dB"] for link, gain in gains.items()]
     points, least, most = results.tallies.size, fewest_blocks(plan), rule.limit[0]
     blocks = f"{least:,}" if least == most else f"{least:,} to {most:,}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from irssim.channel.errors import BoundedError, GaussianError
 from irssim.channel.pilots import Pilots
-from irssim.link.setup import build_targets
+from irssim.link.setup import Setup, build_targets
 from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.geometry import has_direct_link
 from irssim.scenario.schema import Scenario, settings
@@ -26,9 +26,13 @@ from irssim.units import to_dbm
 
 def advise(plan: Plan) -> list[str]:
     """The first warning of each kind."""
+    gains, doubts = [], list[tuple[str, str]]()
+    for points in plan.settings:
+        setup = plan.setup(points[0])
+        gains.append(plan.mean_gains(setup))
+        doubts += _doubts(plan, points, setup, gains[-1])
     found: dict[str, str] = {}
-    doubts = (doubt for points in plan.settings for doubt in _doubts(plan, points))
-    for kind, message in chain(unit_slips(plan.scenario), unrealistic(plan), doubts):
+    for kind, message in chain(unit_slips(plan.scenario), unrealistic(plan, gains), doubts):
         found.setdefault(kind, message)
     if found.keys() & {"noise_dbm", "power_dbm", "snr_db", "passive"}:  # these say more
         found.pop("noise", None)
@@ -37,7 +41,7 @@ def advise(plan: Plan) -> list[str]:
             f"{array} is purely real. If that is half of a channel, every power will be over 3 dB "
             'off: name the other half with `imaginary`, or with an axis "part".'
         )
-    return [*found.values(), *(message for _, message in idle_keys(plan))]
+    return [*found.values(), *idle_keys(plan)]
 
 
 def fewest_blocks(plan: Plan) -> int:
@@ -60,12 +64,13 @@ def long_jobs(trial: Trial, blocks: int) -> list[str]:
     ]
 
 
-def _doubts(plan: Plan, points: list[Scenario]) -> Iterator[tuple[str, str]]:
+def _doubts(
+    plan: Plan, points: list[Scenario], setup: Setup, gains: dict[str, float]
+) -> Iterator[tuple[str, str]]:
     """Judged from mean gains alone, with room to spare."""
-    system, csi, setup = points[0].system, points[0].csi, plan.setup(points[0])
+    system, csi = points[0].system, points[0].csi
     users, elements, antennas = system.users, system.elements, system.antennas
     has_direct = has_direct_link(settings(points[0]))
-    gains = plan.mean_gains(points[0])
     reflected = math.sqrt(elements * antennas * gains.get("cascaded", 0.0))  # a typical ‖H_k‖_F
     direct = math.sqrt(antennas * gains["direct"]) if has_direct else 0.0
     best = max(0.75 * math.sqrt(elements) * reflected + direct, 1e-150)  # one user's ‖g‖ at best

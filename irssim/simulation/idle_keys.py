@@ -20,25 +20,25 @@ from irssim.units import free_space_loss_db
 Needs = dict[str, tuple[bool, str]]  # by key: whether a point uses it, and else why not
 
 
-def idle_keys(plan: Plan) -> Iterator[tuple[str, str]]:
-    """Each such key, with a sentence on it."""
+def idle_keys(plan: Plan) -> Iterator[str]:
+    """A sentence on each."""
     points = [settings(group[0]) for group in plan.settings]
     needs = _error_needs(points) | _surface_needs(plan, points)
     needs["noise_figure_db"] = any(p["bandwidth_mhz"] for p in points), "without bandwidth_mhz"
     needs["grid_scale"] = any("qam" in p["modulation"] for p in points), "without QAM"
     if plan.saved or plan.models:
         if unused := [key for key in drawing_keys(plan.scenario) if is_given(plan.scenario, key)]:
-            yield "files", f"{', '.join(unused)}: no effect, as the channels are not irssim's own"
+            yield f"{', '.join(unused)}: no effect, as the channels are not irssim's own"
     else:
         needs |= _channel_needs(points)
         if message := _idle_carrier(plan.scenario, points):
-            yield "carrier_ghz", message
+            yield message
     defaults = settings(Scenario())
     for key, (used, reason) in needs.items():
         if not used and any(point[key] != defaults[key] for point in points):
-            yield key, f"{key} has no effect {reason}"
+            yield f"{key} has no effect {reason}"
     if plan.saved and plan.saved.has_direct and not any(map(has_direct_link, points)):
-        yield "direct", "the saved direct link has no effect with direct_link = false"
+        yield "the saved direct link has no effect with direct_link = false"
 
 
 def _error_needs(points: list[dict[str, Any]]) -> Needs:

@@ -97,17 +97,17 @@ class Plan:
         """The set-up of one of the plan's points."""
         return build_setup(point, self.models.get(point.channel.model or ""))
 
-    def mean_gains(self, point: Scenario) -> dict[str, float]:
+    def mean_gains(self, setup: Setup) -> dict[str, float]:
         """Each link's mean power per entry."""
-        return self.survey.gains if self.survey else self.setup(point).channel_model.mean_gains()
+        return self.survey.gains if self.survey else setup.channel_model.mean_gains()
 
-    def sample(self, point: Scenario, most: int) -> Channel:
+    def sample(self, point: Scenario, setup: Setup, most: int) -> Channel:
         """Up to `most` channels of a point, fewer if they are large, to judge it by."""
         system = point.system
         entries = system.users * max(system.elements, 1) * system.antennas
         blocks = max(1, min(most, _SAMPLE_ENTRIES // entries))
         saved = self.channels(point, range(blocks))
-        return saved or self.setup(point).channel_model.draw(PlainDraws(blocks))
+        return saved or setup.channel_model.draw(PlainDraws(blocks))
 
     def task(
         self,

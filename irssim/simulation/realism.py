@@ -35,10 +35,10 @@ _EDGE_ON = 1e-3  # cos θ
 _BLOCKS = 16
 
 
-def unrealistic(plan: Plan) -> Iterator[tuple[str, str]]:
-    """Kinds of doubt, each with a sentence."""
+def unrealistic(plan: Plan, gains: list[dict[str, float]]) -> Iterator[tuple[str, str]]:
+    """Kinds of doubt, each with a sentence. `gains` has the mean gains of each of the settings."""
     firsts = [points[0] for points in plan.settings]
-    if message := _passive_gain(plan, firsts):
+    if message := _passive_gain(plan, firsts, gains):
         yield "passive", message
     if plan.saved or plan.models:
         return
@@ -74,23 +74,26 @@ def _loss_left_behind(point: dict[str, Any]) -> Iterator[tuple[str, str]]:
                 yield "loss", f"a link is better than free space: {against_free_space(point, link)}"
 
 
-def _passive_gain(plan: Plan, points: list[Scenario]) -> str | None:
+def _gain_bound(point: Scenario, gains: dict[str, float], given: bool) -> float:
+    """On a user's mean gain under any phases; zero for channels that are normalised."""
+    flat, system = settings(point), point.system
+    normalised = noise_dbm(flat).max() > _NORMALISED_DBM if given else not flat["path_loss"]
+    if normalised:
+        return 0.0
+    elements = system.elements * build_surface(flat).strongest
+    amplitude = elements * gains.get("cascaded", 0) ** 0.5 + gains.get("direct", 0) ** 0.5
+    return float(system.users * system.antennas * amplitude**2)
+
+
+def _passive_gain(plan: Plan, points: list[Scenario], gains: list[dict[str, float]]) -> str | None:
     """A bound from the mean gains picks the points that are worth drawing."""
     given = bool(plan.saved or plan.models)
-
-    def bound(point: Scenario) -> float:
-        if given and noise_dbm(settings(point)).max() > _NORMALISED_DBM:
-            return 0.0
-        if not (given or point.channel.path_loss):
-            return 0.0
-        system, gains = point.system, plan.mean_gains(point)
-        elements = system.elements * build_surface(settings(point)).strongest
-        amplitude = elements * gains.get("cascaded", 0) ** 0.5 + gains.get("direct", 0) ** 0.5
-        return float(system.users * system.antennas * amplitude**2)
-
-    suspects = sorted((-bound(p), p.surface.group_size, i) for i, p in enumerate(points))
-    for point in (points[i] for negated, _, i in suspects[:_DRAWN_SUSPECTS] if -negated > 1):
-        gain = best_gains(plan.sample(point, _BLOCKS), plan.setup(point).surface).max()
+    bounds = [_gain_bound(point, each, given) for point, each in zip(points, gains, strict=True)]
+    suspects = [i for i, bound in enumerate(bounds) if bound > 1]
+    suspects.sort(key=lambda i: (-bounds[i], points[i].surface.group_size))
+    for point in (points[i] for i in suspects[:_DRAWN_SUSPECTS]):
+        setup = plan.setup(point)
+        gain = best_gains(plan.sample(point, setup, _BLOCKS), setup.surface).max()
         if gain > 1:
             cause = "Give the channels their path loss, or gain_db in [channel.files]"
             return (
