@@ -42,7 +42,7 @@ def unrealistic(plan: Plan, gains: list[dict[str, float]]) -> Iterator[tuple[str
         yield "passive", message
     if plan.saved or plan.models:
         return
-    keys = (*GEOMETRY_KEYS, "users", "elements")
+    keys = (*GEOMETRY_KEYS, "users", "elements", "direct_link")
     layouts = {repr([point[key] for key in keys]): point for point in map(settings, firsts)}
     for point in (point for point in layouts.values() if point["path_loss"]):
         yield from _loss_left_behind(point)

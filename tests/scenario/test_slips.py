@@ -58,6 +58,7 @@ MISTAKES = [
     ({"sweep": {"carrier_ghz": [3, 28]}, "reference_loss_db": 42} | PLACED, "changes no loss"),
     ({"irs_element": "aperture"} | PLACED, "better than free space: reference_loss_db is 30"),
     ({"loss_bu_db": "free_space", "carrier_ghz": 28} | DIRECT, "better than free space.*61.4"),
+    ({"loss_bu_db": "free_space", "sweep": {"direct_link": [True, False]}}, "better than free"),
     ({"loss_bu_db": 90, "carrier_ghz": 28} | DIRECT, "no loss: reference_loss_db is 30"),
     ({"loss_bi_db": 40, "elements": 0}, "no effect with elements = 0"),
     ({"insertion_loss_db": 80}, "efficiency in %, a loss of 0.97 dB"),
