@@ -156,6 +156,14 @@ def a_deviation_per_entry_and_the_norm_of_all_entries(keys):
 
 
 @twin()
+def typed_states_and_a_table_of_them(keys):
+    if "states" not in keys:
+        return None
+    np.savetxt("states.csv", keys["states"], delimiter=";", header="dB;degrees")
+    return keys, keys | {"states": {"path": "states.csv", "columns": ["db", "degrees"]}}
+
+
+@twin()
 def one_lossy_bit_and_its_two_states_measured(keys):
     """Their searches start apart, which shows where a margin leaves inner points few settings."""
     if "qam" in keys["modulation"] and keys.get("margin", "none") != "none":
