@@ -1,7 +1,8 @@
 """Plain data whose arrays all lead with one axis, such as that of a batch's blocks."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -13,6 +14,16 @@ Index = np.ndarray | slice
 """Positions along the leading axis, or a mask of it."""
 
 
+@dataclass(frozen=True)
+class Batched:
+    """The base of classes that are such data."""
+
+    def take(self, index: Index) -> Self:
+        """With some entries of each array."""
+        taken = {each.name: _taken(getattr(self, each.name), index) for each in fields(self)}
+        return replace(self, **taken)
+
+
 def take(data: T, index: Index) -> T:
     """A named tuple with some entries of each array. Named tuples inside it are treated alike."""
     return type(data)(*(_taken(field, index) for field in data))
@@ -21,6 +32,8 @@ def take(data: T, index: Index) -> T:
 def _taken(field: Any, index: Index) -> Any:
     if isinstance(field, np.ndarray):
         return field[index]
+    if isinstance(field, Batched):
+        return field.take(index)
     return take(field, index) if hasattr(field, "_fields") else field
 
 

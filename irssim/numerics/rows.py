@@ -211,10 +211,11 @@ def load_channel(
 ) -> bool:
     """Scale each user and transpose `cascaded` (K, N, M) and `direct` into rows (K, M, 2, ·).
 
-    `strengths` receives an upper bound on each ‖g_k‖. False if an entry is not finite.
+    `strengths` receives an upper bound on each ‖g_k‖. False if an entry is not finite. Rows that
+    are too short take the first elements.
     """
-    users, elements, antennas = cascaded.shape
-    rows, finite = channel.shape[3], True
+    users, antennas, _, rows = channel.shape
+    elements, finite = rows - (direct.shape[1] > 0), True
     for k in range(users):
         total, scale = 0.0, scales[k]
         for m in range(antennas):

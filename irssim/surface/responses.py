@@ -5,6 +5,7 @@ with q: that is an ideal surface with the channel ρ·cascaded and one more dire
 bound holds for the real elements, and its optimum is a good start for them.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -36,6 +37,11 @@ class Response:
 
     bits: int | None = None
 
+    # Other kinds of surface tie entries together; see `cells.py`.
+    width = 1
+    real = False
+    ports = 0
+
     def amplitude(self, angles: np.ndarray) -> np.ndarray:
         """The modulus of the coefficient with each phase."""
         return np.ones(angles.shape)
@@ -64,6 +70,11 @@ class Response:
     def idealised(self) -> "Response":
         """The same phases at unit modulus."""
         return Response(self.bits)
+
+    @property
+    def continuous(self) -> "Response":
+        """Every q of unit modulus."""
+        return Response()
 
     @property
     def is_ideal(self) -> bool:
@@ -151,6 +162,18 @@ class Response:
         if not len(self.curve):
             return np.angle(inner)
         return np.interp(np.angle(self.from_disc(inner)) % (2 * np.pi), self._phases, _TURN)
+
+    def angle_count(self, entries: int) -> int:
+        """How many angles a setting has."""
+        return entries
+
+    def random_angles(self, uniform: Callable[[int], np.ndarray], heard: np.ndarray) -> np.ndarray:
+        """Angles (B, starts, ·). `heard` (B, S) marks the entries that reach some user."""
+        return 2 * np.pi * uniform(heard.shape[1])
+
+    def at_angles(self, angles: np.ndarray) -> np.ndarray:
+        """The allowed q that reach furthest in the directions of such angles."""
+        return self.toward(np.exp(1j * angles))
 
     def _at(self, angles: np.ndarray) -> np.ndarray:
         return self.amplitude(angles) * np.exp(1j * angles)

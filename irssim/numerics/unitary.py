@@ -1,0 +1,144 @@
+"""Small unitary matrices: orthonormal bases, and symmetric ones that take a vector to another."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.numerics.compiled import kernel
+from irssim.numerics.dense import correlation, energy, norm, scaled
+
+
+class Turn(NamedTuple):
+    """A workspace, in which the caller sets the unit vectors a and b."""
+
+    arriving: np.ndarray  # a
+    leaving: np.ndarray  # b
+    squares: np.ndarray
+    mixed: np.ndarray
+
+
+def new_turn(size: int) -> Turn:
+    """For vectors of that length."""
+    return Turn(*np.zeros((4, size), complex))
+
+
+@kernel
+def orthonormalise(basis: np.ndarray, factor: np.ndarray, vectors: np.ndarray) -> None:
+    """Gram-Schmidt on rows, so that `vectors` (n, L) = `factor` (n, r) @ `basis` (r, L).
+
+    It needs n ≤ r ≤ L. Where the vectors run out of directions, the basis takes new ones.
+    """
+    factor[:] = 0.0
+    for i in range(len(basis)):
+        row = basis[i]
+        row[:] = 0.0
+        if i < len(vectors):
+            for m in range(len(row)):
+                row[m] = vectors[i, m]
+        whole = norm(row)
+        length = _project_out(basis, i) if whole > 0.0 else 0.0
+        if length > 1e-13 * whole:
+            length = _project_out(basis, i) if length < 0.01 * whole else length
+        else:
+            row[:] = 0.0
+            row[_least_covered(basis, i)] = 1.0
+            length = _project_out(basis, i)
+        for m in range(len(row)):
+            row[m] = scaled(row[m], 1.0 / length)
+        for later in range(i, len(vectors)):
+            total = 0j
+            for m in range(len(row)):
+                total += vectors[later, m] * row[m].conjugate()
+            factor[later, i] = total
+
+
+@kernel
+def _project_out(basis: np.ndarray, i: int) -> float:
+    """Take the rows before it out of row i, and return the length that is left."""
+    row = basis[i]
+    for earlier in range(i):
+        overlap = correlation(basis, i, earlier)
+        for m in range(len(row)):
+            row[m] -= overlap * basis[earlier, m]
+    return norm(row)
+
+
+@kernel
+def _least_covered(basis: np.ndarray, rows: int) -> int:
+    """The axis that is furthest from the span of the first `rows`."""
+    least, axis = np.inf, 0
+    for m in range(basis.shape[1]):
+        covered = 0.0
+        for i in range(rows):
+            covered += energy(basis[i, m])
+        if covered < least:
+            least, axis = covered, m
+    return axis
+
+
+@kernel
+def to_unit_length(vector: np.ndarray) -> None:
+    """A vector of zeros becomes the first axis."""
+    length = norm(vector)
+    if not 1e-150 < length < np.inf:
+        vector[:] = 0.0
+        vector[0] = length = 1.0
+    for i in range(len(vector)):
+        vector[i] = scaled(vector[i], 1.0 / length)
+
+
+@kernel
+def _phase(value: complex) -> complex:
+    square = energy(value)
+    return scaled(value, 1.0 / np.sqrt(square)) if square > 1e-290 else 1 + 0j
+
+
+@kernel
+def write_symmetric_unitary(out: np.ndarray, stride: int, turn: Turn) -> None:
+    """Such a Φ with Φ·a = b, as every `stride`-th entry of `out`. a and b are spoilt.
+
+    Φ = Hᵀ·Ψ·H. The reflection H = I − β·v·vᴴ takes a onto the first axis. Ψ has the first column c
+    that this calls for, and is a real reflection between phases:
+
+        Ψ = conj(γ)·(p·pᵀ/(1 + |c₁|) − diag(phase(c)²)),    γ = phase(c₁),    p = c + γ·e₁
+    """
+    v, p, squares, mixed, ports = (
+        turn.arriving,
+        turn.leaving,
+        turn.squares,
+        turn.mixed,
+        len(turn.mixed),
+    )
+    first, beta = _phase(v[0]), 1.0 / (1.0 + np.sqrt(energy(v[0])))
+    v[0] += first
+    overlap = scaled(_product(v, p), beta)
+    for i in range(ports):
+        p[i] = first.conjugate() * (overlap * v[i].conjugate() - p[i])
+    gamma, height = _phase(p[0]), 1.0 + np.sqrt(energy(p[0]))
+    for i in range(ports):
+        phase = _phase(p[i])
+        squares[i] = gamma.conjugate() * phase * phase
+    p[0] += gamma
+    weight = scaled(gamma.conjugate(), 1.0 / height)
+    overlap = weight * _product(p, v)
+    for i in range(ports):
+        mixed[i] = scaled(overlap * p[i] - squares[i] * v[i], beta)
+    overlap = scaled(_product(v, mixed), 0.5 * beta)
+    for i in range(ports):
+        v[i] = v[i].conjugate()
+        mixed[i] -= overlap * v[i]
+    for i in range(ports):
+        own = weight * p[i]
+        for j in range(i + 1):
+            entry = own * p[j] - mixed[i] * v[j] - v[i] * mixed[j]
+            out[(i * ports + j) * stride] = out[(j * ports + i) * stride] = entry
+        out[i * (ports + 1) * stride] -= squares[i]
+
+
+@kernel
+def _product(one: np.ndarray, two: np.ndarray) -> complex:
+    """Without a conjugate."""
+    total = 0j
+    for i in range(len(one)):
+        total += one[i] * two[i]
+    return total
