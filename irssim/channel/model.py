@@ -59,6 +59,7 @@ class Channel(NamedTuple):
     bs_irs: np.ndarray | None = None  # (B, N, M), if the two hops are known
     irs_user: np.ndarray | None = None  # (B, K, N)
     fading: tuple[Fading, Fading | None] | None = None  # of irs_user and direct, if they were drawn
+    behind: np.ndarray | None = None  # (B, K, N): who is behind an element, if a layout says
 
     def mean_gains(self) -> dict[str, float]:
         """The mean power per entry of each link that is there."""

@@ -1,0 +1,38 @@
+"""How much of a channel error reaches users that each hear only a part of the surface."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.numerics.batches import batch_size, pieces
+
+
+class Exposure(NamedTuple):
+    """For B blocks, whose settings have W entries for each of the N elements."""
+
+    heard: np.ndarray  # (B, K, W, N): whether an entry reaches a user
+    # For an error on the links from the surface: G and then M rows for the direct link's error,
+    # in coordinates where the margin of a full surface is the signal's length.
+    spread: np.ndarray | None  # (B, N + M, M)
+
+    def moduli(self, blocks: np.ndarray, squares: np.ndarray) -> np.ndarray:
+        """The share (J, K) of a full surface's margin, for settings with |q|² = `squares` (J, ·).
+
+        With a `spread` it is the most that any signal needs, and otherwise exact.
+        """
+        _, users, width, elements = self.heard.shape
+        squares = squares.repeat(width * elements // squares.shape[1], axis=1)  # for groups
+        columns = width if self.spread is None else self.spread.shape[2]
+        moduli = np.zeros((len(blocks), users))
+        for part in pieces(len(blocks), batch_size(users * elements * columns)):
+            shares = self.heard[blocks[part]] * squares[part].reshape(-1, 1, width, elements)
+            moduli[part] = np.sqrt(self._largest(blocks[part], shares.sum(axis=2)))
+        return moduli
+
+    def _largest(self, blocks: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        if self.spread is None:
+            return np.asarray(shares.mean(axis=2))
+        rows = self.spread[blocks, None]
+        weights = np.pad(shares, ((0, 0), (0, 0), (0, rows.shape[3])), constant_values=1.0)
+        grams = rows.conj().mT @ (weights[..., None] * rows)
+        return np.asarray(np.linalg.eigvalsh(np.nan_to_num(grams))[..., -1].clip(0.0))
