@@ -1,0 +1,89 @@
+"""Beyond-diagonal surfaces: L elements form a network Θ, which is symmetric and unitary."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from irssim.channel.model import Channel
+from irssim.surface.cells import normal_numbers
+from irssim.surface.kinds.diagonal import Blocks, Frame, Kind, Use
+from irssim.surface.kinds.networks import DrawnNetworks, NetworkFrame, drawn_networks
+
+
+@dataclass(frozen=True, kw_only=True)
+class BeyondDiagonal(Kind):
+    """A reflection (N/L, L, L) has each network's Θ."""
+
+    name: ClassVar[str] = "beyond_diagonal"
+    needs_links: ClassVar[bool] = True
+    errs_on_hop: ClassVar[bool] = True
+    connected: int  # L
+
+    def shape(self, elements: int) -> tuple[int, ...]:
+        """(N/L, L, L)."""
+        return elements // self.connected, self.connected, self.connected
+
+    def entries(self, users: int, elements: int, antennas: int, use: Use) -> int:
+        """Those of every Φ. A random surface is drawn as part of its frame."""
+        if use is Use.RANDOM and self.connected > 1:
+            return 1
+        if use is Use.SWITCHING and self.connected > users:
+            return elements // self.connected * (users + 1) * min(self.connected, antennas)
+        return elements // self.connected * self._ports(users, antennas, use) ** 2
+
+    def random_numbers(self, elements: int, antennas: int) -> int:
+        """A common phase, and complex numbers for the columns that `drawn_networks` needs."""
+        return (
+            1 + 2 * elements * min(self.connected, 2 * antennas) if self.connected > 1 else elements
+        )
+
+    @property
+    def rule(self) -> str:
+        """For an error message."""
+        return "each block must be symmetric and unitary, but for any insertion loss"
+
+    def erring_hop(self, hop: np.ndarray, bs_irs: np.ndarray) -> np.ndarray:
+        """A network can send all that it receives through its element with the largest error."""
+        lengths = np.linalg.norm(bs_irs, axis=2)
+        sizes = np.linalg.norm(hop, axis=2) / np.where(lengths > 0, lengths, 1.0)
+        largest = sizes.reshape(len(hop), -1, self.connected).max(axis=2)
+        return np.asarray(bs_irs * largest.repeat(self.connected, axis=1)[..., None])
+
+    def alone(self, channel: Channel) -> tuple[np.ndarray, int]:
+        """A network can send all that it receives toward the user."""
+        assert channel.bs_irs is not None and channel.irs_user is not None
+        count, users, _, antennas = channel.cascaded.shape
+        lengths = np.linalg.norm(channel.irs_user.reshape(count, users, -1, self.connected), axis=3)
+        incident = channel.bs_irs.reshape(count, 1, -1, self.connected, antennas).swapaxes(2, 3)
+        rows = lengths[:, :, None, :, None] * incident
+        return rows.reshape(channel.cascaded.shape), self.connected
+
+    def frame(self, blocks: Blocks) -> Frame:
+        """The basis starts with the users' directions, so only the first K rows of Φ reach them."""
+        known = blocks.known
+        if known.irs_user is None:  # only the direct link has an error
+            known = known._replace(bs_irs=blocks.drawn.bs_irs, irs_user=blocks.drawn.irs_user)
+        assert known.bs_irs is not None and known.irs_user is not None
+        count, users, elements, antennas = known.cascaded.shape
+        shape, ports = self.shape(elements), self._ports(users, antennas, blocks.use)
+        incident = known.bs_irs.reshape(count, -1, self.connected, antennas)
+        if blocks.use is Use.RANDOM and self.connected > 1:
+            normals = normal_numbers(blocks.uniform(self.random_numbers(elements, antennas))[:, 1:])
+            basis, inner = drawn_networks(
+                incident, normals.view(complex).reshape(*incident.shape[:3], -1)
+            )
+            return DrawnNetworks(known=known, shape=shape, basis=basis, inner=inner)
+        if self.connected <= users:
+            return NetworkFrame(known=known, shape=shape, basis=None)
+        if blocks.use is Use.SWITCHING:
+            from irssim.surface.kinds.one_signal import signal_frame  # only workers need Numba
+
+            return signal_frame(known, shape)
+        outgoing = known.irs_user.mT.reshape(count, -1, self.connected, users)
+        spanning = np.concatenate([outgoing, incident], axis=3)
+        basis = np.linalg.qr(spanning, "complete" if ports > users + antennas else "reduced").Q
+        return NetworkFrame(known=known, shape=shape, basis=basis)
+
+    def _ports(self, users: int, antennas: int, use: Use) -> int:
+        return self.connected if use is Use.GIVEN else min(self.connected, users + antennas)
