@@ -21,13 +21,25 @@ from irssim.precoding.slp.signal.regions import Vectors, select_regions, starts_
 from irssim.surface.responses import Response
 
 
-def continuous_designs(channels: Channels, vectors: Vectors) -> Designs:
+def continuous_designs(
+    channels: Channels,
+    vectors: Vectors,
+    *,
+    width: int = 1,
+    entries: int | None = None,
+    parted: bool = False,
+    multipliers: np.ndarray | None = None,
+) -> Designs:
     """x and the phases, with the certified bound. A channel that is not finite gives a NaN bound.
 
-    Where no design was found, the phases are the search's last.
+    Where no design was found, the phases are the search's last. The channels' first `entries`, by
+    default all, form cells of that `width`. `multipliers` (V, 2K) receives each search's last λ.
     """
-    designs = Designs.empty(len(vectors.symbols), *channels.cascaded.shape[2:])
-    _symbol_level_precoding(_workspace(*channels.sizes), channels, vectors, designs)
+    space = _space_for(channels, width, entries)._replace(parted=parted)
+    entries = channels.cascaded.shape[2] if entries is None else entries
+    designs = Designs.empty(len(vectors.symbols), entries, channels.cascaded.shape[3])
+    wanted = np.zeros((0, 0)) if multipliers is None else multipliers
+    _symbol_level_precoding(space, channels, vectors, designs, wanted)
     return designs
 
 
@@ -43,23 +55,40 @@ def follow_curve(
     channels: Channels, vectors: Vectors, designs: Designs, response: Response
 ) -> None:
     """Move `designs` from the unit circle onto a response's curve, and polish them there."""
-    space = _workspace(*channels.sizes)
+    space = _space_for(channels, 1)
     space = space._replace(step=space.step._replace(curve=response.curve))
-    _along_a_response(space, channels, vectors, designs, response.angle_toward)
+    _polishing(space, channels, vectors, designs, response.angle_toward)
+
+
+def polish_moduli(channels: Channels, vectors: Vectors, designs: Designs, width: int) -> None:
+    """Improve `designs` in place, whose cells are real and stay so."""
+    space = _space_for(channels, width)
+    step = space.step._replace(spheres=space.step.spheres._replace(real=True))
+    _polishing(space._replace(step=step), channels, vectors, designs, np.zeros(0))
 
 
 _workspace = kept(new_workspace)
 
 
+def _space_for(channels: Channels, width: int, entries: int | None = None) -> Workspace:
+    (users, antennas, rows), whole = channels.sizes, channels.cascaded.shape[2]
+    entries = whole if entries is None else entries
+    return _workspace(users, antennas, rows - whole + entries, entries, width)
+
+
 @kept
 def _descent(users: int, antennas: int, rows: int, elements: int, response: Response) -> Descent:
-    space, lattice = _workspace(users, antennas, rows), new_lattice(response, elements)
+    space, lattice = _workspace(users, antennas, rows, elements, 1), new_lattice(response, elements)
     return new_descent(space.channel, space.regions, space.program, space.primal, lattice)
 
 
 @entry_point
 def _symbol_level_precoding(
-    space: Workspace, channels: Channels, vectors: Vectors, designs: Designs
+    space: Workspace,
+    channels: Channels,
+    vectors: Vectors,
+    designs: Designs,
+    multipliers: np.ndarray,
 ) -> None:
     finite = True
     for t in range(len(vectors.symbols)):
@@ -74,6 +103,8 @@ def _symbol_level_precoding(
         designs.lower_bound[t] = bound * bound
         if bound < np.inf:
             _store(designs, t, space.primal, amplitude)
+            if len(multipliers):
+                copy(multipliers[t], space.single.field.multipliers)
 
 
 @entry_point
@@ -91,10 +122,10 @@ def _finite_resolution(
 
 
 @entry_point
-def _along_a_response(
+def _polishing(
     space: Workspace, channels: Channels, vectors: Vectors, designs: Designs, toward: np.ndarray
 ) -> None:
-    """The design on the circle gives the prices, and each element the point furthest its way."""
+    """The given design sets the prices. On a curve, each element starts furthest its own way."""
     primal, step, program, regions = space.primal, space.step, space.program, space.regions
     step.velocity[:] = 0.0  # the direct link stays as it is
     for t in range(len(vectors.symbols)):
@@ -104,15 +135,15 @@ def _along_a_response(
             continue
         select_regions(regions, vectors, t)
         primal.phases[0, -1], primal.phases[1, -1] = 1.0, 0.0
-        for n in range(len(step.angles)):
-            inner = designs.reflection[t, n]
-            primal.phases[0, n], primal.phases[1, n] = inner.real, inner.imag
-            turns = np.arctan2(inner.imag, inner.real) * (0.5 / np.pi) + 1.0
-            step.angles[n] = toward[int(turns * len(toward)) % len(toward)]
+        load_row(primal.phases, designs.reflection[t])
         try_phases(primal, program, regions, space.channel, 0.0)
         copy(step.x, primal.x)
         copy(step.prices, primal.prices)
-        set_along(primal.phases, step.velocity, step.angles, step.curve)
+        if len(toward):
+            for n in range(len(step.angles)):
+                turns = np.arctan2(primal.phases[1, n], primal.phases[0, n]) * (0.5 / np.pi) + 1.0
+                step.angles[n] = toward[int(turns * len(toward)) % len(toward)]
+            set_along(primal.phases, step.velocity, step.angles, step.curve)
         best = try_phases(primal, program, regions, space.channel, np.inf)
         goal = 1.002 * np.sqrt(designs.lower_bound[t])
         _store(

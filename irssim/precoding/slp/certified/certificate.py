@@ -2,7 +2,7 @@
 
 For any λ and any y > 0, Cauchy-Schwarz gives ‖pᵀA‖² ≤ U = (Σ_n y_n) · λ_max(Aᴴ diag(1/y) A) for
 all unit-modulus p. So ‖x‖ ≥ λ·ξ / (√U − |λ|·ε). The bound is valid wherever the search stopped;
-only its tightness depends on λ and y.
+only its tightness depends on λ and y. Cells of unit norm have one y each.
 """
 
 from typing import NamedTuple
@@ -48,8 +48,8 @@ def certify(dual: Dual, regions: Regions, strengths: np.ndarray, spectrum: Spect
             matrix[i, j] = inner(dual.combined[j], dual.combined[i], field.weights)
             matrix[j, i] = matrix[i, j].conjugate()
     total = 0.0
-    for n in range(len(field.weights)):
-        total += 1.0 / field.weights[n]
+    for n in range(len(field.cell_weights)):
+        total += 1.0 / field.cell_weights[n]
     reach = np.sqrt(total * _eigenvalue_ceiling(spectrum, dual.directions[0]))
     for j in range(len(field.multipliers)):  # cancellation while A was summed
         reach += 1e-13 * abs(field.multipliers[j]) * strengths[j // 2]

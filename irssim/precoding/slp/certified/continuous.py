@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from irssim.numerics.cells import new_cells, normalise_cells
 from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import copy, norm, power_step, scaled
-from irssim.numerics.rows import copy_row, inner, normalise, set_angles
+from irssim.numerics.rows import copy_row, inner, set_angles
 from irssim.numerics.workspaces import aligned_zeros
 from irssim.precoding.slp.certified.certificate import Spectrum, certify, new_spectrum
 from irssim.precoding.slp.certified.dual import Dual, adopt, climb, new_dual
@@ -47,6 +48,7 @@ class Workspace(NamedTuple):
     angles: np.ndarray  # (N,)
     ones: np.ndarray  # (N,)
     scatter: np.ndarray  # fixed Gaussian numbers, so that a design depends on its input alone
+    parted: bool  # some users have elements to themselves, and hear no others
 
 
 @cache
@@ -55,22 +57,24 @@ def _scatter(antennas: int) -> np.ndarray:
     return np.random.default_rng(0).standard_normal(shape).view(complex)[..., 0] / np.sqrt(2)
 
 
-def new_workspace(users: int, antennas: int, rows: int) -> Workspace:
-    """A workspace that serves any number of designs of one size."""
+def new_workspace(users: int, antennas: int, rows: int, elements: int, width: int) -> Workspace:
+    """A workspace that serves any number of designs of one size, in cells of that `width`."""
+    cells = new_cells(elements, rows, width)
     return Workspace(
         aligned_zeros((users, antennas, 2, rows)),
         np.zeros(users),
         np.zeros(antennas, complex),
         new_regions(users),
         new_program(2 * users),
-        new_dual(users, antennas, rows, 1),
-        new_dual(users, antennas, rows, _RANK),
+        new_dual(users, antennas, cells, 1),
+        new_dual(users, antennas, cells, _RANK),
         new_primal(users, antennas, rows),
-        new_linearisation(users, antennas, rows),
+        new_linearisation(users, antennas, cells),
         new_spectrum(antennas),
         aligned_zeros((rows,)),
         np.ones(rows),
         _scatter(antennas),
+        False,
     )
 
 
@@ -116,28 +120,43 @@ def design_continuous(space: Workspace) -> tuple[float, float]:
             if best > bound * _CLOSED:
                 goal = bound * _CLOSED
                 best = polish(space.primal, space.step, program, regions, channel, best, goal)
+        if space.parted and attempt == 0 and bound * _ACCEPTED < best < np.inf:
+            # F is then linear in the balance between the parts, so the search leaves that open.
+            bound = max(bound, _certify_design(space, best))
         if best <= bound * _ACCEPTED or (attempt > _RESTARTS and best < np.inf):
             break
-    if best > bound * _FAR and channel.shape[3] <= _FEW_ELEMENTS:
+    few = len(space.single.field.cell_weights) <= _FEW_ELEMENTS
+    if best > bound * _FAR and (few or space.parted):
         best = _search_scattered_phases(space, best, bound * _ACCEPTED)
     if bound * _ACCEPTED < best < np.inf:
         # Where one element or the direct link carries the signal, the design's own λ proves more.
-        primal = space.primal
-        copy_row(primal.phases, primal.best_phases)
-        try_phases(primal, program, regions, channel, best)
-        adopt(space.single, regions, channel, primal.x, program.multipliers)
-        bound = max(bound, certify(space.single, regions, space.strengths, space.spectrum))
+        bound = max(bound, _certify_design(space, best))
     return best, bound
 
 
 @kernel
+def _certify_design(space: Workspace, best: float) -> float:
+    """The bound from the best design's own λ and x."""
+    primal, regions = space.primal, space.regions
+    copy_row(primal.phases, primal.best_phases)
+    try_phases(primal, space.program, regions, space.channel, best)
+    adopt(space.single, regions, space.channel, primal.x, space.program.multipliers)
+    return certify(space.single, regions, space.strengths, space.spectrum)
+
+
+@kernel
 def _search_scattered_phases(space: Workspace, best: float, goal: float) -> float:
-    """Polish from evenly scattered phases. With few elements the relaxation is a poor guide."""
+    """Polish from evenly scattered phases.
+
+    The relaxation is a poor guide with few elements, or where a part must not use all its strength.
+    """
     primal, step, angles = space.primal, space.step, space.angles
     for attempt in range(1, _RESTARTS_WITHOUT_DESIGN):
         for n in range(len(angles)):
             angles[n] = 2 * np.pi * attempt * np.cbrt(n + 1.0)
         set_angles(primal.phases, angles)
+        if step.spheres.cells.width > 1:
+            normalise_cells(primal.phases, step.spheres.cells)
         best = min(best, try_phases(primal, space.program, space.regions, space.channel, best))
         copy(step.x, primal.x)
         copy(step.prices, primal.prices)
@@ -183,7 +202,7 @@ def _read_design(primal: Primal, step: Linearisation, dual: Dual) -> None:
     values = dual.field.values[0]
     for n in range(values.shape[1]):
         primal.phases[0, n], primal.phases[1, n] = values[0, n], -values[1, n]
-    normalise(primal.phases)
+    normalise_cells(primal.phases, dual.field.cells)
     length = np.sqrt(offset_value(dual.field.multipliers, dual.field.lower, dual.field.upper))
     scale = length / norm(dual.directions[0])
     for m in range(len(step.x)):

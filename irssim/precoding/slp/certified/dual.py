@@ -6,12 +6,15 @@ the maximum over λ of 2λ·ξ − F², found by Newton's method; L-BFGS then lo
 
 With r = 1, W is the direction of x and the phases follow in closed form. With r > 1 the same search
 solves the semidefinite relaxation, which gives the tightest certificate.
+
+Where a cell of several entries has unit norm as a whole, A_n stands for all of its rows.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from irssim.numerics.cells import Cells, over_cells, pool, spread
 from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import copy, real_dot, scaled
 from irssim.numerics.lbfgs import Search, advance, begin, new_search
@@ -35,6 +38,9 @@ class Field(NamedTuple):
     values: np.ndarray  # (r, 2, N): A W
     weights: np.ndarray  # (N,): 1/y, where y is ‖A_n W‖, smoothed
     aligned: np.ndarray  # (K, 2, N): each element's share of each user's received point
+    cells: Cells
+    cell_weights: np.ndarray  # (C,): the weights, once for each cell
+    cell_shares: np.ndarray  # (K, 2, C): `aligned`, summed over each cell
     prices: np.ndarray  # (K,)
     multipliers: np.ndarray  # (2K,)
     lower: np.ndarray  # (2K,): the bounds, tightened by the margins
@@ -54,14 +60,18 @@ class Dual(NamedTuple):
     search: Search
 
 
-def new_dual(users: int, antennas: int, rows: int, rank: int) -> Dual:
+def new_dual(users: int, antennas: int, cells: Cells, rank: int) -> Dual:
     """A workspace for `rank` directions."""
-    search = new_search(2 * rank * antennas, memory=8)
+    search, rows = new_search(2 * rank * antennas, memory=8), len(cells.by_entry)
+    weights, aligned = aligned_zeros((rows,)), aligned_zeros((users, 2, rows))
     field = Field(
         aligned_zeros((users, rank, 2, rows)),
         aligned_zeros((rank, 2, rows)),
-        aligned_zeros((rows,)),
-        aligned_zeros((users, 2, rows)),
+        weights,
+        aligned,
+        cells,
+        over_cells(weights, cells),
+        over_cells(aligned, cells),
         np.zeros(users, complex),
         np.zeros(2 * users),
         *np.zeros((4, 2 * users)),
@@ -174,11 +184,13 @@ def _evaluate(field: Field, regions: Regions, floor: float) -> float:
     weights[:] = floor * floor
     for c in range(len(field.values)):
         add_energy(weights, field.values[c])
-    reach = 0.0
-    for n in range(len(weights)):
-        length = np.sqrt(weights[n])
+    reach, by_cell = 0.0, field.cell_weights
+    pool(by_cell, weights, field.cells)
+    for n in range(len(by_cell)):
+        length = np.sqrt(by_cell[n])
         reach += length
-        weights[n] = 1.0 / length
+        by_cell[n] = 1.0 / length
+    spread(weights, by_cell, field.cells)
     return reach
 
 
@@ -216,13 +228,15 @@ def _set_newton_program(field: Field, program: Program, regions: Regions, reach:
     paths, weights, slopes = field.paths, field.weights, field.slopes
     for one in range(len(paths)):
         received = _align(field.aligned[one], paths[one], field.values, weights)
+        for part in range(2):
+            pool(field.cell_shares[one, part], field.aligned[one, part], field.cells)
         for j in range(2 * one, 2 * one + 2):
             slopes[j] = (regions.normals[j].conjugate() * received).real
         for two in range(one + 1):
             circular = 0j
             for c in range(paths.shape[1]):
                 circular += inner(paths[one, c], paths[two, c], weights)
-            radial = moments(field.aligned[one], field.aligned[two], weights)
+            radial = moments(field.cell_shares[one], field.cell_shares[two], field.cell_weights)
             extra = (-radial[0], -radial[1], -radial[2], -radial[3])
             set_block(program.gram, regions.normals, (one, two), circular, extra)
     for i in range(len(slopes)):

@@ -10,10 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from irssim.numerics.cells import Cells
 from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import copy, correlation, energy
 from irssim.numerics.rows import combine, copy_row, moments, normalise, reflect, set_along
 from irssim.numerics.workspaces import aligned_zeros
+from irssim.precoding.slp.certified.sphere_step import (
+    SphereStep,
+    linearise_spheres,
+    new_sphere_step,
+    set_sphere_gram,
+    turn_spheres,
+)
 from irssim.precoding.slp.signal.program import Program, restart
 from irssim.precoding.slp.signal.regions import (
     Regions,
@@ -52,6 +60,7 @@ class Linearisation(NamedTuple):
     velocity: np.ndarray  # (2, N): the derivative of each reflection in its angle
     curve: np.ndarray  # the samples of a response that is not the unit circle; else none
     angles: np.ndarray  # along that curve, of all elements but the direct link
+    spheres: SphereStep  # in place of all but `x` and `prices`, for cells of several entries
 
 
 def new_primal(users: int, antennas: int, rows: int) -> Primal:
@@ -66,8 +75,9 @@ def new_primal(users: int, antennas: int, rows: int) -> Primal:
     )
 
 
-def new_linearisation(users: int, antennas: int, rows: int) -> Linearisation:
+def new_linearisation(users: int, antennas: int, cells: Cells) -> Linearisation:
     """A workspace for `polish`."""
+    rows = len(cells.by_entry)
     return Linearisation(
         aligned_zeros((users, 2, rows)),
         aligned_zeros((2, rows)),
@@ -79,6 +89,7 @@ def new_linearisation(users: int, antennas: int, rows: int) -> Linearisation:
         aligned_zeros((2, rows)),
         np.zeros(0, complex),
         np.zeros(rows - 1),
+        new_sphere_step(users, cells),
     )
 
 
@@ -110,16 +121,23 @@ def polish(
 
     `primal.effective` must be current. The search ends early once ‖x‖ is at most `goal`.
     """
-    damping, closing = 0.1, 0
-    step.turns[:] = 0.0
+    damping, closing, spheres = 0.1, 0, step.spheres
+    step.turns[:] = spheres.moves[:] = 0.0
     for iteration in range(_SEARCH_STEPS + _CLOSING_STEPS):
-        _linearise(step, primal.phases, channel, damping)
-        _set_gram(program, regions, step, primal.effective)
+        if spheres.cells.width > 1:
+            linearise_spheres(spheres, primal.phases, channel, step.x, step.prices, damping)
+            set_sphere_gram(program.gram, regions.normals, spheres, primal.effective)
+        else:
+            _linearise(step, primal.phases, channel, damping)
+            _set_gram(program, regions, step, primal.effective)
         restart(program, regions.lower)
         modelled = solve_with_margins(program, regions)
         user_prices(step.prices, regions, program.multipliers)
         read_signal(step.x, primal.effective, step.prices)
-        effort, agreement = _turn(step, primal.phases)
+        if spheres.cells.width > 1:
+            effort, agreement = turn_spheres(spheres, primal.phases, step.prices)
+        else:
+            effort, agreement = _turn(step, primal.phases)
         amplitude = try_phases(primal, program, regions, channel, best)
         best = min(best, amplitude)
         if best <= goal or not effort < np.inf:

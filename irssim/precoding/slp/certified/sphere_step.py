@@ -1,0 +1,127 @@
+"""The polish's step for cells of several entries, each of which moves on its unit sphere.
+
+The step minimises ‖x‖² + Σ_c w_c·‖dq_c‖², with dq_c tangent to the sphere. Its Gram matrix is that
+of free entries, less the part along each cell's own direction.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.numerics.cells import (
+    Cells,
+    normalise_cells,
+    over_cells,
+    pool,
+    pool_energy,
+    spread,
+    to_tangent,
+)
+from irssim.numerics.compiled import kernel
+from irssim.numerics.dense import correlation, energy
+from irssim.numerics.rows import combine, inner, moments
+from irssim.numerics.workspaces import aligned_zeros
+from irssim.precoding.slp.signal.regions import set_block
+
+
+class SphereStep(NamedTuple):
+    """The workspace, for rows of S entries in C cells."""
+
+    cells: Cells
+    real: bool  # whether the entries must stay real
+    paths: np.ndarray  # (K, 2, S): cascaded_k·x
+    radial: np.ndarray  # (K, 2, C): each cell's share of each received point
+    pull: np.ndarray  # (2, S): Σ_k price_k · paths_k
+    compliance: np.ndarray  # (S,): 1/w
+    cell_compliance: np.ndarray  # (C,)
+    typical: np.ndarray  # (C,): the squared pull if all users pulled alike
+    moves: np.ndarray  # (2, S): the last dq
+
+
+def new_sphere_step(users: int, cells: Cells) -> SphereStep:
+    """A workspace for one design."""
+    rows = len(cells.by_entry)
+    paths, compliance = aligned_zeros((users, 2, rows)), aligned_zeros((rows,))
+    return SphereStep(
+        cells=cells,
+        real=False,
+        paths=paths,
+        radial=over_cells(paths, cells),
+        pull=aligned_zeros((2, rows)),
+        compliance=compliance,
+        cell_compliance=over_cells(compliance, cells),
+        typical=np.zeros_like(cells.by_cell),
+        moves=aligned_zeros((2, rows)),
+    )
+
+
+@kernel
+def linearise_spheres(
+    step: SphereStep,
+    setting: np.ndarray,
+    channel: np.ndarray,
+    x: np.ndarray,
+    prices: np.ndarray,
+    damping: float,
+) -> None:
+    """The paths, and w_c = ‖(Ax)_c‖ + damping · its size if all users pulled alike."""
+    cells, work, typical = step.cells, step.cells.by_entry, step.typical
+    typical[:] = 1e-200
+    for k in range(len(channel)):
+        path = step.paths[k]
+        combine(path, channel[k], x)
+        pool_energy(cells.by_cell, path, cells)
+        for c in range(len(typical)):
+            typical[c] += energy(prices[k]) * cells.by_cell[c]
+        for n in range(len(work)):
+            work[n] = setting[0, n] * path[0, n] - setting[1, n] * path[1, n]
+        pool(step.radial[k, 0], work, cells)
+        for n in range(len(work)):
+            work[n] = setting[0, n] * path[1, n] + setting[1, n] * path[0, n]
+        pool(step.radial[k, 1], work, cells)
+    _set_pull(step, prices)
+    pool_energy(cells.by_cell, step.pull, cells)
+    for c in range(len(typical)):
+        step.cell_compliance[c] = 1.0 / (np.sqrt(cells.by_cell[c]) + damping * np.sqrt(typical[c]))
+    spread(step.compliance, step.cell_compliance, cells)
+
+
+@kernel
+def set_sphere_gram(
+    gram: np.ndarray, normals: np.ndarray, step: SphereStep, effective: np.ndarray
+) -> None:
+    """Γ of x's freedom and the cells' together."""
+    for one in range(len(effective)):
+        for two in range(one + 1):
+            circular, free = correlation(effective, one, two), (0.0, 0.0, 0.0, 0.0)
+            if step.real:
+                free = moments(step.paths[one], step.paths[two], step.compliance)
+            else:
+                circular += inner(step.paths[one], step.paths[two], step.compliance)
+            held = moments(step.radial[one], step.radial[two], step.cell_compliance)
+            extra = (free[0] - held[0], free[1] - held[1], free[2] - held[2], free[3] - held[3])
+            set_block(gram, normals, (one, two), circular, extra)
+
+
+@kernel
+def turn_spheres(step: SphereStep, setting: np.ndarray, prices: np.ndarray) -> tuple[float, float]:
+    """Move the setting. Returns Σ w·‖dq‖², and the same product with the previous step."""
+    _set_pull(step, prices)
+    to_tangent(step.pull, setting, step.cells)
+    effort = agreement = 0.0
+    for part in range(2):
+        force, moves = step.pull[part], step.moves[part]
+        for n in range(len(force)):
+            agreement += force[n] * moves[n]
+            moves[n] = force[n] * step.compliance[n]
+            effort += force[n] * moves[n]
+            setting[part, n] += moves[n]
+    normalise_cells(setting, step.cells)
+    return effort, agreement
+
+
+@kernel
+def _set_pull(step: SphereStep, prices: np.ndarray) -> None:
+    combine(step.pull, step.paths, prices)
+    if step.real:
+        step.pull[1] = 0.0
