@@ -2,16 +2,28 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from irssim.channel.model import Channel
 from irssim.constellation import Constellation
-from irssim.numerics.batches import Index
+from irssim.numerics.batches import Index, take
+from irssim.surface.exposure import Exposure
 from irssim.surface.hardware import Surface
+from irssim.surface.kinds.diagonal import Frame
 
-_BY_BLOCK = ("cascaded", "direct", "radius", "direct_radius", "symbols", "counts", "error_shape")
+_BY_BLOCK = (
+    "cascaded",
+    "direct",
+    "radius",
+    "direct_radius",
+    "symbols",
+    "counts",
+    "error_shape",
+    "incident",
+)
 
 
 @dataclass(frozen=True)
@@ -49,11 +61,21 @@ class Random(Protocol):
         """One block's numbers, likewise as a copy."""
 
 
+class Shown(NamedTuple):
+    """What a user's scheme sees, in place of a problem's own fields."""
+
+    frame: Frame
+    radius: np.ndarray
+    direct_radius: np.ndarray
+    error_shape: np.ndarray | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Problem:
     """B blocks as the base station knows them: K users, N elements, M antennas, R rows.
 
-    A *vector* is one row of one block. Its number is R·block + row.
+    A *vector* is one row of one block. Its number is R·block + row. Schemes get a problem in the
+    frame of its kind of surface, where N counts the entries of a setting.
     """
 
     cascaded: np.ndarray  # (B, K, N, M), the estimate
@@ -72,6 +94,10 @@ class Problem:
     rate_weights: np.ndarray | None = None  # (K,)
     parameters: Mapping[str, Any] = field(default_factory=dict)  # the user's own
     options: SolverOptions = field(default_factory=SolverOptions)
+    exposure: Exposure | None = None  # if each user hears only some entries of a setting
+    incident: np.ndarray | None = None  # (B, C, ports, M): the channel to any networks
+    parted: bool = False  # some users have entries to themselves, and hear no others
+    shown: Shown | None = None
 
     @property
     def blocks(self) -> np.ndarray:
@@ -110,7 +136,15 @@ class Problem:
         """Some of the blocks."""
         arrays = {name: getattr(self, name) for name in _BY_BLOCK}
         taken: dict[str, Any] = {name: a[blocks] for name, a in arrays.items() if a is not None}
+        parts = {"exposure": self.exposure, "shown": self.shown}
+        taken |= {name: take(part, blocks) for name, part in parts.items() if part is not None}
         return replace(self, random=self.random.fork(blocks), **taken)
+
+    @cached_property
+    def as_shown(self) -> Shown:
+        """`shown`, which on a diagonal surface need not be set."""
+        frame = Frame(known=Channel(self.cascaded, self.direct), shape=(self.elements,))
+        return self.shown or Shown(frame, self.radius, self.direct_radius, self.error_shape)
 
     @property
     def weights(self) -> np.ndarray:
@@ -120,7 +154,11 @@ class Problem:
     @cached_property
     def margins(self) -> np.ndarray:
         """ε (B, K) at the modulus that the elements typically have."""
-        return self.margins_at(self.surface.response.moduli.typical)
+        typical = self.surface.response.moduli.typical
+        if self.exposure is None:
+            return self.margins_at(typical)
+        squares = np.full((len(self.blocks), 1), typical**2)
+        return self.margins_at(self.exposure.moduli(self.blocks, squares))
 
     def margins_at(self, modulus: np.ndarray | float, blocks: Index | int = np.s_[:]) -> np.ndarray:
         """ε = r‖reflection‖ + r_direct, for elements of this root-mean-square modulus."""
@@ -132,6 +170,8 @@ class Problem:
     def margins_of(self, blocks: np.ndarray, inner: np.ndarray) -> np.ndarray:
         """ε (J, K) of some blocks, under their settings q (J, N)."""
         response = self.surface.response
+        if self.exposure is not None:
+            return self.margins_at(self.exposure.moduli(blocks, np.abs(inner) ** 2), blocks)
         if response.is_ideal or not self.elements:
             return self.margins.take(blocks, axis=0)
         squares = np.abs(response.from_disc(inner)) ** 2
@@ -143,13 +183,15 @@ class Problem:
 
     def relaxed(self) -> "Problem":
         """With q anywhere on the unit circle, and the least margins that the elements allow."""
-        moduli = self.surface.response.moduli
-        least = moduli.largest if self.margin_rule.by_largest_element else moduli.least
-        return replace(self, radius=self.radius * least, surface=Surface())
+        response = self.surface.response
+        whole = self.margin_rule.by_largest_element or response.is_ideal
+        least = response.moduli.largest if whole else response.moduli.least
+        surface = Surface(response=response.continuous)
+        return replace(self, radius=self.radius * least, surface=surface)
 
     def without_surface(self) -> "Problem":
         """For a reflection of zero, which the cascaded channel's error does not reach."""
-        return replace(self, radius=np.zeros_like(self.radius), surface=Surface())
+        return replace(self, radius=np.zeros_like(self.radius), surface=Surface(), exposure=None)
 
 
 class Targets(NamedTuple):
@@ -163,6 +205,10 @@ class Targets(NamedTuple):
         """Some of the P."""
         budgets = None if self.budgets is None else self.budgets[chosen]
         return Targets(self.profile, self.levels[chosen], budgets)
+
+    def less(self, power: float) -> "Targets":
+        """With what is left of any budgets once that much is spent."""
+        return self if self.budgets is None else self._replace(budgets=self.budgets - power)
 
 
 class Designs(NamedTuple):
@@ -209,13 +255,16 @@ Precoder = Callable[[Problem, Targets], Precoded]
 
 
 def random_angles(problem: Problem, count: int) -> np.ndarray:
-    """Angles (B, count, N) to start from. The first round to the blocks' random phases."""
-    return 2 * np.pi * problem.random.fork().uniform(count, problem.elements)
+    """Angles (B, count, ·) to start from. The first round to the blocks' random phases."""
+    response, heard = problem.surface.response, np.ones(problem.cascaded.shape[::2], bool)
+    if response.width > 1:
+        heard = np.asarray(problem.cascaded.any(axis=(1, 3)))
+    return response.random_angles(partial(problem.random.fork().uniform, count), heard)
 
 
 def random_phases(problem: Problem) -> np.ndarray:
     """Each block's random allowed setting (B, N), the same for every scheme."""
-    return problem.surface.response.toward(np.exp(1j * random_angles(problem, 1)[:, 0]))
+    return problem.surface.response.at_angles(random_angles(problem, 1)[:, 0])
 
 
 def error_shape(weight: np.ndarray) -> np.ndarray:

@@ -14,6 +14,8 @@ from irssim.precoding.blp.zero_forcing import new_inversion, zero_forcing_beams
 from irssim.precoding.channels import scaled_channels
 from irssim.precoding.phases.search import Effort, search_phases
 from irssim.precoding.problem import Problem, random_angles
+from irssim.surface.cells import Spheres
+from irssim.surface.responses import Response
 
 RANDOM_STARTS = 3
 _ROUNDED_LEVELS = 16  # from this many on, rounding free phases beats moving single elements
@@ -141,11 +143,16 @@ class Beamformer:
         if levels >= _ROUNDED_LEVELS:
             free = self._refined(start, snr, turn_phases=True)
             beams, reflection = free.beams, self.response.toward(free.reflection)
+        elif self.response.width > 1:
+            beams, reflection = self._phases_of_cells(start, snr)
         else:
             jobs = self._jobs(start, snr)
             reflection = refine_on_lattice(jobs, self.channels, self.response, start.reflection)
             beams = jobs.beams
-        return self._refined(self._moved(start, beams, reflection), snr, turn_phases=False)
+        moved = self._moved(start, beams, reflection)
+        if self.response.width > 1:
+            return self._moved(moved, *self._moduli_of_cells(moved, snr))
+        return self._refined(moved, snr, turn_phases=False)
 
     def radii(self, design: Beams) -> np.ndarray:
         """ε/σ. A user without error gets a trace of one, as it would need a multiplier of zero."""
@@ -154,9 +161,34 @@ class Beamformer:
 
     def _refined(self, start: Beams, snr: np.ndarray, turn_phases: bool) -> Beams:
         jobs = self._jobs(start, snr)
-        angles = self.response.angles(start.reflection if turn_phases else start.reflection[:, :0])
+        angles = np.zeros((len(start.block), 0))
+        if turn_phases:
+            angles = self.response.angles(start.reflection)
         reflection = refine_beams(jobs, self.channels, self.response, angles)
         return self._moved(start, jobs.beams, reflection if turn_phases else None)
+
+    def _phases_of_cells(self, start: Beams, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Beams and a reflection, after moves between allowed phases at the present moduli."""
+        jobs, lattice = self._jobs_apart(start, snr), Response(self.response.bits)
+        moduli = np.abs(start.reflection)
+        channels = self.channels.weighted(start.block, moduli)
+        phases = refine_on_lattice(jobs, channels, lattice, lattice.nearest(start.reflection))
+        return jobs.beams, phases * moduli
+
+    def _moduli_of_cells(self, start: Beams, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same, after a search of the moduli at the present phases."""
+        jobs, real = self._jobs_apart(start, snr), Spheres(width=self.response.width, real=True)
+        phases = Response(self.response.bits).nearest(start.reflection)
+        channels = self.channels.weighted(start.block, phases)
+        moduli = refine_beams(jobs, channels, real, real.angles(np.abs(start.reflection)))
+        return jobs.beams, phases * moduli.real
+
+    def _jobs_apart(self, start: Beams, snr: np.ndarray) -> BeamJobs:
+        """For channels of which each job has its own."""
+        metrics = self._metrics[start.block] if self._metrics.size else self._metrics
+        return self._jobs(start, snr)._replace(
+            block=frozen(np.arange(len(snr)), np.int64), metrics=frozen(metrics, complex)
+        )
 
     def _moved(self, start: Beams, beams: np.ndarray, reflection: np.ndarray | None) -> Beams:
         """Without a power. Where a search broke down, the start is kept."""

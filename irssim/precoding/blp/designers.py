@@ -127,7 +127,7 @@ class BestPhases:
     def _nominal(self, blocks: np.ndarray, levels: np.ndarray) -> Beams:
         """The best designs without error, refined from phases that many targets share."""
         snr, forced = np.outer(levels, self.profile), self.forcing.start.feasible[blocks]
-        starts = np.full((len(blocks), RANDOM_STARTS, self.steps.problem.elements), np.nan)
+        starts = np.full((len(blocks), *self._random_angles.shape[1:]), np.nan)
         starts[~forced] = self._random_angles[blocks[~forced]]
         high = forced & (snr.max(axis=1) >= _LOW_TARGET)
         low = forced & (snr.min(axis=1) < _HIGH_TARGET)

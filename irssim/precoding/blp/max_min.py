@@ -79,14 +79,15 @@ class MaxMin(NamedTuple):
     residual_slopes: np.ndarray  # (K, K)
     factor: np.ndarray  # (K, K): Cholesky's, of the matrix that P inverts
     column: np.ndarray  # (K,)
-    angles: np.ndarray  # (N or 0,): the rest of the search's point
+    angles: np.ndarray  # if the phases are free: the rest of the search's point
 
 
 def refine_beams(
     jobs: BeamJobs, channels: Channels, response: Response, angles: np.ndarray
 ) -> np.ndarray:
-    """Improve the beams in place. Returns the phases, improved from `angles` (J, N or 0)."""
-    model, reflection = _workspace(jobs, angles.shape[1]), np.zeros(angles.shape, complex)
+    """Improve the beams in place. Returns the phases, improved from `angles` (J, ·), if any."""
+    model, elements = _workspace(jobs, angles.shape[1]), channels.cascaded.shape[2]
+    reflection = np.zeros((len(angles), elements if angles.shape[1] else 0), complex)
     surface = phase_search(channels, response)
     _robust_beamforming(model, surface, channels, jobs, frozen(angles, float), reflection)
     return reflection

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
+from irssim.numerics.cells import Cells, new_cells
 from irssim.numerics.compiled import KERNEL_OPTIONS, F, entry_point, frozen, kernel
 from irssim.numerics.lbfgs import Search, advance, begin, new_search
 from irssim.numerics.rows import combine, load_row, reflect, set_along, store_row
@@ -24,10 +25,21 @@ from irssim.precoding.phases.lattice import (
     pop_best_move,
     round_phases,
 )
+from irssim.precoding.phases.networks import (
+    NetworkSpace,
+    network_slopes,
+    new_network_space,
+    set_networks,
+    straighten,
+)
+from irssim.precoding.phases.spheres import set_spheres, sphere_slopes
 from irssim.precoding.problem import Problem
+from irssim.surface.cells import Spheres
 from irssim.surface.responses import Response
 
 _ROTATIONS = 4
+_ROUGH = 3e-3  # the tolerance at which networks, having moved far, get new coordinates
+_ALTERNATIONS = 2  # between a cell's phases, if they are finitely many, and its moduli
 
 
 class PhaseSearch(NamedTuple):
@@ -45,6 +57,10 @@ class PhaseSearch(NamedTuple):
     lattice: Lattice
     curve: np.ndarray  # of a continuous response that is not the unit circle
     velocity: np.ndarray  # (2, N): the phases' derivatives in their angles
+    cells: Cells  # of a setting, without the direct link
+    real: bool  # whether their entries must stay real
+    lengths: np.ndarray  # (N,): the norm of each entry's cell, in its coordinates
+    networks: NetworkSpace
 
 
 def cost(model: Any, job: int, effective: np.ndarray, slope: np.ndarray) -> float:
@@ -89,10 +105,14 @@ def _new_phase_search(
         flat_slope=slope.reshape(-1),
         flat_channel=channel.reshape(-1, 2, rows),
         strengths=np.zeros(users),
-        search=new_search(elements, memory=8),
+        search=new_search(response.angle_count(elements), memory=8),
         lattice=new_lattice(response, elements),
         curve=response.curve,
         velocity=np.zeros((2, elements)),
+        cells=new_cells(elements, elements, response.width),
+        real=response.real,
+        lengths=np.ones(elements),
+        networks=new_network_space(elements, response.ports),
     )
 
 
@@ -124,14 +144,45 @@ def search_phases(
 
     A start of NaN is passed over.
     """
-    reflection = np.zeros((len(blocks), problem.elements), complex)
-    if not reflection.size:
-        return reflection
-    surface, blocks = phase_search(channels, problem.surface.response), frozen(blocks, np.int64)
+    if not len(blocks) * problem.elements:
+        return np.zeros((len(blocks), problem.elements), complex)
+    response, blocks = problem.surface.response, frozen(blocks, np.int64)
     tolerance = effort.tolerance(problem.elements)
+    reflection = _descended(model, channels, blocks, response, starts, tolerance)
+    if not len(response.states):
+        return reflection
+    if response.width == 1:
+        return _rounded(model, channels, blocks, response, reflection)
+    jobs, phases, moduli = frozen(np.arange(len(blocks)), np.int64), reflection, np.abs(reflection)
+    lattice, real = Response(response.bits), Spheres(width=response.width, real=True)
+    for _ in range(_ALTERNATIONS):
+        phases = _rounded(model, channels.weighted(blocks, moduli), jobs, lattice, phases)
+        turned, start = channels.weighted(blocks, phases), real.angles(moduli)[:, None]
+        moduli = _descended(model, turned, jobs, real, start, tolerance).real
+    return np.asarray(phases * moduli)
+
+
+def _descended(
+    model: Any,
+    channels: Channels,
+    blocks: np.ndarray,
+    response: Response,
+    starts: np.ndarray,
+    tolerance: float,
+) -> np.ndarray:
+    """At any resolution, as if it were continuous."""
+    reflection = np.zeros((len(blocks), channels.cascaded.shape[2]), complex)
+    surface = phase_search(channels, response)
     _held_phases(model, surface, channels, blocks, frozen(starts, float), tolerance, reflection)
-    if len(surface.lattice.levels):
-        _held_phases_of_finite_resolution(model, surface, channels, blocks, reflection)
+    return reflection
+
+
+def _rounded(
+    model: Any, channels: Channels, blocks: np.ndarray, response: Response, reflection: np.ndarray
+) -> np.ndarray:
+    """Allowed phases near those of `reflection`, which they replace."""
+    surface = phase_search(channels, response)
+    _held_phases_of_finite_resolution(model, surface, channels, blocks, reflection)
     return reflection
 
 
@@ -188,31 +239,57 @@ def _descend(
     search = surface.search
     for n in range(len(start)):
         search.point[n] = start[n]
-    begin(search, 1.0)
+    rough = len(surface.networks.unitary) > 0
     while True:
-        turn_to(surface, search.point)
-        value = cost(model, job, surface.effective, surface.slope)
-        angle_slopes(surface, search.gradient, search.metric)
-        if not advance(search, value, tolerance, 1000.0):
+        straighten(search.point, surface.networks)
+        begin(search, 1.0)
+        while True:
+            turn_to(surface, search.point)
+            value = cost(model, job, surface.effective, surface.slope)
+            angle_slopes(surface, search.gradient, search.metric)
+            if not advance(search, value, _ROUGH if rough else tolerance, 1000.0):
+                break
+        if not rough:
             return value
+        rough = False
 
 
 @kernel
 def turn_to(surface: PhaseSearch, angles: np.ndarray) -> None:
     """Set the phases, and the effective channels that they give."""
-    set_along(surface.phases, surface.velocity, angles, surface.curve)
+    if len(surface.networks.unitary):
+        set_networks(surface.phases, surface.networks, angles)
+    elif surface.cells.width > 1:
+        set_spheres(surface.phases, surface.lengths, surface.cells, angles)
+    else:
+        set_along(surface.phases, surface.velocity, angles, surface.curve)
     reflect(surface.effective, surface.channel, surface.phases)
 
 
 @kernel
 def angle_slopes(surface: PhaseSearch, gradient: np.ndarray, metric: np.ndarray) -> None:
-    """The cost's derivative in each angle, from `surface.slope`, and about its inverse curvature.
-
-    An element's curvature is about the modulus of its pull, and the cost is a log of a power, whose
-    pulls add up to about 2.
-    """
-    velocity, pull, total = surface.velocity, surface.pull, 1e-300
+    """From `surface.slope`: the cost's derivative in each angle, and about 1/its curvature."""
+    pull = surface.pull
     combine(pull, surface.flat_channel, surface.flat_slope)
+    if surface.real:
+        pull[1] = 0.0
+    if len(surface.networks.unitary):
+        network_slopes(gradient, metric, pull, surface.networks)
+    elif surface.cells.width > 1:
+        sphere_slopes(gradient, metric, pull, surface.phases, surface.lengths, surface.cells)
+    else:
+        _element_slopes(gradient, metric, pull, surface.velocity)
+
+
+@kernel
+def _element_slopes(
+    gradient: np.ndarray, metric: np.ndarray, pull: np.ndarray, velocity: np.ndarray
+) -> None:
+    """An element's curvature is about the modulus of its pull.
+
+    The cost is a log of a power, whose pulls add up to about 2.
+    """
+    total = 1e-300
     for n in range(len(gradient)):
         gradient[n] = velocity[0, n] * pull[0, n] - velocity[1, n] * pull[1, n]
         metric[n] = np.sqrt(pull[0, n] ** 2 + pull[1, n] ** 2)

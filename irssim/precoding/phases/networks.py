@@ -1,0 +1,132 @@
+"""Coordinates for symmetric unitary matrices.
+
+Each network has a free complex matrix Z. Gram-Schmidt on its rows gives Z = T·U, with T lower
+triangular and U unitary, and then Φ = UᵀU. Every Φ is reached, and no point is singular while Z is
+invertible.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irssim.numerics.compiled import kernel
+from irssim.numerics.dense import energy, norm, row_products, scaled
+
+
+class NetworkSpace(NamedTuple):
+    """For C networks of d ports. Without networks, C is 0."""
+
+    unitary: np.ndarray  # (C, d, d): U
+    triangular: np.ndarray  # (C, d, d): T
+    strengths: np.ndarray  # (C,): the size of each one's pull
+    pull: np.ndarray  # (d, d): one network's, made symmetric
+    product: np.ndarray  # (d, d)
+
+
+def new_network_space(entries: int, ports: int) -> NetworkSpace:
+    """For settings of that many entries."""
+    count = entries // ports**2 if ports else 0
+    unitary, triangular = np.zeros((2, count, ports, ports), complex)
+    return NetworkSpace(unitary, triangular, np.zeros(count), *np.zeros((2, ports, ports), complex))
+
+
+@kernel
+def set_networks(setting: np.ndarray, space: NetworkSpace, point: np.ndarray) -> None:
+    """The row `setting` at `point`."""
+    count, ports, _ = space.unitary.shape
+    for c in range(count):
+        rows = space.unitary[c]
+        _factorise(rows, space.triangular[c], point[2 * c * ports * ports :])
+        for i in range(ports):
+            for j in range(i + 1):
+                total = 0j
+                for k in range(ports):
+                    total += rows[k, i] * rows[k, j]
+                for entry in ((i * ports + j) * count + c, (j * ports + i) * count + c):
+                    setting[0, entry], setting[1, entry] = total.real, total.imag
+
+
+@kernel
+def straighten(point: np.ndarray, space: NetworkSpace) -> None:
+    """Replace each Z by its U, where the coordinates are least distorted."""
+    count, ports, _ = space.unitary.shape
+    for c in range(count):
+        own = point[2 * c * ports * ports :]
+        _factorise(space.unitary[c], space.triangular[c], own)
+        _write(own, space.unitary[c])
+
+
+@kernel
+def network_slopes(
+    gradient: np.ndarray, metric: np.ndarray, pull: np.ndarray, space: NetworkSpace
+) -> None:
+    """The derivative of Re Σ pull·Φ at the last point, and about its inverse curvature."""
+    count, ports, _ = space.unitary.shape
+    size, total = 2 * ports * ports, 1e-300
+    for c in range(count):
+        squares = 0.0
+        for i in range(ports):
+            for j in range(ports):
+                one, two = (i * ports + j) * count + c, (j * ports + i) * count + c
+                space.pull[i, j] = complex(pull[0, one] + pull[0, two], pull[1, one] + pull[1, two])
+                squares += energy(space.pull[i, j])
+        space.strengths[c] = np.sqrt(squares)
+        total += space.strengths[c]
+        _slope_in_rows(space, space.unitary[c], space.triangular[c])
+        _write(gradient[c * size :], space.product)
+    for c in range(count):
+        metric[c * size : (c + 1) * size] = (
+            0.25 * total / (space.strengths[c] + 0.3 * total / count)
+        )
+
+
+@kernel
+def _factorise(rows: np.ndarray, triangular: np.ndarray, point: np.ndarray) -> None:
+    ports = len(rows)
+    for i in range(ports):
+        row = rows[i]
+        for m in range(ports):
+            row[m] = complex(point[2 * (i * ports + m)], point[2 * (i * ports + m) + 1])
+        for j in range(i):
+            overlap = 0j
+            for m in range(ports):
+                overlap += row[m] * rows[j, m].conjugate()
+            triangular[i, j] = overlap
+            for m in range(ports):
+                row[m] -= overlap * rows[j, m]
+        length = norm(row)
+        triangular[i, i] = length
+        for m in range(ports):
+            row[m] = scaled(row[m], 1.0 / length)
+
+
+@kernel
+def _slope_in_rows(space: NetworkSpace, rows: np.ndarray, triangular: np.ndarray) -> None:
+    """Leave T⁻ᴴ·Y·U in `product`. Y is −j·Im(U·pull·Uᵀ), doubled above the diagonal, 0 below."""
+    ports, turned, out = len(rows), space.pull, space.product
+    row_products(out, rows, space.pull)
+    for i in range(ports):
+        for j in range(i + 1):
+            total = 0.0
+            for m in range(ports):
+                total += out[i, m].real * rows[j, m].imag + out[i, m].imag * rows[j, m].real
+            turned[i, j] = -total if j == i else -2 * total
+    for i in range(ports - 1, -1, -1):
+        inverse = 1.0 / triangular[i, i].real
+        for m in range(ports):
+            mixed = 0j
+            for j in range(i, ports):
+                mixed += scaled(rows[j, m], turned[j, i].real)
+            rest = complex(-mixed.imag, mixed.real)
+            for later in range(i + 1, ports):
+                rest -= triangular[later, i].conjugate() * out[later, m]
+            out[i, m] = scaled(rest, inverse)
+
+
+@kernel
+def _write(point: np.ndarray, matrix: np.ndarray) -> None:
+    ports = len(matrix)
+    for i in range(ports):
+        for m in range(ports):
+            place = 2 * (i * ports + m)
+            point[place], point[place + 1] = matrix[i, m].real, matrix[i, m].imag
