@@ -1,14 +1,14 @@
 """`irssim.beamform`: block-level designs for the user's own arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irssim.api.design_arguments import Channels, as_array, check_channels, checked
-from irssim.channel.model import Channel
+from irssim.api.design_arguments import Channels, as_array, check_channels, checked, given_links
+from irssim.channel.model import AXES, Channel
 from irssim.constellation import constellation
 from irssim.errors import InputError
 from irssim.link.amplifier import amplify
@@ -18,6 +18,7 @@ from irssim.precoding.registry import Scheme, built_in_among
 from irssim.receiver.reception import effective_channels
 from irssim.receiver.targets import sinr
 from irssim.scenario import values
+from irssim.scenario.kinds import power_problem
 from irssim.units import from_dbm
 
 
@@ -26,14 +27,14 @@ class Beamforming:
     """Designs in watts. Each field has a leading axis if the channels had one."""
 
     beams: np.ndarray  # (K, M): x = symbols @ beams; zeros where no design was found
-    reflection: np.ndarray  # (N,): coefficients that the surface can apply
-    power: np.ndarray  # Σ‖beams[k]‖²; infinite where no design was found
+    reflection: np.ndarray  # (N,), or the kind's shape: what the surface can apply
+    power: np.ndarray  # Σ‖beams[k]‖², and an active surface's; infinite where none was found
     sinr: np.ndarray  # (K,): linear, on the given channel
     feasible: np.ndarray
 
 
 def beamform(
-    cascaded: ArrayLike,
+    cascaded: ArrayLike | Mapping[str, ArrayLike],
     snr_db: ArrayLike = 10,
     noise_power: ArrayLike = 1e-11,
     direct: ArrayLike | None = None,
@@ -64,10 +65,8 @@ def beamform(
     """
     given = locals()
     announcement.renew()
-    shape = as_array("cascaded", cascaded, complex).shape
-    if len(shape) not in (3, 4) or not all(shape):
-        raise InputError(f"cascaded has shape {shape}; expected (K, N, M) or (B, K, N, M)")
-    count, users = shape[0] if len(shape) == 4 else 1, shape[-3]
+    batch, users = _batch_and_users(given_links(cascaded))
+    count = batch or 1
     channels = check_channels(count, users, given)
     budget = checked("power_dbm", values.optional(values.real(-200, 200)), power_dbm)
     weights = as_array("rate_weights", rate_weights, float)
@@ -79,6 +78,10 @@ def beamform(
         raise InputError(f"rate_weights must be one number or {users}: none negative, not all zero")
     chosen = built_in_among(scheme, "beamform", lambda each: each.per_block)
     channels.require_support(chosen, "bpsk", budget=budget is not None)
+    if budget is not None and not chosen.needs_direct_link:
+        kind, elements = channels.surface.kind, channels.sizes[1]
+        if problem := power_problem("power_dbm", budget, kind, elements):
+            raise InputError(problem)
 
     level, budgets = channels.snr.max(), None if budget is None else from_dbm([budget])
     targets = Targets(channels.snr / level, np.array([level]), budgets)
@@ -86,25 +89,37 @@ def beamform(
     parts = [
         _beamform(chosen, channels, part, targets, weights) for part in channels.batches(count)
     ]
-    chosen_blocks = 0 if len(shape) == 3 else slice(None)
+    chosen_blocks = slice(None) if batch else 0
     return Beamforming(*(np.concatenate(each)[chosen_blocks] for each in zip(*parts, strict=True)))
+
+
+def _batch_and_users(links: Mapping[str, np.ndarray]) -> tuple[int | None, int]:
+    """B, if any link has such an axis, and K."""
+    batch = None
+    for role, link in links.items():
+        axes = ", ".join({"user": "K", "element": "N", "antenna": "M"}[axis] for axis in AXES[role])
+        if link.ndim - len(AXES[role]) not in (0, 1) or not link.size:
+            raise InputError(f"{role} has shape {link.shape}; expected ({axes}) or (B, {axes})")
+        if link.ndim > len(AXES[role]):
+            batch = max(batch or 1, len(link))
+    return batch, links["cascaded"].shape[-3] if "cascaded" in links else links["irs_user"].shape[
+        -2
+    ]
 
 
 def _beamform(
     scheme: Scheme, channels: Channels, numbers: range, targets: Targets, weights: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    symbols = np.zeros((len(numbers), 1, len(weights)), int)
-    problem = channels.problem(numbers, constellation("bpsk"), symbols, rate_weights=weights)
-    if scheme.trusts_estimate:
-        none = np.zeros_like(problem.radius)
-        problem = replace(problem, radius=none, direct_radius=none)
+    symbols, bpsk = np.zeros((len(numbers), 1, len(weights)), int), constellation("bpsk")
+    problem, frame = channels.problem(scheme, numbers, bpsk, symbols, rate_weights=weights)
+    targets = targets.less(frame.idle_power)
     made = scheme.precode(problem, targets)
     assert made.beams is not None
-    sent = amplify(made, targets, problem.counts, np.inf)
+    sent = amplify(made, targets, problem.counts, np.inf, frame.idle_power)
     beams, power = made.beams[:, 0] * sent.scale[..., None] ** 0.5, sent.power[:, 0, 0]
-    reflection = (
+    setting = (
         made.reflection if scheme.needs_direct_link else channels.surface.built(made.reflection)
     )
-    effective = effective_channels(Channel(problem.cascaded, problem.direct), reflection)[:, 0]
+    effective = effective_channels(Channel(problem.cascaded, problem.direct), setting)[:, 0]
     reached = sinr(effective @ beams.mT, problem.noise_power)
-    return beams, reflection[:, 0, 0], power, reached, power < np.inf
+    return frame.signal(beams), frame.reflection(setting[:, 0, 0]), power, reached, power < np.inf

@@ -1,5 +1,7 @@
 """Checking the arrays and numbers that a user hands to a designing function."""
 
+import math
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,27 +11,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
+from irssim.channel.model import Channel, compose
 from irssim.constellation import Constellation
-from irssim.errors import InputError
+from irssim.errors import InputError, ScenarioWarning
+from irssim.link.margins import on_hop
 from irssim.numerics.batches import Index, batch_size, pieces
-from irssim.precoding.problem import Problem, SolverOptions, error_shape
+from irssim.precoding.framing import framed
+from irssim.precoding.problem import MarginRule, Problem, SolverOptions, error_shape
 from irssim.precoding.registry import Scheme
 from irssim.precoding.support import Demands
 from irssim.scenario import keys, values
+from irssim.scenario.kinds import OWN_KEYS, Around, kind_problem, size_problem
 from irssim.scenario.reading import explain
 from irssim.scenario.states.measurement import read_states
 from irssim.scenario.surfaces import build_surface, surface_problem
 from irssim.surface.hardware import Surface
+from irssim.surface.kinds.diagonal import Frame, Use
 from irssim.units import from_db
 
 V = TypeVar("V")
 
+_APART = '{"bs_irs": (N, M), "irs_user": (K, N)}'
+
 
 @dataclass(frozen=True, kw_only=True)
 class Channels:
-    """Checked arguments. The first four arrays lead with an axis of length 1 or T."""
+    """Checked arguments. The arrays that differ by channel lead with an axis of length 1 or T."""
 
-    cascaded: np.ndarray  # (·, K, N, M)
+    links: dict[str, np.ndarray]  # cascaded (·, K, N, M), or bs_irs and irs_user
     direct: np.ndarray | None  # (·, K, M)
     radius: np.ndarray  # (·, K)
     direct_radius: np.ndarray
@@ -40,14 +49,19 @@ class Channels:
     seed: int
 
     @property
+    def sizes(self) -> tuple[int, int, int]:
+        """K, N and M."""
+        return _sizes(self.links)
+
+    @property
     def shared(self) -> bool:
         """Whether one channel, with one bound on its error, serves all T."""
-        arrays = (self.cascaded, self.direct, self.radius, self.direct_radius)
+        arrays = (*self.links.values(), self.direct, self.radius, self.direct_radius)
         return all(array is None or len(array) == 1 for array in arrays)
 
     def require_support(self, scheme: Scheme, modulation: str, budget: bool) -> None:
         """Refuse a scheme that cannot run on these channels."""
-        users, elements = self.cascaded.shape[1:3]
+        users, elements, antennas = self.sizes
         demands = Demands(
             users=users,
             elements=elements,
@@ -57,12 +71,18 @@ class Channels:
             elliptical=self.error_shape is not None,
             budget=budget,
         )
-        if refusal := scheme.refusal(demands):
+        entries = self.surface.kind.entries(users, elements, antennas, scheme.use(self.surface))
+        if refusal := scheme.refusal(demands) or size_problem(self.sizes, entries, 1):
             raise InputError(refusal)
 
     def problem(
-        self, numbers: range, alphabet: Constellation, symbols: np.ndarray, **more: Any
-    ) -> Problem:
+        self,
+        scheme: Scheme,
+        numbers: range,
+        alphabet: Constellation,
+        symbols: np.ndarray,
+        **more: Any,
+    ) -> tuple[Problem, Frame]:
         """Sending `symbols` (B, R, K) through the channels with these B `numbers`."""
 
         def pick(array: np.ndarray) -> np.ndarray:
@@ -70,26 +90,43 @@ class Channels:
                 return array[numbers.start : numbers.stop]
             return np.broadcast_to(array, (len(numbers), *array.shape[1:]))
 
+        links = {role: pick(link) for role, link in self.links.items()}
+        direct = None if self.direct is None else pick(self.direct)
+        if "cascaded" in links:
+            channel = Channel(links["cascaded"], direct)
+        else:
+            channel = compose(links["bs_irs"], links["irs_user"], direct)
         surface, shape = self.surface.as_known, self.error_shape
-        return Problem(
-            cascaded=surface.expected(pick(self.cascaded)),
-            direct=None if self.direct is None else pick(self.direct),
-            radius=pick(self.radius),
-            direct_radius=pick(self.direct_radius),
+        trusted = 0.0 if scheme.trusts_estimate else 1.0
+        margins: dict[str, Any] = {
+            "radius": trusted * pick(self.radius),
+            "direct_radius": trusted * pick(self.direct_radius),
+            "error_shape": None if shape is None else pick(shape[None]),
+        }
+        hop = None
+        if surface.kind.errs_on_hop and self.radius.any() and not scheme.needs_direct_link:
+            margins, hop = on_hop(margins, links["bs_irs"], surface.loss, MarginRule())
+        problem = Problem(
+            cascaded=surface.expected(channel.cascaded),
+            direct=direct,
             noise_power=self.noise_power,
             constellation=alphabet,
             symbols=symbols,
             counts=np.ones(symbols.shape[:2], int),
             random=Seeded(self.seed, np.array(numbers)),
             surface=surface,
-            error_shape=None if shape is None else pick(shape[None]),
+            **margins,
             **more,
         )
+        return framed(problem, scheme, channel, channel, hop)
 
     def batches(self, count: int) -> list[range]:
         """The numbers of `count` channels, in parts that are small enough to work on at once."""
-        _, users, elements, antennas = self.cascaded.shape
+        users, elements, antennas = self.sizes
+        if (entries := self.surface.kind.entries(*self.sizes, Use.SEARCH)) > elements:
+            elements += 2 * entries  # for the frame, and for what it is made from
         shaped = 0 if self.error_shape is None else antennas**2
+        shaped += math.prod(self.surface.kind.shape(self.sizes[1]))
         size = batch_size(users * (elements + 1) * (antennas + users) + shaped)
         return [range(count)[part] for part in pieces(count, size)]
 
@@ -122,29 +159,64 @@ def check_channels(count: int, users: int, given: Mapping[str, Any]) -> Channels
             raise InputError(f"{name} must be between {low:g} and {high:g}")
         return _batched(name, numbers if numbers.ndim else np.full(users, numbers), count, (users,))
 
-    def channel(name: str, *shape: int | str) -> np.ndarray:
-        array = as_array(name, given[name], complex)
+    def channel(name: str, value: Any, *shape: int | str) -> np.ndarray:
+        array = as_array(name, value, complex)
         if not np.isfinite(array).all():
             index = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
             raise InputError(f"{name} holds NaN or infinity at index {index}")
-        return _batched(name, array, count, (users, *shape))
+        return _batched(name, array, count, shape)
 
-    cascaded = channel("cascaded", "N", "M")
-    antennas = cascaded.shape[3]
+    if "cascaded" in (links := given_links(given["cascaded"])):
+        links["cascaded"] = channel("cascaded", links["cascaded"], users, "N", "M")
+    else:
+        links["bs_irs"] = channel("bs_irs", links["bs_irs"], "N", "M")
+        links["irs_user"] = channel("irs_user", links["irs_user"], users, links["bs_irs"].shape[1])
+    _, elements, antennas = _sizes(links)
     weight = checked("error_weight", values.optional(values.weight_matrix), given["error_weight"])
     if weight is not None and len(weight) != antennas:
         raise InputError(f"error_weight has {len(weight)} rows for {antennas} antennas")
+    noise_power, direct = per_user("noise_power", 1, 1e-100, 1e100)[0], given["direct"]
+    surface = _check_surface(given["surface"], given["phase_bits"], elements, noise_power)
+    name = f'kind = "{surface.kind.name}"'
+    if surface.kind.needs_links and "cascaded" in links:
+        raise InputError(
+            f"surface: {name} needs the two links apart. In place of cascaded, give {_APART}."
+        )
+    if surface.kind.errs_on_hop and weight is not None:
+        raise InputError(
+            f"error_weight does not apply to {name}, whose error has a shape of its own"
+        )
     return Channels(
-        cascaded=cascaded,
-        direct=None if given["direct"] is None else channel("direct", antennas),
+        links=links,
+        direct=None if direct is None else channel("direct", direct, users, antennas),
         radius=per_user("error_radius", count, 0, 1e100),
         direct_radius=per_user("direct_error_radius", count, 0, 1e100),
-        noise_power=per_user("noise_power", 1, 1e-100, 1e100)[0],
+        noise_power=noise_power,
         snr=from_db(per_user("snr_db", 1, -300, 300)[0]),
-        surface=_check_surface(given["surface"], given["phase_bits"], cascaded.shape[2]),
+        surface=surface,
         error_shape=None if weight is None else error_shape(weight),
         seed=checked("seed", values.whole(0, 2**63 - 1), given["seed"]),
     )
+
+
+def given_links(cascaded: Any) -> dict[str, np.ndarray]:
+    """The argument `cascaded`, which may be the two links apart, as arrays by role."""
+    if not isinstance(cascaded, Mapping):
+        return {"cascaded": as_array("cascaded", cascaded, complex)}
+    if set(cascaded) != {"bs_irs", "irs_user"}:
+        raise InputError(
+            f"cascaded must be an array, or {_APART}, and not a dict of {list(cascaded)}. "
+            "A direct link is the argument direct."
+        )
+    return {role: as_array(role, link, complex) for role, link in cascaded.items()}
+
+
+def _sizes(links: Mapping[str, np.ndarray]) -> tuple[int, int, int]:
+    if "cascaded" in links:
+        _, users, elements, antennas = links["cascaded"].shape
+        return users, elements, antennas
+    _, elements, antennas = links["bs_irs"].shape
+    return links["irs_user"].shape[1], elements, antennas
 
 
 def check_symbols(alphabet: Constellation, sent: np.ndarray) -> np.ndarray:
@@ -186,7 +258,9 @@ def as_array(name: str, value: ArrayLike, dtype: type) -> np.ndarray:
     return array.astype(dtype, copy=False)
 
 
-def _check_surface(table: Mapping[str, Any] | None, phase_bits: Any, elements: int) -> Surface:
+def _check_surface(
+    table: Mapping[str, Any] | None, phase_bits: Any, elements: int, noise_power: np.ndarray
+) -> Surface:
     try:
         point = dict(keys.SurfaceTable.model_validate(table or {}))
     except ValidationError as error:
@@ -200,9 +274,14 @@ def _check_surface(table: Mapping[str, Any] | None, phase_bits: Any, elements: i
         raise InputError(
             "surface: hold_symbols and stored_settings concern a whole run, not a design"
         )
-    if problem := surface_problem(point):
+    for kind, own in OWN_KEYS.items():
+        if kind != point["kind"] and (idle := [key for key in own if key in (table or {})]):
+            warnings.warn(
+                f'{idle[0]} has no effect without kind = "{kind}"', ScenarioWarning, stacklevel=4
+            )
+    if problem := surface_problem(point) or kind_problem(point, Around(noise_power)):
         raise InputError(f"surface: {problem}")
-    return build_surface(point)
+    return build_surface(point, Around(noise_power))
 
 
 def _batched(name: str, array: np.ndarray, count: int, shape: tuple[int | str, ...]) -> np.ndarray:

@@ -18,11 +18,12 @@ from irssim.api.design_arguments import (
 from irssim.constellation import Constellation, constellation, symmetry_classes
 from irssim.errors import InputError
 from irssim.numerics import announcement
-from irssim.numerics.batches import join, take
+from irssim.numerics.batches import put, take
+from irssim.numerics.workspaces import keep_freed_memory
 from irssim.precoding.problem import Designs, SolverOptions
 from irssim.precoding.reduction import from_disc, to_disc
-from irssim.precoding.registry import built_in_among
-from irssim.precoding.slp.symbol_level import Job, Method
+from irssim.precoding.registry import Scheme, built_in_among
+from irssim.precoding.slp.symbol_level import Job
 from irssim.scenario import values
 
 
@@ -31,8 +32,8 @@ class Design:
     """Designs in watts. Each field has a leading T axis if the symbols had one."""
 
     x: np.ndarray  # (M,); zeros where no design was found
-    reflection: np.ndarray  # (N,): coefficients that the surface can apply
-    power: np.ndarray  # ‖x‖²; infinite where no design was found
+    reflection: np.ndarray  # (N,), or the kind's shape: what the surface can apply
+    power: np.ndarray  # ‖x‖², and an active surface's; infinite where no design was found
     lower_bound: np.ndarray  # on the power of any design; infinite where provably none exists
     feasible: np.ndarray
     history: Any = None  # slp-pgd and slp-ao: the power by iteration; a list of T arrays
@@ -40,7 +41,7 @@ class Design:
 
 
 def design(
-    cascaded: ArrayLike,
+    cascaded: ArrayLike | Mapping[str, ArrayLike],
     symbols: ArrayLike,
     modulation: str = "qpsk",
     snr_db: ArrayLike = 10,
@@ -66,7 +67,8 @@ def design(
     for each half-plane (a, b) of each user k's region.
 
     Args:
-        cascaded: (K, N, M), or (T, K, N, M) with one channel per symbol vector.
+        cascaded: (K, N, M), or (T, K, N, M) with one channel per symbol vector. Or the two links
+            apart, as {"bs_irs": (N, M), "irs_user": (K, N)}, each perhaps with a leading T.
         symbols: constellation points, (K,) or (T, K).
         modulation: the name of the constellation.
         snr_db: the targets γ, scalar or (K,).
@@ -94,16 +96,14 @@ def design(
     grid_scale = checked("grid_scale", values.real(1, 100), grid_scale)
     chosen_scheme = built_in_among(scheme, "design", lambda each: bool(each.method))
     channels.require_support(chosen_scheme, alphabet.name, budget=False)
-    method, options = chosen_scheme.vector_method(), check_solver(solver)
+    options = check_solver(solver)
+    keep_freed_memory()
 
     job = Job(np.sqrt(channels.noise_power * channels.snr))
-    designs = _design_all(method, job, channels, alphabet, indices, grid_scale, options)
+    designs = _design_all(chosen_scheme, job, channels, alphabet, indices, grid_scale, options)
     if np.isnan(designs.lower_bound).any():
         raise InputError("cascaded or direct is too large beside noise_power for double precision")
     feasible = np.isfinite(designs.power)
-    designs.reflection[~feasible] = channels.surface.as_known.response.toward(np.ones(1))
-    applied = channels.surface.built(from_disc(channels.surface.as_known, designs.reflection))
-    designs = designs._replace(reflection=applied)
     chosen = 0 if sent.ndim == 1 else slice(None)
     history = job.histories[chosen] if any(map(len, job.histories)) else None
     x, reflection, power, bound = (array[chosen] for array in designs)
@@ -111,7 +111,7 @@ def design(
 
 
 def _design_all(
-    method: Method,
+    scheme: Scheme,
     job: Job,
     channels: Channels,
     alphabet: Constellation,
@@ -122,14 +122,24 @@ def _design_all(
     """Once per symmetry class on a shared channel; else each vector as a block of its own."""
 
     def solve(numbers: range, rows: np.ndarray) -> Designs:
-        problem = to_disc(channels.problem(numbers, alphabet, rows, options=options))
-        return method(problem, job)(problem.vectors, np.full(len(numbers), grid_scale))
+        problem, frame = channels.problem(scheme, numbers, alphabet, rows, options=options)
+        solver = scheme.vector_method()(to_disc(problem), job)
+        x, inner, power, bound = solver(problem.vectors, np.full(len(numbers), grid_scale))
+        if not problem.surface.response.ports:  # a network is a possible one even so
+            inner[~np.isfinite(power)] = problem.surface.response.toward(np.ones(inner.shape[1]))
+        settings = channels.surface.built(from_disc(problem.surface, inner))
+        reflection = frame.reflection(settings.reshape(*rows.shape[:2], -1))
+        x = frame.signal(x.reshape(*rows.shape[:2], -1)).reshape(x.shape)
+        idle = frame.idle_power
+        return Designs(x, reflection.reshape(-1, *frame.shape), power + idle, bound + idle)
 
-    elements, antennas = channels.cascaded.shape[2:]
-    if not len(symbols):
-        return Designs.empty(0, elements // channels.surface.group, antennas)
-    if not channels.shared:
-        return join([solve(part, symbols[part, None]) for part in channels.batches(len(symbols))])
+    _, elements, antennas = channels.sizes
+    if not (channels.shared and len(symbols)):
+        reflection = np.empty((len(symbols), *channels.surface.kind.shape(elements)), complex)
+        designs = Designs.empty(len(symbols), 0, antennas)._replace(reflection=reflection)
+        for part in channels.batches(len(symbols)):
+            put(designs, slice(part.start, part.stop), solve(part, symbols[part, None]))
+        return designs
     classes, inverse, turns = symmetry_classes(alphabet, symbols)
     designs = take(solve(range(1), classes[None]), inverse)
     job.histories = [job.histories[i] for i in inverse] if job.histories else []

@@ -17,15 +17,17 @@ class Apertures:
     frames: np.ndarray  # (S, 3, 3): unit vectors along a row, along a column, and the normal
     spacing: float  # an element's side, in wavelengths
     wavelength: float
+    transmitting: bool = False  # whether they have the same pattern behind
 
     def gains(self, nodes: np.ndarray, distances: np.ndarray) -> np.ndarray:
         """4π·spacing²·cos θ (..., N) toward `nodes` (..., 3), at `distances` (..., N).
 
         In free space an element then takes its solid angle's share of what a node sends. A node
-        that is not in front gets nothing.
+        that is not in front gets nothing, unless they transmit.
         """
         size = len(self.places) // len(self.centres)
         heights = ((nodes[..., None, :] - self.centres) * self.frames[:, 2]).sum(axis=-1)
+        heights = np.abs(heights) if self.transmitting else heights
         heights[heights < _IN_PLANE] = 0.0
         gains = (4 * np.pi * self.spacing**2 * heights).repeat(size, axis=-1) / distances
         near = distances.min(axis=-1) < _NEAR * self.spacing * self.wavelength

@@ -76,7 +76,7 @@ class OwnModel:
     sizes: tuple[int, int, int]  # users, elements, antennas
     parameters: Mapping[str, Any]
     with_direct: bool
-    with_hops: bool = False  # whether the error model needs bs_irs and irs_user
+    with_hops: bool = False  # whether the error model or the surface needs bs_irs and irs_user
 
     def links(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """What the function returns, checked."""
@@ -94,7 +94,8 @@ class OwnModel:
             )
         for role in ["direct"] * self.with_direct + ["irs_user"] * self.with_hops:
             if role not in given:
-                raise InputError(f"{who} returned no {role}, which this scenario needs")
+                apart = " apart from bs_irs, in place of cascaded" * (role == "irs_user")
+                raise InputError(f"{who} returned no {role}, which this scenario needs{apart}")
         size = dict(zip(AXES["cascaded"], self.sizes, strict=True))
         return {
             role: returned_array(who, role, values, tuple(size[axis] for axis in AXES[role]))

@@ -35,6 +35,7 @@ class PlacedModel:
                 frames=np.array([frame(facing) for facing in surfaces]),
                 spacing=site.surface.spacing,
                 wavelength=wavelength,
+                transmitting=places.transmitting,
             )
         sources = self._antennas if site.apertures else places.station[None]
         self._incident = np.ascontiguousarray(self._gains(site.bs_irs, sources).T)
@@ -53,14 +54,19 @@ class PlacedModel:
 
     def draw(self, draws: Draws) -> Channel:
         """Each block's channel."""
+        users = self.places.users
         if (links := self._fixed) is None:
             area, turn = draws.uniform(self.site.users), draws.uniform(self.site.users)
             shifts = self.places.radius * np.sqrt(area) * np.exp(2j * np.pi * turn)
-            users = np.tile(self.places.users, (len(draws), 1, 1))
+            users = np.tile(users, (len(draws), 1, 1))
             users[..., :2] += shifts[..., None].view(float)
             links = self._links_to(users)
         bs_irs, irs_user = self._bs_irs.draw(draws), links[0].draw(draws)
-        return compose(bs_irs, irs_user, None if links[1] is None else links[1].draw(draws), links)
+        channel = compose(bs_irs, irs_user, links[1] and links[1].draw(draws), links)
+        if not self.places.transmitting:
+            return channel
+        behind = self.places.behind(users).repeat(self.site.surface.size, axis=-1)
+        return channel._replace(behind=np.broadcast_to(behind, irs_user.shape))
 
     def _links_to(self, users: np.ndarray) -> tuple[Fading, Fading | None]:
         site, direct = self.site, None

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 _NEAREST = 1e-3  # metres between two nodes
+_IN_PLANE = 1e-9  # metres
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +21,7 @@ class Places:
     radius: float
     station_facing: np.ndarray | None  # (3,)
     surface_facing: np.ndarray | None  # (1 or S, 3)
+    transmitting: bool = False  # whether the surfaces also serve users behind them
 
     @cached_property
     def facings(self) -> tuple[np.ndarray, np.ndarray]:
@@ -39,6 +41,28 @@ class Places:
             edge_on = np.linalg.norm(surfaces, axis=1) < 1e-9  # exactly between the two
             surfaces[edge_on] = np.cross([0.0, 0.0, 1.0], back[edge_on])
         return _unit(station), np.broadcast_to(_unit(surfaces), self.surfaces.shape)
+
+    def behind(self, users: np.ndarray) -> np.ndarray:
+        """Whether each of `users` (..., 3) is behind each surface (..., S)."""
+        return np.asarray(self._heights(users) < -_IN_PLANE)
+
+    def has_users_behind(self) -> bool:
+        """Whether any can be, wherever in their discs the users are."""
+        return bool(self._sides()[1].any())
+
+    def has_users_on_both_sides(self) -> bool:
+        """Likewise, for any one surface."""
+        in_front, behind = self._sides()
+        return bool((in_front & behind).any() and len(self.users) > 1)
+
+    def _sides(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which surfaces (S,) can have a user in front, and which behind."""
+        heights = self._heights(self.users) + _IN_PLANE
+        stray = self.radius * np.linalg.norm(self.facings[1][:, :2], axis=1)
+        return (heights + stray >= 0).any(axis=0), (heights - stray < 0).any(axis=0)
+
+    def _heights(self, nodes: np.ndarray) -> np.ndarray:
+        return np.asarray(((nodes[..., None, :] - self.surfaces) * self.facings[1]).sum(axis=-1))
 
     def flaw(self) -> str | None:
         """Why this layout cannot be simulated, if it cannot."""
@@ -78,7 +102,7 @@ class Places:
         return f"user {user + 1} is at the same place as {self._name(node)}. Check user_position_m."
 
     def _facing_away(self) -> str | None:
-        ends = np.vstack([self.station, self.users])
+        ends = self.station[None] if self.transmitting else np.vstack([self.station, self.users])
         ahead = np.einsum("sec,sc->se", ends - self.surfaces[:, None], self.facings[1])
         cosines = ahead / cdist(self.surfaces, ends)
         wrong = np.flatnonzero(cosines.min(axis=1) < -1e-9)
@@ -86,9 +110,11 @@ class Places:
             return None
         end = cosines[wrong[0]].argmin()
         behind = f"user {end}" if end else "the base station"
+        works = "receives" if self.transmitting else "reflects"
+        instead = ', or set kind = "star"' if end else ""
         return (
-            f"{self._name(wrong[0] + 1)} faces away from {behind}, "
-            "and reflects only on its front. Change irs_facing or the positions."
+            f"{self._name(wrong[0] + 1)} faces away from {behind}, and {works} only on its front. "
+            f"Change irs_facing or the positions{instead}."
         )
 
 

@@ -107,6 +107,7 @@ def space_of(setup: Setup, scheme: Scheme) -> Space:
     batch = WatchedBatch(one, new_states(np.random.default_rng(0), 1), None, one)
     estimate(setup, batch, draw_channel(setup, batch), draw_phase_errors(setup, batch))
     if scheme.phases is Phases.RANDOM:
-        groups.append(Group(Purpose.DESIGN, setup.elements))
+        count = setup.surface.kind.random_numbers(setup.elements, setup.antennas)
+        groups.append(Group(Purpose.DESIGN, count))
     drawn = [group for group in groups if group.size]
     return Space(drawn, setup.vectors * setup.users, len(setup.constellation.points))

@@ -66,7 +66,7 @@ class Scores:
 def _strengths(block: Transmission) -> np.ndarray:
     """The norm (B, K) of each user's true channel, under the first reflection that was applied."""
     reflection = np.nan_to_num(block.reflection[:, :, :1])
-    effective = effective_channels(block.knowledge.truth, reflection)
+    effective = effective_channels(block.true, reflection)
     return np.asarray(np.linalg.norm(effective[:, 0], axis=2))
 
 

@@ -22,11 +22,19 @@ class Amplified(NamedTuple):
         return np.asarray(self.drawn * np.isfinite(self.power))
 
 
-def amplify(precoded: Precoded, targets: Targets, counts: np.ndarray, limit: float) -> Amplified:
+def amplify(
+    precoded: Precoded, targets: Targets, counts: np.ndarray, limit: float, idle: float = 0.0
+) -> Amplified:
     """Scaling every γ by one factor scales the power by it. A design above `limit` is dropped.
 
     Under a budget, the mean power of what is sent is the budget. `counts` (B, R) are the rows'.
+    The surface's `idle` power comes on top of the budgets, and within the limit.
     """
+    sent = _scaled(precoded, targets, counts, limit - idle)
+    return sent._replace(power=sent.power + idle) if idle else sent
+
+
+def _scaled(precoded: Precoded, targets: Targets, counts: np.ndarray, limit: float) -> Amplified:
     drawn = (counts if precoded.beams is None else counts.sum(axis=1, keepdims=True))[:, None]
     power = precoded.power
     if targets.budgets is None:

@@ -13,6 +13,7 @@ from irssim.precoding.problem import Precoded
 from irssim.receiver.received import Received, new_received
 from irssim.receiver.reception import effective_channels, push_to_boundary, receive
 from irssim.receiver.training import point_tuning, stream_tuning
+from irssim.surface.kinds.diagonal import Frame
 
 
 class Transmission(NamedTuple):
@@ -20,6 +21,8 @@ class Transmission(NamedTuple):
 
     symbols: Symbols
     knowledge: Knowledge
+    frame: Frame  # the channels, signals and reflections below are in its terms
+    true: Channel
     believed: Channel  # what the precoder designed for
     precoded: Precoded
     sent: Amplified
@@ -31,7 +34,7 @@ class Transmission(NamedTuple):
 
     def true_responses(self) -> np.ndarray:
         """g_k·w_l (B, D, K, K), for beams through the true channel."""
-        return self._responses(self.knowledge.truth, self.reflection)
+        return self._responses(self.true, self.reflection)
 
     def believed_responses(self) -> np.ndarray:
         """The same, as the precoder takes them to be."""
@@ -39,7 +42,7 @@ class Transmission(NamedTuple):
 
     def true_points(self) -> np.ndarray:
         """(B, D, R, K), for signals through the true channel and over the designed gain."""
-        return self._points(self.knowledge.truth, self.reflection)
+        return self._points(self.true, self.reflection)
 
     def believed_points(self) -> np.ndarray:
         """The same, where the precoder takes them to be."""
@@ -104,5 +107,5 @@ def _under_worst_error(
         sent = setup.constellation.points[rows]
         x, points = sent @ beams, sent @ mixing.mT
     assert x is not None and points is not None
-    reach = block.knowledge.reach(block.reflection, x, setup.margins.shape)
+    reach = block.frame.reach(block.knowledge, block.reflection, x, setup.margins.shape)
     return push_to_boundary(setup.constellation, points, rows, reach / gain[:, :, None])

@@ -3,9 +3,12 @@
 It needs no compiled code, so it can judge a scenario before any work.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from irssim.channel.model import Channel
+from irssim.surface.cells import Spheres
 from irssim.surface.hardware import Surface
 
 _ROUNDS = 12
@@ -35,7 +38,10 @@ class PlainDraws:
 
 def best_gains(channel: Channel, surface: Surface) -> np.ndarray:
     """‖g‖² (B, K) under a matched beam, and the best phases that alternating the two finds."""
-    cascaded = surface.expected(channel.cascaded)
+    cascaded, width = surface.kind.alone(channel)
+    cascaded = surface.expected(cascaded)
+    if width > 1:
+        surface = replace(surface, response=Spheres(width=width))
     direct = np.zeros_like(cascaded.sum(axis=2)) if channel.direct is None else channel.direct
     effective = direct
     if cascaded.size:

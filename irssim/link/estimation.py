@@ -36,14 +36,18 @@ def estimate(
     """
     draws, surface = batch.stream(Purpose.ERROR), setup.surface
     if not setup.pilots:
-        return setup.error_model.estimate(channel, draws)
+        known = setup.error_model.estimate(channel, draws)
+        if known.hop is None or channel.bs_irs is None:
+            return known
+        return known._replace(hop=surface.kind.erring_hop(known.hop, channel.bs_irs))
     cascaded = channel.cascaded
     if phase_errors is not None:
         cascaded = cascaded * phase_errors[:, None, :, None]
-    slots = Channel(surface.strongest * surface.group_sums(cascaded), channel.direct)
+    share = surface.kind.pilot_amplitude
+    slots = Channel(share * surface.strongest * surface.group_sums(cascaded), channel.direct)
     known = setup.error_model.estimate(slots, draws)
 
-    believed, group = surface.as_known.strongest, surface.group
+    believed, group = share * surface.as_known.strongest, surface.group
     shares = (known.estimate.cascaded / (believed * group)).repeat(group, axis=2)
     per_element = 1 / (believed * group**0.5)
     return known._replace(

@@ -14,19 +14,22 @@ def label(setup: Setup, scheme: Scheme, batch: Batch, target: Targets) -> dict[s
     """The blocks' arrays, by name. They are the blocks that a run would draw and design."""
     block = transmit(setup, scheme, batch, target)
     symbols, knowledge, made = block.symbols, block.knowledge, block.precoded
-    scale, power = block.sent.scale, block.sent.power[:, 0]
+    scale, power, frame = block.sent.scale, block.sent.power[:, 0], block.frame
     arrays = {"radius": knowledge.radius, "direct_radius": knowledge.direct_radius}
     for name in ("cascaded", "direct"):
         if (link := getattr(knowledge.truth, name)) is not None and link.size:
             arrays |= {name: link, f"{name}_estimate": getattr(knowledge.estimate, name)}
+    arrays |= frame.labels(knowledge.truth, knowledge.estimate)
     amplitudes, reflection = scale**0.5 * np.isfinite(power), reflect(setup, scheme, made)[:, 0]
     if (phase_errors := draw_phase_errors(setup, batch)) is not None:
         arrays["phase_errors"] = phase_errors
-    arrays["reflection"] = symbols.by_vector(reflection) if scheme.switches else reflection[:, 0]
+    reflection = symbols.by_vector(reflection) if scheme.switches else reflection[:, 0]
+    arrays["reflection"] = frame.reflection(reflection)
     if made.beams is not None:
-        arrays |= {"beams": made.beams[:, 0] * amplitudes[..., None], "power": power[:, 0]}
+        beams = frame.signal(made.beams[:, 0]) * amplitudes[..., None]
+        arrays |= {"beams": beams, "power": power[:, 0]}
     if made.x is not None:
-        x = symbols.by_vector(made.x[:, 0] * amplitudes[..., None])
+        x = symbols.by_vector(frame.signal(made.x[:, 0]) * amplitudes[..., None])
         arrays |= {
             "symbols": setup.constellation.points[symbols.drawn],
             "x": x * symbols.turns(setup.constellation)[..., None],
@@ -34,5 +37,5 @@ def label(setup: Setup, scheme: Scheme, batch: Batch, target: Targets) -> dict[s
             "grid_scale": made.grid_scale[:, 0],
         }
     if made.lower_bound is not None:
-        arrays["lower_bound"] = symbols.by_vector(made.lower_bound[:, 0] * scale)
+        arrays["lower_bound"] = symbols.by_vector(made.lower_bound[:, 0] * scale + frame.idle_power)
     return {name: array for name, array in arrays.items() if array.size}

@@ -71,6 +71,12 @@ def _powers(
         "design_seconds": made.seconds,
         "solver_failures": made.solver_failures,
     }
+    signals = made.beams if made.x is None else made.x
+    assert signals is not None
+    if (amplified := block.frame.amplified(signals)) is not None:
+        amplified = amplified.sum(axis=2, keepdims=True) if made.x is None else amplified
+        each = amplified * sent.scale[..., None] + block.frame.idle_power
+        columns["surface_power"] = (counts * np.where(counts, each, 0.0)).sum(axis=2)
     if lost.any():
         undesigned = (sent.drawn * np.isinf(made.power)).any(axis=2)
         no_channel = undesigned & _lacks_a_channel(scheme, block)[:, None]
@@ -79,7 +85,7 @@ def _powers(
     if made.violated is not None:
         columns["violations"] = (counts * made.violated).sum(axis=2)
     if made.lower_bound is not None:
-        bound = made.lower_bound * sent.scale[..., None]
+        bound = made.lower_bound * sent.scale[..., None] + block.frame.idle_power
         impossible = np.isinf(bound)
         if targets.budgets is None:
             impossible |= bound > setup.max_power
@@ -90,7 +96,7 @@ def _powers(
 
 
 def _lacks_a_channel(scheme: Scheme, block: Transmission) -> np.ndarray:
-    truth = block.knowledge.truth
+    truth = block.true
     strengths = user_norms(truth.cascaded) * (not scheme.needs_direct_link)
     strengths += 0.0 if truth.direct is None else user_norms(truth.direct)
     return np.asarray(strengths.min(axis=1) <= 1e-8 * strengths.max(axis=1))
@@ -161,6 +167,8 @@ def vector_powers(setup: Setup, block: Transmission) -> np.ndarray:
     if beams is None:
         return sent.power
     powers = signal_powers(setup.constellation, block.symbols.rows, beams, sent.scale)
+    if block.frame.idle_power:
+        powers += block.frame.idle_power
     powers[np.isinf(sent.power[..., 0])] = np.inf
     return powers
 

@@ -22,8 +22,7 @@ from irssim.precoding.problem import SolverOptions, Targets, error_shape
 from irssim.scenario.csi import direct_delta, has_channel_error, has_unknown_hardware
 from irssim.scenario.geometry import build_places, build_site, has_direct_link, has_positions
 from irssim.scenario.noise import noise_dbm
-from irssim.scenario.schema import Scenario, per_user, settings
-from irssim.scenario.surfaces import build_surface
+from irssim.scenario.schema import Scenario, per_user, settings, surface_of
 from irssim.scenario.values import weight_matrix
 from irssim.surface.hardware import Surface
 from irssim.units import from_db, from_dbm
@@ -66,7 +65,7 @@ def build_setup(
     `model` is the function of its channel model, and `fitted` the factors on its chance margin.
     """
     system, csi, flat = point.system, point.csi, settings(point)
-    trained, surface = system.receiver == "trained", build_surface(flat)
+    trained, surface = system.receiver == "trained", surface_of(point)
     noise_power = from_dbm(noise_dbm(flat))
     shape = None if csi.error_weight is None else error_shape(weight_matrix(csi.error_weight))
     return Setup(
@@ -121,7 +120,8 @@ def build_targets(points: Sequence[Scenario]) -> Targets:
 
 def own_model(point: Scenario, function: Callable[..., Any]) -> OwnModel:
     """A user's channel model at one point."""
-    system, on_hop = point.system, point.csi.error_link == "irs_user"
+    system = point.system
+    apart = point.csi.error_link == "irs_user" or surface_of(point).kind.needs_links
     sizes = (system.users, system.elements, system.antennas)
     direct = has_direct_link(settings(point))
     return OwnModel(
@@ -130,7 +130,7 @@ def own_model(point: Scenario, function: Callable[..., Any]) -> OwnModel:
         sizes,
         point.parameters,
         direct,
-        on_hop and sizes[1] > 0,
+        apart and sizes[1] > 0,
     )
 
 

@@ -20,9 +20,12 @@ def row_count(setup: Setup, scheme: Scheme) -> int:
 
 def blocks_at_once(setup: Setup, scheme: Scheme, targets: int) -> int:
     """B, for that many targets."""
-    users, elements, rows = setup.users, setup.elements, row_count(setup, scheme)
+    users, antennas, rows = setup.users, setup.antennas, row_count(setup, scheme)
+    in_setting = setup.surface.kind.entries(
+        users, setup.elements, antennas, scheme.use(setup.surface)
+    )
+    elements = max(setup.elements, in_setting)
     designs = 1 if scheme.has_one_design else targets
-    antennas = setup.antennas
     entries = users * setup.vectors + targets * (rows + users)
     entries += designs * (users * (antennas + users) + elements)
     columns = antennas + users if scheme.trusts_estimate else antennas  # MMSE widens the channel

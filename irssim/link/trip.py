@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from irssim.channel.hop import Hop
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
 from irssim.link.amplifier import amplify
@@ -17,6 +18,7 @@ from irssim.link.estimation import draw_channel, draw_phase_errors, estimate
 from irssim.link.setup import Setup
 from irssim.link.sizes import order_matters
 from irssim.link.symbols import Symbols, classify, in_order
+from irssim.precoding.framing import framed
 from irssim.precoding.problem import Precoded, Problem, Targets
 from irssim.precoding.registry import Scheme
 from irssim.receiver.exact import expected_errors
@@ -56,12 +58,23 @@ def transmit(setup: Setup, scheme: Scheme, batch: Batch, targets: Targets) -> Tr
     channel = draw_channel(setup, batch)
     phase_errors = draw_phase_errors(setup, batch)
     knowledge = estimate(setup, batch, channel, phase_errors)
-    problem = as_known(setup, scheme, batch, knowledge, symbols)
+    problem, hop = as_known(setup, scheme, batch, knowledge, symbols)
+    problem, frame = framed(problem, scheme, channel, knowledge.estimate, hop)
+    targets = targets.less(frame.idle_power)
     precoded = scheme.precode(problem, targets)
-    sent = amplify(precoded, targets, symbols.counts, setup.max_power)
-    reflection = reflect(setup, scheme, precoded, phase_errors)
     believed = Channel(problem.cascaded, problem.direct)
-    return Transmission(symbols, knowledge, believed, precoded, sent, reflection)
+    known_exactly = knowledge.truth.cascaded is frame.known.cascaded
+    known_exactly &= knowledge.truth.direct is frame.known.direct
+    return Transmission(
+        symbols=symbols,
+        knowledge=knowledge,
+        frame=frame,
+        true=believed if known_exactly else frame.linear(knowledge.truth),
+        believed=believed,
+        precoded=precoded,
+        sent=amplify(precoded, targets, symbols.counts, setup.max_power, frame.idle_power),
+        reflection=reflect(setup, scheme, precoded, phase_errors),
+    )
 
 
 def draw_symbols(setup: Setup, scheme: Scheme, batch: Batch) -> Symbols:
@@ -75,10 +88,11 @@ def draw_symbols(setup: Setup, scheme: Scheme, batch: Batch) -> Symbols:
 
 def as_known(
     setup: Setup, scheme: Scheme, batch: Batch, knowledge: Knowledge, symbols: Symbols
-) -> Problem:
+) -> tuple[Problem, Hop | None]:
     """All that a precoder may see. The true channel is not part of it."""
     surface, cascaded = setup.surface.as_known, knowledge.estimate.cascaded
-    return Problem(
+    margins, hop = setup.margins.fields(knowledge, scheme)
+    problem = Problem(
         cascaded=cascaded if setup.pilots else surface.expected(cascaded),  # pilots saw the errors
         direct=knowledge.estimate.direct,
         noise_power=setup.noise_power,
@@ -91,8 +105,9 @@ def as_known(
         rate_weights=setup.rate_weights,
         parameters=setup.parameters,
         options=setup.options,
-        **setup.margins.fields(knowledge, scheme),
+        **margins,
     )
+    return problem, hop
 
 
 def reflect(
@@ -102,4 +117,7 @@ def reflect(
     if scheme.needs_direct_link:
         return precoded.reflection
     built = setup.surface.built(precoded.reflection)
-    return built if phase_errors is None else built * phase_errors[:, None, None]
+    if phase_errors is None:
+        return built
+    entries = built.shape[-1] // setup.elements  # an element's all have its error
+    return np.asarray(built * np.tile(phase_errors, entries)[:, None, None])

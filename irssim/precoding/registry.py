@@ -13,6 +13,8 @@ from irssim.precoding.reduction import from_disc, to_disc
 from irssim.precoding.splitting import margins_apart
 from irssim.precoding.support import EVERYTHING, Demands, Feature, refusal
 from irssim.spelling import normal_name
+from irssim.surface.hardware import Surface
+from irssim.surface.kinds.diagonal import Use
 from irssim.user_code import check_name, warn_of_twins
 
 ENTRY_POINT_GROUP = "irssim.schemes"
@@ -71,6 +73,14 @@ class Scheme:
     def needs_direct_link(self) -> bool:
         """Whether it leaves the surface out."""
         return self.phases is Phases.NO_SURFACE
+
+    def use(self, surface: Surface) -> Use:
+        """Which of the surface's settings it may return."""
+        if self.custom is not None:
+            return Use.GIVEN
+        if self.switches and not surface.limits_switching:
+            return Use.SWITCHING
+        return Use.RANDOM if self.phases is Phases.RANDOM else Use.SEARCH
 
     @property
     def trusts_estimate(self) -> bool:
@@ -143,7 +153,8 @@ BUILT_IN = {
             "reference.pgd:slp_pgd",
             "The paper's Algorithm 2, in CVXPY",
             phases=Phases.PER_SYMBOL,
-            supports=_FREE_SWITCHING - {Feature.NO_SURFACE, Feature.REAL_ELEMENTS},
+            supports=_FREE_SWITCHING
+            - {Feature.NO_SURFACE, Feature.REAL_ELEMENTS, Feature.OTHER_KINDS},
             one_by_one=True,
             method="reference.pgd:method",
             cvxpy_seconds=0.1,

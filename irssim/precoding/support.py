@@ -4,6 +4,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from irssim.surface.hardware import Surface
+from irssim.surface.kinds.diagonal import Kind
 
 
 class Feature(Enum):
@@ -12,6 +13,7 @@ class Feature(Enum):
     TARGET = "`snr_db`"
     NO_DIRECT_LINK = "a link without `direct_link`"
     NO_SURFACE = "`elements = 0`"
+    OTHER_KINDS = "a `kind` that is not diagonal"
     REAL_ELEMENTS = "a `response` that is not ideal"
     LIMITED_SWITCHING = "`hold_symbols` or `stored_settings`"
     SEVERAL_USERS = "several users"
@@ -31,6 +33,7 @@ _REFUSALS = {
         "{scheme} needs the direct link: set direct_link = true, or for arrays give direct"
     ),
     Feature.NO_SURFACE: "{scheme} optimises a surface, and cannot take {cause}. Use slp.",
+    Feature.OTHER_KINDS: "{scheme} is for diagonal surfaces, and cannot take {cause}. Use slp.",
     Feature.REAL_ELEMENTS: (
         "{scheme} is for unit-modulus elements, and cannot model {cause}. Use slp."
     ),
@@ -66,6 +69,8 @@ class Demands(NamedTuple):
             found[Feature.NO_DIRECT_LINK] = "direct_link = false"
         if not self.elements:
             found[Feature.NO_SURFACE] = "elements = 0"
+        if surface.kind != Kind():
+            found[Feature.OTHER_KINDS] = f'kind = "{surface.kind.name}"'
         if not surface.as_known.response.is_ideal:
             found[Feature.REAL_ELEMENTS] = 'response = "practical" or "measured"'
         if surface.limits_switching:

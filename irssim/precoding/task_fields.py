@@ -8,20 +8,51 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from irssim.errors import InputError
 from irssim.precoding.problem import Problem
+from irssim.surface.kinds.diagonal import Kind
 from irssim.user_code import as_array
 
 
 class OnSurface:
     """What a problem says of its surface. The class that inherits this holds its one block."""
 
+    cascaded: np.ndarray
+    direct: np.ndarray
     _problem: Problem
+
+    @property
+    def kind(self) -> str:
+        """The scenario's `kind`."""
+        return self._problem.surface.kind.name
+
+    @property
+    def reflection_shape(self) -> tuple[int, ...]:
+        """(N,); (2, N) on a STAR surface, and (N/L, L, L) on a beyond-diagonal one."""
+        return self._problem.as_shown.frame.shape
+
+    @property
+    def bs_irs(self) -> np.ndarray | None:
+        """The link (N, M) to the surface, if it is known on its own."""
+        return _first(self._problem.as_shown.frame.known.bs_irs)
+
+    @property
+    def irs_user(self) -> np.ndarray | None:
+        """The estimate (K, N) of the links from the surface, likewise."""
+        return _first(self._problem.as_shown.frame.known.irs_user)
+
+    @property
+    def behind(self) -> np.ndarray | None:
+        """On a STAR surface: whether each user is behind each element (K, N)."""
+        return _first(self._problem.as_shown.frame.known.behind)
 
     @property
     def states(self) -> np.ndarray | None:
         """The coefficients (L,) that an element can apply; None if they are continuous."""
         surface = self._problem.surface
-        return surface.loss * surface.response.states if len(surface.response.states) else None
+        if not len(surface.response.states) or surface.response.width > 1:
+            return None
+        return surface.loss * surface.response.states
 
     @property
     def group_size(self) -> int:
@@ -29,16 +60,50 @@ class OnSurface:
         return self._problem.surface.group
 
     def realise(self, wanted: ArrayLike) -> np.ndarray:
-        """The possible reflection (..., N) that goes furthest in the direction of `wanted`."""
-        return self._problem.surface.realise(as_array(wanted))
+        """The possible reflections that go furthest in the direction of `wanted`."""
+        settings = self._problem.surface.realise(self._settings(wanted))
+        return np.asarray(self._problem.as_shown.frame.reflection(settings[None])[0])
+
+    def effective(self, reflection: ArrayLike) -> np.ndarray:
+        """The users' channels g (..., K, M) under reflections, with any direct link."""
+        if not self._problem or self.kind == Kind.name:
+            return _effective(as_array(reflection), self.cascaded, self.direct)
+        problem, frame = self._problem, self._problem.as_shown.frame
+        direct = 0.0 if problem.direct is None else problem.direct[0]
+        framed = _effective(self._settings(reflection), problem.cascaded[0], direct)
+        return np.asarray(frame.whitened(framed.conj()[None])[0].conj() / frame.scales[0, :, None])
 
     def margins_of(self, reflection: ArrayLike) -> np.ndarray:
-        """ε (..., K) under `reflection` (..., N). `margins` is its largest value."""
-        reflection = as_array(reflection)
-        squares = (np.abs(reflection) ** 2).sum(axis=-1, keepdims=True) / max(
-            reflection.shape[-1], 1
-        )
-        return self._problem.margins_at(np.sqrt(squares) / self._problem.surface.loss, 0)
+        """ε (..., K) under reflections. `margins` is its largest value."""
+        problem, settings = self._problem, self._settings(reflection)
+        *leading, entries = settings.shape
+        if self.kind != Kind.name:
+            inner = settings.reshape(-1, entries) / problem.surface.loss
+            margins = problem.margins_of(np.zeros(len(inner), int), inner)
+            return np.asarray(margins.reshape(*leading, -1) / problem.as_shown.frame.scales[0])
+        squares = (np.abs(settings) ** 2).sum(axis=-1, keepdims=True) / max(entries, 1)
+        return problem.margins_at(np.sqrt(squares) / problem.surface.loss, 0)
+
+    def _settings(self, reflection: ArrayLike) -> np.ndarray:
+        reflection, frame = as_array(reflection), self._problem.as_shown.frame
+        if self.kind == Kind.name:
+            return reflection
+        if reflection.shape[-len(frame.shape) :] != frame.shape:
+            raise InputError(
+                f'on kind = "{self.kind}" a reflection has the shape {frame.shape}, not '
+                f"{reflection.shape}. See task.reflection_shape."
+            )
+        return np.asarray(frame.setting(reflection[None])[0])
+
+
+def _effective(
+    settings: np.ndarray, cascaded: np.ndarray, direct: np.ndarray | float
+) -> np.ndarray:
+    return np.asarray((settings[..., None, None, :] @ cascaded)[..., 0, :] + direct)
+
+
+def _first(blocks: np.ndarray | None) -> np.ndarray | None:
+    return None if blocks is None else read_only(block=blocks[0])["block"]
 
 
 @dataclass(frozen=True)
@@ -69,17 +134,17 @@ def task_fields(
 ) -> dict[str, Any]:
     """The read-only fields of a problem of one block, with the margins times `sides`."""
     (_, users, _, antennas), response = problem.cascaded.shape, problem.surface.response
+    frame, radius, direct_radius, shape = problem.as_shown
+    known, scales = frame.known, frame.scales[0]
     fields = read_only(
-        cascaded=problem.cascaded[0],
-        direct=np.zeros((users, antennas), complex)
-        if problem.direct is None
-        else problem.direct[0],
+        cascaded=known.cascaded[0],
+        direct=np.zeros((users, antennas), complex) if known.direct is None else known.direct[0],
         snr=snr,
-        noise_power=problem.noise_power,
-        error_radius=sides * problem.radius[0],
-        direct_error_radius=sides * problem.direct_radius[0],
-        margins=sides * problem.margins_at(response.moduli.largest)[0],
-        error_shape=np.eye(antennas) if problem.error_shape is None else problem.error_shape[0],
+        noise_power=problem.noise_power / scales**2,
+        error_radius=sides * radius[0],
+        direct_error_radius=sides * direct_radius[0],
+        margins=sides * problem.margins_at(response.moduli.largest)[0] / scales,
+        error_shape=np.eye(antennas) if shape is None else shape[0],
         allowed_phases=response.idealised.states,
     )
     if not len(response.states):

@@ -157,6 +157,7 @@ def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
     erred = np.where(weighted(tallies, "errors") > 0, 1.0, np.nan)
     with np.errstate(divide="ignore"):
         power = 10 * np.log10(ratio(tallies["power"], sent)) + 30
+        radiated = 10 * np.log10(ratio(tallies["surface_power"], sent)) + 30
         gap = 10 * np.log10(ratio(tallies["certified_power"], tallies["lower_bound"]))
     sum_rate, rate_spread = rate_interval(tallies)
     below, above = power_interval_db(tallies)
@@ -198,12 +199,13 @@ def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
         "mean_margin_factor": ratio(factors.sum(axis=-1), (factors > 0).sum(axis=-1)),
         "islands": where(guided, tallies["islands"]),
         "guided_blocks": where(guided, tallies["guided_blocks"]),
+        "surface_power_dbm": np.where(tallies["surface_power"] > 0, radiated, np.nan),
     }
 
 
 def reserved_columns() -> set[str]:
     """The names that `[parameters]` cannot take. One that was free in a release stays free."""
-    later = {"promise_kept", "mean_margin_factor", "islands", "guided_blocks"}
+    later = {"promise_kept", "mean_margin_factor", "islands", "guided_blocks", "surface_power_dbm"}
     return {"scheme", *summarise(new_tallies((0,), 1))} - later
 
 

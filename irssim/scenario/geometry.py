@@ -27,7 +27,7 @@ _NEED_POSITIONS = {
     "irs_element": "isotropic",
 }
 _ANTENNAS = {"bi": ["bs_gain_dbi"], "iu": ["user_gain_dbi"], "bu": ["bs_gain_dbi", "user_gain_dbi"]}
-_LAYOUT_KEYS = (*POSITION_KEYS, "user_radius_m", "bs_facing", "irs_facing", "users")
+_LAYOUT_KEYS = (*POSITION_KEYS, "user_radius_m", "bs_facing", "irs_facing", "users", "kind")
 
 Point = Mapping[str, Any]
 
@@ -113,6 +113,7 @@ def build_places(point: Point) -> Places:
         radius=point["user_radius_m"],
         station_facing=None if station == "auto" else _coordinates(station)[0],
         surface_facing=None if surfaces == "auto" or not elements else _coordinates(surfaces),
+        transmitting=point["kind"] == "star",
     )
 
 

@@ -40,6 +40,28 @@ _MEANINGS = {
         "The Rician factor is in decibels, 10·log10 of the linear one: rician_k_db to the surface, "
         "and with positions rician_iu_db and rician_bu_db. Rayleigh is -inf."
     ),
+    "(amp|active|ris|irs|dynamic).*noise|noise.*(amp|ris|irs)|^sigma_?v": (
+        'With kind = "active", amplifier_noise_dbm is the noise at each element, before its gain.'
+    ),
+    "amplif|^active|^a_?max$": (
+        'Set kind = "active". amplification_db is the power gain of every element, and all powers '
+        "are the base station's and the surface's together."
+    ),
+    "(irs|ris|surface)_(power|budget)": (
+        "An active surface has no budget of its own. Its power follows from amplification_db, and "
+        "counts toward power_dbm."
+    ),
+    "connect|architecture|^bd_?(ris)?|block_dim|beyond": (
+        'Set kind = "beyond_diagonal". connected_elements is the size of each network: 1 is '
+        'single-connected, and "all" fully connected.'
+    ),
+    "^star(?!t)|splitting|mode_switch|protocol|transmi.*users|users.*transmi": (
+        'Set kind = "star", with users_behind. star_mode is "splitting", or "halves" for a fixed '
+        "mode in each element."
+    ),
+    "(irs|ris|surface)_(type|kind|mode)|^type$": (
+        "The kind of surface is `kind`, under [surface]: diagonal, star, beyond_diagonal or active."
+    ),
     "noise_?(fig|factor)|^nf(_db)?$": "Give noise_figure_db, in decibels, with bandwidth_mhz.",
     "temperature": (
         "irssim has no temperature: bandwidth_mhz assumes 290 K. For a system noise temperature T, "

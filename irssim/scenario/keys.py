@@ -195,6 +195,16 @@ class Csi(Table):
 class SurfaceTable(Table):
     """[surface]"""
 
+    kind: Annotated[str, _Check(choice("diagonal", "star", "beyond_diagonal", "active"))] = (
+        "diagonal"
+    )
+    users_behind: Annotated[int, _Check(whole(0, 128))] = 1
+    star_mode: Annotated[str, _Check(choice("splitting", "halves"))] = "splitting"
+    connected_elements: Annotated[int | str, _Check(or_word("all", whole(1, 65536)))] = "all"
+    amplification_db: Annotated[
+        float, _Check(real(-100, 100, "It is a power gain in dB: an amplitude of 10 is 20."))
+    ] = 30
+    amplifier_noise_dbm: Annotated[float | None, _Check(optional(real(-math.inf, 300)))] = None
     response: Annotated[str, _Check(choice("ideal", "practical", "measured"))] = "ideal"
     amplitude_floor: Annotated[float, _Check(real(0, 1, "It is an amplitude, not in dB."))] = 0.2
     amplitude_steepness: Annotated[float, _Check(real(0, 20))] = 1.6

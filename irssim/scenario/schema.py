@@ -20,9 +20,12 @@ from irssim.scenario.geometry import (
 )
 from irssim.scenario.hints import key_hint
 from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
+from irssim.scenario.kinds import Around, kind_problem, link_problem
 from irssim.scenario.noise import noise_dbm
 from irssim.scenario.states.measurement import Measurement, label_of, read_states
-from irssim.scenario.surfaces import surface_problem
+from irssim.scenario.surfaces import build_surface, surface_problem
+from irssim.surface.hardware import Surface
+from irssim.units import from_dbm
 
 MAX_POINTS = 5000  # schemes × sweep points
 _MOST_DIGITS = 4300  # Python turns no longer integer into text
@@ -37,6 +40,12 @@ LATER_KEYS = (
     "bs_gain_dbi",
     "user_gain_dbi",
     "irs_element",
+    "kind",
+    "users_behind",
+    "star_mode",
+    "connected_elements",
+    "amplification_db",
+    "amplifier_noise_dbm",
 )
 
 
@@ -265,7 +274,21 @@ def point_problem(point: Scenario) -> str | None:
         return "rate_weights cannot all be zero"
     flat, saved = settings(point), set(point.channel.files.given if point.channel.files else ())
     problem = csi_problem(flat, saved) or surface_problem(flat) or _fades_problem(point)
-    return problem or (None if saved or point.channel.model else geometry_problem(flat))
+    problem = problem or (None if saved or point.channel.model else geometry_problem(flat))
+    problem = problem or kind_problem(flat, _around(point))
+    return problem or link_problem(flat, surface_of(point).kind, saved)
+
+
+def surface_of(point: Scenario) -> Surface:
+    """The surface of one sweep point."""
+    return build_surface(settings(point), _around(point))
+
+
+def _around(point: Scenario) -> Around:
+    flat = settings(point)
+    placed = has_positions(flat) and not (point.channel.files or point.channel.model)
+    places = build_places(flat) if placed and flat["kind"] != "diagonal" else None
+    return Around(from_dbm(noise_dbm(flat)), places)
 
 
 def _fades_problem(point: Scenario) -> str | None:
@@ -300,10 +323,12 @@ def per_user(value: float | list[float], users: int) -> np.ndarray:
 
 
 def user_kinds(point: Scenario, *traits: np.ndarray) -> np.ndarray:
-    """A number (K,) that users share if they have equal noise, errors, places and `traits` (K,)."""
+    """A number (K,) that users share if their noise, errors, places and `traits` (K,) agree."""
     flat, users = settings(point), point.system.users
     errors = [per_user(value, users) for value in (flat["delta"], direct_delta(flat))]
     columns = [noise_dbm(flat), *traits, *errors]
     if has_positions(flat):
         columns += list(build_places(flat).users.T)
+    elif flat["kind"] == "star":
+        columns.append(np.arange(users) >= users - flat["users_behind"])
     return np.unique(np.transpose(columns), axis=0, return_inverse=True)[1].ravel()

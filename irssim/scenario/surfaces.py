@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+from irssim.scenario.kinds import Around, build_kind
 from irssim.scenario.states.measurement import states_of
 from irssim.scenario.values import finite_bits
 from irssim.surface.hardware import Surface
@@ -14,13 +15,15 @@ from irssim.surface.responses import Measured, Practical, Response
 Point = Mapping[str, Any]
 
 
-def build_surface(point: Point) -> Surface:
+def build_surface(point: Point, around: Around) -> Surface:
     """The surface of a point, given by its values by bare name."""
     if not point["elements"]:
         return Surface()
+    gain_db = point["amplification_db"] if point["kind"] == "active" else 0
     return Surface(
+        kind=build_kind(point, around),
         response=_shared(_response(point)),
-        loss=10 ** (-point["insertion_loss_db"] / 20),
+        loss=10 ** ((gain_db - point["insertion_loss_db"]) / 20),
         phase_noise=math.radians(point["phase_noise_deg"]),
         group=point["group_size"],
         assume_ideal=point["assume_ideal"],

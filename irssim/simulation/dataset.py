@@ -1,6 +1,7 @@
 """Writing a dataset as its blocks are made, on all workers."""
 
 import io
+import math
 import os
 import shutil
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -16,6 +17,8 @@ from irssim.link.setup import build_targets
 from irssim.results.files import claim_name, usable
 from irssim.results.locking import exclusive
 from irssim.results.recipe import scenario_text
+from irssim.scenario.keys import MAX_BLOCK_ENTRIES
+from irssim.scenario.schema import surface_of
 from irssim.simulation.executors import Executor, open_executor
 from irssim.simulation.fitting import fit_now, is_fitted
 from irssim.simulation.interrupts import Interrupts
@@ -60,7 +63,14 @@ class _Stream(io.FileIO):
 
 def write_dataset(plan: Plan, path: Path, blocks: int, workers: int | None) -> None:
     """Label `blocks` blocks with the plan's first scheme. The file appears once it is whole."""
-    plan.single_point("a dataset")
+    point = plan.single_point("a dataset")
+    shape = surface_of(point).kind.shape(point.system.elements)
+    settings = point.run.symbols_per_block if plan.schemes[0].switches else 1
+    if len(shape) > 2 and settings * math.prod(shape) > MAX_BLOCK_ENTRIES:
+        raise InputError(
+            f"a block's {settings:,} reflections of shape {shape} are over the limit of "
+            f"{MAX_BLOCK_ENTRIES:,} entries. Lower symbols_per_block or connected_elements."
+        )
     if not 1 <= blocks <= (plan.draws or blocks):
         most = f" and at most the {plan.draws:,} saved draws" if plan.draws else ""
         raise InputError(f"--blocks must be at least 1{most}")

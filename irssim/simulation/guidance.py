@@ -8,7 +8,7 @@ from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
 from irssim.results.guarantees import guarantees
 from irssim.scenario.csi import has_channel_error
-from irssim.scenario.schema import Scenario, per_user, settings, user_kinds
+from irssim.scenario.schema import Scenario, per_user, settings, surface_of, user_kinds
 from irssim.simulation.task import Guidance
 
 
@@ -40,7 +40,8 @@ def _reference_target(scheme: Scheme, point: Scenario) -> Targets:
         return target
     if target.budgets is None:
         return target._replace(levels=np.ones(1))
-    return target._replace(budgets=np.ones(1))
+    idle = surface_of(point).kind.idle_power(point.system.elements)
+    return target._replace(budgets=np.ones(1) + 2 * idle)
 
 
 def _kinds(point: Scenario) -> np.ndarray:

@@ -10,6 +10,7 @@ from irssim.scenario.geometry import (
     loss_at_one_metre,
     loss_key,
 )
+from irssim.scenario.kinds import OWN_KEYS
 from irssim.scenario.schema import Scenario, is_given, reads_carrier, settings, values_of
 from irssim.scenario.values import FREE_SPACE
 from irssim.simulation.given_channels import drawing_keys
@@ -67,6 +68,12 @@ def _surface_needs(plan: Plan, points: list[dict[str, Any]]) -> Needs:
     }
     for key in ("amplitude_floor", "amplitude_steepness", "amplitude_offset_deg"):
         needs[key] = ("practical" in responses, 'without response = "practical"')
+    kinds = {point["kind"] for point in points if point["elements"]}
+    needs["kind"] = (bool(kinds), "with elements = 0")
+    for kind, keys in OWN_KEYS.items():
+        needs |= dict.fromkeys(keys, (kind in kinds, f'without kind = "{kind}"'))
+    if "star" in kinds and not (plan.saved or plan.models) and all(map(has_positions, points)):
+        needs["users_behind"] = (False, "with positions, where irs_facing decides who is behind")
     switches = any(scheme.switches for scheme in plan.schemes)
     for key in ("hold_symbols", "stored_settings"):
         needs[key] = (switches, "on schemes that hold their phases")

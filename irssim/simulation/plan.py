@@ -34,6 +34,7 @@ from irssim.results.results import (
 )
 from irssim.scenario import keys
 from irssim.scenario.geometry import has_direct_link
+from irssim.scenario.kinds import size_problem
 from irssim.scenario.reading import ScenarioLike, read_scenario
 from irssim.scenario.schema import (
     Scenario,
@@ -42,11 +43,11 @@ from irssim.scenario.schema import (
     measurements,
     point_problem,
     settings,
+    surface_of,
     sweep_points,
     with_states_read,
 )
 from irssim.scenario.states.measurement import label_of
-from irssim.scenario.surfaces import build_surface
 from irssim.simulation.given_channels import open_channels
 from irssim.simulation.task import Guidance, Task
 from irssim.version import __version__
@@ -235,9 +236,17 @@ def _refusal(point: Scenario, schemes: list[Scheme]) -> str | None:
         users=system.users,
         elements=system.elements,
         modulation=system.modulation,
-        surface=build_surface(settings(point)),
+        surface=surface_of(point),
         direct_link=has_direct_link(settings(point)),
         elliptical=point.csi.error_weight is not None,
         budget=system.power_dbm is not None,
     )
-    return next(filter(None, (scheme.refusal(demands) for scheme in schemes)), None)
+    refusals = (scheme.refusal(demands) or _too_large(point, demands, scheme) for scheme in schemes)
+    return next(filter(None, refusals), None)
+
+
+def _too_large(point: Scenario, demands: Demands, scheme: Scheme) -> str | None:
+    sizes = point.system.users, point.system.elements, point.system.antennas
+    entries = demands.surface.kind.entries(*sizes, scheme.use(demands.surface))
+    problem = size_problem(sizes, entries, point.run.symbols_per_block if scheme.switches else 1)
+    return None if problem is None or scheme.needs_direct_link else f"for {scheme.name}, {problem}"

@@ -20,8 +20,7 @@ from irssim.scenario.geometry import (
 )
 from irssim.scenario.keys import GEOMETRY_KEYS
 from irssim.scenario.noise import noise_dbm
-from irssim.scenario.schema import Scenario, settings
-from irssim.scenario.surfaces import build_surface
+from irssim.scenario.schema import Scenario, settings, surface_of
 from irssim.scenario.values import FREE_SPACE
 from irssim.simulation.plan import Plan
 from irssim.units import free_space_loss_db, to_db, wavelength_m
@@ -42,8 +41,15 @@ def unrealistic(plan: Plan, gains: list[dict[str, float]]) -> Iterator[tuple[str
         yield "passive", message
     if plan.saved or plan.models:
         return
-    keys = (*GEOMETRY_KEYS, "users", "elements", "direct_link")
+    keys = (*GEOMETRY_KEYS, "users", "elements", "direct_link", "kind")
     layouts = {repr([point[key] for key in keys]): point for point in map(settings, firsts)}
+    stars = [p for p in layouts.values() if p["kind"] == "star" and p["elements"]]
+    if stars and all(has_positions(p) and not build_places(p).has_users_behind() for p in stars):
+        yield (
+            "nobody behind",
+            'kind = "star", but no user is behind a surface. With positions, irs_facing decides '
+            "that, and by default a surface turns toward the users.",
+        )
     for point in (point for point in layouts.values() if point["path_loss"]):
         yield from _loss_left_behind(point)
         if has_positions(point):
@@ -78,9 +84,9 @@ def _gain_bound(point: Scenario, gains: dict[str, float], given: bool) -> float:
     """On a user's mean gain under any phases; zero for channels that are normalised."""
     flat, system = settings(point), point.system
     normalised = noise_dbm(flat).max() > _NORMALISED_DBM if given else not flat["path_loss"]
-    if normalised:
+    if normalised or flat["kind"] == "active":
         return 0.0
-    elements = system.elements * build_surface(flat).strongest
+    elements = system.elements * surface_of(point).strongest
     amplitude = elements * gains.get("cascaded", 0) ** 0.5 + gains.get("direct", 0) ** 0.5
     return float(system.users * system.antennas * amplitude**2)
 
@@ -171,6 +177,8 @@ def _nearest_places(places: Places) -> np.ndarray:
 def _unlit(places: Places) -> Iterator[tuple[str, str]]:
     normals, ends = places.facings[1], np.vstack([places.station, places.users])
     heights = ((ends[:, None] - places.surfaces) * normals).sum(axis=2)
+    heights = np.abs(heights) if places.transmitting else heights
+    stray = 0.0 if places.transmitting else places.radius
     if (edge_on := (heights < _EDGE_ON * cdist(ends, places.surfaces)).any(axis=1)).any():
         node = f"user {edge_on.argmax()}" if not edge_on[0] else "the base station"
         yield (
@@ -178,7 +186,7 @@ def _unlit(places: Places) -> Iterator[tuple[str, str]]:
             f"{node} sees a surface edge-on, where aperture elements have no gain. Check "
             "irs_facing and the positions.",
         )
-    elif (heights[1:] < places.radius * np.linalg.norm(normals[:, :2], axis=1)).any():
+    elif (heights[1:] < stray * np.linalg.norm(normals[:, :2], axis=1)).any():
         yield (
             "behind",
             f"with user_radius_m = {places.radius:g}, users can stray behind a surface, where "

@@ -16,8 +16,7 @@ from irssim.link.setup import build_targets
 from irssim.precoding.registry import Scheme
 from irssim.results.results import Tallied
 from irssim.results.tally import ISLAND_SPACING, add_blocks
-from irssim.scenario.schema import Scenario, labels, settings, with_values
-from irssim.scenario.surfaces import build_surface
+from irssim.scenario.schema import Scenario, labels, surface_of, with_values
 from irssim.simulation.fitting import fit_vectors, is_fitted, lanes_of, new_fit
 from irssim.simulation.guidance import guidance, is_guided
 from irssim.simulation.island_trial import USUAL_LEVELS, time_islands
@@ -25,6 +24,7 @@ from irssim.simulation.plan import Plan
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Outcome, Task, run_task
 from irssim.surface.hardware import Surface
+from irssim.surface.kinds.diagonal import Kind
 
 _SETTINGS = 4  # tried for each scheme
 _TRIAL_SECONDS = 0.1  # for each of them: long enough for a batch to hide Python's time
@@ -143,16 +143,19 @@ def _formula(scheme: Scheme, points: list[Scenario]) -> float:
         return 0.0
     system = points[0].system
     users, elements, antennas = system.users, system.elements, system.antennas
+    surface = surface_of(points[0])
+    entries = surface.kind.entries(users, elements, antennas, scheme.use(surface))
     searches = constellation(system.modulation).is_qam and system.grid_scale == "auto"
     if scheme.per_block:
-        each = 30 * _SECONDS_PER_ENTRY * (users * elements * antennas + users**4 + antennas**3)
+        entries *= 4 if entries > elements else 1  # such searches take more steps
+        each = 30 * _SECONDS_PER_ENTRY * (users * entries * antennas + users**4 + antennas**3)
         if scheme.cvxpy_seconds:
             each = scheme.cvxpy_seconds * max(1, users * antennas**3 / 192)
         each *= 1 if system.power_dbm is None else 3
     else:
-        each = _SECONDS_PER_ENTRY * (users * elements * antennas + users**3)
+        each = _SECONDS_PER_ENTRY * (users * entries * antennas + users**3)
         each *= (100 if users > antennas else 1) * (
-            1 if build_surface(settings(points[0])) == Surface() else 10
+            1 if replace(surface, kind=Kind()) == Surface() else 10
         )
         each = scheme.cvxpy_seconds * (elements / 64) ** scheme.cvxpy_growth or each
         each *= (3 if searches else 1) * (20 * len(points) if scheme.trusts_estimate else 1)

@@ -6,15 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
+from irssim.surface.kinds.diagonal import Kind
 from irssim.surface.responses import Response
 
 
 @dataclass(frozen=True, kw_only=True)
 class Surface:
-    """A reflection (..., N) is the coefficient that is really applied, but for phase errors."""
+    """A reflection (..., N) is the coefficient that is really applied, but for phase errors.
 
+    On other kinds than the diagonal one, the methods are for the settings of the kind's frame.
+    """
+
+    kind: Kind = Kind()  # noqa: RUF009
     response: Response = Response()  # noqa: RUF009
-    loss: float = 1.0  # the factor on every amplitude
+    loss: float = 1.0  # the factor on every amplitude; above 1 for active elements
     phase_noise: float = 0.0  # radians
     group: int = 1  # consecutive elements that share a setting
     assume_ideal: bool = False
@@ -56,19 +61,20 @@ class Surface:
         return cascaded * math.exp(-(self.phase_noise**2) / 2) if self.phase_noise else cascaded
 
     def setting_bits(self, elements: int) -> int | None:
-        """The bits that describe one setting of the whole surface; None for continuous phases."""
-        states = len(self.response.states)
-        return elements // self.group * (states - 1).bit_length() if states else None
+        """The bits that describe one setting of the whole surface; None if it is continuous."""
+        if not (states := len(self.response.states)) or self.kind.has_free_moduli:
+            return None
+        return elements // self.group * (states - 1).bit_length()
 
     def realise(self, wanted: np.ndarray) -> np.ndarray:
         """The reflection that reaches furthest in the direction of `wanted` (..., N)."""
         groups = np.reshape(wanted, (*np.shape(wanted)[:-1], -1, self.group)).sum(axis=-1)
         return self.loss * self.response.strongest(groups).repeat(self.group, axis=-1)
 
-    def departure(self, reflection: np.ndarray) -> np.ndarray:
-        """How far each entry is from a reflection that the surface can apply."""
+    def nearest(self, reflection: np.ndarray) -> np.ndarray:
+        """A reflection that the surface can apply, which is `reflection` itself if that is one."""
         allowed = self.response.nearest(reflection[..., :: self.group] / self.loss)
-        return np.asarray(np.abs(reflection - self.loss * allowed.repeat(self.group, axis=-1)))
+        return self.loss * allowed.repeat(self.group, axis=-1)
 
     def built(self, designed: np.ndarray) -> np.ndarray:
         """What the elements make of a reflection that was designed for `as_known`."""

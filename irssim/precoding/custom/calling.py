@@ -10,6 +10,7 @@ import numpy as np
 from irssim.errors import InputError
 from irssim.precoding.custom.rounding import ROUNDING
 from irssim.precoding.problem import Problem, Targets
+from irssim.surface.hardware import Surface
 from irssim.user_code import guarded, returned_array
 
 Shape = tuple[int, ...]
@@ -30,21 +31,34 @@ def checked_pair(
     name: str, returned: Any, problem: Problem, label: str, shape: Shape, leading: Shape = ()
 ) -> tuple[np.ndarray, np.ndarray]:
     """The signal of that `shape`, and a reflection that the surface can apply."""
-    who, surface, elements = f"the scheme {name!r}", problem.surface, problem.elements
+    who, frame = f"the scheme {name!r}", problem.as_shown.frame
     try:
         signal, reflection = returned
     except (TypeError, ValueError):
         raise InputError(f"{who} must return ({label}, reflection), or None") from None
     signal = returned_array(who, label, signal, shape)
-    shapes = dict.fromkeys([(*leading, elements), (elements,)])
+    shapes = dict.fromkeys([(*leading, *frame.shape), frame.shape])
     reflection = returned_array(who, "reflection", reflection, *shapes)
-    if ((misses := surface.departure(reflection)) > ROUNDING * surface.loss).any():
-        states = len(surface.response.states)
+    surface = problem.surface
+    allowed = frame.reflection(surface.nearest(frame.setting(reflection[None])))[0]
+    if ((misses := np.abs(reflection - allowed)) > ROUNDING * surface.loss).any():
         place = np.unravel_index(misses.argmax(), misses.shape)
-        rule = f"one of the {states} allowed phases" if states else "unit modulus"
-        rule = rule if surface.is_plain else "a value that [surface] allows"
         raise InputError(
             f"{who} returned reflection[{', '.join(map(str, place))}] = {reflection[place]:.6g}, "
-            f"but each entry must have {rule}. task.realise gives such a reflection."
+            f"but {surface.kind.rule or _rule(surface)}. task.realise gives such a reflection."
         )
     return signal, reflection
+
+
+def in_frame(
+    problem: Problem, signal: np.ndarray, reflection: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """What a scheme returned for one block, as signals z and settings."""
+    frame = problem.as_shown.frame
+    return frame.whitened(signal[None])[0], frame.setting(reflection[None])[0]
+
+
+def _rule(surface: Surface) -> str:
+    states = len(surface.response.states)
+    rule = f"one of the {states} allowed phases" if states else "unit modulus"
+    return f"each entry must have {rule if surface.is_plain else 'a value that [surface] allows'}"

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irssim.numerics.clock import work_clock
-from irssim.precoding.custom.calling import checked_pair, distinct_targets, instance
+from irssim.precoding.custom.calling import checked_pair, distinct_targets, in_frame, instance
 from irssim.precoding.custom.rounding import judge
 from irssim.precoding.problem import Designs, Precoded, Problem, Targets
 from irssim.precoding.reduction import to_disc
@@ -37,8 +37,9 @@ class BatchProblem(BlockFields):
     def slack(self, x: ArrayLike, reflection: ArrayLike) -> np.ndarray:
         """By how much (T, J) each half-plane is met, relative to σ√γ. Negative means missed."""
         x, reflection = as_array(x), as_array(reflection)
-        effective = np.atleast_2d(reflection) @ self.cascaded + self.direct[:, None]
-        received = (effective * x).sum(axis=2).T
+        received = (
+            (self.effective(reflection) * x[..., None, :]).sum(axis=-1).reshape(-1, len(self.snr))
+        )
         lengths = np.linalg.norm(x @ self.error_shape.T, axis=1, keepdims=True)
         worst = self._sides * self.margins_of(reflection) * lengths
         excess = (self.normals.conj() * received[:, self.users]).real - worst[:, self.users]
@@ -66,17 +67,16 @@ def _for_target(
     job = Job(np.sqrt(problem.noise_power * target.profile) * level**0.5)
     task = _batch_problem(problem, job.amplitudes, scales[0])
     designs = Designs.empty(problem.counts.size, problem.elements, problem.antennas)
-    designs.lower_bound[:], held = optimal.lower_bound[0, 0] * level, True
+    designs.lower_bound[:] = optimal.lower_bound[0, 0] * level
+    x, reflection = designs.x[rows], np.zeros(task.reflection_shape, complex)
     if (returned := instance(name, design)(task)) is not None:
-        shape = len(rows), problem.antennas
-        x, reflection = checked_pair(name, returned, problem, "x", shape, shape[:1])
-        designs.x[rows], designs.reflection[rows], held = x, reflection, reflection.ndim == 1
+        x, reflection = checked_pair(name, returned, problem, "x", x.shape, x.shape[:1])
     seconds = np.full((1, 1), work_clock() - job.started)
     violated = np.zeros(problem.counts.size, bool)
-    slack_of = partial(task.slack, reflection=designs.reflection[rows])
-    x, violated[rows] = judge(slack_of, designs.x[rows], problem.constellation)
-    designs.x[rows] = x
-    designs.power[rows] = np.where(x.any(axis=1), np.linalg.norm(x, axis=1) ** 2, np.inf)
+    x, violated[rows] = judge(partial(task.slack, reflection=reflection), x, problem.constellation)
+    z, designs.reflection[rows] = in_frame(problem, x, reflection)
+    designs.x[rows], held = z, reflection.shape == task.reflection_shape
+    designs.power[rows] = np.where(z.any(axis=1), np.linalg.norm(z, axis=1) ** 2, np.inf)
     return as_precoded(job, designs, scales)._replace(
         level=target.levels[None],
         seconds=seconds,
@@ -90,7 +90,8 @@ def _batch_problem(problem: Problem, amplitudes: np.ndarray, grid_scale: float) 
     lower, upper = alphabet.constructive_bounds(grid_scale)
     used = np.isfinite(np.hstack([lower, upper])).any(axis=0)
     normals = np.hstack([alphabet.normals, -alphabet.normals])[:, used][symbols]
-    offsets = np.hstack([lower, -upper])[:, used][symbols] * amplitudes[:, None]
+    shown = amplitudes / problem.as_shown.frame.scales[0]
+    offsets = np.hstack([lower, -upper])[:, used][symbols] * shown[:, None]
     sides = problem.sides_of(symbols)
     fields = task_fields(problem, amplitudes**2 / problem.noise_power, np.max(sides))
     fields |= read_only(

@@ -9,7 +9,7 @@ import numpy as np
 from irssim.numerics.clock import work_clock
 from irssim.precoding.blp.beamformer import Beamformer
 from irssim.precoding.blp.schemes import beams_as_precoded
-from irssim.precoding.custom.calling import checked_pair, instance
+from irssim.precoding.custom.calling import checked_pair, in_frame, instance
 from irssim.precoding.custom.rounding import ROUNDING
 from irssim.precoding.problem import Precoded, Problem, Targets
 from irssim.precoding.splitting import one_block_at_a_time, one_target_at_a_time
@@ -18,7 +18,7 @@ from irssim.precoding.task_fields import BlockFields, own_stream, read_only, tas
 
 @dataclass(frozen=True)
 class BlockProblem(BlockFields):
-    """One block to design beams w (K, M) for. With g = reflection @ cascaded + direct, it asks
+    """One block to design beams w (K, M) for. With g = effective(reflection), it asks
 
         |(g[k] + e) @ w[k]|² >= snr[k] * (Σ_{l≠k} |(g[k] + e) @ w[l]|² + noise_power[k])
 
@@ -39,10 +39,11 @@ def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Ta
         budget = None if target.budgets is None else float(target.budgets[0])
         fields = task_fields(problem, snr) | read_only(rate_weights=problem.weights)
         task = BlockProblem(**fields, rng=own_stream(problem), budget=budget)
-        beams, reflection = np.zeros_like(task.direct), np.zeros(problem.elements, complex)
+        beams, reflection = np.zeros_like(task.direct), np.zeros(task.reflection_shape, complex)
         if (returned := instance(name, design)(task)) is not None:
             beams, reflection = checked_pair(name, returned, problem, "beams", beams.shape)
-        margins = task.margins_of(reflection)[None]
+        margins = task.margins_of(reflection) * problem.as_shown.frame.scales
+        beams, reflection = in_frame(problem, beams, reflection)
         steps = Beamformer(replace(problem.without_surface(), direct_radius=margins))
         made = steps.at(problem.blocks, reflection[None]).with_beams(beams[None])
         precoded = beams_as_precoded(problem, made, target.levels, started)

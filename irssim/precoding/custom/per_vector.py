@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from irssim.numerics.clock import work_clock
-from irssim.precoding.custom.calling import checked_pair, distinct_targets, instance
+from irssim.precoding.custom.calling import checked_pair, distinct_targets, in_frame, instance
 from irssim.precoding.custom.rounding import judge
 from irssim.precoding.problem import Precoded, Problem, SolverOptions, Targets
 from irssim.precoding.slp.half_planes import SymbolProblem, symbol_problem
@@ -28,18 +28,23 @@ def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Ta
         def algorithm(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
             if (returned := function(task)) is None:
                 return VectorDesign()
-            return VectorDesign(*checked_pair(name, returned, problem, "x", task.direct.shape[1:]))
+            pair = checked_pair(name, returned, problem, "x", task.direct.shape[1:])
+            return VectorDesign(*in_frame(problem, *pair))
 
         designs, scales = solve_blocks(
             problem, job, one_by_one(algorithm, reduced=False)(problem, job)
         )
         seconds = np.full((1, 1), work_clock() - job.started)
         violated, rng = np.zeros(problem.counts.size, bool), problem.random.generator(0)
+        frame = problem.as_shown.frame
         for t in np.flatnonzero(np.isfinite(designs.power)):
             task = symbol_problem(problem, problem.symbols[0, t], job.amplitudes, scales[0], rng)
-            slack_of = partial(task.slack, reflection=designs.reflection[t])
-            x, violated[t] = judge(slack_of, designs.x[t], problem.constellation)
-            designs.x[t], designs.power[t] = x, np.vdot(x, x).real
+            reflection = frame.reflection(designs.reflection[None, t])[0]
+            x = frame.signal(designs.x[None, t])[0]
+            slack_of = partial(task.slack, reflection=reflection)
+            x, violated[t] = judge(slack_of, x, problem.constellation)
+            z = frame.whitened(x[None])[0]
+            designs.x[t], designs.power[t] = z, np.vdot(z, z).real
         return as_precoded(job, designs, scales)._replace(
             level=target.levels[None], seconds=seconds, violated=violated[None, None]
         )

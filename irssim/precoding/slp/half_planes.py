@@ -18,7 +18,8 @@ TOLERANCE = 1e-6  # by how much, relative to σ√γ, a design in doubles may mi
 class SymbolProblem(OnSurface):
     """One symbol vector to design, with K users, N elements, M antennas and J half-planes.
 
-    With g = reflection @ cascaded + direct, half-plane j asks of user k = users[j] that
+    With g = effective(reflection), which on a diagonal surface is reflection @ cascaded + direct,
+    half-plane j asks of user k = users[j] that
 
         Re(conj(normals[j]) * (g[k] @ x)) - margins[k] * ‖error_shape @ x‖ >= offsets[j]
     """
@@ -44,7 +45,7 @@ class SymbolProblem(OnSurface):
     def slack(self, x: ArrayLike, reflection: ArrayLike) -> np.ndarray:
         """By how much (J,) each half-plane is met, relative to σ√γ. Negative means missed."""
         x, reflection = as_array(x), as_array(reflection)
-        received = (reflection @ self.cascaded + self.direct) @ x
+        received = self.effective(reflection) @ x
         margins = self._sides * self.margins_of(reflection) if self._problem else self.margins
         worst = margins * np.linalg.norm(self.error_shape @ x)
         excess = (
@@ -64,7 +65,8 @@ def symbol_problem(
     constellation = problem.constellation
     lower, upper = constellation.constructive_bounds(grid_scale)
     normals = np.hstack([constellation.normals[symbols], -constellation.normals[symbols]])
-    offsets = np.hstack([lower[symbols], -upper[symbols]]) * amplitudes[:, None]
+    shown = amplitudes / problem.as_shown.frame.scales[0]
+    offsets = np.hstack([lower[symbols], -upper[symbols]]) * shown[:, None]
     exists = np.isfinite(offsets)
     sides = problem.sides_of(symbols)
     fields = task_fields(problem, amplitudes**2 / problem.noise_power, sides)

@@ -1,0 +1,64 @@
+"""A problem on any kind of surface, as solvers see it. `surface/kinds/` has each kind's part."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from irssim.channel.hop import Hop
+from irssim.channel.model import Channel
+from irssim.precoding.problem import Problem, Shown
+from irssim.precoding.registry import Scheme
+from irssim.surface.exposure import Exposure
+from irssim.surface.kinds.diagonal import Blocks, Frame, Kind, SwitchedOff, Use
+
+
+def framed(
+    problem: Problem, scheme: Scheme, drawn: Channel, known: Channel, hop: Hop | None
+) -> tuple[Problem, Frame]:
+    """The problem in settings and signals z, and the way back from those.
+
+    `known` has any links behind the problem's channels, and `hop` is what shaped its margins.
+    """
+    surface, known = problem.surface, known._replace(cascaded=problem.cascaded, fading=None)
+    if scheme.needs_direct_link:
+        return problem, SwitchedOff(known=known, shape=surface.kind.shape(problem.elements))
+
+    def uniform(count: int) -> np.ndarray:
+        return problem.random.fork().uniform(count)
+
+    use = scheme.use(surface)
+    frame = surface.kind.frame(Blocks(drawn, known, problem.noise_power, use, uniform))
+    if use is Use.GIVEN:
+        shown = Shown(frame, problem.radius, problem.direct_radius, problem.error_shape)
+        problem = replace(problem, shown=shown)
+    if surface.kind == Kind():
+        return problem, frame
+    channel = frame.linear(known)
+    problem = replace(
+        problem,
+        cascaded=channel.cascaded,
+        direct=channel.direct,
+        surface=replace(surface, response=frame.response(surface.response)),
+        incident=frame.incident,
+        parted=frame.parted,
+    )
+    return _with_margins(problem, frame, hop), frame
+
+
+def _with_margins(problem: Problem, frame: Frame, hop: Hop | None) -> Problem:
+    """A margin grows with the root of the setting's length, which is no longer N."""
+    if not (problem.radius.any() or problem.direct_radius.any()):
+        return problem
+    radius = problem.radius * frame.scales
+    radius *= (frame.known.cascaded.shape[2] / problem.elements) ** 0.5
+    if isinstance(exposure := frame.exposure(hop), Exposure):
+        rule = replace(problem.margin_rule, by_largest_element=False)
+        problem = replace(problem, exposure=exposure, margin_rule=rule)
+    else:
+        radius *= exposure
+    return replace(
+        problem,
+        radius=radius,
+        direct_radius=problem.direct_radius * frame.scales,
+        error_shape=frame.error_shape(problem.error_shape),
+    )
