@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from irssim.channel.model import Channel
 from irssim.link.best_gains import best_gains
+from irssim.link.setup import Setup
 from irssim.report.labels import show_setting
 from irssim.report.tables import Table
 from irssim.results.results import Tallied, summarise
@@ -26,6 +27,9 @@ from irssim.scenario.states.measurement import states_of
 from irssim.simulation.plan import Plan
 from irssim.simulation.trial import try_point
 from irssim.surface.hardware import Surface
+from irssim.surface.kinds.active import Active
+from irssim.surface.kinds.connected import BeyondDiagonal
+from irssim.surface.kinds.star import Star
 from irssim.units import THERMAL_DBM_PER_HZ, from_db, from_dbm, to_db, to_dbm, wavelength_m
 
 Lines = dict[tuple[str, ...], str]  # by a heading, or a heading and one of its parts
@@ -78,7 +82,31 @@ def _lines(plan: Plan, point: Scenario) -> Lines:
             parts = _parts_of_loss(flat, link, gains[role]) if drawn else {}
             lines |= {(name, part): text for part, text in parts.items()}
     best_lines, best = _best(channel, setup.surface)
-    return lines | best_lines | _noise(flat) | _power(flat, best)
+    lines |= _kind(setup, channel) | best_lines | _noise(flat)
+    idle = setup.surface.kind.idle_power(setup.elements)
+    if isinstance(kind := setup.surface.kind, Active):
+        frame = kind.active_frame(channel, channel, setup.noise_power)
+        lines[("noise with the amplifiers'",)] = _span(
+            np.array([to_dbm(noise) for noise in frame.noise_power.mean(axis=0)]), "dBm", _ALIKE_DB
+        )
+        best = best_gains(frame.linear(channel), setup.surface)
+    return lines | _power(flat, best, idle)
+
+
+def _kind(setup: Setup, channel: Channel) -> Lines:
+    kind = setup.surface.kind
+    if isinstance(kind, Star):
+        shares = kind.behind(channel).mean(axis=(0, 2))
+        users = [f"{k + 1}" + " (in part)" * bool(s < 1) for k, s in enumerate(shares) if s]
+        return {("users behind the surface",): ", ".join(users) or "none"}
+    if isinstance(kind, BeyondDiagonal):
+        return {("networks",): f"{setup.elements // kind.connected} of {kind.connected} elements"}
+    if isinstance(kind, Active):
+        idle = to_dbm(kind.idle_power(setup.elements))
+        return {
+            ("amplifiers",): f"{to_db(kind.gain):+.1f} dB; their own noise takes {idle:.1f} dBm"
+        }
+    return {}
 
 
 def _sizes(point: dict[str, Any]) -> Lines:
@@ -157,7 +185,7 @@ def _noise(point: dict[str, Any]) -> Lines:
     return lines
 
 
-def _power(point: dict[str, Any], gains: np.ndarray) -> Lines:
+def _power(point: dict[str, Any], gains: np.ndarray, idle: float) -> Lines:
     """Each user is given its own share, as if the others neither interfered nor took elements."""
     served = gains[gains.all(axis=1)]
     if not len(served):
@@ -165,9 +193,9 @@ def _power(point: dict[str, Any], gains: np.ndarray) -> Lines:
     each = (from_dbm(noise_dbm(point)) / served).mean(axis=0)
     alone = ", without interference" if point["users"] > 1 else ""
     if point["power_dbm"] is not None:
-        snr = point["power_dbm"] - to_dbm(float(each.sum()))
+        snr = to_db(float((from_dbm(point["power_dbm"]) - idle) / each.sum()))
         return {("SNR for the power",): f"roughly {snr:.1f} dB{alone}"}
-    power = to_dbm(float(np.sum(from_db(point["snr_db"]) * each)))
+    power = to_dbm(float(np.sum(from_db(point["snr_db"]) * each)) + idle)
     return {("power for the target",): f"roughly {power:.1f} dBm{alone}"}
 
 
@@ -190,7 +218,9 @@ def _over_users(gains: np.ndarray) -> str:
     return _span(np.array(to_db(gains.mean())) if alike else decibels, "dB")
 
 
-def _span(values: np.ndarray, unit: str) -> str:
+def _span(values: np.ndarray, unit: str, alike: float = 0.0) -> str:
+    if alike and np.ptp(values) < alike:
+        values = values.mean(keepdims=True)
     return " to ".join(dict.fromkeys(f"{v:.1f}" for v in (values.min(), values.max()))) + f" {unit}"
 
 

@@ -23,6 +23,7 @@ from irssim.results.recipe import scenario_text
 from irssim.results.results import Tallied, physics_differences
 from irssim.scenario.geometry import CIRCLE_KEYS, has_positions
 from irssim.scenario.keys import GEOMETRY_KEYS, RULE_KEYS, is_idle_solver_key
+from irssim.scenario.kinds import OWN_KEYS
 from irssim.scenario.schema import Scenario, settings
 from irssim.scenario.values import FREE_SPACE
 
@@ -123,6 +124,10 @@ def _assumptions(runs: Sequence[Tallied], names: Sequence[str]) -> Table:
             )
             or (key == "csi_correlation" and "outdated" not in run.values_of("error"))
             or (key == "margin_factor" and "chance" not in run.values_of("margin"))
+            or any(
+                key in own and kind not in run.values_of("kind") for kind, own in OWN_KEYS.items()
+            )
+            or (key == "users_behind" and has_positions(run.settings) and not given)
             or is_idle_solver_key(key, run.schemes)
             or (key in RULE_KEYS and run.settings["blocks"])
         )

@@ -39,7 +39,8 @@ _STEPS = (
     ("Symbol-level precoding", "blp", "slp-block"),
     ("Switching the surface per symbol", "slp-block", "slp"),
 )
-_FORMS = dict.fromkeys(("mean_power_dbm", "median_power_dbm", "p99_power_dbm"), ".2f")
+_SURFACE = "surface_power_dbm"
+_FORMS = dict.fromkeys(("mean_power_dbm", "median_power_dbm", "p99_power_dbm", _SURFACE), ".2f")
 _FORMS |= {"ser": ".3e", "ser_exact": ".3e", "ber": ".2e", "gap_db": ".3f", "sum_rate": ".3f"}
 _FORMS |= {
     "errors": "d",
@@ -86,6 +87,7 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
     wild = any(row["power_reliable"] is False for row in rows)
     peaks = wild or bool(unequal_limit([results]))
     rated = results.values_of("power_dbm") != [None] and any(row["sum_rate"] for row in rows)
+    active = bool(results.tallies["surface_power"].any()) and _SURFACE not in results.axes
     guided = bool(is_guided(results.tallies).any())
     columns = [
         "scheme",
@@ -100,6 +102,7 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
     ]
     columns += [
         "mean_power_dbm",
+        *[_SURFACE] * active,
         *["median_power_dbm", "p99_power_dbm"] * peaks,
         *["sum_rate"] * rated,
     ]
@@ -108,6 +111,8 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
     notes = [_REMARKS[name] for name in extras]
     if any(row["outage"] for row in rows):
         notes.insert(0, "outage: vectors without a design. SER and power are over what was sent.")
+    if active:
+        notes.append(f"{_SURFACE}: the part of the mean power that the active surface radiates.")
     if any(row["errors"] == 0 for row in rows):
         notes.append("<: no error was counted, so this is an upper bound.")
     if guided:

@@ -24,6 +24,10 @@ DIRECT = PLACED | {"direct_link": True}
 MISTAKES = [
     ({"antennas": [4, 4]}, "the shape with bs_rows"),
     ({"elements": "16x16"}, "the shape with irs_rows"),
+    ({"kind": "active", "amplification_db": 100}, "linear, which for a power would be 20 dB"),
+    ({"kind": "active", "amplification_db": 1000}, "power gain in dB"),
+    ({"kind": "active", "amplifier_noise_dbm": -174}, "density per hertz"),
+    ({"kind": "active", "amplifier_noise_dbm": 1e-11}, "watts, which would be -80 dBm"),
     ({"phase_bits": 64}, "64 phases are 6"),
     ({"phase_bits": 16}, "For 16, write 4"),
     ({"noise_dbm": -174}, "density per hertz.*bandwidth_mhz"),
@@ -98,7 +102,8 @@ MISTAKES = [
 ]
 # Counts and plain factors, which have no second unit.
 WITHOUT_A_UNIT = """users rate_weights bs_rows irs_rows pilot_length margin_factor error_weight
-amplitude_steepness group_size hold_symbols stored_settings""".split()  # noqa: SIM905
+amplitude_steepness group_size hold_symbols stored_settings users_behind
+connected_elements""".split()  # noqa: SIM905
 
 
 def said(**keys):
