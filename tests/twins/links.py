@@ -88,7 +88,28 @@ def csi(dice, users, antennas):
     return keys | dice.pick({}, {}, weight, {"error_link": "irs_user"})
 
 
-def draw_link(*seed, adapt=lambda keys: keys):
+def on_another_kind(dice, keys):
+    """The link on a surface that is not diagonal, without the keys that this refuses."""
+    kind = dice.pick("star", "beyond_diagonal", "active")
+    keys = without(keys, "response", "states", "assume_ideal") | {"kind": kind}
+    if kind == "star":
+        keys["star_mode"] = dice.pick("splitting", "splitting", "halves")
+        if "bs_position_m" in keys:  # the users are on both sides of the first surface
+            return keys | {
+                "irs_facing": dice.pick([-1, -1, 0], [-1, -0.9, 0]),
+                "irs_position_m": [47.2, -0.3, 3],
+            }
+        return keys | {"users_behind": dice.pick(0, 1, 1, 1, keys["users"] - 1, keys["users"])}
+    if kind == "active":
+        keys |= {"amplification_db": dice.pick(10, 30, 50)}
+        keys |= dice.sometimes(0.5, amplifier_noise_dbm=dice.pick(-90, -70))
+        return without(keys, "insertion_loss_db")
+    keys = without(keys, "phase_bits", "phase_noise_deg", "group_size", "error_weight")
+    keys |= {"error_link": "irs_user"} if "delta" in keys else {}
+    return keys | {"connected_elements": dice.pick(1, 2, 4, "all")}
+
+
+def draw_link(*seed, adapt=lambda keys: keys, other_kind=False):
     """Bare keys of a valid scenario. `adapt` changes them, or returns None to draw again."""
     for attempt in range(1000):
         dice = Dice(*seed, attempt)
@@ -97,6 +118,7 @@ def draw_link(*seed, adapt=lambda keys: keys):
         keys |= csi(dice, keys["users"], keys["antennas"])
         keys |= {"schemes": list(dict.fromkeys([dice.pick("slp", "blp"), dice.pick(*COMPILED)]))}
         keys |= {"seed": attempt, "blocks": 4, "symbols_per_block": 6, "repeats": 100}
+        keys = on_another_kind(dice, keys) if other_kind else keys
         if (keys := adapt(keys)) is not None and is_valid(keys):
             return keys
     raise AssertionError("no scenario suits")

@@ -35,14 +35,14 @@ def assert_independent(keys, channels=None):
             assert (counts == together[2][blocks]).all()
 
 
-@pytest.mark.parametrize("number", range(48))
+@pytest.mark.parametrize("number", range(3 * len(COMPILED)))
 def test_random_links(number):
     def swept(keys):
         sweep = {"power_dbm": [20, 27, 41]} if "power_dbm" in keys else {"snr_db": [-3, 4, 9]}
         schemes = dict.fromkeys([*keys["schemes"], COMPILED[number % len(COMPILED)]])
         return without(keys, "power_dbm", "snr_db") | {"sweep": sweep, "schemes": list(schemes)}
 
-    assert_independent(draw_link(20, number, adapt=swept))
+    assert_independent(draw_link(20, number, adapt=swept, other_kind=number >= 2 * len(COMPILED)))
 
 
 @pytest.mark.parametrize(
@@ -67,6 +67,8 @@ def test_saved_blocks_that_lack_the_link_with_the_error(keys):
         {"error": "pilots", "margin": "chance", "margin_factor": 1, "phase_noise_deg": 5},
         {"error": "outdated", "response": "practical"},
         {"delta": 0.01, "error_weight": [2], "phase_bits": 2, "modulation": "16qam"},
+        {"delta": 0.01, "kind": "active", "error": "worst_case"},
+        {"error": "outdated", "kind": "beyond_diagonal", "elements": 3},
     ],
     ids=str,
 )

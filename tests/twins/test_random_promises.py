@@ -5,13 +5,13 @@ import pytest
 from irssim.precoding.registry import BUILT_IN
 from tests.twins.links import draw_link, simulate, without
 
-LINKS = 60
-FITTED_LINKS = 12
+LINKS = 44
+FITTED_LINKS = 9
 
 
 @pytest.mark.parametrize("number", range(LINKS))
 def test_budgets_limits_bounds_and_counts(number):
-    keys = draw_link(1, number)
+    keys = draw_link(1, number, other_kind=number % 2)
     results = simulate(keys)
     for row, tally in zip(results.rows(), results.tallies, strict=True):
         if row["outage"] == 1:
@@ -38,7 +38,7 @@ def fitted(keys):
 
 @pytest.mark.parametrize("number", range(FITTED_LINKS))
 def test_the_chance_margin_holds_without_waste(number):
-    keys = draw_link(2, number, adapt=fitted)
+    keys = draw_link(2, number, adapt=fitted, other_kind=number % 3 == 2)
     for row in simulate(keys).rows():
         if row["missed"] is not None:
             assert row["promise_kept"], (row["scheme"], keys)

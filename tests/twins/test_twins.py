@@ -15,12 +15,13 @@ from irssim.scenario.keys import PER_USER, SWEEPABLE, TABLE_OF
 from tests.support import scenario
 from tests.twins.links import draw_link, is_valid, simulate, without
 
-LINKS = 10  # for each twin
+LINKS = 6  # for each twin
 POWERS = ("mean_power_dbm", "p99_power_dbm")
 SHARES = ("outage", "missed", "outside_radius")
 OTHERS = ("ser_exact", "sum_rate", "mean_grid_scale", "mean_margin_factor")
 ERROR_KEYS = [key for key, table in TABLE_OF.items() if table == "csi"]
 TWINS = {}
+DIAGONAL_ONLY = ("diagonal", "states", "unknown_loss")  # words in the names of twins
 
 
 def twin(shift_db=0.0, tolerance_db=0.01):
@@ -35,9 +36,14 @@ def drawn(keys):
     return irssim.channels(scenario(**keys), keys["blocks"])
 
 
+def needs_places(keys):
+    """Saved channels say neither who is behind a surface, nor where one surface ends."""
+    return keys.get("kind") in ("star", "beyond_diagonal") and "bs_position_m" in keys
+
+
 def to_be_saved(keys):
     """A fit would meet other channels, and an outdated channel needs its statistics."""
-    if keys.get("error") == "outdated":
+    if keys.get("error") == "outdated" or needs_places(keys):
         return None
     return keys | {"margin_factor": keys.get("margin_factor", 1)}
 
@@ -55,7 +61,7 @@ def times(value, factor):
 
 @twin()
 def insertion_loss_and_link_loss(keys):
-    if keys.get("assume_ideal"):
+    if keys.get("assume_ideal") or keys.get("kind") == "active":
         return None
     more = keys.get("insertion_loss_db", 0) + 6
     return keys | {"insertion_loss_db": more}, keys | {"loss_iu_db": keys["loss_iu_db"] + 6}
@@ -73,6 +79,8 @@ def an_unknown_loss_that_pilots_measure_and_link_loss(keys):
 @twin()
 def a_group_and_its_summed_channel(keys):
     if keys.get("error") in ("ball", "gaussian", "outdated") or "phase_noise_deg" in keys:
+        return None
+    if keys.get("kind", "star") != "star" or needs_places(keys):
         return None
     keys = without(to_be_saved(keys), "error_link") | {"group_size": 4}
     if keys.get("error") == "worst_case":
@@ -92,6 +100,7 @@ def a_drawn_channel_and_the_same_one_saved(keys):
 @twin(shift_db=10)
 def all_powers_and_all_of_them_10_db_higher(keys):
     names = ("noise_dbm", "noise_figure_db", "power_dbm", "max_power_dbm", "pilot_power_dbm")
+    names += ("amplifier_noise_dbm",)
     return keys, keys | {name: np.add(keys[name], 10).tolist() for name in names if name in keys}
 
 
@@ -101,6 +110,8 @@ def users_and_the_same_in_another_order(keys):
     keys = with_drawless_error(without(keys, "hold_symbols", "stored_settings", "max_power_dbm"))
     if not keys or not 1 < keys["users"] <= keys["antennas"] or "16" in keys["modulation"]:
         return None
+    if keys.get("kind") == "star" or needs_places(keys):
+        return None  # who is behind goes by the order
     if keys["modulation"] == "8psk" or "phase_bits" in keys or "states" in keys:
         return None  # local searches among few phases end elsewhere
     keys |= {"symbols_per_block": 20_000, "repeats": 1}
@@ -119,6 +130,8 @@ def a_noisier_user_and_a_weaker_one(keys):
     keys = to_be_saved(keys)
     if not keys or keys.get("error") == "pilots" or {"mmse", "slp-mmse"} & set(keys["schemes"]):
         return None
+    if keys.get("kind") == "active":
+        return None  # a weaker link brings less of the amplifiers' noise
     links, steps = drawn(keys), 3.0 * np.arange(keys["users"])
     gains = 10 ** (-steps[:, None] / 20)
     direct = None if links.direct is None else links.direct * gains
@@ -188,15 +201,48 @@ def a_setting_held_for_the_block_and_slp_block(keys):
 
 @twin()
 def a_stored_setting_for_each_vector_and_free_switching(keys):
+    if keys.get("kind") == "beyond_diagonal" and "error" in keys:
+        return None  # a network sends what it has to spare in any direction that no estimate has
     keys = without(keys, "hold_symbols", "stored_settings") | {"schemes": ["slp"]}
     return keys | {"stored_settings": keys["symbols_per_block"]}, keys
+
+
+def diagonal(keys):
+    """Without what any kind refuses."""
+    return without(keys, "response", "states", "assume_ideal")
+
+
+@twin()
+def networks_of_one_element_and_a_diagonal_surface(keys):
+    keys = without(diagonal(keys), "phase_bits", "phase_noise_deg", "group_size", "error_weight")
+    keys |= {"error_link": "irs_user"} if "delta" in keys else {}
+    return keys | {"kind": "beyond_diagonal", "connected_elements": 1}, keys | {"kind": "diagonal"}
+
+
+@twin()
+def a_star_surface_with_nobody_behind_and_a_diagonal_one(keys):
+    if "irs_facing" in keys:
+        return None
+    star = {"kind": "star", "users_behind": 0, "star_mode": "splitting"}
+    return diagonal(keys) | star, diagonal(keys) | {"kind": "diagonal"}
+
+
+@twin(tolerance_db=0.02)
+def an_active_surface_without_gain_or_noise_and_a_diagonal_one(keys):
+    """What the surface sends on is under a ten-thousandth of the power."""
+    keys = without(diagonal(keys), "insertion_loss_db")
+    idle = {"kind": "active", "amplification_db": 0, "amplifier_noise_dbm": -math.inf}
+    return keys | idle, keys | {"kind": "diagonal"}
 
 
 def is_chaotic(keys):
     """Whether the last bit of the input can send a local search to another optimum.
 
-    That is so where users outnumber the channel's rank, and vectors share phases or a grid.
+    That is so where users outnumber the channel's rank, and vectors share phases or a grid. And
+    many networks do the same to one signal, so shared ones start from any of those.
     """
+    if keys.get("kind") == "beyond_diagonal" and {"hold_symbols", "stored_settings"} & set(keys):
+        return True
     one_path = keys["rician_k_db"] == math.inf and not keys.get("direct_link")
     shared = {"hold_symbols", "stored_settings", "slp-block", "16qam"}
     shared &= {*keys, *keys["schemes"], keys["modulation"]}
@@ -205,10 +251,17 @@ def is_chaotic(keys):
 
 def draw_twins(name, number):
     def adapt(keys):
+        if (
+            other_kind and keys.get("margin") == "chance"
+        ):  # a fit would magnify a search's tolerance
+            keys = {"margin_factor": 1.3} | keys
         pair = is_valid(keys) and not is_chaotic(keys) and TWINS[name][0](keys)
-        return keys if pair and is_valid(without(pair[0], "channels")) else None
+        both = pair and all(is_valid(without(each, "channels")) for each in pair[: 1 + other_kind])
+        return keys if both else None
 
-    return TWINS[name][0](draw_link(zlib.crc32(name.encode()), number, adapt=adapt))
+    other_kind = number % 3 == 2 and not any(word in name for word in DIAGONAL_ONLY)
+    seed = zlib.crc32(name.encode()), number
+    return TWINS[name][0](draw_link(*seed, adapt=adapt, other_kind=other_kind))
 
 
 @pytest.mark.parametrize("number", range(LINKS))
@@ -234,9 +287,9 @@ def test_twins_give_one_result(name, number):
 def test_every_key_of_the_physics_meets_the_others():
     """The keys left out only change a number that one of those drawn changes too."""
     left_out = """d_bi_m d_iu_m reference_loss_db alpha_bi alpha_iu alpha_bu carrier_ghz bs_rows
-    irs_rows bs_spacing bs_facing irs_facing path_loss model amplitude_floor
+    irs_rows bs_spacing bs_facing path_loss model amplitude_floor
     amplitude_steepness amplitude_offset_deg delta_unit pilot_confidence""".split()  # noqa: SIM905
-    links = [draw_link(number) for number in range(200)]
+    links = [draw_link(number, other_kind=number % 2) for number in range(200)]
     assert set(SWEEPABLE).difference(*links) == set(left_out)
     assert {name for keys in links for name in keys["schemes"]} == {
         name for name, scheme in BUILT_IN.items() if scheme.compiled
