@@ -71,9 +71,9 @@ def test_every_scheme_spends_the_same_budget(name):
 def test_one_design_per_symmetry_class_serves_a_whole_sweep(monkeypatch):
     designed, solve = [], solvers.continuous_designs
 
-    def counting(channels, vectors):
+    def counting(channels, vectors, **options):
         designed.append(len(vectors.symbols))
-        return solve(channels, vectors)
+        return solve(channels, vectors, **options)
 
     monkeypatch.setattr(solvers, "continuous_designs", counting)
     low, high = rows(sweep={"snr_db": [3, 5]}, symbols_per_block=2000, blocks=1, repeats=1)

@@ -12,6 +12,7 @@ ASKED_BY = {
     Feature.TARGET: ({"snr_db": 3, "power_dbm": None}, "power_dbm"),
     Feature.NO_DIRECT_LINK: ({"direct_link": False}, "direct_link"),
     Feature.NO_SURFACE: ({"elements": 0, "direct_link": True}, "elements = 0"),
+    Feature.OTHER_KINDS: ({"kind": "beyond_diagonal"}, "beyond_diagonal"),
     Feature.REAL_ELEMENTS: ({"response": "practical"}, "response"),
     Feature.LIMITED_SWITCHING: ({"hold_symbols": 2}, "hold_symbols"),
     Feature.SEVERAL_USERS: ({"users": 2}, "users = 2"),
