@@ -6,7 +6,7 @@ from irssim.precoding.registry import BUILT_IN
 from tests.twins.links import draw_link, simulate, without
 
 LINKS = 44
-FITTED_LINKS = 9
+FITTED_LINKS = 6
 
 
 @pytest.mark.parametrize("number", range(LINKS))

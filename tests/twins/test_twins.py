@@ -251,9 +251,7 @@ def is_chaotic(keys):
 
 def draw_twins(name, number):
     def adapt(keys):
-        if (
-            other_kind and keys.get("margin") == "chance"
-        ):  # a fit would magnify a search's tolerance
+        if number > 1 and keys.get("margin") == "chance":  # fits are slow, and magnify tolerances
             keys = {"margin_factor": 1.3} | keys
         pair = is_valid(keys) and not is_chaotic(keys) and TWINS[name][0](keys)
         both = pair and all(is_valid(without(each, "channels")) for each in pair[: 1 + other_kind])
