@@ -45,11 +45,9 @@ class NetworkFrame(Frame):
         """Entry (i, j) of Φ has the channel (H·conj(Q))_i·(Qᴴ·G)_j."""
         if self.shape[-1] == 1:
             return channel
-        count, users, _, antennas = channel.cascaded.shape
-        outgoing = np.moveaxis(self._outgoing(channel), 1, 3).repeat(antennas, axis=3)
-        incident = np.ascontiguousarray(self.incident.swapaxes(1, 2))
-        rows = outgoing[:, :, :, None] * incident.reshape(count, 1, 1, -1, outgoing.shape[3])
-        return Channel(rows.reshape(count, users, -1, antennas), channel.direct)
+        from irssim.surface.kinds.paths import entry_paths  # only workers need Numba
+
+        return Channel(entry_paths(self._outgoing(channel), self.incident), channel.direct)
 
     def reach(
         self, knowledge: Knowledge, settings: np.ndarray, z: np.ndarray, shape: np.ndarray | None
