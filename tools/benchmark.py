@@ -15,7 +15,7 @@ os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
 
 def main(chosen: list[str]) -> None:
     """Print the tables of the chosen sections, or of all."""
-    from benchmarks import designs, fades, noise, quality, release, runs, script, surfaces
+    from benchmarks import designs, fades, kinds, noise, quality, release, runs, script, surfaces
 
     from irssim.report.tables import layout
 
@@ -32,6 +32,9 @@ def main(chosen: list[str]) -> None:
         "elements": surfaces.elements,
         "switching": surfaces.switching,
         "long-blocks": surfaces.long_blocks,
+        "kinds": kinds.designs,
+        "kinds-blocks": kinds.block_times,
+        "kinds-memory": kinds.memory,
         "noise": noise.against_numpy,
         "fades": fades.curves,
         "fades-memory": fades.memory,

@@ -8,6 +8,7 @@ import numpy as np
 
 import irssim
 from irssim.scenario.keys import TABLE_OF
+from irssim.units import to_db
 
 Table = list[list[str]]
 
@@ -17,6 +18,13 @@ def batch(count: int, elements: int = 64) -> tuple[np.ndarray, np.ndarray]:
     rng = np.random.default_rng(1)
     channels = irssim.channels({"seed": 1, "system": {"elements": elements}}, count).cascaded
     return channels, rng.choice(irssim.constellation("qpsk").points, (count, 3))
+
+
+def power_over(powers: np.ndarray, baseline: np.ndarray) -> str:
+    """The ratio of the means in dB, with half its 95% interval, for designs on the same draws."""
+    spread = np.std(powers / powers.mean() - baseline / baseline.mean())
+    half = 10 / np.log(10) * 1.96 * spread / len(baseline) ** 0.5
+    return f"{to_db(powers.mean() / baseline.mean()):.2f} ± {half:.2f}"
 
 
 def run_keys(

@@ -9,9 +9,8 @@ import numba
 import numpy as np
 
 import irssim
-from benchmarks.common import Table, batch, race
+from benchmarks.common import Table, batch, power_over, race
 from irssim.numerics import rows
-from irssim.units import to_db
 
 
 def against_cvxpy() -> Table:
@@ -37,9 +36,6 @@ def against_cvxpy() -> Table:
         count, options = cases[name]
         count = max(count, 400)  # few designs are enough for a time, but not for a mean power
         power = irssim.design(channels[:count], symbols[:count], **options).power
-        extra = to_db(power.mean() / plain[:count].mean())
-        spread = np.std(power / power.mean() - plain[:count] / plain[:count].mean())
-        half = 10 / np.log(10) * 1.96 * spread / count**0.5
         ratio = seconds / each["slp"]
         table.append(
             [
@@ -47,7 +43,7 @@ def against_cvxpy() -> Table:
                 f"{seconds * 1e6:,.1f}",
                 f"{1 / seconds:,.0f}",
                 f"{ratio:,.1f}",
-                f"{extra:.2f} ± {half:.2f}",
+                power_over(power, plain[:count]),
             ]
         )
     return table

@@ -3,10 +3,8 @@
 import time
 from functools import partial
 
-import numpy as np
-
 import irssim
-from benchmarks.common import Table, batch, race, run_keys
+from benchmarks.common import Table, batch, power_over, race, run_keys
 from irssim.units import to_db
 
 MEASURED = {"response": "measured", "states": [[-5.11, -170.1], [-1.82, 9.4]]}
@@ -25,9 +23,7 @@ def elements() -> Table:
     table = [["elements", "power over ideal (dB)", "gap (dB)", "time over ideal"]]
     for name, job in jobs.items():
         made = job()
-        spread = np.std(made.power / made.power.mean() - ideal / ideal.mean())
-        half = 10 / np.log(10) * 1.96 * spread / len(ideal) ** 0.5
-        extra = f"{to_db(made.power.mean() / ideal.mean()):.2f} ± {half:.2f}"
+        extra = power_over(made.power, ideal)
         gap = to_db(made.power.mean() / made.lower_bound.mean())
         table.append([name, extra, f"{gap:.3f}", f"{seconds[name] / seconds['ideal']:.1f}"])
     return table
