@@ -176,10 +176,12 @@ def test_unit_slips_draw_a_warning(keys, named):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("scenarios/*.toml")), ids=lambda path: path.stem)
 def test_shipped_scenarios_are_valid_and_draw_no_warning(path):
-    if "\n[channel.files]" in path.read_text("utf-8"):  # other groups' files are not shipped
-        assert read_scenario(path)[0].channel.files
+    channel = read_scenario(path)[0].channel
+    if channel.files or channel.model:  # these need other groups' files, or a plugin
+        assert path.stem.startswith("published")
         return
-    assert advise(make_plan(path)) == []
+    warnings = advise(make_plan(path))
+    assert len(warnings) == (path.stem == "published-zhang-dai"), warnings  # an SNR of 79 dB
 
 
 def test_a_scenario_object_and_a_dict_are_read_alike():
