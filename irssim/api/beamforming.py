@@ -102,9 +102,8 @@ def _batch_and_users(links: Mapping[str, np.ndarray]) -> tuple[int | None, int]:
             raise InputError(f"{role} has shape {link.shape}; expected ({axes}) or (B, {axes})")
         if link.ndim > len(AXES[role]):
             batch = max(batch or 1, len(link))
-    return batch, links["cascaded"].shape[-3] if "cascaded" in links else links["irs_user"].shape[
-        -2
-    ]
+    users = links["cascaded"].shape[-3] if "cascaded" in links else links["irs_user"].shape[-2]
+    return batch, users
 
 
 def _beamform(

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from irssim.channel.places import IN_PLANE
+
 _NEAR = 4  # sides. From nearer than that, an element's solid angle is not area·cos θ/d².
-_IN_PLANE = 1e-9  # metres
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +29,7 @@ class Apertures:
         size = len(self.places) // len(self.centres)
         heights = ((nodes[..., None, :] - self.centres) * self.frames[:, 2]).sum(axis=-1)
         heights = np.abs(heights) if self.transmitting else heights
-        heights[heights < _IN_PLANE] = 0.0
+        heights[heights < IN_PLANE] = 0.0
         gains = (4 * np.pi * self.spacing**2 * heights).repeat(size, axis=-1) / distances
         near = distances.min(axis=-1) < _NEAR * self.spacing * self.wavelength
         if near.any():

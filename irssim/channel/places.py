@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 _NEAREST = 1e-3  # metres between two nodes
-_IN_PLANE = 1e-9  # metres
+IN_PLANE = 1e-9  # metres
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +44,7 @@ class Places:
 
     def behind(self, users: np.ndarray) -> np.ndarray:
         """Whether each of `users` (..., 3) is behind each surface (..., S)."""
-        return np.asarray(self._heights(users) < -_IN_PLANE)
+        return np.asarray(self.heights(users) < -IN_PLANE)
 
     def has_users_behind(self) -> bool:
         """Whether any can be, wherever in their discs the users are."""
@@ -57,11 +57,12 @@ class Places:
 
     def _sides(self) -> tuple[np.ndarray, np.ndarray]:
         """Which surfaces (S,) can have a user in front, and which behind."""
-        heights = self._heights(self.users) + _IN_PLANE
+        heights = self.heights(self.users) + IN_PLANE
         stray = self.radius * np.linalg.norm(self.facings[1][:, :2], axis=1)
         return (heights + stray >= 0).any(axis=0), (heights - stray < 0).any(axis=0)
 
-    def _heights(self, nodes: np.ndarray) -> np.ndarray:
+    def heights(self, nodes: np.ndarray) -> np.ndarray:
+        """How far `nodes` (..., 3) are in front of each surface (..., S)."""
         return np.asarray(((nodes[..., None, :] - self.surfaces) * self.facings[1]).sum(axis=-1))
 
     def flaw(self) -> str | None:
@@ -103,8 +104,7 @@ class Places:
 
     def _facing_away(self) -> str | None:
         ends = self.station[None] if self.transmitting else np.vstack([self.station, self.users])
-        ahead = np.einsum("sec,sc->se", ends - self.surfaces[:, None], self.facings[1])
-        cosines = ahead / cdist(self.surfaces, ends)
+        cosines = self.heights(ends).T / cdist(self.surfaces, ends)
         wrong = np.flatnonzero(cosines.min(axis=1) < -1e-9)
         if not len(wrong):
             return None

@@ -102,13 +102,8 @@ def write_symmetric_unitary(out: np.ndarray, stride: int, turn: Turn) -> None:
 
         Ψ = conj(γ)·(p·pᵀ/(1 + |c₁|) − diag(phase(c)²)),    γ = phase(c₁),    p = c + γ·e₁
     """
-    v, p, squares, mixed, ports = (
-        turn.arriving,
-        turn.leaving,
-        turn.squares,
-        turn.mixed,
-        len(turn.mixed),
-    )
+    v, p, squares, mixed = turn.arriving, turn.leaving, turn.squares, turn.mixed
+    ports = len(mixed)
     first, beta = _phase(v[0]), 1.0 / (1.0 + np.sqrt(energy(v[0])))
     v[0] += first
     overlap = scaled(_product(v, p), beta)

@@ -143,8 +143,10 @@ class Problem:
     @cached_property
     def as_shown(self) -> Shown:
         """`shown`, which on a diagonal surface need not be set."""
+        if self.shown is not None:
+            return self.shown
         frame = Frame(known=Channel(self.cascaded, self.direct), shape=(self.elements,))
-        return self.shown or Shown(frame, self.radius, self.direct_radius, self.error_shape)
+        return Shown(frame, self.radius, self.direct_radius, self.error_shape)
 
     @property
     def weights(self) -> np.ndarray:

@@ -13,8 +13,7 @@ from irssim.precoding.registry import BUILT_IN
 from irssim.results.results import Tallied
 from irssim.scenario.csi import direct_delta, has_channel_error
 from irssim.scenario.geometry import count_surfaces
-from irssim.scenario.kinds import Around
-from irssim.scenario.surfaces import build_surface
+from irssim.scenario.surfaces import build_elements
 
 REVISION = 5
 
@@ -45,7 +44,7 @@ def _has_chance_margin(row: Row) -> bool:
 def _has_pilots_on_a_real_surface(row: Row) -> bool:
     if row.keys["error"] != "pilots" or row.scheme in ("slp-no-irs", "blp-no-irs"):
         return False
-    surface = build_surface(row.keys | {"kind": "diagonal"}, Around(np.ones(1)))
+    surface = build_elements(row.keys)
     return abs(surface.strongest - 1) > 1e-9 or surface.group > 1 or surface.phase_noise > 0
 
 

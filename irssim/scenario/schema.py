@@ -20,7 +20,7 @@ from irssim.scenario.geometry import (
 )
 from irssim.scenario.hints import key_hint
 from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
-from irssim.scenario.kinds import Around, kind_problem, link_problem
+from irssim.scenario.kinds import Around, build_kind, kind_problem, link_problem
 from irssim.scenario.noise import noise_dbm
 from irssim.scenario.states.measurement import Measurement, label_of, read_states
 from irssim.scenario.surfaces import build_surface, surface_problem
@@ -275,8 +275,10 @@ def point_problem(point: Scenario) -> str | None:
     flat, saved = settings(point), set(point.channel.files.given if point.channel.files else ())
     problem = csi_problem(flat, saved) or surface_problem(flat) or _fades_problem(point)
     problem = problem or (None if saved or point.channel.model else geometry_problem(flat))
-    problem = problem or kind_problem(flat, _around(point))
-    return problem or link_problem(flat, surface_of(point).kind, saved)
+    if problem or not system.elements:
+        return problem
+    around = _around(point)
+    return kind_problem(flat, around) or link_problem(flat, build_kind(flat, around), saved)
 
 
 def surface_of(point: Scenario) -> Surface:

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -19,11 +20,19 @@ def build_surface(point: Point, around: Around) -> Surface:
     """The surface of a point, given by its values by bare name."""
     if not point["elements"]:
         return Surface()
-    gain_db = point["amplification_db"] if point["kind"] == "active" else 0
+    surface = replace(build_elements(point), kind=build_kind(point, around))
+    if point["kind"] == "active":
+        return replace(surface, loss=10 ** (point["amplification_db"] / 20))
+    return surface
+
+
+def build_elements(point: Point) -> Surface:
+    """The same, as if it were diagonal."""
+    if not point["elements"]:
+        return Surface()
     return Surface(
-        kind=build_kind(point, around),
         response=_shared(_response(point)),
-        loss=10 ** ((gain_db - point["insertion_loss_db"]) / 20),
+        loss=10 ** (-point["insertion_loss_db"] / 20),
         phase_noise=math.radians(point["phase_noise_deg"]),
         group=point["group_size"],
         assume_ideal=point["assume_ideal"],

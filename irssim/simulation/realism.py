@@ -176,8 +176,7 @@ def _nearest_places(places: Places) -> np.ndarray:
 
 def _unlit(places: Places) -> Iterator[tuple[str, str]]:
     normals, ends = places.facings[1], np.vstack([places.station, places.users])
-    heights = ((ends[:, None] - places.surfaces) * normals).sum(axis=2)
-    heights = np.abs(heights) if places.transmitting else heights
+    heights = np.abs(places.heights(ends)) if places.transmitting else places.heights(ends)
     stray = 0.0 if places.transmitting else places.radius
     if (edge_on := (heights < _EDGE_ON * cdist(ends, places.surfaces)).any(axis=1)).any():
         node = f"user {edge_on.argmax()}" if not edge_on[0] else "the base station"

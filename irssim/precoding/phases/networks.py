@@ -82,6 +82,7 @@ def network_slopes(
 
 @kernel
 def _factorise(rows: np.ndarray, triangular: np.ndarray, point: np.ndarray) -> None:
+    """In one pass. `orthonormalise` also copes with dependent rows, which a search never meets."""
     ports = len(rows)
     for i in range(ports):
         row = rows[i]

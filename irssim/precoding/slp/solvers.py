@@ -53,11 +53,8 @@ def _for_elements(problem: Problem, whole: Channels) -> _BallSolver:
     served = np.zeros((problem.counts.size, problem.elements if again else 0), complex)
 
     def solve(chosen: Chosen) -> Designs:
-        numbers, blocks, (channels, channel_of) = (
-            chosen.numbers,
-            chosen.blocks,
-            chosen.channels(whole),
-        )
+        numbers, blocks = chosen.numbers, chosen.blocks
+        channels, channel_of = chosen.channels(whole)
         least = chosen.vectors(least_margins[blocks], channel_of)
         designs = continuous_designs(channels, least, parted=problem.parted)
         if len(response.curve):

@@ -91,10 +91,8 @@ def _on_lattice(
     phases, moduli = start.reflection.copy(), np.abs(start.reflection) + 0j
     designs = start._replace(x=start.x.copy(), power=start.power.copy())
     for alternation in range(_ALTERNATIONS):
-        weighted, on_lattice = (
-            channels.weighted(channel_of, moduli),
-            np.full(len(phases), alternation > 0),
-        )
+        weighted = channels.weighted(channel_of, moduli)
+        on_lattice = np.full(len(phases), alternation > 0)
         round_designs(weighted, vectors, designs._replace(reflection=phases), lattice, on_lattice)
         weighted = channels.weighted(channel_of, phases)
         polish_moduli(weighted, vectors, designs._replace(reflection=moduli), response.width)
