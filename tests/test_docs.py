@@ -12,6 +12,8 @@ import irssim
 from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.keys import TABLES, ArrayFile
 from irssim.scenario.schema import settings
+from irssim.simulation.advice import advise
+from irssim.simulation.plan import make_plan
 from tests.support import ROOT, rows
 from tools.scheme_table import scheme_table
 
@@ -64,6 +66,15 @@ def test_toml_examples_are_valid():
     names = ("scenario", "saved-channels", "layouts", "surfaces", "kinds", "link-budget")
     for text in code("".join(map(page, names)), "toml"):
         assert irssim.Scenario(**tomllib.loads(text)) != irssim.Scenario()
+
+
+def test_the_guide_names_examples_that_exist_and_scenarios_without_a_warning():
+    examples = re.findall(r"^\| [^`|]+ \| `([\w-]+)` \|", page("guide"), re.MULTILINE)
+    assert len(examples) > 10 and all(
+        (ROOT / f"scenarios/{name}.toml").exists() for name in examples
+    )
+    warnings = [advise(make_plan(tomllib.loads(text))) for text in code(page("guide"), "toml")]
+    assert warnings and not any(warnings)
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
