@@ -53,6 +53,7 @@ def comparison_page(
         title=", ".join(dict.fromkeys(run.name for run in runs)),
         ser=f"{ser:g}",
         sent_only=sent_only,
+        active=any("active" in r.values_of("kind") and "kind" not in r.parameters for r in runs),
         caveats=caveats(runs, names),
         comparison=comparison_table(entries, names),
         parts=parts_table(entries, names),

@@ -1,6 +1,7 @@
 """Received points over their regions."""
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -60,7 +61,18 @@ def _draw_panel(axes: Any, snapshot: Snapshot, inches: float) -> None:
     title = shorten(snapshot.label, LEGEND_LENGTH // 2)
     if tally["vectors_sent"] < tally["vectors"]:
         title += f", outage {1 - tally['vectors_sent'] / tally['vectors']:.2g}"
-    axes.set_title(textwrap.fill(title, int(17 * inches)), size=7.5, parse_math=False)
+    axes.set_title(_wrapped(title, int(17 * inches)), size=7.5, parse_math=False)
+
+
+def _wrapped(title: str, width: int) -> str:
+    """Lines end after a comma, unless one part is too long for a line."""
+    lines: list[str] = []
+    for part in re.split(r"(?<=,) ", title):
+        if lines and len(lines[-1]) + len(part) < width:
+            lines[-1] += " " + part
+        else:
+            lines += textwrap.wrap(part, width)
+    return "\n".join(lines)
 
 
 def _draw_regions(axes: Any, points: Constellation, grid_scale: float, far: float) -> None:

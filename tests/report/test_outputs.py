@@ -127,6 +127,12 @@ def test_the_page_is_self_contained_and_names_stay_text(path):
     assert {HOSTILE, "Per-user SER", "Assumptions", "baseline"} <= set(texts)
 
 
+def test_the_page_says_what_an_active_surfaces_power_includes():
+    run("active.h5", kind="active", sweep={"snr_db": [8, 12]}, blocks=2, elements=8)
+    commands.compare([Path("active.h5")], 1e-3, None, None)
+    assert "includes what that radiates" in Path("active-compare.html").read_text("utf-8")
+
+
 def test_a_share_is_never_rounded_to_none_or_all():
     assert [show_share(share) for share in (0, 1e-6, 0.25, 0.9999, 1)] == [
         "0",
