@@ -16,8 +16,8 @@ class ScenarioWarning(UserWarning):
     """Input that is valid, but probably not what was meant."""
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
+def suggestion(word: str, choices: Iterable[str], likeness: float = 0.6) -> str:
     """A sentence that offers the nearest of `choices`, or all of them if none is near."""
     choices = list(choices)
-    close = get_close_matches(word.lower(), choices, n=1)
+    close = get_close_matches(word.lower(), choices, n=1, cutoff=likeness)
     return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(choices)}."

@@ -89,7 +89,8 @@ def choice(*names: str) -> Callable[[Any], str]:
     def check(value: Any) -> str:
         name = normal_name(str(value), "_")
         if name not in names:
-            raise ValueError(f"{value!r} is not known. {suggestion(name, names)}")
+            hint = suggestion(name, names, likeness=0.7)  # or "passive" would suggest "active"
+            raise ValueError(f"{value!r} is not known. {hint}")
         return name
 
     return check

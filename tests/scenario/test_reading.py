@@ -73,6 +73,8 @@ def test_an_assumed_code_page_is_said_when_it_matters():
         ('[channel.files]\ncascaded = { path = "C:\\Users\\h.mat" }', "line 2.*forward slashes"),
         ("[system]\nusers = 2\nusers = 3", "line 3.*given twice"),
         ("[system]\nelemnts = 3", "system.elemnts: unknown key. Did you mean elements"),
+        ('[surface]\nkind = "passive"', "Choose from: diagonal, star"),
+        ('[surface]\nkind = "actve"', "Did you mean active"),
         ("[sytem]\nusers = 3", "Did you mean system"),
         ("[system]\ndelta = 0.1", r"system.delta: misplaced key. It belongs under \[csi\]"),
         ("[run]\nseed = 1", "run.seed: misplaced key. It belongs at the top"),
