@@ -40,6 +40,7 @@ def test_the_documented_example():
         finished = command(*shlex.split(line)[1:])
         assert finished.returncode == 0, finished.stderr
     assert re.search(r"align-and-invert .* baseline", finished.stdout)
+    assert "not reached" not in finished.stdout
     mine = irssim.load("outputs/mine.h5").rows()[-1]
     assert mine["gap_db"] > 0.5 and mine["violations"] == 0 and mine["ser_exact"] < qpsk_ser(12)
     assert "--plugin" in command("run", "mine.toml").stderr  # the scenario alone runs no code
