@@ -75,6 +75,14 @@ class OnSurface:
 
     def margins_of(self, reflection: ArrayLike) -> np.ndarray:
         """ε (..., K) under reflections. `margins` is its largest value."""
+        return np.asarray(self._widening * self._bare_margins(reflection))
+
+    @property
+    def _widening(self) -> np.ndarray | float:
+        """The factor that the symbols' half-planes put on `margins`."""
+        return 1.0
+
+    def _bare_margins(self, reflection: ArrayLike) -> np.ndarray:
         problem, settings = self._problem, self._settings(reflection)
         *leading, entries = settings.shape
         if self.kind != Kind.name:

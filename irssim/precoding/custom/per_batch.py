@@ -34,6 +34,10 @@ class BatchProblem(BlockFields):
     offsets: np.ndarray  # (T, J)
     _sides: np.ndarray | float = field(repr=False)
 
+    @property
+    def _widening(self) -> float:
+        return float(np.max(self._sides))
+
     def slack(self, x: ArrayLike, reflection: ArrayLike) -> np.ndarray:
         """By how much (T, J) each half-plane is met, relative to σ√γ. Negative means missed."""
         x, reflection = as_array(x), as_array(reflection)
@@ -41,7 +45,7 @@ class BatchProblem(BlockFields):
             (self.effective(reflection) * x[..., None, :]).sum(axis=-1).reshape(-1, len(self.snr))
         )
         lengths = np.linalg.norm(x @ self.error_shape.T, axis=1, keepdims=True)
-        worst = self._sides * self.margins_of(reflection) * lengths
+        worst = self._sides * self._bare_margins(reflection) * lengths
         excess = (self.normals.conj() * received[:, self.users]).real - worst[:, self.users]
         return np.asarray(
             (excess - self.offsets) / np.sqrt(self.snr * self.noise_power)[self.users]

@@ -42,11 +42,15 @@ class SymbolProblem(OnSurface):
     _problem: Any = field(default=None, repr=False)
     _sides: np.ndarray | float = field(default=1.0, repr=False)
 
+    @property
+    def _widening(self) -> np.ndarray | float:
+        return self._sides
+
     def slack(self, x: ArrayLike, reflection: ArrayLike) -> np.ndarray:
         """By how much (J,) each half-plane is met, relative to σ√γ. Negative means missed."""
         x, reflection = as_array(x), as_array(reflection)
         received = self.effective(reflection) @ x
-        margins = self._sides * self.margins_of(reflection) if self._problem else self.margins
+        margins = self.margins_of(reflection) if self._problem else self.margins
         worst = margins * np.linalg.norm(self.error_shape @ x)
         excess = (
             (self.normals.conj() * received[self.users]).real - worst[self.users] - self.offsets
