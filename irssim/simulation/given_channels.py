@@ -17,6 +17,7 @@ from irssim.link.setup import own_model
 from irssim.paths import expanded, located
 from irssim.results.results import IN_MEMORY
 from irssim.scenario import keys
+from irssim.scenario.geometry import count_surfaces, has_positions
 from irssim.scenario.keys import GEOMETRY_KEYS
 from irssim.scenario.schema import (
     Scenario,
@@ -25,6 +26,7 @@ from irssim.scenario.schema import (
     reads_carrier,
     settings,
     sweep_points,
+    values_of,
     with_values,
 )
 
@@ -42,6 +44,8 @@ def open_channels(
         raise InputError("give only one of [channel.files], a channel model, and `channels`")
     if given and (swept := [key for key in drawing_keys(scenario) if is_swept(scenario, key)]):
         raise InputError(f"{swept[0]} cannot be swept: the channels come from {given[0]}")
+    if given and has_positions(settings(scenario)) and (lost := _lost_with_positions(scenario)):
+        raise InputError(f"the channels come from {given[0]}, so {lost}")
     if modelled:
         return _with_models_direct_link(scenario), None
     if arrays is not None:
@@ -61,6 +65,19 @@ def open_channels(
 def drawing_keys(scenario: Scenario) -> list[str]:
     """The keys that serve only to draw irssim's own channels."""
     return [key for key in GEOMETRY_KEYS if key != "carrier_ghz" or not reads_carrier(scenario)]
+
+
+def _lost_with_positions(scenario: Scenario) -> str | None:
+    """What a kind of surface would have read from positions that given channels override."""
+    kinds = values_of(scenario, "kind")
+    if "star" in kinds and not is_given(scenario, "users_behind"):
+        return "no position says who is behind the STAR surface. Set users_behind: the last users."
+    whole = "beyond_diagonal" in kinds and "all" in values_of(scenario, "connected_elements")
+    halves = "star" in kinds and "halves" in values_of(scenario, "star_mode")
+    if (whole or halves) and count_surfaces(settings(scenario)) > 1:
+        advice = "Give connected_elements as a number, or remove" if whole else "Remove"
+        return f"all elements count as one surface. {advice} the positions."
+    return None
 
 
 def _with_models_direct_link(scenario: Scenario) -> Scenario:
