@@ -101,11 +101,6 @@ def link_problem(point: Point, kind: Kind, saved: set[str]) -> str | None:
     sized = point["error"] != "outdated" and np.any(point["delta"])
     if kind.errs_on_hop and sized and point["error_link"] != "irs_user":
         return f'{name} has no cascaded channel for delta to act on. Set error_link = "irs_user".'
-    for key in ("power_dbm", "max_power_dbm"):
-        if point[key] is not None and (
-            problem := power_problem(key, point[key], kind, point["elements"])
-        ):
-            return problem
     return None
 
 

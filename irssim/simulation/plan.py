@@ -34,7 +34,7 @@ from irssim.results.results import (
 )
 from irssim.scenario import keys
 from irssim.scenario.geometry import has_direct_link
-from irssim.scenario.kinds import size_problem
+from irssim.scenario.kinds import power_problem, size_problem
 from irssim.scenario.reading import ScenarioLike, read_scenario
 from irssim.scenario.schema import (
     Scenario,
@@ -241,7 +241,11 @@ def _refusal(point: Scenario, schemes: list[Scheme]) -> str | None:
         elliptical=point.csi.error_weight is not None,
         budget=system.power_dbm is not None,
     )
-    refusals = (scheme.refusal(demands) or _too_large(point, demands, scheme) for scheme in schemes)
+    refusals = [scheme.refusal(demands) or _too_large(point, demands, scheme) for scheme in schemes]
+    if not all(scheme.needs_direct_link for scheme in schemes):
+        for key in ("power_dbm", "max_power_dbm"):
+            if (dbm := getattr(system, key)) is not None:
+                refusals.append(power_problem(key, dbm, demands.surface.kind, system.elements))
     return next(filter(None, refusals), None)
 
 
