@@ -59,6 +59,8 @@ def transmit(setup: Setup, scheme: Scheme, batch: Batch, targets: Targets) -> Tr
     phase_errors = draw_phase_errors(setup, batch)
     knowledge = estimate(setup, batch, channel, phase_errors)
     problem, hop = as_known(setup, scheme, batch, knowledge, symbols)
+    if knowledge.truth.irs_user is not None:
+        channel = channel._replace(irs_user=knowledge.truth.irs_user)
     problem, frame = framed(problem, scheme, channel, knowledge.estimate, hop)
     targets = targets.less(frame.idle_power)
     precoded = scheme.precode(problem, targets)

@@ -94,6 +94,51 @@ def test_the_margin_is_just_what_the_worst_error_takes(name):
     assert 0.8 < row["ser_exact"] / (math.erfc(10**0.15) / 2) < 1 + 1e-4
 
 
+@pytest.mark.parametrize("error", ["gaussian", "outdated"])
+def test_the_amplifiers_noise_passes_through_the_true_link(error):
+    keys = {"kind": "active", "amplifier_noise_dbm": -40, "schemes": ["mrt"], "power_dbm": 30}
+    keys |= {"users": 1, "antennas": 1, "elements": 4, "error": error}
+    keys |= {"delta": 0.5, "error_link": "irs_user"} if error == "gaussian" else {}
+    data = labels(**keys)
+    noise = NOISE + 1e3 * 1e-7 * np.linalg.norm(data["irs_user"], axis=(1, 2)) ** 2
+    paths = data["irs_user"][:, 0] * data["reflection"] * data["bs_irs"][..., 0]
+    snr = np.abs(paths.sum(axis=1) * data["beams"].ravel()) ** 2 / noise
+    assert data["noise_power"][:, 0] == pytest.approx(noise, rel=1e-9, abs=0)
+    assert rows(**SMALL | keys)[0]["sum_rate"] == pytest.approx(np.log2(1 + snr).mean())
+
+
+def test_given_channels_need_to_be_told_who_is_behind():
+    keys = SMALL | PLACED | {"kind": "star"}
+    drawn = irssim.channels(scenario(**keys), 3)
+    with pytest.raises(irssim.InputError, match="Set users_behind"):
+        make_plan(scenario(**keys), channels=drawn)
+    assert make_plan(scenario(**keys, users_behind=1), channels=drawn).saved
+
+
+@pytest.mark.parametrize("name", ["connected", "halves"])
+def test_given_channels_do_not_say_where_a_surface_ends(name):
+    keys = SMALL | PLACED | {"irs_position_m": [[0, 0, 0], [0, 9, 0]], "user_position_m": [3, 2, 0]}
+    keys |= KINDS[name] | {"users_behind": 0}
+    with pytest.raises(irssim.InputError, match="count as one surface"):
+        make_plan(scenario(**keys), channels=irssim.channels(scenario(**keys), 3))
+
+
+def test_a_scheme_without_the_surface_may_spend_less_than_its_noise():
+    keys = {"kind": "active", "power_dbm": -40, "direct_link": True, "schemes": ["blp-no-irs"]}
+    assert rows(**SMALL | keys)[0]["mean_power_dbm"] == pytest.approx(-40)
+
+
+@pytest.mark.parametrize("kind", ["symbol", "batch"])
+def test_a_plugins_chance_margin_is_the_same_however_it_asks(kind):
+    @irssim.register_scheme(f"asks-{kind}", kind=kind)
+    def asks(task):
+        raise ValueError(f"ratios {(task.margins_of(np.ones(16)) / task.margins).round(6)}")
+
+    error = {"error": "gaussian", "delta": 0.05, "margin": "chance", "margin_factor": 1}
+    with pytest.raises(irssim.RunError, match=r"ratios \[1\. 1\. 1\.\]"):
+        rows(**SMALL, **error, schemes=[f"asks-{kind}"])
+
+
 def test_zero_forcing_meets_its_error_rate_under_the_amplifiers_noise():
     (row,) = rows(**SMALL | KINDS["active"] | {"schemes": ["zf"], "snr_db": 7})
     assert row["ser_exact"] == pytest.approx(qpsk_ser(7))

@@ -107,8 +107,11 @@ class ActiveFrame(Frame):
     def labels(self, truth: Channel, estimate: Channel) -> dict[str, np.ndarray]:
         """The links, and the noise that they bring."""
         assert self.known.bs_irs is not None
-        irs_user = self.irs_user if truth.irs_user is None else truth.irs_user
-        return {"bs_irs": self.known.bs_irs, "irs_user": irs_user, "noise_power": self.noise_power}
+        return {
+            "bs_irs": self.known.bs_irs,
+            "irs_user": self.irs_user,
+            "noise_power": self.noise_power,
+        }
 
     def _matrix(self, factors: np.ndarray) -> np.ndarray:
         return np.asarray(self.modes * factors[:, None] @ self.modes.conj().mT)
