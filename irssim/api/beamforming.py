@@ -48,6 +48,7 @@ def beamform(
     error_weight: ArrayLike | None = None,
     seed: int = 0,
     surface: Mapping[str, Any] | None = None,
+    error_link: str = "cascaded",
 ) -> Beamforming:
     """One beam per user and one reflection, for the channels (K, N, M) or each of (B, K, N, M).
 

@@ -32,6 +32,7 @@ from irssim.units import from_db
 V = TypeVar("V")
 
 _APART = '{"bs_irs": (N, M), "irs_user": (K, N)}'
+_ERROR_LINK = values.choice("cascaded", "irs_user")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +47,7 @@ class Channels:
     snr: np.ndarray  # (K,)
     surface: Surface
     error_shape: np.ndarray | None
+    on_hop: bool  # whether `radius` bounds the error of irs_user
     seed: int
 
     @property
@@ -104,8 +106,8 @@ class Channels:
             "error_shape": None if shape is None else pick(shape[None]),
         }
         hop = None
-        if surface.kind.errs_on_hop and self.radius.any() and not scheme.needs_direct_link:
-            margins, hop = on_hop(margins, links["bs_irs"], surface.loss, MarginRule())
+        if self.on_hop and self.radius.any() and not scheme.needs_direct_link:
+            margins, hop = on_hop(margins, links["bs_irs"], surface, MarginRule())
         problem = Problem(
             cascaded=surface.expected(channel.cascaded),
             direct=direct,
@@ -182,11 +184,7 @@ def check_channels(count: int, users: int, given: Mapping[str, Any]) -> Channels
         raise InputError(
             f"surface: {name} needs the two links apart. In place of cascaded, give {_APART}."
         )
-    if surface.kind.errs_on_hop and weight is not None:
-        raise InputError(
-            f"error_weight does not apply to {name}, whose error has a shape of its own"
-        )
-    return Channels(
+    checked_channels = Channels(
         links=links,
         direct=None if direct is None else channel("direct", direct, users, antennas),
         radius=per_user("error_radius", count, 0, 1e100),
@@ -195,8 +193,24 @@ def check_channels(count: int, users: int, given: Mapping[str, Any]) -> Channels
         snr=from_db(per_user("snr_db", 1, -300, 300)[0]),
         surface=surface,
         error_shape=None if weight is None else error_shape(weight),
+        on_hop=checked("error_link", _ERROR_LINK, given["error_link"]) == "irs_user",
         seed=checked("seed", values.whole(0, 2**63 - 1), given["seed"]),
     )
+    _check_error_link(checked_channels)
+    return checked_channels
+
+
+def _check_error_link(channels: Channels) -> None:
+    kind, name = channels.surface.kind, 'error_link = "irs_user"'
+    if channels.on_hop and "cascaded" in channels.links:
+        raise InputError(f"{name} needs the two links apart. In place of cascaded, give {_APART}.")
+    if channels.on_hop and channels.error_shape is not None:
+        raise InputError(f"error_weight does not apply to {name}, whose error has its own shape")
+    if kind.errs_on_hop and channels.radius.any() and not channels.on_hop:
+        raise InputError(
+            f'kind = "{kind.name}" has no cascaded channel for error_radius to act on. Set {name}, '
+            "and give the radius in that link's units."
+        )
 
 
 def given_links(cascaded: Any) -> dict[str, np.ndarray]:

@@ -57,6 +57,7 @@ def design(
     solver: Mapping[str, float] | None = None,
     seed: int = 0,
     surface: Mapping[str, Any] | None = None,
+    error_link: str = "cascaded",
 ) -> Design:
     """The signal x and the reflection of least power that put each user in its symbol's region.
 
@@ -83,6 +84,7 @@ def design(
         solver: keys of the scenario's [solver] table.
         seed: for the random starts of the paper's algorithms; `slp` has none.
         surface: keys of the scenario's [surface] table, but for those on switching.
+        error_link: with "irs_user", `error_radius` bounds the error of that link.
 
     >>> round(float(design(np.ones((1, 8, 1)), [1], "bpsk", snr_db=0, noise_power=64).power), 6)
     1.0
@@ -125,8 +127,8 @@ def _design_all(
         problem, frame = channels.problem(scheme, numbers, alphabet, rows, options=options)
         solver = scheme.vector_method()(to_disc(problem), job)
         x, inner, power, bound = solver(problem.vectors, np.full(len(numbers), grid_scale))
-        if not problem.surface.response.ports:  # a network is a possible one even so
-            inner[~np.isfinite(power)] = problem.surface.response.toward(np.ones(inner.shape[1]))
+        if not np.isfinite(power).all():
+            inner[~np.isfinite(power)] = problem.surface.response.any_setting(inner.shape[1])
         settings = channels.surface.built(from_disc(problem.surface, inner))
         reflection = frame.reflection(settings.reshape(*rows.shape[:2], -1))
         x = frame.signal(x.reshape(*rows.shape[:2], -1)).reshape(x.shape)

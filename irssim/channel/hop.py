@@ -12,6 +12,7 @@ class Hop(NamedTuple):
     rows: np.ndarray  # (B, N, M): G; zeros where only the direct link has an error
     balance: np.ndarray  # (B,): the weight of the direct link's error
     size: np.ndarray  # (B,)
+    needed: np.ndarray  # (B,): the least share of any user's margin that the errors can take
 
     def spread(self) -> np.ndarray:
         """The rows (B, N + M, M) of G and of √balance·I, for the signal R·x."""
@@ -37,7 +38,12 @@ def through_hop(
     balance = (direct[both] / reflected[both])[:, None]
     gram[both] += balance[..., None] * np.eye(antennas)
     larger = np.maximum(radius[both], direct_radius[both] / balance**0.5)
+    smaller = np.minimum(radius[both], direct_radius[both] / balance**0.5)
     radius[both] = larger if independent else 2**0.5 * larger
+    needed = np.ones(len(hop))
+    needed[both] = np.divide(smaller, radius[both], np.ones_like(larger), where=larger > 0).min(
+        axis=1
+    )
     only_direct = (direct > 0) & ~both
     gram[only_direct], radius[only_direct] = np.eye(antennas), direct_radius[only_direct]
     squares, modes = np.linalg.eigh(gram)
@@ -46,4 +52,4 @@ def through_hop(
     weights = only_direct.astype(float)
     weights[both] = balance[:, 0]
     rows = hop * ~only_direct[:, None, None]
-    return radius * (size / elements) ** 0.5, Hop(shape, rows, weights, size[:, 0])
+    return radius * (size / elements) ** 0.5, Hop(shape, rows, weights, size[:, 0], needed)

@@ -14,6 +14,7 @@ from irssim.channel.knowledge import Knowledge
 from irssim.constellation import Constellation
 from irssim.precoding.problem import MarginRule
 from irssim.precoding.registry import Scheme
+from irssim.surface.hardware import Surface
 
 _FACTORS = {"exact": 1.0, "paper": math.sqrt(2), "none": 0.0}
 
@@ -27,7 +28,7 @@ class Margins:
     constellation: Constellation
     shape: np.ndarray | None  # R, for an error_weight
     antennas: int
-    amplitude: float  # the largest that the precoder believes an element to have
+    surface: Surface  # as the precoder believes it to be
     factors: np.ndarray  # (K,): on the chance margin
 
     def fields(self, knowledge: Knowledge, scheme: Scheme) -> tuple[dict[str, Any], Hop | None]:
@@ -48,7 +49,7 @@ class Margins:
         shape = None if self.shape is None else np.tile(self.shape, (len(radii[0]), 1, 1))
         fields = {"radius": factor * radii[0], "direct_radius": factor * radii[1]}
         if knowledge.hop is not None and kind != "none" and not scheme.needs_direct_link:
-            return on_hop(fields, knowledge.hop, self.amplitude, rule)
+            return on_hop(fields, knowledge.hop, self.surface, rule)
         return fields | {"error_shape": shape, "margin_rule": rule}, None
 
     @cached_property
@@ -61,18 +62,20 @@ class Margins:
 
 
 def on_hop(
-    radii: Mapping[str, np.ndarray], bs_irs: np.ndarray, amplitude: float, rule: MarginRule
+    radii: Mapping[str, np.ndarray], bs_irs: np.ndarray, surface: Surface, rule: MarginRule
 ) -> tuple[dict[str, Any], Hop]:
     """Those fields, where `radius` bounds an error on the links from the surface.
 
-    A problem multiplies its radius by the elements' `amplitude`, which the direct link lacks.
+    A problem multiplies its radius by the elements' largest amplitude, which the direct link lacks.
     """
+    amplitude, moduli = surface.strongest, surface.response.moduli
     rows = bs_irs * amplitude
     radius, hop = through_hop(rows, radii["radius"], radii["direct_radius"], rule.independent)
     fields = {
         "radius": radius / amplitude,
         "direct_radius": np.zeros_like(radius),
         "error_shape": hop.shape,
+        "needed_margin": hop.needed * (moduli.least / moduli.largest),
         "margin_rule": MarginRule(by_largest_element=True, by_symbol=rule.by_symbol),
     }
     return fields, hop

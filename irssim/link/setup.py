@@ -85,7 +85,7 @@ def build_setup(
             constellation=constellation(system.modulation),
             shape=shape,
             antennas=system.antennas,
-            amplitude=surface.as_known.strongest,
+            surface=surface.as_known,
             factors=given_factors(point) if fitted is None else fitted,
         ),
         rate_weights=per_user(system.rate_weights, system.users),

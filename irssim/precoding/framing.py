@@ -53,9 +53,11 @@ def _with_margins(problem: Problem, frame: Frame, hop: Hop | None) -> Problem:
     radius *= (frame.known.cascaded.shape[2] / problem.elements) ** 0.5
     if isinstance(exposure := frame.exposure(hop), Exposure):
         rule = replace(problem.margin_rule, by_largest_element=False)
-        problem = replace(problem, exposure=exposure, margin_rule=rule)
+        problem = replace(problem, exposure=exposure, margin_rule=rule, needed_margin=None)
     else:
         radius *= exposure
+        if hop is not None and problem.needed_margin is not None:
+            problem = replace(problem, needed_margin=problem.needed_margin * frame.evenness(hop))
     return replace(
         problem,
         radius=radius,

@@ -22,6 +22,7 @@ _BY_BLOCK = (
     "symbols",
     "counts",
     "error_shape",
+    "needed_margin",
     "incident",
 )
 
@@ -91,6 +92,8 @@ class Problem:
     grid_scale: float | None = 1.0  # None: the scheme chooses
     error_shape: np.ndarray | None = None  # (B, M, M) R: the margin is ε‖Rx‖ in place of ε‖x‖
     margin_rule: MarginRule = MarginRule()
+    # (B,), where those margins are wider than the worst error: the least share that it takes
+    needed_margin: np.ndarray | None = None
     rate_weights: np.ndarray | None = None  # (K,)
     parameters: Mapping[str, Any] = field(default_factory=dict)  # the user's own
     options: SolverOptions = field(default_factory=SolverOptions)

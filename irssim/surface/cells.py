@@ -98,6 +98,11 @@ class Networks(Response):
         """The same."""
         return self.nearest(directions)
 
+    def any_setting(self, entries: int) -> np.ndarray:
+        """The identity; or, for one signal, its first entry."""
+        cell = np.eye(1, self.ports * self.inputs) if self.inputs else np.eye(self.ports)
+        return cell.ravel().repeat(entries // cell.size)
+
     def angle_count(self, entries: int) -> int:
         """Each network has a complex matrix, whose rows, made orthonormal, give Φ = Σ u·uᵀ."""
         return 2 * entries

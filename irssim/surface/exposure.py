@@ -29,10 +29,24 @@ class Exposure(NamedTuple):
             moduli[part] = np.sqrt(self._largest(blocks[part], shares.sum(axis=2)))
         return moduli
 
+    def evenness(self) -> np.ndarray:
+        """With a `spread` and unit moduli: the least (B,) that a signal needs, over the most."""
+        blocks, heard = np.arange(len(self.heard)), np.asarray(self.heard.any(axis=2))
+        squares = self._squares(blocks, heard)
+        shares = np.ones(heard.shape[:2])
+        partial = ~heard.all(axis=2) & (squares[..., -1] > 0)
+        np.divide(squares[..., 0], squares[..., -1], shares, where=partial)
+        return np.asarray(np.sqrt(shares.min(axis=1)))
+
     def _largest(self, blocks: np.ndarray, shares: np.ndarray) -> np.ndarray:
         if self.spread is None:
             return np.asarray(shares.mean(axis=2))
+        return self._squares(blocks, shares)[..., -1]
+
+    def _squares(self, blocks: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """The squared reach (J, K, M) of signals along each user's own axes, in rising order."""
+        assert self.spread is not None
         rows = self.spread[blocks, None]
         weights = np.pad(shares, ((0, 0), (0, 0), (0, rows.shape[3])), constant_values=1.0)
         grams = rows.conj().mT @ (weights[..., None] * rows)
-        return np.asarray(np.linalg.eigvalsh(np.nan_to_num(grams))[..., -1].clip(0.0))
+        return np.asarray(np.linalg.eigvalsh(np.nan_to_num(grams)).clip(0.0))

@@ -157,6 +157,10 @@ class Response:
             return self.to_disc(self.strongest(directions))
         return Response(self.bits if self.is_ideal else 1).nearest(directions)
 
+    def any_setting(self, entries: int) -> np.ndarray:
+        """An allowed one, for where there is no design."""
+        return self.toward(np.ones(entries))
+
     def angles(self, inner: np.ndarray) -> np.ndarray:
         """Where along `curve`, or else around the circle, the points q are: 2π is once around."""
         if not len(self.curve):

@@ -104,4 +104,5 @@ def arguments(link):
     """Those of `irssim.design` and `irssim.beamform` that describe it."""
     surface = {key: value for key, value in link.keys.items() if key != "phase_bits"}
     given = {"surface": surface, "phase_bits": link.keys.get("phase_bits")}
+    given |= {"error_link": "irs_user"} if link.kind == "beyond_diagonal" else {}
     return given | {"direct": link.direct, "noise_power": link.own_noise}

@@ -38,7 +38,35 @@ def per_symbol(problem: Problem, job: Job) -> Solver:
         solve = partial(design_splits, whole=whole, response=response)
     else:
         solve = _for_elements(problem, whole)
-    return _for_error_shape(problem, job, solve)
+    solver = _for_error_shape(problem, job, solve)
+    if problem.needed_margin is None or not problem.margins.any():
+        return solver
+    return partial(_with_true_bound, problem, job, solver, solve)
+
+
+def _with_true_bound(
+    problem: Problem,
+    job: Job,
+    solver: Solver,
+    in_ball: _BallSolver,
+    chosen: np.ndarray,
+    grid_scales: np.ndarray,
+) -> Designs:
+    """A margin that is wider than the worst error gives safe designs, but proves nothing."""
+    assert problem.needed_margin is not None and problem.error_shape is not None
+    designs, blocks = solver(chosen, grid_scales), problem.block_of(chosen)
+    stretch, basis = np.linalg.eigh(problem.error_shape)
+    wide = np.flatnonzero(problem.needed_margin[blocks] < 1)
+    for part in pieces(len(wide), _chunk(problem)):
+        some, own = wide[part], blocks[wide[part]]
+        ball = Ball(basis[own], stretch[own, 0] * problem.needed_margin[own])
+        narrow = in_ball(Chosen(problem, job.amplitudes, chosen[some], grid_scales, ball))
+        designs.lower_bound[some] = narrow.lower_bound
+    return designs
+
+
+def _chunk(problem: Problem) -> int:
+    return max(1, _CHUNK_ENTRIES // max(problem.cascaded[0].size, problem.antennas**2))
 
 
 def _for_elements(problem: Problem, whole: Channels) -> _BallSolver:
@@ -108,7 +136,6 @@ def _for_error_shape(problem: Problem, job: Job, solve: _BallSolver) -> Solver:
     if problem.error_shape is None or not problem.margins.any():
         return in_ball
     alphabet, (stretch, basis) = problem.constellation, np.linalg.eigh(problem.error_shape)
-    chunk = max(1, _CHUNK_ENTRIES // max(problem.cascaded[0].size, problem.antennas**2))
 
     def elliptical(chosen: np.ndarray, grid_scales: np.ndarray) -> Designs:
         # The multipliers are taken as proportional to the lower bounds.
@@ -126,6 +153,6 @@ def _for_error_shape(problem: Problem, job: Job, solve: _BallSolver) -> Solver:
                 prices[part],
             )
 
-        return join([design(part) for part in pieces(len(chosen), chunk)])
+        return join([design(part) for part in pieces(len(chosen), _chunk(problem))])
 
     return elliptical

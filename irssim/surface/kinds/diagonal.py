@@ -32,7 +32,7 @@ class Use(Enum):
 class Blocks(NamedTuple):
     """What a frame is made from."""
 
-    drawn: Channel  # with any links apart, and who is behind the surface
+    drawn: Channel  # with any true links apart, and who is behind the surface
     known: Channel  # what the precoder designs for
     noise_power: np.ndarray  # (K,)
     use: Use
@@ -72,6 +72,10 @@ class Frame(Batched):
 
     def exposure(self, hop: Hop | None) -> Exposure | np.ndarray | float:
         """The share of a full surface's margin that each user needs, or how to find it."""
+        return 1.0
+
+    def evenness(self, hop: Hop) -> np.ndarray | float:
+        """For a fixed `exposure`: the least share (B,) of it that any user and signal need."""
         return 1.0
 
     def error_shape(self, shape: np.ndarray | None) -> np.ndarray | None:

@@ -132,6 +132,10 @@ class StarFrame(Frame):
         shares = exposure.moduli(np.arange(count), np.ones((count, 1)))
         return np.where(exposure.heard.all(axis=(2, 3)), 1.0, shares)
 
+    def evenness(self, hop: Hop) -> np.ndarray | float:
+        """A half receives more of some signals than of others."""
+        return Exposure(self.heard, hop.spread()).evenness()
+
     def reach(
         self, knowledge: Knowledge, settings: np.ndarray, z: np.ndarray, shape: np.ndarray | None
     ) -> np.ndarray:
