@@ -15,7 +15,7 @@ from irssim.scenario.csi import direct_delta, has_channel_error
 from irssim.scenario.geometry import count_surfaces
 from irssim.scenario.surfaces import build_elements
 
-REVISION = 5
+REVISION = 6
 
 
 class Row(NamedTuple):
@@ -48,12 +48,33 @@ def _has_pilots_on_a_real_surface(row: Row) -> bool:
     return abs(surface.strongest - 1) > 1e-9 or surface.group > 1 or surface.phase_noise > 0
 
 
+def _has_error_on_hop(row: Row) -> bool:
+    keys = row.keys
+    sized = keys["error_link"] == "irs_user" and np.any(keys["delta"])
+    return bool(keys["elements"] and (keys["error"] == "outdated" or sized))
+
+
+def _has_margin_on_hop(row: Row) -> bool:
+    return _has_error_on_hop(row) and row.keys["margin"] != "none" and _has_margin(row)
+
+
 def _has_errors_on_both_user_links(row: Row) -> bool:
     keys = row.keys
-    sized = np.any(keys["delta"]) and np.any(direct_delta(keys))
-    on_hop = keys["error"] == "outdated" or (keys["error_link"] == "irs_user" and sized)
-    both = keys["elements"] and keys["direct_link"] and on_hop
-    return bool(both and keys["margin"] != "none" and _has_margin(row))
+    direct = keys["direct_link"] and (keys["error"] == "outdated" or np.any(direct_delta(keys)))
+    return bool(direct and _has_margin_on_hop(row))
+
+
+def _has_a_bound_for_a_wide_margin(row: Row) -> bool:
+    if not (_has_margin_on_hop(row) and (row.tally["lower_bound"] or row.tally["outage_proved"])):
+        return False
+    moduli = build_elements(row.keys).as_known.response.moduli
+    in_halves = row.keys["kind"] == "star" and row.keys["star_mode"] == "halves"
+    return moduli.least < moduli.largest or in_halves or _has_errors_on_both_user_links(row)
+
+
+def _has_amplifiers_on_a_changed_link(row: Row) -> bool:
+    statistical = row.keys["error"] in ("gaussian", "outdated")
+    return bool(row.tally["surface_power"]) and statistical and _has_error_on_hop(row)
 
 
 def _has_margin(row: Row) -> bool:
@@ -140,6 +161,21 @@ CORRECTIONS = (
         5,
         "under a budget, its SINR could fall far short where users are nearly in line",
         _spends_a_budget_at_given_phases,
+    ),
+    Correction(
+        6,
+        "gap_db and outage_proved rested on a margin that was wider than the worst error",
+        _has_a_bound_for_a_wide_margin,
+    ),
+    Correction(
+        6,
+        "the amplifiers' noise did not pass through the true link",
+        _has_amplifiers_on_a_changed_link,
+    ),
+    Correction(
+        6,
+        "task.margins_of lacked the chance margin's factor",
+        lambda row: row.scheme not in BUILT_IN and not row.per_block and _has_chance_margin(row),
     ),
 )
 

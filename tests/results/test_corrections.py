@@ -32,6 +32,8 @@ def counted_by_release_0_2_0(path, **keys):
         ({"error": "pilots", "response": "practical", "phase_bits": 1}, "real surface"),
         ({"error": "outdated"} | PLACED, "all surfaces"),
         (HOP | {"direct_delta": 0.01}, "both links"),
+        (HOP | {"response": "practical"}, "wider than the worst error"),
+        ({"kind": "active", "error": "outdated"}, "amplifiers' noise"),
         ({"schemes": ["wmmse"], "power_dbm": 30}, "choice of users"),
         ({"stored_settings": 2, "modulation": "16qam", "symbols_per_block": 257}, "long blocks"),
         ({"schemes": ["blp-random"], "power_dbm": 40}, "far short"),
