@@ -40,10 +40,9 @@ def through_hop(
     larger = np.maximum(radius[both], direct_radius[both] / balance**0.5)
     smaller = np.minimum(radius[both], direct_radius[both] / balance**0.5)
     radius[both] = larger if independent else 2**0.5 * larger
+    shares = np.divide(smaller, radius[both], np.ones_like(larger), where=larger > 0)
     needed = np.ones(len(hop))
-    needed[both] = np.divide(smaller, radius[both], np.ones_like(larger), where=larger > 0).min(
-        axis=1
-    )
+    needed[both] = shares.min(axis=1)
     only_direct = (direct > 0) & ~both
     gram[only_direct], radius[only_direct] = np.eye(antennas), direct_radius[only_direct]
     squares, modes = np.linalg.eigh(gram)
