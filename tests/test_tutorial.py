@@ -56,6 +56,7 @@ def test_the_ray_tracer_example():
     assert rows["slp", 2]["outage"] == rows["blp", 4]["outage"] == 0
 
 
+@pytest.mark.slow
 def test_the_learned_precoder_gains_from_its_dataset():
     assert not command(
         "dataset", EXAMPLES / "learned.toml", "-o", "d.h5", "--blocks", 40

@@ -52,7 +52,7 @@ def check(scratch: Path, from_git: bool) -> None:
         if str(site) not in output(sys.executable, "-c", "import irssim; print(irssim.__file__)"):
             sys.exit("another copy of irssim was imported")
         output(command, "init")
-        output(command, "run", "scenario.toml")
+        output(command, "run", "scenario.toml", "--set", "schemes=slp")  # half the compiling
         output(command, "compare", "outputs/scenario.h5")
         rows = json.loads(output(command, "show", "outputs/scenario.h5", "--format", "json"))
         if listing(site) != before:  # permissions do not bind the root user

@@ -69,6 +69,7 @@ def test_bad_arguments_are_named(changes, message):
         ((3000, 64, 1, 2), {"scheme": "mrt", "power_dbm": 30}),
     ],
 )
+@pytest.mark.slow
 def test_many_channels_take_little_memory(shape, options):
     cascaded = gaussian(np.random.default_rng(0), *shape)
     irssim.beamform(cascaded[0], noise_power=1, **options)

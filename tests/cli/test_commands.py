@@ -83,6 +83,7 @@ def test_a_script_needs_no_main_guard():
 
 
 @pytest.mark.parametrize("text", ["system = { users = 32 }", 'schemes = ["slp-pgd"]'])
+@pytest.mark.slow
 def test_a_job_of_hours_is_announced(text):
     Path("s.toml").write_text(f"{text}\nrun = {{ blocks = 100_000 }}")
     checked = command("check", "s.toml")

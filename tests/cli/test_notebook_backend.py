@@ -19,6 +19,7 @@ def draws(task):
 
 # Where a backend is not installed, the first fails in pyplot and the second on any import.
 @pytest.mark.parametrize("backend", ["module://not_installed.backend_inline", "not_installed"])
+@pytest.mark.slow
 def test_a_backend_that_is_not_installed_does_no_harm(backend):
     Path("p.py").write_text(PLUGIN)
     Path("s.toml").write_text(

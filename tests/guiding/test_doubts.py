@@ -43,6 +43,7 @@ def test_few_or_lopsided_islands_are_unreliable():
     assert islands.is_reliable(tallies_of([even, even[:19], lopsided])).tolist() == [1, 0, 0]
 
 
+@pytest.mark.slow
 def test_particles_that_cannot_move_are_noticed():
     """The only fades here come from the scheme's own random phases, which no move can follow."""
 
@@ -62,6 +63,7 @@ def test_particles_that_cannot_move_are_noticed():
     assert StopRule(Run(fades="guided")).reason(tally) == "stuck"
 
 
+@pytest.mark.slow
 def test_an_outage_that_only_guided_blocks_meet_is_not_hidden():
     """Zero forcing gives up on a condition number above 1e7."""
     keys = ONE_LINK | GUIDED | {"users": 4, "antennas": 4, "sweep": {"power_dbm": [30, 135]}}
@@ -72,6 +74,7 @@ def test_an_outage_that_only_guided_blocks_meet_is_not_hidden():
     assert entry["reliable"] is False and "outage" in entry["note"]
 
 
+@pytest.mark.slow
 def test_a_point_beyond_all_reach_ends_with_a_bound():
     keys = ONE_LINK | {"antennas": 16, "fades": "guided", "symbols_per_block": 1}
     (row,) = rows(schemes=["zf"], power_dbm=40, **keys)

@@ -37,6 +37,7 @@ def test_the_stop_rule_waits_for_enough_islands_and_for_the_width():
     [{"schemes": ["zf", "slp", "mmse"]}, {"schemes": ["zf"], "delta": 0.05, "max_power_dbm": 40}],
     ids=str,
 )
+@pytest.mark.slow
 def test_an_extended_result_equals_a_new_one_on_any_workers(keys):
     keys = LINK | keys | {"users": 2, "antennas": 3}
     run("r.h5", blocks=130, **keys | sweep(20))
@@ -44,6 +45,7 @@ def test_an_extended_result_equals_a_new_one_on_any_workers(keys):
     assert rows(output="r.h5", **whole) == rows(workers=2, **whole) == irssim.load("r.h5").rows()
 
 
+@pytest.mark.slow
 def test_a_kill_changes_nothing():
     Path("s.toml").write_text(tomli_w.dumps(scenario(schemes=["zf"], **LINK | sweep(10, 30))))
     process = start("run", "s.toml", "-o", "r.h5", "--workers", 1, "--set", "blocks=1e7")
@@ -61,6 +63,7 @@ def test_each_short_start_makes_progress_although_it_must_scout():
     assert [rows(output="r.h5", **keys)[0]["islands"] for _ in range(3)] == [1, 2, 3]
 
 
+@pytest.mark.slow
 def test_runs_merge_and_compare_with_an_interval():
     keys = LINK | sweep(42, 46, 50) | {"schemes": ["zf"], "blocks": 1000}
     one, two = (run(f"{seed}.h5", seed=seed, **keys) for seed in (1, 2))

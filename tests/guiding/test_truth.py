@@ -35,7 +35,11 @@ def test_the_formulas_agree_where_they_meet():
     assert true_curves.aligned_surface(1.0, 3) == pytest.approx(drawn, rel=0.01)
 
 
-@pytest.mark.parametrize("name", [name for name in CURVES if "12" not in name and "64" not in name])
+SMALL_CURVES = [name for name in CURVES if "12" not in name and "64" not in name]
+SLOW_CURVES = [pytest.param(name, marks=pytest.mark.slow) for name in SMALL_CURVES[1::2]]
+
+
+@pytest.mark.parametrize("name", SMALL_CURVES[::2] + SLOW_CURVES)
 def test_a_curve_meets_its_truth(name):
     curve = CURVES[name]._replace(values=CURVES[name].values[:4])
     found = irssim.run(
@@ -46,6 +50,7 @@ def test_a_curve_meets_its_truth(name):
     assert found[-1]["guided_blocks"] < 400_000
 
 
+@pytest.mark.slow
 def test_bits_and_users_are_weighted_like_symbols():
     """A user with a beam of its own, at half the power, has one branch of diversity."""
 
@@ -103,6 +108,7 @@ def test_counts_follow_the_exact_ser_in_blocks_that_are_partly_sent():
 
 
 @pytest.mark.parametrize("number", range(len(COMPILED)))
+@pytest.mark.slow
 def test_both_methods_agree_on_random_links(number):
     def small(keys):
         keys |= {"schemes": [COMPILED[number % len(COMPILED)]], "elements": 8, "margin_factor": 1}

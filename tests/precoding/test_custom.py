@@ -157,6 +157,7 @@ def test_a_name_registered_twice_draws_a_warning():
         irssim.register_scheme("own")(scaled)
 
 
+@pytest.mark.slow
 def test_a_plugin_can_be_mended_and_may_use_cached_helpers():
     plugin = (
         "import functools, irssim, numpy\n@functools.cache\ndef ones(n): return numpy.ones(n)\n"

@@ -105,6 +105,7 @@ def test_a_models_direct_link_is_used_unless_switched_off():
     assert irssim.run(off.scenario, workers=1, progress=False).rows() == off.rows()
 
 
+@pytest.mark.slow
 def test_plugins_work_on_workers_resume_and_never_run_by_themselves():
     Path("p.py").write_text(PLUGIN)
     Path("s.toml").write_text(SCENARIO)

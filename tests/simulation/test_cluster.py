@@ -65,6 +65,7 @@ def test_a_cluster_gives_the_local_numbers_although_a_worker_is_killed(cluster):
     assert remote == irssim.run(data, workers=1, progress=False).rows()
 
 
+@pytest.mark.slow
 def test_workers_need_neither_the_channel_files_nor_the_plugin(cluster):
     cluster.add_worker()
     np.save("h.npy", 1e-6 * gaussian(np.random.default_rng(0), 20, 2, 8, 3))
@@ -117,6 +118,7 @@ def test_a_worker_with_other_code_is_refused(cluster, joins_late):
             running.result(timeout=120)
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_ends_the_run_with_its_counts_saved(cluster):
     cluster.add_worker()
     Path("s.toml").write_text("run = { blocks = 1e9 }")

@@ -121,6 +121,7 @@ def test_the_power_interval_is_students():
 
 
 @pytest.mark.parametrize("spread", [0, 1, 1.5])
+@pytest.mark.slow
 def test_coverage_with_skewed_blocks_and_the_stop_rule(spread):
     rng, truth, covered = np.random.default_rng(4), 5e-6 * np.exp(spread**2 / 2), 0
     for _ in range(200):

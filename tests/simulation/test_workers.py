@@ -3,6 +3,8 @@
 import os
 import re
 
+import pytest
+
 from irssim.simulation.executors import open_executor
 from tests.support import command
 
@@ -15,6 +17,7 @@ def test_each_numerical_library_gets_one_thread(monkeypatch):
         assert [executor.submit(os.getenv, name).result() for name in names] == ["1"] * 4
 
 
+@pytest.mark.slow
 def test_compilation_is_announced_once_for_all_workers_and_none_repeats_anothers(tmp_path):
     """Numba's log has a line for each function that it compiles and keeps."""
     keys = ["users=2", "antennas=2", "elements=0", "direct_link=true", "power_dbm=30", "blocks=3"]

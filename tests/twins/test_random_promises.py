@@ -37,6 +37,7 @@ def fitted(keys):
 
 
 @pytest.mark.parametrize("number", range(FITTED_LINKS))
+@pytest.mark.slow
 def test_the_chance_margin_holds_without_waste(number):
     keys = draw_link(2, number, adapt=fitted, other_kind=number % 3 == 2)
     for row in simulate(keys).rows():
