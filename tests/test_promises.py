@@ -3,6 +3,7 @@
 import inspect
 import json
 import shutil
+from operator import attrgetter
 
 import h5py
 import pytest
@@ -20,7 +21,7 @@ DATA = ROOT / "tests" / "data"
 NEW_IN_FORMAT_2 = ("power_reliable", "median_power_dbm", "p99_power_dbm")
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
 def release(request):
     return json.loads((DATA / f"interface-{request.param}.json").read_text())
 
@@ -34,7 +35,7 @@ def test_released_names_and_arguments_remain(release):
     for name, released in release["signatures"].items():
         now = [
             [each.name, each.kind.name, repr(each.default)]
-            for each in inspect.signature(getattr(irssim, name)).parameters.values()
+            for each in inspect.signature(attrgetter(name)(irssim)).parameters.values()
         ]
         assert now[: len(released)] == released
         assert repr(inspect.Parameter.empty) not in [
