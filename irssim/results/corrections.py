@@ -15,7 +15,7 @@ from irssim.scenario.csi import direct_delta, has_channel_error
 from irssim.scenario.geometry import count_surfaces
 from irssim.scenario.surfaces import build_elements
 
-REVISION = 6
+REVISION = 7
 
 
 class Row(NamedTuple):

@@ -12,6 +12,7 @@ _WEIGHTED = {
     "bits": "weighted_sent",
     "user_errors": "weighted_user_errors",
     "group_errors": "group_weighted_errors",
+    "group_bit_errors": "group_weighted_bit_errors",
     "group_symbols": "group_weighted_sent",
 }
 

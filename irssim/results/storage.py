@@ -27,7 +27,7 @@ from irssim.scenario.states.measurement import Measurement
 from irssim.scenario.values import fits_a_double
 
 FORMAT = "irssim-result"
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 # The counts that a format added, by the start of their names. Older files leave them empty.
 _ADDED = {
     2: (
@@ -48,6 +48,7 @@ _ADDED = {
     3: ("vectors_unbinned", "probed_errors", "missed_x", "promise", "margin_factors"),
     4: tuple(island_fields(1)),
     6: ("surface_power",),
+    7: ("group_bit_errors", "group_weighted_bit_errors"),
 }
 
 

@@ -83,7 +83,7 @@ _PRODUCTS = (
     ("missed", "promised"),
     ("promised", "promised"),
 )
-_GROUPED = ("errors", "symbols", "power", "vectors_sent", "vectors")
+_GROUPED = ("errors", "bit_errors", "symbols", "power", "vectors_sent", "vectors")
 _RANKED = {"errors": 5, "expected_errors": 5, "power": 256}  # how many of the largest are kept
 
 
@@ -110,7 +110,7 @@ _ISLANDS = _Sums(
         ("weighted_bound", "weighted_sent"),
         ("weighted_sent", "weighted_sent"),
     ),
-    grouped=("weighted_errors", "weighted_sent"),
+    grouped=("weighted_errors", "weighted_bit_errors", "weighted_sent"),
     ranked={"weighted_errors": 5, "weighted_bound": 5},
 )
 GUARANTEES: dict[str, Field] = {  # these follow from the scenario
