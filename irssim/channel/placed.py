@@ -56,10 +56,7 @@ class PlacedModel:
         """Each block's channel."""
         users = self.places.users
         if (links := self._fixed) is None:
-            area, turn = draws.uniform(self.site.users), draws.uniform(self.site.users)
-            shifts = self.places.radius * np.sqrt(area) * np.exp(2j * np.pi * turn)
-            users = np.tile(users, (len(draws), 1, 1))
-            users[..., :2] += shifts[..., None].view(float)
+            users = self.draw_users(draws)
             links = self._links_to(users)
         bs_irs, irs_user = self._bs_irs.draw(draws), links[0].draw(draws)
         channel = compose(bs_irs, irs_user, links[1] and links[1].draw(draws), links)
@@ -67,6 +64,14 @@ class PlacedModel:
             return channel
         behind = self.places.behind(users).repeat(self.site.surface.size, axis=-1)
         return channel._replace(behind=np.broadcast_to(behind, irs_user.shape))
+
+    def draw_users(self, draws: Draws) -> np.ndarray:
+        """Their places (B, K, 3) in their discs, which are the first of a block's draws."""
+        area, turn = draws.uniform(self.site.users), draws.uniform(self.site.users)
+        shifts = self.places.radius * np.sqrt(area) * np.exp(2j * np.pi * turn)
+        users = np.tile(self.places.users, (len(draws), 1, 1))
+        users[..., :2] += shifts[..., None].view(float)
+        return users
 
     def _links_to(self, users: np.ndarray) -> tuple[Fading, Fading | None]:
         site, direct = self.site, None

@@ -11,11 +11,13 @@ import numpy as np
 
 from irssim.guiding.guided_link import GuidedLink
 from irssim.guiding.particles import Particles
-from irssim.guiding.route import MOVES, PARTICLES, Level
+from irssim.guiding.route import Level
+from irssim.guiding.walking import walk
 from irssim.numerics.batches import choose, join, take
 
 JITTER = 1.6  # a step is up to this factor off its level's, either way
-_MOST_CANDIDATES = 4 * PARTICLES  # kept in memory
+_WALKERS_WEIGHT = 100.0
+_MOST_CANDIDATES = 4  # for each particle, kept in memory
 
 
 class Population(NamedTuple):
@@ -31,7 +33,7 @@ class Move(NamedTuple):
     """One move of each of n particles."""
 
     after: Population
-    kinds: np.ndarray  # (n,)
+    kinds: np.ndarray  # (n,): −1 for a walk
     accepted: np.ndarray  # (n,)
     outage: float  # the mass that was tried in an outage
 
@@ -46,19 +48,24 @@ class Climb(NamedTuple):
 
 def first_population(link: GuidedLink, rng: np.random.Generator) -> Population:
     """Level 0: blocks as they come."""
-    particles = link.space.draw(rng, PARTICLES)
+    size = link.effort.particles
+    particles = link.space.draw(rng, size)
     scores = link.score(particles).scores
     count = scores.shape[1]
-    guides, masses = np.arange(PARTICLES) % count, np.full(PARTICLES, count / PARTICLES)
+    guides, masses = np.arange(size) % count, np.full(size, count / size)
     return Population(particles, scores, guides, masses)
 
 
-def move(link: GuidedLink, rng: np.random.Generator, before: Population, level: Level) -> Move:
-    """A particle keeps a move after which its guide still passes."""
+def move(
+    link: GuidedLink, rng: np.random.Generator, before: Population, level: Level, number: int
+) -> Move:
+    """A particle keeps a move after which its guide still passes. It is the level's `number`."""
     totals = level.shares[before.guides].cumsum(axis=1)
     kinds = (totals <= rng.random((len(totals), 1)) * totals[:, -1:]).sum(axis=1)
     steps = _steps(rng, level.steps[before.guides], kinds, link.space.sizes)
     tried = link.space.move(rng, before.particles, steps)
+    if level.walking.any() and number % 2 == 0:
+        kinds[_walk(link, rng, before, level, tried)] = -1
     scores, outage = link.score(tried)
     accepted = level.passed(scores)[np.arange(len(kinds)), before.guides]
     after = before._replace(
@@ -69,8 +76,14 @@ def move(link: GuidedLink, rng: np.random.Generator, before: Population, level: 
 
 
 def chances(population: Population, level: Level) -> np.ndarray:
-    """The probability (n,) of drawn blocks that each particle stands for."""
-    return np.asarray(population.masses / level.passed(population.scores).sum(axis=1))
+    """The probability (n,) of drawn blocks that each particle stands for.
+
+    A block that passes several scores is shared among them. Particles that walk mix far better than
+    the others, so they get most of it.
+    """
+    weights = np.where(level.walking, _WALKERS_WEIGHT, 1.0)
+    passes = level.passed(population.scores) @ weights
+    return np.asarray(population.masses * weights[population.guides] / passes)
 
 
 def climb(
@@ -78,17 +91,36 @@ def climb(
 ) -> Climb:
     """From `level` to the one above it."""
     population, candidates, outage = start, [], 0.0
-    for _ in range(MOVES):
-        moved = move(link, rng, population, level)
-        population, outage = moved.after, outage + moved.outage / MOVES
-        weighted = population._replace(masses=chances(population, level) / MOVES)
+    size, moves = link.effort
+    for number in range(moves):
+        moved = move(link, rng, population, level, number)
+        population, outage = moved.after, outage + moved.outage / moves
+        weighted = population._replace(masses=chances(population, level) / moves)
         candidates.append(take(weighted, upper.passed(population.scores).sum(axis=1) > 0))
-        if sum(len(part.masses) for part in candidates) > _MOST_CANDIDATES:
-            fewer = _resampled(rng, join(candidates), upper, _MOST_CANDIDATES // 2)
+        if sum(len(part.masses) for part in candidates) > _MOST_CANDIDATES * size:
+            fewer = resampled(rng, join(candidates), upper, _MOST_CANDIDATES * size // 2)
             candidates = [fewer._replace(masses=chances(fewer, upper))]
     pool = join(candidates)
-    arrived = _resampled(rng, pool, upper, PARTICLES) if len(pool.masses) else None
+    arrived = resampled(rng, pool, upper, size) if len(pool.masses) else None
     return Climb(arrived, _mobility(start, population, upper), outage)
+
+
+def _walk(
+    link: GuidedLink, rng: np.random.Generator, before: Population, level: Level, tried: Particles
+) -> np.ndarray:
+    """Give `tried` the users' places after a walk. Returns the particles that are on such a way.
+
+    The places' scores come last, and are negative on the way. Their numbers are the first groups.
+    """
+    assert link.places is not None
+    goals = before.guides - (len(level.thresholds) - len(link.places))
+    limits, size = -level.thresholds[before.guides], 2 * link.setup.users
+    if len(walking := np.flatnonzero(level.walking[before.guides])):
+        normals = before.particles.normals[walking, :size].reshape(len(walking), 2, -1)
+        tuned = level.steps[before.guides[walking], 1:3]
+        walked = walk(rng, link.places, normals, goals[walking], limits[walking], tuned)
+        tried.normals[walking, :size] = walked.reshape(-1, size)
+    return walking
 
 
 def _steps(
@@ -108,7 +140,7 @@ def _steps(
     return np.asarray(np.minimum(tuned[:, 1:] * factors * jitter, 1.0))
 
 
-def _resampled(rng: np.random.Generator, pool: Population, level: Level, count: int) -> Population:
+def resampled(rng: np.random.Generator, pool: Population, level: Level, count: int) -> Population:
     """As many particles for each score, so that none dies out. The pool's masses are chances.
 
     A candidate serves any score that it passes, in proportion to its chance, give or take one.

@@ -1,11 +1,14 @@
 """A link as the sampler sees it: particles in, scores and errors out. The scheme is a black box."""
 
 from collections.abc import Iterator
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
+from irssim.channel.model import Channel
 from irssim.guiding.particles import Particles, new_states, space_of
+from irssim.guiding.route import ISLAND, Effort
 from irssim.guiding.scores import Scores
 from irssim.link.arrival import Transmission, arrive
 from irssim.link.batch import Batch, Purpose
@@ -39,15 +42,45 @@ class Counted(NamedTuple):
 class GuidedLink:
     """For one scheme at one set-up."""
 
-    def __init__(self, setup: Setup, scheme: Scheme, reference: Targets, kinds: np.ndarray) -> None:
-        """Blocks are scored at the one target of `reference`. Users of equal `kinds` are alike."""
+    def __init__(
+        self,
+        setup: Setup,
+        scheme: Scheme,
+        reference: Targets,
+        kinds: np.ndarray,
+        saved: Channel | None = None,
+    ) -> None:
+        """Blocks are scored at the one target of `reference`. Users of equal `kinds` are alike.
+
+        If there is one `saved` channel, every block has it.
+        """
         self.setup, self.scheme, self.reference = setup, scheme, reference
-        self.space, self._scores = space_of(setup, scheme), Scores(setup, scheme, reference, kinds)
+        self.space, self._scores = (
+            space_of(setup, scheme, saved),
+            Scores(setup, scheme, reference, kinds, saved),
+        )
+        self.places = self._scores.places
+        self.effort = ISLAND.for_scores(len(self._scores))
+
+    @property
+    def has_hiding_kinds(self) -> bool:
+        """Whether it has more than the two scores of every link."""
+        return len(self._scores) > 2
+
+    def with_effort(self, effort: Effort) -> "GuidedLink":
+        """For other climbs than those of islands."""
+        link = copy(self)
+        link.effort = effort.for_scores(len(self._scores))
+        return link
 
     def score(self, particles: Particles) -> Scored:
         """How near each block comes to errors."""
-        trips = self._trips(particles, self.reference)
-        return join([self._scored(block, received) for _, block, received in trips])
+        return join([self._scored(*trip) for trip in self._trips(particles, self.reference)])
+
+    def walking(self, thresholds: np.ndarray) -> np.ndarray:
+        """Which scores (J,) lead to a critical place, and are not yet there. They come last."""
+        of_places = np.arange(len(thresholds)) >= len(thresholds) - len(self.places or ())
+        return np.asarray(of_places & (thresholds < 0) & (thresholds > -np.inf))
 
     def expect(self, particles: Particles, targets: Targets) -> np.ndarray:
         """The exact errors (n, P), per symbol drawn."""
@@ -76,9 +109,9 @@ class GuidedLink:
             block = transmit(setup, self.scheme, batch, targets)
             yield batch, block, arrive(setup, block, setup.trained).received
 
-    def _scored(self, block: Transmission, received: Received) -> Scored:
+    def _scored(self, batch: Batch, block: Transmission, received: Received) -> Scored:
         sent = received.counts[:, 0].sum(axis=1)
-        return Scored(self._scores.of(block, received), 1 - sent / self.setup.vectors)
+        return Scored(self._scores.of(batch, block, received), 1 - sent / self.setup.vectors)
 
     def _counted(self, batch: Batch, received: Received, repeats: np.ndarray) -> Counted:
         setup = self.setup

@@ -6,7 +6,7 @@ import numpy as np
 
 from irssim.guiding.climbing import Population, climb, first_population
 from irssim.guiding.guided_link import GuidedLink
-from irssim.guiding.route import PARTICLES, Route, blocks_per_island, densities
+from irssim.guiding.route import Route, densities
 from irssim.precoding.problem import Targets
 from irssim.results.tally import Island, new_island
 from irssim.scenario.keys import MAX_TRANSMISSIONS
@@ -26,7 +26,7 @@ class Islands:
 
     def simulate(self, rng: np.random.Generator) -> Island:
         """Count errors at each level, and climb as long as any point needs it."""
-        levels, goals = self.route
+        levels, goals, effort = self.route
         island = new_island(len(goals.ser), self.link.setup.users)
         island["islands"][:], island["mobility"][:] = 1, 1.0
         population = first_population(self.link, rng)
@@ -35,7 +35,7 @@ class Islands:
             mass = population.masses.sum()
             island["weighted_bound"] += (goals.last_level == number) * mass * goals.beyond
             going = goals.last_level > number
-            island["guided_blocks"][goals.last_level >= number] = blocks_per_island(number)
+            island["guided_blocks"][goals.last_level >= number] = effort.blocks(number)
             if not going.any():
                 break
             climbed = climb(self.link, rng, population, level, levels[number + 1])
@@ -43,7 +43,7 @@ class Islands:
             np.maximum(island["outage_met"], outage, out=island["outage_met"], where=going)
             np.minimum(island["mobility"], climbed.mobility, out=island["mobility"], where=going)
             if climbed.population is None:
-                island["guided_blocks"][going] = blocks_per_island(number + 1) - PARTICLES
+                island["guided_blocks"][going] = effort.blocks(number + 1) - effort.particles
                 break
             population = climbed.population
         island["weighted_bound"] += island["weighted_expected"]
@@ -53,13 +53,14 @@ class Islands:
         self, rng: np.random.Generator, population: Population, number: int, island: Island
     ) -> None:
         """Add the errors of level `number`."""
-        (levels, goals), setup = self.route, self.link.setup
+        (levels, goals, effort), setup = self.route, self.link.setup
         points = np.flatnonzero(goals.last_level >= number)
         # The chance that each particle stands for, by point.
         chances = 1 / densities(levels, population.scores)[goals.last_level[points]]
         chances *= population.masses / levels[number].mass
         repeats = self._repeats(chances, goals.ser[points])
         counted = self.link.count(rng, population.particles, self.targets.some(points), repeats.T)
+        first_symbols = effort.particles * self.link.space.symbols
         for column, point in enumerate(points):
             symbols, expected, by_user, bits = (each[:, column] for each in counted)
             per_symbol = chances[column] / self.link.space.symbols
@@ -67,7 +68,7 @@ class Islands:
             terms = {
                 "guided_errors": errors,
                 "guided_symbols": symbols * repeats[column],
-                "weighted_sent": symbols * (number == 0) / (PARTICLES * self.link.space.symbols),
+                "weighted_sent": symbols * (number == 0) / first_symbols,
                 "weighted_errors": per_error * errors,
                 "weighted_user_errors": per_error[:, None] * by_user,
                 "weighted_bit_errors": per_error * bits / setup.constellation.bits,

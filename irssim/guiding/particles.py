@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from irssim.channel.model import Channel
 from irssim.link.batch import Batch, Given, Purpose
 from irssim.link.estimation import draw_channel, draw_phase_errors, estimate
 from irssim.link.setup import Setup
@@ -34,17 +35,22 @@ class Space:
     groups: list[Group]  # those of one purpose are in the order in which they are drawn
     symbols: int  # T·K
     alphabet: int  # Q
+    saved: Channel | None = None  # one draw, if all blocks have it
 
     @property
     def sizes(self) -> list[int]:
         """Of the groups."""
         return [group.size for group in self.groups]
 
+    @property
+    def _symbol_type(self) -> np.dtype:
+        return np.min_scalar_type(self.alphabet - 1)
+
     def draw(self, rng: np.random.Generator, count: int) -> Particles:
         """Blocks as they come."""
         return Particles(
             rng.standard_normal((count, sum(self.sizes))),
-            rng.integers(self.alphabet, size=(count, self.symbols), dtype=np.uint8),
+            rng.integers(self.alphabet, size=(count, self.symbols), dtype=self._symbol_type),
             new_states(rng, count),
         )
 
@@ -62,7 +68,7 @@ class Space:
         symbols, states = particles.symbols.copy(), particles.states.copy()
         chosen = np.flatnonzero(steps[:, -1])
         shape = len(chosen), self.symbols
-        fresh = rng.integers(self.alphabet, size=shape, dtype=np.uint8)
+        fresh = rng.integers(self.alphabet, size=shape, dtype=self._symbol_type)
         symbols[chosen] = np.where(rng.random(shape) < steps[chosen, -1:], fresh, symbols[chosen])
         reseeded = chosen[rng.random(len(chosen)) < steps[chosen, -1]]
         states[reseeded] = new_states(rng, len(reseeded))
@@ -77,7 +83,7 @@ class Space:
             numbers[purpose.name.lower()], start = particles.normals[:, start:stop], stop
         given = Given(**numbers | {"symbols": particles.symbols})
         unnumbered = np.zeros(len(particles.states), int)
-        return Batch(unnumbered, particles.states, None, unnumbered, given)
+        return Batch(unnumbered, particles.states, self.saved, unnumbered, given)
 
 
 def new_states(rng: np.random.Generator, count: int) -> np.ndarray:
@@ -85,7 +91,7 @@ def new_states(rng: np.random.Generator, count: int) -> np.ndarray:
     return rng.integers(2**64, size=(count, len(Purpose), 4), dtype=np.uint64)
 
 
-def space_of(setup: Setup, scheme: Scheme) -> Space:
+def space_of(setup: Setup, scheme: Scheme, saved: Channel | None = None) -> Space:
     """The groups are found by watching one block being drawn, so every model has them."""
     groups: list[Group] = []
 
@@ -104,10 +110,10 @@ def space_of(setup: Setup, scheme: Scheme) -> Space:
             return stream
 
     one = np.zeros(1, int)
-    batch = WatchedBatch(one, new_states(np.random.default_rng(0), 1), None, one)
+    batch = WatchedBatch(one, new_states(np.random.default_rng(0), 1), saved, one)
     estimate(setup, batch, draw_channel(setup, batch), draw_phase_errors(setup, batch))
     if scheme.phases is Phases.RANDOM:
         count = setup.surface.kind.random_numbers(setup.elements, setup.antennas)
         groups.append(Group(Purpose.DESIGN, count))
     drawn = [group for group in groups if group.size]
-    return Space(drawn, setup.vectors * setup.users, len(setup.constellation.points))
+    return Space(drawn, setup.vectors * setup.users, len(setup.constellation.points), saved)

@@ -14,9 +14,25 @@ import numpy as np
 
 from irssim.numerics.batches import take
 
-PARTICLES = 100  # of an island
-MOVES = 12  # of each particle at each level
 KEPT = 0.2  # the share of a level's mass that the next one aims at
+
+
+class Effort(NamedTuple):
+    """How thorough a climb is."""
+
+    particles: int
+    moves: int  # of each particle at each level
+
+    def for_scores(self, count: int) -> "Effort":
+        """With more particles, so that each score has at least a quarter of these."""
+        return self._replace(particles=max(self.particles, self.particles * count // 4))
+
+    def blocks(self, last_level: int) -> int:
+        """The blocks that an island simulates to get there."""
+        return self.particles * (2 + last_level * (self.moves + 1))
+
+
+ISLAND = Effort(100, 12)
 
 
 class Level(NamedTuple):
@@ -27,6 +43,7 @@ class Level(NamedTuple):
     mass: float  # as the scout measured it
     steps: np.ndarray  # (J, G): the size of each kind of move
     shares: np.ndarray  # (J, G): how often it is tried
+    walking: np.ndarray  # (J,): whether a score is still on the way to a critical place
 
     def passed(self, scores: np.ndarray) -> np.ndarray:
         """Which of the `scores` (..., J) reach their thresholds."""
@@ -46,10 +63,11 @@ class Route(NamedTuple):
 
     levels: list[Level]
     goals: Goals
+    effort: Effort
 
     def to(self, points: list[int]) -> "Route":
         """For some of its points."""
-        return Route(self.levels, take(self.goals, np.array(points)))
+        return self._replace(goals=take(self.goals, np.array(points)))
 
 
 def densities(levels: list[Level], scores: np.ndarray) -> np.ndarray:
@@ -59,8 +77,3 @@ def densities(levels: list[Level], scores: np.ndarray) -> np.ndarray:
     produced it (Veach and Guibas's balance heuristic).
     """
     return np.cumsum([level.passed(scores).sum(axis=1) / level.mass for level in levels], axis=0)
-
-
-def blocks_per_island(last_level: int) -> int:
-    """The blocks that an island simulates to get there."""
-    return PARTICLES * (2 + last_level * (MOVES + 1))

@@ -6,16 +6,19 @@ rarer at first but worse in the end. So every cause that can hide behind another
 - The least distance from a point to an error, in deviations of the noise: any error.
 - The same on the unit grid, without the noise: interference and channel errors. Under a channel
   error there is one for each kind of user, since a narrow margin hides a wide one.
-- At a fixed target with an error, the power: a fade that is made up for still amplifies it.
-- For users at different places, the deepest fade of one below its own typical strength: a strong
-  user may fade more often than a weak one.
+- Under such an error, the cost of the design: a small estimate amplifies the error.
+- For each kind of user, if there are several, the part of its channel that no other user shares:
+  a strong user may fade, or line up with another, more often than a weak one.
+- For each critical place in the users' discs, the way there, and then the first score.
 """
 
 import numpy as np
 
+from irssim.channel.model import Channel
 from irssim.channel.placed import PlacedModel
+from irssim.guiding.geometry import CriticalPlaces
 from irssim.link.arrival import Transmission
-from irssim.link.batch import new_batch
+from irssim.link.batch import Batch, Purpose, new_batch
 from irssim.link.setup import Setup
 from irssim.link.trip import transmit
 from irssim.precoding.problem import Targets
@@ -27,47 +30,91 @@ from irssim.receiver.reception import effective_channels
 _DECIMALS = 6  # of a clearance, so that a solver's rounding is not taken for a sign of errors
 _MOST_KINDS = 4  # further kinds of user share their scores, as each takes some of the particles
 _TYPICAL_BLOCKS = 16
+_IN_LINE = 1e-12  # of a user's energy: no less is left to it, so that rounding makes no score
 
 
 class Scores:
     """Those of one link, at the one target of `reference`."""
 
-    def __init__(self, setup: Setup, scheme: Scheme, reference: Targets, kinds: np.ndarray) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        scheme: Scheme,
+        reference: Targets,
+        kinds: np.ndarray,
+        saved: Channel | None,
+    ) -> None:
         """Users whose `kinds` (K,) are equal are alike."""
-        surface = setup.surface
-        mistaken = setup.has_channel_error or surface.assume_ideal or surface.phase_noise > 0
-        mistaken |= scheme.custom is not None  # it may cut corners
-        groups = kinds % _MOST_KINDS if mistaken else np.zeros_like(kinds)
-        self._groups = [groups == group for group in np.unique(groups)]
-        self._with_power = mistaken and reference.budgets is None
-        self._typical = None
-        model = setup.channel_model
-        if isinstance(model, PlacedModel) and len(np.unique(model.places.users, axis=0)) > 1:
-            some = new_batch(0, range(_TYPICAL_BLOCKS), calibrating=True)
-            strengths = _strengths(transmit(setup, scheme, some, reference))
-            self._typical = np.maximum(strengths.mean(axis=0), 1e-300)
+        self._setup, self._scheme, self._reference = setup, scheme, reference
+        surface, model = setup.surface, setup.channel_model
+        self._mistaken = setup.has_channel_error or surface.assume_ideal or surface.phase_noise > 0
+        self._mistaken |= scheme.custom is not None  # it may cut corners
+        self._groups = [kinds % _MOST_KINDS == group for group in np.unique(kinds % _MOST_KINDS)]
+        self._typical = np.ones(len(kinds))
+        if kinds.max() >= _MOST_KINDS:
+            some = new_batch(0, range(_TYPICAL_BLOCKS), calibrating=True, saved=saved)
+            own = self._own_energies(transmit(setup, scheme, some, reference))
+            self._typical = np.maximum(own.mean(axis=0), 1e-300)
+        self.places = None
+        if isinstance(model, PlacedModel) and model.places.radius:
+            self.places = CriticalPlaces(model, surface, shared=True)
 
-    def of(self, block: Transmission, received: Received) -> np.ndarray:
+    def __len__(self) -> int:
+        """J."""
+        kinds = len(self._groups)
+        of_errors = kinds + 1 if self._mistaken else 1
+        return 1 + of_errors + (kinds if kinds > 1 else 0) + len(self.places or ())
+
+    def of(self, batch: Batch, block: Transmission, received: Received) -> np.ndarray:
         """(B, J); −∞ where nothing was sent."""
         clearances = least_clearances(received).round(_DECIMALS)
         with np.errstate(all="ignore"):  # of what was not sent
             columns = [-(clearances / received.deviations[:, 0]).min(axis=1)]
-        columns += [-clearances[:, users].min(axis=1) for users in self._groups]
-        if self._with_power:
-            power = block.sent.power[:, 0]
-            columns.append(np.where(np.isfinite(power), power, 0.0).max(axis=1))
-        if self._typical is not None:
-            columns.append(-(_strengths(block) / self._typical).min(axis=1))
+        if self._mistaken:
+            columns += [-clearances[:, users].min(axis=1) for users in self._groups]
+            columns.append(self._cost(block))
+        else:
+            columns.append(-clearances.min(axis=1))
+        if len(self._groups) > 1:
+            shares = self._own_energies(block) / self._typical
+            columns += [-shares[:, users].min(axis=1) for users in self._groups]
+        if self.places:
+            remaining = self.places.remaining(batch.stream(Purpose.CHANNEL))
+            first_made_positive = np.exp(np.arcsinh(columns[0]))
+            columns += list(np.where(remaining.T > 0, -remaining.T, first_made_positive))
         scores = np.transpose(columns)
         scores[np.isnan(scores) | (received.counts[:, 0].sum(axis=1, keepdims=True) == 0)] = -np.inf
         return _rounded(scores)
 
+    def _cost(self, block: Transmission) -> np.ndarray:
+        """The largest power; under a budget, the most noise over the designed gain."""
+        if self._reference.budgets is None:
+            power = block.sent.power[:, 0]
+            return np.asarray(np.where(np.isfinite(power), power, 0.0).max(axis=1))
+        gains = block.sent.scale[:, :1] * block.precoded.gain[:, 0] ** 2
+        with np.errstate(all="ignore"):
+            return np.asarray((self._setup.noise_power / gains).max(axis=1))
 
-def _strengths(block: Transmission) -> np.ndarray:
-    """The norm (B, K) of each user's true channel, under the first reflection that was applied."""
-    reflection = np.nan_to_num(block.reflection[:, :, :1])
-    effective = effective_channels(block.true, reflection)
-    return np.asarray(np.linalg.norm(effective[:, 0], axis=2))
+    def _own_energies(self, block: Transmission) -> np.ndarray:
+        """What is left (B, K) of each user's true channel, at right angles to all the others'."""
+        rows = _channels(block, self._scheme)
+        energies = np.vecdot(rows, rows).real
+        _, users, dimensions = rows.shape
+        if users > dimensions:
+            return np.asarray(energies)
+        directions = rows / np.sqrt(np.maximum(energies, 1e-300))[..., None]
+        gram = directions @ directions.conj().mT + _IN_LINE * np.eye(users)
+        return np.asarray(energies / np.linalg.diagonal(np.linalg.inv(gram)).real)
+
+
+def _channels(block: Transmission, scheme: Scheme) -> np.ndarray:
+    """Each user's (B, K, ·): under a held reflection, or else through every element."""
+    true = block.true
+    blocks, users, elements, _ = true.cascaded.shape
+    if not (scheme.switches and elements):
+        return effective_channels(true, np.nan_to_num(block.reflection[:, :, :1]))[:, 0]
+    reflected = true.cascaded.reshape(blocks, users, -1) * elements**0.5  # they add in phase
+    return reflected if true.direct is None else np.concatenate([reflected, true.direct], axis=2)
 
 
 def _rounded(scores: np.ndarray) -> np.ndarray:

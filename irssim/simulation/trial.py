@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from irssim.constellation import constellation
-from irssim.guiding.route import blocks_per_island
+from irssim.guiding.route import ISLAND
 from irssim.link.setup import build_targets
 from irssim.precoding.registry import Scheme
 from irssim.results.results import Tallied
@@ -91,7 +91,7 @@ def try_point(plan: Plan, point: Scenario, results: Tallied) -> None:
 
 def _usual_guiding(point: Scenario) -> float:
     """All blocks that are simulated, for each one that is counted as drawn."""
-    return 1 + is_guided(point) * blocks_per_island(USUAL_LEVELS) / ISLAND_SPACING
+    return 1 + is_guided(point) * ISLAND.blocks(USUAL_LEVELS) / ISLAND_SPACING
 
 
 def _measure(plan: Plan, scheme: Scheme, points: list[Scenario], results: Tallied) -> float:
