@@ -48,7 +48,7 @@ _ADDED = {
     3: ("vectors_unbinned", "probed_errors", "missed_x", "promise", "margin_factors"),
     4: tuple(island_fields(1)),
     6: ("surface_power",),
-    7: ("group_bit_errors", "group_weighted_bit_errors"),
+    7: ("group_bit_errors", "group_weighted_bit_errors", "search"),
 }
 
 
@@ -143,6 +143,8 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
         if file["counts"][name].shape != tallies[name].shape:
             raise ValueError(f"counts/{name} does not match the axes")
         tallies[name] = file["counts"][name][()]
+    if version < 7:
+        tallies["searches"] = -1
     if version == 1:
         _spread_over_groups(tallies)
     return Tallied(

@@ -23,11 +23,12 @@ from irssim.scenario.schema import Scenario
 from irssim.simulation.guidance import is_guided
 from irssim.simulation.margin_fit import MarginFit
 from irssim.simulation.stopping import StopRule, choose_repeats
-from irssim.simulation.task import Outcome, Probe, Scouted
+from irssim.simulation.task import Outcome, Probe, Scouted, Searched
 
 _TASK_SECONDS = 0.25
+_AHEAD = 8  # a search waits for further points, until the others have this many times the blocks
 
-Report = Outcome | Probe | Scouted
+Report = Outcome | Probe | Scouted | Searched
 
 
 @dataclass(eq=False)
@@ -37,7 +38,9 @@ class Cell:
     point: Scenario
     tally: np.ndarray
     rule: StopRule
+    search_group: str = ""  # cells that have the same one share their searches
     goal: int = 0  # the blocks that it is expected to need
+    held: bool = False  # it counts nothing until it has been searched for rare blocks
 
     @property
     def blocks(self) -> int:
@@ -45,9 +48,19 @@ class Cell:
         return int(self.tally["blocks"])
 
     @property
+    def work(self) -> int:
+        """Its blocks and searches so far."""
+        return self.blocks + int(self.tally["searches"])
+
+    @property
     def live(self) -> bool:
-        """Whether it needs more."""
+        """Whether it has not stopped."""
         return not self.tally["stopped_by"].item()
+
+    @property
+    def counting(self) -> bool:
+        """Whether it needs more blocks."""
+        return self.live and not self.held
 
     @property
     def per_repeat(self) -> int:
@@ -63,8 +76,9 @@ class Cell:
 
     def review(self) -> None:
         """Apply the stop rule."""
-        self.tally["stopped_by"] = self.rule.reason(self.tally)
-        self.goal = self.rule.expected_blocks(self.tally) if self.live else self.blocks
+        self.held = self.rule.awaits_search(self.tally)
+        self.tally["stopped_by"] = "" if self.held else self.rule.reason(self.tally)
+        self.goal = self.rule.expected_blocks(self.tally) if self.counting else self.blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +88,7 @@ class Order:
     cells: list[Cell]
     blocks: range
     calibrating: bool = False
+    searching: bool = False  # then it has no blocks
 
 
 @dataclass(eq=False)
@@ -96,6 +111,7 @@ class Lane:
 
     def __post_init__(self) -> None:
         for cell in self.cells:
+            cell.tally["searches"] = max(int(cell.tally["searches"]), 0)
             given = cell.point.run.repeats
             cell.set_repeats(given if isinstance(given, int) else int(cell.tally["repeats"]))
 
@@ -138,7 +154,8 @@ class Lane:
             blocks = range(start, min(self.calibration_blocks, start + self.largest_order))
             order = None if self._waiting else Order(unset, blocks, calibrating=True)
         else:
-            order = self._counted_order(live)
+            counting = [cell for cell in live if not cell.held]
+            order = self._search_order(live, counting) or self._counted_order(counting)
         if order is not None:
             self._waiting.append(order)
         return order
@@ -149,7 +166,20 @@ class Lane:
         blocks = range(start, self._fit_issued)
         return Order(self.cells[:1], blocks) if blocks else None
 
+    def _search_order(self, live: list[Cell], counting: list[Cell]) -> Order | None:
+        ordered = {cell for order in self._waiting if order.searching for cell in order.cells}
+        if not (held := [cell for cell in live if cell.held and cell not in ordered]):
+            return None
+        first = min(held, key=lambda cell: cell.blocks)
+        if any(cell.blocks < _AHEAD * first.blocks for cell in counting):
+            return None
+        alike = (cell for cell in held if cell.search_group == first.search_group)
+        made = first.tally["searches"]
+        return Order([c for c in alike if c.tally["searches"] == made], range(0), searching=True)
+
     def _counted_order(self, live: list[Cell]) -> Order | None:
+        if not live:
+            return None
         start = max(self._issued, min(cell.blocks for cell in live))
         cells = [cell for cell in live if cell.blocks <= start < cell.rule.limit[0]]
         if not cells:
@@ -168,8 +198,9 @@ class Lane:
 
     def accept(self, order: Order, outcome: Report) -> None:
         """Take an outcome, and count it and any that waited for it once its turn has come."""
-        fitting = _TASK_SECONDS * len(order.blocks) / max(outcome.seconds, 1e-6)
-        self._size = max(1, min(int(fitting), 16 * len(order.blocks), self.largest_order))
+        if not order.searching:
+            fitting = _TASK_SECONDS * len(order.blocks) / max(outcome.seconds, 1e-6)
+            self._size = max(1, min(int(fitting), 16 * len(order.blocks), self.largest_order))
         self._arrived[order] = outcome
         while self._waiting and self._waiting[0] in self._arrived:
             first = self._waiting.pop(0)
@@ -178,6 +209,8 @@ class Lane:
                 self._fit(arrived)
             elif isinstance(arrived, Scouted):
                 self._route, self._routed = arrived.route, first.cells
+            elif isinstance(arrived, Searched):
+                self._add_search(first, arrived)
             elif first.calibrating:
                 self._calibrate(first, arrived)
                 if self._route:
@@ -191,6 +224,14 @@ class Lane:
         if self.fit.done:
             self.set_margin_factors(self.fit.factors)
             self._size = 1  # a counted block may take much longer
+
+    def _add_search(self, order: Order, searched: Searched) -> None:
+        for cell, found in zip(order.cells, searched.found, strict=True):
+            cell.tally["searched_ser"][cell.tally["searches"]] = found
+            cell.tally["searches"] += 1
+            cell.review()
+            if cell.counting:  # the blocks that came while it was held were dropped
+                self._issued = min(self._issued, cell.blocks)
 
     def _calibrate(self, order: Order, outcome: Outcome) -> None:
         self._calibration.append(outcome.records)
@@ -208,7 +249,7 @@ class Lane:
         """Blocks past the one at which a cell stops are dropped."""
         first, records = order.blocks.start, outcome.records
         for position, cell in enumerate(order.cells):
-            while cell.live and cell.blocks < order.blocks.stop:
+            while cell.counting and first <= cell.blocks < order.blocks.stop:
                 start, check = cell.blocks, cell.rule.next_check(cell.blocks)
                 stop = min(check, order.blocks.stop)
                 rows = slice(start - first, stop - first)

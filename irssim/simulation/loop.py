@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import replace
 
 import numpy as np
 from tqdm import tqdm
@@ -19,8 +20,9 @@ from irssim.simulation.interrupts import Interrupts
 from irssim.simulation.lane import Cell, Lane, Order, Report
 from irssim.simulation.plan import Plan
 from irssim.simulation.progress import FITTING, SCOUTING, progress_bar
+from irssim.simulation.searching import blocks_before_searches, search_group, search_guidance
 from irssim.simulation.stopping import StopRule
-from irssim.simulation.task import probe_task, run_task, scout_task
+from irssim.simulation.task import probe_task, run_task, scout_task, search_task
 
 _SAVE_SECONDS = 2.5
 _SAVE_SHARE = 0.0125  # of the time; a result that is slow to write is saved less often
@@ -32,13 +34,17 @@ class Simulation:
     def __init__(self, plan: Plan, results: Tallied, save: Callable[[], None]) -> None:
         self.plan, self.save = plan, save
         self.lanes: dict[Lane, Scheme] = {}
-        rule = StopRule(plan.scenario.run, plan.draws)
         for scheme in plan.schemes:
             calibration = min(
                 2 if scheme.cvxpy_seconds else 4 if scheme.custom else 16, plan.draws or 16
             )
             for points in lanes_of(plan, scheme):
-                cells = [Cell(p, results.tally_of(scheme.name, labels(p)), rule) for p in points]
+                searches = blocks_before_searches(scheme, points[0], plan.one_channel)
+                rule = StopRule(plan.scenario.run, plan.draws, searches_from=searches)
+                cells = [
+                    Cell(p, results.tally_of(scheme.name, labels(p)), rule, search_group(scheme, p))
+                    for p in points
+                ]
                 lane = Lane(cells, calibration, plan.largest_order(points))
                 self.lanes[lane] = scheme
                 if points[0].csi.margin == "chance" and not scheme.trusts_estimate:
@@ -68,13 +74,16 @@ class Simulation:
         deadline = time.monotonic() + (self.plan.scenario.run.max_seconds or math.inf)
         unsaved, next_update = False, 0.0
         unready = {
-            c: c.blocks for lane in self.active if lane.fit or lane.scouting for c in lane.cells
+            cell: cell.work
+            for lane in self.active
+            for cell in lane.cells
+            if lane.fit or lane.scouting or cell.held
         }
 
         def may_stop() -> bool:
-            """A fit or a scout that is cut short is lost, so each start counts for at least one."""
+            """A fit, a scout or a search is lost if cut short, so each start ends one."""
             late = time.monotonic() >= deadline
-            return late and (not unready or any(cell.blocks > had for cell, had in unready.items()))
+            return late and (not unready or any(cell.work > had for cell, had in unready.items()))
 
         while self.active and not may_stop():
             with interrupts.allowed():
@@ -117,11 +126,16 @@ class Simulation:
             point,
             build_targets(points),
             np.array([max(int(cell.tally["repeats"]), 1) for cell in order.cells]),
-            order.blocks,
+            range(1) if order.searching else order.blocks,  # for any one saved channel
             order.calibrating,
             lane.margin_factors,
             guidance(scheme, points, route) if guided else None,
         )
+        if order.searching:
+            made = int(order.cells[0].tally["searches"])
+            return executor.submit(
+                search_task, replace(task, guidance=search_guidance(scheme, points), searches=made)
+            )
         return executor.submit(scout_task if lane.scouting else run_task, task)
 
     def _choose_margin(self, lane: Lane, scheme: Scheme) -> None:

@@ -1,6 +1,7 @@
 """When a point has had enough blocks, and how often its noise is drawn."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ class StopRule:
     run: Run
     draws: int | None = None  # of saved channels, if there are several
     most_countable: int = COUNT_LIMIT  # the blocks whose bits still fit a 63-bit count
+    searches_from: tuple[int, ...] = ()  # the blocks before each search for rare ones
 
     @property
     def limit(self) -> tuple[int, str]:
@@ -41,6 +43,18 @@ class StopRule:
 
     def reason(self, tally: np.ndarray) -> str:
         """Why a point with this tally stops; empty if it goes on."""
+        return self._reason(tally, islands.has_settled if self._guided else intervals.is_reliable)
+
+    def awaits_search(self, tally: np.ndarray) -> bool:
+        """Whether the point would stop on its drawn blocks, but must be searched for others."""
+        made = int(tally["searches"])
+        if made >= len(self.searches_from) or tally["blocks"] < self.searches_from[made]:
+            return False
+        if not intervals.is_deep(tally) or (made and not intervals.found_by_search(tally)):
+            return False
+        return bool(intervals.blocks_agree(tally) and self._reason(tally, intervals.blocks_agree))
+
+    def _reason(self, tally: np.ndarray, trusts: Callable[[np.ndarray], np.ndarray]) -> str:
         blocks, run = int(tally["blocks"]), self.run
         if (
             blocks
@@ -53,7 +67,6 @@ class StopRule:
             if islands.is_stuck(tally):
                 return "stuck"
             deep = not self._errors(tally) and self._expected(tally) / blocks * self.limit[0] < 1
-            trusts = islands.has_settled if self._guided else intervals.is_reliable
             if (deep or self._shortfall(tally) <= 1) and trusts(tally):
                 return "too_deep" if deep else "precision"
         return self.limit[1] if blocks >= self.limit[0] else ""

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from irssim.guiding.guided_link import GuidedLink
     from irssim.link.batch import Batch
 
-_SCOUT, _ISLAND = 2, 3  # spawn keys start with these; those of blocks with 0 or 1
+_SCOUT, _ISLAND, _SEARCH = 2, 3, 4  # spawn keys start with these; those of blocks with 0 or 1
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class Task:
     channels: Channel | None  # if they are saved ones
     margin_factors: np.ndarray | None  # (K,), if they are fitted
     guidance: Guidance | None = None
+    searches: int = 0  # for rare blocks, that its points have had
     version: str = field(default_factory=version.identity)
 
 
@@ -76,6 +77,14 @@ class Scouted:
     """What uncounted blocks say of the way to errors."""
 
     route: Route
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Searched:
+    """What uncounted blocks say of those that a point has not drawn."""
+
+    found: np.ndarray  # (P, bins): the SER, by that of the blocks that it comes from
     seconds: float
 
 
@@ -127,6 +136,15 @@ def scouting(task: Task) -> Iterator[Route]:
     return scout(link, rng, task.targets, task.guidance.ceilings)
 
 
+def search_task(task: Task) -> Searched:
+    """Make the next search for rare blocks at the task's targets."""
+    from irssim.guiding.search import search
+
+    started, rng = work_clock(), _generator(task.point.seed, _SEARCH, task.searches)
+    found = search(_guided_link(task, *_open(task)), rng, task.targets, task.searches)
+    return Searched(found, work_clock() - started)
+
+
 def probe_task(task: Task) -> Probe:
     """Send the task's blocks for its one target, and leave out the noise."""
     from irssim.link.probing import room_taken
@@ -175,7 +193,7 @@ def _guided_link(task: Task, setup: Setup, scheme: Scheme) -> "GuidedLink":
 
     assert task.guidance is not None
     keep_freed_memory()
-    return GuidedLink(setup, scheme, task.guidance.reference, task.guidance.kinds)
+    return GuidedLink(setup, scheme, task.guidance.reference, task.guidance.kinds, task.channels)
 
 
 def _generator(seed: int, purpose: int, block: int) -> np.random.Generator:

@@ -1,0 +1,50 @@
+"""Which deep points of drawn blocks are searched for a rare kind of block, and when."""
+
+import math
+from dataclasses import replace
+
+from irssim.precoding.registry import Scheme
+from irssim.results.tally import SEARCHES
+from irssim.scenario.keys import MAX_GUIDED_ENTRIES, MAX_GUIDED_SYMBOLS
+from irssim.scenario.schema import Scenario
+from irssim.simulation.guidance import guidance, shares_islands
+from irssim.simulation.task import Guidance
+from irssim.units import from_dbm
+
+_BUDGET_STEP_DB = 6
+_QUICK_ENTRIES = 2**12  # K·N·M: a compiled scheme then makes a search in seconds
+_BLOCKS_TO_SEARCH = (100, 1000)  # otherwise a search must not cost many times the run
+
+
+def search_guidance(scheme: Scheme, points: list[Scenario]) -> Guidance:
+    """For points with the same `search_group`."""
+    usual, budget = guidance(scheme, points), _shared_budget(scheme, points[0])
+    if budget is None:
+        return usual
+    return replace(usual, reference=usual.reference._replace(budgets=from_dbm([budget])))
+
+
+def search_group(scheme: Scheme, point: Scenario) -> str:
+    """Points of a lane that have the same one share their climbs."""
+    if shares_islands(scheme, point):
+        return "all"
+    budget = _shared_budget(scheme, point)
+    return repr((point.system.snr_db, point.system.power_dbm) if budget is None else budget)
+
+
+def _shared_budget(scheme: Scheme, point: Scenario) -> float | None:
+    """The dBm at which blocks are scored, if nearby budgets have about the same bad blocks."""
+    budget = point.system.power_dbm
+    if budget is None or point.system.max_power_dbm < math.inf or shares_islands(scheme, point):
+        return None
+    return _BUDGET_STEP_DB * math.ceil(budget / _BUDGET_STEP_DB)
+
+
+def blocks_before_searches(scheme: Scheme, point: Scenario, one_channel: bool) -> tuple[int, ...]:
+    """The blocks that a point must have for each search. It is empty if none can be made."""
+    system, symbols = point.system, point.run.symbols_per_block * point.system.users
+    entries = system.users * max(system.elements, 1) * system.antennas
+    given = (point.channel.files and not one_channel) or point.channel.model
+    if given or entries > MAX_GUIDED_ENTRIES or symbols > MAX_GUIDED_SYMBOLS:
+        return ()
+    return (1,) * SEARCHES if scheme.compiled and entries <= _QUICK_ENTRIES else _BLOCKS_TO_SEARCH
