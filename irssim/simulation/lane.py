@@ -101,7 +101,7 @@ class Lane:
     fit: MarginFit | None = None  # while the margin's factors are being sought
     margin_factors: np.ndarray | None = None
     _route: Route | None = None  # under guided fades, once it is found
-    _routed: list[Cell] = field(default_factory=list)  # its points
+    _routed: dict[Cell, int] = field(default_factory=dict)  # its points, by their numbers
     _fit_issued: int = 0
     _issued: int = 0
     _size: int = 1
@@ -133,7 +133,7 @@ class Lane:
 
     def route_to(self, cells: list[Cell]) -> Route | None:
         """The route for the islands of these cells, if they have any."""
-        return self._route and self._route.to([self._routed.index(cell) for cell in cells])
+        return self._route and self._route.to([self._routed[cell] for cell in cells])
 
     @property
     def progress(self) -> float:
@@ -208,7 +208,8 @@ class Lane:
             if isinstance(arrived, Probe):
                 self._fit(arrived)
             elif isinstance(arrived, Scouted):
-                self._route, self._routed = arrived.route, first.cells
+                self._route = arrived.route
+                self._routed = {cell: number for number, cell in enumerate(first.cells)}
             elif isinstance(arrived, Searched):
                 self._add_search(first, arrived)
             elif first.calibrating:

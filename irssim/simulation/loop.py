@@ -23,6 +23,7 @@ from irssim.simulation.progress import FITTING, SCOUTING, progress_bar
 from irssim.simulation.searching import blocks_before_searches, search_group, search_guidance
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import probe_task, run_task, scout_task, search_task
+from irssim.simulation.turns import Turns
 
 _SAVE_SECONDS = 2.5
 _SAVE_SHARE = 0.0125  # of the time; a result that is slow to write is saved less often
@@ -50,7 +51,8 @@ class Simulation:
                 if points[0].csi.margin == "chance" and not scheme.trusts_estimate:
                     self._choose_margin(lane, scheme)
         self.cells = [cell for lane in self.lanes for cell in lane.cells]
-        self.active = [lane for lane in self.lanes if lane.live]
+        self.active = {lane for lane in self.lanes if lane.live}
+        self.turns = Turns(lane for lane in self.lanes if lane in self.active)
         self.running: dict[Future[Report], tuple[Lane, Order]] = {}
         self.next_save = 0.0
 
@@ -92,8 +94,10 @@ class Simulation:
             for future in finished:
                 lane, order = self.running.pop(future)
                 lane.accept(order, future.result())
-                if lane in self.active and not lane.live:
-                    self.active.remove(lane)
+                if lane.live:
+                    self.turns.add(lane)
+                else:
+                    self.active.discard(lane)
                 unsaved = True
             if unsaved and time.monotonic() > self.next_save:
                 self._checkpoint()
@@ -105,14 +109,13 @@ class Simulation:
                 next_update = time.monotonic() + 0.5
 
     def _hand_out(self, executor: Executor) -> None:
-        """The lane that is furthest behind goes first, so that all curves grow together."""
+        """A lane that has no order to give has its next turn when an outcome comes back."""
         capacity = executor.capacity()
-        candidates = sorted(self.active, key=lambda lane: lane.progress)
-        while candidates and len(self.running) < capacity:
-            lane = candidates.pop(0)
+        while self.turns and len(self.running) < capacity:
+            lane = self.turns.pop()
             if order := lane.next_order(2 * capacity):
                 self.running[self._submit(executor, lane, order)] = lane, order
-                candidates.append(lane)
+                self.turns.add(lane)
 
     def _submit(self, executor: Executor, lane: Lane, order: Order) -> "Future[Report]":
         scheme, point = self.lanes[lane], order.cells[0].point
