@@ -1,4 +1,7 @@
-"""Elements that are squares with an area, each at its own distance and angle from a node."""
+"""Elements that are squares with an area, each at its own distance and angle from a node.
+
+docs/link-budget.md gives the model, under "Aperture elements".
+"""
 
 from dataclasses import dataclass
 
@@ -7,6 +10,19 @@ import numpy as np
 from irssim.channel.places import IN_PLANE
 
 _NEAR = 4  # sides. From nearer than that, an element's solid angle is not area·cos θ/d².
+# In wavelengths. A wider plate has a narrower beam than cos θ, so its gain cannot hold at every
+# angle: it would send out more than it intercepts.
+WIDEST_SIDE = 0.5
+
+
+def element_side(spacing: float) -> float:
+    """In wavelengths. An element fills its place up to half a wavelength, and then leaves gaps."""
+    return min(spacing, WIDEST_SIDE)
+
+
+def covered_share(spacing: float) -> float:
+    """The share of a surface's area that is elements, and not gaps."""
+    return (element_side(spacing) / spacing) ** 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,12 +32,17 @@ class Apertures:
     places: np.ndarray  # (N, 3), surface after surface
     centres: np.ndarray  # (S, 3)
     frames: np.ndarray  # (S, 3, 3): unit vectors along a row, along a column, and the normal
-    spacing: float  # an element's side, in wavelengths
+    spacing: float  # between the elements' centres, in wavelengths
     wavelength: float
     transmitting: bool = False  # whether they have the same pattern behind
 
+    @property
+    def side(self) -> float:
+        """Of one element, in wavelengths."""
+        return element_side(self.spacing)
+
     def gains(self, nodes: np.ndarray, distances: np.ndarray) -> np.ndarray:
-        """4π·spacing²·cos θ (..., N) toward `nodes` (..., 3), at `distances` (..., N).
+        """4π·side²·cos θ (..., N) toward `nodes` (..., 3), at `distances` (..., N).
 
         In free space an element then takes its solid angle's share of what a node sends. A node
         that is not in front gets nothing, unless they transmit.
@@ -30,8 +51,8 @@ class Apertures:
         heights = ((nodes[..., None, :] - self.centres) * self.frames[:, 2]).sum(axis=-1)
         heights = np.abs(heights) if self.transmitting else heights
         heights[heights < IN_PLANE] = 0.0
-        gains = (4 * np.pi * self.spacing**2 * heights).repeat(size, axis=-1) / distances
-        near = distances.min(axis=-1) < _NEAR * self.spacing * self.wavelength
+        gains = (4 * np.pi * self.side**2 * heights).repeat(size, axis=-1) / distances
+        near = distances.min(axis=-1) < _NEAR * self.side * self.wavelength
         if near.any():
             angles = self._solid_angles(nodes[near], heights[near].repeat(size, axis=-1))
             gains[near] = 4 * np.pi * angles * (distances[near] / self.wavelength) ** 2
@@ -40,7 +61,7 @@ class Apertures:
     def _solid_angles(self, nodes: np.ndarray, heights: np.ndarray) -> np.ndarray:
         """Of each element (J, N), from its four corners."""
         frames = self.frames.repeat(len(self.places) // len(self.centres), axis=0)
-        offsets, half = self.places - nodes[:, None], self.spacing * self.wavelength / 2
+        offsets, half = self.places - nodes[:, None], self.side * self.wavelength / 2
         across, up = ((offsets * frames[:, axis]).sum(axis=-1) for axis in (0, 1))
 
         def corner(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from irssim.channel.aperture import covered_share, element_side
 from irssim.channel.model import Channel
 from irssim.link.best_gains import best_gains
 from irssim.link.setup import Setup
@@ -17,6 +18,7 @@ from irssim.scenario.geometry import (
     build_places,
     build_site,
     has_apertures,
+    has_gaps,
     has_positions,
     links_of,
     loss_at_one_metre,
@@ -117,6 +119,10 @@ def _sizes(point: dict[str, Any]) -> Lines:
         several = f"{site.surfaces} of " if site.surfaces > 1 else ""
         shape = f"{site.surface.size // site.surface.rows} × {site.surface.rows}"
         lines[("surface",)] = f"{several}{width:.3g} × {height:.3g} m, {shape} elements"
+        if has_gaps(point):
+            side = 1e3 * element_side(site.surface.spacing) * wavelength
+            covered = 100 * covered_share(site.surface.spacing)
+            lines["surface", "elements"] = f"{side:.3g} mm wide, covering {covered:.3g}% of it"
         far = 2 * (width**2 + height**2) / wavelength
         lines["surface", "far field"] = f"beyond {_metres(far)} m"
     return lines

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from irssim.channel.aperture import WIDEST_SIDE
 from irssim.channel.arrays import MAX_CORRELATED, Array, squarest_rows
 from irssim.channel.fading import Propagation, Site
 from irssim.channel.places import Places
@@ -45,6 +46,11 @@ def has_positions(point: Point) -> bool:
 def has_apertures(point: Point) -> bool:
     """Whether the surface's elements have an area and a pattern."""
     return bool(point["irs_element"] == "aperture" and point["path_loss"] and point["elements"])
+
+
+def has_gaps(point: Point) -> bool:
+    """Whether aperture elements are further apart than they can be wide."""
+    return has_apertures(point) and point["irs_spacing"] > WIDEST_SIDE
 
 
 def links_of(point: Point) -> list[str]:

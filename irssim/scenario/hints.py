@@ -86,8 +86,8 @@ _MEANINGS = {
         'Give carrier_ghz, in GHz. It sets the loss with reference_loss_db = "free_space".'
     ),
     "spacing|pitch|(element|cell)_(size|area|width)|aperture": (
-        "irs_spacing and bs_spacing are in wavelengths. Elements have an area, the square of the "
-        'spacing, with irs_element = "aperture".'
+        "irs_spacing and bs_spacing are in wavelengths. With irs_element = "
+        '"aperture", an element is a square as wide as the spacing, but at most half a wavelength.'
     ),
     "(irs|ris|surface)_(size|width|height|side|area|columns|cols)": (
         "A surface's size follows from elements, irs_rows, irs_spacing and carrier_ghz. "

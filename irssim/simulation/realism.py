@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from irssim.channel.aperture import WIDEST_SIDE, covered_share
 from irssim.channel.placed import element_places
 from irssim.channel.places import Places
 from irssim.link.best_gains import best_gains
@@ -13,6 +14,7 @@ from irssim.scenario.geometry import (
     build_places,
     build_site,
     has_apertures,
+    has_gaps,
     has_positions,
     links_of,
     loss_at_one_metre,
@@ -54,6 +56,8 @@ def unrealistic(plan: Plan, gains: list[dict[str, float]]) -> Iterator[tuple[str
         yield from _loss_left_behind(point)
         if has_positions(point):
             yield from _tiny_layout(point)
+        if has_gaps(point):
+            yield "gaps", _gaps(point["irs_spacing"])
         if has_apertures(point):
             yield from _unlit(build_places(point))
         elif point["elements"]:
@@ -127,6 +131,14 @@ def _why_too_strong(point: dict[str, Any]) -> str:
             "antennas have over the whole surface"
         )
     return ". ".join(fixes) or "Check the distances, the exponents and bs_spacing"
+
+
+def _gaps(spacing: float) -> str:
+    return (
+        f"irs_spacing = {spacing:g} leaves gaps, as an aperture element's side is at most half a "
+        f"wavelength. The elements cover {100 * covered_share(spacing):.3g}% of the surface, and "
+        f"the rest reflects nothing. To fill it, set irs_spacing = {WIDEST_SIDE} and add elements."
+    )
 
 
 def _near_field(point: dict[str, Any]) -> Iterator[tuple[str, str]]:

@@ -68,13 +68,52 @@ def test_far_away_the_best_phases_deliver_the_radar_equation(elements, spacing):
     assert row["mean_power_dbm"] == pytest.approx(-70 - db(expected), abs=1e-3)
 
 
-@pytest.mark.parametrize("spacing", [0.5, 30])
 @pytest.mark.parametrize("height", [0.002, 1])
-def test_no_size_of_surface_delivers_more_than_was_sent(height, spacing):
+def test_no_size_of_surface_delivers_more_than_was_sent(height):
     keys = {"bs_position_m": [height, 0, 0], "user_position_m": [height, 0.001, 0]}
     sizes = [n**2 for n in (1, 3, 15, 255)]
-    gains = [best_gain(elements=n, irs_spacing=spacing, **PANEL | keys) for n in sizes]
+    gains = [best_gain(elements=n, **PANEL | keys) for n in sizes]
     assert gains == sorted(gains) and 0.15 < gains[-1] <= 0.25
+
+
+def test_a_wider_spacing_adds_gaps_and_no_gain():
+    """64 half-wave elements, lit from the front at 20 m, and a user 10 m off at 45°."""
+    keys = {"bs_position_m": [20, 0, 0], "user_position_m": [50**0.5, 50**0.5, 0]}
+    keys |= {"carrier_ghz": 28, "sweep": {"irs_spacing": [0.5, 1, 2]}}
+    area = 64 * (LIGHT / 28e9 / 2) ** 2
+    needed_dbm = -70 - db(area**2 * 0.5**0.5 / (4 * np.pi * 20 * 10) ** 2)
+    powers = [row["mean_power_dbm"] for row in rows(schemes=["zf"], blocks=1, **PANEL | keys)]
+    assert powers == pytest.approx([needed_dbm] * 3, abs=0.005)
+    assert needed_dbm == pytest.approx(54.24, abs=0.005)
+
+
+@pytest.mark.parametrize("spacing", [0.25, 0.5, 1, 2])
+def test_no_phases_send_out_more_than_the_elements_intercept(spacing):
+    """Users all over a far hemisphere add up the power, each for its own solid angle."""
+    radius, turns = 1000, 32
+    cosines, weights = np.polynomial.legendre.leggauss(16)
+    cosine, azimuth = np.meshgrid((cosines + 1) / 2, 2 * np.pi * np.arange(turns) / turns)
+    sine = np.sqrt(1 - cosine**2)
+    places = radius * np.stack([cosine, sine * np.cos(azimuth), sine * np.sin(azimuth)], axis=-1)
+    keys = PANEL | {"elements": 4, "irs_spacing": spacing, "users": 128}
+    groups = places.reshape(-1, 128, 3)
+    links = np.vstack([drawn(**keys | {"user_position_m": each}).irs_user[0] for each in groups])
+    solid_angles = np.tile(weights, turns) * np.pi / turns
+    antennas = solid_angles * radius**2 / ((LIGHT / 3e9) ** 2 / (4 * np.pi))  # that fit in each
+    most = np.linalg.eigvalsh(links.conj().T @ (antennas[:, None] * links))[-1]
+    assert 0.5 < most <= 1
+
+
+@pytest.mark.parametrize("height", [0.01, 0.1, 0.5])
+def test_near_a_surface_with_gaps_only_the_elements_intercept(height):
+    """The flux through nine half-wave squares that are 1.5 wavelengths apart."""
+    wavelength, steps = LIGHT / 3e9, 200
+    within = ((np.arange(steps) + 0.5) / steps - 0.5) / 2
+    along = wavelength * (np.array([[-1.5], [0], [1.5]]) + within).ravel()
+    flux = height / (4 * np.pi * ((along[:, None] - 0.02) ** 2 + along**2 + height**2) ** 1.5)
+    keys = {"elements": 9, "irs_spacing": 1.5, "bs_position_m": [height, 0.02, 0]}
+    collected = (np.abs(drawn(**PANEL | keys).bs_irs) ** 2).sum()
+    assert collected == pytest.approx(flux.sum() * (wavelength / 2 / steps) ** 2, rel=5e-3)
 
 
 def test_each_element_of_each_surface_has_its_own_distance_and_angle():

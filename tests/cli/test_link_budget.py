@@ -50,6 +50,15 @@ def test_every_line_of_a_free_space_link():
     assert budget(**PANEL) == [(name, pytest.approx(n, abs=0.051)) for name, n in expected]
 
 
+def test_gaps_widen_the_surface_but_not_its_elements():
+    filled, sparse = budget(**PANEL), budget(irs_spacing=1, **PANEL)
+    assert dict(sparse)["surface"] == pytest.approx(16 * 0.299792458 / 30, abs=1e-3)
+    assert dict(sparse)["elements"] == 5 and "elements" not in dict(filled)
+    assert [n for name, n in sparse if name == "element"] == pytest.approx(
+        [-db(0.8 * np.pi), -db(0.6 * np.pi)], abs=0.051
+    )
+
+
 @pytest.mark.parametrize(
     "keys",
     [
@@ -108,5 +117,7 @@ def test_a_figure_over_square_apertures_has_their_sides():
         return make_chart([run(blocks=1, **PANEL | keys)], [""], "elements").sides_cm
 
     assert sides(sweep={"elements": [0, 4, 16]}) == pytest.approx({4: 0.9993, 16: 1.9986}, 1e-4)
+    with_gaps = sides(sweep={"elements": [4, 16]}, irs_spacing=1)
+    assert with_gaps == pytest.approx({4: 1.9986, 16: 3.9972}, 1e-4)
     assert sides(sweep={"elements": [4, 8]}) is None
     assert sides(sweep={"elements": [4, 16], "carrier_ghz": [3, 30]}) is None

@@ -192,6 +192,12 @@ def test_one_distance_is_doubted_from_half_a_db_on(distance, placed):
     assert all(f"{off:.1f} dB off" in doubt and "irs_element" in doubt for doubt in doubts)
 
 
+def test_gaps_between_apertures_are_named():
+    (doubt,) = said(sweep={"irs_spacing": [0.5, 1]}, **PANEL)
+    assert "irs_spacing = 1 leaves gaps" in doubt and "cover 25%" in doubt
+    assert said(irs_spacing=1, **PANEL | {"irs_element": "isotropic"}) == []
+
+
 def test_a_disc_that_comes_near_the_surface_counts():
     assert said(elements=1024, **PLACED) == []
     assert "is 0.5 m from a node" in said(elements=1024, user_radius_m=4.5, **PLACED)[0]
