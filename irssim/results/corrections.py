@@ -12,10 +12,12 @@ from irssim.constellation import constellation
 from irssim.precoding.registry import BUILT_IN
 from irssim.results.results import Tallied
 from irssim.scenario.csi import direct_delta, has_channel_error
-from irssim.scenario.geometry import count_surfaces
+from irssim.scenario.geometry import count_surfaces, has_gaps
+from irssim.scenario.schema import Scenario, settings
 from irssim.scenario.surfaces import build_elements
 
 REVISION = 7
+_WITHOUT_A_SURFACE = ("slp-no-irs", "blp-no-irs")
 
 
 class Row(NamedTuple):
@@ -25,6 +27,7 @@ class Row(NamedTuple):
     per_block: bool
     keys: dict[str, Any]
     tally: np.ndarray
+    saved_channels: bool
 
 
 class Correction(NamedTuple):
@@ -42,7 +45,7 @@ def _has_chance_margin(row: Row) -> bool:
 
 
 def _has_pilots_on_a_real_surface(row: Row) -> bool:
-    if row.keys["error"] != "pilots" or row.scheme in ("slp-no-irs", "blp-no-irs"):
+    if row.keys["error"] != "pilots" or row.scheme in _WITHOUT_A_SURFACE:
         return False
     surface = build_elements(row.keys)
     return abs(surface.strongest - 1) > 1e-9 or surface.group > 1 or surface.phase_noise > 0
@@ -112,6 +115,11 @@ def _spends_a_budget_at_given_phases(row: Row) -> bool:
     return given and keys["power_dbm"] is not None and min(keys["users"], keys["antennas"]) > 1
 
 
+def _has_wide_apertures(row: Row) -> bool:
+    drawn = not (row.saved_channels or row.keys["model"])
+    return drawn and row.scheme not in _WITHOUT_A_SURFACE and has_gaps(row.keys)
+
+
 CORRECTIONS = (
     Correction(
         2,
@@ -177,6 +185,11 @@ CORRECTIONS = (
         "task.margins_of lacked the chance margin's factor",
         lambda row: row.scheme not in BUILT_IN and not row.per_block and _has_chance_margin(row),
     ),
+    Correction(
+        7,
+        "aperture elements wider than half a wavelength sent out more than they intercepted",
+        _has_wide_apertures,
+    ),
 )
 
 
@@ -186,8 +199,10 @@ def lacking(results: Tallied, scheme: str, revision: int = REVISION) -> list[Cor
     if not later:
         return []
     tallies = results.tallies[results.schemes.index(scheme), ...].reshape(-1)
+    # A parameter of the user's may have the name of a later key, which then had its default.
+    hidden = {k: value for k, value in settings(Scenario()).items() if k in results.parameters}
     rows = [
-        Row(scheme, results.sends_beams(scheme), keys, tally)
+        Row(scheme, results.sends_beams(scheme), keys | hidden, tally, bool(results.files))
         for keys, tally in zip(results.point_settings(), tallies, strict=True)
         if tally["blocks"]
     ]

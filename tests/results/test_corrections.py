@@ -3,6 +3,7 @@
 import json
 
 import h5py
+import numpy as np
 import pytest
 
 import irssim
@@ -13,12 +14,22 @@ from tests.support import run
 SMALL = {"elements": 16, "symbols_per_block": 4, "repeats": 1}
 PLACED = {"bs_position_m": [0, 0], "irs_position_m": [[50, 4], [3, 4]], "user_position_m": [48, 0]}
 HOP = {"error_link": "irs_user", "delta": 0.01, "direct_link": True}
+WIDE = PLACED | {"irs_element": "aperture", "irs_spacing": 1}
 
 
 def counted_by_release_0_2_0(path, **keys):
+    return counted_at_revision(2, path, **keys)
+
+
+def counted_by_release_0_3_0(path, **keys):
+    return counted_at_revision(6, path, **keys)
+
+
+def counted_at_revision(revision, path, **keys):
     run(path, blocks=2, **SMALL | keys)
     with h5py.File(path, "r+") as file:
-        file.attrs["methods"] = json.dumps(dict.fromkeys(json.loads(file.attrs["methods"]), 2))
+        schemes = json.loads(file.attrs["methods"])
+        file.attrs["methods"] = json.dumps(dict.fromkeys(schemes, revision))
     return storage.load(path)
 
 
@@ -76,3 +87,33 @@ def test_an_older_result_can_gain_points_that_a_correction_concerns():
     for blocks in (2, 3):
         found = run("r.h5", blocks=blocks, error="pilots", sweep={"group_size": [1, 2]}, **SMALL)
     assert corrected_methods(found) == [] and [row["blocks"] for row in found.rows()] == [3, 3]
+
+
+@pytest.mark.parametrize("keys", [{}, {"sweep": {"irs_spacing": [0.5, 0.51]}}], ids=str)
+def test_wide_apertures_of_0_3_0_are_neither_resumed_nor_merged(keys):
+    old, fault = counted_by_release_0_3_0("r.h5", **WIDE | keys), "wider than half a wavelength"
+    assert [fault in text for text in corrected_methods(old)] == [True]
+    with pytest.raises(irssim.InputError, match=fault):
+        run("r.h5", blocks=3, **SMALL | WIDE | keys)
+    new = run(blocks=1, seed=1, **SMALL | WIDE | keys)
+    assert corrected_methods(new) == []
+    with pytest.raises(irssim.InputError, match=fault):
+        combining.merge([new, old], ["one", "two"])
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"irs_spacing": 0.5},
+        {"irs_element": "isotropic"},
+        {"irs_element": "isotropic", "parameters": {"irs_element": "aperture"}},
+        {"path_loss": False},
+        {"schemes": ["slp-no-irs"], "direct_link": True},
+        {"files": {"cascaded": {"path": "h.npy", "axes": ["element", "antenna"]}}},
+    ],
+    ids=str,
+)
+def test_rows_of_0_3_0_that_no_wide_aperture_reached_go_on(keys):
+    np.save("h.npy", np.full((16, 4), 1e-6j))
+    assert corrected_methods(counted_by_release_0_3_0("r.h5", **WIDE | keys)) == []
+    assert run("r.h5", blocks=3, **SMALL | WIDE | keys).rows()[0]["blocks"] == 3
