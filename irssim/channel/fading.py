@@ -13,9 +13,10 @@ from irssim.channel.model import Fading
 class Propagation:
     """One kind of link."""
 
-    loss_db: float  # at 1 m, less the antennas' gains
+    loss_db: float  # of the power law at 1 m, less the antennas' gains
     exponent: float
     rician_db: float
+    free_space_within: float = 0.0  # metres; nearer than this, the exponent is 2
 
     @cached_property
     def scattered(self) -> float:
@@ -24,7 +25,10 @@ class Propagation:
 
     def gain(self, distance: np.ndarray | float) -> np.ndarray:
         """The mean power gain over `distance` metres."""
-        return np.asarray(10 ** (-self.loss_db / 10) * np.power(distance, -self.exponent))
+        gain = 10 ** (-self.loss_db / 10) * np.power(distance, -self.exponent)
+        if self.free_space_within:
+            gain = gain * np.minimum(distance / self.free_space_within, 1) ** (self.exponent - 2)
+        return np.asarray(gain)
 
     def fading(
         self,

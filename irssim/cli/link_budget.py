@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from irssim.channel.aperture import covered_share, element_side
 from irssim.channel.model import Channel
@@ -15,13 +14,13 @@ from irssim.report.tables import Table
 from irssim.results.results import Tallied, summarise
 from irssim.scenario.geometry import (
     antenna_gains,
-    build_places,
+    build_propagation,
     build_site,
     has_apertures,
     has_gaps,
-    has_positions,
+    link_lengths,
     links_of,
-    loss_at_one_metre,
+    reference_loss,
 )
 from irssim.scenario.noise import noise_dbm
 from irssim.scenario.schema import Scenario, labels, settings
@@ -140,28 +139,24 @@ def _states(point: dict[str, Any]) -> Lines:
 
 def _parts_of_loss(point: dict[str, Any], link: str, gain: float) -> dict[str, str]:
     """They add up to the loss. Several users or surfaces count by their mean power."""
-    distances, exponent = _distances(point, link), point[f"alpha_{link}"]
-    at_one_metre, antennas = loss_at_one_metre(point, link), antenna_gains(point, link)
-    spreading = -to_db(float(np.mean(distances**-exponent))) + 0.0
+    distances, reference = link_lengths(point, link), point["reference_distance_m"]
+    at_reference, antennas = reference_loss(point, link), antenna_gains(point, link)
+    path = build_propagation(point, link)
+    spreading = -to_db(float(np.mean(path.gain(distances) / path.gain(reference)))) + 0.0
+    exponent = f"exponent {path.exponent:g}"
+    if distances.min() < path.free_space_within and path.exponent != 2:
+        exponent = f"free space to {_metres(reference)} m, then {exponent}"
     ends = dict.fromkeys(map(_metres, (distances.min(), distances.max())))
     centres = " (centres)" if point["user_radius_m"] and link != "bi" else ""
     parts = {
-        "at 1 m": f"{at_one_metre:.1f} dB",
-        "distance": f"{spreading:+.1f} dB: {' to '.join(ends)} m{centres}, exponent {exponent:g}",
+        f"at {reference:g} m": f"{at_reference:.1f} dB",
+        "distance": f"{spreading:+.1f} dB: {' to '.join(ends)} m{centres}, {exponent}",
     }
     if antennas:
         parts["antennas"] = f"{-antennas:+.1f} dB"
     if has_apertures(point) and link != "bu":
-        parts["element"] = f"{antennas - at_one_metre - spreading - to_db(gain):+.1f} dB"
+        parts["element"] = f"{antennas - at_reference - spreading - to_db(gain):+.1f} dB"
     return parts
-
-
-def _distances(point: dict[str, Any], link: str) -> np.ndarray:
-    if not has_positions(point):
-        return np.array(point["d_iu_m" if link == "iu" else "d_bi_m"])
-    places = build_places(point)
-    nodes = {"b": places.station[None], "i": places.surfaces, "u": places.users}
-    return np.asarray(cdist(nodes[link[0]], nodes[link[1]]))
 
 
 def _best(channel: Channel, surface: Surface) -> tuple[Lines, np.ndarray]:

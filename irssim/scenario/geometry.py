@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from irssim.channel.aperture import WIDEST_SIDE
 from irssim.channel.arrays import MAX_CORRELATED, Array, squarest_rows
@@ -28,6 +29,7 @@ _NEED_POSITIONS = {
     "irs_element": "isotropic",
 }
 _ANTENNAS = {"bi": ["bs_gain_dbi"], "iu": ["user_gain_dbi"], "bu": ["bs_gain_dbi", "user_gain_dbi"]}
+_RICIAN_KEYS = {"bi": "rician_k_db", "iu": "rician_iu_db", "bu": "rician_bu_db"}
 _LAYOUT_KEYS = (*POSITION_KEYS, "user_radius_m", "bs_facing", "irs_facing", "users", "kind")
 
 Point = Mapping[str, Any]
@@ -60,15 +62,25 @@ def links_of(point: Point) -> list[str]:
 
 
 def loss_key(point: Point, link: str) -> str:
-    """The key that holds a link's loss at 1 m."""
+    """The key that holds a link's loss at the reference distance."""
     own = f"loss_{link}_db"
     return "reference_loss_db" if point[own] is None else own
 
 
-def loss_at_one_metre(point: Point, link: str) -> float:
-    """In dB, before the antennas' gains."""
+def free_space_reference_loss(point: Point) -> float:
+    """The dB that free space loses over the reference distance."""
+    return free_space_loss_db(point["carrier_ghz"]) + 20 * math.log10(point["reference_distance_m"])
+
+
+def reference_loss(point: Point, link: str) -> float:
+    """In dB at the reference distance, before the antennas' gains."""
     loss = point[loss_key(point, link)]
-    return free_space_loss_db(point["carrier_ghz"]) if loss == FREE_SPACE else float(loss)
+    return free_space_reference_loss(point) if loss == FREE_SPACE else float(loss)
+
+
+def loss_over_free_space(point: Point, link: str) -> float:
+    """In dB at the reference distance; negative for a link that is better than free space."""
+    return reference_loss(point, link) - free_space_reference_loss(point)
 
 
 def antenna_gains(point: Point, link: str) -> float:
@@ -81,14 +93,34 @@ def count_surfaces(point: Point) -> int:
     return len(_listed(point["irs_position_m"] or [0, 0]))
 
 
+def build_propagation(point: Point, link: str) -> Propagation:
+    """One of the links "bi", "iu" and "bu"."""
+    rician_db = point[_RICIAN_KEYS[link]]
+    if not point["path_loss"]:
+        return Propagation(0.0, 0.0, rician_db)
+    exponent, reference = point[f"alpha_{link}"], point["reference_distance_m"]
+    at_one_metre = reference_loss(point, link) - 10 * exponent * math.log10(reference)
+    # At the default of 1 m, the exponent holds at every distance, as stored results assume.
+    two_slopes = point[loss_key(point, link)] == FREE_SPACE and reference != 1
+    return Propagation(
+        at_one_metre - antenna_gains(point, link),
+        exponent,
+        rician_db,
+        free_space_within=reference if two_slopes else 0.0,
+    )
+
+
+def link_lengths(point: Point, link: str) -> np.ndarray:
+    """The metres between the centres at a link's two ends, for each pair of them."""
+    if not has_positions(point):
+        return np.array(point["d_iu_m" if link == "iu" else "d_bi_m"])
+    places = build_places(point)
+    nodes = {"b": places.station[None], "i": places.surfaces, "u": places.users}
+    return np.asarray(cdist(nodes[link[0]], nodes[link[1]]))
+
+
 def build_site(point: Point) -> Site:
     """The sizes and the links."""
-
-    def link(name: str, rician_key: str) -> Propagation:
-        if not point["path_loss"]:
-            return Propagation(0.0, 0.0, point[rician_key])
-        loss = loss_at_one_metre(point, name) - antenna_gains(point, name)
-        return Propagation(loss, point[f"alpha_{name}"], point[rician_key])
 
     def array(name: str, size: int) -> Array:
         rows = point[f"{name}_rows"]
@@ -102,9 +134,9 @@ def build_site(point: Point) -> Site:
         surface=array("irs", point["elements"] // surfaces),
         surfaces=surfaces,
         apertures=has_apertures(point),
-        bs_irs=link("bi", "rician_k_db"),
-        irs_user=link("iu", "rician_iu_db"),
-        direct=link("bu", "rician_bu_db") if has_direct_link(point) else None,
+        bs_irs=build_propagation(point, "bi"),
+        irs_user=build_propagation(point, "iu"),
+        direct=build_propagation(point, "bu") if has_direct_link(point) else None,
     )
 
 

@@ -33,8 +33,8 @@ _MEANINGS = {
         "irssim has only single-antenna users. `antennas` counts those of the base station."
     ),
     "ref(erence)?_?dist|^d_?0(_m)?$": (
-        "irssim has no such key: the reference distance is always 1 m. For a loss L at d0, set "
-        "reference_loss_db to L − 10·exponent·log10(d0)."
+        "The reference distance is reference_distance_m, in metres. Give the loss at that distance "
+        "as reference_loss_db."
     ),
     "rici?an|(^|_)rice|k_?factor|^kappa": (
         "The Rician factor is in decibels, 10·log10 of the linear one: rician_k_db to the surface, "
@@ -105,12 +105,12 @@ _MEANINGS = {
         "user) and alpha_bu (direct)."
     ),
     "wall|penetration|block(age|ed|ing)": (
-        "Add a wall's loss to that link's loss at 1 m: loss_bu_db, loss_bi_db or loss_iu_db. "
+        "Add a wall's loss to that link's own loss: loss_bu_db, loss_bi_db or loss_iu_db. "
         "direct_link = false blocks the direct link."
     ),
     "path_?loss.|^(c|l|pl|beta)_?0|fspl|^pl(_db)?$": (
-        'The loss at 1 m is reference_loss_db, in positive decibels or "free_space". The distance '
-        "adds to it. `path_loss` only switches both off."
+        "The loss at reference_distance_m (1 m by default) is reference_loss_db, in positive "
+        'decibels or "free_space". The distance adds to it. `path_loss` only switches both off.'
     ),
     "shadow|nakagami|coupling|polari[sz]": (
         "irssim does not model that. Bring such channels in [channel.files], or as your own model."
@@ -141,7 +141,7 @@ _MEANINGS = {
         "An element's loss is insertion_loss_db, in positive decibels: an amplitude of 0.8 is 1.94."
     ),
     "cable|feeder|^loss(_db)?$": (
-        "A loss at a node lowers bs_gain_dbi or user_gain_dbi. The path's loss at 1 m is "
+        "A loss at a node lowers bs_gain_dbi or user_gain_dbi. The path's loss is "
         "reference_loss_db."
     ),
     "^(loss|alpha)_(br|ru|sr|rd|sd|d)(_db)?$": (

@@ -34,7 +34,10 @@ _Rician = Annotated[float, _Check(real(-math.inf, math.inf))]
 _Places = Annotated[list[Any] | None, _Check(optional(values.places(True)))]
 _Rows = Annotated[int | str, _Check(or_word("auto", whole(1, 65536)))]
 _Spacing = Annotated[float, _Check(real(1e-3, 1e3, "It is in wavelengths."))]
-_LOSS_HINT = "It is a loss: 30 means a gain of −30 dB at 1 m."
+_LOSS_HINT = (
+    "It is a loss: 30 means a gain of −30 dB. For a loss at another distance than 1 m, give "
+    "reference_distance_m too."
+)
 _Loss = Annotated[float | str | None, _Check(optional(values.loss(real(-100, 300, _LOSS_HINT))))]
 _Gain = Annotated[float, _Check(real(-100, 100, "It is in dBi, not linear."))]
 _radii = per_user(real(0, 1e6, "It is linear, not in dB: an error of −20 dB is 0.1."))
@@ -140,6 +143,7 @@ class ChannelTable(Table):
     d_iu_m: _Distance = 3
     rician_k_db: _Rician = 3
     reference_loss_db: Annotated[float | str, _Check(values.loss(real(0, 200, _LOSS_HINT)))] = 30
+    reference_distance_m: _Distance = 1
     alpha_bi: _Exponent = 2.5
     alpha_iu: _Exponent = 2.8
     alpha_bu: _Exponent = 3.5

@@ -46,6 +46,7 @@ LATER_KEYS = (
     "connected_elements",
     "amplification_db",
     "amplifier_noise_dbm",
+    "reference_distance_m",
 )
 
 

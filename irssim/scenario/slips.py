@@ -14,6 +14,7 @@ _LINK_LOSSES = ("loss_bi_db", "loss_iu_db", "loss_bu_db")
 _POWERS = ("power_dbm", "max_power_dbm", "pilot_power_dbm")
 _MOST_RADIANS = 4 * math.pi  # an unwrapped phase can go twice around
 _FAINT_DB = -20
+_LEAST_USUAL_LOSS_DB = 20  # at 1 m; free space has it at 240 MHz
 
 
 class Slip(NamedTuple):
@@ -24,6 +25,17 @@ class Slip(NamedTuple):
     high: float
     advice: Callable[[float], str]  # follows "key = value"
     in_all: bool = False  # it must show in every value but 0, as a sweep may pass through them
+
+
+def _negative_loss(loss: float) -> str:
+    """Only a large one can be a paper's gain at 1 m. A small one was worked back from afar."""
+    sign = f" If {loss:g} dB is the link's gain, write {-loss:g}."
+    return (
+        f"is a negative loss, so a gain of {-loss:g} dB."
+        + (sign if -loss >= _LEAST_USUAL_LOSS_DB else "")
+        + " A loss that is known at another distance can be given as it is, with "
+        "reference_distance_m. Antennas have bs_gain_dbi and user_gain_dbi."
+    )
 
 
 SLIPS = (
@@ -100,7 +112,12 @@ SLIPS = (
     ),
     Slip(("phase_bits",), 15, 17, lambda _: "is 65,536 phases. For 16, write 4.", in_all=True),
     Slip(("d_bi_m",), 0, 1, lambda km: f"looks like kilometres, which would be {km * 1e3:g} m."),
-    Slip(("d_iu_m",), 0, 0.1, lambda km: f"looks like kilometres, which would be {km * 1e3:g} m."),
+    Slip(
+        ("d_iu_m", "reference_distance_m"),
+        0,
+        0.1,
+        lambda km: f"looks like kilometres, which would be {km * 1e3:g} m.",
+    ),
     Slip(
         ("rician_k_db", "rician_iu_db", "rician_bu_db"),
         40,
@@ -110,15 +127,7 @@ SLIPS = (
             "sight, write inf."
         ),
     ),
-    Slip(
-        _LINK_LOSSES,
-        -math.inf,
-        0,
-        lambda loss: (
-            f"is a negative loss, so a gain of {-loss:g} dB. For a gain of {loss:g} dB at "
-            f"1 m, write {-loss:g}. Antennas have bs_gain_dbi and user_gain_dbi."
-        ),
-    ),
+    Slip(_LINK_LOSSES, -math.inf, 0, _negative_loss),
     Slip(
         ("reference_loss_db", *_LINK_LOSSES),
         0,

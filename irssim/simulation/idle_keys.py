@@ -7,8 +7,8 @@ from irssim.scenario.geometry import (
     has_direct_link,
     has_positions,
     links_of,
-    loss_at_one_metre,
     loss_key,
+    loss_over_free_space,
 )
 from irssim.scenario.kinds import OWN_KEYS
 from irssim.scenario.schema import Scenario, is_given, reads_carrier, settings, values_of
@@ -16,7 +16,6 @@ from irssim.scenario.values import FREE_SPACE
 from irssim.simulation.given_channels import drawing_keys
 from irssim.simulation.plan import Plan
 from irssim.simulation.realism import BY_HAND_DB, against_free_space
-from irssim.units import free_space_loss_db
 
 Needs = dict[str, tuple[bool, str]]  # by key: whether a point uses it, and else why not
 
@@ -93,7 +92,7 @@ def _channel_needs(points: list[dict[str, Any]]) -> Needs:
     used = {loss_key(point, link) for point in points for link in links_of(point)}
     needs["reference_loss_db"] = ("reference_loss_db" in used, "as each link has its own loss")
     if not any(point["path_loss"] for point in points):
-        for key in (*used, "bs_gain_dbi", "user_gain_dbi", "irs_element"):
+        for key in (*used, "reference_distance_m", "bs_gain_dbi", "user_gain_dbi", "irs_element"):
             needs[key] = (False, "with path_loss = false")
     return needs
 
@@ -107,10 +106,7 @@ def _idle_carrier(scenario: Scenario, points: list[dict[str, Any]]) -> str | Non
         return None if placed else "carrier_ghz has no effect without positions or path loss"
     if any(point[loss_key(point, link)] == FREE_SPACE for point, link in links):
         return None
-    excess = [
-        loss_at_one_metre(point, link) - free_space_loss_db(point["carrier_ghz"])
-        for point, link in links
-    ]
+    excess = [loss_over_free_space(point, link) for point, link in links]
     if len(values_of(scenario, "carrier_ghz")) == 1 and min(map(abs, excess)) < BY_HAND_DB:
         return None
     point, link = links[excess.index(min(excess))]  # a higher loss may hold a wall

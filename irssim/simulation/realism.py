@@ -13,19 +13,21 @@ from irssim.link.best_gains import best_gains
 from irssim.scenario.geometry import (
     build_places,
     build_site,
+    free_space_reference_loss,
     has_apertures,
     has_gaps,
     has_positions,
+    link_lengths,
     links_of,
-    loss_at_one_metre,
     loss_key,
+    loss_over_free_space,
 )
 from irssim.scenario.keys import GEOMETRY_KEYS
 from irssim.scenario.noise import noise_dbm
-from irssim.scenario.schema import Scenario, settings, surface_of
+from irssim.scenario.schema import Scenario, is_given, settings, surface_of
 from irssim.scenario.values import FREE_SPACE
 from irssim.simulation.plan import Plan
-from irssim.units import free_space_loss_db, to_db, wavelength_m
+from irssim.units import to_db, wavelength_m
 
 BY_HAND_DB = 0.5  # a loss this near to that of free space was worked out for the carrier
 _TOO_GOOD_DB = 3
@@ -54,6 +56,8 @@ def unrealistic(plan: Plan, gains: list[dict[str, float]]) -> Iterator[tuple[str
         )
     for point in (point for point in layouts.values() if point["path_loss"]):
         yield from _loss_left_behind(point)
+        if point["reference_distance_m"] != 1:
+            yield from _other_reference(point, is_given(plan.scenario, "reference_loss_db"))
         if has_positions(point):
             yield from _tiny_layout(point)
         if has_gaps(point):
@@ -67,21 +71,41 @@ def unrealistic(plan: Plan, gains: list[dict[str, float]]) -> Iterator[tuple[str
 def against_free_space(point: dict[str, Any], link: str) -> str:
     """The end of a warning about a link's loss."""
     key, carrier = loss_key(point, link), point["carrier_ghz"]
-    free = free_space_loss_db(carrier)
+    free = free_space_reference_loss(point)
     return (
-        f"{key} is {point[key]:g} dB at 1 m, where free space has {free:.1f} "
-        f'dB at {carrier:g} GHz. Set it to "{FREE_SPACE}" to follow the carrier.'
+        f"{key} is {point[key]:g} dB at {point['reference_distance_m']:g} m, where free space "
+        f'has {free:.1f} dB at {carrier:g} GHz. Set it to "{FREE_SPACE}" to follow the carrier.'
     )
 
 
 def _loss_left_behind(point: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """Part of the link is physical, and the rest still has a paper's loss."""
-    free = free_space_loss_db(point["carrier_ghz"])
-    lacking = {link: free - loss_at_one_metre(point, link) for link in links_of(point)}
+    lacking = {link: -loss_over_free_space(point, link) for link in links_of(point)}
     if has_apertures(point) or min(map(abs, lacking.values())) < BY_HAND_DB:
         for link, decibels in lacking.items():
             if decibels > _TOO_GOOD_DB and loss_key(point, link) == "reference_loss_db":
                 yield "loss", f"a link is better than free space: {against_free_space(point, link)}"
+
+
+def _other_reference(point: dict[str, Any], loss_given: bool) -> Iterator[tuple[str, str]]:
+    """One reference distance serves all links, also those that it was not meant for."""
+    reference = point["reference_distance_m"]
+    for link in links_of(point):
+        key, shortest = loss_key(point, link), link_lengths(point, link).min()
+        if key == "reference_loss_db" and not loss_given:
+            yield (
+                "default loss",
+                f"reference_distance_m = {reference:g} also moves the default reference_loss_db, "
+                f"which is {point[key]:g} dB at 1 m, to {reference:g} m. Give the loss there.",
+            )
+        if point[key] != FREE_SPACE and shortest < reference * (1 - 1e-9):
+            loss = point[key] + 10 * point[f"alpha_{link}"] * np.log10(shortest / reference)
+            yield (
+                "within the reference",
+                f"a link of {shortest:.3g} m is shorter than reference_distance_m = {reference:g}, "
+                f"so alpha_{link} carries {key} back to {loss:.1f} dB there. If that is not its "
+                f"loss, change loss_{link}_db.",
+            )
 
 
 def _gain_bound(point: Scenario, gains: dict[str, float], given: bool) -> float:
@@ -122,8 +146,8 @@ def _why_too_strong(point: dict[str, Any]) -> str:
             'Give the elements their area with irs_element = "aperture"'
             + ("" if has_positions(point) else " and positions")
         )
-    free = free_space_loss_db(point["carrier_ghz"])
-    if low := [link for link in links_of(point) if loss_at_one_metre(point, link) < free]:
+    free = free_space_reference_loss(point)
+    if low := [link for link in links_of(point) if loss_over_free_space(point, link) < 0]:
         fixes.append(f'Set {loss_key(point, low[0])} = "free_space", which is {free:.1f} dB here')
     if max(point["bs_gain_dbi"], point["user_gain_dbi"]) > 0:
         fixes.append(

@@ -50,6 +50,18 @@ def test_every_line_of_a_free_space_link():
     assert budget(**PANEL) == [(name, pytest.approx(n, abs=0.051)) for name, n in expected]
 
 
+def test_the_parts_of_a_loss_start_at_the_reference_distance():
+    lines = budget(reference_distance_m=10, reference_loss_db=15, alpha_bi=2.3, schemes=["zf"])
+    assert lines[3:6] == [
+        ("loss, base station to surface", 31.1),
+        ("at 10 m", 15),
+        ("distance", 16.1),
+    ]
+    within = budget(**PANEL | {"reference_distance_m": 100, "alpha_bi": 3})
+    assert within[3] == budget(**PANEL)[3] and within[5] == ("distance", -20)
+    assert within[7] == ("element", pytest.approx(-db(0.8 * np.pi), abs=0.051))
+
+
 def test_gaps_widen_the_surface_but_not_its_elements():
     filled, sparse = budget(**PANEL), budget(irs_spacing=1, **PANEL)
     assert dict(sparse)["surface"] == pytest.approx(16 * 0.299792458 / 30, abs=1e-3)

@@ -50,6 +50,15 @@ MISTAKES = [
     ({"reference_loss_db": 1e-3}, "linear gain, which would be a loss of 30 dB"),
     ({"reference_loss_db": 0, "alpha_bi": 0, "alpha_iu": 0}, "set path_loss = false"),
     ({"loss_bi_db": -30}, "negative loss.*write 30"),
+    ({"reference_loss_db": -8}, "give reference_distance_m too"),
+    ({"reference_distance_m": 0.01}, "kilometres, which would be 10 m"),
+    ({"reference_distance_m": 2, "loss_bi_db": 40}, "also moves the default reference_loss_db"),
+    ({"reference_distance_m": 30, "reference_loss_db": 70}, "3 m is shorter.*back to 42.0 dB"),
+    ({"reference_distance_m": 2, "path_loss": False}, "reference_distance_m has no effect"),
+    (
+        {"reference_distance_m": 2, "reference_loss_db": 42, "irs_element": "aperture"} | PLACED,
+        "better than free space: reference_loss_db is 42 dB at 2 m, where free space has 48.0",
+    ),
     ({"loss_iu_db": -3}, "negative loss"),
     ({"loss_bu_db": 1e-4} | DIRECT, "linear gain"),
     ({"alpha_bi": 22}, r"22·log10\(d\) dB is 2.2"),
@@ -144,6 +153,8 @@ def test_every_numeric_key_of_the_link_was_thought_of():
         {"sweep": {"rician_k_db": [-10, 20, 50], "phase_bits": [1, 4, 16]}},
         {"sweep": {"power_dbm": [0, 0.5, 1, 1.5], "phase_noise_deg": [0, 0.5, 5]}},
         {"sweep": {"rician_k_db": [-math.inf, 0, 30, math.inf], "elements": [16, 1024]}},
+        {"reference_distance_m": 10, "reference_loss_db": "free_space"},
+        {"reference_distance_m": 3, "reference_loss_db": 70.9, "carrier_ghz": 28},
         {"path_loss": False, "noise_dbm": 0, "elements": 4096},
         MEASURED | {"states": [[-1, 3], [-30, 8]]},
     ],
@@ -192,6 +203,11 @@ def test_one_distance_is_doubted_from_half_a_db_on(distance, placed):
     assert all(f"{off:.1f} dB off" in doubt and "irs_element" in doubt for doubt in doubts)
 
 
+def test_a_small_negative_loss_is_not_taken_for_a_wrong_sign():
+    doubt = said(loss_bi_db=-8, alpha_bi=2.3)[0]
+    assert "reference_distance_m" in doubt and "write 8" not in doubt
+
+
 def test_gaps_between_apertures_are_named():
     (doubt,) = said(sweep={"irs_spacing": [0.5, 1]}, **PANEL)
     assert "irs_spacing = 1 leaves gaps" in doubt and "cover 25%" in doubt
@@ -210,7 +226,9 @@ def test_a_disc_that_comes_near_the_surface_counts():
         ("noise_variance", "noise_dbm"),
         ("user_antennas", "only single-antenna users"),
         ("numRxAntennas", "only single-antenna users"),
-        ("reference_distance_m", "always 1 m"),
+        ("d0", "is reference_distance_m, in metres"),
+        ("ref_distance", "reference_distance_m"),
+        ("reference_distance_km", "reference_distance_m"),
         ("rician_k", "decibels.*rician_k_db"),
         ("rician_bi_db", "rician_k_db to the surface"),
         ("tx_power_dbm", "The transmit power is power_dbm"),
