@@ -32,6 +32,7 @@ from irssim.units import to_db, wavelength_m
 BY_HAND_DB = 0.5  # a loss this near to that of free space was worked out for the carrier
 _TOO_GOOD_DB = 3
 _NEAR_FIELD_DB = 0.5
+_ISOTROPIC_AREA = 1 / (4 * np.pi)  # in λ²: what an antenna of unit gain collects from
 _NORMALISED_DBM = -30  # with more noise than this, given channels are taken as scaled to it
 _DRAWN_SUSPECTS = 32
 _EDGE_ON = 1e-3  # cos θ
@@ -65,6 +66,7 @@ def unrealistic(plan: Plan, gains: list[dict[str, float]]) -> Iterator[tuple[str
         if has_apertures(point):
             yield from _unlit(build_places(point))
         elif point["elements"]:
+            yield from _too_dense(point)
             yield from _near_field(point)
 
 
@@ -163,6 +165,32 @@ def _gaps(spacing: float) -> str:
         f"wavelength. The elements cover {100 * covered_share(spacing):.3g}% of the surface, and "
         f"the rest reflects nothing. To fill it, set irs_spacing = {WIDEST_SIDE} and add elements."
     )
+
+
+def _too_dense(point: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Isotropic elements whose effective areas add up to more than the panel shows to the nodes.
+
+    A paper's loss, far from that of free space, stands for no particular area.
+    """
+    physical = any(abs(loss_over_free_space(point, hop)) < _TOO_GOOD_DB for hop in ("bi", "iu"))
+    site = build_site(point)
+    if not physical or site.surface.size == 1:
+        return
+    places = build_places(point) if has_positions(point) else _on_axis(point)
+    ends = np.vstack([places.station, places.users])
+    distances = cdist(ends, places.surfaces)
+    cosines = np.abs(places.heights(ends)) / distances
+    # A user's surfaces count by their amplitudes, which add under the best phases.
+    amplitudes = np.sqrt(site.bs_irs.gain(distances[0]) * site.irs_user.gain(distances[1:]))
+    slants = np.average(np.sqrt(cosines[0] * cosines[1:]), axis=1, weights=amplitudes + 1e-300)
+    if (area := site.surface.spacing**2 * slants.min()) < _ISOTROPIC_AREA:
+        yield (
+            "dense",
+            "isotropic elements collect more than this surface intercepts, so the link is too "
+            f"good. Each collects from {_ISOTROPIC_AREA:.3f} λ², but at irs_spacing = "
+            f"{site.surface.spacing:g} has only {area:.3f} λ² as the nodes see it. Set "
+            f'irs_element = "aperture"{"" if has_positions(point) else " and positions"}.',
+        )
 
 
 def _near_field(point: dict[str, Any]) -> Iterator[tuple[str, str]]:

@@ -11,7 +11,7 @@ from irssim.scenario.keys import TABLE_OF
 from irssim.scenario.schema import LATER_KEYS, settings
 from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
-from tests.support import gaussian, rows, run, scenario
+from tests.support import db, gaussian, rows, run, scenario
 
 PLACED = {"bs_position_m": [20, 0, 0], "irs_position_m": [0, 0, 0], "user_position_m": [4, 3, 0]}
 SIGHT = {"rician_k_db": math.inf, "rician_iu_db": math.inf, "alpha_bi": 2, "alpha_iu": 2}
@@ -206,6 +206,53 @@ def test_one_distance_is_doubted_from_half_a_db_on(distance, placed):
 def test_a_small_negative_loss_is_not_taken_for_a_wrong_sign():
     doubt = said(loss_bi_db=-8, alpha_bi=2.3)[0]
     assert "reference_distance_m" in doubt and "write 8" not in doubt
+
+
+def too_dense(**keys):
+    doubts = [doubt for doubt in said(**keys) if "more than this surface intercepts" in doubt]
+    return bool(doubts) and 'irs_element = "aperture"' in doubts[0]
+
+
+def test_dense_isotropic_elements_keep_their_number_and_draw_a_warning():
+    """10,000 of them at λ = 0.1 m, with the nodes 25 m and 2.5 m away at 30°."""
+    keys = SINGLE | {"elements": 10_000, "irs_spacing": 0.25, "carrier_ghz": 2.99792458}
+    keys |= {"bs_position_m": [12.5, 21.6506, 0], "user_position_m": [-1.25, 2.16506, 0]}
+    keys |= {"reference_loss_db": "free_space", "irs_facing": [0, 1, 0]}
+    gain = (10_000 * (0.1 / (4 * np.pi)) ** 2 / (25 * 2.5)) ** 2
+    (row,) = rows(schemes=["zf"], blocks=1, symbols_per_block=4, **keys)
+    assert row["mean_power_dbm"] == pytest.approx(-70 - db(gain), abs=0.005)
+    assert too_dense(**keys) and not too_dense(**keys | {"irs_element": "aperture"})
+
+
+@pytest.mark.parametrize(
+    ("spacing", "degrees"), [(0.28, 0), (0.285, 0), (0.39, 60), (0.41, 60), (0.5, 70), (0.5, 73)]
+)
+def test_isotropic_elements_are_too_dense_once_they_beat_a_plate(spacing, degrees):
+    x, y = 50 * math.cos(math.radians(degrees)), 50 * math.sin(math.radians(degrees))
+    keys = PANEL | {"bs_position_m": [x, y, 0], "user_position_m": [2 * x, -2 * y, 0]}
+    keys |= {"irs_spacing": spacing, "irs_facing": [1, 0, 0]}
+    isotropic = keys | {"irs_element": "isotropic"}
+    plate, points = (
+        abs(irssim.channels(scenario(**k), 1).cascaded).sum() for k in (keys, isotropic)
+    )
+    assert too_dense(**isotropic) == (points > plate)
+
+
+@pytest.mark.parametrize(
+    ("keys", "doubted"),
+    [
+        ({"reference_loss_db": "free_space"}, True),
+        ({"reference_loss_db": 61, "carrier_ghz": 28}, True),
+        ({"reference_loss_db": 62, "reference_distance_m": 10}, True),
+        ({"loss_bi_db": 42, "loss_iu_db": 62}, True),
+        ({}, False),
+        ({"reference_loss_db": "free_space", "path_loss": False}, False),
+        ({"reference_loss_db": "free_space", "elements": 1}, False),
+    ],
+    ids=str,
+)
+def test_density_matters_only_beside_the_loss_of_free_space(keys, doubted):
+    assert too_dense(irs_spacing=0.25, **keys) == doubted
 
 
 def test_gaps_between_apertures_are_named():
