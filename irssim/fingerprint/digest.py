@@ -22,6 +22,7 @@ class _Parts(NamedTuple):
     python: str
     by_bytecode: str  # of all that the code reaches. It is what runs, even if its file has changed.
     by_source: str  # the same with each function's text, which another Python can compare
+    as_in_0_3: str = ""  # `by_bytecode` as that release had it, only where it differs
 
 
 def code_digest(design: Any) -> str:
@@ -38,7 +39,16 @@ def code_digest(design: Any) -> str:
             if text_says_enough(design, ownership):
                 shallow = shallow_digest(design)
     python = f"{sys.implementation.name}-{sys.version.split()[0]}"
-    return ":".join(_Parts(shallow, python, short_hash(by_bytecode), short_hash(by_source)))
+    as_in_0_3 = _with_annotations(design, ownership, arrays) if walk.found_annotations else ""
+    parts = _Parts(shallow, python, short_hash(by_bytecode), short_hash(by_source), as_in_0_3)
+    return ":".join(filter(None, parts))
+
+
+def _with_annotations(design: Any, ownership: Ownership, arrays: dict[int, tuple[Any, str]]) -> str:
+    """So that a run begun by 0.3.0 on Python 3.14 goes on, if its plugin has not moved."""
+    names = _names_in(design, ownership, with_annotations=True)
+    walk = Walk(ownership, names, bytecode_text, arrays, with_annotations=True)
+    return short_hash(walk.describe(design))
 
 
 def same_code(one: str, two: str) -> bool:
@@ -46,7 +56,10 @@ def same_code(one: str, two: str) -> bool:
     first, second = _parts(one), _parts(two)
     if first and second:
         if first.python == second.python:
-            return first.by_bytecode == second.by_bytecode
+            return (
+                first.by_bytecode in (second.by_bytecode, second.as_in_0_3)
+                or second.by_bytecode == first.as_in_0_3
+            )
         return first.by_source == second.by_source
     return (first.shallow if first else one) == (second.shallow if second else two)
 
@@ -59,14 +72,14 @@ def cannot_tell(one: str, two: str) -> bool:
 
 def _parts(digest: str) -> _Parts | None:
     fields = digest.split(":")
-    return _Parts(*fields) if len(fields) == len(_Parts._fields) else None
+    return _Parts(*fields) if len(fields) in (4, 5) else None
 
 
-def _names_in(design: Any, ownership: Ownership) -> set[str]:
+def _names_in(design: Any, ownership: Ownership, with_annotations: bool = False) -> set[str]:
     """Every name that the user's code mentions. Each may lead to more code in a module."""
     names: set[str] = set()
     while True:
-        walk = Walk(ownership, names, lambda code: "", None)
+        walk = Walk(ownership, names, lambda code: "", None, with_annotations)
         walk.describe(design)
         found: set[str] = set()
         for function in walk.functions:

@@ -15,9 +15,16 @@ from irssim.fingerprint.bytecode import steps, with_inner
 from irssim.fingerprint.ownership import Ownership, package_of
 from irssim.fingerprint.values import ValueWalk, is_dunder
 
+# From 3.14 on, Python gives an annotated class a function that computes its annotations. That
+# encloses the whole class body, with its line number. Annotations count on no other version.
+_ANNOTATION_FUNCTIONS = ("__annotate_func__", "__annotate__")
+
 
 class Walk(ValueWalk):
-    """One pass over code and data. `code_text` says how a function's body is written down."""
+    """One pass over code and data. `code_text` says how a function's body is written down.
+
+    `with_annotations` includes the classes' annotation functions, as release 0.3.0 did.
+    """
 
     def __init__(
         self,
@@ -25,9 +32,11 @@ class Walk(ValueWalk):
         names: set[str],
         code_text: Callable[[CodeType], str],
         arrays: dict[int, tuple[Any, str]] | None,
+        with_annotations: bool = False,
     ) -> None:
         super().__init__(ownership, names, arrays)
         self.code_text = code_text
+        self.with_annotations, self.found_annotations = with_annotations, False
         self.functions: set[CodeType] = set()
         self._folders: list[str] = []  # of the functions being described
 
@@ -102,6 +111,9 @@ class Walk(ValueWalk):
         if not self.ownership.has_class(kind):
             return [package_of(kind), kind.__name__]
         members = {name: each for name, each in vars(kind).items() if self._is_written(name, each)}
+        if members.keys() & _ANNOTATION_FUNCTIONS and not self.with_annotations:
+            self.found_annotations = True
+            members = {n: each for n, each in members.items() if n not in _ANNOTATION_FUNCTIONS}
         if issubclass(kind, Enum):  # its bookkeeping has names like _member_map_
             members = {n: each for n, each in members.items() if not re.fullmatch(r"_[^_].*_", n)}
         fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()

@@ -8,8 +8,12 @@ from types import ModuleType
 
 import pytest
 
+from irssim.fingerprint.bytecode import bytecode_text
 from irssim.fingerprint.digest import cannot_tell, code_digest, same_code
+from irssim.fingerprint.ownership import Ownership
 from irssim.fingerprint.shallow import shallow_digest
+from irssim.fingerprint.values import short_hash
+from irssim.fingerprint.walk import Walk
 from irssim.fingerprint.watch import Watch
 from tests.support import ROOT
 
@@ -42,6 +46,13 @@ EDITS = {
     "dataclass": "@dataclasses.dataclass\nclass plugin:\n"
     " w: list = dataclasses.field(default_factory=lambda: [§])",
     "named tuple": "class P(typing.NamedTuple):\n a: int = §\ndef plugin(t): return P()",
+    "annotated": "class plugin:\n a: int = §\n def __call__(s, t: float) -> float: return s.a",
+    "annotated base": "class B(typing.Protocol):\n a: int\nclass plugin(B):\n a: int = §",
+    "annotated slots": "@dataclasses.dataclass(frozen=True, slots=True)\nclass A:\n a: int\n"
+    "plugin = A(§)",
+    "typed dict": "class D(typing.TypedDict):\n a: int\ndef plugin(t): return D(a=§)",
+    "inner class": "def plugin(t):\n class A:\n  n: int = §\n"
+    "  def f(self): self.a = self.b = self.c = self.d = self.e = 0\n return A",
     "enum": "class E(enum.Enum):\n a = §\ndef plugin(t): return E.a",
     "namespace": "C = types.SimpleNamespace(a=§)\ndef plugin(t): return C.a",
     "file name": "P = pathlib.Path(__file__).parent / '§.npy'\ndef plugin(t): return P",
@@ -247,6 +258,47 @@ def test_another_python_compares_the_text(define):
 
     two, three = (code_digest(define(EDITS["base"].replace("§", n), f"{n}.py")) for n in "23")
     assert same_code(two, elsewhere(two)) and not same_code(three, elsewhere(two))
+
+
+ANNOTATED = "class plugin:\n a: int = 2\n def __call__(s, t: float) -> float: return s.a\n"
+# What Python 3.13 and 3.14 put on such a class, for the versions that do not.
+LIKE_3_14 = """
+def enclose(__classdict__): return lambda format: __classdict__
+plugin.__firstlineno__, plugin.__static_attributes__ = §, ()
+plugin.__annotate_func__ = enclose(dict(vars(plugin)))
+plugin.__annotations_cache__ = {"a": int}
+"""
+
+
+def test_what_newer_pythons_add_to_a_class_does_not_count(define):
+    plain = code_digest(define(ANNOTATED))
+    for line in "23":
+        assert same_code(plain, code_digest(define(ANNOTATED + LIKE_3_14.replace("§", line))))
+
+
+def test_reading_the_annotations_changes_nothing(define):
+    plugin = define(ANNOTATED)
+    before = code_digest(plugin)
+    assert plugin.__annotations__ and plugin.__call__.__annotations__
+    assert same_code(before, code_digest(plugin))
+
+
+def test_an_annotated_class_of_0_3_0_resumes_on_every_python(define):
+    stored = "2278f6c6f687d8f5:cpython-3.11.7:8e830fd6a1aa56e3:faca9657834c3523"
+    assert same_code(stored, code_digest(define(ANNOTATED, "a.py")))
+    assert not same_code(stored, code_digest(define(ANNOTATED.replace("2", "3"), "b.py")))
+
+
+def test_a_digest_of_0_3_0_that_holds_an_annotation_function_resumes(define):
+    text = ANNOTATED + LIKE_3_14.replace("§", "2")
+    plugin = define(text)
+    digest = code_digest(plugin)
+    walk = Walk(Ownership(plugin), set(), bytecode_text, {}, with_annotations=True)
+    shallow, python, by_bytecode, by_source, _ = digest.split(":")
+    stored = ":".join([shallow, python, short_hash(walk.describe(plugin)), by_source])
+    assert stored.split(":")[2] != by_bytecode
+    assert same_code(stored, digest) and same_code(digest, stored)
+    assert not same_code(stored, code_digest(define(text.replace("= 2", "= 3"))))
 
 
 def test_a_file_that_was_edited_but_not_loaded_is_not_taken_for_the_new_code(define):
