@@ -5,7 +5,6 @@ import io
 import json
 import math
 import re
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -90,7 +89,7 @@ def test_matlab_keeps_numbers_and_lists():
     assert [item.item() for item in mixed[:, 0]] == ["a", 5, str(HUGE)]
 
 
-@pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")
+@pytest.mark.needs("octave")
 def test_octave_reads_names_and_text_whole():
     swept(["λ"], "схема", λ=["größe", 2]).export("e.mat")
     script = 'load e.mat; printf("%s ", scheme{1}, lambda{1}, renamed_columns{2}); disp(lambda{2})'
@@ -150,6 +149,7 @@ def awkward():
     return results
 
 
+@pytest.mark.needs("usetex")
 def test_text_is_escaped_for_usetex(awkward):
     with matplotlib.rc_context({"text.usetex": True}):
         axes = Figure().add_subplot()
@@ -164,6 +164,7 @@ def test_text_is_escaped_for_usetex(awkward):
     assert r"50\%" in {text.get_text() for text in axes.texts}
 
 
+@pytest.mark.needs("usetex")
 def test_letters_that_latex_lacks_are_left_to_matplotlib():
     with matplotlib.rc_context({"text.usetex": True}):
         axes = Figure().add_subplot()
@@ -188,13 +189,7 @@ def test_the_latex_figure_is_ascii_and_has_no_endless_label(awkward):
     assert re.search(r"\{10{15}\\dots\{\}0{15}\}", latex)
 
 
-def has_tex(*files):
-    if not shutil.which("kpsewhich") or not shutil.which("pdflatex"):
-        return False
-    return subprocess.run(["kpsewhich", *files], capture_output=True).returncode == 0
-
-
-@pytest.mark.skipif(not has_tex("pgfplots.sty"), reason="needs LaTeX with pgfplots")
+@pytest.mark.needs("pgfplots")
 def test_latex_compiles_the_figure_and_every_letter(awkward):
     awkward.export("one.tex", "λ_x")
     over("角", ["да", "]"]).export("two.tex")
