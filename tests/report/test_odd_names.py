@@ -98,10 +98,25 @@ def test_octave_reads_names_and_text_whole():
 
 
 def test_csv_disarms_words_and_leaves_numbers():
-    formulas = ["=1+1", "+a", "-5", "@SUM(A1)", "\t=1", " =1", "\r=1"]
-    others = [-5, -0.25, -math.inf, -HUGE, "a\r=1", "a\n=1", "λ"]
-    cells = [row["p"] for row in table(over("p", formulas + others))]
-    assert cells == [f"'{text}" for text in formulas] + list(map(str, others))
+    formulas = ["=1+1", "+a", "-5", "@SUM(A1)", " =1"]
+    inside = {"a;=3+3": "a;'=3+3", "a\r=1": "a\r'=1", "\t=1": "'\t'=1"}
+    others = [-5, -0.25, -math.inf, -HUGE, "a;b", 'a,=1 "b"', "a\nb-c", "λ"]
+    cells = [row["p"] for row in table(over("p", [*formulas, *inside, *others]))]
+    assert cells == [*(f"'{text}" for text in formulas), *inside.values(), *map(str, others)]
+    assert ',"a;b",' in Path("e.csv").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_no_cell_is_a_formula_wherever_a_spreadsheet_splits(separator):
+    """Like a spreadsheet, Python's reader heeds a quote only at the start of a cell."""
+    marks = ["", "a", ",", ";", "\t", "\n", "\r", '"', " "]
+    words = sorted({f"{one}{two}=3+3;" for one in marks for two in marks})
+    results = swept(["p"], "s;=1\t@2", p=[*words, words])
+    results.export("e.csv")
+    with Path("e.csv").open(encoding="utf-8", newline="") as file:
+        cells = [cell for line in csv.reader(file, delimiter=separator) for cell in line]
+    assert sum("3+3" in cell for cell in cells) > len(words) / 2
+    assert [cell for cell in cells if cell.lstrip().startswith(("=", "@"))] == []
 
 
 @pytest.mark.parametrize(
