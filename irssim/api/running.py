@@ -11,6 +11,7 @@ from typing import Any
 from irssim.api.results import Results
 from irssim.errors import InputError, ScenarioWarning
 from irssim.results.combining import extend
+from irssim.results.file_names import result_path
 from irssim.results.files import back_up
 from irssim.results.findings import findings
 from irssim.results.locking import exclusive
@@ -69,7 +70,7 @@ def run(
 
 def default_output(plan: Plan) -> Path | None:
     """Where a named scenario's result goes."""
-    return Path("outputs", f"{plan.scenario.name}.h5") if plan.scenario.name else None
+    return result_path(plan.scenario.name) if plan.scenario.name else None
 
 
 def run_plan(

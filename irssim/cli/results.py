@@ -18,6 +18,7 @@ from irssim.report.tables import (
     results_text,
 )
 from irssim.results import combining, comparison, exports
+from irssim.results.file_names import file_stem
 from irssim.results.files import write_whole
 from irssim.results.locking import exclusive
 from irssim.results.recipe import scenario_text
@@ -98,7 +99,11 @@ def merge(paths: list[Path], output: Path) -> None:
 
 def _load_all(paths: list[Path]) -> tuple[list[Tallied], list[str]]:
     runs = [load(path) for path in paths]
-    return runs, source_names(runs, [path.stem for path in paths])
+    stems = [
+        run.name if path.stem == file_stem(run.name) else path.stem
+        for run, path in zip(runs, paths, strict=True)
+    ]
+    return runs, source_names(runs, stems)
 
 
 def _beside(result: Path, ending: str) -> Path:

@@ -44,7 +44,7 @@ def channel(dice, users):
     keys = {"rician_k_db": dice.pick(3, 3, 10, -math.inf, math.inf), "loss_iu_db": 28}
     keys |= dice.sometimes(0.5, direct_link=True, loss_bu_db=dice.pick(30, 40))
     keys |= dice.sometimes(0.2, irs_correlation=dice.pick(0.7, "isotropic"), irs_spacing=0.25)
-    keys |= dice.sometimes(0.2, bs_correlation=0.5)
+    keys |= dice.sometimes(0.2, bs_correlation=0.5, reference_distance_m=1.1)
     keys |= dice.sometimes(0.3, loss_bi_db="free_space", bs_gain_dbi=10, user_gain_dbi=2)
     return keys | dice.sometimes(
         0.4,
