@@ -12,7 +12,8 @@ from irssim.constellation import constellation
 from irssim.precoding.registry import BUILT_IN
 from irssim.results.results import Tallied
 from irssim.scenario.csi import direct_delta, has_channel_error
-from irssim.scenario.geometry import count_surfaces, has_gaps
+from irssim.scenario.geometry import build_places, count_surfaces, has_gaps, has_positions
+from irssim.scenario.keys import PER_USER
 from irssim.scenario.schema import Scenario, settings
 from irssim.scenario.surfaces import build_elements
 
@@ -120,6 +121,21 @@ def _has_wide_apertures(row: Row) -> bool:
     return drawn and row.scheme not in _WITHOUT_A_SURFACE and has_gaps(row.keys)
 
 
+def _has_fades_without_a_score(row: Row) -> bool:
+    """These links' islands now follow other scores."""
+    keys = row.keys
+    if not row.tally["islands"]:
+        return False
+    unlike = any(np.ptp(keys[key]) for key in PER_USER if isinstance(keys[key], list))
+    unlike |= has_positions(keys) and bool(np.ptp(build_places(keys).users, axis=0).any())
+    sided = keys["kind"] == "star" and 0 < keys["users_behind"] < keys["users"]
+    mistaken = has_channel_error(keys) or keys["assume_ideal"] or keys["phase_noise_deg"]
+    mistaken = mistaken or row.scheme not in BUILT_IN
+    return bool(
+        keys["user_radius_m"] or unlike or sided or (mistaken and keys["power_dbm"] is not None)
+    )
+
+
 CORRECTIONS = (
     Correction(
         2,
@@ -189,6 +205,11 @@ CORRECTIONS = (
         7,
         "aperture elements wider than half a wavelength sent out more than they intercepted",
         _has_wide_apertures,
+    ),
+    Correction(
+        7,
+        "guided fades could miss users in line, or another rare kind of block",
+        _has_fades_without_a_score,
     ),
 )
 

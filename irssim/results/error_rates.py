@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irssim.results import intervals, islands
+from irssim.results import intervals, islands, searches
 
 _WEIGHTED = {
     "errors": "weighted_errors",
@@ -46,10 +46,17 @@ def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The SER's 95% interval."""
     guided = is_guided(tallies)
     low, high = np.where(guided, islands.ser_interval(tallies), intervals.ser_interval(tallies))
+    if (hiding := searches.may_hide_blocks(tallies)).any():
+        with_unseen = intervals.ser_spread(tallies)[1] + intervals.unseen_share(tallies)
+        high = np.where(hiding, np.clip(with_unseen, high, 1.0), high)
     return low, high
 
 
 def is_reliable(tallies: np.ndarray) -> np.ndarray:
     """Whether that can be trusted."""
-    guided = is_guided(tallies)
-    return np.where(guided, islands.is_reliable(tallies), intervals.is_reliable(tallies))
+    return np.where(is_guided(tallies), islands.is_reliable(tallies), are_blocks_reliable(tallies))
+
+
+def are_blocks_reliable(tallies: np.ndarray) -> np.ndarray:
+    """Whether the drawn blocks agree, and nothing speaks for a worse kind."""
+    return np.asarray(intervals.is_reliable(tallies) & ~searches.may_hide_blocks(tallies))

@@ -7,12 +7,14 @@ import numpy as np
 
 from irssim.precoding.registry import BUILT_IN
 from irssim.results.corrections import CORRECTIONS, lacking
-from irssim.results.error_rates import is_guided, is_reliable
-from irssim.results.intervals import breaks_promise, has_rare_fades, has_wild_power
+from irssim.results.error_rates import is_guided
+from irssim.results.intervals import breaks_promise, has_rare_fades, has_wild_power, is_reliable
 from irssim.results.islands import hidden_outage, is_stuck
 from irssim.results.results import Tallied
+from irssim.results.searches import found_by_search, lacks_search, predates_searches
 from irssim.scenario.csi import STATISTICAL, has_channel_error, has_unknown_hardware
 
+_GUIDE = 'Set fades = "guided" under [run]'
 _HEAVY_OUTAGE = 0.02
 _ENOUGH_ERRORS = 10  # to speak of most of them
 _BLOCKS_FOR_FADES = 20  # with fewer, five blocks can hold most of the errors without a fade
@@ -23,6 +25,7 @@ def findings(results: Tallied, as_notes: bool = False) -> list[str]:
     """Every warning about the result. `as_notes` beside its numbers, they explain a mark too."""
     return [
         *_rare_fades(results, as_notes),
+        *_unseen_blocks(results),
         *_troubled_islands(results),
         *outage_causes(results),
         *_wild_powers(results),
@@ -82,7 +85,35 @@ def _rare_fades(results: Tallied, marked_too: bool) -> Iterator[str]:
     if names := _schemes_at(results, ran_out | (marked & marked_too)):
         yield (
             f"{names}: at some points the errors come from rare fades or rare channel errors. "
-            'Set fades = "guided" under [run] to seek them out.'
+            f"{_GUIDE} to seek them out."
+        )
+
+
+def _unseen_blocks(results: Tallied) -> Iterator[str]:
+    tallies, given = results.tallies, results.files or any(results.values_of("model"))
+    agree, found = is_reliable(tallies), found_by_search(tallies)
+    cure = "More blocks may meet them." if given else f"{_GUIDE} to weigh them."
+    if names := _schemes_at(results, found > 0):
+        yield (
+            f"{names}: at some points a search found rare blocks that are worse than all those "
+            f"drawn. They add roughly {found.max():.0e} to the SER. {cure}"
+        )
+    if names := _schemes_at(results, agree & lacks_search(tallies)):
+        yield (
+            f"{names}: at some points the SER is far below one over the blocks, so a kind of block "
+            "that was not drawn could hold most errors, and none has been searched for. That needs "
+            "irssim's own channels of a size that guided fades take, and a point that has stopped, "
+            "with 100 blocks if its designs are slow."
+        )
+    if not given and (names := _schemes_at(results, agree & predates_searches(tallies))):
+        yield (
+            f"{names}: some deep points were counted by an earlier irssim, which did not search "
+            "for rare kinds of block. Run the scenario again to check them; their counts are kept."
+        )
+    if names := _schemes_at(results, results.before_rises()):
+        yield (
+            f"{names}: the SER rises with the budget, beyond its intervals. Unless the scheme does "
+            "worse with more power, the points before the rise have missed a rare kind of block."
         )
 
 

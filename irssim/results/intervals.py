@@ -16,12 +16,10 @@ import numpy as np
 from scipy.special import gammaincinv, stdtrit
 
 from irssim.results.histogram import has_power_tail
-from irssim.results.tally import SEARCH_BINS, product_name
+from irssim.results.tally import product_name
 
 _Z = 1.959963984540054
 _FEWEST_BLOCKS = 10
-FAR_BELOW = 10.0
-_SEARCH_TOLERANCE = 0.25  # of the SER. A search is rough, and some blocks are always worse.
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
@@ -31,13 +29,12 @@ def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
 
 def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The low and high ends. They always enclose the exact binomial interval."""
-    typical = _is_typical(tallies) & ~may_hide_blocks(tallies)
+    typical = _is_typical(tallies)
     # Rows that format 1 marked unreliable keep their interval, which allowed for a block twice as
     # bad as the worst.
-    stored = ~_is_typical(tallies) & ~has_power_tail(tallies) & (tallies["expected_errors"] >= 1)
+    stored = ~typical & ~has_power_tail(tallies) & (tallies["expected_errors"] >= 1)
     low, high = ser_spread(tallies, 1 + stored)
-    ceiling = np.where(may_hide_blocks(tallies), 1.0, _ser_ceiling(tallies))
-    unseen = np.where(typical | stored, 0.0, _unseen_share(tallies) * ceiling)
+    unseen = np.where(typical | stored, 0.0, unseen_share(tallies) * ser_ceiling(tallies))
     return low, np.minimum(high + unseen, 1.0)
 
 
@@ -63,48 +60,10 @@ def ser_spread(tallies: np.ndarray, worse: np.ndarray | int = 1) -> tuple[np.nda
 
 
 def is_reliable(tallies: np.ndarray) -> np.ndarray:
-    """Whether the blocks drawn agree, and nothing speaks for a worse kind."""
-    return np.asarray(blocks_agree(tallies) & ~may_hide_blocks(tallies))
-
-
-def may_hide_blocks(tallies: np.ndarray) -> np.ndarray:
-    """Whether a rare kind of block could hold the errors, and was found or never looked for."""
-    return np.asarray(lacks_search(tallies) | (found_by_search(tallies) > 0))
-
-
-def blocks_agree(tallies: np.ndarray) -> np.ndarray:
     """Whether the blocks drawn are typical, or the design's guarantee bounds a count of none."""
     bounded = (tallies["errors"] == 0) & (tallies["expected_errors"] < 1)
-    bounded &= (tallies["blocks_sent"] >= _FEWEST_BLOCKS) & (_ser_ceiling(tallies) < 1)
+    bounded &= (tallies["blocks_sent"] >= _FEWEST_BLOCKS) & (ser_ceiling(tallies) < 1)
     return np.asarray(_is_typical(tallies) | bounded)
-
-
-def is_deep(tallies: np.ndarray, factor: float = 1.0) -> np.ndarray:
-    """Whether nothing bounds the blocks unseen, and `factor`·SER is below one over the blocks."""
-    unproved = (tallies["exposed"] > 0) & (tallies["promise"] > 0)
-    deep = factor * tallies["expected_errors"] * tallies["blocks_sent"] < tallies["symbols"]
-    deep &= tallies["islands"] == 0
-    return np.asarray(deep & (unproved | (_ser_ceiling(tallies) == 1)))
-
-
-def lacks_search(tallies: np.ndarray) -> np.ndarray:
-    """Whether a row is far too deep to rest on its drawn blocks alone, and has nothing else."""
-    return np.asarray(is_deep(tallies, FAR_BELOW) & (tallies["searches"] == 0))
-
-
-def found_by_search(tallies: np.ndarray) -> np.ndarray:
-    """The SER of blocks worse than any drawn, if every search puts it beyond the interval; or 0."""
-    searches = tallies["searches"]
-    if not (searches > 0).any():
-        return np.zeros(searches.shape)
-    worst = ratio(tallies["top_expected_errors"][..., 0], _block_symbols(tallies))
-    lower_edges = np.append(0.5 ** np.arange(1, SEARCH_BINS), 0.0)
-    worse = (tallies["searched_ser"] * (lower_edges > worst[..., None, None])).sum(axis=-1)
-    made = np.arange(worse.shape[-1]) < searches[..., None]
-    found = np.where(made, worse, np.inf).min(axis=-1)
-    ser = ratio(tallies["expected_errors"], tallies["symbols"])
-    allowed = np.maximum(ser_spread(tallies)[1] - ser, _SEARCH_TOLERANCE * ser)
-    return np.where(is_deep(tallies) & (searches > 0) & (found > allowed), found, 0.0)
 
 
 def has_rare_fades(tallies: np.ndarray) -> np.ndarray:
@@ -183,7 +142,7 @@ def _is_typical(tallies: np.ndarray) -> np.ndarray:
     errors, expected = tallies["errors"], tallies["expected_errors"]
     counted = (errors >= 50) & (tallies["top_errors"].sum(axis=-1) > errors / 2)
     predicted = (expected == 0) | (tallies["top_expected_errors"].sum(axis=-1) > expected / 2)
-    hidden = (tallies["exposed"] > 0) & (_unseen_share(tallies) * tallies["symbols"] > expected)
+    hidden = (tallies["exposed"] > 0) & (unseen_share(tallies) * tallies["symbols"] > expected)
     if hidden.any():
         hidden &= _may_amplify(tallies)
     return np.asarray((tallies["blocks_sent"] >= _FEWEST_BLOCKS) & ~(counted | predicted | hidden))
@@ -201,19 +160,19 @@ def _concentration(tallies: np.ndarray) -> np.ndarray:
     return np.asarray(np.fmax(share - 5 / np.maximum(tallies["blocks_sent"], 5), 0.0))
 
 
-def _unseen_share(tallies: np.ndarray) -> np.ndarray:
+def unseen_share(tallies: np.ndarray) -> np.ndarray:
+    """The most that a kind of block can have, if none of it was drawn."""
     return np.asarray(1 - 0.025 ** (1 / np.maximum(tallies["blocks_sent"], 1)))
 
 
-def _ser_ceiling(tallies: np.ndarray) -> np.ndarray:
+def ser_ceiling(tallies: np.ndarray) -> np.ndarray:
     """The design's guarantee; 1 if a block broke it, or if wild power puts it in doubt."""
-    fullest = _block_symbols(tallies)
-    kept = tallies["top_expected_errors"][..., 0] <= tallies["ser_ceiling"] * fullest
+    kept = tallies["top_expected_errors"][..., 0] <= tallies["ser_ceiling"] * block_symbols(tallies)
     doubtful = (tallies["exposed"] > 0) & _may_amplify(tallies)
     return np.where(kept & ~doubtful, tallies["ser_ceiling"], 1.0)
 
 
-def _block_symbols(tallies: np.ndarray) -> np.ndarray:
+def block_symbols(tallies: np.ndarray) -> np.ndarray:
     """Those of a block without outage."""
     per_vector = ratio(tallies["symbols"], tallies["vectors_sent"])
     return np.asarray(per_vector * ratio(tallies["vectors"], tallies["blocks"]))

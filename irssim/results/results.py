@@ -21,6 +21,7 @@ from irssim.results.intervals import (
     ratio,
 )
 from irssim.results.measured_states import Measurements, changed_files, only_values
+from irssim.results.rises import precedes_a_rise
 from irssim.results.tally import GUARANTEES, new_tallies
 from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TARGET_KEYS
 from irssim.scenario.states.typed import States
@@ -59,11 +60,26 @@ class Tallied:
 
         A value that was not measured is None, and infinity is the string "inf".
         """
-        columns = {k: each for k, each in summarise(self.tallies).items() if k not in self.axes}
+        columns = {k: each for k, each in self.summary().items() if k not in self.axes}
         return [
             plain(point | {name: values[index] for name, values in columns.items()})
             for index, point in self.points()
         ]
+
+    def summary(self) -> dict[str, np.ndarray]:
+        """The columns, as arrays of the tallies' shape."""
+        columns = summarise(self.tallies)
+        columns["reliable"][self.before_rises()] = False
+        return columns
+
+    def before_rises(self) -> np.ndarray:
+        """The points whose SER is in doubt because a higher budget has a higher one."""
+        doubted = np.zeros(self.tallies.shape, bool)
+        if "power_dbm" in self.axes:
+            axis, order = 1 + list(self.axes).index("power_dbm"), np.argsort(self.axes["power_dbm"])
+            curves = np.moveaxis(self.tallies, axis, -1)[..., order]
+            np.moveaxis(doubted, axis, -1)[..., order] = precedes_a_rise(curves)
+        return doubted
 
     def points(self) -> Iterator[tuple[Index, dict[str, Any]]]:
         """Each tally's index, with its scheme and swept values."""

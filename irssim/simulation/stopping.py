@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irssim.results import intervals, islands
-from irssim.results.error_rates import rate
+from irssim.results import intervals, islands, searches
+from irssim.results.error_rates import are_blocks_reliable, rate
 from irssim.results.tally import COUNT_LIMIT, ISLAND_SPACING
 from irssim.scenario.keys import MAX_TRANSMISSIONS, Run
 
@@ -43,16 +43,16 @@ class StopRule:
 
     def reason(self, tally: np.ndarray) -> str:
         """Why a point with this tally stops; empty if it goes on."""
-        return self._reason(tally, islands.has_settled if self._guided else intervals.is_reliable)
+        return self._reason(tally, islands.has_settled if self._guided else are_blocks_reliable)
 
     def awaits_search(self, tally: np.ndarray) -> bool:
         """Whether the point would stop on its drawn blocks, but must be searched for others."""
         made = int(tally["searches"])
         if made >= len(self.searches_from) or tally["blocks"] < self.searches_from[made]:
             return False
-        if not intervals.is_deep(tally) or (made and not intervals.found_by_search(tally)):
+        if not searches.is_deep(tally) or (made and not searches.found_by_search(tally)):
             return False
-        return bool(intervals.blocks_agree(tally) and self._reason(tally, intervals.blocks_agree))
+        return bool(intervals.is_reliable(tally) and self._reason(tally, intervals.is_reliable))
 
     def _reason(self, tally: np.ndarray, trusts: Callable[[np.ndarray], np.ndarray]) -> str:
         blocks, run = int(tally["blocks"]), self.run
