@@ -1,11 +1,12 @@
 """How often the 95% intervals of reliable rows hold the truth, with the stop rule in play.
 
-    python tools/launch.py tools/coverage_study.py [drawn | guided | agreement] [SEEDS]
+    python tools/launch.py tools/coverage_study.py [drawn | guided | layouts | searches | agreement] [SEEDS]
 
 The truth is the exact SER and the mean power of one long run, whose seed none of the others has,
 or else a closed form. Where theory says that the mean power is infinite, every row that is marked
 reliable misses it. Guided fades are held against the curves of true_curves.py, and in the paper's
-setting against drawn ones.
+setting against drawn ones. Both kinds of run meet the layouts of true_layouts.py, which are built to
+hide their errors.
 """
 
 import itertools
@@ -15,7 +16,8 @@ import warnings
 from typing import Any
 
 import loky
-from true_curves import CURVES
+from true_curves import CURVES, Curve
+from true_layouts import LAYOUTS
 
 import irssim
 from irssim.report.tables import layout
@@ -28,6 +30,7 @@ _SQUARE = _FADING | {"users": 4}
 _EDGE = _FADING | {"delta": 0.1}
 _INFINITE = True
 _GUIDED = {"fades": "guided", "symbols_per_block": 1, "relative_width": 0.35, "max_blocks": 6000}
+_SEARCHED = {"symbols_per_block": 2, "blocks": 20_000}
 _AGREEMENT = {"slp": 14.3, "blp": 24.5}  # budgets in dBm
 
 # name: scheme, keys, whether the mean power is infinite
@@ -106,19 +109,19 @@ def drawn(seeds: int = 200) -> list[list[str]]:
     return table
 
 
-def guided_rows(name: str, seed: int) -> list[dict[str, Any]]:
+def curve_rows(scenario: dict[str, Any]) -> list[dict[str, Any]]:
     """One run of a curve."""
-    scenario = CURVES[name].scenario(seed=seed, **_GUIDED)
     with warnings.catch_warnings(action="ignore", category=irssim.ScenarioWarning):
         return irssim.run(scenario, workers=1, progress=False).rows()
 
 
-def guided(seeds: int = 40) -> list[list[str]]:
+def guided(seeds: int = 40, curves: dict[str, Curve] = CURVES) -> list[list[str]]:
     """One line per curve: over all of its points, and at the deepest."""
     table = [["curve", "rows", "reliable", "covered", "deepest SER", "reliable", "covered", "mean"]]
     with loky.ProcessPoolExecutor() as pool:
-        for name, curve in CURVES.items():
-            runs, truths = list(pool.map(guided_rows, [name] * seeds, range(seeds))), curve.truths()
+        for name, curve in curves.items():
+            scenarios = [curve.scenario(seed=seed, **_GUIDED) for seed in range(seeds)]
+            runs, truths = list(pool.map(curve_rows, scenarios)), curve.truths()
             rows = [  # in units of the truth
                 row | {key: row[key] / truth for key in ("ser", "ser_low", "ser_high")}
                 for run in runs
@@ -131,6 +134,26 @@ def guided(seeds: int = 40) -> list[list[str]]:
                 *coverage(deepest, "reliable", "ser_low", "ser_high", 1.0),
             ]
             table.append([name, *cells, f"{sum(row['ser'] for row in deepest) / seeds:.3f}"])
+            print("  ".join(table[-1]), file=sys.stderr, flush=True)
+    return table
+
+
+def layouts(seeds: int = 10) -> list[list[str]]:
+    """Likewise."""
+    return guided(seeds, LAYOUTS)
+
+
+def searches(seeds: int = 40) -> list[list[str]]:
+    """Drawn blocks at each layout's deepest point: the rows that miss it, and say nothing of that."""
+    table = [["layout", "SER", "under a tenth of it", "reliable", "reliable, and missed"]]
+    with loky.ProcessPoolExecutor() as pool:
+        for name, whole in LAYOUTS.items():
+            curve = whole._replace(values=whole.values[-1:])
+            scenarios = [curve.scenario(seed=seed, **_SEARCHED) for seed in range(seeds)]
+            rows, (truth,) = [row for (row,) in pool.map(curve_rows, scenarios)], curve.truths()
+            low = sum(row["ser_exact"] < truth / 10 for row in rows)
+            held = [row["ser_low"] <= truth <= row["ser_high"] for row in rows if row["reliable"]]
+            table.append([name, f"{truth:.1e}", f"{low}", f"{len(held)}", f"{held.count(False)}"])
             print("  ".join(table[-1]), file=sys.stderr, flush=True)
     return table
 
@@ -151,7 +174,7 @@ def agreement(seeds: int = 1) -> list[list[str]]:
 
 def main(arguments: list[str]) -> None:
     """Print the chosen studies, or all."""
-    studies = {study.__name__: study for study in (drawn, guided, agreement)}
+    studies = {study.__name__: study for study in (drawn, guided, layouts, searches, agreement)}
     seeds = [int(word) for word in arguments if word.isdigit()]
     chosen = [word for word in arguments if not word.isdigit()]
     if unknown := set(chosen) - set(studies):

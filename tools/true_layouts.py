@@ -11,11 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import erfc
-
-try:
-    from true_curves import Curve
-except ModuleNotFoundError:  # the tests import it from the project's top
-    from tools.true_curves import Curve
+from true_curves import Curve
 
 _PIECE = 5000  # samples at once
 _SHALLOWEST = 1e-5  # of a radius. A user is nearer than that to the rim once in 5·10⁷ blocks.
@@ -167,14 +163,14 @@ def _reflected(
     return Curve(scheme, keys | more, "power_dbm", powers, truth)
 
 
-_SECTORS = Discs((50 + 20j, 50 - 20j), 20, (-1j, 1j))
+SECTORS = Discs((50 + 20j, 50 - 20j), 20, (-1j, 1j))
 _RIM = np.exp(1j * np.pi / 6)  # at one wavelength's spacing, ±30° are the same direction
 _BESIDE = complex((50 + 10j) * _RIM)
 _NULL = complex((100 - 20j) * _RIM)  # a group of four has a null at 30°
 
 LAYOUTS = {
-    "adjacent discs, 32 antennas": _direct(_SECTORS, 32, 0.5, 20, [40, 43], 100_000),
-    "the same, 256 antennas at 10 dB": _direct(_SECTORS, 256, 0.5, 10, [35, 37], 100_000),
+    "adjacent discs, 32 antennas": _direct(SECTORS, 32, 0.5, 20, [40, 43], 100_000),
+    "the same, 256 antennas at 10 dB": _direct(SECTORS, 256, 0.5, 10, [35, 37], 100_000),
     "discs 60° apart, in a grating lobe": _direct(
         Discs((_BESIDE, _BESIDE.conjugate()), 10, (-1j * _RIM, 1j * _RIM.conjugate())),
         *(32, 1.0, 20, [38, 41], 100_000),

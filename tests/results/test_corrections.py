@@ -117,3 +117,23 @@ def test_rows_of_0_3_0_that_no_wide_aperture_reached_go_on(keys):
     np.save("h.npy", np.full((16, 4), 1e-6j))
     assert corrected_methods(counted_by_release_0_3_0("r.h5", **WIDE | keys)) == []
     assert run("r.h5", blocks=3, **SMALL | WIDE | keys).rows()[0]["blocks"] == 3
+
+
+GUIDED = {"fades": "guided", "schemes": ["zf"], "symbols_per_block": 1}
+
+
+@pytest.mark.parametrize(
+    ("keys", "concerned"),
+    [
+        (PLACED | {"user_radius_m": 1}, True),
+        (PLACED | {"user_position_m": [[48, 0], [47, 0], [46, 0]]}, True),
+        ({"noise_dbm": [-80, -80, -90]}, True),
+        (PLACED, False),
+        ({"noise_dbm": [-80, -80, -80]}, False),
+        (PLACED | {"user_radius_m": 1, "fades": "drawn"}, False),
+    ],
+    ids=str,
+)
+def test_islands_of_0_3_0_go_on_only_where_their_scores_are_the_same(keys, concerned):
+    old = counted_by_release_0_3_0("r.h5", **GUIDED | keys)
+    assert ["users in line" in text for text in corrected_methods(old)] == [True] * concerned
