@@ -1,12 +1,14 @@
 """How often the 95% intervals of reliable rows hold the truth, with the stop rule in play.
 
-    python tools/launch.py tools/coverage_study.py [drawn | guided | layouts | searches | agreement] [SEEDS]
+    python tools/launch.py tools/coverage_study.py [STUDY]... [SEEDS]
+
+The studies are drawn, guided, layouts, searches and agreement.
 
 The truth is the exact SER and the mean power of one long run, whose seed none of the others has,
 or else a closed form. Where theory says that the mean power is infinite, every row that is marked
 reliable misses it. Guided fades are held against the curves of true_curves.py, and in the paper's
-setting against drawn ones. Both kinds of run meet the layouts of true_layouts.py, which are built to
-hide their errors.
+setting against drawn ones. Both kinds of run meet the layouts of true_layouts.py, which are
+built to hide their errors.
 """
 
 import itertools
@@ -144,7 +146,7 @@ def layouts(seeds: int = 10) -> list[list[str]]:
 
 
 def searches(seeds: int = 40) -> list[list[str]]:
-    """Drawn blocks at each layout's deepest point: the rows that miss it, and say nothing of that."""
+    """Drawn blocks at each layout's deepest point: how many rows miss it without a mark."""
     table = [["layout", "SER", "under a tenth of it", "reliable", "reliable, and missed"]]
     with loky.ProcessPoolExecutor() as pool:
         for name, whole in LAYOUTS.items():
