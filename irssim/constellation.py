@@ -9,7 +9,8 @@ import numpy as np
 from irssim.errors import InputError, suggestion
 from irssim.spelling import normal_name
 
-MODULATIONS = ("bpsk", "qpsk", "8psk", "16psk", "16qam", "64qam")
+MODULATIONS = ("bpsk", "qpsk", "8psk", "16psk", "16qam", "64qam", "256qam", "1024qam")
+SYMBOL = np.uint16  # the type of an index into the points
 _ALIASES = {"2psk": "bpsk", "4psk": "qpsk", "4qam": "qpsk"}
 
 
@@ -67,7 +68,7 @@ def canonical_modulation(name: str) -> str:
 
 
 def constellation(name: str) -> Constellation:
-    """The constellation called `name`: bpsk, qpsk, 8psk, 16psk, 16qam or 64qam.
+    """The constellation `name`: bpsk, qpsk, 8psk, 16psk, 16qam, 64qam, 256qam or 1024qam.
 
     Its Q points have unit mean energy. Those of PSK are exp(jπ(2q + 1)/Q), and BPSK's are ±1.
 
@@ -84,7 +85,8 @@ def _build(name: str) -> Constellation:
     points, labels, normals, near, far, distance = _qam(order) if is_qam else _psk(order)
     folds = 4 if is_qam else order
     rotations = np.exp(2j * np.pi * np.arange(folds) / folds)
-    rotated = np.abs((rotations[:, None] * points)[..., None] - points).argmin(axis=-1)
+    rotated = np.array([np.abs(points - each).argmin() for each in np.outer(rotations, points).flat])
+    rotated = rotated.reshape(folds, order)
     for shared in (points, labels, normals, near, far, rotations, rotated):
         shared.flags.writeable = False
     return Constellation(name, points, labels, normals, near, far, distance, rotations, rotated)
@@ -124,8 +126,8 @@ def _qam(order: int) -> _Geometry:
 
 def distinct_rows(symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct rows of `symbols` (T, K), and the index among them of each row."""
-    packed = np.ascontiguousarray(symbols, np.uint8)
-    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    packed = np.ascontiguousarray(symbols, ">u2")  # high byte first, so that bytes sort as numbers
+    keys = packed.view(f"V{packed.shape[1] * packed.itemsize}").ravel()
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
     return symbols[first], inverse
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irssim.constellation import Constellation
+from irssim.constellation import SYMBOL, Constellation
 from irssim.numerics.compiled import entry_point, frozen
 from irssim.numerics.dense import correlation, scaled
 from irssim.numerics.rows import combine_many, look_up
@@ -15,7 +15,7 @@ def signal_powers(
     """scale·‖symbols @ beams‖² (B, P, R), for `symbols` (B, R, K) and `beams` (B, 1 or P, K, M)."""
     _, rows, users = symbols.shape
     powers, space = np.empty((*scale.shape, rows)), aligned_zeros((users + 2, 2, rows))
-    given = frozen(symbols.mT, np.uint8), frozen(beams, complex), frozen(scale, float)
+    given = frozen(symbols.mT, SYMBOL), frozen(beams, complex), frozen(scale, float)
     _quadratic_forms(constellation.points, *given, np.zeros(users, complex), space, powers)
     return powers
 

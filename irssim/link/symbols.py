@@ -1,10 +1,11 @@
 """The blocks' symbol vectors, with those that behave alike counted once."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from irssim.constellation import Constellation
+from irssim.constellation import SYMBOL, Constellation
 from irssim.numerics.compiled import entry_point, frozen
 
 
@@ -46,9 +47,7 @@ def in_order(drawn: np.ndarray) -> Symbols:
 def classify(constellation: Constellation, drawn: np.ndarray, symmetric: bool) -> Symbols:
     """Equal vectors as one row. If the scheme is `symmetric`, so are rotations of one another."""
     blocks, vectors, users = drawn.shape
-    drawn, size = frozen(drawn, np.uint8), len(constellation.points)
-    turns = constellation.rotated.argmin(axis=0) if symmetric else np.zeros(size, int)
-    canonical = frozen(constellation.rotated[turns], np.uint8)  # by first symbol, then by symbol
+    drawn, canonical = frozen(drawn, SYMBOL), _canonical(constellation, symmetric)
     words = -(-users // (63 // constellation.bits))
     keys = np.zeros((words, blocks, vectors), np.int64)
     _sorting_keys(drawn, canonical, constellation.bits, keys)
@@ -56,12 +55,20 @@ def classify(constellation: Constellation, drawn: np.ndarray, symmetric: bool) -
     rows = most_rows(constellation, vectors, users, symmetric)
     symbols = Symbols(
         drawn=drawn,
-        rows=np.empty((blocks, users, rows), np.uint8),  # as the receiver reads them
+        rows=np.empty((blocks, users, rows), SYMBOL),  # as the receiver reads them
         counts=np.zeros((blocks, rows), np.int64),
         row_of=np.empty((blocks, vectors), np.uint32),
     )
     _collect_rows(symbols, canonical, keys, frozen(order, np.int64), np.empty(rows, np.uint32))
     return symbols._replace(rows=symbols.rows.mT)
+
+
+@cache
+def _canonical(constellation: Constellation, symmetric: bool) -> np.ndarray:
+    """What each symbol becomes in its vector's row (Q, Q): by first symbol, then by symbol."""
+    rotated = constellation.rotated.astype(SYMBOL)
+    turns = rotated.argmin(axis=0) if symmetric else np.zeros(len(constellation.points), int)
+    return frozen(rotated[turns], SYMBOL)
 
 
 @entry_point

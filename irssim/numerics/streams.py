@@ -47,9 +47,9 @@ class Stream:
         return np.asarray(self._states[:, 0] + self._states[:, 1] + self._states[:, 3])
 
     def integers(self, bits: int, *shape: int) -> np.ndarray:
-        """Numbers below 2^bits, for at most 8 bits."""
+        """Numbers below 2^bits, for at most 16 bits."""
         count = math.prod(shape)
-        numbers = np.empty((len(self), count + count % 2), np.uint8)
+        numbers = np.empty((len(self), count + count % 2), np.uint16)
         _random_integers(self._states, bits, numbers)
         return numbers[:, :count].reshape(len(self), *shape)
 

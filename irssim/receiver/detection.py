@@ -10,12 +10,13 @@ from irssim.numerics.compiled import inlined, kernel
 from irssim.numerics.workspaces import aligned_zeros
 
 _TAN_SIXTEENTH = np.float32(np.tan(np.pi / 8))
+_ROWS = 32  # the most that a grid has, so a cell's number is two fields of five bits
 
 
 class Detector(NamedTuple):
     """A constellation, in the form that kernels take. A symbol's bits are its cell's Gray code."""
 
-    cells: np.ndarray  # (Q,): 16·column + row of a rectangular grid, or else the sector's number
+    cells: np.ndarray  # (Q,): 32·column + row of a rectangular grid, or else the sector's number
     columns: int  # 0 without a grid
     rows: int
     cells_per_unit: float
@@ -47,7 +48,7 @@ def new_detector(constellation: Constellation, any_rotation: bool) -> Detector:
         return Detector(np.arange(len(points)), 0, 0, per_unit, bits, any_rotation)
     columns, column = np.unique(points.real.round(9), return_inverse=True)
     rows, row = np.unique(points.imag.round(9), return_inverse=True)
-    return Detector(16 * column + row, len(columns), len(rows), per_unit, bits, False)
+    return Detector(_ROWS * column + row, len(columns), len(rows), per_unit, bits, False)
 
 
 @kernel
@@ -62,7 +63,7 @@ def detect(
         for i in range(count):
             column = _level((points[0, i] + sigma * noise[0, i]) * scale, columns)
             row = _level((points[1, i] + sigma * noise[1, i]) * scale, rows)
-            bits = _gray_bits(np.int32((16 * column + row) ^ cells[i]))
+            bits = _gray_bits(np.int32((_ROWS * column + row) ^ cells[i]))
             wrong, flipped = np.int32(wrong + min(bits, np.int32(1))), np.int32(flipped + bits)
         return wrong, flipped
     last, coarser = np.int32(2**detector.bits - 1), np.int32(4 - detector.bits)
@@ -98,7 +99,7 @@ def _sixteenth(re: np.float32, im: np.float32) -> np.int32:
 @inlined
 def _gray_bits(difference: np.int32) -> np.int32:
     """In how many bits two cells' labels differ, given the XOR of their numbers."""
-    bits = difference ^ ((difference >> 1) & 0x77)
-    bits = (bits & 0x55) + ((bits >> 1) & 0x55)
-    bits = (bits & 0x33) + ((bits >> 2) & 0x33)
-    return np.int32((bits & 0x0F) + (bits >> 4))
+    bits = difference ^ ((difference >> 1) & 0b01111_01111)  # no bit moves from column to row
+    bits = (bits & 0x155) + ((bits >> 1) & 0x155)
+    bits = (bits & 0x333) + ((bits >> 2) & 0x333)
+    return np.int32((bits & 0xF) + ((bits >> 4) & 0xF) + (bits >> 8))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.constellation import Constellation
+from irssim.constellation import SYMBOL, Constellation
 from irssim.numerics.compiled import frozen, inlined, kernel
 from irssim.numerics.dense import copy
 from irssim.numerics.rows import combine_many, load_row, look_up
@@ -53,7 +53,7 @@ def new_received(
     return Received(
         points=frozen(absent if points is None else points.mT, complex),
         mixing=frozen(absent if mixing is None else mixing, complex),
-        symbols=frozen(symbols.mT, np.uint8),
+        symbols=frozen(symbols.mT, SYMBOL),
         deviations=frozen(deviations, float),
         counts=frozen(counts, np.int64),
         row_of=frozen(row_of, np.uint32),
