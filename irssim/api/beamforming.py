@@ -77,7 +77,9 @@ def beamform(
         or not 0 < weights.sum() < np.inf
     ):
         raise InputError(f"rate_weights must be one number or {users}: none negative, not all zero")
-    chosen = built_in_among(scheme, "beamform", lambda each: each.per_block)
+    chosen = built_in_among(
+        scheme, "beamform", lambda each: each.per_block and not each.takes_turns
+    )
     channels.require_support(chosen, "bpsk", budget=budget is not None)
     if budget is not None and not chosen.needs_direct_link:
         kind, elements = channels.surface.kind, channels.sizes[1]

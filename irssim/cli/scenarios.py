@@ -81,6 +81,10 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path 
     table += [
         [key, ", ".join(map(show_value, results.values_of(key)))] for key in dict.fromkeys(keys)
     ]
+    for scheme in (scheme for scheme in plan.schemes if scheme.takes_turns):
+        systems = (points[0].system for points in plan.settings)
+        sent = dict.fromkeys(scheme.constellation(s.modulation, s.users).name for s in systems)
+        table.append([f"{scheme.name} sends", f"{', '.join(sent)}, to one user at a time"])
     table += [
         ["saved array", f"{array}, axes {', '.join(array.source.axes)}"]
         for array in (plan.saved.arrays if plan.saved else ())

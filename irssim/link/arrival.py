@@ -8,6 +8,7 @@ from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
 from irssim.link.amplifier import Amplified
 from irssim.link.setup import Setup
+from irssim.link.slots import SlotFrames
 from irssim.link.symbols import Symbols
 from irssim.precoding.problem import Precoded
 from irssim.receiver.received import Received, new_received
@@ -26,11 +27,16 @@ class Transmission(NamedTuple):
     believed: Channel  # what the precoder designed for
     precoded: Precoded
     sent: Amplified
-    reflection: np.ndarray  # (B, D, R or 1, N): what the surface really applied
+    reflection: np.ndarray  # (B, D, R or K or 1, N): what the surface really applied
+    slots: int = 1  # K if the users take turns, each under its own reflection
 
     def counts_sent(self) -> np.ndarray:
         """(B, P, R): how often each row was sent. One in outage never was."""
         return np.asarray(self.symbols.counts[:, None] * np.isfinite(self.sent.power))
+
+    def true_channels(self) -> np.ndarray:
+        """g (B, D or 1, K, M), under the first reflection that was applied for each user."""
+        return effective_channels(self.true, np.nan_to_num(self.reflection[:, :, : self.slots]))
 
     def true_responses(self) -> np.ndarray:
         """g_k·w_l (B, D, K, K), for beams through the true channel."""
@@ -50,7 +56,8 @@ class Transmission(NamedTuple):
 
     def _responses(self, channel: Channel, reflection: np.ndarray) -> np.ndarray:
         assert self.precoded.beams is not None
-        return np.asarray(effective_channels(channel, reflection) @ self.precoded.beams.mT)
+        responses = np.asarray(effective_channels(channel, reflection) @ self.precoded.beams.mT)
+        return responses if self.slots == 1 else responses * np.eye(self.slots)
 
     def _points(self, channel: Channel, reflection: np.ndarray) -> np.ndarray:
         assert self.precoded.x is not None
@@ -103,9 +110,15 @@ def _under_worst_error(
 ) -> np.ndarray:
     """The points (B, ·, R, K), each moved toward its nearest boundary as far as an error can."""
     rows, x, beams = block.symbols.rows[:, None], block.precoded.x, block.precoded.beams
+    amplitudes: np.ndarray | float = 1.0
     if beams is not None and mixing is not None:
         sent = setup.constellation.points[rows]
-        x, points = sent @ beams, sent @ mixing.mT
+        points = sent @ mixing.mT
+        if isinstance(block.frame, SlotFrames):  # a slot's signal is its beam times one symbol
+            x, amplitudes = beams, np.abs(sent)
+        else:
+            x = sent @ beams
     assert x is not None and points is not None
-    reach = block.frame.reach(block.knowledge, block.reflection, x, setup.margins.shape)
+    shape = setup.margins.shape
+    reach = amplitudes * block.frame.reach(block.knowledge, block.reflection, x, shape)
     return push_to_boundary(setup.constellation, points, rows, reach / gain[:, :, None])

@@ -23,7 +23,8 @@ def label(setup: Setup, scheme: Scheme, batch: Batch, target: Targets) -> dict[s
     amplitudes, reflection = scale**0.5 * np.isfinite(power), reflect(setup, scheme, made)[:, 0]
     if (phase_errors := draw_phase_errors(setup, batch)) is not None:
         arrays["phase_errors"] = phase_errors
-    reflection = symbols.by_vector(reflection) if scheme.switches else reflection[:, 0]
+    if not scheme.takes_turns:
+        reflection = symbols.by_vector(reflection) if scheme.switches else reflection[:, 0]
     arrays["reflection"] = frame.reflection(reflection)
     if made.beams is not None:
         beams = frame.signal(made.beams[:, 0]) * amplitudes[..., None]
@@ -37,5 +38,6 @@ def label(setup: Setup, scheme: Scheme, batch: Batch, target: Targets) -> dict[s
             "grid_scale": made.grid_scale[:, 0],
         }
     if made.lower_bound is not None:
-        arrays["lower_bound"] = symbols.by_vector(made.lower_bound[:, 0] * scale + frame.idle_power)
+        bound = made.lower_bound[:, 0] * scale + frame.idle_power
+        arrays["lower_bound"] = bound[:, 0] if made.x is None else symbols.by_vector(bound)
     return {name: array for name, array in arrays.items() if array.size}

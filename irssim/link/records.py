@@ -44,11 +44,11 @@ def record(
 
 def _errors(setup: Setup, trip: Trip, counts: np.ndarray, repeats: np.ndarray) -> Columns:
     vectors = counts.sum(axis=2)
-    symbols = vectors * repeats * setup.users
+    symbols = vectors // setup.slots * repeats * setup.users
     return {
         "blocks": 1,
         "blocks_sent": vectors > 0,
-        "vectors": setup.vectors,
+        "vectors": setup.vectors * setup.slots,
         "vectors_sent": vectors,
         "symbols": symbols,
         "bits": symbols * setup.constellation.bits,
@@ -74,7 +74,8 @@ def _powers(
     signals = made.beams if made.x is None else made.x
     assert signals is not None
     if (amplified := block.frame.amplified(signals)) is not None:
-        amplified = amplified.sum(axis=2, keepdims=True) if made.x is None else amplified
+        if made.x is None:
+            amplified = amplified.sum(axis=2, keepdims=True) / setup.slots
         each = amplified * sent.scale[..., None] + block.frame.idle_power
         columns["surface_power"] = (counts * np.where(counts, each, 0.0)).sum(axis=2)
     if lost.any():
@@ -111,7 +112,7 @@ def _estimates(setup: Setup, block: Transmission) -> Columns:
 def _control(setup: Setup, block: Transmission) -> Columns:
     if (bits := setup.surface.setting_bits(setup.elements)) is None:
         return {}
-    made, vectors = block.precoded, setup.vectors
+    made, vectors = block.precoded, setup.duration
     told = bits * (vectors if made.settings is None else made.settings)
     return {
         "control_bits": told + vectors * (made.choices - 1).bit_length(),
@@ -152,21 +153,26 @@ def _sinrs(
     made, scale = trip.transmission.precoded, trip.transmission.sent.scale
     assert trip.arrival.responses is not None
     reached = sinr(trip.arrival.responses, setup.noise_power / scale[..., None])
-    rates = np.vecdot(np.log2(1 + reached), setup.rate_weights)
+    rates = np.vecdot(np.log2(1 + reached), setup.rate_weights) / setup.slots
     columns: Columns = {"sum_rate": rates * (vectors > 0), "rated_blocks": 1}
     if scheme.has_target(targets):
         wanted = (made.level * scale)[..., None] * targets.profile
-        columns["missed"] = vectors * below_target(reached, wanted).sum(axis=2)
-        columns["promised"] = vectors * setup.users
+        each = vectors // setup.slots  # the symbols of one user
+        columns["missed"] = each * below_target(reached, wanted).sum(axis=2)
+        columns["promised"] = each * setup.users
     return columns
 
 
 def vector_powers(setup: Setup, block: Transmission) -> np.ndarray:
-    """‖x‖² (B, P, R) of what was sent. The power of beams is only its mean over all symbols."""
+    """‖x‖² (B, P, slots·R) of what was sent. The power of beams is only its mean over symbols."""
     sent, beams = block.sent, block.precoded.beams
     if beams is None:
         return sent.power
-    powers = signal_powers(setup.constellation, block.symbols.rows, beams, sent.scale)
+    slots = zip(
+        np.split(block.symbols.rows, setup.slots, 2), np.split(beams, setup.slots, 2), strict=True
+    )
+    by_slot = [signal_powers(setup.constellation, *slot, sent.scale) for slot in slots]
+    powers = by_slot[0] if setup.slots == 1 else np.concatenate(by_slot, axis=2)
     if block.frame.idle_power:
         powers += block.frame.idle_power
     powers[np.isinf(sent.power[..., 0])] = np.inf

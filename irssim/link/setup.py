@@ -4,7 +4,7 @@ A channel model and an error model are each chosen here, and nowhere else.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from irssim.channel.placed import PlacedModel
 from irssim.constellation import Constellation, constellation
 from irssim.link.margins import Margins
 from irssim.precoding.problem import SolverOptions, Targets, error_shape
+from irssim.precoding.registry import Scheme
 from irssim.scenario.csi import direct_delta, has_channel_error, has_unknown_hardware
 from irssim.scenario.geometry import build_places, build_site, has_direct_link, has_positions
 from irssim.scenario.noise import noise_dbm
@@ -35,7 +36,8 @@ class Setup:
     """Everything about a sweep point but its target, in watts."""
 
     users: int
-    vectors: int  # per block
+    vectors: int  # of K symbols, per block
+    duration: int  # of a block, in symbol periods
     constellation: Constellation
     channel_model: ChannelModel
     error_model: ErrorModel
@@ -55,6 +57,22 @@ class Setup:
     tail_sampler: bool
     max_power: float
     parameters: dict[str, Any]
+    slots: int = 1  # the symbol periods that a vector takes: K if the users take turns
+    snr_factor: float = 1.0  # on γ, for a constellation that is denser than the scenario's
+
+    def for_scheme(self, scheme: Scheme) -> "Setup":
+        """Users that take turns send fewer and larger symbols, at the same least distance."""
+        if not scheme.takes_turns:
+            return self
+        larger = scheme.constellation(self.constellation.name, self.users)
+        return replace(
+            self,
+            constellation=larger,
+            vectors=scheme.vectors(self.vectors, self.users),
+            duration=max(self.duration, self.users),
+            slots=self.users,
+            snr_factor=(self.constellation.distance / larger.distance) ** 2,
+        )
 
 
 def build_setup(
@@ -71,6 +89,7 @@ def build_setup(
     return Setup(
         users=system.users,
         vectors=point.run.symbols_per_block,
+        duration=point.run.symbols_per_block,
         constellation=constellation(system.modulation),
         channel_model=_channel_model(point) if model is None else own_model(point, model),
         error_model=_error_model(point, noise_power, shape),

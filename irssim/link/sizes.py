@@ -26,7 +26,7 @@ def blocks_at_once(setup: Setup, scheme: Scheme, targets: int) -> int:
     )
     elements = max(setup.elements, in_setting)
     designs = 1 if scheme.has_one_design else targets
-    entries = users * setup.vectors + targets * (rows + users)
+    entries = users * setup.vectors + targets * (rows * setup.slots + users)
     entries += designs * (users * (antennas + users) + elements)
     columns = antennas + users if scheme.trusts_estimate else antennas  # MMSE widens the channel
     entries += users * (elements + 1) * columns

@@ -17,6 +17,7 @@ from irssim.link.batch import Batch, Purpose
 from irssim.link.estimation import draw_channel, draw_phase_errors, estimate
 from irssim.link.setup import Setup
 from irssim.link.sizes import order_matters
+from irssim.link.slots import Designed, Link, joined
 from irssim.link.symbols import Symbols, classify, in_order
 from irssim.precoding.framing import framed
 from irssim.precoding.problem import Precoded, Problem, Targets
@@ -58,25 +59,40 @@ def transmit(setup: Setup, scheme: Scheme, batch: Batch, targets: Targets) -> Tr
     channel = draw_channel(setup, batch)
     phase_errors = draw_phase_errors(setup, batch)
     knowledge = estimate(setup, batch, channel, phase_errors)
-    problem, hop = as_known(setup, scheme, batch, knowledge, symbols)
     if knowledge.truth.irs_user is not None:
         channel = channel._replace(irs_user=knowledge.truth.irs_user)
-    problem, frame = framed(problem, scheme, channel, knowledge.estimate, hop)
-    targets = targets.less(frame.idle_power)
-    precoded = scheme.precode(problem, targets)
-    believed = Channel(problem.cascaded, problem.direct)
-    known_exactly = knowledge.truth.cascaded is frame.known.cascaded
-    known_exactly &= knowledge.truth.direct is frame.known.direct
+    link = Link(setup, channel, knowledge, targets)
+    if scheme.takes_turns:
+        slots = [design(link.slot(k), scheme, batch, symbols) for k in range(setup.users)]
+        frame, true, believed, precoded = joined(slots)
+    else:
+        frame, true, believed, precoded = design(link, scheme, batch, symbols)
+    targets = targets._replace(levels=targets.levels * setup.snr_factor).less(frame.idle_power)
+    uses = symbols.counts * setup.slots
     return Transmission(
         symbols=symbols,
         knowledge=knowledge,
         frame=frame,
-        true=believed if known_exactly else frame.linear(knowledge.truth),
+        true=true,
         believed=believed,
         precoded=precoded,
-        sent=amplify(precoded, targets, symbols.counts, setup.max_power, frame.idle_power),
+        sent=amplify(precoded, targets, uses, setup.max_power, frame.idle_power),
         reflection=reflect(setup, scheme, precoded, phase_errors),
+        slots=setup.slots,
     )
+
+
+def design(link: Link, scheme: Scheme, batch: Batch, symbols: Symbols) -> Designed:
+    """Put what is known into the frame of its surface, and precode."""
+    setup, drawn, knowledge, targets = link
+    problem, hop = as_known(setup, scheme, batch, knowledge, symbols)
+    problem, frame = framed(problem, scheme, drawn, knowledge.estimate, hop)
+    precoded = scheme.precode(problem, targets.less(frame.idle_power))
+    believed = Channel(problem.cascaded, problem.direct)
+    known_exactly = knowledge.truth.cascaded is frame.known.cascaded
+    known_exactly &= knowledge.truth.direct is frame.known.direct
+    true = believed if known_exactly else frame.linear(knowledge.truth)
+    return Designed(frame, true, believed, precoded)
 
 
 def draw_symbols(setup: Setup, scheme: Scheme, batch: Batch) -> Symbols:

@@ -243,7 +243,7 @@ class Precoded(NamedTuple):
 
     x: np.ndarray | None  # (B, D, R, M)
     beams: np.ndarray | None  # (B, D, K, M): x = symbols @ beams
-    reflection: np.ndarray  # (B, D, R, N), or (B, D, 1, N) if held; zeros without a surface
+    reflection: np.ndarray  # (B, D, R, N), or (B, D, 1, N) if held, or (B, D, K, N) by slot
     power: np.ndarray  # (B, D, R), or the beams' mean (B, D, 1): infinite for an outage
     gain: np.ndarray  # (B, D, K): what each receiver divides by before it detects
     level: np.ndarray  # (B, D): what was designed for

@@ -1,17 +1,19 @@
 """The schemes by name. A built-in one is imported only when it is first used."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum
 from functools import cache
 from importlib import import_module, metadata
 from typing import Any, TypeVar, cast
 
+from irssim.constellation import Constellation, constellation
 from irssim.errors import InputError, suggestion
 from irssim.precoding.problem import Precoded, Problem, Targets
 from irssim.precoding.reduction import from_disc, to_disc
 from irssim.precoding.splitting import margins_apart
 from irssim.precoding.support import EVERYTHING, Demands, Feature, refusal
+from irssim.precoding.time_division import slot_constellation, slot_refusal
 from irssim.spelling import normal_name
 from irssim.surface.hardware import Surface
 from irssim.surface.kinds.diagonal import Use
@@ -26,6 +28,7 @@ class Phases(Enum):
     """How a scheme sets the surface. The values are the manual's words."""
 
     PER_SYMBOL = "per symbol"
+    PER_SLOT = "per user's slot"
     PER_BLOCK = "per block"
     RANDOM = "random, per block"
     NO_SURFACE = "no surface"
@@ -65,9 +68,28 @@ class Scheme:
         return self.phases is Phases.PER_SYMBOL
 
     @property
+    def takes_turns(self) -> bool:
+        """Whether it serves one user at a time. Its function then gets problems of one user."""
+        return self.phases is Phases.PER_SLOT
+
+    def constellation(self, modulation: str, users: int) -> Constellation:
+        """The one that it sends, on a link that it does not refuse."""
+        larger = slot_constellation(modulation, users) if self.takes_turns else None
+        return larger or constellation(modulation)
+
+    def vectors(self, symbols_per_block: int, users: int) -> int:
+        """The symbols that each user gets in a block."""
+        return -(-symbols_per_block // users) if self.takes_turns else symbols_per_block
+
+    def settings(self, symbols_per_block: int, users: int) -> int:
+        """The most settings of the surface that it uses in a block."""
+        return users if self.takes_turns else symbols_per_block if self.switches else 1
+
+    @property
     def has_one_design(self) -> bool:
         """Whether a block's signals for all targets are always the same ones, scaled."""
-        return self.custom is None and not (self.per_block or self.trusts_estimate)
+        by_target = self.trusts_estimate or (self.per_block and not self.takes_turns)
+        return self.custom is None and not by_target
 
     @property
     def needs_direct_link(self) -> bool:
@@ -78,7 +100,7 @@ class Scheme:
         """Which of the surface's settings it may return."""
         if self.custom is not None:
             return Use.GIVEN
-        if self.switches and not surface.limits_switching:
+        if self.takes_turns or (self.switches and not surface.limits_switching):
             return Use.SWITCHING
         return Use.RANDOM if self.phases is Phases.RANDOM else Use.SEARCH
 
@@ -110,7 +132,8 @@ class Scheme:
 
     def refusal(self, demands: Demands) -> str | None:
         """Why the scheme cannot run on this link, if it cannot."""
-        return refusal(self.name, self.supports, demands)
+        lacking = refusal(self.name, self.supports, demands)
+        return lacking or (slot_refusal(self.name, demands) if self.takes_turns else None)
 
 
 @cache
@@ -219,6 +242,13 @@ BUILT_IN = {
             scales_without_margin=True,
         ),
         Scheme(
+            "tdma",
+            "matched_beam:matched_beam",
+            "[One user at a time](model.md#one-user-at-a-time), with K times the bits per symbol",
+            phases=Phases.PER_SLOT,
+            per_block=True,
+        ),
+        Scheme(
             "mrt",
             "budgeted.matched:mrt",
             "Matched beams of equal power",
@@ -319,6 +349,13 @@ def built_in_among(name: str, function: str, takes: Callable[[Scheme], bool]) ->
         choices = suggestion("", [each.name for each in BUILT_IN.values() if takes(each)])
         raise InputError(f"scheme: {function}() does not take {name!r}. {choices}")
     return scheme
+
+
+def constellation_of(name: str, point: Mapping[str, Any]) -> Constellation:
+    """The one that the scheme `name` sends at a result's `point`. No plugin need be loaded."""
+    if name not in BUILT_IN:
+        return constellation(point["modulation"])
+    return BUILT_IN[name].constellation(point["modulation"], point["users"])
 
 
 def own_schemes() -> list[Scheme]:

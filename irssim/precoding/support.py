@@ -57,6 +57,7 @@ class Demands(NamedTuple):
     direct_link: bool
     elliptical: bool
     budget: bool
+    vectors: int = 1  # symbols_per_block
 
     def features(self) -> dict[Feature, str]:
         """Those that the link has, each with the words that ask for it."""

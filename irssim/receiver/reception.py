@@ -16,10 +16,10 @@ def receive(channel: Channel, reflection: np.ndarray, x: np.ndarray) -> np.ndarr
 
 
 def effective_channels(channel: Channel, reflection: np.ndarray) -> np.ndarray:
-    """g (B, D or 1, K, M) under a `reflection` (B, D, 1, N) that is held."""
+    """g (B, D or 1, K, M) under a `reflection` (B, D, 1 or K, N): for all users, or for each."""
     if channel.direct is not None and not reflection.size:
         return channel.direct[:, None]
-    effective = (reflection[:, :, None] @ channel.cascaded[:, None])[:, :, :, 0]
+    effective = (reflection[:, :, :, None] @ channel.cascaded[:, None])[:, :, :, 0]
     return effective if channel.direct is None else effective + channel.direct[:, None]
 
 

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from irssim.constellation import constellation
-from irssim.precoding.registry import BUILT_IN
+from irssim.constellation import Constellation, constellation
+from irssim.precoding.registry import BUILT_IN, constellation_of
 from irssim.scenario.csi import STATISTICAL, has_channel_error, has_unknown_hardware
 from irssim.scenario.geometry import has_direct_link
 from irssim.units import from_db, from_dbm
@@ -19,7 +19,9 @@ def guarantees(
         return 1.0, False, min(limit, float(from_dbm(point["power_dbm"])))
     built_in = BUILT_IN.get(scheme)
     per_block = own_beams or (built_in is not None and built_in.per_block)
-    ceiling = _ser_at_target(point["modulation"], float(from_db(point["snr_db"]).min()), per_block)
+    interferes = per_block and not (built_in is not None and built_in.takes_turns)
+    depth = float(from_db(point["snr_db"]).min()) * constellation(point["modulation"]).distance ** 2
+    ceiling = _ser_at_target(constellation_of(scheme, point), depth, interferes)
     if has_unknown_hardware(point):  # no bound covers that
         return 1.0, True, limit
     if not has_channel_error(point):
@@ -48,15 +50,14 @@ def promise(scheme: str, point: dict[str, Any]) -> float:
     return float(min(radii * outside, 1.0))
 
 
-def _ser_at_target(modulation: str, snr: float, with_interference: bool) -> float:
-    """A union bound over a region's sides, which are at least d·σ√γ from the noise-free point.
+def _ser_at_target(points: Constellation, depth: float, with_interference: bool) -> float:
+    """A union bound over a region's sides, which are at least σ·√depth from the noise-free point.
 
     Interference is a sum of independent symbols, whose tails are no heavier than a Gaussian's of
     equal variance, so Chernoff's bound holds for it. BPSK's may all fall on one axis.
     """
-    points = constellation(modulation)
     sides = 4 if points.is_qam else min(points.bits, 2)
-    depth = snr * points.distance**2 * (1 - 1e-4)  # less the solvers' tolerance
+    depth *= 1 - 1e-4  # less the solvers' tolerance
     if with_interference:
         return min(1.0, sides * math.exp(-depth / (2 if points.bits == 1 else 1)))
     return min(1.0, sides * math.erfc(depth**0.5) / 2)

@@ -65,7 +65,7 @@ def write_dataset(plan: Plan, path: Path, blocks: int, workers: int | None) -> N
     """Label `blocks` blocks with the plan's first scheme. The file appears once it is whole."""
     point = plan.single_point("a dataset")
     shape = surface_of(point).kind.shape(point.system.elements)
-    settings = point.run.symbols_per_block if plan.schemes[0].switches else 1
+    settings = plan.schemes[0].settings(point.run.symbols_per_block, point.system.users)
     if len(shape) > 2 and settings * math.prod(shape) > MAX_BLOCK_ENTRIES:
         raise InputError(
             f"a block's {settings:,} reflections of shape {shape} are over the limit of "

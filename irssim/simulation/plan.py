@@ -13,7 +13,6 @@ import numpy as np
 from irssim.channel.custom import find_channel, own_channels
 from irssim.channel.files.saved import SavedChannels, Survey
 from irssim.channel.model import Channel
-from irssim.constellation import constellation
 from irssim.errors import InputError
 from irssim.fingerprint.watch import Watch
 from irssim.link.best_gains import PlainDraws
@@ -84,7 +83,8 @@ class Plan:
     def largest_order(self, points: list[Scenario]) -> int:
         """The most blocks of these points in one task."""
         system, vectors = points[0].system, points[0].run.symbols_per_block
-        rows = min(vectors, len(constellation(system.modulation).points) ** system.users)
+        alphabets = (each.constellation(system.modulation, system.users) for each in self.schemes)
+        rows = min(vectors, max(len(each.points) for each in alphabets) ** system.users)
         most = max(1, _ORDER_ENTRIES // (len(points) * (rows + system.users + _RECORD_ENTRIES)))
         return min(most, self.saved.draws_per_piece) if self.saved else most
 
@@ -240,6 +240,7 @@ def _refusal(point: Scenario, schemes: list[Scheme]) -> str | None:
         direct_link=has_direct_link(settings(point)),
         elliptical=point.csi.error_weight is not None,
         budget=system.power_dbm is not None,
+        vectors=point.run.symbols_per_block,
     )
     refusals = [scheme.refusal(demands) or _too_large(point, demands, scheme) for scheme in schemes]
     if not all(scheme.needs_direct_link for scheme in schemes):
@@ -250,7 +251,8 @@ def _refusal(point: Scenario, schemes: list[Scheme]) -> str | None:
 
 
 def _too_large(point: Scenario, demands: Demands, scheme: Scheme) -> str | None:
-    sizes = point.system.users, point.system.elements, point.system.antennas
-    entries = demands.surface.kind.entries(*sizes, scheme.use(demands.surface))
-    problem = size_problem(sizes, entries, point.run.symbols_per_block if scheme.switches else 1)
+    users, elements, antennas = sizes = demands.users, demands.elements, point.system.antennas
+    at_once, surface = 1 if scheme.takes_turns else users, demands.surface
+    entries = surface.kind.entries(at_once, elements, antennas, scheme.use(surface))
+    problem = size_problem(sizes, entries, scheme.settings(demands.vectors, users))
     return None if problem is None or scheme.needs_direct_link else f"for {scheme.name}, {problem}"

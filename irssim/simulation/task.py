@@ -105,7 +105,8 @@ def run_task(task: Task) -> Outcome:
 
     started, (setup, scheme), samples = work_clock(), _open(task), {}
     targets, repeats = task.targets, task.repeats
-    records = new_records(len(task.blocks), len(repeats), row_count(setup, scheme), setup.users)
+    signals = row_count(setup, scheme) * setup.slots
+    records = new_records(len(task.blocks), len(repeats), signals, setup.users)
     for batch in _batches(task, setup, scheme):
         trip = simulate(setup, scheme, batch, targets, repeats)
         first = batch.numbers[0] - task.blocks.start
@@ -113,7 +114,7 @@ def run_task(task: Task) -> Outcome:
         for name, values in record(setup, scheme, targets, repeats, batch.numbers, trip).items():
             records.table[name][blocks] = values
         records.powers[blocks] = vector_powers(setup, trip.transmission)
-        records.counts[blocks] = trip.transmission.symbols.counts
+        records.counts[blocks] = np.tile(trip.transmission.symbols.counts, setup.slots)
         if not task.calibrating:
             for position in np.flatnonzero(batch.numbers < SAMPLE_BLOCKS).tolist():
                 samples[int(batch.numbers[position])] = first_points(setup, trip, position)
@@ -171,7 +172,7 @@ def label_task(task: Task) -> tuple[dict[str, np.ndarray], float]:
 def _open(task: Task) -> tuple[Setup, Scheme]:
     require_version(version.identity(), task.version)
     scheme, model = unpack(task.code)
-    return build_setup(task.point, model, task.margin_factors), scheme
+    return build_setup(task.point, model, task.margin_factors).for_scheme(scheme), scheme
 
 
 def _islands(task: Task, setup: Setup, scheme: Scheme) -> dict[int, Island]:

@@ -129,7 +129,9 @@ def _task(plan: Plan, scheme: Scheme, points: list[Scenario], blocks: int) -> Ta
 
 
 def _designs(scheme: Scheme, points: list[Scenario]) -> float:
-    """How many designs a block needs: one per target, or one per symmetry class drawn."""
+    """How many designs a block needs: one per user, target, or symmetry class drawn."""
+    if scheme.takes_turns:
+        return points[0].system.users
     if scheme.per_block:
         return len(points)
     system, alphabet = points[0].system, constellation(points[0].system.modulation)
@@ -144,9 +146,10 @@ def _formula(scheme: Scheme, points: list[Scenario]) -> float:
     system = points[0].system
     users, elements, antennas = system.users, system.elements, system.antennas
     surface = surface_of(points[0])
+    users = 1 if scheme.takes_turns else users
     entries = surface.kind.entries(users, elements, antennas, scheme.use(surface))
     searches = constellation(system.modulation).is_qam and system.grid_scale == "auto"
-    if scheme.per_block:
+    if scheme.per_block and not scheme.takes_turns:
         entries *= 4 if entries > elements else 1  # such searches take more steps
         each = 30 * _SECONDS_PER_ENTRY * (users * entries * antennas + users**4 + antennas**3)
         if scheme.cvxpy_seconds:

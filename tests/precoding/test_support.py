@@ -32,7 +32,8 @@ def test_a_feature_runs_or_is_refused_as_declared(name, feature):
     keys = {key: value for key, value in keys.items() if value is not None}
     if feature in scheme.supports:
         (row,) = rows(schemes=[name], blocks=1, repeats=1, **keys)
-        assert row["outage"] == 0 and row["symbols"] == 3 * keys["users"]
+        each = 2 if scheme.takes_turns and keys["users"] == 2 else 3
+        assert row["outage"] == 0 and row["symbols"] == each * keys["users"]
     else:
         with pytest.raises(irssim.InputError, match=f"{name} .*{cause}"):
             make_plan(scenario(schemes=[name], **keys))

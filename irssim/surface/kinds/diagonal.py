@@ -169,6 +169,10 @@ class Kind:
         """Rows (B, K, N, M) in cells of some width, for a user with the surface to itself."""
         return channel.cascaded, 1
 
+    def for_user(self, user: int, users: int) -> "Kind":
+        """The surface while it serves only one of the users."""
+        return self
+
     def frame(self, blocks: Blocks) -> Frame:
         """For the solvers."""
         return Frame(known=blocks.known, shape=self.shape(blocks.known.cascaded.shape[2]))

@@ -4,7 +4,7 @@ A user hears the coefficients of its own side. So an element is a cell of two en
 channel is zero for the entry that it does not hear.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -71,6 +71,10 @@ class Star(Kind):
         if self.half:
             channel = self._frame(channel, self.behind(channel), Use.SEARCH).linear(channel)
         return channel.cascaded, 1
+
+    def for_user(self, user: int, users: int) -> "Star":
+        """No element splits: each sends all to that user's side, unless it is in the other half."""
+        return replace(self, users_behind=int(user >= users - self.users_behind), two_sided=False)
 
     def frame(self, blocks: Blocks) -> Frame:
         """Where each element has one side to serve, the surface is a diagonal one."""
