@@ -41,9 +41,16 @@ class Results(Tallied):
         return draw([self], [""], None if x == y else x, y, ax)
 
     def compare(
-        self, ser: float = 1e-3, baseline: str | None = None, sent_only: bool = False
+        self,
+        ser: float | None = None,
+        baseline: str | None = None,
+        sent_only: bool = False,
+        *,
+        ber: float | None = None,
     ) -> list[dict[str, Any]]:
-        """What `irssim compare` prints: each curve's power at `ser`, and the baseline's less that.
+        """What `irssim compare` prints: each curve's power at `ser` or `ber`, and its gain.
+
+        Without either, it is at an SER of 1e-3, or at that BER if the constellations differ.
 
         >>> import irssim
         >>> scenario = {"schemes": ["blp", "slp"], "sweep": {"snr_db": [9, 12]}}
@@ -51,7 +58,7 @@ class Results(Tallied):
         >>> round(irssim.run(scenario, workers=1, progress=False).compare()[1]["gain_db"])
         10
         """
-        return comparison_rows(compare([self], ser, baseline, sent_only), [""])
+        return comparison_rows(compare([self], ser, baseline, sent_only, ber), [""])
 
     def export(self, path: str | os.PathLike[str], x: str | None = None, y: str = "ser") -> None:
         """Write the rows as .csv, .json or .mat, or a pgfplots figure of `y` as .tex."""

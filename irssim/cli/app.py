@@ -158,7 +158,13 @@ def plot(
 @app.command()
 def compare(
     files: ResultFiles,
-    ser: Annotated[float, typer.Option(help="The target symbol error rate.")] = 1e-3,
+    ser: Annotated[
+        float | None, typer.Option(help="The target symbol error rate. Default: 1e-3.")
+    ] = None,
+    ber: Annotated[
+        float | None,
+        typer.Option(help="A bit error rate instead. Default where constellations differ: 1e-3."),
+    ] = None,
     baseline: Annotated[str | None, typer.Option(metavar="SCHEME", help="Default: blp.")] = None,
     output: Annotated[Path | None, _output("REPORT.html", "Default: beside the result.")] = None,
     sent_only: Annotated[
@@ -167,10 +173,10 @@ def compare(
     ] = False,
     form: Annotated[ComparisonFormat, typer.Option("--format")] = ComparisonFormat.table,
 ) -> None:
-    """The power that each scheme needs for a target SER, and an HTML report."""
+    """The power that each scheme needs for a target SER or BER, and an HTML report."""
     from irssim.cli import results
 
-    results.compare(files, ser, baseline, output, sent_only, form.value == "json")
+    results.compare(files, ser, baseline, output, sent_only, form.value == "json", ber)
 
 
 @app.command()

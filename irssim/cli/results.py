@@ -45,10 +45,12 @@ def plot(paths: list[Path], output: Path | None, x: str | None, y: str) -> None:
 
 
 def default_figures(results: Tallied, path: Path) -> list[Path]:
-    """Write the SER and power figures beside the result `path`."""
+    """Write the error rate and power figures beside the result `path`."""
     kinds: dict[str, tuple[str | None, str]] = {"ser": (None, "ser"), "power": (None, POWER)}
     if len(results.schemes) > 1:  # first, since at equal γ the schemes are not comparable
         kinds = {"ser-power": (POWER, "ser")} | kinds
+    if comparison.constellations_differ([results]):  # and then neither are their SERs
+        kinds = {"ber-power": (POWER, "ber")} | kinds
     for name, (x, y) in kinds.items():
         _draw([results], [""], x, y, _beside(path, f"{name}.png"))
     return [_beside(path, f"{name}.png") for name in kinds]
@@ -56,11 +58,12 @@ def default_figures(results: Tallied, path: Path) -> list[Path]:
 
 def compare(
     paths: list[Path],
-    ser: float,
+    ser: float | None,
     baseline: str | None,
     output: Path | None,
     sent_only: bool = False,
     as_json: bool = False,
+    ber: float | None = None,
 ) -> None:
     """Print the comparison, and write its page."""
     from irssim.report.page import comparison_page, mismatches
@@ -69,14 +72,14 @@ def compare(
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: the report's name must end in .html")
     runs, names = _load_all(paths)
-    entries = comparison.compare(runs, ser, baseline, sent_only)
+    entries = comparison.compare(runs, ser, baseline, sent_only, ber)
     if keys := mismatches(runs):
         print(f"warning: these results differ in {', '.join(keys)}", file=sys.stderr)
     tables = (comparison_table(entries, names), parts_table(entries, names))
     texts = [*(layout(table) for table in tables if table), "\n".join(caveats(runs, names))]
-    text = f"{comparison_title(ser, sent_only)}\n" + "\n\n".join(filter(None, texts))
+    text = f"{comparison_title(entries[0].goal, sent_only)}\n" + "\n\n".join(filter(None, texts))
     print(json.dumps(comparison_rows(entries, names), indent=2) if as_json else text, flush=True)
-    write_whole(output, comparison_page(runs, names, entries, ser, sent_only).encode())
+    write_whole(output, comparison_page(runs, names, entries, sent_only).encode())
     print(f"Wrote {output}", file=sys.stderr)
 
 

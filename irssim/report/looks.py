@@ -13,7 +13,7 @@ _BUILT_IN = {
     "blp": (1, "s", 1),
     "slp-block": (2, "D", 2),
     "zf": (3, "^", 3),
-    "tdma": (4, "v", 4),
+    "tdma": (4, "h", 4),
     "slp-random": (5, "<", 2),
     "blp-random": (4, ">", 2),
     "slp-no-irs": (7, "h", 3),

@@ -36,22 +36,27 @@ def comparison_page(
     runs: Sequence[Tallied],
     names: Sequence[str],
     entries: Sequence[Entry],
-    ser: float,
     sent_only: bool,
 ) -> str:
     """The page. Every name and label passes through the template's escaping."""
-    figures = {"SER against power": draw_chart(make_chart(runs, names, "mean_power_dbm"))}
+    goal = entries[0].goal
+    measure = goal.measure.upper()
+    chart = make_chart(runs, names, "mean_power_dbm", goal.measure)
+    figures = {f"{measure} against power": draw_chart(chart)}
     targeted = [i for i, run in enumerate(runs) if run.values_of("snr_db") != [None]]
     if targeted:
-        chart = make_chart([runs[i] for i in targeted], [names[i] for i in targeted], "snr_db")
-        figures["SER against the target γ"] = draw_chart(chart)
-    chosen = snapshots(runs, names, ser)
+        some = [runs[i] for i in targeted], [names[i] for i in targeted]
+        chart = make_chart(*some, "snr_db", goal.measure)
+        figures[f"{measure} against the target γ"] = draw_chart(chart)
+    chosen = snapshots(runs, names, goal.rate, goal.measure)
     placed = [p for run in runs if not run.files for p in run.point_settings() if has_positions(p)]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     return environment.from_string(source).render(
         title=", ".join(dict.fromkeys(run.name for run in runs)),
-        ser=f"{ser:g}",
+        measure=measure,
+        rate=f"{goal.rate:g}",
+        remark=goal.remark,
         sent_only=sent_only,
         active=any("active" in r.values_of("kind") and "kind" not in r.parameters for r in runs),
         caveats=caveats(runs, names),

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from irssim.constellation import Constellation, constellation
+from irssim.constellation import Constellation
 from irssim.errors import InputError
 from irssim.report.curves import add_legend
 from irssim.report.labels import LEGEND_LENGTH, shorten
@@ -46,15 +47,15 @@ def draw_received(chosen: Sequence[Snapshot]) -> Figure:
 
 
 def _draw_panel(axes: Any, snapshot: Snapshot, inches: float) -> None:
-    tally, points = snapshot.tally, constellation(snapshot.settings["modulation"])
+    tally, points = snapshot.tally, snapshot.constellation
     kept = tally["sample_symbol"] >= 0
     clean = (tally["sample_re"] + 1j * tally["sample_im"])[kept]
     noise = np.random.default_rng(0).standard_normal(2 * len(clean)).view(complex) / 2**0.5
     noisy = clean + tally["sample_noise"][kept] * noise
     reach = 1.1 * max(1.5, *np.quantile(np.abs([noisy.real, noisy.imag]), 0.99, axis=1))
     _draw_regions(axes, points, float(tally["sample_grid_scale"][kept].max()), 4 * reach)
-    axes.plot(noisy.real, noisy.imag, ".", color=_NOISY, ms=1.5, mew=0)
-    axes.plot(clean.real, clean.imag, ".", color=_POINT, ms=3.5, mew=0)
+    axes.plot(noisy.real, noisy.imag, ".", color=_NOISY, ms=1.5 * _fineness(points) ** 0.5, mew=0)
+    axes.plot(clean.real, clean.imag, ".", color=_POINT, ms=3.5 * _fineness(points) ** 0.5, mew=0)
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     axes.set(xlabel="In-phase", ylabel="Quadrature")
     axes.grid(False)
@@ -78,12 +79,23 @@ def _wrapped(title: str, width: int) -> str:
 def _draw_regions(axes: Any, points: Constellation, grid_scale: float, far: float) -> None:
     """Decision regions as lines; constructive ones, for the widest grid scale seen, as areas."""
     lower, upper = (bound / grid_scale for bound in points.constructive_bounds(grid_scale))
-    for normals, *bounds in zip(points.normals, points.near, points.far, lower, upper, strict=True):
-        # A region without width, such as an inner QAM point's, is shown by its outline.
-        inverse = np.linalg.inv(np.column_stack([normals.real, normals.imag]))
-        for low, high, look in (
-            (*bounds[2:], {"color": _REGION, "lw": 2 * np.any(bounds[2] == bounds[3])}),
-            (*bounds[:2], {"fill": False, "edgecolor": "0.4", "lw": 0.4}),
-        ):
-            (a, c), (b, d) = np.clip([low, high], -far, far)
-            axes.fill(*inverse @ [[a, b, b, a], [c, c, d, d]], **look)
+    # A region without width, such as an inner QAM point's, is shown by its outline.
+    outlines = 2 * _fineness(points) * (lower == upper).any(axis=1)
+    areas = _corners(points, lower, upper, far)
+    axes.add_collection(PolyCollection(areas, color=_REGION, linewidths=outlines))
+    cells, width = _corners(points, points.near, points.far, far), 0.4 * _fineness(points)
+    axes.add_collection(PolyCollection(cells, facecolor="none", edgecolor="0.4", linewidths=width))
+
+
+def _corners(
+    points: Constellation, low: np.ndarray, high: np.ndarray, far: float
+) -> list[np.ndarray]:
+    """Those (4, 2) of each symbol's region, between bounds (Q, 2) along its normals."""
+    (a, c), (b, d) = np.clip([low.T, high.T], -far, far)
+    along = np.array([[a, b, b, a], [c, c, d, d]]).transpose(2, 0, 1)
+    return list(np.linalg.solve(np.stack([points.normals.real, points.normals.imag], 2), along).mT)
+
+
+def _fineness(points: Constellation) -> float:
+    """The factor on marks and lines, for a grid that is finer than 64-QAM's."""
+    return min(1.0, 8 / math.sqrt(len(points.points)))

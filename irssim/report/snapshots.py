@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from irssim.constellation import Constellation
 from irssim.report.labels import show_setting
+from irssim.results.comparison import constellation_sent
 from irssim.results.error_rates import rate
 from irssim.results.results import Tallied, curve_of
 
@@ -19,10 +21,16 @@ class Snapshot:
     label: str
     settings: dict[str, Any]
     tally: np.ndarray
+    constellation: Constellation  # the one that was sent
 
 
-def snapshots(runs: Sequence[Tallied], names: Sequence[str], ser: float = 1e-3) -> list[Snapshot]:
-    """For each scheme and setting, the target whose exact SER is nearest to `ser`."""
+def snapshots(
+    runs: Sequence[Tallied], names: Sequence[str], target: float = 1e-3, measure: str = "ser"
+) -> list[Snapshot]:
+    """For each scheme and setting, the point whose exact SER is nearest to `target`.
+
+    For a BER, a wrong symbol is taken to have one wrong bit.
+    """
     best: dict[str, tuple[float, Snapshot]] = {}
     for run, name in zip(runs, names, strict=True):
         for index, point in run.points():
@@ -30,6 +38,8 @@ def snapshots(runs: Sequence[Tallied], names: Sequence[str], ser: float = 1e-3) 
             if tally["symbols"]:
                 swept = {key: point[key] for key in run.axes}
                 label = ", ".join([point["scheme"], *show_setting(swept, symbols=True)])
+                alphabet = constellation_sent(run, point)
+                ser = target * alphabet.bits if measure == "ber" else target
                 miss = abs(
                     math.log(
                         max(float(np.nan_to_num(rate(tally, "expected_errors"))), 1e-300) / ser
@@ -38,5 +48,5 @@ def snapshots(runs: Sequence[Tallied], names: Sequence[str], ser: float = 1e-3) 
                 curve = repr([name, curve_of(point)])
                 if curve not in best or miss < best[curve][0]:
                     title = f"{name}: {label}" if name else label
-                    best[curve] = miss, Snapshot(title, run.settings | point, tally)
+                    best[curve] = miss, Snapshot(title, run.settings | point, tally, alphabet)
     return [snapshot for _, snapshot in best.values()]

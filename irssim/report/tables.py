@@ -6,7 +6,15 @@ from html import escape
 from typing import Any
 
 from irssim.report.labels import show_setting, show_share, show_value
-from irssim.results.comparison import Entry, Interval, compare, gain
+from irssim.results.comparison import (
+    Entry,
+    Goal,
+    Interval,
+    choose_goal,
+    compare,
+    constellations_differ,
+    gain,
+)
 from irssim.results.error_rates import is_guided
 from irssim.results.findings import findings, unequal_limit
 from irssim.results.islands import FEWEST_ISLANDS
@@ -33,7 +41,6 @@ _UNRELIABLE_ISLANDS = (
     f"? after an interval: unreliable, as there are fewer than {FEWEST_ISLANDS} islands (one for "
     f"{ISLAND_SPACING} blocks), a few hold most of the estimate, or a note below applies."
 )
-_HEADLINE_SER = 1e-3
 _STEPS = (
     ("Optimised phases", "blp-random", "blp"),
     ("Symbol-level precoding", "blp", "slp-block"),
@@ -111,6 +118,8 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
     notes = [_REMARKS[name] for name in extras]
     if any(row["outage"] for row in rows):
         notes.insert(0, "outage: vectors without a design. SER and power are over what was sent.")
+    if constellations_differ([results]):
+        notes.append("ser, errors: of each row's own constellation, and those differ. Compare ber.")
     if active:
         notes.append(f"{_SURFACE}: the part of the mean power that the active surface radiates.")
     if any(row["errors"] == 0 for row in rows):
@@ -147,26 +156,30 @@ def _cell(row: dict[str, Any], column: str) -> str:
 
 
 def _gains_text(results: Tallied) -> str:
-    """Schemes reach different error rates at one target, so say what each needs for one SER."""
+    """Schemes reach different error rates at one target, so say what each needs for one rate."""
     if len(results.schemes) == 1:
         return ""
     if all(len(results.values_of(key)) == 1 for key in TARGET_KEYS):
-        return "Schemes differ in SER at one target. For their gain at equal SER, sweep the target."
-    table = comparison_table(compare([results], _HEADLINE_SER, None), [""])
-    timeless = [[*row[:4], row[5]] for row in table]
-    return f"{comparison_title(_HEADLINE_SER, False)}\n{layout(timeless)}"
+        rate = choose_goal([results], None, None).measure.upper()
+        advice = f"For their gain at equal {rate}, sweep the target."
+        return f"Schemes differ in {rate} at one target. {advice}"
+    entries = compare([results], None, None)
+    timeless = [[*row[:4], row[5]] for row in comparison_table(entries, [""])]
+    return f"{comparison_title(entries[0].goal, False)}\n{layout(timeless)}"
 
 
-def comparison_title(ser: float, sent_only: bool) -> str:
+def comparison_title(goal: Goal, sent_only: bool) -> str:
     """What a comparison's table shows."""
     outage = "is left out, which flatters it" if sent_only else "counts as guessed"
-    return (
-        f"Power needed for SER {ser:g}, with 95% intervals. What a scheme does not send {outage}."
+    title = (
+        f"Power needed for {goal.measure.upper()} {goal.rate:g}, with 95% intervals. "
+        f"What a scheme does not send {outage}."
     )
+    return "\n".join(filter(None, (title, goal.remark)))
 
 
 def comparison_table(entries: Sequence[Entry], names: Sequence[str]) -> Table:
-    """What each scheme needs for the target SER."""
+    """What each scheme needs for the target error rate."""
     table = [["scheme", "power (dBm)", "gain (dB)", "outage", "design per block", "note"]]
     for entry in entries:
         seconds = entry.design_seconds
@@ -203,6 +216,7 @@ def comparison_rows(entries: Sequence[Entry], names: Sequence[str]) -> list[dict
             "design_seconds": entry.design_seconds,
             "note": entry.note,
         }
+        values |= {"ser": None, "ber": None} | {entry.goal.measure: entry.goal.rate}
         rows.append(plain(values))
     return rows
 

@@ -1,4 +1,4 @@
-"""The power that each scheme needs for a target SER, and its gain over a baseline.
+"""The power that each scheme needs for a target SER or BER, and its gain over a baseline.
 
 Intervals come from leaving out each group of blocks from both curves at once, which keeps the
 blocks paired. They are then widened by what the interpolation may be off.
@@ -6,14 +6,14 @@ blocks paired. They are then widened by what the interpolation may be off.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from irssim.constellation import constellation
+from irssim.constellation import Constellation, constellation
 from irssim.errors import InputError, suggestion
-from irssim.precoding.registry import built_in_name
+from irssim.precoding.registry import built_in_name, constellation_of
 from irssim.results.crossing import Crossing, Series, cross
 from irssim.results.intervals import ratio
 from irssim.results.results import Tallied, curve_of, physics_differences
@@ -21,6 +21,24 @@ from irssim.results.tally import GROUPS
 
 Interval = tuple[float, float, float]  # the estimate, and its 95% ends (NaN if unknown)
 _UNEQUAL_LIMIT = "max_power_dbm limits only the mean power of beams"
+_USUAL_RATE = 1e-3
+
+
+class Goal(NamedTuple):
+    """The error rate at which schemes are compared."""
+
+    measure: str  # its column: "ser" or "ber"
+    rate: float
+    mixed: bool  # the curves' constellations differ, so their SERs count different things
+
+    @property
+    def remark(self) -> str:
+        """What a reader must know of that choice, if anything."""
+        if not self.mixed:
+            return ""
+        if self.measure == "ber":
+            return "The constellations differ, so the comparison is by bits, not symbols."
+        return "The constellations differ, so equal SERs are not equal BERs. See --ber."
 
 
 @dataclass(frozen=True)
@@ -30,6 +48,7 @@ class Entry:
     source: int  # which result
     scheme: str
     setting: dict[str, Any]
+    goal: Goal
     crossing: Crossing
     note: str
     is_baseline: bool = False
@@ -38,7 +57,7 @@ class Entry:
 
     @property
     def power(self) -> Interval | None:
-        """The power at the target SER, in dBm."""
+        """The power at the goal, in dBm."""
         powers = self.crossing.powers
         return (
             None
@@ -65,14 +84,17 @@ class Entry:
 
 
 def compare(
-    runs: Sequence[Tallied], ser: float, baseline: str | None, sent_only: bool = False
+    runs: Sequence[Tallied],
+    ser: float | None,
+    baseline: str | None,
+    sent_only: bool = False,
+    ber: float | None = None,
 ) -> list[Entry]:
     """An entry for every curve. The baseline is `blp` if it is there, or else the first scheme.
 
     A vector that was not sent counts as guessed, unless `sent_only`.
     """
-    if not 0 < ser < 1:
-        raise InputError(f"--ser must be between 0 and 1, such as 1e-3; it is {ser:g}")
+    goal = choose_goal(runs, ser, ber)
     names = list(dict.fromkeys(scheme for run in runs for scheme in run.schemes))
     baseline = (
         (built_in_name(baseline) or baseline)
@@ -84,10 +106,39 @@ def compare(
             f"the baseline {baseline!r} is in no result. {suggestion(baseline, names)}"
         )
     entries = [
-        entry for source, run in enumerate(runs) for entry in _entries(source, run, ser, sent_only)
+        entry for source, run in enumerate(runs) for entry in _entries(source, run, goal, sent_only)
     ]
     baselines = [entry for entry in entries if entry.scheme == baseline]
     return [_against(entry, baselines, runs) for entry in entries]
+
+
+def choose_goal(runs: Sequence[Tallied], ser: float | None, ber: float | None) -> Goal:
+    """The one that was given. Or else an SER of 1e-3, and that BER if the constellations differ."""
+    mixed = constellations_differ(runs)
+    if ser is not None and ber is not None:
+        raise InputError("give --ser or --ber, not both")
+    if ser is not None:
+        if not 0 < ser < 1:
+            raise InputError(f"--ser must be between 0 and 1, such as 1e-3; it is {ser:g}")
+        return Goal("ser", ser, mixed)
+    if ber is not None:
+        if not 0 < ber < 0.5:
+            raise InputError(f"--ber must be between 0 and 0.5, such as 1e-3; it is {ber:g}")
+        return Goal("ber", ber, mixed)
+    return Goal("ber" if mixed else "ser", _USUAL_RATE, mixed)
+
+
+def constellations_differ(runs: Sequence[Tallied]) -> bool:
+    """Whether the results' points send symbols of more than one constellation."""
+    return len({constellation_sent(run, point) for run in runs for _, point in run.points()}) > 1
+
+
+def constellation_sent(run: Tallied, point: dict[str, Any]) -> Constellation:
+    """At a point. In an older result, a user's scheme may have a name that is now built in."""
+    keys = run.settings | point
+    if point["scheme"] in run.digests:
+        return constellation(keys["modulation"])
+    return constellation_of(point["scheme"], keys)
 
 
 def gain(better: Entry, reference: Entry) -> Interval | None:
@@ -132,7 +183,8 @@ def _against(entry: Entry, baselines: list[Entry], runs: Sequence[Tallied]) -> E
         return replace(entry, is_baseline=True)
     candidates = list(filter(same_setting, baselines))
     if not candidates:
-        return replace(entry, note=entry.note or "no baseline at this setting")
+        lacking = "" if entry.crossing.note else "no baseline at this setting"
+        return replace(entry, note="; ".join(filter(None, (entry.note, lacking))))
     baseline = min(candidates, key=lambda other: (other.source != entry.source, len(unlike(other))))
     remark = f"its baseline differs in {', '.join(keys)}" if (keys := unlike(baseline)) else ""
     kinds = {runs[each.source].sends_beams(each.scheme) for each in (entry, baseline)}
@@ -149,7 +201,7 @@ def _against(entry: Entry, baselines: list[Entry], runs: Sequence[Tallied]) -> E
     )
 
 
-def _entries(source: int, run: Tallied, ser: float, sent_only: bool) -> list[Entry]:
+def _entries(source: int, run: Tallied, goal: Goal, sent_only: bool) -> list[Entry]:
     key = "snr_db" if run.values_of("power_dbm") == [None] else "power_dbm"
     curves: dict[str, tuple[dict[str, Any], list[tuple[float, tuple[int, ...]]]]] = {}
     for index, point in run.points():
@@ -159,8 +211,13 @@ def _entries(source: int, run: Tallied, ser: float, sent_only: bool) -> list[Ent
     for label, points in curves.values():
         targets, indices = zip(*sorted(points), strict=True)
         tallies = run.tallies[tuple(np.transpose(indices))]
-        begun, alphabet = tallies["blocks"] > 0, constellation((run.settings | label)["modulation"])
-        sweep = Series(tallies[begun], key, np.array(targets)[begun], alphabet, sent_only)
-        crossing = cross(sweep, ser)
-        entries.append(Entry(source, label.pop("scheme"), label, crossing, crossing.note))
+        begun, alphabet = tallies["blocks"] > 0, constellation_sent(run, label)
+        sweep = Series(
+            tallies[begun], key, np.array(targets)[begun], alphabet, sent_only, goal.measure
+        )
+        crossing = cross(sweep, goal.rate)
+        unlike = goal.mixed and goal.measure == "ser"
+        notes = crossing.note, f"constellations differ: its SER is of {alphabet.name}" * unlike
+        note = "; ".join(filter(None, notes))
+        entries.append(Entry(source, label.pop("scheme"), label, goal, crossing, note))
     return entries

@@ -1,17 +1,17 @@
-"""Where one curve over the target crosses an SER, and how well its points say so.
+"""Where one curve over the target crosses an error rate, and how well its points say so.
 
-The SER is turned into a *depth*: the SNR in dB at which the constellation has that SER in Gaussian
-noise, less a constant. Power is nearly linear in depth, with a slope near 1. How far it may bend
-between two points is judged from their neighbours, and added to the interval. Deep in a fade, power
-is linear in the SER's logarithm instead, so guided curves take whichever scale bends less.
+The SER or BER is turned into a depth in dB (see `depth.py`). Power is nearly linear in depth, with
+a slope near 1. How far it may bend between two points is judged from their neighbours, and added to
+the interval. Deep in a fade, power is linear in the rate's logarithm instead, so guided curves take
+whichever scale bends less.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from irssim.constellation import Constellation
+from irssim.results.depth import ber_depth, ser_depth
 from irssim.results.error_rates import is_guided, is_reliable, rate, ser_interval, weighted
 from irssim.results.intervals import breaks_promise, has_wild_power, ratio
 from irssim.results.islands import hidden_outage
@@ -29,10 +29,11 @@ class Series:
     targets: np.ndarray  # its values; the least, where the users' differ
     constellation: Constellation
     sent_only: bool  # else what was not sent counts as guessed
-    logarithmic: bool = False  # the depth is then −10·log₁₀(SER)
+    measure: str = "ser"  # or "ber"
+    logarithmic: bool = False  # the depth is then −10·log₁₀(rate)
 
     def rates(self, errors: str = "errors") -> np.ndarray:
-        """The SER by point. That of the counts has a last axis of `replicates`."""
+        """The error rate by point. That of the counts has a last axis of `replicates`."""
         tallies, chance = self.tallies, 1 - 1 / len(self.constellation.points)
         if errors == "errors":
             rates = replicates(tallies, errors, "symbols")
@@ -40,23 +41,38 @@ class Series:
         else:
             rates = rate(tallies, errors)
             sent = ratio(tallies["vectors_sent"], tallies["vectors"])
+        if self.measure == "ber":
+            rates, chance = rates * self._bits_wrong(errors == "errors"), 0.5
         return rates if self.sent_only else np.nan_to_num(rates) * sent + chance * (1 - sent)
 
-    def depth(self, ser: np.ndarray | float) -> np.ndarray:
-        """NaN where the SER is zero, or no better than a guess."""
-        size = len(self.constellation.points)
+    def depth(self, rates: np.ndarray | float) -> np.ndarray:
+        """NaN where the rate is zero, or no better than a guess."""
+        in_noise = ber_depth if self.measure == "ber" else ser_depth
         with np.errstate(all="ignore"):
-            if self.constellation.is_qam or size == 4:
-                tail = -np.expm1(np.log1p(-ser) / 2) / (2 - 2 / size**0.5)
-            else:
-                tail = np.divide(ser, min(size - 1, 2))
-            depth = -10 * np.log10(ser) if self.logarithmic else 20 * np.log10(-ndtri(tail))
+            depth = (
+                -10 * np.log10(rates) if self.logarithmic else in_noise(self.constellation, rates)
+            )
         return np.where(np.isfinite(depth), depth, np.nan)
+
+    def _bits_wrong(self, replicated: bool) -> np.ndarray:
+        """BER/SER: the share of a wrong symbol's bits that are wrong. Without errors it is one bit.
+
+        Older files did not count bit errors by group, so theirs go with the groups' symbol errors.
+        """
+        tallies, bits = self.tallies, self.constellation.bits
+        flipped, by_group = (weighted(tallies, name) for name in ("bit_errors", "group_bit_errors"))
+        wrong = _totals(tallies, "errors")
+        ungrouped = (flipped - by_group.sum(axis=-1))[..., None]
+        by_group = by_group + ungrouped * ratio(weighted(tallies, "group_errors"), wrong[..., :1])
+        left = np.concatenate([flipped[..., None], flipped[..., None] - by_group], axis=-1)
+        per_symbol = np.where(is_guided(tallies), 1, bits)[..., None]  # islands count in shares
+        shares = np.where(wrong > 0, ratio(left, wrong) / per_symbol, 1 / bits)
+        return shares if replicated else shares[..., 0]
 
 
 @dataclass(frozen=True)
 class Crossing:
-    """The power at the target SER, or the reason that it is not known."""
+    """The power at the target error rate, or the reason that it is not known."""
 
     tallies: np.ndarray  # the points that it rests on
     note: str
@@ -79,35 +95,37 @@ class Crossing:
 
 def replicates(tallies: np.ndarray, top: str, bottom: str) -> np.ndarray:
     """A ratio of two counts, along a new last axis: from all blocks, then without each group."""
-
-    def totals(name: str) -> np.ndarray:
-        whole = weighted(tallies, name)[..., None]
-        return np.concatenate([whole, whole - weighted(tallies, f"group_{name}")], axis=-1)
-
-    return ratio(totals(top), totals(bottom))
+    return ratio(_totals(tallies, top), _totals(tallies, bottom))
 
 
-def cross(series: Series, ser: float) -> Crossing:
-    """Interpolate between the first two neighbouring points that enclose `ser`."""
-    crossing = _cross(series, ser)
+def _totals(tallies: np.ndarray, name: str) -> np.ndarray:
+    whole = weighted(tallies, name)[..., None]
+    return np.concatenate([whole, whole - weighted(tallies, f"group_{name}")], axis=-1)
+
+
+def cross(series: Series, target: float) -> Crossing:
+    """Interpolate between the first two neighbouring points that enclose the rate `target`."""
+    crossing = _cross(series, target)
     if crossing.powers is None or not is_guided(series.tallies).any():
         return crossing
-    return min(crossing, _cross(replace(series, logarithmic=True), ser), key=lambda each: each.bend)
+    return min(
+        crossing, _cross(replace(series, logarithmic=True), target), key=lambda each: each.bend
+    )
 
 
-def _cross(series: Series, ser: float) -> Crossing:
+def _cross(series: Series, target: float) -> Crossing:
     tallies, rates = series.tallies, series.rates()
     if not weighted(tallies, "symbols").any():
         return Crossing(tallies, "all in outage" if len(tallies) else "not simulated yet")
     counted = np.flatnonzero(weighted(tallies, "errors") > 0)
     before, after = rates[counted[:-1], 0], rates[counted[1:], 0]
-    found = np.flatnonzero((before >= ser) & (after <= ser) & (before > after))
+    found = np.flatnonzero((before >= target) & (after <= target) & (before > after))
     if not len(found):
-        return Crossing(tallies, _why_not(series, ser))
+        return Crossing(tallies, _why_not(series, target))
     first, second = pair = counted[found[0] : found[0] + 2].tolist()
     power = 10 * np.log10(replicates(tallies[pair], "power", "vectors_sent")) + 30
     depth = series.depth(rates[pair])
-    share = (series.depth(ser) - depth[0]) / (depth[1] - depth[0])
+    share = (series.depth(target) - depth[0]) / (depth[1] - depth[0])
     if np.isnan(share[0]):
         return Crossing(tallies[pair], _too_coarse(series, first, second))
     bend, notes = _bend(series, first, second, share[0]), []
@@ -153,26 +171,30 @@ def _too_coarse(series: Series, first: int, second: int, share: float | None = N
     return f"the grid is too coarse: add {series.key} = {inside}"
 
 
-def _why_not(series: Series, ser: float) -> str:
+def _why_not(series: Series, target: float) -> str:
     tallies, rates = series.tallies, series.rates()[:, 0]
-    counted, of_sent = weighted(tallies, "errors") > 0, rate(tallies)
+    counted, of_sent = (
+        weighted(tallies, "errors") > 0,
+        replace(series, sent_only=True).rates()[:, 0],
+    )
+    name = series.measure.upper()
     outage = 1 - ratio(tallies["vectors_sent"], tallies["vectors"])
-    for point in np.flatnonzero((of_sent <= ser) & (rates > ser))[:1].tolist():
+    for point in np.flatnonzero((of_sent <= target) & (rates > target))[:1].tolist():
         note = (
             f"not reached: outage of {100 * outage[point]:.2g}% at {series.key} = "
             f"{series.targets[point]:g} counts as guessed (see --sent-only)"
         )
-        if point and outage[point - 1] < ser:
+        if point and outage[point - 1] < target:
             note += f", or {_too_coarse(series, point - 1, point)}"
         return note
-    for point in np.flatnonzero(counted[:-1] & (rates[:-1] > ser) & ~counted[1:])[:1].tolist():
+    for point in np.flatnonzero(counted[:-1] & (rates[:-1] > target) & ~counted[1:])[:1].tolist():
         beyond = "no error was counted" if tallies["symbols"][point + 1] else "all is outage"
         place = f"{series.key} = {series.targets[point + 1]:g}"
         return f"{beyond} at {place}, so {_too_coarse(series, point, point + 1)}"
     if not counted.any():
-        return f"no errors counted: the SER is below {np.nanmax(ser_interval(tallies)[1]):.1e}"
+        return f"no errors counted: the {name} is below {np.nanmax(ser_interval(tallies)[1]):.1e}"
     least, most = rates[counted].min(), rates[counted].max()
-    if least < ser < most:
-        return "the SER does not fall through the target as power rises"
+    if least < target < most:
+        return f"the {name} does not fall through the target as power rises"
     span = f"{least:.1e} to {most:.1e}" if counted.sum() > 1 else f"{least:.1e} only"
-    return f"target outside the simulated range (SER {span})"
+    return f"target outside the simulated range ({name} {span})"
