@@ -46,7 +46,7 @@ def test_qpsk_matches_non_negative_least_squares(users, antennas, condition):
 def test_many_users_with_margins_match_cvxpy(modulation):
     rng, points = np.random.default_rng(1), irssim.constellation(modulation).points
     effective, symbols = gaussian(rng, 10, 11), rng.integers(len(points), size=(4, 10))
-    margins = 0.02 * rng.random(10)
+    margins = 0.02 * rng.random(10) * min(1, 64 / len(points))  # a finer grid has less room
     found = designs(effective, symbols, modulation, margins, 2.0)
     for x, power, sent in zip(found.x, found.power, points[symbols], strict=True):
         assert power == pytest.approx(

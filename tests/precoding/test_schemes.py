@@ -10,7 +10,8 @@ from irssim.precoding.slp.grid_scale import WholeBlocks, choose_grids
 from irssim.precoding.slp.symbol_level import Job
 from tests.support import Target, block_problem, db, gaussian, precoder, rows, slack
 
-COMPILED = [name for name, s in BUILT_IN.items() if s.compiled and not s.trusts_estimate]
+AT_ONCE = {name: s for name, s in BUILT_IN.items() if not s.takes_turns}
+COMPILED = [name for name, s in AT_ONCE.items() if s.compiled and not s.trusts_estimate]
 TARGET = Target(np.array([5.0, 10.0, 8.0]))
 DIRECT = 6 * gaussian(np.random.default_rng(0), 3, 4)
 

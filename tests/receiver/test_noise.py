@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, spatial, stats
 
 import irssim
 from irssim.constellation import MODULATIONS
@@ -43,7 +43,8 @@ def error_probability(alphabet, points, symbols, deviations):
 
 
 def nearest(points, received):
-    return np.abs(received[..., None] - points.points).argmin(axis=-1)
+    tree = spatial.KDTree(np.column_stack([points.points.real, points.points.imag]))
+    return tree.query(np.stack([received.real, received.imag], axis=-1))[1]
 
 
 def count(points, point, symbol, deviation, transmissions, rng, tail=True, copies=1):

@@ -33,7 +33,8 @@ SURFACES = {
     "three states in pairs": THREE | {"group_size": 2},
     "lossy groups": {"insertion_loss_db": 2, "group_size": 4, "phase_bits": 1},
 }
-COMPILED = [n for n, s in BUILT_IN.items() if s.compiled and not s.needs_direct_link]
+AT_ONCE = {name: s for name, s in BUILT_IN.items() if not s.takes_turns}
+COMPILED = [n for n, s in AT_ONCE.items() if s.compiled and not s.needs_direct_link]
 
 
 def allowed(keys, angles):

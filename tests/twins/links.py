@@ -40,6 +40,10 @@ def system(dice):
     return keys | dice.sometimes(0.3, rate_weights=dice.per_user(users, 0.5, 2))
 
 
+def dense_modulation(dice):
+    return dice.sometimes(0.1, modulation=dice.pick("64qam", "256qam", "1024qam"))
+
+
 def channel(dice, users):
     keys = {"rician_k_db": dice.pick(3, 3, 10, -math.inf, math.inf), "loss_iu_db": 28}
     keys |= dice.sometimes(0.5, direct_link=True, loss_bu_db=dice.pick(30, 40))
@@ -113,7 +117,7 @@ def draw_link(*seed, adapt=lambda keys: keys, other_kind=False):
     """Bare keys of a valid scenario. `adapt` changes them, or returns None to draw again."""
     for attempt in range(1000):
         dice = Dice(*seed, attempt)
-        keys = system(dice)
+        keys = system(dice) | dense_modulation(Dice(*seed, attempt, 1))
         keys |= channel(dice, keys["users"]) | surface(dice)
         keys |= csi(dice, keys["users"], keys["antennas"])
         keys |= {"schemes": list(dict.fromkeys([dice.pick("slp", "blp"), dice.pick(*COMPILED)]))}

@@ -45,6 +45,16 @@ def test_random_links(number):
     assert_independent(draw_link(20, number, adapt=swept, other_kind=number >= 2 * len(COMPILED)))
 
 
+@pytest.mark.parametrize("number", range(8))
+def test_random_links_whose_users_take_turns(number):
+    def swept(keys):
+        sweep = {"power_dbm": [20, 27, 41]} if "power_dbm" in keys else {"snr_db": [-3, 4, 9]}
+        keys = without(keys, "power_dbm", "snr_db") | {"sweep": sweep, "schemes": ["tdma"]}
+        return keys if keys["users"] > 1 else None
+
+    assert_independent(draw_link(21, number, adapt=swept, other_kind=number % 2))
+
+
 @pytest.mark.parametrize(
     "keys", [{}, {"error_link": "irs_user"}, {"error_weight": [1, 2, 3]}], ids=str
 )
@@ -55,7 +65,7 @@ def test_saved_blocks_that_lack_the_link_with_the_error(keys):
     channels |= {"direct": gaussian(rng, BLOCKS, 2, 3)}
     channels["irs_user"][[2, 3]] = channels["direct"][5] = 0
     keys = keys | {"delta": 0.02, "direct_delta": 0, "sweep": {"snr_db": [-3, 4, 9]}}
-    schemes = ["slp", "slp-block", "blp", "zf"]
+    schemes = ["slp", "slp-block", "blp", "zf", "tdma"]
     assert_independent(keys | {"schemes": schemes, "symbols_per_block": 5}, channels)
 
 

@@ -108,7 +108,7 @@ def all_powers_and_all_of_them_10_db_higher(keys):
 def users_and_the_same_in_another_order(keys):
     """The users' symbols do not move with them, so a block must hold all vectors about equally."""
     keys = with_drawless_error(without(keys, "hold_symbols", "stored_settings", "max_power_dbm"))
-    if not keys or not 1 < keys["users"] <= keys["antennas"] or "16" in keys["modulation"]:
+    if not keys or not 1 < keys["users"] <= keys["antennas"] or "qam" in keys["modulation"]:
         return None
     if keys.get("kind") == "star" or needs_places(keys):
         return None  # who is behind goes by the order
@@ -207,6 +207,14 @@ def a_stored_setting_for_each_vector_and_free_switching(keys):
     return keys | {"stored_settings": keys["symbols_per_block"]}, keys
 
 
+@twin(tolerance_db=0.02)
+def one_user_that_takes_turns_and_one_that_has_a_beam(keys):
+    """The two search apart, so only where the best setting is easy to find."""
+    if keys["users"] > 1 or {"phase_bits", "response"} & set(keys) or keys["rician_k_db"] < 0:
+        return None
+    return keys | {"schemes": ["tdma"]}, keys | {"schemes": ["blp"]}
+
+
 def diagonal(keys):
     """Without what any kind refuses."""
     return without(keys, "response", "states", "assume_ideal")
@@ -244,8 +252,8 @@ def is_chaotic(keys):
     if keys.get("kind") == "beyond_diagonal" and {"hold_symbols", "stored_settings"} & set(keys):
         return True
     one_path = keys["rician_k_db"] == math.inf and not keys.get("direct_link")
-    shared = {"hold_symbols", "stored_settings", "slp-block", "16qam"}
-    shared &= {*keys, *keys["schemes"], keys["modulation"]}
+    shared = {"hold_symbols", "stored_settings", "slp-block", "qam"}
+    shared &= {*keys, *keys["schemes"], keys["modulation"][-3:]}
     return keys["users"] > (1 if one_path else keys["antennas"]) and bool(shared)
 
 
