@@ -4,7 +4,8 @@ import math
 
 import pytest
 
-from tests.support import run
+import irssim
+from tests.support import ROOT, command, qpsk_ser, run
 
 AROUND_THE_TARGET = {"snr_db": [9, 10, 11, 12]}
 MEASURED = {"response": "measured", "states": [[-5.11, -170.1], [-1.82, 9.4]]}
@@ -30,6 +31,34 @@ def saved_by_margin_db(**keys):
 def test_the_gain_depends_on_line_of_sight_and_direct_link(rician_k_db, direct_link, expected):
     gain = gain_db(rician_k_db=rician_k_db, direct_link=direct_link, blocks=100)
     assert gain == pytest.approx(expected, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({}, 7.8),
+        ({"rician_k_db": 20}, 7.8),
+        ({"rician_k_db": 20, "direct_link": True}, 7.6),
+        (MEASURED, 7.3),
+    ],
+    ids=str,
+)
+def test_the_gain_over_time_division_at_a_ber_levels_off(keys, expected):
+    _, slp = run(schemes=["tdma", "slp"], sweep=AROUND_THE_TARGET, blocks=100, **keys).compare()
+    assert slp["gain_db"] == pytest.approx(expected, abs=0.1)
+
+
+@pytest.mark.slow
+def test_zero_forcing_on_a_switching_surface_needs_the_power_of_slp():
+    example = ROOT / "examples" / "switched_zf"
+    given = "--plugin", f"{example}.py", "--set", "blocks=20", "--set", "snr_db=10", "--workers", 1
+    assert command("run", f"{example}.toml", "-o", "zf.h5", *given).returncode == 0
+    found = irssim.load("zf.h5").rows()
+    for slp, forced in zip(found[:2], found[2:], strict=True):
+        assert forced["ser_exact"] == pytest.approx(
+            qpsk_ser(10), rel=1e-4
+        )  # no point is pushed out
+        assert forced["mean_power_dbm"] == pytest.approx(slp["mean_power_dbm"], abs=0.01)
 
 
 @pytest.mark.parametrize(("direct_link", "expected"), [(False, 9.0), (True, 2.8)])

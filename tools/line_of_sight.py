@@ -1,13 +1,13 @@
-"""Draw the gain of slp over blp against the Rician factor, into outputs/.
+"""Draw the gain of slp over the better of blp and tdma against the Rician factor.
 
     python tools/launch.py tools/line_of_sight.py
 
-It runs scenarios/line-of-sight.toml, and prints the share of each scheme's power that leaves the
-base station along the line of sight.
+It runs scenarios/line-of-sight.toml, writes the figure into outputs/, and prints the share of the
+power of blp and slp that leaves the base station along the line of sight.
 """
 
-import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from irssim.report.style import StyledFigure, save_figure, styled
 
 ROOT = Path(__file__).resolve().parents[1]
 OUTPUTS = ROOT / "outputs"
-LINKS = {False: ("Direct link blocked", "#0072B2", "o"), True: ("With direct link", "#D55E00", "s")}
+LINKS = {False: ("Blocked", "#0072B2", "o"), True: ("Direct link", "#D55E00", "s")}
+BASELINES = ("blp", "tdma")
+RATE = 1e-3
 RAYLEIGH_AT = -17  # where the axis shows a Rician factor of -inf dB
 
 
@@ -36,15 +38,28 @@ def shares(rician_k_db: float, direct_link: bool, blocks: int = 400) -> tuple[fl
     return share_along_line_of_sight(beams), share_along_line_of_sight(x)
 
 
-def report(results: irssim.Results) -> None:
-    """Print each scheme's power and share, and the gain."""
-    for row in results.compare():
-        blp, slp = shares(float(row["rician_k_db"]), row["direct_link"])
-        line = "{scheme}, direct link {direct_link}, {rician_k_db} dB: {power_dbm:.2f} dBm"
-        line += f", {slp if row['scheme'] == 'slp' else blp:.0%} along the line of sight"
+def gains(results: irssim.Results, **goal: float) -> list[dict[str, Any]]:
+    """At each setting: the row of slp against the better baseline, with all three powers."""
+    tables = {name: results.compare(baseline=name, **goal) for name in BASELINES}
+    found = []
+    for position, row in enumerate(tables["blp"]):
         if row["scheme"] == "slp":
-            line += ", gain {gain_db:.2f} dB [{gain_low_db:.2f}, {gain_high_db:.2f}]"
-        print(line.format(**row))
+            setting = {key: row[key] for key in ("direct_link", "rician_k_db")}.items()
+            powers = {r["scheme"]: r["power_dbm"] for r in tables["blp"] if setting <= r.items()}
+            better = min(BASELINES, key=powers.__getitem__)
+            found.append(tables[better][position] | powers | {"better": better})
+    return found
+
+
+def report(results: irssim.Results) -> None:
+    """Print the powers, the gain at a BER and at an SER, and the shares."""
+    for row, by_symbols in zip(gains(results, ber=RATE), gains(results, ser=RATE), strict=True):
+        blp, slp = shares(float(row["rician_k_db"]), row["direct_link"])
+        line = "direct link {direct_link}, {rician_k_db} dB: blp {blp:.2f}, tdma {tdma:.2f}, "
+        line += "slp {slp:.2f} dBm; gain over {better} {gain_db:.2f} dB "
+        line += "[{gain_low_db:.2f}, {gain_high_db:.2f}]"
+        at_ser = "at an SER, {gain_db:.2f} dB over {better}".format(**by_symbols)
+        print(f"{line.format(**row)}; {at_ser}; along the line of sight {blp:.0%}, {slp:.0%}")
 
 
 def draw(results: irssim.Results) -> None:
@@ -52,20 +67,22 @@ def draw(results: irssim.Results) -> None:
     with styled():
         figure = StyledFigure(figsize=(3.5, 2.6), layout="constrained")
         axes = figure.add_subplot(xlabel="Rician factor of the link to the surface (dB)")
-        axes.set_ylabel("Gain over blp at SER $10^{-3}$ (dB)")
+        axes.set_ylabel("Gain of slp at BER $10^{-3}$ (dB)")
         for direct_link, (label, colour, marker) in LINKS.items():
-            wanted = {"scheme": "slp", "direct_link": direct_link}.items()
-            rows = [row for row in results.compare() if wanted <= row.items()]
+            rows = [row for row in gains(results, ber=RATE) if row["direct_link"] == direct_link]
             factors = [float(row["rician_k_db"]) for row in rows]
-            places = [RAYLEIGH_AT if math.isinf(factor) else factor for factor in factors]
-            gains = [row["gain_db"] for row in rows]
-            spread = [row["gain_high_db"] - row["gain_db"] for row in rows]
-            axes.errorbar(places, gains, spread, fmt=marker, color=colour, label=label)
-            axes.plot(factors, gains, color=colour)
+            axes.plot(factors, [row["gain_db"] for row in rows], color=colour)
+            for baseline, face in zip(BASELINES, ("white", colour), strict=True):
+                some = [row for row in rows if row["better"] == baseline]
+                places = [max(float(row["rician_k_db"]), RAYLEIGH_AT) for row in some]
+                saved = [row["gain_db"] for row in some]
+                spread = [row["gain_high_db"] - row["gain_db"] for row in some]
+                look = {"fmt": marker, "color": colour, "mfc": face}
+                axes.errorbar(places, saved, spread, label=f"{label}, over {baseline}", **look)
         ticks = [-10, 0, 10, 20]
         axes.set_xticks([RAYLEIGH_AT, *ticks], ["Rayleigh", *(f"${tick}$" for tick in ticks)])
         axes.set_ylim(bottom=0)
-        axes.legend(loc="upper left")
+        axes.legend(loc="lower right")
     save_figure(figure, OUTPUTS / "line-of-sight-gain.png")
 
 
