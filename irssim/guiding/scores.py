@@ -25,7 +25,6 @@ from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
 from irssim.receiver.clearance import least_clearances
 from irssim.receiver.received import Received
-from irssim.receiver.reception import effective_channels
 
 _DECIMALS = 6  # of a clearance, so that a solver's rounding is not taken for a sign of errors
 _MOST_KINDS = 4  # further kinds of user share their scores, as each takes some of the particles
@@ -57,7 +56,7 @@ class Scores:
             self._typical = np.maximum(own.mean(axis=0), 1e-300)
         self.places = None
         if isinstance(model, PlacedModel) and model.places.radius:
-            self.places = CriticalPlaces(model, surface, shared=True)
+            self.places = CriticalPlaces(model, surface, shared=not scheme.takes_turns)
 
     def __len__(self) -> int:
         """J."""
@@ -100,7 +99,7 @@ class Scores:
         rows = _channels(block, self._scheme)
         energies = np.vecdot(rows, rows).real
         _, users, dimensions = rows.shape
-        if users > dimensions:
+        if users > dimensions or self._scheme.takes_turns:
             return np.asarray(energies)
         directions = rows / np.sqrt(np.maximum(energies, 1e-300))[..., None]
         gram = directions @ directions.conj().mT + _IN_LINE * np.eye(users)
@@ -112,7 +111,7 @@ def _channels(block: Transmission, scheme: Scheme) -> np.ndarray:
     true = block.true
     blocks, users, elements, _ = true.cascaded.shape
     if not (scheme.switches and elements):
-        return effective_channels(true, np.nan_to_num(block.reflection[:, :, :1]))[:, 0]
+        return block.true_channels()[:, 0]
     reflected = true.cascaded.reshape(blocks, users, -1) * elements**0.5  # they add in phase
     return reflected if true.direct is None else np.concatenate([reflected, true.direct], axis=2)
 

@@ -199,8 +199,8 @@ def _causes(tally: np.ndarray, lost: int, point: dict[str, Any], saved: bool) ->
         return
     scheme = BUILT_IN.get(point["scheme"])
     per_block = scheme is not None and scheme.per_block
-    causes = []
-    if point["users"] > point["antennas"]:
+    alone, causes = scheme is not None and scheme.takes_turns, []
+    if point["users"] > point["antennas"] and not alone:
         causes.append("more users than antennas (lower users, or raise antennas)")
     if has_channel_error(point) and point["margin"] != "none":
         if "qam" in point["modulation"] and point["grid_scale"] != "auto" and not per_block:
@@ -216,7 +216,7 @@ def _causes(tally: np.ndarray, lost: int, point: dict[str, Any], saved: bool) ->
                 if point["margin"] == "chance"
                 else ', or set margin = "chance"'
             )
-        keys += ", or lower snr_db" * (per_block and point["power_dbm"] is None)
+        keys += ", or lower snr_db" * (per_block and not alone and point["power_dbm"] is None)
         causes.append(f"the error's radius is too wide for this scheme ({keys})")
     if scheme is None and not causes:
         causes.append("the scheme returned None")

@@ -5,11 +5,12 @@ Nothing here knows of processes or clocks.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from irssim.constellation import constellation
 from irssim.guiding.route import Route
+from irssim.precoding.registry import Scheme
 from irssim.results.histogram import add_powers
 from irssim.results.tally import (
     COUNT_LIMIT,
@@ -22,6 +23,7 @@ from irssim.results.tally import (
 from irssim.scenario.schema import Scenario
 from irssim.simulation.guidance import is_guided
 from irssim.simulation.margin_fit import MarginFit
+from irssim.simulation.searching import search_group
 from irssim.simulation.stopping import StopRule, choose_repeats
 from irssim.simulation.task import Outcome, Probe, Scouted, Searched
 
@@ -38,7 +40,7 @@ class Cell:
     point: Scenario
     tally: np.ndarray
     rule: StopRule
-    search_group: str = ""  # cells that have the same one share their searches
+    scheme: Scheme
     goal: int = 0  # the blocks that it is expected to need
     held: bool = False  # it counts nothing until it has been searched for rare blocks
 
@@ -62,15 +64,22 @@ class Cell:
         """Whether it needs more blocks."""
         return self.live and not self.held
 
+    @cached_property
+    def search_group(self) -> str:
+        """Cells of a lane that have the same one share their searches."""
+        return search_group(self.scheme, self.point)
+
     @property
     def per_repeat(self) -> int:
         """The symbols in a block."""
-        return self.point.run.symbols_per_block * self.point.system.users
+        users = self.point.system.users
+        return self.scheme.vectors(self.point.run.symbols_per_block, users) * users
 
     def set_repeats(self, repeats: int) -> None:
         """Fix the noise draws per vector, and with them the blocks that can be counted."""
         self.tally["repeats"] = repeats
-        bits = repeats * self.per_repeat * constellation(self.point.system.modulation).bits
+        alphabet = self.scheme.constellation(self.point.system.modulation, self.point.system.users)
+        bits = repeats * self.per_repeat * alphabet.bits
         self.rule = replace(self.rule, most_countable=COUNT_LIMIT // max(bits, 1))
         self.review()
 

@@ -20,7 +20,7 @@ from irssim.simulation.interrupts import Interrupts
 from irssim.simulation.lane import Cell, Lane, Order, Report
 from irssim.simulation.plan import Plan
 from irssim.simulation.progress import FITTING, SCOUTING, progress_bar
-from irssim.simulation.searching import blocks_before_searches, search_group, search_guidance
+from irssim.simulation.searching import blocks_before_searches, search_guidance
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import probe_task, run_task, scout_task, search_task
 from irssim.simulation.turns import Turns
@@ -43,8 +43,7 @@ class Simulation:
                 searches = blocks_before_searches(scheme, points[0], plan.one_channel)
                 rule = StopRule(plan.scenario.run, plan.draws, searches_from=searches)
                 cells = [
-                    Cell(p, results.tally_of(scheme.name, labels(p)), rule, search_group(scheme, p))
-                    for p in points
+                    Cell(p, results.tally_of(scheme.name, labels(p)), rule, scheme) for p in points
                 ]
                 lane = Lane(cells, calibration, plan.largest_order(points))
                 self.lanes[lane] = scheme

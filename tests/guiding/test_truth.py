@@ -114,7 +114,7 @@ def test_both_methods_agree_on_random_links(number):
         keys |= {"schemes": [COMPILED[number % len(COMPILED)]], "elements": 8, "margin_factor": 1}
         keys |= {"symbols_per_block": 2, "repeats": "auto", "blocks": 200}
         keys |= {"power_dbm": 25} if "power_dbm" in keys else {}
-        quick = keys["modulation"] != "16qam" and keys["users"] <= min(2, keys["antennas"])
+        quick = "qam" not in keys["modulation"] and keys["users"] <= min(2, keys["antennas"])
         return (
             keys if quick and "error_weight" not in keys and "stored_settings" not in keys else None
         )

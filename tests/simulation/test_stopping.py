@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import irssim
+from irssim.precoding.registry import BUILT_IN
 from irssim.results.histogram import add_powers
 from irssim.results.intervals import is_power_reliable, is_reliable, power_interval_db, ser_interval
 from irssim.results.tally import Records, add_blocks, new_records, new_tallies
@@ -36,7 +37,7 @@ def tally_of(records):
 def drive(records, run, rng, repeats=1):
     """Feed a lane its orders' records in a random order, with random timings."""
     point = irssim.Scenario(run={"repeats": repeats})
-    cell = Cell(point, new_tallies((), 1), StopRule(run))
+    cell = Cell(point, new_tallies((), 1), StopRule(run), BUILT_IN["slp"])
     lane, out = Lane([cell], 16, 500), []
     while lane.live:
         while order := lane.next_order(4):
