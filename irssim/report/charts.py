@@ -13,7 +13,7 @@ from irssim.report.looks import Look, look
 from irssim.report.snapshots import snapshots
 from irssim.results.histogram import exceedance, is_complete
 from irssim.results.intervals import ratio
-from irssim.results.results import Tallied, curve_of, summarise
+from irssim.results.results import Tallied, curve_of
 from irssim.scenario.keys import SWEEPABLE, TARGET_KEYS
 
 POWER = "mean_power_dbm"
@@ -158,7 +158,7 @@ def _distribution(runs: Sequence[Tallied], names: Sequence[str]) -> Chart:
 
 
 def _columns(run: Tallied) -> dict[str, np.ndarray]:
-    summary = summarise(run.tallies)
+    summary = run.summary()
     del summary["stopped_by"]
     summary["design_seconds"] = ratio(run.tallies["design_seconds"], run.tallies["blocks"])
     return {name: values.astype(float) for name, values in summary.items()}

@@ -34,8 +34,8 @@ _GUIDED = (
     "The other columns are from the blocks, which are drawn as they come."
 )
 _UNRELIABLE_BLOCKS = (
-    "? after an interval: unreliable, as a few blocks hold most of the errors, or too few were "
-    "drawn. Its upper end allows for the blocks not seen."
+    "? after an interval: unreliable, as a few blocks hold most of the errors, too few were "
+    "drawn, or a note below applies. Its upper end allows for the blocks not seen."
 )
 _UNRELIABLE_ISLANDS = (
     f"? after an interval: unreliable, as there are fewer than {FEWEST_ISLANDS} islands (one for "

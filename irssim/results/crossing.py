@@ -15,6 +15,8 @@ from irssim.results.depth import ber_depth, ser_depth
 from irssim.results.error_rates import is_guided, is_reliable, rate, ser_interval, weighted
 from irssim.results.intervals import breaks_promise, has_wild_power, ratio
 from irssim.results.islands import hidden_outage
+from irssim.results.rises import precedes_a_rise
+from irssim.results.searches import may_hide_blocks
 from irssim.results.tally import GROUPS
 
 _COARSE_DB = 0.15  # a possible error of interpolation above this is remarked on
@@ -78,6 +80,7 @@ class Crossing:
     note: str
     powers: np.ndarray | None = None  # dBm: from all blocks, then without each group
     bend: float = 0.0  # dB by which the interpolation may be off
+    before_a_rise: bool = False  # of the SER, at a higher budget
 
     @property
     def erring_groups(self) -> int:
@@ -90,7 +93,7 @@ class Crossing:
     def doubtful(self) -> bool:
         """Whether the power rests on an SER or a mean power that is unreliable."""
         unsure = ~is_reliable(self.tallies) | has_wild_power(self.tallies)
-        return self.powers is not None and bool(unsure.any())
+        return self.powers is not None and (self.before_a_rise or bool(unsure.any()))
 
 
 def replicates(tallies: np.ndarray, top: str, bottom: str) -> np.ndarray:
@@ -129,7 +132,12 @@ def _cross(series: Series, target: float) -> Crossing:
     if np.isnan(share[0]):
         return Crossing(tallies[pair], _too_coarse(series, first, second))
     bend, notes = _bend(series, first, second, share[0]), []
-    if hidden_outage(tallies[pair]).any():
+    rises = series.key == "power_dbm" and bool(precedes_a_rise(tallies)[pair].any())
+    if rises:
+        notes.append("unreliable: the SER rises at a higher budget")
+    elif may_hide_blocks(tallies[pair]).any():
+        notes.append("unreliable: a rare kind of block may hold most of the errors")
+    elif hidden_outage(tallies[pair]).any():
         notes.append("unreliable: an outage that is too rare to be measured is left out")
     elif not is_reliable(tallies[pair]).all():
         holders = "islands" if is_guided(tallies[pair]).any() else "blocks"
@@ -140,7 +148,8 @@ def _cross(series: Series, target: float) -> Crossing:
         notes.append("missed is above its promise")
     if bend > _COARSE_DB:
         notes.append(_too_coarse(series, first, second, share[0]))
-    return Crossing(tallies[pair], "; ".join(notes), power[0] + share * (power[1] - power[0]), bend)
+    powers = power[0] + share * (power[1] - power[0])
+    return Crossing(tallies[pair], "; ".join(notes), powers, bend, rises)
 
 
 def _bend(series: Series, first: int, second: int, share: float) -> float:
