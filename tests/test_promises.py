@@ -4,18 +4,21 @@ import inspect
 import json
 import shutil
 from operator import attrgetter
+from unittest import mock
 
 import h5py
+import numpy as np
 import pytest
 import typer.main
 
 import irssim
 from irssim.cli.app import app
+from irssim.precoding import registry
 from irssim.precoding.registry import BUILT_IN
 from irssim.report.tables import results_text
 from irssim.results.storage import FORMAT_VERSION
 from irssim.scenario.keys import TABLE_OF
-from tests.support import ROOT, command
+from tests.support import ROOT, command, qpsk_ser, run
 
 DATA = ROOT / "tests" / "data"
 NEW_IN_FORMAT_2 = ("power_reliable", "median_power_dbm", "p99_power_dbm")
@@ -56,6 +59,23 @@ def test_a_new_key_leaves_its_name_to_the_parameters_that_have_it():
     tables = json.loads((DATA / "interface-0.2.0.json").read_text())["defaults"]
     for key in set(TABLE_OF).difference(*tables.values()):
         assert irssim.Scenario(parameters={key: "mine"}).parameters == {key: "mine"}
+
+
+def test_a_new_scheme_leaves_its_name_to_the_plugins_that_have_it():
+    released = json.loads((DATA / "interface-0.3.0.json").read_text())["schemes"]
+    assert set(BUILT_IN) - set(released) <= set(registry.LATER_NAMES)
+    keys = {"schemes": ["tdma"], "users": 2, "elements": 0, "snr_db": 6, "blocks": 2}
+    with mock.patch.dict(registry._registered):
+
+        @irssim.register_scheme("tdma", kind="block")
+        def inversion(task):
+            return np.linalg.pinv(task.direct).T * np.sqrt(task.snr * task.noise_power), np.zeros(0)
+
+        own = run("r.h5", **keys).rows()
+    assert own[0]["ser_exact"] == pytest.approx(qpsk_ser(6)) and own[0]["promise_kept"] is None
+    with pytest.raises(irssim.InputError, match="your own in one of them"):
+        run("r.h5", **keys)
+    assert irssim.load("r.h5").rows() == own
 
 
 def test_released_commands_keep_their_flags(release):

@@ -1,6 +1,6 @@
 """The schemes by name. A built-in one is imported only when it is first used."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum
 from functools import cache
@@ -20,6 +20,9 @@ from irssim.surface.kinds.diagonal import Use
 from irssim.user_code import check_name, warn_of_twins
 
 ENTRY_POINT_GROUP = "irssim.schemes"
+# A user's scheme that was written before a built-in one may have its name, and keeps it. So every
+# new scheme is listed here.
+LATER_NAMES = ("tdma",)
 
 C = TypeVar("C", bound=Callable[..., Any])
 
@@ -328,7 +331,7 @@ def register_scheme(name: str, kind: str = "symbol") -> Callable[[C], C]:
     check_name(name, "scheme")
     if kind not in _KINDS:
         raise InputError(f"unknown kind of scheme {kind!r}. {suggestion(str(kind), _KINDS)}")
-    if built_in_name(name):
+    if built_in_name(name) not in (None, *LATER_NAMES):
         raise InputError(f"{name!r} is a built-in scheme. Choose another name.")
 
     def register(design: C) -> C:
@@ -351,11 +354,16 @@ def built_in_among(name: str, function: str, takes: Callable[[Scheme], bool]) ->
     return scheme
 
 
-def constellation_of(name: str, point: Mapping[str, Any]) -> Constellation:
-    """The one that the scheme `name` sends at a result's `point`. No plugin need be loaded."""
-    if name not in BUILT_IN:
+def built_in_of(name: str, own: Container[str]) -> Scheme | None:
+    """A result's scheme, unless it is among the user's `own`. No plugin need be loaded."""
+    return None if name in own else BUILT_IN.get(name)
+
+
+def constellation_of(built_in: Scheme | None, point: Mapping[str, Any]) -> Constellation:
+    """The one that such a scheme sends at a result's `point`."""
+    if built_in is None:
         return constellation(point["modulation"])
-    return BUILT_IN[name].constellation(point["modulation"], point["users"])
+    return built_in.constellation(point["modulation"], point["users"])
 
 
 def own_schemes() -> list[Scheme]:
@@ -363,9 +371,13 @@ def own_schemes() -> list[Scheme]:
     return list(_registered.values())
 
 
+def _is_own(name: str) -> bool:
+    return name in _registered or name in metadata.entry_points(group=ENTRY_POINT_GROUP).names
+
+
 def find_scheme(name: str) -> Scheme:
     """A built-in, registered or installed scheme. A name is never taken as a path to code."""
-    if built_in := built_in_name(name):
+    if (built_in := built_in_name(name)) and not (built_in in LATER_NAMES and _is_own(name)):
         return BUILT_IN[built_in]
     if name not in _registered:
         installed = metadata.entry_points(group=ENTRY_POINT_GROUP)

@@ -45,6 +45,8 @@ def differences(old: Tallied, new: Tallied) -> list[str]:
     for scheme in new.schemes:
         if change := _plugin_change(old, new, scheme, f"scheme {scheme!r}"):
             found.append(change)
+        elif scheme in old.schemes and (scheme in old.digests) != (scheme in new.digests):
+            found.append(f"scheme {scheme!r} (your own in one of them, and built in in the other)")
         elif scheme in old.schemes and (faults := _faults_of_one(old, new, scheme)):
             found.append(f"the method of scheme {scheme!r} (since corrected: {faults[0]})")
     return found
@@ -185,7 +187,9 @@ def _union(old: Tallied, new: Tallied) -> Tallied:
 
 def _rearrange(source: Tallied, frame: Tallied) -> Tallied:
     """`frame`, holding the tallies of `source`, less any histogram that it could not add to."""
-    tallies = empty_tallies(frame.schemes, frame.axes, frame.settings, frame.own_beams)
+    tallies = empty_tallies(
+        frame.schemes, frame.axes, frame.settings, frame.own_beams, frame.digests
+    )
     places = [frame.index_of(p["scheme"], source.settings | p) for _, p in source.points()]
     index = tuple(np.transpose(places))
     flat = source.tallies.reshape(-1)

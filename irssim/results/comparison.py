@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from irssim.constellation import Constellation, constellation
+from irssim.constellation import Constellation
 from irssim.errors import InputError, suggestion
 from irssim.precoding.registry import built_in_name, constellation_of
 from irssim.results.crossing import Crossing, Series, cross
@@ -96,11 +96,10 @@ def compare(
     """
     goal = choose_goal(runs, ser, ber)
     names = list(dict.fromkeys(scheme for run in runs for scheme in run.schemes))
-    baseline = (
-        (built_in_name(baseline) or baseline)
-        if baseline
-        else ("blp" if "blp" in names else names[0])
-    )
+    if not baseline:
+        baseline = "blp" if "blp" in names else names[0]
+    elif baseline not in names:
+        baseline = built_in_name(baseline) or baseline
     if baseline not in names:
         raise InputError(
             f"the baseline {baseline!r} is in no result. {suggestion(baseline, names)}"
@@ -134,11 +133,8 @@ def constellations_differ(runs: Sequence[Tallied]) -> bool:
 
 
 def constellation_sent(run: Tallied, point: dict[str, Any]) -> Constellation:
-    """At a point. In an older result, a user's scheme may have a name that is now built in."""
-    keys = run.settings | point
-    if point["scheme"] in run.digests:
-        return constellation(keys["modulation"])
-    return constellation_of(point["scheme"], keys)
+    """At one of its points."""
+    return constellation_of(run.built_in(point["scheme"]), run.settings | point)
 
 
 def gain(better: Entry, reference: Entry) -> Interval | None:

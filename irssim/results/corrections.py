@@ -24,7 +24,7 @@ _WITHOUT_A_SURFACE = ("slp-no-irs", "blp-no-irs")
 class Row(NamedTuple):
     """A point that has counted blocks."""
 
-    scheme: str
+    scheme: str  # empty for a user's own
     per_block: bool
     keys: dict[str, Any]
     tally: np.ndarray
@@ -222,8 +222,9 @@ def lacking(results: Tallied, scheme: str, revision: int = REVISION) -> list[Cor
     tallies = results.tallies[results.schemes.index(scheme), ...].reshape(-1)
     # A parameter of the user's may have the name of a later key, which then had its default.
     hidden = {k: value for k, value in settings(Scenario()).items() if k in results.parameters}
+    name = scheme if results.built_in(scheme) else ""
     rows = [
-        Row(scheme, results.sends_beams(scheme), keys | hidden, tally, bool(results.files))
+        Row(name, results.sends_beams(scheme), keys | hidden, tally, bool(results.files))
         for keys, tally in zip(results.point_settings(), tallies, strict=True)
         if tally["blocks"]
     ]

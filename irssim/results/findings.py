@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from irssim.precoding.registry import BUILT_IN
 from irssim.results.corrections import CORRECTIONS, lacking
 from irssim.results.error_rates import is_guided
 from irssim.results.intervals import breaks_promise, has_rare_fades, has_wild_power, is_reliable
@@ -43,7 +42,7 @@ def outage_causes(results: Tallied) -> list[str]:
         tally = results.tallies[index]
         lost = int(tally["vectors"] - tally["vectors_sent"])
         if lost > _HEAVY_OUTAGE * tally["vectors"]:
-            causes = list(_causes(tally, lost, results.settings | point, bool(results.files)))
+            causes = list(_causes(results, point, tally, lost))
             key = point["scheme"], "; or ".join(causes)
             worst[key] = max(worst.get(key, 0.0), lost / tally["vectors"])
     return [
@@ -186,7 +185,8 @@ def _schemes_at(results: Tallied, points: np.ndarray) -> str:
     return ", ".join(name for name, row in zip(results.schemes, points, strict=True) if row.any())
 
 
-def _causes(tally: np.ndarray, lost: int, point: dict[str, Any], saved: bool) -> Iterator[str]:
+def _causes(results: Tallied, swept: dict[str, Any], tally: np.ndarray, lost: int) -> Iterator[str]:
+    point, saved = results.settings | swept, bool(results.files)
     if tally["outage_over_limit"] > lost / 2:
         target = "snr_db" if point["power_dbm"] is None else "power_dbm"
         yield f"the designs need more than max_power_dbm (raise it, or lower {target})"
@@ -197,7 +197,7 @@ def _causes(tally: np.ndarray, lost: int, point: dict[str, Any], saved: bool) ->
             keys = "irs_facing and user_radius_m, as apertures reach only their front"
         yield f"a user has no channel (check {keys})"
         return
-    scheme = BUILT_IN.get(point["scheme"])
+    scheme = results.built_in(point["scheme"])
     per_block = scheme is not None and scheme.per_block
     alone, causes = scheme is not None and scheme.takes_turns, []
     if point["users"] > point["antennas"] and not alone:

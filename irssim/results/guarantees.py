@@ -4,24 +4,23 @@ import math
 from typing import Any
 
 from irssim.constellation import Constellation, constellation
-from irssim.precoding.registry import BUILT_IN, constellation_of
+from irssim.precoding.registry import Scheme, constellation_of
 from irssim.scenario.csi import STATISTICAL, has_channel_error, has_unknown_hardware
 from irssim.scenario.geometry import has_direct_link
 from irssim.units import from_db, from_dbm
 
 
 def guarantees(
-    scheme: str, point: dict[str, Any], own_beams: bool = False
+    built_in: Scheme | None, point: dict[str, Any], own_beams: bool = False
 ) -> tuple[float, bool, float]:
     """A block's highest SER, whether a channel error may break that, and its highest mean power."""
     limit = float(from_dbm(point["max_power_dbm"]))
     if point["power_dbm"] is not None:
         return 1.0, False, min(limit, float(from_dbm(point["power_dbm"])))
-    built_in = BUILT_IN.get(scheme)
     per_block = own_beams or (built_in is not None and built_in.per_block)
     interferes = per_block and not (built_in is not None and built_in.takes_turns)
     depth = float(from_db(point["snr_db"]).min()) * constellation(point["modulation"]).distance ** 2
-    ceiling = _ser_at_target(constellation_of(scheme, point), depth, interferes)
+    ceiling = _ser_at_target(constellation_of(built_in, point), depth, interferes)
     if has_unknown_hardware(point):  # no bound covers that
         return 1.0, True, limit
     if not has_channel_error(point):
@@ -34,12 +33,12 @@ def guarantees(
     return ceiling, not proved or point["receiver"] == "trained", limit
 
 
-def promise(scheme: str, point: dict[str, Any]) -> float:
+def promise(built_in: Scheme | None, point: dict[str, Any]) -> float:
     """The highest share of users that may miss their target; 1 if the scenario promises nothing."""
     wrong = has_channel_error(point) or has_unknown_hardware(point)
     if point["margin"] == "chance":
         return float(point["miss_probability"])
-    if scheme not in BUILT_IN or (point["margin"] == "none" and wrong):
+    if built_in is None or (point["margin"] == "none" and wrong):
         return 1.0
     if not has_channel_error(point):
         return 1.0 if wrong else 0.0

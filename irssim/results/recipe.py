@@ -4,7 +4,6 @@ from typing import Any
 
 import tomli_w
 
-from irssim.precoding.registry import BUILT_IN
 from irssim.results.results import IN_MEMORY, Tallied, only_states
 from irssim.scenario.keys import table_of
 from irssim.scenario.schema import Scenario, settings
@@ -38,7 +37,7 @@ def reproducing_scenario(results: Tallied) -> dict[str, Any]:
 
 def scenario_text(results: Tallied) -> str:
     """The same as TOML, with remarks on what else is needed."""
-    own = [name for name in results.schemes if name not in BUILT_IN]
+    own = [name for name in results.schemes if results.built_in(name) is None]
     own += [name for name in results.values_of("model") if name]
     remarks = [f"It needs the plugins {', '.join(own)}."] * bool(own)
     remarks += ["It needs the arrays that were passed as `channels`."] * _in_memory(results)

@@ -2,13 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.registry import Scheme, built_in_of
 from irssim.results.error_rates import counted, is_guided, is_reliable, rate, ser_interval, weighted
 from irssim.results.guarantees import guarantees, promise
 from irssim.results.histogram import has_power_tail, quantile_dbm
@@ -103,7 +103,12 @@ class Tallied:
 
     def sends_beams(self, scheme: str) -> bool:
         """Whether the scheme is a block-level one."""
-        return scheme in self.own_beams or (scheme in BUILT_IN and BUILT_IN[scheme].per_block)
+        built_in = self.built_in(scheme)
+        return scheme in self.own_beams if built_in is None else built_in.per_block
+
+    def built_in(self, scheme: str) -> Scheme | None:
+        """None for a user's scheme, which may have the name of a later built-in one."""
+        return built_in_of(scheme, self.digests)
 
     def values_of(self, key: str) -> list[Any]:
         """A key's swept values, or its single one."""
@@ -147,14 +152,19 @@ def physics_differences(one: Tallied, two: Tallied) -> list[str]:
 
 
 def empty_tallies(
-    schemes: list[str], axes: dict[str, list[Any]], settings: dict[str, Any], own_beams: list[str]
+    schemes: list[str],
+    axes: dict[str, list[Any]],
+    settings: dict[str, Any],
+    own_beams: list[str],
+    own: Container[str],
 ) -> np.ndarray:
     """Tallies for a sweep, with each point's guarantees."""
     users = max(axes.get("users", [settings["users"]]))
     tallies = new_tallies((len(schemes), *map(len, axes.values())), users)
+    methods = [(name, built_in_of(name, own)) for name in schemes]
     tallies.reshape(-1)[list(GUARANTEES)] = [
-        (*guarantees(scheme, point, scheme in own_beams), promise(scheme, point))
-        for scheme, point in itertools.product(schemes, _point_settings(settings, axes))
+        (*guarantees(built_in, point, name in own_beams), promise(built_in, point))
+        for (name, built_in), point in itertools.product(methods, _point_settings(settings, axes))
     ]
     return tallies
 

@@ -135,7 +135,8 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
         raise ValueError("its sweep is larger than any run's")
     own_beams = json.loads(file.attrs.get("own_beams", "[]"))
     measurements = json.loads(file.attrs.get("measurements", "[]"))
-    tallies = empty_tallies(scenario["schemes"], axes, flat, own_beams)
+    digests = json.loads(file.attrs["digests"])
+    tallies = empty_tallies(scenario["schemes"], axes, flat, own_beams, digests)
     later = tuple(name for since, names in _ADDED.items() if since > version for name in names)
     for name in tallies.dtype.names or ():
         if name.startswith(later) and name not in file["counts"]:
@@ -155,7 +156,7 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
         tallies,
         file.attrs["seeds"].tolist(),
         scenario["channel"].get("files"),
-        json.loads(file.attrs["digests"]),
+        digests,
         json.loads(file.attrs["versions"]),
         dict.fromkeys(scenario["schemes"], 1) | json.loads(file.attrs.get("methods", "{}")),
         bool(file.attrs.get("one_channel", 0)),

@@ -53,5 +53,7 @@ def _kinds(point: Scenario) -> np.ndarray:
 
 def _proved_ceiling(scheme: Scheme, point: Scenario) -> float:
     """The highest SER that any block of the point can have."""
-    ceiling, exposed, _ = guarantees(scheme.name, settings(point))
-    return 1.0 if exposed or scheme.custom is not None else ceiling
+    if scheme.custom is not None:
+        return 1.0
+    ceiling, exposed, _ = guarantees(scheme, settings(point))
+    return 1.0 if exposed else ceiling

@@ -164,7 +164,7 @@ class Plan:
             flat,
             names,
             axes,
-            empty_tallies(names, axes, flat, own_beams),
+            empty_tallies(names, axes, flat, own_beams, digests),
             [scenario.seed],
             files,
             digests,

@@ -6,6 +6,7 @@ from scipy.integrate import quad
 from scipy.special import exp1
 
 import irssim
+from irssim.precoding.registry import BUILT_IN
 from irssim.report.charts import make_chart
 from irssim.report.tables import results_text
 from irssim.results.findings import findings
@@ -52,7 +53,7 @@ def test_a_guarantee_ends_a_deep_point_at_once(scheme, delta):
 def test_the_guarantee_holds_in_every_block(modulation, scheme, error):
     keys = {"modulation": modulation, "delta": error, "error": "worst_case", "snr_db": [9, 12, 9]}
     tally = run(schemes=[scheme], elements=16, blocks=30, repeats=1, symbols_per_block=32, **keys)
-    ceiling = guarantees(scheme, settings(irssim.Scenario(**scenario(**keys))))[0]
+    ceiling = guarantees(BUILT_IN[scheme], settings(irssim.Scenario(**scenario(**keys))))[0]
     assert tally.tallies["top_expected_errors"].max() / (32 * 3) <= ceiling
 
 
