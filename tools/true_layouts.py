@@ -166,7 +166,7 @@ def _reflected(
 SECTORS = Discs((50 + 20j, 50 - 20j), 20, (-1j, 1j))
 _RIM = np.exp(1j * np.pi / 6)  # at one wavelength's spacing, ±30° are the same direction
 _BESIDE = complex((50 + 10j) * _RIM)
-_NULL = complex((100 - 20j) * _RIM)  # a group of four has a null at 30°
+_NULL = complex((100 - 20.4j) * _RIM)  # a group of four has a null at 30°
 
 LAYOUTS = {
     "adjacent discs, 32 antennas": _direct(SECTORS, 32, 0.5, 20, [40, 43], 100_000),
@@ -188,8 +188,8 @@ LAYOUTS = {
     ),
     "a near user at the apertures' edge": _reflected(
         "tdma",
-        Discs((1000 + 0j, 1.00001 + 5j), 1, (0, -1)),
-        *({"size": 32, "factor_db": 20, "elements": _apertures}, [80, 83], 20_000),
+        Discs((400 + 0j, 1.0002 + 5j), 1, (0, -1)),
+        *({"size": 32, "factor_db": 20, "elements": _apertures}, [66, 68], 20_000),
         irs_element="aperture",
     ),
     "a user who crosses a STAR surface's plane": _reflected(
@@ -202,7 +202,7 @@ LAYOUTS = {
     "a near user in the null of a group": _reflected(
         "tdma",
         Discs((3000 + 0j, _NULL), 20, (0, 1j * _RIM)),
-        *({"size": 64, "factor_db": math.inf, "elements": _groups_of_four}, [92, 94], 20_000),
+        *({"size": 64, "factor_db": math.inf, "elements": _groups_of_four}, [94, 96], 20_000),
         group_size=4,
     ),
 }

@@ -18,8 +18,9 @@ from irssim.surface.hardware import Surface
 
 _MAIN_LOBE = 0.5  # beamwidths: from here on, the other scores feel that two users are in line
 _FAR_APART = 2.0  # beamwidths: users that stay this far apart meet only weak sidelobes
-_GRAZING = 0.1  # cos θ: one such "beamwidth" of an aperture's pattern
 _SLACK = 0.25  # beamwidths beyond the nearest that users can come
+_GRAZING = 0.2  # cos θ: users that stay above this lose little at apertures
+_EDGE_ON = 1e-4  # cos θ: from here on, the other scores feel it
 _COMMON = 0.1  # of the blocks: a place that is met this often needs no guide
 _TRIAL_BLOCKS = 128
 _MOST_SURFACES = 4
@@ -55,12 +56,13 @@ class InLine(NamedTuple):
         """In beamwidths (B, P), for `users` (B, K, 3)."""
         return self.view.beamwidths(self._difference(self._steps(users)))
 
-    def least(self, outlines: np.ndarray) -> np.ndarray:
+    def limits(self, outlines: np.ndarray) -> np.ndarray:
         """(P,), for users anywhere within their `outlines` (n, K, 3)."""
         steps = self._steps(outlines)
         low, high = steps.min(axis=0), steps.max(axis=0)
         spread = (high - low)[self.pairs].sum(axis=1) / 2
-        return self.view.beamwidths(self._difference((low + high) / 2), spread)
+        least = self.view.beamwidths(self._difference((low + high) / 2), spread)
+        return np.where(least < _FAR_APART, np.maximum(least + _SLACK, _MAIN_LOBE), -np.inf)
 
     def _steps(self, users: np.ndarray) -> np.ndarray:
         fixed = np.broadcast_to(self.fixed, (len(users), *self.fixed.shape))
@@ -80,32 +82,47 @@ class InLineEverywhere(NamedTuple):
         """The largest."""
         return np.max([part.distances(users) for part in self.parts], axis=0)
 
-    def least(self, outlines: np.ndarray) -> np.ndarray:
+    def limits(self, outlines: np.ndarray) -> np.ndarray:
         """Likewise."""
-        return np.max([part.least(outlines) for part in self.parts], axis=0)
+        limits = np.array([part.limits(outlines) for part in self.parts])
+        return np.where(np.isfinite(limits).all(axis=0), limits.max(axis=0), -np.inf)
 
 
-class AtPlane(NamedTuple):
-    """Each user's angle above a surface's plane, on the side where its centre is."""
+class AtEdge(NamedTuple):
+    """Users that aperture elements see edge-on."""
 
     centre: np.ndarray  # (3,)
-    normals: np.ndarray  # (K, 3)
-    crossing: bool  # what matters is to be on the other side, and not to be near
+    normals: np.ndarray  # (K, 3): on the side of each user's centre
+    transmitting: bool  # then the gain comes back beyond the plane
 
     def distances(self, users: np.ndarray) -> np.ndarray:
-        """(B, K). A user that has just crossed is where the main lobe begins."""
-        cosines = np.vecdot(_directions(users, self.centre), self.normals) / _GRAZING
-        return np.asarray(cosines + _MAIN_LOBE if self.crossing else np.abs(cosines))
+        """cos θ (B, K)."""
+        cosines = np.vecdot(_directions(users, self.centre), self.normals)
+        return np.asarray(np.abs(cosines) if self.transmitting else cosines)
 
-    def least(self, outlines: np.ndarray) -> np.ndarray:
-        """(K,); infinite for a user that must cross and cannot."""
-        cosines = np.vecdot(_directions(outlines, self.centre), self.normals).min(axis=0)
-        if self.crossing:
-            return np.where(cosines < 0, 0.0, np.inf)
-        return np.asarray(np.maximum(cosines, 0.0) / _GRAZING)
+    def limits(self, outlines: np.ndarray) -> np.ndarray:
+        """Within 3 dB of the least gain that each can have."""
+        least = np.vecdot(_directions(outlines, self.centre), self.normals).min(axis=0)
+        return np.where(least < _GRAZING, np.maximum(2 * least, _EDGE_ON), -np.inf)
 
 
-Condition = InLine | InLineEverywhere | AtPlane
+class AcrossPlane(NamedTuple):
+    """Users on the other side of a STAR surface than their centre."""
+
+    centre: np.ndarray  # (3,)
+    normals: np.ndarray  # (K, 3): on the side of each user's centre
+
+    def distances(self, users: np.ndarray) -> np.ndarray:
+        """cos θ (B, K)."""
+        return np.asarray(np.vecdot(_directions(users, self.centre), self.normals))
+
+    def limits(self, outlines: np.ndarray) -> np.ndarray:
+        """The plane itself."""
+        return np.where(self.distances(outlines).min(axis=0) < 0, 0.0, -np.inf)
+
+
+Condition = InLine | InLineEverywhere | AtEdge | AcrossPlane
+"""Each has `distances`, and `limits` within which users are there: −∞ for those that cannot be."""
 
 
 class CriticalPlaces:
@@ -118,16 +135,15 @@ class CriticalPlaces:
         discs = np.unique(places.users, axis=0, return_inverse=True)[1].ravel()
         self._guides: list[tuple[Condition, np.ndarray, np.ndarray]] = []
         for condition, nodes in _conditions(model, surface, shared):
-            least = condition.least(outlines)
-            edges = np.maximum(least + _SLACK, _MAIN_LOBE)
-            met = condition.distances(trial) <= edges
+            limits = condition.limits(outlines)
+            met = condition.distances(trial) <= limits
             # Users who share a disc are alike. Fixed nodes keep their own numbers.
             alike = np.sort(np.where(nodes < len(discs), discs[nodes % len(discs)], nodes), axis=1)
             kinds = np.unique(alike, axis=0, return_inverse=True)[1].ravel()
-            for kind in np.unique(kinds[least < _FAR_APART]):
+            for kind in np.unique(kinds[np.isfinite(limits)]):
                 members = np.flatnonzero(kinds == kind)
                 if met[:, members].any(axis=1).mean() < _COMMON:
-                    self._guides.append((condition, members, edges[members]))
+                    self._guides.append((condition, members, limits[members]))
 
     def __len__(self) -> int:
         return min(len(self._guides), _MOST_GUIDES)
@@ -136,11 +152,11 @@ class CriticalPlaces:
         """How far (B, C) the users of these channels still are from each; 0 once they are there."""
         users = self._model.draw_users(draws)
         remaining, known = np.full((len(users), len(self)), np.inf), {}
-        for number, (condition, members, edges) in enumerate(self._guides):
+        for number, (condition, members, limits) in enumerate(self._guides):
             if id(condition) not in known:
                 known[id(condition)] = condition.distances(users)
             column = remaining[:, number % _MOST_GUIDES]
-            np.minimum(column, (known[id(condition)][:, members] - edges).min(axis=1), out=column)
+            np.minimum(column, (known[id(condition)][:, members] - limits).min(axis=1), out=column)
         return np.maximum(remaining, 0.0)
 
 
@@ -161,9 +177,9 @@ def _conditions(
     for centre, facing in zip(places.surfaces[surfaces], facings[surfaces], strict=True):
         normals = np.where((places.users - centre) @ facing < 0, -1, 1)[:, None] * facing
         if site.apertures:
-            yield AtPlane(centre, normals, crossing=False), users[:, None]
+            yield AtEdge(centre, normals, places.transmitting), users[:, None]
         if places.transmitting:
-            yield AtPlane(centre, normals, crossing=True), users[:, None]
+            yield AcrossPlane(centre, normals), users[:, None]
         if site.irs_user.scattered < 1 and site.surface.size > 1:
             view = _view(site.surface, centre, facing)
             in_line.append(InLine(view, pairs, nothing))

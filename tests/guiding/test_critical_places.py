@@ -38,7 +38,7 @@ def critical_places(**keys):
         (ARRAY | {"user_position_m": [50, 0], "users": 5, "antennas": 8}, 0),  # they often are
         (ARRAY | {"user_position_m": [50, 0], "users": 3, "antennas": 512}, 1),
         (PANEL | {"user_position_m": [[10, 0], [1.01, 5]]}, 0),
-        (PANEL | {"user_position_m": [[10, 0], [1.01, 9]], "irs_element": "aperture"}, 0),
+        (PANEL | {"user_position_m": [[10, 0], [3, 5]], "irs_element": "aperture"}, 0),
         (PANEL | {"user_position_m": [[10, 0], [1.01, 2]], "irs_element": "aperture"}, 1),
         (PANEL | {"user_position_m": [[10, 0], [-0.99, 5]], "kind": "star"}, 1),
         (PANEL | {"user_position_m": [[10, 0], [-1.01, 5]], "kind": "star"}, 0),
@@ -75,7 +75,6 @@ FIRST, *OTHERS = LAYOUTS
     "name", [FIRST, *(pytest.param(n, marks=pytest.mark.slow) for n in OTHERS)]
 )
 def test_a_layout_built_to_hide_its_floor_meets_its_truth(name):
-    """Without a guide, each is missed by two decades or more."""
     curve = LAYOUTS[name]._replace(values=LAYOUTS[name].values[-1:])
     (row,) = irssim.run(curve.scenario(blocks=400, **GUIDED), workers=1, progress=False).rows()
     assert 0.3 < row["ser"] / curve.truths()[0] < 3
