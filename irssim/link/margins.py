@@ -30,13 +30,14 @@ class Margins:
     antennas: int
     surface: Surface  # as the precoder believes it to be
     factors: np.ndarray  # (K,): on the chance margin
+    widening: float = 1.0  # on the margin for a bounded error
 
     def fields(self, knowledge: Knowledge, scheme: Scheme) -> tuple[dict[str, Any], Hop | None]:
         """The fields of a `Problem` that describe its margins, and any hop that shaped them."""
         kind = "none" if scheme.trusts_estimate else self.kind
         factor: np.ndarray | float
         if kind != "chance":
-            factor, rule = _FACTORS[kind], MarginRule()
+            factor, rule = _FACTORS[kind] * self.widening, MarginRule()
             radii = knowledge.radius, knowledge.direct_radius
         else:
             assert knowledge.deviation is not None and knowledge.direct_deviation is not None

@@ -61,12 +61,18 @@ class Setup:
     snr_factor: float = 1.0  # on γ, for a constellation that is denser than the scenario's
 
     def for_scheme(self, scheme: Scheme) -> "Setup":
-        """Users that take turns send fewer and larger symbols, at the same least distance."""
+        """Users that take turns send fewer and larger symbols, at the same least distance.
+
+        A worst-case error moves each symbol in proportion to its amplitude, so the margin is that of
+        the largest.
+        """
         if not scheme.takes_turns:
             return self
         larger = scheme.constellation(self.constellation.name, self.users)
+        widening = np.abs(larger.points).max() / larger.distance if self.worst_case else 1.0
         return replace(
             self,
+            margins=replace(self.margins, widening=float(widening)),
             constellation=larger,
             vectors=scheme.vectors(self.vectors, self.users),
             duration=max(self.duration, self.users),

@@ -107,8 +107,9 @@ def test_few_states_come_near_to_an_exhaustive_search(bits, elements):
     ids=str,
 )
 def test_no_slot_needs_more_than_blp_does_for_that_user_alone(keys):
+    """Under the worst case, the margin is that of a corner of 64-QAM: 7√2 times a beam's."""
     keys = keys | {"error": "worst_case", "direct_link": True}
-    (together,) = rows(**SMALL | keys)
+    (together,) = rows(**SMALL | keys | {"delta": keys.get("delta", 0) / 98**0.5})
     drawn, alone = irssim.channels(scenario(**SMALL | keys), 6), []
     keys |= {"schemes": ["blp"], "snr_db": float(db(DENSER * 10))}
     for k in range(3):
@@ -190,14 +191,19 @@ def test_a_block_in_which_a_user_has_no_channel_is_in_outage():
 
 
 def test_the_worst_error_moves_each_point_by_the_reach_of_its_own_slot():
-    """The margin then leaves a QPSK point's nearer axis just short of the nominal distance."""
     keys = {"users": 2, "modulation": "bpsk", "error": "worst_case", "delta": [0.2, 0.05]}
     results = run(**SMALL | keys | {"blocks": 1})
     arrays, (tally,) = labelled(**keys, blocks=1)[0], results.tallies
     reach = arrays["radius"][0] * 4 * slot_powers(arrays)[0] ** 0.5
-    share = reach / (reach + (2 * 10 * NOISE) ** 0.5)
+    share = reach / (2**0.5 * reach + (2 * 10 * NOISE) ** 0.5)
     nearer = np.minimum(np.abs(tally["sample_re"]), np.abs(tally["sample_im"]))[:12]
     assert nearer == pytest.approx(np.tile(0.5**0.5 - share, 6), abs=1e-5)
+
+
+def test_the_margin_keeps_every_symbol_of_64_qam_clear_of_the_worst_error():
+    keys = {"error": "worst_case", "delta": 0.03, "error_weight": [1, 1, 0.02, 0.02]}
+    (row,), (known,) = rows(**SMALL | keys | {"elements": 64}), rows(**SMALL)
+    assert row["outage"] == 0 and row["ser_exact"] < known["ser_exact"]
 
 
 def test_all_schemes_meet_the_same_channels_and_estimates():
