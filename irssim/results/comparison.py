@@ -96,6 +96,7 @@ def compare(
     """
     goal = choose_goal(runs, ser, ber)
     names = list(dict.fromkeys(scheme for run in runs for scheme in run.schemes))
+    chosen = bool(baseline)
     if not baseline:
         baseline = "blp" if "blp" in names else names[0]
     elif baseline not in names:
@@ -108,7 +109,8 @@ def compare(
         entry for source, run in enumerate(runs) for entry in _entries(source, run, goal, sent_only)
     ]
     baselines = [entry for entry in entries if entry.scheme == baseline]
-    return [_against(entry, baselines, runs) for entry in entries]
+    rivals = [entry for entry in entries if _takes_turns(entry, runs) and not chosen]
+    return [_with_rival(_against(entry, baselines, runs), rivals, runs) for entry in entries]
 
 
 def choose_goal(runs: Sequence[Tallied], ser: float | None, ber: float | None) -> Goal:
@@ -195,6 +197,22 @@ def _against(entry: Entry, baselines: list[Entry], runs: Sequence[Tallied]) -> E
         gain_doubtful=entry.crossing.doubtful or baseline.crossing.doubtful,
         note="; ".join(filter(None, (entry.note, remark))),
     )
+
+
+def _takes_turns(entry: Entry, runs: Sequence[Tallied]) -> bool:
+    built_in = runs[entry.source].built_in(entry.scheme)
+    return built_in is not None and built_in.takes_turns
+
+
+def _with_rival(entry: Entry, rivals: list[Entry], runs: Sequence[Tallied]) -> Entry:
+    """With a note of its gain over time division, where that is the better baseline."""
+    if entry.is_baseline or not rivals or _takes_turns(entry, runs):
+        return entry
+    gain = _against(entry, rivals, runs).gain
+    if gain is None or (entry.gain is not None and entry.gain[0] <= gain[0]):
+        return entry
+    remark = f"{gain[0]:.2f} dB over {rivals[0].scheme}, the better baseline"
+    return replace(entry, note="; ".join(filter(None, (remark, entry.note))))
 
 
 def _entries(source: int, run: Tallied, goal: Goal, sent_only: bool) -> list[Entry]:

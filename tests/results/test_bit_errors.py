@@ -92,3 +92,10 @@ def test_the_command_says_so_across_files(tmp_path, capsys):
     assert [row["ber"] for row in json.loads(capsys.readouterr().out)] == [1e-3] * 2
     page = (tmp_path / "c.html").read_text(encoding="utf-8")
     assert "a bit error rate of 0.001" in page and "constellations differ" in page
+
+
+def test_a_note_has_the_gain_over_time_division_where_that_is_the_better_baseline():
+    results = run(schemes=["blp", "tdma", "slp"], sweep=AROUND | {"rician_k_db": [10, -10]}, **KEYS)
+    strong, weak = results.compare()[-2:]
+    assert f"{results.compare(baseline='tdma')[-2]['gain_db']:.2f} dB over tdma" in strong["note"]
+    assert "tdma" not in weak["note"] + results.compare(baseline="blp")[-2]["note"]
