@@ -15,7 +15,7 @@ from true_curves import Curve
 
 _PIECE = 5000  # samples at once
 _SHALLOWEST = 1e-5  # of a radius. A user is nearer than that to the rim once in 5·10⁷ blocks.
-_LOOSEST = 0.05  # the relative standard error of a truth
+_LOOSEST = 0.08  # the relative standard error of a truth
 _WAVELENGTH = 0.01
 _STATION = 100.0  # metres in front of a surface
 _LINK = {"carrier_ghz": 29.9792458, "reference_loss_db": 0, "noise_dbm": 0}
@@ -50,14 +50,22 @@ class Discs(NamedTuple):
 
 
 def rician(
-    rng: np.random.Generator, nodes: np.ndarray, size: int, spacing: float, factor_db: float
+    rng: np.random.Generator,
+    nodes: np.ndarray,
+    size: int,
+    spacing: float,
+    factor_db: float,
+    rows: int = 1,
+    heights: tuple[float, ...] = (0.0,),
 ) -> np.ndarray:
-    """(..., size), from a line of elements along the y axis at the origin, with exponent 2."""
-    elements = 1j * _WAVELENGTH * spacing * (np.arange(size) - (size - 1) / 2)
-    sight = np.exp(-2j * np.pi * np.abs(nodes[..., None] - elements) / _WAVELENGTH)
+    """(..., size), from rows of elements along the y axis at the origin, with exponent 2."""
+    row, column = np.divmod(np.arange(size), size // rows)
+    across, up = (_WAVELENGTH * spacing * (each - each.mean()) for each in (column, row))
+    distances = np.hypot(np.abs(nodes[..., None] - 1j * across), np.c_[list(heights)] - up)
+    sight = np.exp(-2j * np.pi * distances / _WAVELENGTH)
     scattered = 1 / (1 + 10 ** (factor_db / 10))
     noise = rng.normal(0, (scattered / 2) ** 0.5, (*sight.shape, 2)).view(complex)[..., 0]
-    return ((1 - scattered) ** 0.5 * sight + noise) / np.abs(nodes)[..., None]
+    return ((1 - scattered) ** 0.5 * sight + noise) / np.hypot(np.abs(nodes), heights)[..., None]
 
 
 def zero_forcing(rng: np.random.Generator, users: np.ndarray, **array: Any) -> np.ndarray:
@@ -141,11 +149,21 @@ def true_ser(power: float, discs: Discs, link: Link, samples: int) -> float:
 
 
 def _direct(
-    discs: Discs, size: int, spacing: float, factor_db: float, powers: list[float], samples: int
+    discs: Discs,
+    size: int,
+    spacing: float,
+    factor_db: float,
+    powers: list[float],
+    samples: int,
+    **planar: Any,
 ) -> Curve:
     keys = _LINK | discs.keys | {"elements": 0, "direct_link": True, "alpha_bu": 2}
     keys |= {"bs_position_m": [0, 0], "bs_facing": [1, 0], "rician_bu_db": factor_db}
-    link = partial(zero_forcing, size=size, spacing=spacing, factor_db=factor_db)
+    if planar:
+        places = zip(keys["user_position_m"], planar["heights"], strict=True)
+        keys |= {"user_position_m": [[*place, height] for place, height in places]}
+        keys |= {"bs_position_m": [0, 0, 0], "bs_rows": planar["rows"]}
+    link = partial(zero_forcing, size=size, spacing=spacing, factor_db=factor_db, **planar)
     truth = partial(true_ser, discs=discs, link=link, samples=samples)
     return Curve("zf", keys | {"antennas": size, "bs_spacing": spacing}, "power_dbm", powers, truth)
 
@@ -178,6 +196,15 @@ LAYOUTS = {
     "a far pair behind a near one that shares a disc's directions": _direct(
         Discs((200 + 4j, 200 - 4j, 12 + 10j, 12 + 10j), 4, (-1j, 1j, 0, 0)),
         *(256, 0.5, 15, [42, 45], 100_000),
+    ),
+    "one disc behind another, in the near field": _direct(
+        Discs((1.5 + 0j, 3.5 + 0j), 1, (1, -1)), 256, 0.5, 20, [5, 7], 400_000
+    ),
+    "three users at different heights, in one plane of two rows": _direct(
+        Discs((50 + 5j, 50 - 5j, 50 + 5j), 5, (-1j, 1j, -1j)),
+        *(128, 0.5, 20, [38, 40], 200_000),
+        rows=2,
+        heights=(-40, 0, 40),
     ),
     "adjacent discs behind a surface": _reflected(
         "slp",

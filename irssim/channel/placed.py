@@ -22,7 +22,7 @@ class PlacedModel:
 
     def __init__(self, site: Site, places: Places, carrier_ghz: float) -> None:
         self.site, self.places = site, places
-        wavelength = wavelength_m(carrier_ghz)
+        self.wavelength = wavelength = wavelength_m(carrier_ghz)
         self._wavenumber = 2 * np.pi / wavelength
         station, surfaces = places.facings
         self._antennas = places.station + wavelength * site.station.offsets(station)
