@@ -63,8 +63,8 @@ class Setup:
     def for_scheme(self, scheme: Scheme) -> "Setup":
         """Users that take turns send fewer and larger symbols, at the same least distance.
 
-        A worst-case error moves each symbol in proportion to its amplitude, so the margin is that of
-        the largest.
+        A worst-case error moves each symbol in proportion to its amplitude, so the margin is that
+        of the largest.
         """
         if not scheme.takes_turns:
             return self

@@ -46,9 +46,9 @@ def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The SER's 95% interval."""
     guided = is_guided(tallies)
     low, high = np.where(guided, islands.ser_interval(tallies), intervals.ser_interval(tallies))
-    if (hiding := searches.may_hide_blocks(tallies)).any():
-        with_unseen = intervals.ser_spread(tallies)[1] + intervals.unseen_share(tallies)
-        high = np.where(hiding, np.clip(with_unseen, high, 1.0), high)
+    if (unseen := searches.unseen_ser(tallies)).any():
+        with_unseen = np.clip(intervals.ser_spread(tallies)[1] + unseen, high, 1.0)
+        high = np.where(unseen > 0, with_unseen, high)
     return low, high
 
 

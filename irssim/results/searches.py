@@ -6,11 +6,14 @@ n blocks that agree show only that a worse kind is rarer than about 3.7/n. Where
 
 import numpy as np
 
-from irssim.results.intervals import block_symbols, ratio, ser_ceiling, ser_spread
+from irssim.results.intervals import block_symbols, ratio, ser_ceiling, ser_spread, unseen_share
 from irssim.results.tally import SEARCH_BINS
 
 _FAR_BELOW = 10.0
 _TOLERANCE = 0.25  # of the SER. A search is rough, and some blocks are always worse than all drawn.
+_FIRST_SHARE = 0.1  # its weight beside the second, so that one miss does not undo a large find
+_ANOTHER_KIND = 8.0  # times the worst block drawn: the interval makes no allowance for such blocks
+_ROUGHNESS = 2.0  # the factor on what a search found of those
 _LOWER_EDGES = np.append(0.5 ** np.arange(1, SEARCH_BINS), 0.0)
 
 
@@ -40,14 +43,30 @@ def predates_searches(tallies: np.ndarray) -> np.ndarray:
 
 
 def found_by_search(tallies: np.ndarray) -> np.ndarray:
-    """The SER of blocks worse than any drawn, if every search puts it beyond the interval; or 0."""
+    """The SER of blocks worse than any drawn, if the searches put it beyond the interval; or 0."""
+    if not (found := _worse_than_drawn(tallies, 1.0)).any():
+        return found
+    ser = ratio(tallies["expected_errors"], tallies["symbols"])
+    allowed = np.maximum(ser_spread(tallies)[1] - ser, _TOLERANCE * ser)
+    return np.where(found > allowed, found, 0.0)
+
+
+def unseen_ser(tallies: np.ndarray) -> np.ndarray:
+    """The most that the blocks not drawn may add to the upper end of the drawn ones' interval."""
+    another_kind = _ROUGHNESS * _worse_than_drawn(tallies, _ANOTHER_KIND)
+    return np.where(may_hide_blocks(tallies), unseen_share(tallies), another_kind)
+
+
+def _worse_than_drawn(tallies: np.ndarray, factor: float) -> np.ndarray:
+    """The SER that the searches found in blocks that are `factor` times as bad as the worst drawn.
+
+    It is never above the first search's, since only what that finds leads to a second.
+    """
     searches = tallies["searches"]
     if not (searches > 0).any():
         return np.zeros(searches.shape)
-    worst = ratio(tallies["top_expected_errors"][..., 0], block_symbols(tallies))
+    worst = factor * ratio(tallies["top_expected_errors"][..., 0], block_symbols(tallies))
     worse = (tallies["searched_ser"] * (worst[..., None, None] < _LOWER_EDGES)).sum(axis=-1)
-    made = np.arange(worse.shape[-1]) < searches[..., None]
-    found = np.where(made, worse, np.inf).min(axis=-1)
-    ser = ratio(tallies["expected_errors"], tallies["symbols"])
-    allowed = np.maximum(ser_spread(tallies)[1] - ser, _TOLERANCE * ser)
-    return np.where(is_deep(tallies) & (searches > 0) & (found > allowed), found, 0.0)
+    first, second = np.moveaxis(worse.astype(float), -1, 0)
+    both = np.minimum(first, _FIRST_SHARE * first + (1 - _FIRST_SHARE) * second)
+    return np.where(searches > 1, both, first) * is_deep(tallies)

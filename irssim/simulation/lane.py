@@ -180,7 +180,8 @@ class Lane:
         if not (held := [cell for cell in live if cell.held and cell not in ordered]):
             return None
         first = min(held, key=lambda cell: cell.blocks)
-        if any(cell.blocks < _AHEAD * first.blocks for cell in counting):
+        # One that was held when the run began goes first, since `max_seconds` waits for it.
+        if self._issued and any(cell.blocks < _AHEAD * first.blocks for cell in counting):
             return None
         alike = (cell for cell in held if cell.search_group == first.search_group)
         made = first.tally["searches"]

@@ -8,9 +8,14 @@ import numpy as np
 import pytest
 
 import irssim
+from irssim.precoding.registry import BUILT_IN
 from irssim.report.charts import make_chart
 from irssim.results import combining, storage
 from irssim.results.findings import findings
+from irssim.results.tally import new_tallies
+from irssim.scenario.keys import Run
+from irssim.simulation.lane import Cell, Lane
+from irssim.simulation.stopping import StopRule
 from tests.support import gaussian, rows, run, scenario
 from tools.true_curves import UNIT_LINK, qpsk_ser
 
@@ -34,6 +39,25 @@ def test_blocks_that_agree_are_marked_where_users_can_be_in_line():
         assert row["reliable"] is False and row["ser_high"] > truth
     assert said(results, "a search found rare blocks") and said(results, 'fades = "guided"')
     assert results.compare(ser=1e-8)[0]["reliable"] is False
+
+
+def test_a_kind_that_adds_a_fifth_is_within_the_interval():
+    """The truth, 3.52e-6, is by importance sampling. The drawn blocks alone give about 2.9e-6."""
+    found = [rows(power_dbm=18.5, blocks=3000, seed=seed, **SECTORS)[0] for seed in range(5)]
+    assert sum(row["reliable"] for row in found) >= 3
+    assert all(row["ser_low"] < 3.52e-6 < row["ser_high"] for row in found)
+
+
+def test_a_point_that_a_resumed_run_finds_held_is_searched_first():
+    def cell(blocks):
+        cell = Cell(irssim.Scenario(), new_tallies((), 1), StopRule(Run()), BUILT_IN["slp"])
+        cell.tally["repeats"], cell.tally["blocks"] = 1, blocks
+        return cell
+
+    lane = Lane([cell(50), cell(60)], 16, 500)
+    lane.cells[0].held = True
+    order = lane.next_order(4)
+    assert order.searching and order.cells == lane.cells[:1]
 
 
 def test_the_same_discs_further_apart_stay_reliable():
