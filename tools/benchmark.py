@@ -44,6 +44,8 @@ def main(chosen: list[str]) -> None:
         "drawing": runs.drawing,
         "memory": runs.memory,
         "dataset": runs.dataset,
+        "sweeps": runs.sweeps,
+        "searches": fades.searches,
         "first-run": runs.first_run,
     }
     if unknown := set(chosen) - set(sections):

@@ -1,15 +1,18 @@
 """Guided fades on curves whose truth is known, against drawing blocks as they come."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import tomli_w
 from true_curves import BENCHMARK_CURVES, Curve
 
 import irssim
-from benchmarks.common import Table
+from benchmarks.common import Table, race, run_keys
 from benchmarks.runs import time_command
+from irssim.results import searches as evidence
 
 _WIDTH = 0.25
 
@@ -37,6 +40,23 @@ def memory() -> Table:
     peaks = {n: _command(curve, fades="guided", blocks=n)[2] for n in (2000, 20_000)}
     rows = [[f"{n:,}", f"{peak:.0f}", f"{peak / peaks[2000]:.3f}"] for n, peak in peaks.items()]
     return [["blocks", "peak MB", "over the short run"], *rows]
+
+
+def searches() -> Table:
+    """A curve under a budget in the default setting, with its searches and with none."""
+
+    def unsearched(*arguments: Any, **keys: Any) -> None:
+        with mock.patch.object(evidence, "is_deep", lambda tallies, *_: tallies["blocks"] < 0):
+            run_keys(*arguments, **keys)
+
+    table = [["scheme", "seconds", "without searches", "ratio"]]
+    for scheme, lowest in (("slp", 10), ("blp", 20)):
+        arguments = [scheme], {"power_dbm": list(range(lowest, lowest + 7))}
+        jobs = {"with": run_keys, "without": unsearched}
+        seconds = race({n: partial(job, *arguments, repeats="auto") for n, job in jobs.items()})
+        cells = *seconds.values(), seconds["with"] / seconds["without"]
+        table.append([scheme, *(f"{cell:.2f}" for cell in cells)])
+    return table
 
 
 def _command(curve: Curve, **keys: Any) -> tuple[dict[str, Any], float, float]:

@@ -17,7 +17,7 @@ import psutil
 from numba.core.registry import CPUDispatcher
 
 import irssim
-from benchmarks.common import Table, race
+from benchmarks.common import Table, race, run_keys
 from benchmarks.quality import APERTURE_LAYOUTS, LAYOUTS, PLACED
 from irssim.api import running
 from irssim.channel.placed import PlacedModel
@@ -55,6 +55,18 @@ def workers() -> Table:
         ),
         ["deep.toml", f"{time_command('deep.toml')[0]:.1f}", ""],
     ]
+
+
+def sweeps() -> Table:
+    """The time for each point of a sweep, where the blocks take next to none."""
+
+    def sweep(points: int) -> None:
+        distances = [20 + 60 * point / points for point in range(points)]
+        run_keys(["zf"], {"d_bi_m": distances}, elements=0, blocks=2, symbols_per_block=2)
+
+    seconds = race({str(points): partial(sweep, points) for points in (500, 5000)}, rounds=1)
+    rows = [[points, f"{s:.1f}", f"{s / seconds['500']:.1f}"] for points, s in seconds.items()]
+    return [["points", "seconds", "over 500 points"], *rows]
 
 
 def profile() -> Table:
