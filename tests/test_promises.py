@@ -69,7 +69,8 @@ def test_a_new_scheme_leaves_its_name_to_the_plugins_that_have_it():
 
         @irssim.register_scheme("tdma", kind="block")
         def inversion(task):
-            return np.linalg.pinv(task.direct).T * np.sqrt(task.snr * task.noise_power), np.zeros(0)
+            beams = np.linalg.pinv(task.direct) * np.sqrt(task.snr * task.noise_power)
+            return beams.T, np.zeros(0)
 
         own = run("r.h5", **keys).rows()
     assert own[0]["ser_exact"] == pytest.approx(qpsk_ser(6)) and own[0]["promise_kept"] is None

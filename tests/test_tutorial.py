@@ -33,6 +33,7 @@ def execute(kernel, cell):
     return shown, "".join(each.get("text", "") for each in contents)
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_in_a_notebook(kernel):
     text = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
     cells = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
@@ -46,6 +47,7 @@ def test_the_tutorial_runs_in_a_notebook(kernel):
     assert all(Path(name).stat().st_size for name in ("figure.pdf", "figure.tex", "curves.csv"))
 
 
+@pytest.mark.slow
 def test_the_ray_tracer_example():
     done = command("run", EXAMPLES / "ray_paths.toml", "--plugin", EXAMPLES / "ray_paths.py")
     assert done.returncode == 0, done.stderr

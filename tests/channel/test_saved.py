@@ -204,6 +204,7 @@ def test_changed_values_are_noticed_on_resume_but_a_new_format_is_not():
         run("r.h5", files={"cascaded": entry(1.001 * CASCADED)})
 
 
+@pytest.mark.slow
 def test_check_prints_what_it_understood_from_a_path_with_accents():
     folder = Path("mes données")
     folder.mkdir()

@@ -21,6 +21,7 @@ def test_help_loads_neither_numba_nor_cvxpy():
     assert "numba" not in finished.stderr and "cvxpy" not in finished.stderr
 
 
+@pytest.mark.slow
 def test_from_init_to_figures():
     assert command("init").returncode == 0
     assert "14 points" in command("check", "scenario.toml").stdout
@@ -73,6 +74,7 @@ def test_a_warning_goes_to_standard_error():
     assert finished.returncode == 0 and finished.stderr.startswith("warning: delta = 2")
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard():
     Path("s.py").write_text("import irssim\nprint(irssim.run({'run': {'blocks': 3}}, workers=2))")
     assert (
@@ -96,6 +98,7 @@ def test_a_job_of_hours_is_announced(text):
         process.communicate()
 
 
+@pytest.mark.slow
 def test_check_foresees_an_outage():
     Path("s.toml").write_text('schemes = ["slp", "blp"]\ncsi = { error = "pilots" }')
     assert "blp has outage of up to 100%" in command("check", "s.toml").stderr

@@ -2,11 +2,13 @@
 
 from contextlib import contextmanager
 
+import pytest
 from jupyter_client.manager import start_new_kernel
 
 from tests.test_tutorial import execute
 
 START = """
+import pytest
 import irssim, numpy as np
 def power(output="r.h5"):
     scenario = {"schemes": ["mine"], "run": {"blocks": 2, "symbols_per_block": 4}}
@@ -48,6 +50,7 @@ def notebook():
         manager.shutdown_kernel(now=True)
 
 
+@pytest.mark.slow
 def test_edits_are_refused_and_reruns_are_not(monkeypatch, tmp_path):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     with notebook() as after:

@@ -18,6 +18,9 @@ ARRAY |= {"users": 2, "rician_bu_db": 20, "user_radius_m": 20}
 PANEL = {"antennas": 1, "elements": 32, "irs_rows": 1, "irs_position_m": [0, 0], "users": 2}
 PANEL |= {"irs_facing": [1, 0], "bs_position_m": [100, 0], "user_radius_m": 1}
 
+STACKED = {"users": 3, "bs_position_m": [0, 0, 0], "bs_facing": [1, 0, 0], "user_radius_m": 5}
+STACKED |= {"user_position_m": [[50, 5, -40], [50, -5, 0], [50, 5, 40]]}
+
 
 def critical_places(**keys):
     plan = make_plan(scenario(**keys))
@@ -36,7 +39,9 @@ def critical_places(**keys):
         (ARRAY | {"user_position_m": [[100, 80], [100, 0], [100, -80]], "users": 3}, 0),
         (ARRAY | {"user_position_m": [[100, 40], [100, 0], [100, -40]], "users": 3}, 2),
         (ARRAY | {"user_position_m": [50, 0], "users": 5, "antennas": 8}, 0),  # they often are
-        (ARRAY | {"user_position_m": [50, 0], "users": 3, "antennas": 512}, 1),
+        (ARRAY | {"user_position_m": [50, 0], "users": 3, "antennas": 512}, 2),  # or at one spot
+        (ARRAY | STACKED | {"bs_rows": 2, "antennas": 128}, 3),  # two pairs, and all three
+        (ARRAY | STACKED | {"bs_rows": 4, "antennas": 256}, 2),
         (PANEL | {"user_position_m": [[10, 0], [1.01, 5]]}, 0),
         (PANEL | {"user_position_m": [[10, 0], [3, 5]], "irs_element": "aperture"}, 0),
         (PANEL | {"user_position_m": [[10, 0], [1.01, 2]], "irs_element": "aperture"}, 1),

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 
 import irssim
 from tests.support import rows, scenario
@@ -16,6 +17,7 @@ def assert_within(row, truth, factor):
     assert truth / factor < row["ser"] < truth * factor
 
 
+@pytest.mark.slow
 def test_a_user_with_a_wide_margin_behind_one_without_error():
     keys = UNIT_LINK | {"users": 2, "elements": 0, "error": "gaussian", "delta": [0, 0.3]}
     (row,) = rows(snr_db=20, **keys | GUIDED)
@@ -24,6 +26,7 @@ def test_a_user_with_a_wide_margin_behind_one_without_error():
     assert_within(row, drawn["ser_exact"], 5)
 
 
+@pytest.mark.slow
 def test_the_floor_of_a_fade_behind_phase_noise():
     """The error acts as noise of power δ²/|gh|². The phase noise alone would leave 3e-16."""
     keys = UNIT_LINK | {"users": 1, "antennas": 1, "elements": 1, "phase_noise_deg": 5}

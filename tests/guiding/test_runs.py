@@ -24,6 +24,7 @@ def sweep(*budgets):
     return {"sweep": {"power_dbm": list(budgets)}}
 
 
+@pytest.mark.slow
 def test_the_stop_rule_waits_for_enough_islands_and_for_the_width():
     shallow, deep = rows(schemes=["zf"], relative_width=0.12, **LINK | sweep(5, 35))
     assert (shallow["blocks"], shallow["islands"]) == (2000, 20) and deep["islands"] > 20
@@ -89,6 +90,7 @@ def test_the_chance_margin_is_fitted_first():
     assert guided["ser_low"] < drawn["ser_high"] and drawn["ser_low"] < guided["ser_high"]
 
 
+@pytest.mark.slow
 def test_check_counts_the_islands_in_its_time():
     keys = LINK | {"schemes": ["zf"], "power_dbm": 50}
     assert run_trial(make_plan(scenario(**keys | {"fades": "drawn"}))).likely_seconds == {}

@@ -36,10 +36,10 @@ def test_the_formulas_agree_where_they_meet():
 
 
 SMALL_CURVES = [name for name in CURVES if "12" not in name and "64" not in name]
-SLOW_CURVES = [pytest.param(name, marks=pytest.mark.slow) for name in SMALL_CURVES[1::2]]
+SLOW_CURVES = [pytest.param(name, marks=pytest.mark.slow) for name in SMALL_CURVES[1:]]
 
 
-@pytest.mark.parametrize("name", SMALL_CURVES[::2] + SLOW_CURVES)
+@pytest.mark.parametrize("name", SMALL_CURVES[:1] + SLOW_CURVES)
 def test_a_curve_meets_its_truth(name):
     curve = CURVES[name]._replace(values=CURVES[name].values[:4])
     found = irssim.run(
@@ -70,6 +70,7 @@ def test_bits_and_users_are_weighted_like_symbols():
     assert row["ber"] / row["ser"] == pytest.approx(0.55, abs=0.01)
 
 
+@pytest.mark.slow
 def test_random_phases_fade_where_no_link_does():
     """Eight unit phasors: near zero, their sum has the density of a plane random walk."""
     keys = UNIT_LINK | GUIDED | {"users": 1, "antennas": 1, "elements": 8, "rician_k_db": math.inf}
@@ -79,6 +80,7 @@ def test_random_phases_fade_where_no_link_does():
     assert_near(row, density * true_curves.maximum_ratio(1e6, 1))
 
 
+@pytest.mark.slow
 def test_apertures_of_unequal_gain_on_two_surfaces():
     """The best phases add four Rayleigh amplitudes, whose densities are convolved here."""
     keys = GUIDED | {"users": 1, "antennas": 1, "elements": 4, "irs_element": "aperture"}
@@ -96,6 +98,7 @@ def test_apertures_of_unequal_gain_on_two_surfaces():
 
 
 @pytest.mark.parametrize("keys", [{"repeats": 3}, {"sampler": "plain"}], ids=str)
+@pytest.mark.slow
 def test_other_ways_to_draw_the_noise(keys):
     (row,) = rows(schemes=["zf"], power_dbm=40, **ONE_LINK | GUIDED | keys | {"blocks": 800})
     assert_near(row, true_curves.maximum_ratio(1e4, 1))

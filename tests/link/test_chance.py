@@ -44,6 +44,7 @@ BOTH = {"schemes": ["slp", "blp"]}
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_scheme_misses_between_a_fifth_of_the_promise_and_all_of_it(keys):
     promise = keys.get("miss_probability", 0.05)
     for row in rows(blocks=500, **SHORT, **keys):
@@ -144,6 +145,7 @@ def test_unlike_users_get_factors_of_their_own():
 
 
 @pytest.mark.parametrize("scheme", ["slp", "zf"])
+@pytest.mark.slow
 def test_the_fit_depends_neither_on_workers_nor_on_other_points_nor_on_a_restart(scheme):
     keys = GAUSSIAN | SHORT | {"schemes": [scheme], "miss_probability": 0.3}
     (alone,) = rows(blocks=20, sweep={"snr_db": [8]}, **keys)

@@ -35,6 +35,7 @@ def test_kernels_keep_nan_and_infinity():
     assert [caller(value) for value in (1.0, np.nan, np.inf)] == [True, False, False]
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_order_in_which_kernels_load():
     script = """
 import irssim, sys

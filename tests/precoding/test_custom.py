@@ -31,6 +31,7 @@ def own(function, **keys):
     return rows(**{"schemes": ["own"], "blocks": 4, "symbols_per_block": 8, "elements": 8} | keys)
 
 
+@pytest.mark.slow
 def test_the_documented_example():
     text = (ROOT / "docs" / "custom-schemes.md").read_text(encoding="utf-8")
     blocks = dict(re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL))
@@ -118,6 +119,7 @@ def test_built_in_names_are_taken():
         run(schemes=["never registered"])
 
 
+@pytest.mark.slow
 def test_an_entry_point():
     Path("site/theirs-1.0.dist-info").mkdir(parents=True)
     Path("site/theirs-1.0.dist-info/METADATA").write_text("Name: theirs\nVersion: 1.0\n")

@@ -21,6 +21,7 @@ def as_format_2(path):
 
 @pytest.mark.parametrize("value", ODD, ids=lambda value: repr(value)[:20])
 @pytest.mark.parametrize("older", [False, True])
+@pytest.mark.slow
 def test_any_value_resumes_and_merges(value, older):
     keys = SMALL | {"parameters": {"mine": value}}
     run("r.h5", blocks=2, **keys)

@@ -53,6 +53,7 @@ def tasks_done(dask_worker):
     return dask_worker.state.executed_count
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_numbers_although_a_worker_is_killed(cluster):
     doomed, _ = cluster.add_worker(), cluster.add_worker()
     data = scenario(schemes=["slp", "blp"], delta=0.02, sweep={"snr_db": [4, 10]}, blocks=1500)
@@ -86,6 +87,7 @@ def test_workers_need_neither_the_channel_files_nor_the_plugin(cluster):
     assert (remote.returncode, remote.stdout) == (0, local.stdout)
 
 
+@pytest.mark.slow
 def test_channel_models_and_every_kind_of_scheme_reach_the_workers(cluster):
     cluster.add_worker()
     irssim.register_channel("far")(
@@ -99,6 +101,7 @@ def test_channel_models_and_every_kind_of_scheme_reach_the_workers(cluster):
 
 
 @pytest.mark.parametrize("joins_late", [False, True])
+@pytest.mark.slow
 def test_a_worker_with_other_code_is_refused(cluster, joins_late):
     copy = shutil.copytree(ROOT / "irssim", cluster.folder / "irssim")
     (copy / "units.py").write_text((copy / "units.py").read_text("utf-8") + "# changed\n", "utf-8")
@@ -133,6 +136,7 @@ def test_a_lost_scheduler_ends_the_run_with_its_counts_saved(cluster):
     assert irssim.load("r.h5").rows()[0]["stopped_by"] == "interrupted"
 
 
+@pytest.mark.slow
 def test_a_cluster_guides_fades_like_this_process(cluster):
     cluster.add_worker()
     keys = {"schemes": ["zf"], "elements": 0, "direct_link": True, "symbols_per_block": 2}

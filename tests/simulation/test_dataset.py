@@ -29,6 +29,7 @@ def read(name="d.h5"):
 
 
 @pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
+@pytest.mark.slow
 def test_labels_are_the_designs_of_a_run(modulation):
     assert "100%" in dataset("--set", f"modulation={modulation}").stderr
     data = read()
@@ -44,6 +45,7 @@ def test_labels_are_the_designs_of_a_run(modulation):
     assert db(data["power"].mean()) + 30 == pytest.approx(row["mean_power_dbm"])
 
 
+@pytest.mark.slow
 def test_a_dataset_does_not_depend_on_workers_and_reads_back_as_channels():
     for workers in (1, 2):
         dataset("--scheme", "blp", "--workers", workers, name=f"{workers}.h5")
@@ -57,6 +59,7 @@ def test_a_dataset_does_not_depend_on_workers_and_reads_back_as_channels():
         irssim.load("1.h5")
 
 
+@pytest.mark.slow
 def test_an_interrupt_leaves_no_file():
     Path("s.toml").write_text("run = { symbols_per_block = 1 }")
     process = start("dataset", "s.toml", "-o", "d.h5", "--blocks", 100_000, "--workers", 1)
@@ -67,6 +70,7 @@ def test_an_interrupt_leaves_no_file():
     assert (process.returncode, files()) == (130, ["s.toml"])
 
 
+@pytest.mark.slow
 def test_a_failed_write_leaves_no_file():
     assert dataset(name="first.h5", blocks=1).returncode == 0  # compiled code is saved unhindered
 

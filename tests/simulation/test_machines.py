@@ -42,6 +42,7 @@ def test_a_file_system_without_modes(monkeypatch):
 
 
 @pytest.mark.parametrize("number", NO_LOCKS)
+@pytest.mark.slow
 def test_without_locks_a_run_proceeds_and_a_second_is_refused(monkeypatch, number):
     monkeypatch.setattr(fcntl, "flock", failing(number))
     monkeypatch.setattr(locking, "LEASE_SECONDS", 1.0)
@@ -87,6 +88,7 @@ def compile_a_kernel(setup="", **environment):
     return finished.stderr
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again_and_old_ones_are_pruned():
     old, recent = (Path("cache/irssim", letter * 16) for letter in "ab")
     for folder, days in ((old, 30), (recent, 1)):
@@ -123,6 +125,7 @@ codegen.CPUCodeLibrary.finalize = finalize
     assert "lacks a hook" in compile_a_kernel(setup)
 
 
+@pytest.mark.slow
 def test_disabling_the_jit_leaves_irssims_kernels_compiled():
     compile_a_kernel(NUMBA_DISABLE_JIT="1")
     Path("s.toml").write_text('schemes = ["slp", "zf"]\nrun = { blocks = 2 }')

@@ -70,6 +70,7 @@ def test_changed_physics_is_refused_and_fresh_keeps_a_backup():
     assert (blocks_in("r.backup-2.h5"), blocks_in("r.h5")) == (4, 5)
 
 
+@pytest.mark.slow
 def test_a_time_limit_is_a_reason_to_stop_and_resumes():
     rows(blocks=1, **SMALL)  # so that no kernel is loaded against the clock
     (row,) = rows(output="r.h5", blocks=10**7, max_seconds=1.5, **SMALL)
@@ -80,6 +81,7 @@ def test_a_time_limit_is_a_reason_to_stop_and_resumes():
 
 
 @posix
+@pytest.mark.slow
 def test_signals_and_kills_lose_nothing_and_change_nothing():
     Path("s.toml").write_text(LONG)
     for number, workers in ((signal.SIGKILL, 2), (signal.SIGINT, 2), (signal.SIGTERM, 1)):
@@ -123,6 +125,7 @@ def alive(process):
         return False
 
 
+@pytest.mark.slow
 def test_a_running_result_can_be_read_but_not_written_by_another_run():
     Path("s.toml").write_text("run = { blocks = 1e9 }")
     process = start("run", "s.toml", "-o", "r.h5", "--workers", 1)
@@ -138,6 +141,7 @@ def test_a_running_result_can_be_read_but_not_written_by_another_run():
 
 
 @posix
+@pytest.mark.slow
 def test_a_kill_in_the_middle_of_a_save_leaves_a_whole_file():
     expected = rows(output="r.h5", sweep={"snr_db": list(range(-30, 30))}, blocks=1, **SMALL)
     script = (
@@ -153,6 +157,7 @@ def test_a_kill_in_the_middle_of_a_save_leaves_a_whole_file():
 
 
 @posix
+@pytest.mark.slow
 def test_a_full_disk_ends_the_run_and_keeps_the_last_save():
     import resource
 

@@ -38,11 +38,13 @@ def drive(records, run, rng, repeats=1):
     """Feed a lane its orders' records in a random order, with random timings."""
     point = irssim.Scenario(run={"repeats": repeats})
     cell = Cell(point, new_tallies((), 1), StopRule(run), BUILT_IN["slp"])
+    cell.tally["searches"] = 1  # which found nothing
     lane, out = Lane([cell], 16, 500), []
     while lane.live:
         while order := lane.next_order(4):
             out.append(order)
         order = out.pop(rng.integers(len(out)))
+        assert order.blocks.stop <= len(records)
         chunk = records[order.blocks.start : order.blocks.stop, None]
         lane.accept(
             order,

@@ -209,6 +209,7 @@ def test_sharing_settings_costs_between_free_and_held_ones(name):
 
 
 @pytest.mark.parametrize("name", ["star", "connected", "active"])
+@pytest.mark.slow
 def test_guided_fades_agree_with_drawn_ones(name):
     keys = {"kind": KINDS[name]["kind"], "antennas": 2, "elements": 4, "modulation": "bpsk"}
     keys |= {"schemes": ["slp-random"], "symbols_per_block": 1, "users": 1 + (name == "star")}

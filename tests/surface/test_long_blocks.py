@@ -45,6 +45,7 @@ def work(monkeypatch):
 
 @pytest.mark.parametrize("key", ["stored", "hold"])
 @pytest.mark.parametrize("values", [(4, 4), (75, 300)])
+@pytest.mark.slow
 def test_four_times_the_vectors_take_four_times_the_solves(work, key, values):
     design(problem_with(300, **{key: values[0]}))
     short = work.pop("rows")
