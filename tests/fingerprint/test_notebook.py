@@ -8,7 +8,6 @@ from jupyter_client.manager import start_new_kernel
 from tests.test_tutorial import execute
 
 START = """
-import pytest
 import irssim, numpy as np
 def power(output="r.h5"):
     scenario = {"schemes": ["mine"], "run": {"blocks": 2, "symbols_per_block": 4}}
