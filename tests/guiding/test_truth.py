@@ -42,12 +42,12 @@ SLOW_CURVES = [pytest.param(name, marks=pytest.mark.slow) for name in SMALL_CURV
 @pytest.mark.parametrize("name", SMALL_CURVES[:1] + SLOW_CURVES)
 def test_a_curve_meets_its_truth(name):
     curve = CURVES[name]._replace(values=CURVES[name].values[:4])
-    found = irssim.run(
-        curve.scenario(**GUIDED | {"blocks": 1200}), workers=1, progress=False
-    ).rows()
+    blocks = 4000 if "floor" in name else 1200  # only one of its three scores leads there
+    data = curve.scenario(**GUIDED | {"blocks": blocks})
+    found = irssim.run(data, workers=1, progress=False).rows()
     for row, truth in zip(found, curve.truths(), strict=True):
         assert_near(row, truth)
-    assert found[-1]["guided_blocks"] < 400_000
+    assert found[-1]["guided_blocks"] < 400_000 * blocks / 1200
 
 
 @pytest.mark.slow
