@@ -18,7 +18,10 @@ settings.load_profile("irssim")
 
 
 def pytest_runtest_setup(item):
-    from tests.programs import PROBES, works  # not before the threads are set: it loads NumPy
+    from tests.support.programs import (  # not before the threads are set: it loads NumPy
+        PROBES,
+        works,
+    )
 
     for marker in item.iter_markers("needs"):
         for name in marker.args:

@@ -5,7 +5,8 @@ import math
 import pytest
 
 import irssim
-from tests.support import ROOT, command, qpsk_ser, run
+from tests.support.references import qpsk_ser
+from tests.support.running import ROOT, command, run
 
 AROUND_THE_TARGET = {"snr_db": [9, 10, 11, 12]}
 MEASURED = {"response": "measured", "states": [[-5.11, -170.1], [-1.82, 9.4]]}

@@ -3,7 +3,7 @@ import pytest
 
 import irssim
 from irssim.constellation import MODULATIONS
-from tests.support import half_planes
+from tests.support.references import half_planes
 
 
 @pytest.fixture(params=MODULATIONS)

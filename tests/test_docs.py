@@ -14,7 +14,7 @@ from irssim.scenario.keys import TABLES, ArrayFile
 from irssim.scenario.schema import settings
 from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
-from tests.support import ROOT, rows
+from tests.support.running import ROOT, rows
 from tools.scheme_table import scheme_table
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from tests.programs import works
+from tests.support.programs import works
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the stand-ins are shell scripts")

@@ -18,7 +18,8 @@ from irssim.precoding.registry import BUILT_IN
 from irssim.report.tables import results_text
 from irssim.results.storage import FORMAT_VERSION
 from irssim.scenario.keys import TABLE_OF
-from tests.support import ROOT, command, qpsk_ser, run
+from tests.support.references import qpsk_ser
+from tests.support.running import ROOT, command, run
 
 DATA = ROOT / "tests" / "data"
 NEW_IN_FORMAT_2 = ("power_reliable", "median_power_dbm", "p99_power_dbm")

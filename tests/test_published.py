@@ -7,7 +7,8 @@ import tomllib
 import pytest
 
 import irssim
-from tests.support import ROOT, db
+from tests.support.references import db
+from tests.support.running import ROOT
 from tools.published import EXACT, FLOORS
 
 

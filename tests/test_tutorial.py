@@ -9,7 +9,8 @@ import pytest
 from jupyter_client.manager import start_new_kernel
 
 import irssim
-from tests.support import ROOT, command
+from tests.support.notebooks import execute
+from tests.support.running import ROOT, command
 
 EXAMPLES = ROOT / "examples"
 
@@ -21,16 +22,6 @@ def kernel(monkeypatch, tmp_path):
     yield client
     client.stop_channels()
     manager.shutdown_kernel(now=True)
-
-
-def execute(kernel, cell):
-    """What the cell displayed, and what it printed."""
-    messages = []
-    reply = kernel.execute_interactive(cell, timeout=280, output_hook=messages.append)["content"]
-    assert reply["status"] == "ok", "\n".join(reply["traceback"])
-    contents = [message["content"] for message in messages]
-    shown = {kind: value for each in contents for kind, value in each.get("data", {}).items()}
-    return shown, "".join(each.get("text", "") for each in contents)
 
 
 @pytest.mark.slow

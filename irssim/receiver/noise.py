@@ -18,10 +18,7 @@ from irssim.numerics.elementary import random_word
 from irssim.numerics.rows import copy_row
 from irssim.numerics.streams import Stream
 from irssim.receiver.decisions import multinomial_errors
-from irssim.receiver.detection import (
-    detect,
-    new_detector,
-)
+from irssim.receiver.detection import detect, new_detector
 from irssim.receiver.received import (
     Received,
     design_of,

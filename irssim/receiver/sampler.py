@@ -7,16 +7,8 @@ import numpy as np
 from irssim.numerics.compiled import kernel
 from irssim.numerics.elementary import direction, fraction, logarithm, random_word
 from irssim.numerics.workspaces import aligned_zeros
-from irssim.receiver.detection import (
-    Detector,
-    Transmissions,
-    new_transmissions,
-)
-from irssim.receiver.received import (
-    Received,
-    UserRows,
-    new_user_rows,
-)
+from irssim.receiver.detection import Detector, Transmissions, new_transmissions
+from irssim.receiver.received import Received, UserRows, new_user_rows
 
 CHUNK = 256  # transmissions that are drawn and detected together
 _GAPS = 32

@@ -10,12 +10,8 @@ import numpy as np
 
 from irssim.numerics.compiled import kernel
 from irssim.numerics.elementary import decay, fraction, logarithm, random_word
-from irssim.receiver.detection import (
-    detect,
-)
-from irssim.receiver.received import (
-    distances,
-)
+from irssim.receiver.detection import detect
+from irssim.receiver.received import distances
 from irssim.receiver.sampler import CHUNK, Sampler, draw_noise
 
 # A point in or near a wrong region, sent 1e12 times, could not be simulated draw by draw. Past

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import irssim
-from tests.support import channels, draw_symbols, gaussian
+from tests.support.inputs import channels, draw_symbols, gaussian
 
 RNG = np.random.default_rng(0)
 CASCADED, SYMBOLS = channels(RNG, 5, elements=16), draw_symbols(RNG, "qpsk", 5, 3)

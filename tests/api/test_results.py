@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from scipy.io import loadmat
 
 import irssim
-from tests.support import ROOT, command, gaussian, rows, run, scenario
+from tests.support.inputs import gaussian
+from tests.support.running import ROOT, command, rows, run, scenario
 
 CURVES = {"schemes": ["blp", "slp"], "sweep": {"snr_db": [8, 10, 12]}, "blocks": 100}
 

@@ -7,7 +7,8 @@ import pytest
 
 import irssim
 from irssim.precoding.registry import BUILT_IN
-from tests.support import db, rows, scenario
+from tests.support.references import db
+from tests.support.running import rows, scenario
 
 LIGHT = 299_792_458
 FREE = {"reference_loss_db": "free_space", "alpha_bi": 2, "alpha_iu": 2, "alpha_bu": 2}

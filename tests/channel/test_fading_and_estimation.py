@@ -6,7 +6,7 @@ from irssim.channel.errors import BoundedError
 from irssim.channel.model import Channel
 from irssim.channel.pilots import Pilots
 from irssim.precoding.problem import error_shape
-from tests.support import gaussian, stream
+from tests.support.inputs import gaussian, stream
 
 
 def estimates(model, truth, count):

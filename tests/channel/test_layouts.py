@@ -11,7 +11,9 @@ from irssim.channel.arrays import Array
 from irssim.precoding.registry import BUILT_IN
 from irssim.report.charts import make_chart
 from irssim.simulation.plan import make_plan
-from tests.support import command, db, draw_symbols, half_planes, qpsk_ser, rows, run, scenario
+from tests.support.inputs import draw_symbols
+from tests.support.references import db, half_planes, qpsk_ser
+from tests.support.running import command, rows, run, scenario
 
 PLACED = {"bs_position_m": [0, 0, 10], "irs_position_m": [50, 0, 5], "user_position_m": [46, 6, 1]}
 SIGHT = {"rician_k_db": "inf", "rician_iu_db": "inf"}

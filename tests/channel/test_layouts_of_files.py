@@ -12,8 +12,9 @@ from irssim.link.batch import new_batch
 from irssim.link.estimation import draw_channel
 from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
-from tests.channel.writers import cell, save
-from tests.support import gaussian, rows, scenario
+from tests.support.inputs import gaussian
+from tests.support.running import rows, scenario
+from tests.support.writers import cell, save
 
 RNG = np.random.default_rng(0)
 G, HR = 1e-3 * gaussian(RNG, 5, 5), 1e-2 * gaussian(RNG, 12, 3, 5)  # G is square, so order matters

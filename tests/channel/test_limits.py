@@ -15,8 +15,9 @@ from irssim.channel.files import variables
 from irssim.channel.files.array_files import open_array
 from irssim.channel.places import Places
 from irssim.simulation.plan import make_plan
-from tests.channel.writers import cell, save
-from tests.support import gaussian, scenario
+from tests.support.inputs import gaussian
+from tests.support.running import scenario
+from tests.support.writers import cell, save
 
 H = np.arange(6.0).reshape(2, 3)
 DEEP = 20_000

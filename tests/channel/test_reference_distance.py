@@ -10,7 +10,8 @@ import pytest
 import irssim
 from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
-from tests.support import db, run, scenario
+from tests.support.references import db
+from tests.support.running import run, scenario
 
 WAVELENGTH = 0.299792458 / 3
 SIGHT = dict.fromkeys(("rician_k_db", "rician_iu_db", "rician_bu_db"), math.inf)

@@ -12,7 +12,9 @@ import irssim
 from irssim.channel.files import saved, variables
 from irssim.channel.files.named_axes import Source
 from irssim.channel.files.saved import SavedChannels
-from tests.support import command, db, gaussian, rows, run
+from tests.support.inputs import gaussian
+from tests.support.references import db
+from tests.support.running import command, rows, run
 
 RNG = np.random.default_rng(0)
 BS_IRS, IRS_USER = 1e-3 * gaussian(RNG, 6, 5, 4), 1e-2 * gaussian(RNG, 6, 2, 5)

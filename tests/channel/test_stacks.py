@@ -5,8 +5,9 @@ import pytest
 
 import irssim
 from irssim.channel.files import finding, variables
-from tests.channel.writers import cell, save
-from tests.support import gaussian, run, scenario
+from tests.support.inputs import gaussian
+from tests.support.running import run, scenario
+from tests.support.writers import cell, save
 
 H = gaussian(np.random.default_rng(0), 5, 3, 4)  # draw, user, antenna
 H[2] = H[2].real

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import irssim
-from tests.support import command, start
+from tests.support.running import command, start
 
 COLUMNS = """ser ser_low ser_high ser_exact ber errors symbols blocks mean_power_dbm outage gap_db
 stopped_by"""

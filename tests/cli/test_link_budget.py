@@ -9,7 +9,9 @@ import pytest
 from irssim.cli.link_budget import link_budget
 from irssim.report.charts import make_chart
 from irssim.simulation.plan import make_plan
-from tests.support import ROOT, command, db, gaussian, rows, run, scenario
+from tests.support.inputs import gaussian
+from tests.support.references import db
+from tests.support.running import ROOT, command, rows, run, scenario
 
 PANEL = {"antennas": 1, "users": 1, "elements": 256, "schemes": ["blp"], "carrier_ghz": 30}
 PANEL |= {"irs_element": "aperture", "reference_loss_db": "free_space", "bs_gain_dbi": 12}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import command
+from tests.support.running import command
 
 PLUGIN = """
 import irssim, numpy as np

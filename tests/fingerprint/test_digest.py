@@ -15,12 +15,12 @@ from irssim.fingerprint.shallow import shallow_digest
 from irssim.fingerprint.values import short_hash
 from irssim.fingerprint.walk import Walk
 from irssim.fingerprint.watch import Watch
-from tests.support import ROOT
+from tests.support.running import ROOT
 
 IMPORTS = """
 import collections, dataclasses, enum, functools, logging, pathlib, threading, types, typing
 import numpy as np
-from tests.tensors import Module, Tensor
+from tests.support.tensors import Module, Tensor
 """
 # Each is a different plugin when its § is 2 and when it is 3.
 EDITS = {

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import pytest
 from jupyter_client.manager import start_new_kernel
 
-from tests.test_tutorial import execute
+from tests.support.notebooks import execute
 
 START = """
 import irssim, numpy as np

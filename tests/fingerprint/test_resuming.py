@@ -14,7 +14,7 @@ from irssim.fingerprint import watch
 from irssim.fingerprint.shallow import shallow_digest
 from irssim.precoding import registry
 from irssim.precoding.custom import plugins
-from tests.support import rows, scenario
+from tests.support.running import rows, scenario
 
 CODE = """
 import irssim, numpy as np

@@ -9,7 +9,7 @@ import irssim
 from irssim.guiding.geometry import CriticalPlaces
 from irssim.link.best_gains import PlainDraws
 from irssim.simulation.plan import make_plan
-from tests.support import rows, run, scenario
+from tests.support.running import rows, run, scenario
 from tools.true_layouts import LAYOUTS, SECTORS
 
 GUIDED = {"fades": "guided", "symbols_per_block": 2}

@@ -11,8 +11,9 @@ from irssim.results import islands
 from irssim.results.tally import add_island, new_island, new_tallies
 from irssim.scenario.keys import Run
 from irssim.simulation.stopping import StopRule
-from tests.guiding.test_truth import GUIDED, ONE_LINK
-from tests.support import gaussian, rows, run, scenario
+from tests.support.inputs import gaussian
+from tests.support.links import GUIDED, ONE_LINK
+from tests.support.running import rows, run, scenario
 from tools.true_curves import UNIT_LINK, maximum_ratio
 
 HINT = 'fades = "guided"'

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import irssim
-from tests.support import rows, scenario
+from tests.support.running import rows, scenario
 from tools.true_curves import UNIT_LINK, maximum_ratio, over_gamma, qpsk_ser
 
 GUIDED = {"fades": "guided", "symbols_per_block": 1, "blocks": 800}

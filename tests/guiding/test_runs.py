@@ -13,8 +13,8 @@ from irssim.report.tables import results_text
 from irssim.results import combining
 from irssim.simulation.plan import make_plan
 from irssim.simulation.trial import run_trial
-from tests.guiding.test_truth import ONE_LINK
-from tests.support import blocks_in, command, rows, run, scenario, start, wait_until
+from tests.support.links import ONE_LINK
+from tests.support.running import blocks_in, command, rows, run, scenario, start, wait_until
 from tools.true_curves import maximum_ratio
 
 LINK = ONE_LINK | {"antennas": 2, "fades": "guided", "symbols_per_block": 2}

@@ -9,13 +9,10 @@ from scipy.special import j0
 
 import irssim
 from irssim.results.error_rates import weighted
-from tests.support import rows, run, scenario
-from tests.twins.links import COMPILED, draw_link, simulate
+from tests.support.links import COMPILED, GUIDED, ONE_LINK, draw_link, simulate
+from tests.support.running import rows, run, scenario
 from tools import true_curves
 from tools.true_curves import CURVES, UNIT_LINK
-
-GUIDED = {"fades": "guided", "symbols_per_block": 1, "blocks": 2000}
-ONE_LINK = UNIT_LINK | {"users": 1, "antennas": 1, "elements": 0, "direct_link": True}
 
 
 def assert_near(row, truth):

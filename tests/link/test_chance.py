@@ -15,7 +15,9 @@ from irssim.report.tables import results_text
 from irssim.simulation.dataset import write_dataset
 from irssim.simulation.margin_fit import MarginFit, Promise
 from irssim.simulation.plan import make_plan
-from tests.support import db, gaussian, rows, run, scenario
+from tests.support.inputs import gaussian
+from tests.support.references import db
+from tests.support.running import rows, run, scenario
 
 PLACED = {"bs_position_m": [0, 0, 10], "irs_position_m": [50, 4, 5]}
 PLACED |= {"user_position_m": [48, 0, 1.5]}

@@ -1,26 +1,13 @@
 """256-QAM and 1024-QAM, whose symbols fill or outgrow a byte."""
 
-import math
-
 import numpy as np
 import pytest
-from scipy.stats import norm
 
 import irssim
 from irssim.constellation import distinct_rows
-from tests.support import channels, rows, run
-
-
-def in_gaussian_noise(order, snr_db):
-    """The SER and Gray BER, from the chance of each level being taken for each other."""
-    side = math.isqrt(order)
-    levels, index = np.arange(1 - side, side, 2), np.arange(side)
-    edges = np.array([-np.inf, *(levels[:-1] + 1), np.inf])
-    depth = (3 * 10 ** (snr_db / 10) / (order - 1)) ** 0.5
-    chances = np.diff(norm.cdf((edges - levels[:, None]) * depth))
-    gray = index ^ index >> 1
-    flips = np.bitwise_count(gray[:, None] ^ gray)
-    return 1 - np.diag(chances).mean() ** 2, (chances * flips).sum() / side / math.log2(side)
+from tests.support.inputs import channels
+from tests.support.references import in_gaussian_noise
+from tests.support.running import rows, run
 
 
 @pytest.mark.parametrize(

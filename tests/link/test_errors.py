@@ -9,7 +9,8 @@ from irssim.link.batch import new_batch
 from irssim.link.estimation import draw_channel, estimate
 from irssim.link.setup import build_setup
 from irssim.simulation.plan import make_plan
-from tests.support import db, qpsk_ser, rows, scenario
+from tests.support.references import db, qpsk_ser
+from tests.support.running import rows, scenario
 
 PLACED = {"bs_position_m": [0, 0, 10], "irs_position_m": [50, 0, 5], "user_position_m": [46, 6, 1]}
 

@@ -3,7 +3,8 @@
 import pytest
 from scipy.stats import norm
 
-from tests.support import qpsk_ser, rows
+from tests.support.references import qpsk_ser
+from tests.support.running import rows
 
 NOMINAL = qpsk_ser(10)
 

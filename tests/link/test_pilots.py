@@ -1,4 +1,4 @@
-"""Pilots through a real surface. tests/test_twins.py compares whole runs."""
+"""Pilots through a real surface. tests/twins/ compares whole runs."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 from irssim.link.batch import Purpose, new_batch
 from irssim.link.estimation import draw_channel, draw_phase_errors, estimate
 from irssim.simulation.plan import make_plan
-from tests.support import rows, scenario
+from tests.support.running import rows, scenario
 
 VARIANCE = 1e-11 / 256
 

@@ -8,7 +8,8 @@ from irssim.link.setup import build_targets
 from irssim.report.tables import results_text
 from irssim.simulation.plan import make_plan
 from irssim.simulation.task import label_task
-from tests.support import command, db, run, scenario
+from tests.support.references import db
+from tests.support.running import command, run, scenario
 
 
 @pytest.mark.parametrize(

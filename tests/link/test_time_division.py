@@ -13,7 +13,9 @@ from irssim.link.labels import label
 from irssim.link.setup import build_targets
 from irssim.report.snapshots import snapshots
 from irssim.simulation.plan import make_plan
-from tests.support import db, gaussian, rows, run, scenario
+from tests.support.inputs import gaussian
+from tests.support.references import db
+from tests.support.running import rows, run, scenario
 
 NOISE = 1e-11
 DENSER = 21  # the SNR that 64-QAM needs for QPSK's least distance, over QPSK's

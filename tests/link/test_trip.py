@@ -7,7 +7,7 @@ from irssim.link.batch import Purpose, new_batch
 from irssim.link.setup import build_targets
 from irssim.simulation.plan import make_plan
 from irssim.simulation.task import run_task
-from tests.support import rows, scenario
+from tests.support.running import rows, scenario
 
 
 @pytest.mark.parametrize("seed", [0, 7, 2**40 + 3, 2**63 - 1])

@@ -16,7 +16,9 @@ from irssim.precoding.reference.robust_sdp import sdp_beams
 from irssim.precoding.reference.solving import Attempts
 from irssim.precoding.slp.solvers import at_phases
 from irssim.precoding.slp.symbol_level import Job
-from tests.support import Target, block_problem, db, gaussian, nearly_in_line, precoder
+from tests.support.blocks import Target, block_problem, precoder
+from tests.support.inputs import gaussian, nearly_in_line
+from tests.support.references import db
 
 SNR = np.array([4.0, 10.0, 7.0])
 ONLY = np.zeros(1, int)  # the one block

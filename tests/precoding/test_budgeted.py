@@ -6,7 +6,9 @@ import pytest
 from scipy.optimize import minimize
 
 import irssim
-from tests.support import Target, block_problem, half_planes, precoder, rows, scenario
+from tests.support.blocks import Target, block_problem, precoder
+from tests.support.references import half_planes
+from tests.support.running import rows, scenario
 
 BUDGET = 0.02
 WEIGHTS = np.array([1.0, 0.5, 2.0, 1.0, 0.7])

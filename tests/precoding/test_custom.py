@@ -11,7 +11,8 @@ import pytest
 
 import irssim
 from irssim.precoding import registry
-from tests.support import ROOT, command, qpsk_ser, rows, run
+from tests.support.references import qpsk_ser
+from tests.support.running import ROOT, command, rows, run
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,8 @@ import pytest
 
 import irssim
 from irssim.precoding.problem import error_shape
-from tests.support import channels, draw_symbols, gaussian, half_planes, slack
+from tests.support.inputs import channels, draw_symbols, gaussian
+from tests.support.references import half_planes, slack
 
 
 def real_form(matrix):

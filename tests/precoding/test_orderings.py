@@ -5,7 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support import Target, block_problem, channels, db, gaussian, precoder, rows
+from tests.support.blocks import Target, block_problem, precoder
+from tests.support.inputs import channels, gaussian
+from tests.support.references import db
+from tests.support.running import rows
 
 TARGETS_DB = (-12, -5, -1, 2, 6, 11, 17)
 ROUNDING = 1 + 1e-3

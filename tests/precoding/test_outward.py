@@ -8,15 +8,9 @@ import irssim
 from irssim.constellation import MODULATIONS
 from irssim.precoding.slp.signal.given_phases import signals_at
 from irssim.precoding.slp.signal.regions import new_vectors
-from tests.support import (
-    Target,
-    block_problem,
-    gaussian,
-    nearly_in_line,
-    precoder,
-    slack,
-    socp_power,
-)
+from tests.support.blocks import Target, block_problem, precoder
+from tests.support.inputs import gaussian, nearly_in_line
+from tests.support.references import slack, socp_power
 
 
 def designs(effective, symbols, modulation="qpsk", margins=0.0, grid_scale=1.0):

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import irssim
-from tests.support import command, gaussian, rows, run, scenario
+from tests.support.inputs import gaussian
+from tests.support.running import command, rows, run, scenario
 
 PLUGIN = """
 import irssim, numpy as np

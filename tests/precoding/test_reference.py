@@ -6,7 +6,9 @@ import pytest
 
 import irssim
 from irssim.precoding.reference.single_user import reduce_rank
-from tests.support import channels, db, draw_symbols, gaussian, rows, slack
+from tests.support.inputs import channels, draw_symbols, gaussian
+from tests.support.references import db, slack
+from tests.support.running import rows
 
 
 @pytest.mark.parametrize(

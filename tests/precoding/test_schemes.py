@@ -8,7 +8,10 @@ from irssim.precoding.registry import BUILT_IN
 from irssim.precoding.slp import solvers
 from irssim.precoding.slp.grid_scale import WholeBlocks, choose_grids
 from irssim.precoding.slp.symbol_level import Job
-from tests.support import Target, block_problem, db, gaussian, precoder, rows, slack
+from tests.support.blocks import Target, block_problem, precoder
+from tests.support.inputs import gaussian
+from tests.support.references import db, slack
+from tests.support.running import rows
 
 AT_ONCE = {name: s for name, s in BUILT_IN.items() if not s.takes_turns}
 COMPILED = [name for name, s in AT_ONCE.items() if s.compiled and not s.trusts_estimate]

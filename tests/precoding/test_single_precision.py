@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import irssim
-from tests.support import rows
-from tests.tensors import Tensor
+from tests.support.running import rows
+from tests.support.tensors import Tensor
 
 KINDS = ["symbol", "batch", "block"]
 

@@ -15,7 +15,9 @@ from irssim.constellation import MODULATIONS
 from irssim.precoding.problem import error_shape
 from irssim.precoding.slp.signal.given_phases import signals_at
 from irssim.precoding.slp.signal.regions import new_vectors
-from tests.support import channels, command, db, draw_symbols, gaussian, scenario, slack, socp_power
+from tests.support.inputs import channels, draw_symbols, gaussian
+from tests.support.references import db, slack, socp_power
+from tests.support.running import command, scenario
 
 
 def design(cascaded, symbols, modulation="qpsk", **options):

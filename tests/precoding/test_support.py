@@ -6,7 +6,7 @@ import irssim
 from irssim.precoding.registry import BUILT_IN
 from irssim.precoding.support import Feature
 from irssim.simulation.plan import make_plan
-from tests.support import rows, scenario
+from tests.support.running import rows, scenario
 
 ASKED_BY = {
     Feature.TARGET: ({"snr_db": 3, "power_dbm": None}, "power_dbm"),

@@ -13,7 +13,9 @@ from irssim.precoding.reduction import to_disc
 from irssim.precoding.registry import BUILT_IN
 from irssim.surface.hardware import Surface
 from irssim.surface.responses import Practical, Response
-from tests.support import block_problem, gaussian, rows
+from tests.support.blocks import block_problem
+from tests.support.inputs import gaussian
+from tests.support.running import rows
 
 SURFACES = [Response(), Response(1), Response(2), Practical()]
 

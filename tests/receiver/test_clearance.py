@@ -4,7 +4,8 @@ import pytest
 import irssim
 from irssim.receiver.clearance import least_clearances
 from irssim.receiver.received import new_received
-from tests.support import gaussian, half_planes
+from tests.support.inputs import gaussian
+from tests.support.references import half_planes
 
 
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "8psk", "16qam"])

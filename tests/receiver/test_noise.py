@@ -10,7 +10,8 @@ from irssim.receiver import decisions, noise
 from irssim.receiver.exact import expected_errors
 from irssim.receiver.received import new_received
 from irssim.receiver.reception import push_to_boundary
-from tests.support import gaussian, qpsk_ser, stream
+from tests.support.inputs import gaussian, stream
+from tests.support.references import qpsk_ser
 
 
 @pytest.fixture(params=MODULATIONS)

@@ -18,7 +18,7 @@ from irssim.report.charts import make_chart
 from irssim.report.latex import escape
 from irssim.report.style import render
 from irssim.report.tables import results_text
-from tests.support import run
+from tests.support.running import run
 
 HUGE = 10**400
 SCHEME = '_my $\\frac{a $ 50% #&~^ "é" <γ>'

@@ -21,7 +21,7 @@ from irssim.report.labels import show_share
 from irssim.report.tables import results_text
 from irssim.results import exports
 from irssim.results.storage import save
-from tests.support import run
+from tests.support.running import run
 
 HOSTILE = '=_<script>alert("x")</script> $\\frac{a $ 50% #&~^'
 

@@ -9,8 +9,8 @@ import irssim
 from irssim.cli import results as commands
 from irssim.report.tables import results_text
 from irssim.results.depth import ber_depth
-from tests.link.test_dense_qam import in_gaussian_noise
-from tests.support import db, run
+from tests.support.references import db, in_gaussian_noise
+from tests.support.running import run
 
 KEYS = {"elements": 16, "symbols_per_block": 48, "blocks": 64}
 AROUND = {"snr_db": [7, 12]}

@@ -4,7 +4,8 @@ from scipy.optimize import brentq
 
 import irssim
 from irssim.results.comparison import compare
-from tests.support import qpsk_ser, run
+from tests.support.references import qpsk_ser
+from tests.support.running import run
 
 KEYS = {"schemes": ["zf", "slp"], "elements": 16, "symbols_per_block": 8, "blocks": 64}
 

@@ -9,7 +9,7 @@ import pytest
 import irssim
 from irssim.results import combining, storage
 from irssim.results.findings import corrected_methods
-from tests.support import run
+from tests.support.running import run
 
 SMALL = {"elements": 16, "symbols_per_block": 4, "repeats": 1}
 PLACED = {"bs_position_m": [0, 0], "irs_position_m": [[50, 4], [3, 4]], "user_position_m": [48, 0]}

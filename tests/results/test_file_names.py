@@ -8,7 +8,7 @@ import pytest
 import irssim
 from irssim.cli.results import compare, default_figures
 from irssim.results.file_names import file_stem, result_path
-from tests.support import run
+from tests.support.running import run
 
 SMALL = {"schemes": ["zf"], "elements": 4, "symbols_per_block": 4}
 DEVICES = {"CON", "PRN", "AUX", "NUL", "COM1", "LPT9", "COM²", "CONIN$"}

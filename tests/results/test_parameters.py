@@ -7,7 +7,7 @@ import h5py
 import pytest
 
 import irssim
-from tests.support import command, run
+from tests.support.running import command, run
 
 ODD = [[1, math.inf], "inf", math.inf, ["-inf", [-math.inf]], 10**400, 2**53 + 1, "=1+1", True]
 SMALL = {"schemes": ["zf"], "elements": 0, "symbols_per_block": 2}

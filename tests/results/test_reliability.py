@@ -12,7 +12,9 @@ from irssim.report.tables import results_text
 from irssim.results.findings import findings
 from irssim.results.guarantees import guarantees
 from irssim.scenario.schema import settings
-from tests.support import db, gaussian, qpsk_ser, rows, run, scenario
+from tests.support.inputs import gaussian
+from tests.support.references import db, qpsk_ser
+from tests.support.running import rows, run, scenario
 
 ONE_LINK = {"schemes": ["blp-no-irs"], "users": 1, "antennas": 1, "elements": 1}
 ONE_LINK |= {"direct_link": True, "d_iu_m": 0.001, "symbols_per_block": 4}

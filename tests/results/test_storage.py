@@ -10,7 +10,8 @@ import pytest
 import irssim
 from irssim.results.combining import merge
 from irssim.results.storage import FORMAT_VERSION
-from tests.support import command, gaussian, run
+from tests.support.inputs import gaussian
+from tests.support.running import command, run
 
 SMALL = {"elements": 8, "blocks": 12, "symbols_per_block": 8}
 SWEEP = {"phase_bits": [1, "inf"], "snr_db": [5, [1, 2, 3]], "direct_link": [True]}

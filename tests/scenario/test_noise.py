@@ -9,7 +9,7 @@ import irssim
 from irssim.scenario.noise import noise_dbm
 from irssim.scenario.schema import settings
 from irssim.simulation.plan import make_plan
-from tests.support import rows, run, scenario
+from tests.support.running import rows, run, scenario
 
 SMALL = {"schemes": ["zf"], "elements": 8, "blocks": 3, "symbols_per_block": 4}
 

@@ -11,7 +11,7 @@ from irssim.scenario.reading import read_scenario
 from irssim.scenario.schema import settings, sweep_points
 from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
-from tests.support import ROOT, scenario
+from tests.support.running import ROOT, scenario
 
 CLEAN = """# réglage
 schemes = ["slp", "slp-block"]

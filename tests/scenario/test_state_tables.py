@@ -11,7 +11,8 @@ import irssim
 from irssim.scenario.schema import settings
 from irssim.scenario.states.measurement import states_of
 from irssim.simulation.plan import make_plan
-from tests.support import channels, scenario
+from tests.support.inputs import channels
+from tests.support.running import scenario
 
 STATES = [[-0.5, 20.25], [-2.5, 110], [-3, -150.5]]
 COLUMNS = ["-", "db", "degrees"]

@@ -16,7 +16,8 @@ from irssim.scenario.schema import settings
 from irssim.scenario.states.measurement import states_of
 from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
-from tests.support import channels, command, gaussian, rows, run, scenario
+from tests.support.inputs import channels, gaussian
+from tests.support.running import command, rows, run, scenario
 
 FILES = {"path": "cell_*.s1p"}
 BIASES, GHZ = (0, 4, 12), (9, 10, 11)

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import irssim
-from tests.support import ROOT, blocks_in, command, gaussian, scenario, start, wait_until
+from tests.support.inputs import gaussian
+from tests.support.running import ROOT, blocks_in, command, scenario, start, wait_until
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

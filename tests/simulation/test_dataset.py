@@ -10,7 +10,8 @@ from scipy.stats import norm
 import irssim
 from irssim.simulation.dataset import write_dataset
 from irssim.simulation.plan import make_plan
-from tests.support import command, db, run, scenario, slack, start, wait_until
+from tests.support.references import db, slack
+from tests.support.running import command, run, scenario, start, wait_until
 
 
 def dataset(*options, name="d.h5", blocks=12, **how):

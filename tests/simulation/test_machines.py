@@ -13,7 +13,7 @@ import pytest
 
 import irssim
 from irssim.results import locking
-from tests.support import ROOT, command, rows
+from tests.support.running import ROOT, command, rows
 
 fcntl = pytest.importorskip("fcntl")
 NO_LOCKS = [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS]

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import irssim
-from tests.support import blocks_in, command, rows, run, start, wait_until
+from tests.support.running import blocks_in, command, rows, run, start, wait_until
 
 SMALL = {"elements": 8, "users": 2, "delta": 0.03, "symbols_per_block": 8}
 LONG = """

@@ -13,7 +13,7 @@ from irssim.scenario.keys import Run
 from irssim.simulation.lane import Cell, Lane
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Outcome
-from tests.support import rows
+from tests.support.running import rows
 
 
 def records_of(errors, symbols=10**6, expected=None):

@@ -5,7 +5,7 @@ from unittest import mock
 import numpy as np
 
 from irssim.simulation.lane import Lane
-from tests.support import rows
+from tests.support.running import rows
 
 
 def test_a_lane_is_asked_for_its_progress_only_on_its_own_turns():

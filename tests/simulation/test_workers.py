@@ -6,7 +6,7 @@ import re
 import pytest
 
 from irssim.simulation.executors import open_executor
-from tests.support import command
+from tests.support.running import command
 
 
 def test_each_numerical_library_gets_one_thread(monkeypatch):

@@ -9,19 +9,10 @@ import irssim
 from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.schema import surface_of
 from irssim.simulation.plan import make_plan
-from tests.support import (
-    Target,
-    block_problem,
-    channels,
-    db,
-    draw_symbols,
-    gaussian,
-    precoder,
-    rows,
-    scenario,
-    slack,
-    socp_power,
-)
+from tests.support.blocks import Target, block_problem, precoder
+from tests.support.inputs import channels, draw_symbols, gaussian
+from tests.support.references import db, slack, socp_power
+from tests.support.running import rows, scenario
 
 TWO = {"response": "measured", "states": [[-5.11, -170.1], [-1.82, 9.4]]}
 THREE = {"response": "measured", "states": [[-1, 10], [-6, 100], [-3, -130]]}

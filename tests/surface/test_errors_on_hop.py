@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import irssim
-from tests.support import draw_symbols, slack
-from tests.surface.kinds import KINDS, arguments, true_link
+from tests.support.inputs import draw_symbols
+from tests.support.kinds import KINDS, arguments, true_link
+from tests.support.references import slack
 
 ON_HOP = {"error_link": "irs_user"}
 QPSK = irssim.constellation("qpsk").points

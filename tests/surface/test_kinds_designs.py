@@ -8,8 +8,9 @@ import pytest
 from scipy.optimize import minimize
 
 import irssim
-from tests.support import db, draw_symbols, gaussian, half_planes, slack
-from tests.surface.kinds import KINDS, TrueLink, arguments, true_link
+from tests.support.inputs import draw_symbols, gaussian
+from tests.support.kinds import KINDS, TrueLink, arguments, true_link
+from tests.support.references import db, half_planes, slack
 
 SURFACES = KINDS | {
     "star, 1 bit": KINDS["star"] | {"phase_bits": 1},

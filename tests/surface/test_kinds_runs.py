@@ -17,8 +17,10 @@ from irssim.report.tables import layout, results_text
 from irssim.simulation.advice import advise
 from irssim.simulation.dataset import write_dataset
 from irssim.simulation.plan import make_plan
-from tests.support import db, gaussian, qpsk_ser, rows, run, scenario, slack
-from tests.surface.kinds import KINDS, TrueLink
+from tests.support.inputs import gaussian
+from tests.support.kinds import KINDS, TrueLink
+from tests.support.references import db, qpsk_ser, slack
+from tests.support.running import rows, run, scenario
 
 KINDS = KINDS | {"active": {"kind": "active", "amplification_db": 50, "amplifier_noise_dbm": -90}}
 SMALL = {"elements": 16, "blocks": 3, "symbols_per_block": 5, "repeats": 1}

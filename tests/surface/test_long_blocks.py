@@ -11,7 +11,9 @@ from irssim.precoding.slp.held import grouping
 from irssim.precoding.slp.held.grouping import Grouping, members_of, summed_likeness
 from irssim.precoding.slp.held.search import HeldSearch
 from irssim.surface.hardware import Surface
-from tests.support import Target, block_problem, db, gaussian, precoder
+from tests.support.blocks import Target, block_problem, precoder
+from tests.support.inputs import gaussian
+from tests.support.references import db
 
 
 def problem_with(vectors, users=8, **limit):

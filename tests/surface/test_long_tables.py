@@ -5,7 +5,8 @@ import pytest
 
 import irssim
 from irssim.surface.responses import Measured
-from tests.support import channels, draw_symbols, gaussian, rows
+from tests.support.inputs import channels, draw_symbols, gaussian
+from tests.support.running import rows
 
 RNG = np.random.default_rng(0)
 ARC = 0.9 * np.exp(1j * np.linspace(0, 4.5, 2000)) + 0.003 * gaussian(RNG, 2000)

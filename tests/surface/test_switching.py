@@ -7,7 +7,9 @@ import pytest
 
 from irssim.surface.hardware import Surface
 from irssim.surface.responses import Practical, Response
-from tests.support import Target, block_problem, precoder, rows, slack
+from tests.support.blocks import Target, block_problem, precoder
+from tests.support.references import slack
+from tests.support.running import rows
 
 
 def power(**keys):

@@ -6,8 +6,9 @@ import pytest
 from irssim.link.setup import build_targets
 from irssim.simulation.plan import make_plan
 from irssim.simulation.task import run_task
-from tests.support import gaussian, scenario
-from tests.twins.links import COMPILED, draw_link, without
+from tests.support.inputs import gaussian
+from tests.support.links import COMPILED, draw_link, without
+from tests.support.running import scenario
 
 BLOCKS = 7
 

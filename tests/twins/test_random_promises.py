@@ -3,7 +3,7 @@
 import pytest
 
 from irssim.precoding.registry import BUILT_IN
-from tests.twins.links import draw_link, simulate, without
+from tests.support.links import draw_link, simulate, without
 
 LINKS = 44
 FITTED_LINKS = 6

@@ -12,8 +12,8 @@ import pytest
 import irssim
 from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.keys import PER_USER, SWEEPABLE, TABLE_OF
-from tests.support import scenario
-from tests.twins.links import draw_link, is_valid, simulate, without
+from tests.support.links import draw_link, is_valid, simulate, without
+from tests.support.running import scenario
 
 LINKS = 6  # for each twin
 POWERS = ("mean_power_dbm", "p99_power_dbm")

@@ -8,12 +8,7 @@ from irssim.numerics.dense import copy, scaled
 from irssim.precoding.phases.search import cost_of
 from irssim.precoding.slp.signal.given_phases import SignalSpace, least_signal
 from irssim.precoding.slp.signal.outward import invert_channel
-from irssim.precoding.slp.signal.regions import (
-    Vectors,
-    amplitude_cap,
-    margin_value,
-    select_regions,
-)
+from irssim.precoding.slp.signal.regions import Vectors, amplitude_cap, margin_value, select_regions
 
 
 class HeldVectors(NamedTuple):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tests.support import gaussian
+from tests.support.inputs import gaussian
 
 KINDS = {
     "star": {"kind": "star"},

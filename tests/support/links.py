@@ -7,7 +7,8 @@ import numpy as np
 import irssim
 from irssim.precoding.registry import BUILT_IN
 from irssim.simulation.plan import make_plan
-from tests.support import scenario
+from tests.support.running import scenario
+from tools.true_curves import UNIT_LINK
 
 COMPILED = [name for name, scheme in BUILT_IN.items() if scheme.compiled]
 
@@ -144,3 +145,7 @@ def simulate(keys):
     """The results. `channels` among the keys holds arrays in place of drawn channels."""
     data = scenario(**without(keys, "channels"))
     return irssim.run(data, workers=1, progress=False, channels=keys.get("channels"))
+
+
+GUIDED = {"fades": "guided", "symbols_per_block": 1, "blocks": 2000}
+ONE_LINK = UNIT_LINK | {"users": 1, "antennas": 1, "elements": 0, "direct_link": True}
