@@ -26,7 +26,7 @@ from irssim.scenario.reading import explain
 from irssim.scenario.states.measurement import read_states
 from irssim.scenario.surfaces import build_surface, surface_problem
 from irssim.surface.hardware import Surface
-from irssim.surface.kinds.diagonal import Frame, Use
+from irssim.surface.kinds.frame import Frame, Use
 from irssim.units import from_db
 
 V = TypeVar("V")

@@ -7,7 +7,7 @@ from typing import Any
 from irssim.report.tables import comparison_rows, results_html
 from irssim.results import storage
 from irssim.results.comparison import compare
-from irssim.results.recipe import reproducing_scenario
+from irssim.results.reproduction import reproducing_scenario
 from irssim.results.results import Tallied
 from irssim.scenario.schema import Scenario
 

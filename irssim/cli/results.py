@@ -21,7 +21,7 @@ from irssim.results import combining, comparison, exports
 from irssim.results.file_names import file_stem
 from irssim.results.files import write_whole
 from irssim.results.locking import exclusive
-from irssim.results.recipe import scenario_text
+from irssim.results.reproduction import scenario_text
 from irssim.results.results import Tallied
 from irssim.results.storage import load, save
 

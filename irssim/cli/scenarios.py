@@ -6,11 +6,11 @@ import warnings
 from pathlib import Path
 
 from irssim.api.running import default_output, run_plan
-from irssim.cli.link_budget import link_budget
 from irssim.cli.results import default_figures
 from irssim.errors import InputError, ScenarioWarning
 from irssim.precoding.custom.plugins import load_plugin
 from irssim.report.labels import show_duration, show_value
+from irssim.report.link_budget import link_budget
 from irssim.report.tables import layout, results_text
 from irssim.results.findings import outage_causes, unequal_limit
 from irssim.results.results import Tallied

@@ -23,7 +23,7 @@ from irssim.link.setup import Setup
 from irssim.link.trip import transmit
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
-from irssim.receiver.clearance import least_clearances
+from irssim.receiver.boundary_distance import least_clearances
 from irssim.receiver.received import Received
 
 _DECIMALS = 6  # of a clearance, so that a solver's rounding is not taken for a sign of errors

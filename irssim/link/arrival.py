@@ -14,7 +14,7 @@ from irssim.precoding.problem import Precoded
 from irssim.receiver.received import Received, new_received
 from irssim.receiver.reception import effective_channels, push_to_boundary, receive
 from irssim.receiver.training import point_tuning, stream_tuning
-from irssim.surface.kinds.diagonal import Frame
+from irssim.surface.kinds.frame import Frame
 
 
 class Transmission(NamedTuple):

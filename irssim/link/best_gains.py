@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from irssim.channel.model import Channel
-from irssim.surface.cells import Spheres
+from irssim.surface.coupled import Spheres
 from irssim.surface.hardware import Surface
 
 _ROUNDS = 12

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammainccinv, ndtri
 
-from irssim.channel.hop import Hop, through_hop
+from irssim.channel.irs_user_error import Hop, through_hop
 from irssim.channel.knowledge import Knowledge
 from irssim.constellation import Constellation
 from irssim.precoding.problem import MarginRule

@@ -5,7 +5,7 @@ import numpy as np
 from irssim.link.arrival import Transmission
 from irssim.link.setup import Setup
 from irssim.precoding.problem import Targets
-from irssim.receiver.room import share_of_region, share_of_sinr
+from irssim.receiver.slack import share_of_region, share_of_sinr
 from irssim.receiver.targets import ENOUGH_SINR, sinr
 
 _VECTORS = 16  # of a block; further ones meet the same error, and would add little

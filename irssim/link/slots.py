@@ -17,7 +17,7 @@ from irssim.channel.model import Channel
 from irssim.link.setup import Setup
 from irssim.numerics.batches import Index, join
 from irssim.precoding.problem import Precoded, Targets
-from irssim.surface.kinds.diagonal import Frame
+from irssim.surface.kinds.frame import Frame
 
 
 class Designed(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.channel.hop import Hop
+from irssim.channel.irs_user_error import Hop
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
 from irssim.link.amplifier import amplify

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from irssim.channel.hop import Hop
+from irssim.channel.irs_user_error import Hop
 from irssim.channel.model import Channel
 from irssim.precoding.problem import Problem, Shown
 from irssim.precoding.registry import Scheme
-from irssim.surface.exposure import Exposure
-from irssim.surface.kinds.diagonal import Blocks, Frame, Kind, SwitchedOff, Use
+from irssim.surface.kinds.frame import Blocks, Frame, SwitchedOff, Use
+from irssim.surface.kinds.kind import Kind
+from irssim.surface.margin_shares import Exposure
 
 
 def framed(

@@ -10,9 +10,9 @@ import numpy as np
 from irssim.channel.model import Channel
 from irssim.constellation import Constellation
 from irssim.numerics.batches import Index, take
-from irssim.surface.exposure import Exposure
 from irssim.surface.hardware import Surface
-from irssim.surface.kinds.diagonal import Frame
+from irssim.surface.kinds.frame import Frame
+from irssim.surface.margin_shares import Exposure
 
 _BY_BLOCK = (
     "cascaded",

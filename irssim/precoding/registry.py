@@ -16,7 +16,7 @@ from irssim.precoding.support import EVERYTHING, Demands, Feature, refusal
 from irssim.precoding.time_division import slot_constellation, slot_refusal
 from irssim.spelling import normal_name
 from irssim.surface.hardware import Surface
-from irssim.surface.kinds.diagonal import Use
+from irssim.surface.kinds.frame import Use
 from irssim.user_code import check_name, warn_of_twins
 
 ENTRY_POINT_GROUP = "irssim.schemes"

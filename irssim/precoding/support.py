@@ -4,7 +4,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from irssim.surface.hardware import Surface
-from irssim.surface.kinds.diagonal import Kind
+from irssim.surface.kinds.kind import Kind
 
 
 class Feature(Enum):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from irssim.errors import InputError
 from irssim.precoding.problem import Problem
-from irssim.surface.kinds.diagonal import Kind
+from irssim.surface.kinds.kind import Kind
 from irssim.user_code import as_array
 
 

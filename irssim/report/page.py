@@ -19,7 +19,7 @@ from irssim.report.style import render
 from irssim.report.tables import Table, caveats, comparison_table, parts_table
 from irssim.results.comparison import Entry
 from irssim.results.error_rates import is_guided, weighted
-from irssim.results.recipe import scenario_text
+from irssim.results.reproduction import scenario_text
 from irssim.results.results import Tallied, physics_differences
 from irssim.scenario.geometry import CIRCLE_KEYS, has_positions
 from irssim.scenario.keys import GEOMETRY_KEYS, RULE_KEYS, is_idle_solver_key

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irssim.results import intervals, islands, searches
+from irssim.results import intervals, islands, screening
 
 _WEIGHTED = {
     "errors": "weighted_errors",
@@ -46,7 +46,7 @@ def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The SER's 95% interval."""
     guided = is_guided(tallies)
     low, high = np.where(guided, islands.ser_interval(tallies), intervals.ser_interval(tallies))
-    if (unseen := searches.unseen_ser(tallies)).any():
+    if (unseen := screening.unseen_ser(tallies)).any():
         with_unseen = np.clip(intervals.ser_spread(tallies)[1] + unseen, high, 1.0)
         high = np.where(unseen > 0, with_unseen, high)
     return low, high
@@ -59,4 +59,4 @@ def is_reliable(tallies: np.ndarray) -> np.ndarray:
 
 def are_blocks_reliable(tallies: np.ndarray) -> np.ndarray:
     """Whether the drawn blocks agree, and nothing speaks for a worse kind."""
-    return np.asarray(intervals.is_reliable(tallies) & ~searches.may_hide_blocks(tallies))
+    return np.asarray(intervals.is_reliable(tallies) & ~screening.may_hide_blocks(tallies))

@@ -10,7 +10,7 @@ from irssim.results.error_rates import is_guided
 from irssim.results.intervals import breaks_promise, has_rare_fades, has_wild_power, is_reliable
 from irssim.results.islands import hidden_outage, is_stuck
 from irssim.results.results import Tallied
-from irssim.results.searches import found_by_search, lacks_search, predates_searches
+from irssim.results.screening import found_by_search, lacks_search, predates_searches
 from irssim.scenario.csi import STATISTICAL, has_channel_error, has_unknown_hardware
 
 _GUIDE = 'Set fades = "guided" under [run]'

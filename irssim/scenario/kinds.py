@@ -10,7 +10,7 @@ from irssim.channel.places import Places
 from irssim.scenario.keys import MAX_BLOCK_ENTRIES, MAX_CHANNEL_ENTRIES
 from irssim.surface.kinds.active import Active
 from irssim.surface.kinds.connected import BeyondDiagonal
-from irssim.surface.kinds.diagonal import Kind
+from irssim.surface.kinds.kind import Kind
 from irssim.surface.kinds.star import Star
 from irssim.units import from_db, from_dbm, to_dbm
 

@@ -16,7 +16,7 @@ from irssim.errors import InputError, RunError
 from irssim.link.setup import build_targets
 from irssim.results.files import claim_name, usable
 from irssim.results.locking import exclusive
-from irssim.results.recipe import scenario_text
+from irssim.results.reproduction import scenario_text
 from irssim.scenario.keys import MAX_BLOCK_ENTRIES
 from irssim.scenario.schema import surface_of
 from irssim.simulation.executors import Executor, open_executor

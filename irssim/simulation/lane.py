@@ -23,7 +23,7 @@ from irssim.results.tally import (
 from irssim.scenario.schema import Scenario
 from irssim.simulation.guidance import is_guided
 from irssim.simulation.margin_fit import MarginFit
-from irssim.simulation.searching import search_group
+from irssim.simulation.screened_points import search_group
 from irssim.simulation.stopping import StopRule, choose_repeats
 from irssim.simulation.task import Outcome, Probe, Scouted, Searched
 

@@ -20,7 +20,7 @@ from irssim.simulation.interrupts import Interrupts
 from irssim.simulation.lane import Cell, Lane, Order, Report
 from irssim.simulation.plan import Plan
 from irssim.simulation.progress import FITTING, SCOUTING, progress_bar
-from irssim.simulation.searching import blocks_before_searches, search_guidance
+from irssim.simulation.screened_points import blocks_before_searches, search_guidance
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import probe_task, run_task, scout_task, search_task
 from irssim.simulation.turns import Turns

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irssim.results import intervals, islands, searches
+from irssim.results import intervals, islands, screening
 from irssim.results.error_rates import are_blocks_reliable, rate
 from irssim.results.tally import COUNT_LIMIT, ISLAND_SPACING
 from irssim.scenario.keys import MAX_TRANSMISSIONS, Run
@@ -50,7 +50,7 @@ class StopRule:
         made = int(tally["searches"])
         if made >= len(self.searches_from) or tally["blocks"] < self.searches_from[made]:
             return False
-        if not searches.is_deep(tally) or (made and not searches.found_by_search(tally)):
+        if not screening.is_deep(tally) or (made and not screening.found_by_search(tally)):
             return False
         return bool(intervals.is_reliable(tally) and self._reason(tally, intervals.is_reliable))
 

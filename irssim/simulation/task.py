@@ -139,7 +139,7 @@ def scouting(task: Task) -> Iterator[Route]:
 
 def search_task(task: Task) -> Searched:
     """Make the next search for rare blocks at the task's targets."""
-    from irssim.guiding.search import search
+    from irssim.guiding.screen import search
 
     started, rng = work_clock(), _generator(task.point.seed, _SEARCH, task.searches)
     found = search(_guided_link(task, *_open(task)), rng, task.targets, task.searches)
@@ -161,7 +161,7 @@ def probe_task(task: Task) -> Probe:
 
 def label_task(task: Task) -> tuple[dict[str, np.ndarray], float]:
     """The task's blocks as a dataset's arrays, and the seconds that they took."""
-    from irssim.link.labels import label
+    from irssim.simulation.dataset_arrays import label
 
     started, (setup, scheme) = work_clock(), _open(task)
     parts = [label(setup, scheme, batch, task.targets) for batch in _batches(task, setup, scheme)]

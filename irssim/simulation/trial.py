@@ -24,7 +24,7 @@ from irssim.simulation.plan import Plan
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Outcome, Task, run_task
 from irssim.surface.hardware import Surface
-from irssim.surface.kinds.diagonal import Kind
+from irssim.surface.kinds.kind import Kind
 
 _SETTINGS = 4  # tried for each scheme
 _TRIAL_SECONDS = 0.1  # for each of them: long enough for a batch to hide Python's time

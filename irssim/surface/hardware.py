@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from irssim.surface.kinds.diagonal import Kind
+from irssim.surface.kinds.kind import Kind
 from irssim.surface.responses import Response
 
 

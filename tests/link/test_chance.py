@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import irssim
-from irssim.receiver.room import share_of_sinr
+from irssim.receiver.slack import share_of_sinr
 from irssim.report.charts import make_chart
 from irssim.report.tables import results_text
 from irssim.simulation.dataset import write_dataset

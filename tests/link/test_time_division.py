@@ -9,9 +9,9 @@ from scipy.stats import norm
 
 import irssim
 from irssim.link.batch import new_batch
-from irssim.link.labels import label
 from irssim.link.setup import build_targets
 from irssim.report.snapshots import snapshots
+from irssim.simulation.dataset_arrays import label
 from irssim.simulation.plan import make_plan
 from tests.support.inputs import gaussian
 from tests.support.references import db

@@ -9,13 +9,13 @@ import pytest
 from scipy.special import gammaln
 
 import irssim
-from irssim.cli.link_budget import link_budget
 from irssim.link.batch import new_batch
-from irssim.link.labels import label
 from irssim.link.setup import build_targets
+from irssim.report.link_budget import link_budget
 from irssim.report.tables import layout, results_text
 from irssim.simulation.advice import advise
 from irssim.simulation.dataset import write_dataset
+from irssim.simulation.dataset_arrays import label
 from irssim.simulation.plan import make_plan
 from tests.support.inputs import gaussian
 from tests.support.kinds import KINDS, TrueLink

@@ -12,7 +12,7 @@ from true_curves import BENCHMARK_CURVES, Curve
 import irssim
 from benchmarks.common import Table, race, run_keys
 from benchmarks.runs import time_command
-from irssim.results import searches as evidence
+from irssim.results import screening as evidence
 
 _WIDTH = 0.25
 

@@ -14,7 +14,7 @@ from irssim.precoding.blp.zero_forcing import new_inversion, zero_forcing_beams
 from irssim.precoding.channels import scaled_channels
 from irssim.precoding.phases.search import Effort, search_phases
 from irssim.precoding.problem import Problem, random_angles
-from irssim.surface.cells import Spheres
+from irssim.surface.coupled import Spheres
 from irssim.surface.responses import Response
 
 RANDOM_STARTS = 3

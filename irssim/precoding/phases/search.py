@@ -25,7 +25,7 @@ from irssim.precoding.phases.lattice import (
     pop_best_move,
     round_phases,
 )
-from irssim.precoding.phases.networks import (
+from irssim.precoding.phases.network_coordinates import (
     NetworkSpace,
     network_slopes,
     new_network_space,
@@ -34,7 +34,7 @@ from irssim.precoding.phases.networks import (
 )
 from irssim.precoding.phases.spheres import set_spheres, sphere_slopes
 from irssim.precoding.problem import Problem
-from irssim.surface.cells import Spheres
+from irssim.surface.coupled import Spheres
 from irssim.surface.responses import Response
 
 _ROTATIONS = 4

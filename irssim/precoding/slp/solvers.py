@@ -9,14 +9,14 @@ from irssim.numerics.batches import join, pieces
 from irssim.precoding.channels import Channels, scaled_channels
 from irssim.precoding.problem import Designs, Problem
 from irssim.precoding.slp.certified.batch import continuous_designs, follow_curve, round_designs
-from irssim.precoding.slp.certified.networks import design_networks
+from irssim.precoding.slp.certified.network_step import design_networks
 from irssim.precoding.slp.certified.splits import design_splits
 from irssim.precoding.slp.chosen import Chosen
 from irssim.precoding.slp.ellipsoid import Ball, design_elliptical
 from irssim.precoding.slp.grid_scale import Solver
 from irssim.precoding.slp.signal.given_phases import signals_at
 from irssim.precoding.slp.symbol_level import Job
-from irssim.surface.cells import Networks
+from irssim.surface.coupled import Networks
 
 _CHUNK_ENTRIES = 2**21  # of the per-vector channels that an elliptical bound needs at once
 

@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 from irssim.errors import InputError
-from irssim.scenario.states.cells import ERROR_VALUE, Row, number_in
+from irssim.scenario.states.splitting import ERROR_VALUE, Row, number_in
 from irssim.scenario.states.typed import SKIPPED
 
 # A number with something wrong about it. A heading may start with a frequency.

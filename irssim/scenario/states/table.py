@@ -10,7 +10,7 @@ import numpy as np
 
 from irssim.errors import InputError, ScenarioWarning
 from irssim.scenario.states.body import state_rows, without_margin
-from irssim.scenario.states.cells import Number, Row, number_in, split_rows
+from irssim.scenario.states.splitting import Number, Row, number_in, split_rows
 from irssim.scenario.states.typed import SKIPPED
 
 _HEADINGS = {  # what a column's heading may say of it

@@ -12,7 +12,8 @@ import numpy as np
 
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel, user_norms
-from irssim.surface.kinds.diagonal import Blocks, Frame, Kind
+from irssim.surface.kinds.frame import Blocks, Frame
+from irssim.surface.kinds.kind import Kind
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,9 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from irssim.channel.model import Channel
-from irssim.surface.cells import normal_numbers
-from irssim.surface.kinds.diagonal import Blocks, Frame, Kind, Use
-from irssim.surface.kinds.networks import DrawnNetworks, NetworkFrame, drawn_networks
+from irssim.surface.coupled import normal_numbers
+from irssim.surface.kinds.frame import Blocks, Frame, Use
+from irssim.surface.kinds.kind import Kind
+from irssim.surface.kinds.network_frames import DrawnNetworks, NetworkFrame, drawn_networks
 
 
 @dataclass(frozen=True, kw_only=True)

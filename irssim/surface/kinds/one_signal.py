@@ -19,8 +19,8 @@ from irssim.numerics.unitary import (
     to_unit_length,
     write_symmetric_unitary,
 )
-from irssim.surface.cells import Networks
-from irssim.surface.kinds.networks import NetworkFrame
+from irssim.surface.coupled import Networks
+from irssim.surface.kinds.network_frames import NetworkFrame
 from irssim.surface.responses import Response
 
 

@@ -9,12 +9,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from irssim.channel.hop import Hop
+from irssim.channel.irs_user_error import Hop
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
-from irssim.surface.cells import Spheres
-from irssim.surface.exposure import Exposure
-from irssim.surface.kinds.diagonal import Blocks, Frame, Kind, Use, along_blocks
+from irssim.surface.coupled import Spheres
+from irssim.surface.kinds.frame import Blocks, Frame, Use, along_blocks
+from irssim.surface.kinds.kind import Kind
+from irssim.surface.margin_shares import Exposure
 from irssim.surface.responses import Response
 
 

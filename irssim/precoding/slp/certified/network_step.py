@@ -15,7 +15,7 @@ from irssim.precoding.channels import Channels
 from irssim.precoding.problem import Designs
 from irssim.precoding.slp.certified.batch import continuous_designs
 from irssim.precoding.slp.chosen import Chosen
-from irssim.surface.cells import Networks
+from irssim.surface.coupled import Networks
 
 _KEPT = 1.002  # a true network that needs more than this times its cell's power is sought anew
 

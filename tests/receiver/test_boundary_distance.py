@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import irssim
-from irssim.receiver.clearance import least_clearances
+from irssim.receiver.boundary_distance import least_clearances
 from irssim.receiver.received import new_received
 from tests.support.inputs import gaussian
 from tests.support.references import half_planes

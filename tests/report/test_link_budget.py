@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pytest
 
-from irssim.cli.link_budget import link_budget
 from irssim.report.charts import make_chart
+from irssim.report.link_budget import link_budget
 from irssim.simulation.plan import make_plan
 from tests.support.inputs import gaussian
 from tests.support.references import db

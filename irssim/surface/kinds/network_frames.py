@@ -11,8 +11,8 @@ import numpy as np
 
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
-from irssim.surface.cells import Networks, flattened, matrices, orthonormal
-from irssim.surface.kinds.diagonal import Frame, along_blocks
+from irssim.surface.coupled import Networks, flattened, matrices, orthonormal
+from irssim.surface.kinds.frame import Frame, along_blocks
 from irssim.surface.responses import Response
 
 
