@@ -45,7 +45,7 @@ def main(chosen: list[str]) -> None:
         "memory": runs.memory,
         "dataset": runs.dataset,
         "sweeps": runs.sweeps,
-        "searches": fades.searches,
+        "screening": fades.screening,
         "first-run": runs.first_run,
     }
     if unknown := set(chosen) - set(sections):

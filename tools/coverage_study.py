@@ -2,7 +2,7 @@
 
     python tools/launch.py tools/coverage_study.py [STUDY]... [SEEDS]
 
-The studies are drawn, guided, layouts, searches and agreement.
+The studies are drawn, guided, layouts, screening and agreement.
 
 The truth is the exact SER and the mean power of one long run, whose seed none of the others has,
 or else a closed form. Where theory says that the mean power is infinite, every row that is marked
@@ -32,7 +32,7 @@ _SQUARE = _FADING | {"users": 4}
 _EDGE = _FADING | {"delta": 0.1}
 _INFINITE = True
 _GUIDED = {"fades": "guided", "symbols_per_block": 1, "relative_width": 0.35, "max_blocks": 6000}
-_SEARCHED = {"symbols_per_block": 2, "blocks": 20_000}
+_SCREENED = {"symbols_per_block": 2, "blocks": 20_000}
 _AGREEMENT = {"slp": 14.3, "blp": 24.5}  # budgets in dBm
 
 # name: scheme, keys, whether the mean power is infinite
@@ -145,13 +145,13 @@ def layouts(seeds: int = 10) -> list[list[str]]:
     return guided(seeds, LAYOUTS)
 
 
-def searches(seeds: int = 40) -> list[list[str]]:
+def screening(seeds: int = 40) -> list[list[str]]:
     """Drawn blocks at each layout's deepest point: how many rows miss it without a mark."""
     table = [["layout", "SER", "under a tenth of it", "reliable", "reliable, and missed"]]
     with loky.ProcessPoolExecutor() as pool:
         for name, whole in LAYOUTS.items():
             curve = whole._replace(values=whole.values[-1:])
-            scenarios = [curve.scenario(seed=seed, **_SEARCHED) for seed in range(seeds)]
+            scenarios = [curve.scenario(seed=seed, **_SCREENED) for seed in range(seeds)]
             rows, (truth,) = [row for (row,) in pool.map(curve_rows, scenarios)], curve.truths()
             low = sum(row["ser_exact"] < truth / 10 for row in rows)
             held = [row["ser_low"] <= truth <= row["ser_high"] for row in rows if row["reliable"]]
@@ -176,7 +176,7 @@ def agreement(seeds: int = 1) -> list[list[str]]:
 
 def main(arguments: list[str]) -> None:
     """Print the chosen studies, or all."""
-    studies = {study.__name__: study for study in (drawn, guided, layouts, searches, agreement)}
+    studies = {study.__name__: study for study in (drawn, guided, layouts, screening, agreement)}
     seeds = [int(word) for word in arguments if word.isdigit()]
     chosen = [word for word in arguments if not word.isdigit()]
     if unknown := set(chosen) - set(studies):

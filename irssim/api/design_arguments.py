@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from irssim.channel.model import Channel, compose
 from irssim.constellation import Constellation
 from irssim.errors import InputError, ScenarioWarning
-from irssim.link.margins import on_hop
+from irssim.link.margins import on_irs_user
 from irssim.numerics.batches import Index, batch_size, pieces
 from irssim.precoding.framing import framed
 from irssim.precoding.problem import MarginRule, Problem, SolverOptions, error_shape
@@ -47,7 +47,7 @@ class Channels:
     snr: np.ndarray  # (K,)
     surface: Surface
     error_shape: np.ndarray | None
-    on_hop: bool  # whether `radius` bounds the error of irs_user
+    on_irs_user: bool  # whether `radius` bounds the error of irs_user
     seed: int
 
     @property
@@ -105,9 +105,9 @@ class Channels:
             "direct_radius": trusted * pick(self.direct_radius),
             "error_shape": None if shape is None else pick(shape[None]),
         }
-        hop = None
-        if self.on_hop and self.radius.any() and not scheme.needs_direct_link:
-            margins, hop = on_hop(margins, links["bs_irs"], surface, MarginRule())
+        ellipsoid = None
+        if self.on_irs_user and self.radius.any() and not scheme.needs_direct_link:
+            margins, ellipsoid = on_irs_user(margins, links["bs_irs"], surface, MarginRule())
         problem = Problem(
             cascaded=surface.expected(channel.cascaded),
             direct=direct,
@@ -120,7 +120,7 @@ class Channels:
             **margins,
             **more,
         )
-        return framed(problem, scheme, channel, channel, hop)
+        return framed(problem, scheme, channel, channel, ellipsoid)
 
     def batches(self, count: int) -> list[range]:
         """The numbers of `count` channels, in parts that are small enough to work on at once."""
@@ -193,7 +193,7 @@ def check_channels(count: int, users: int, given: Mapping[str, Any]) -> Channels
         snr=from_db(per_user("snr_db", 1, -300, 300)[0]),
         surface=surface,
         error_shape=None if weight is None else error_shape(weight),
-        on_hop=checked("error_link", _ERROR_LINK, given["error_link"]) == "irs_user",
+        on_irs_user=checked("error_link", _ERROR_LINK, given["error_link"]) == "irs_user",
         seed=checked("seed", values.whole(0, 2**63 - 1), given["seed"]),
     )
     _check_error_link(checked_channels)
@@ -202,11 +202,11 @@ def check_channels(count: int, users: int, given: Mapping[str, Any]) -> Channels
 
 def _check_error_link(channels: Channels) -> None:
     kind, name = channels.surface.kind, 'error_link = "irs_user"'
-    if channels.on_hop and "cascaded" in channels.links:
+    if channels.on_irs_user and "cascaded" in channels.links:
         raise InputError(f"{name} needs the two links apart. In place of cascaded, give {_APART}.")
-    if channels.on_hop and channels.error_shape is not None:
+    if channels.on_irs_user and channels.error_shape is not None:
         raise InputError(f"error_weight does not apply to {name}, whose error has its own shape")
-    if kind.errs_on_hop and channels.radius.any() and not channels.on_hop:
+    if kind.needs_irs_user_error and channels.radius.any() and not channels.on_irs_user:
         raise InputError(
             f'kind = "{kind.name}" has no cascaded channel for error_radius to act on. Set {name}, '
             "and give the radius in that link's units."

@@ -18,7 +18,7 @@ from irssim.results.locking import exclusive
 from irssim.results.results import Tallied
 from irssim.results.storage import load, save
 from irssim.scenario.reading import ScenarioLike
-from irssim.simulation.advice import advise, fewest_blocks, long_jobs
+from irssim.simulation.advice import advise, fewest_blocks, long_run
 from irssim.simulation.executors import check_workers
 from irssim.simulation.loop import Simulation
 from irssim.simulation.plan import Plan, make_plan
@@ -114,9 +114,9 @@ def _simulate(
                 save(results, path)
 
         simulation = Simulation(plan, results, checkpoint)
-        left = fewest_blocks(plan) - min(cell.blocks for cell in simulation.cells)
+        left = fewest_blocks(plan) - min(member.blocks for member in simulation.members)
         if (plan.scenario.run.max_seconds or math.inf) > 3600 and may_take_hours(plan, left):
-            for message in long_jobs(run_trial(plan), left):
+            for message in long_run(run_trial(plan), left):
                 warnings.warn(message, ScenarioWarning, stacklevel=4)
         simulation.run(workers, scheduler, progress)
     return results

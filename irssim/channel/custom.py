@@ -76,7 +76,7 @@ class OwnModel:
     sizes: tuple[int, int, int]  # users, elements, antennas
     parameters: Mapping[str, Any]
     with_direct: bool
-    with_hops: bool = False  # whether the error model or the surface needs bs_irs and irs_user
+    links_apart: bool = False  # whether the error model or the surface needs bs_irs and irs_user
 
     def links(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """What the function returns, checked."""
@@ -92,7 +92,7 @@ class OwnModel:
                 f"{who} must return a dict with cascaded, or with bs_irs and irs_user, and perhaps "
                 f"with direct. It returned {sorted(given) or type(returned).__name__}."
             )
-        for role in ["direct"] * self.with_direct + ["irs_user"] * self.with_hops:
+        for role in ["direct"] * self.with_direct + ["irs_user"] * self.links_apart:
             if role not in given:
                 apart = " apart from bs_irs, in place of cascaded" * (role == "irs_user")
                 raise InputError(f"{who} returned no {role}, which this scenario needs{apart}")

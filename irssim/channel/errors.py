@@ -26,12 +26,12 @@ class _SizedError:
     direct_delta: np.ndarray  # (K,)
     unit: str  # "relative" to the channel's norm, "absolute", or "per_entry"
     shape: np.ndarray | None = None
-    on_hop: bool = False  # on the links from the surface, in place of the cascaded channel
+    on_irs_user: bool = False  # on the links from the surface, in place of the cascaded channel
 
     def _links(self, channel: Channel) -> list[tuple[np.ndarray, np.ndarray]]:
         """The links that have errors, each with its users' sizes (B, K)."""
         links = (
-            channel.irs_user if self.on_hop and channel.cascaded.size else channel.cascaded,
+            channel.irs_user if self.on_irs_user and channel.cascaded.size else channel.cascaded,
             channel.direct,
         )
         return [
@@ -48,13 +48,13 @@ class _SizedError:
         entries = entries_per_user(link) if self.unit == "per_entry" else 1
         return np.asarray(delta * np.full(link.shape[:2], entries**0.5))
 
-    def _hop(self, channel: Channel) -> np.ndarray | None:
-        erring = self.on_hop and channel.cascaded.size and self.delta.any()
+    def _weighted_bs_irs(self, channel: Channel) -> np.ndarray | None:
+        erring = self.on_irs_user and channel.cascaded.size and self.delta.any()
         return channel.bs_irs if erring else None
 
     def _moved(self, channel: Channel, links: list[np.ndarray]) -> Channel:
         direct = links[1] if len(links) > 1 else None
-        if self.on_hop and channel.bs_irs is not None and channel.cascaded.size:
+        if self.on_irs_user and channel.bs_irs is not None and channel.cascaded.size:
             return compose(channel.bs_irs, links[0], direct)
         return Channel(links[0], direct)
 
@@ -78,7 +78,9 @@ class BoundedError(_SizedError):
         direct_radius = np.zeros_like(radius) if channel.direct is None else links[1][1]
         if self.drawn and (self.delta.any() or self.direct_delta.any()):
             estimate = self._moved(channel, [self._perturb(*each, draws) for each in links])
-        return Knowledge(channel, estimate, radius, direct_radius, hop=self._hop(channel))
+        return Knowledge(
+            channel, estimate, radius, direct_radius, weighted_bs_irs=self._weighted_bs_irs(channel)
+        )
 
     def _perturb(self, link: np.ndarray, radius: np.ndarray, draws: Draws) -> np.ndarray:
         if not link.size:
@@ -114,7 +116,7 @@ class GaussianError(_SizedError):
             errors.append(_Gaussian(deviation, user_norms(white) * deviation, entries))
             moved.append(link + self._shaped(white, deviation))
         truth = self._moved(channel, moved)
-        return _statistical(truth, channel, errors, self.confidence, self._hop(channel))
+        return _statistical(truth, channel, errors, self.confidence, self._weighted_bs_irs(channel))
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,7 @@ class Outdated:
         renewal = (1 - self.correlation**2) ** 0.5
         predicted: list = [None, None]
         true: list = [None, None]
-        errors, hop = [], None
+        errors, weighted_bs_irs = [], None
         for i, (old, fading) in enumerate(
             zip((channel.irs_user, channel.direct), channel.fading, strict=True)
         ):
@@ -144,9 +146,9 @@ class Outdated:
                 norm = user_norms(change / np.where(profile > 0, profile, 1.0)[:, None])
                 errors.append(_Gaussian(deviation, norm, fading.shape[1]))
                 if i == 0 and deviation.any():  # the error is stated for entries of equal deviation
-                    hop = channel.bs_irs * profile[..., None]
+                    weighted_bs_irs = channel.bs_irs * profile[..., None]
         truth, estimate = (compose(channel.bs_irs, *links) for links in (true, predicted))
-        return _statistical(truth, estimate, errors, self.confidence, hop)
+        return _statistical(truth, estimate, errors, self.confidence, weighted_bs_irs)
 
 
 def _deviations(fading: Fading, blocks: int) -> tuple[np.ndarray, np.ndarray]:
@@ -165,7 +167,7 @@ def _statistical(
     estimate: Channel,
     errors: list[_Gaussian],
     confidence: float,
-    hop: np.ndarray | None,
+    weighted_bs_irs: np.ndarray | None,
 ) -> Knowledge:
     """`errors` is the reflected link's, and then any direct link's."""
     none = np.zeros_like(errors[0].deviation)
@@ -178,6 +180,6 @@ def _statistical(
         direct_radius=direct_radius,
         deviation=reflected.deviation,
         direct_deviation=direct.deviation,
-        hop=hop,
+        weighted_bs_irs=weighted_bs_irs,
         outside=((reflected.norm > radius) | (direct.norm > direct_radius)).sum(axis=1),
     )

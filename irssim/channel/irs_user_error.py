@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Hop(NamedTuple):
+class Ellipsoid(NamedTuple):
     """For B blocks: R² = (GᴴG + balance·I)/size."""
 
     shape: np.ndarray  # (B, M, M): R
@@ -21,14 +21,14 @@ class Hop(NamedTuple):
         return np.asarray(np.concatenate([self.rows, direct], axis=1) @ inverse)
 
 
-def through_hop(
-    hop: np.ndarray, radius: np.ndarray, direct_radius: np.ndarray, independent: bool
-) -> tuple[np.ndarray, Hop]:
+def enclosing_ellipsoid(
+    bs_irs: np.ndarray, radius: np.ndarray, direct_radius: np.ndarray, independent: bool
+) -> tuple[np.ndarray, Ellipsoid]:
     """The radii and each block's R for which r√N‖Rx‖ covers radius·‖Gx‖ and the direct error.
 
     The users share R, so with a direct link's error it is a bound, and no longer exact.
     """
-    (_, elements, antennas), gram = hop.shape, hop.conj().mT @ hop
+    (_, elements, antennas), gram = bs_irs.shape, bs_irs.conj().mT @ bs_irs
     # Each user has an equal say, however strong its channel is.
     mean_gain = np.linalg.trace(gram).real[:, None] / antennas
     radius = radius * (mean_gain > 0)  # a surface that nothing reaches passes on no error
@@ -41,7 +41,7 @@ def through_hop(
     smaller = np.minimum(radius[both], direct_radius[both] / balance**0.5)
     radius[both] = larger if independent else 2**0.5 * larger
     shares = np.divide(smaller, radius[both], np.ones_like(larger), where=larger > 0)
-    needed = np.ones(len(hop))
+    needed = np.ones(len(bs_irs))
     needed[both] = shares.min(axis=1)
     only_direct = (direct > 0) & ~both
     gram[only_direct], radius[only_direct] = np.eye(antennas), direct_radius[only_direct]
@@ -50,5 +50,5 @@ def through_hop(
     shape = modes * np.sqrt(np.maximum(squares / size, 1e-8))[:, None] @ modes.conj().mT
     weights = only_direct.astype(float)
     weights[both] = balance[:, 0]
-    rows = hop * ~only_direct[:, None, None]
-    return radius * (size / elements) ** 0.5, Hop(shape, rows, weights, size[:, 0], needed)
+    rows = bs_irs * ~only_direct[:, None, None]
+    return radius * (size / elements) ** 0.5, Ellipsoid(shape, rows, weights, size[:, 0], needed)

@@ -8,7 +8,7 @@ from irssim.channel.model import Channel, Draws
 
 
 class Knowledge(NamedTuple):
-    """The error is on the cascaded channel; or, with a `hop`, on the links from the surface."""
+    """The error is on the cascaded channel; or on irs_user, if there is a `weighted_bs_irs`."""
 
     truth: Channel
     estimate: Channel
@@ -16,16 +16,18 @@ class Knowledge(NamedTuple):
     direct_radius: np.ndarray  # (B, K)
     deviation: np.ndarray | None = None  # (B, K): of an entry of the error, if it is Gaussian
     direct_deviation: np.ndarray | None = None
-    hop: np.ndarray | None = None  # (B, N, M): the known link, times each element's relative error
+    weighted_bs_irs: np.ndarray | None = None  # (B, N, M): times each element's relative error
     outside: np.ndarray | None = None  # (B,): the users whose error exceeds a radius, if any can
 
-    def reach(self, reflection: np.ndarray, x: np.ndarray, shape: np.ndarray | None) -> np.ndarray:
+    def worst_shift(
+        self, reflection: np.ndarray, x: np.ndarray, shape: np.ndarray | None
+    ) -> np.ndarray:
         """How far (B, D, R, K) an error within the radii can move each user's point."""
         length = np.linalg.norm(x if shape is None else x @ shape.T, axis=-1, keepdims=True)
-        if self.hop is None:
+        if self.weighted_bs_irs is None:
             reflected = np.linalg.norm(reflection, axis=-1, keepdims=True) * length
         else:
-            incident = x @ self.hop.swapaxes(1, 2)[:, None]
+            incident = x @ self.weighted_bs_irs.swapaxes(1, 2)[:, None]
             reflected = np.linalg.norm(reflection * incident, axis=-1, keepdims=True)
         radius, direct_radius = self.radius[:, None, None], self.direct_radius[:, None, None]
         return np.asarray(radius * reflected + direct_radius * length)

@@ -15,7 +15,7 @@ from irssim.report.tables import layout, results_text
 from irssim.results.findings import outage_causes, unequal_limit
 from irssim.results.results import Tallied
 from irssim.results.tally import ISLAND_SPACING
-from irssim.simulation.advice import advise, fewest_blocks, long_jobs
+from irssim.simulation.advice import advise, fewest_blocks, long_run
 from irssim.simulation.dataset import write_dataset
 from irssim.simulation.plan import Plan, make_plan
 from irssim.simulation.stopping import StopRule
@@ -106,7 +106,7 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path 
     table.append(["time", _duration(plan, trial, least, most)])
     print(layout(table), layout(link_budget(plan, trial.results)), sep="\n\n", flush=True)
     outages = [f"in a short trial, {cause}" for cause in outage_causes(trial.results)]
-    for message in (*advise(plan), *long_jobs(trial, least), *outages, *unequal_limit([results])):
+    for message in (*advise(plan), *long_run(trial, least), *outages, *unequal_limit([results])):
         warnings.warn(message, ScenarioWarning, stacklevel=1)
 
 

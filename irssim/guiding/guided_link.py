@@ -47,17 +47,17 @@ class GuidedLink:
         setup: Setup,
         scheme: Scheme,
         reference: Targets,
-        kinds: np.ndarray,
+        user_types: np.ndarray,
         saved: Channel | None = None,
     ) -> None:
-        """Blocks are scored at the one target of `reference`. Users of equal `kinds` are alike.
+        """Blocks are scored at the one target of `reference`. Users of one type are alike.
 
         If there is one `saved` channel, every block has it.
         """
         self.setup, self.scheme, self.reference = setup, scheme, reference
         self.space, self._scores = (
             space_of(setup, scheme, saved),
-            Scores(setup, scheme, reference, kinds, saved),
+            Scores(setup, scheme, reference, user_types, saved),
         )
         self.places = self._scores.places
         self.effort = ISLAND.for_scores(len(self._scores))

@@ -5,9 +5,9 @@ rarer at first but worse in the end. So every cause that can hide behind another
 
 - The least distance from a point to an error, in deviations of the noise: any error.
 - The same on the unit grid, without the noise: interference and channel errors. Under a channel
-  error there is one for each kind of user, since a narrow margin hides a wide one.
+  error there is one for each type of user, since a narrow margin hides a wide one.
 - Under such an error, the cost of the design: a small estimate amplifies the error.
-- For each kind of user, if there are several, the part of its channel that no other user shares:
+- For each type of user, if there are several, the part of its channel that no other user shares:
   a strong user may fade, or line up with another, more often than a weak one.
 - For each critical place in the users' discs, the way there, and then the first score.
 """
@@ -23,11 +23,11 @@ from irssim.link.setup import Setup
 from irssim.link.trip import transmit
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
-from irssim.receiver.boundary_distance import least_clearances
+from irssim.receiver.boundary_distance import least_distances
 from irssim.receiver.received import Received
 
-_DECIMALS = 6  # of a clearance, so that a solver's rounding is not taken for a sign of errors
-_MOST_KINDS = 4  # further kinds of user share their scores, as each takes some of the particles
+_DECIMALS = 6  # of a distance, so that a solver's rounding is not taken for a sign of errors
+_MOST_TYPES = 4  # further types of user share their scores, as each takes some of the particles
 _TYPICAL_BLOCKS = 16
 _IN_LINE = 1e-12  # of a user's energy: no less is left to it, so that rounding makes no score
 
@@ -40,17 +40,19 @@ class Scores:
         setup: Setup,
         scheme: Scheme,
         reference: Targets,
-        kinds: np.ndarray,
+        user_types: np.ndarray,
         saved: Channel | None,
     ) -> None:
-        """Users whose `kinds` (K,) are equal are alike."""
+        """Users of one type are alike."""
         self._setup, self._scheme, self._reference = setup, scheme, reference
         surface, model = setup.surface, setup.channel_model
         self._mistaken = setup.has_channel_error or surface.assume_ideal or surface.phase_noise > 0
         self._mistaken |= scheme.custom is not None  # it may cut corners
-        self._groups = [kinds % _MOST_KINDS == group for group in np.unique(kinds % _MOST_KINDS)]
-        self._typical = np.ones(len(kinds))
-        if kinds.max() >= _MOST_KINDS:
+        self._groups = [
+            user_types % _MOST_TYPES == group for group in np.unique(user_types % _MOST_TYPES)
+        ]
+        self._typical = np.ones(len(user_types))
+        if user_types.max() >= _MOST_TYPES:
             some = new_batch(0, range(_TYPICAL_BLOCKS), calibrating=True, saved=saved)
             own = self._own_energies(transmit(setup, scheme, some, reference))
             self._typical = np.maximum(own.mean(axis=0), 1e-300)
@@ -60,20 +62,20 @@ class Scores:
 
     def __len__(self) -> int:
         """J."""
-        kinds = len(self._groups)
-        of_errors = kinds + 1 if self._mistaken else 1
-        return 1 + of_errors + (kinds if kinds > 1 else 0) + len(self.places or ())
+        user_types = len(self._groups)
+        of_errors = user_types + 1 if self._mistaken else 1
+        return 1 + of_errors + (user_types if user_types > 1 else 0) + len(self.places or ())
 
     def of(self, batch: Batch, block: Transmission, received: Received) -> np.ndarray:
         """(B, J); −∞ where nothing was sent."""
-        clearances = least_clearances(received).round(_DECIMALS)
+        distances = least_distances(received).round(_DECIMALS)
         with np.errstate(all="ignore"):  # of what was not sent
-            columns = [-(clearances / received.deviations[:, 0]).min(axis=1)]
+            columns = [-(distances / received.deviations[:, 0]).min(axis=1)]
         if self._mistaken:
-            columns += [-clearances[:, users].min(axis=1) for users in self._groups]
+            columns += [-distances[:, users].min(axis=1) for users in self._groups]
             columns.append(self._cost(block))
         else:
-            columns.append(-clearances.min(axis=1))
+            columns.append(-distances.min(axis=1))
         if len(self._groups) > 1:
             shares = self._own_energies(block) / self._typical
             columns += [-shares[:, users].min(axis=1) for users in self._groups]

@@ -120,5 +120,5 @@ def _under_worst_error(
             x = sent @ beams
     assert x is not None and points is not None
     shape = setup.margins.shape
-    reach = amplitudes * block.frame.reach(block.knowledge, block.reflection, x, shape)
-    return push_to_boundary(setup.constellation, points, rows, reach / gain[:, :, None])
+    shift = amplitudes * block.frame.worst_shift(block.knowledge, block.reflection, x, shape)
+    return push_to_boundary(setup.constellation, points, rows, shift / gain[:, :, None])

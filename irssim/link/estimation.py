@@ -37,9 +37,11 @@ def estimate(
     draws, surface = batch.stream(Purpose.ERROR), setup.surface
     if not setup.pilots:
         known = setup.error_model.estimate(channel, draws)
-        if known.hop is None or channel.bs_irs is None:
+        if known.weighted_bs_irs is None or channel.bs_irs is None:
             return known
-        return known._replace(hop=surface.kind.erring_hop(known.hop, channel.bs_irs))
+        return known._replace(
+            weighted_bs_irs=surface.kind.worst_weights(known.weighted_bs_irs, channel.bs_irs)
+        )
     cascaded = channel.cascaded
     if phase_errors is not None:
         cascaded = cascaded * phase_errors[:, None, :, None]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammainccinv, ndtri
 
-from irssim.channel.irs_user_error import Hop, through_hop
+from irssim.channel.irs_user_error import Ellipsoid, enclosing_ellipsoid
 from irssim.channel.knowledge import Knowledge
 from irssim.constellation import Constellation
 from irssim.precoding.problem import MarginRule
@@ -32,8 +32,10 @@ class Margins:
     factors: np.ndarray  # (K,): on the chance margin
     widening: float = 1.0  # on the margin for a bounded error
 
-    def fields(self, knowledge: Knowledge, scheme: Scheme) -> tuple[dict[str, Any], Hop | None]:
-        """The fields of a `Problem` that describe its margins, and any hop that shaped them."""
+    def fields(
+        self, knowledge: Knowledge, scheme: Scheme
+    ) -> tuple[dict[str, Any], Ellipsoid | None]:
+        """The fields of a `Problem` that describe its margins, and any ellipsoid of theirs."""
         kind = "none" if scheme.trusts_estimate else self.kind
         factor: np.ndarray | float
         if kind != "chance":
@@ -49,8 +51,12 @@ class Margins:
                 rule = MarginRule(independent=True, by_symbol=self._for_symbols)
         shape = None if self.shape is None else np.tile(self.shape, (len(radii[0]), 1, 1))
         fields = {"radius": factor * radii[0], "direct_radius": factor * radii[1]}
-        if knowledge.hop is not None and kind != "none" and not scheme.needs_direct_link:
-            return on_hop(fields, knowledge.hop, self.surface, rule)
+        if (
+            knowledge.weighted_bs_irs is not None
+            and kind != "none"
+            and not scheme.needs_direct_link
+        ):
+            return on_irs_user(fields, knowledge.weighted_bs_irs, self.surface, rule)
         return fields | {"error_shape": shape, "margin_rule": rule}, None
 
     @cached_property
@@ -62,24 +68,26 @@ class Margins:
         return chance_deviations(self.miss_probability, self.constellation, self.antennas, False)
 
 
-def on_hop(
+def on_irs_user(
     radii: Mapping[str, np.ndarray], bs_irs: np.ndarray, surface: Surface, rule: MarginRule
-) -> tuple[dict[str, Any], Hop]:
+) -> tuple[dict[str, Any], Ellipsoid]:
     """Those fields, where `radius` bounds an error on the links from the surface.
 
     A problem multiplies its radius by the elements' largest amplitude, which the direct link lacks.
     """
     amplitude, moduli = surface.strongest, surface.response.moduli
     rows = bs_irs * amplitude
-    radius, hop = through_hop(rows, radii["radius"], radii["direct_radius"], rule.independent)
+    radius, ellipsoid = enclosing_ellipsoid(
+        rows, radii["radius"], radii["direct_radius"], rule.independent
+    )
     fields = {
         "radius": radius / amplitude,
         "direct_radius": np.zeros_like(radius),
-        "error_shape": hop.shape,
-        "needed_margin": hop.needed * (moduli.least / moduli.largest),
+        "error_shape": ellipsoid.shape,
+        "needed_margin": ellipsoid.needed * (moduli.least / moduli.largest),
         "margin_rule": MarginRule(by_largest_element=True, by_symbol=rule.by_symbol),
     }
-    return fields, hop
+    return fields, ellipsoid
 
 
 def chance_deviations(

@@ -11,8 +11,8 @@ from irssim.receiver.targets import ENOUGH_SINR, sinr
 _VECTORS = 16  # of a block; further ones meet the same error, and would add little
 
 
-def room_taken(setup: Setup, block: Transmission, target: Targets) -> np.ndarray:
-    """The share (B, V, K) of each user's room that the error takes; NaN for what was not sent."""
+def slack_taken(setup: Setup, block: Transmission, target: Targets) -> np.ndarray:
+    """The share (B, V, K) of each user's slack that the error takes; NaN for what was not sent."""
     made, sent = block.precoded, np.isfinite(block.sent.power[:, 0, :, None])
     if made.beams is not None:
         return np.where(sent, _taken_from_beams(setup, block, target), np.nan)
@@ -28,7 +28,7 @@ def room_taken(setup: Setup, block: Transmission, target: Targets) -> np.ndarray
 
 
 def _taken_from_beams(setup: Setup, block: Transmission, target: Targets) -> np.ndarray:
-    """The room reaches to where a miss is counted. Beams that only just meet a target have none."""
+    """The slack ends where a miss is counted. Beams that only just meet a target have none."""
     believed, true, scale = block.believed_responses(), block.true_responses(), block.sent.scale
     level = block.precoded.level * scale
     snr = np.where(level > 0, level, 1.0)[..., None] * target.profile  # an outage reaches none

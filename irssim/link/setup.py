@@ -181,7 +181,7 @@ def _error_model(point: Scenario, noise_power: np.ndarray, shape: np.ndarray | N
         "direct_delta": per_user(direct_delta(flat), users),
         "unit": csi.delta_unit,
         "shape": shape,
-        "on_hop": csi.error_link == "irs_user",
+        "on_irs_user": csi.error_link == "irs_user",
     }
     if csi.error == "gaussian":
         return GaussianError(**sized, confidence=1 - csi.miss_probability)

@@ -91,15 +91,15 @@ class SlotFrames(Frame):
         """For some of the blocks."""
         return replace(super().take(index), slots=tuple(each.take(index) for each in self.slots))
 
-    def reach(
+    def worst_shift(
         self, knowledge: Knowledge, settings: np.ndarray, z: np.ndarray, shape: np.ndarray | None
     ) -> np.ndarray:
         """(B, D, 1, K): each user's, in its own slot."""
-        reaches = [
-            frame.reach(_knowledge_of(knowledge, k), settings[:, :, [k]], z[:, :, [k]], shape)
+        shifts = [
+            frame.worst_shift(_knowledge_of(knowledge, k), settings[:, :, [k]], z[:, :, [k]], shape)
             for k, frame in enumerate(self.slots)
         ]
-        return np.concatenate(reaches, axis=3)
+        return np.concatenate(shifts, axis=3)
 
     def reflection(self, settings: np.ndarray) -> np.ndarray:
         """(B, K, ...), from (B, K, S)."""

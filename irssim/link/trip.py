@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.channel.irs_user_error import Hop
+from irssim.channel.irs_user_error import Ellipsoid
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
 from irssim.link.amplifier import amplify
@@ -85,8 +85,8 @@ def transmit(setup: Setup, scheme: Scheme, batch: Batch, targets: Targets) -> Tr
 def design(link: Link, scheme: Scheme, batch: Batch, symbols: Symbols) -> Designed:
     """Put what is known into the frame of its surface, and precode."""
     setup, drawn, knowledge, targets = link
-    problem, hop = as_known(setup, scheme, batch, knowledge, symbols)
-    problem, frame = framed(problem, scheme, drawn, knowledge.estimate, hop)
+    problem, ellipsoid = as_known(setup, scheme, batch, knowledge, symbols)
+    problem, frame = framed(problem, scheme, drawn, knowledge.estimate, ellipsoid)
     precoded = scheme.precode(problem, targets.less(frame.idle_power))
     believed = Channel(problem.cascaded, problem.direct)
     known_exactly = knowledge.truth.cascaded is frame.known.cascaded
@@ -106,10 +106,10 @@ def draw_symbols(setup: Setup, scheme: Scheme, batch: Batch) -> Symbols:
 
 def as_known(
     setup: Setup, scheme: Scheme, batch: Batch, knowledge: Knowledge, symbols: Symbols
-) -> tuple[Problem, Hop | None]:
+) -> tuple[Problem, Ellipsoid | None]:
     """All that a precoder may see. The true channel is not part of it."""
     surface, cascaded = setup.surface.as_known, knowledge.estimate.cascaded
-    margins, hop = setup.margins.fields(knowledge, scheme)
+    margins, ellipsoid = setup.margins.fields(knowledge, scheme)
     problem = Problem(
         cascaded=cascaded if setup.pilots else surface.expected(cascaded),  # pilots saw the errors
         direct=knowledge.estimate.direct,
@@ -125,7 +125,7 @@ def as_known(
         options=setup.options,
         **margins,
     )
-    return problem, hop
+    return problem, ellipsoid
 
 
 def reflect(

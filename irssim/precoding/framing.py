@@ -4,21 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from irssim.channel.irs_user_error import Hop
+from irssim.channel.irs_user_error import Ellipsoid
 from irssim.channel.model import Channel
-from irssim.precoding.problem import Problem, Shown
+from irssim.precoding.problem import Problem, Unframed
 from irssim.precoding.registry import Scheme
 from irssim.surface.kinds.frame import Blocks, Frame, SwitchedOff, Use
 from irssim.surface.kinds.kind import Kind
-from irssim.surface.margin_shares import Exposure
+from irssim.surface.margin_shares import MarginShares
 
 
 def framed(
-    problem: Problem, scheme: Scheme, drawn: Channel, known: Channel, hop: Hop | None
+    problem: Problem, scheme: Scheme, drawn: Channel, known: Channel, ellipsoid: Ellipsoid | None
 ) -> tuple[Problem, Frame]:
     """The problem in settings and signals z, and the way back from those.
 
-    `known` has any links behind the problem's channels, and `hop` is what shaped its margins.
+    `known` has any links behind the problem's channels, and `ellipsoid` is what shaped its margins.
     """
     surface, known = problem.surface, known._replace(cascaded=problem.cascaded, fading=None)
     if scheme.needs_direct_link:
@@ -30,8 +30,8 @@ def framed(
     use = scheme.use(surface)
     frame = surface.kind.frame(Blocks(drawn, known, problem.noise_power, use, uniform))
     if use is Use.GIVEN:
-        shown = Shown(frame, problem.radius, problem.direct_radius, problem.error_shape)
-        problem = replace(problem, shown=shown)
+        unframed = Unframed(frame, problem.radius, problem.direct_radius, problem.error_shape)
+        problem = replace(problem, unframed=unframed)
     if surface.kind == Kind():
         return problem, frame
     channel = frame.linear(known)
@@ -41,24 +41,28 @@ def framed(
         direct=channel.direct,
         surface=replace(surface, response=frame.response(surface.response)),
         incident=frame.incident,
-        parted=frame.parted,
+        disjoint=frame.disjoint,
     )
-    return _with_margins(problem, frame, hop), frame
+    return _with_margins(problem, frame, ellipsoid), frame
 
 
-def _with_margins(problem: Problem, frame: Frame, hop: Hop | None) -> Problem:
+def _with_margins(problem: Problem, frame: Frame, ellipsoid: Ellipsoid | None) -> Problem:
     """A margin grows with the root of the setting's length, which is no longer N."""
     if not (problem.radius.any() or problem.direct_radius.any()):
         return problem
     radius = problem.radius * frame.scales
     radius *= (frame.known.cascaded.shape[2] / problem.elements) ** 0.5
-    if isinstance(exposure := frame.exposure(hop), Exposure):
+    if isinstance(margin_shares := frame.margin_shares(ellipsoid), MarginShares):
         rule = replace(problem.margin_rule, by_largest_element=False)
-        problem = replace(problem, exposure=exposure, margin_rule=rule, needed_margin=None)
+        problem = replace(
+            problem, margin_shares=margin_shares, margin_rule=rule, needed_margin=None
+        )
     else:
-        radius *= exposure
-        if hop is not None and problem.needed_margin is not None:
-            problem = replace(problem, needed_margin=problem.needed_margin * frame.evenness(hop))
+        radius *= margin_shares
+        if ellipsoid is not None and problem.needed_margin is not None:
+            problem = replace(
+                problem, needed_margin=problem.needed_margin * frame.evenness(ellipsoid)
+            )
     return replace(
         problem,
         radius=radius,

@@ -12,7 +12,7 @@ from irssim.constellation import Constellation
 from irssim.numerics.batches import Index, take
 from irssim.surface.hardware import Surface
 from irssim.surface.kinds.frame import Frame
-from irssim.surface.margin_shares import Exposure
+from irssim.surface.margin_shares import MarginShares
 
 _BY_BLOCK = (
     "cascaded",
@@ -62,7 +62,7 @@ class Random(Protocol):
         """One block's numbers, likewise as a copy."""
 
 
-class Shown(NamedTuple):
+class Unframed(NamedTuple):
     """What a user's scheme sees, in place of a problem's own fields."""
 
     frame: Frame
@@ -97,10 +97,10 @@ class Problem:
     rate_weights: np.ndarray | None = None  # (K,)
     parameters: Mapping[str, Any] = field(default_factory=dict)  # the user's own
     options: SolverOptions = field(default_factory=SolverOptions)
-    exposure: Exposure | None = None  # if each user hears only some entries of a setting
+    margin_shares: MarginShares | None = None  # if each user hears only some entries of a setting
     incident: np.ndarray | None = None  # (B, C, ports, M): the channel to any networks
-    parted: bool = False  # some users have entries to themselves, and hear no others
-    shown: Shown | None = None
+    disjoint: bool = False  # some users have entries to themselves, and hear no others
+    unframed: Unframed | None = None
 
     @property
     def blocks(self) -> np.ndarray:
@@ -139,17 +139,17 @@ class Problem:
         """Some of the blocks."""
         arrays = {name: getattr(self, name) for name in _BY_BLOCK}
         taken: dict[str, Any] = {name: a[blocks] for name, a in arrays.items() if a is not None}
-        parts = {"exposure": self.exposure, "shown": self.shown}
+        parts = {"margin_shares": self.margin_shares, "unframed": self.unframed}
         taken |= {name: take(part, blocks) for name, part in parts.items() if part is not None}
         return replace(self, random=self.random.fork(blocks), **taken)
 
     @cached_property
-    def as_shown(self) -> Shown:
-        """`shown`, which on a diagonal surface need not be set."""
-        if self.shown is not None:
-            return self.shown
+    def as_unframed(self) -> Unframed:
+        """`unframed`, which on a diagonal surface need not be set."""
+        if self.unframed is not None:
+            return self.unframed
         frame = Frame(known=Channel(self.cascaded, self.direct), shape=(self.elements,))
-        return Shown(frame, self.radius, self.direct_radius, self.error_shape)
+        return Unframed(frame, self.radius, self.direct_radius, self.error_shape)
 
     @property
     def weights(self) -> np.ndarray:
@@ -160,10 +160,10 @@ class Problem:
     def margins(self) -> np.ndarray:
         """ε (B, K) at the modulus that the elements typically have."""
         typical = self.surface.response.moduli.typical
-        if self.exposure is None:
+        if self.margin_shares is None:
             return self.margins_at(typical)
         squares = np.full((len(self.blocks), 1), typical**2)
-        return self.margins_at(self.exposure.moduli(self.blocks, squares))
+        return self.margins_at(self.margin_shares.moduli(self.blocks, squares))
 
     def margins_at(self, modulus: np.ndarray | float, blocks: Index | int = np.s_[:]) -> np.ndarray:
         """ε = r‖reflection‖ + r_direct, for elements of this root-mean-square modulus."""
@@ -175,8 +175,8 @@ class Problem:
     def margins_of(self, blocks: np.ndarray, inner: np.ndarray) -> np.ndarray:
         """ε (J, K) of some blocks, under their settings q (J, N)."""
         response = self.surface.response
-        if self.exposure is not None:
-            return self.margins_at(self.exposure.moduli(blocks, np.abs(inner) ** 2), blocks)
+        if self.margin_shares is not None:
+            return self.margins_at(self.margin_shares.moduli(blocks, np.abs(inner) ** 2), blocks)
         if response.is_ideal or not self.elements:
             return self.margins.take(blocks, axis=0)
         squares = np.abs(response.from_disc(inner)) ** 2
@@ -196,7 +196,9 @@ class Problem:
 
     def without_surface(self) -> "Problem":
         """For a reflection of zero, which the cascaded channel's error does not reach."""
-        return replace(self, radius=np.zeros_like(self.radius), surface=Surface(), exposure=None)
+        return replace(
+            self, radius=np.zeros_like(self.radius), surface=Surface(), margin_shares=None
+        )
 
 
 class Targets(NamedTuple):

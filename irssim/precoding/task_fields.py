@@ -29,22 +29,22 @@ class OnSurface:
     @property
     def reflection_shape(self) -> tuple[int, ...]:
         """(N,); (2, N) on a STAR surface, and (N/L, L, L) on a beyond-diagonal one."""
-        return self._problem.as_shown.frame.shape
+        return self._problem.as_unframed.frame.shape
 
     @property
     def bs_irs(self) -> np.ndarray | None:
         """The link (N, M) to the surface, if it is known on its own."""
-        return _first(self._problem.as_shown.frame.known.bs_irs)
+        return _first(self._problem.as_unframed.frame.known.bs_irs)
 
     @property
     def irs_user(self) -> np.ndarray | None:
         """The estimate (K, N) of the links from the surface, likewise."""
-        return _first(self._problem.as_shown.frame.known.irs_user)
+        return _first(self._problem.as_unframed.frame.known.irs_user)
 
     @property
     def behind(self) -> np.ndarray | None:
         """On a STAR surface: whether each user is behind each element (K, N)."""
-        return _first(self._problem.as_shown.frame.known.behind)
+        return _first(self._problem.as_unframed.frame.known.behind)
 
     @property
     def states(self) -> np.ndarray | None:
@@ -62,13 +62,13 @@ class OnSurface:
     def realise(self, wanted: ArrayLike) -> np.ndarray:
         """The possible reflections that go furthest in the direction of `wanted`."""
         settings = self._problem.surface.realise(self._settings(wanted))
-        return np.asarray(self._problem.as_shown.frame.reflection(settings[None])[0])
+        return np.asarray(self._problem.as_unframed.frame.reflection(settings[None])[0])
 
     def effective(self, reflection: ArrayLike) -> np.ndarray:
         """The users' channels g (..., K, M) under reflections, with any direct link."""
         if not self._problem or self.kind == Kind.name:
             return _effective(as_array(reflection), self.cascaded, self.direct)
-        problem, frame = self._problem, self._problem.as_shown.frame
+        problem, frame = self._problem, self._problem.as_unframed.frame
         direct = 0.0 if problem.direct is None else problem.direct[0]
         framed = _effective(self._settings(reflection), problem.cascaded[0], direct)
         return np.asarray(frame.whitened(framed.conj()[None])[0].conj() / frame.scales[0, :, None])
@@ -88,12 +88,12 @@ class OnSurface:
         if self.kind != Kind.name:
             inner = settings.reshape(-1, entries) / problem.surface.loss
             margins = problem.margins_of(np.zeros(len(inner), int), inner)
-            return np.asarray(margins.reshape(*leading, -1) / problem.as_shown.frame.scales[0])
+            return np.asarray(margins.reshape(*leading, -1) / problem.as_unframed.frame.scales[0])
         squares = (np.abs(settings) ** 2).sum(axis=-1, keepdims=True) / max(entries, 1)
         return problem.margins_at(np.sqrt(squares) / problem.surface.loss, 0)
 
     def _settings(self, reflection: ArrayLike) -> np.ndarray:
-        reflection, frame = as_array(reflection), self._problem.as_shown.frame
+        reflection, frame = as_array(reflection), self._problem.as_unframed.frame
         if self.kind == Kind.name:
             return reflection
         if reflection.shape[-len(frame.shape) :] != frame.shape:
@@ -142,7 +142,7 @@ def task_fields(
 ) -> dict[str, Any]:
     """The read-only fields of a problem of one block, with the margins times `sides`."""
     (_, users, _, antennas), response = problem.cascaded.shape, problem.surface.response
-    frame, radius, direct_radius, shape = problem.as_shown
+    frame, radius, direct_radius, shape = problem.as_unframed
     known, scales = frame.known, frame.scales[0]
     fields = read_only(
         cascaded=known.cascaded[0],

@@ -14,18 +14,18 @@ from irssim.receiver.received import (
 )
 
 
-def least_clearances(received: Received) -> np.ndarray:
+def least_distances(received: Received) -> np.ndarray:
     """(B, K) at the first target: the least distance, on the unit grid, to a region's edge.
 
     It is negative where a point is outside its region, and infinite where nothing was sent.
     """
     least = np.full(received.deviations[:, 0].shape, np.inf)
-    _least_clearances(received, new_user_rows(received, float), least)
+    _least_distances(received, new_user_rows(received, float), least)
     return least
 
 
 @entry_point
-def _least_clearances(received: Received, rows: UserRows, out: np.ndarray) -> None:
+def _least_distances(received: Received, rows: UserRows, out: np.ndarray) -> None:
     blocks, users = out.shape
     for b in range(blocks):
         counts = received.counts[b, 0]
@@ -37,6 +37,6 @@ def _least_clearances(received: Received, rows: UserRows, out: np.ndarray) -> No
             for r in range(len(counts)):
                 one = distances(rows.strips, rows.points, 0, r)
                 two = distances(rows.strips, rows.points, 1, r)
-                clearance = min(one[0], one[1], two[0], two[1])
-                least = min(least, clearance if counts[r] else np.inf)
+                distance = min(one[0], one[1], two[0], two[1])
+                least = min(least, distance if counts[r] else np.inf)
             out[b, k] = least

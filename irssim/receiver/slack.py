@@ -1,15 +1,15 @@
-"""How much of the room that a design leaves a user its channel error takes up.
+"""How much of the slack that a design leaves a user its channel error takes up.
 
 The *share* is 1 when the user is just at the edge of its promise, and grows in proportion to the
-error. It is NaN where the design leaves no room.
+error. It is NaN where the design leaves no slack.
 """
 
 import numpy as np
 
 from irssim.constellation import Constellation
-from irssim.receiver.targets import room_in_region
+from irssim.receiver.targets import slack_in_region
 
-_NO_ROOM = 1e-7  # within the solvers' tolerance
+_NO_SLACK = 1e-7  # within the solvers' tolerance
 
 
 def share_of_region(
@@ -20,12 +20,12 @@ def share_of_region(
     true: np.ndarray,
 ) -> np.ndarray:
     """For points on the unit grid: the largest over the region's sides."""
-    room, left = (
-        np.array(room_in_region(constellation, points, symbols, grid_scale))
+    slack, left = (
+        np.array(slack_in_region(constellation, points, symbols, grid_scale))
         for points in (believed, true)
     )
-    room[room < _NO_ROOM] = np.nan
-    kept = np.divide(left, room, np.full(room.shape, np.inf), where=~np.isinf(room))
+    slack[slack < _NO_SLACK] = np.nan
+    kept = np.divide(left, slack, np.full(slack.shape, np.inf), where=~np.isinf(slack))
     return np.asarray(1 - kept.min(axis=0))
 
 
@@ -34,16 +34,16 @@ def share_of_sinr(
 ) -> np.ndarray:
     """(..., K), for the users' responses (..., K, K) to the beams.
 
-    With the error divided by u, |own|²/γ − interference − noise is room + 2·slope/u + bend/u².
+    With the error divided by u, |own|²/γ − interference − noise is slack + 2·slope/u + bend/u².
     The share is the largest u at which that is zero, or 0 if the error can only help.
     """
     own = np.eye(snr.shape[-1], dtype=bool)
     signs = np.where(own, 1 / snr[..., None], -1.0) / noise_power[..., None]
     error = true - believed
-    room = (signs * np.abs(believed) ** 2).sum(axis=-1) - 1
+    slack = (signs * np.abs(believed) ** 2).sum(axis=-1) - 1
     slope = (signs * (believed.conj() * error).real).sum(axis=-1)
     bend = (signs * np.abs(error) ** 2).sum(axis=-1)
-    room[room < _NO_ROOM] = np.nan
-    square = slope**2 - bend * room
-    largest_root = (np.sqrt(np.abs(square)) - slope) / room
+    slack[slack < _NO_SLACK] = np.nan
+    square = slope**2 - bend * slack
+    largest_root = (np.sqrt(np.abs(square)) - slope) / slack
     return np.where(square < 0, 0.0, np.maximum(largest_root, 0.0))

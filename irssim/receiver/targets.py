@@ -8,29 +8,29 @@ _TOLERANCE = 1e-5  # wider than the solvers' own
 ENOUGH_SINR = 1 - 1e-3  # of a target, since a budget is spent to within that
 
 
-def room_in_region(
+def slack_in_region(
     constellation: Constellation, points: np.ndarray, symbols: np.ndarray, grid_scale: np.ndarray
 ) -> list[np.ndarray]:
     """How far `points`, on the unit grid, are inside each side of their constructive regions.
 
     The three arrays broadcast. Only QAM has far sides.
     """
-    inset, rooms = constellation.distance / grid_scale, []
+    inset, slacks = constellation.distance / grid_scale, []
     for strip in range(2):
         normals = constellation.normals[:, strip].take(symbols)
         along = normals.real * points.real + normals.imag * points.imag
-        rooms.append(along - constellation.near[:, strip].take(symbols) - inset)
+        slacks.append(along - constellation.near[:, strip].take(symbols) - inset)
         if constellation.is_qam:
-            rooms.append(constellation.far[:, strip].take(symbols) - inset - along)
-    return rooms
+            slacks.append(constellation.far[:, strip].take(symbols) - inset - along)
+    return slacks
 
 
 def left_region(
     constellation: Constellation, points: np.ndarray, symbols: np.ndarray, grid_scale: np.ndarray
 ) -> np.ndarray:
     """Which noise-free `points` are outside their regions."""
-    rooms = room_in_region(constellation, points, symbols, grid_scale)
-    return np.asarray(np.any([room < -_TOLERANCE for room in rooms], axis=0))
+    slacks = slack_in_region(constellation, points, symbols, grid_scale)
+    return np.asarray(np.any([slack < -_TOLERANCE for slack in slacks], axis=0))
 
 
 def sinr(responses: np.ndarray, noise_power: np.ndarray) -> np.ndarray:

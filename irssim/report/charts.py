@@ -38,7 +38,7 @@ class Curve:
     high: np.ndarray
     ceiling: np.ndarray  # an upper bound, where no error was counted
     outage: np.ndarray
-    doubtful: np.ndarray  # where what is drawn is unreliable, or rests on a broken promise
+    unreliable: np.ndarray  # where what is drawn is unreliable, or rests on a broken promise
 
     @property
     def marker_spacing(self) -> int:
@@ -185,8 +185,8 @@ def _curve(
             if len(outage) > 1
             else " (all outage)"
         )
-    doubtful = (column("reliable") == 0) & y.startswith(("ser", "ber"))
+    unreliable = (column("reliable") == 0) & y.startswith(("ser", "ber"))
     powered = along == POWER or y in (POWER, *_INTERVALS[POWER], "gap_db")
-    doubtful |= (column("power_reliable") == 0) & powered
-    doubtful |= (column("promise_kept") == 0) & (powered or y == "missed")
-    return Curve(label, scheme, x[order], values, low, high, ceiling, outage, doubtful)
+    unreliable |= (column("power_reliable") == 0) & powered
+    unreliable |= (column("promise_kept") == 0) & (powered or y == "missed")
+    return Curve(label, scheme, x[order], values, low, high, ceiling, outage, unreliable)

@@ -22,7 +22,7 @@ from irssim.report.style import COLUMN_INCHES, StyledFigure, curve_style, styled
 
 _OUTAGE: dict[str, Any] = {"marker": "x", "markersize": 7, "linestyle": "none"}
 _CEILING: dict[str, Any] = {"marker": "v", "markersize": 5, "linestyle": "none"}
-_DOUBTFUL: dict[str, Any] = {"marker": "$?$", "markersize": 6, "linestyle": "none", "mew": 0.1}
+_UNRELIABLE: dict[str, Any] = {"marker": "$?$", "markersize": 6, "linestyle": "none", "mew": 0.1}
 _LEGEND_ENTRIES = 40
 
 
@@ -58,7 +58,7 @@ def _draw_curves(axes: Any, chart: Chart) -> list[tuple[Any, str]]:
     for style, text, present in (
         (_OUTAGE, "with outage", (c.outage > 0 for c in chart.curves)),
         (_CEILING, "upper bound: no errors", (np.isfinite(c.ceiling) for c in chart.curves)),
-        (_DOUBTFUL, "unreliable", (c.doubtful for c in chart.curves)),
+        (_UNRELIABLE, "unreliable", (c.unreliable for c in chart.curves)),
     ):
         if any(points.any() for points in present):
             legend.append((Line2D([], [], color="0.2", **style), text))
@@ -121,7 +121,7 @@ def _draw_curve(axes: Any, curve: Curve, style: dict[str, Any]) -> None:
         )
     axes.plot(curve.x, curve.ceiling, color=colour, **_CEILING)
     shown = np.fmin(curve.y, curve.ceiling)
-    for x, y in zip(curve.x[curve.doubtful], shown[curve.doubtful], strict=True):
+    for x, y in zip(curve.x[curve.unreliable], shown[curve.unreliable], strict=True):
         if np.isfinite([x, y]).all():
             axes.annotate("?", (x, y), (-7, -7), textcoords="offset points", color=colour)
     for x, y, outage in zip(curve.x, shown, curve.outage, strict=True):

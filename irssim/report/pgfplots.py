@@ -108,8 +108,10 @@ def _curve(curve: Curve, look: Look, joined: bool) -> list[str]:
         if pairs:
             options = f"{colour}, only marks, mark={mark}, forget plot"
             lines.append(rf"\addplot[{options}] coordinates {{{pairs}}};")
-    for x, y, outage, doubtful in zip(curve.x, shown, curve.outage, curve.doubtful, strict=True):
-        remark = (f"{show_share(outage)} outage" if outage else "") + (" ?" if doubtful else "")
+    for x, y, outage, unreliable in zip(
+        curve.x, shown, curve.outage, curve.unreliable, strict=True
+    ):
+        remark = (f"{show_share(outage)} outage" if outage else "") + (" ?" if unreliable else "")
         if remark and np.isfinite([x, y]).all():
             lines.append(
                 rf"\node[above, font=\tiny] at (axis cs:{x:.10g}, {y:.6g}) {{{escape(remark)}}};"

@@ -52,11 +52,11 @@ def _draw_panel(axes: Any, snapshot: Snapshot, inches: float) -> None:
     clean = (tally["sample_re"] + 1j * tally["sample_im"])[kept]
     noise = np.random.default_rng(0).standard_normal(2 * len(clean)).view(complex) / 2**0.5
     noisy = clean + tally["sample_noise"][kept] * noise
-    reach = 1.1 * max(1.5, *np.quantile(np.abs([noisy.real, noisy.imag]), 0.99, axis=1))
-    _draw_regions(axes, points, float(tally["sample_grid_scale"][kept].max()), 4 * reach)
+    extent = 1.1 * max(1.5, *np.quantile(np.abs([noisy.real, noisy.imag]), 0.99, axis=1))
+    _draw_regions(axes, points, float(tally["sample_grid_scale"][kept].max()), 4 * extent)
     axes.plot(noisy.real, noisy.imag, ".", color=_NOISY, ms=1.5 * _fineness(points) ** 0.5, mew=0)
     axes.plot(clean.real, clean.imag, ".", color=_POINT, ms=3.5 * _fineness(points) ** 0.5, mew=0)
-    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    axes.set(xlim=(-extent, extent), ylim=(-extent, extent), aspect="equal")
     axes.set(xlabel="In-phase", ylabel="Quadrature")
     axes.grid(False)
     title = shorten(snapshot.label, LEGEND_LENGTH // 2)

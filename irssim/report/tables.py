@@ -148,8 +148,8 @@ def _cell(row: dict[str, Any], column: str) -> str:
     if column == "sum_rate" and row["sum_rate_high"] is not None:
         return f"{value:.3f} ± {row['sum_rate_high'] - value:.3f}"
     if column in _FORMS and not isinstance(value, str):
-        doubtful = column == "mean_power_dbm" and row["power_reliable"] is False
-        return format(value, _FORMS[column]) + " ?" * doubtful
+        unreliable = column == "mean_power_dbm" and row["power_reliable"] is False
+        return format(value, _FORMS[column]) + " ?" * unreliable
     if column == "missed":
         return show_share(value) + " !" * (row["promise_kept"] is False)
     return show_share(value) if column == "outage" or column in _REMARKS else show_value(value)
@@ -186,8 +186,8 @@ def comparison_table(entries: Sequence[Entry], names: Sequence[str]) -> Table:
         table.append(
             [
                 _title(entry.scheme, entry, names),
-                _interval(entry.power, entry.crossing.doubtful),
-                "baseline" if entry.is_baseline else _interval(entry.gain, entry.gain_doubtful),
+                _interval(entry.power, entry.crossing.unreliable),
+                "baseline" if entry.is_baseline else _interval(entry.gain, entry.gain_unreliable),
                 _share(entry.outage),
                 "-" if math.isnan(seconds) else f"{1000 * seconds:,.2f} ms",
                 entry.note,
@@ -209,7 +209,9 @@ def comparison_rows(entries: Sequence[Entry], names: Sequence[str]) -> list[dict
             values |= zip(keys, interval or (None,) * 3, strict=True)
         values["baseline"] = entry.is_baseline
         values["reliable"] = (
-            None if entry.power is None else not (entry.crossing.doubtful or entry.gain_doubtful)
+            None
+            if entry.power is None
+            else not (entry.crossing.unreliable or entry.gain_unreliable)
         )
         values |= {
             "outage": entry.outage,
@@ -228,8 +230,8 @@ def parts_table(entries: Sequence[Entry], names: Sequence[str]) -> Table | None:
         for start in (entry for entry in entries if entry.scheme == before):
             for end in entries:
                 if (end.scheme, end.source, end.setting) == (after, start.source, start.setting):
-                    doubtful = start.crossing.doubtful or end.crossing.doubtful
-                    saved = _interval(gain(end, start), doubtful)
+                    unreliable = start.crossing.unreliable or end.crossing.unreliable
+                    saved = _interval(gain(end, start), unreliable)
                     outage = f"{_share(start.outage)}, {_share(end.outage)}"
                     table.append([_title(step, end, names), before, after, saved, outage])
     return table if len(table) > 1 else None
@@ -240,12 +242,12 @@ def _title(text: str, entry: Entry, names: Sequence[str]) -> str:
     return ", ".join([prefix + text, *show_setting(entry.setting)])
 
 
-def _interval(interval: Interval | None, doubtful: bool) -> str:
+def _interval(interval: Interval | None, unreliable: bool) -> str:
     if interval is None:
         return "-"
     value, low, high = interval
     ends = "(no interval)" if math.isnan(low) else f"[{low:.2f}, {high:.2f}]"
-    return f"{value:.2f} {ends}{' ?' * doubtful}"
+    return f"{value:.2f} {ends}{' ?' * unreliable}"
 
 
 def _share(value: float | None) -> str:

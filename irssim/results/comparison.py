@@ -53,7 +53,7 @@ class Entry:
     note: str
     is_baseline: bool = False
     gain: Interval | None = None
-    gain_doubtful: bool = False
+    gain_unreliable: bool = False
 
     @property
     def power(self) -> Interval | None:
@@ -194,7 +194,7 @@ def _against(entry: Entry, baselines: list[Entry], runs: Sequence[Tallied]) -> E
     return replace(
         entry,
         gain=gain(entry, baseline),
-        gain_doubtful=entry.crossing.doubtful or baseline.crossing.doubtful,
+        gain_unreliable=entry.crossing.unreliable or baseline.crossing.unreliable,
         note="; ".join(filter(None, (entry.note, remark))),
     )
 

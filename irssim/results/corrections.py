@@ -52,24 +52,26 @@ def _has_pilots_on_a_real_surface(row: Row) -> bool:
     return abs(surface.strongest - 1) > 1e-9 or surface.group > 1 or surface.phase_noise > 0
 
 
-def _has_error_on_hop(row: Row) -> bool:
+def _has_error_on_irs_user(row: Row) -> bool:
     keys = row.keys
     sized = keys["error_link"] == "irs_user" and np.any(keys["delta"])
     return bool(keys["elements"] and (keys["error"] == "outdated" or sized))
 
 
-def _has_margin_on_hop(row: Row) -> bool:
-    return _has_error_on_hop(row) and row.keys["margin"] != "none" and _has_margin(row)
+def _has_margin_on_irs_user(row: Row) -> bool:
+    return _has_error_on_irs_user(row) and row.keys["margin"] != "none" and _has_margin(row)
 
 
 def _has_errors_on_both_user_links(row: Row) -> bool:
     keys = row.keys
     direct = keys["direct_link"] and (keys["error"] == "outdated" or np.any(direct_delta(keys)))
-    return bool(direct and _has_margin_on_hop(row))
+    return bool(direct and _has_margin_on_irs_user(row))
 
 
 def _has_a_bound_for_a_wide_margin(row: Row) -> bool:
-    if not (_has_margin_on_hop(row) and (row.tally["lower_bound"] or row.tally["outage_proved"])):
+    if not (
+        _has_margin_on_irs_user(row) and (row.tally["lower_bound"] or row.tally["outage_proved"])
+    ):
         return False
     moduli = build_elements(row.keys).as_known.response.moduli
     in_halves = row.keys["kind"] == "star" and row.keys["star_mode"] == "halves"
@@ -78,7 +80,7 @@ def _has_a_bound_for_a_wide_margin(row: Row) -> bool:
 
 def _has_amplifiers_on_a_changed_link(row: Row) -> bool:
     statistical = row.keys["error"] in ("gaussian", "outdated")
-    return bool(row.tally["surface_power"]) and statistical and _has_error_on_hop(row)
+    return bool(row.tally["surface_power"]) and statistical and _has_error_on_irs_user(row)
 
 
 def _has_margin(row: Row) -> bool:

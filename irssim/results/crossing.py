@@ -90,7 +90,7 @@ class Crossing:
         return int((self.tallies["group_weighted_sent"] > 0).sum(axis=1).min())
 
     @property
-    def doubtful(self) -> bool:
+    def unreliable(self) -> bool:
         """Whether the power rests on an SER or a mean power that is unreliable."""
         unsure = ~is_reliable(self.tallies) | has_wild_power(self.tallies)
         return self.powers is not None and (self.before_a_rise or bool(unsure.any()))

@@ -10,7 +10,7 @@ from irssim.results.error_rates import is_guided
 from irssim.results.intervals import breaks_promise, has_rare_fades, has_wild_power, is_reliable
 from irssim.results.islands import hidden_outage, is_stuck
 from irssim.results.results import Tallied
-from irssim.results.screening import found_by_search, lacks_search, predates_searches
+from irssim.results.screening import found_by_screening, lacks_screening, predates_screening
 from irssim.scenario.csi import STATISTICAL, has_channel_error, has_unknown_hardware
 
 _GUIDE = 'Set fades = "guided" under [run]'
@@ -90,23 +90,23 @@ def _rare_fades(results: Tallied, marked_too: bool) -> Iterator[str]:
 
 def _unseen_blocks(results: Tallied) -> Iterator[str]:
     tallies, given = results.tallies, results.files or any(results.values_of("model"))
-    agree, found = is_reliable(tallies), found_by_search(tallies)
+    agree, found = is_reliable(tallies), found_by_screening(tallies)
     cure = "More blocks may meet them." if given else f"{_GUIDE} to weigh them."
     if names := _schemes_at(results, found > 0):
         yield (
-            f"{names}: at some points a search found rare blocks that are worse than all those "
+            f"{names}: at some points screening found rare blocks that are worse than all those "
             f"drawn. They add roughly {found.max():.0e} to the SER. {cure}"
         )
-    if names := _schemes_at(results, agree & lacks_search(tallies)):
+    if names := _schemes_at(results, agree & lacks_screening(tallies)):
         yield (
             f"{names}: at some points the SER is far below one over the blocks, so a kind of block "
-            "that was not drawn could hold most errors, and none has been searched for. That needs "
+            "that was not drawn could hold most errors, and none has been screened for. That needs "
             "irssim's own channels of a size that guided fades take, and a point that has stopped, "
             "with 100 blocks if its designs are slow."
         )
-    if not given and (names := _schemes_at(results, agree & predates_searches(tallies))):
+    if not given and (names := _schemes_at(results, agree & predates_screening(tallies))):
         yield (
-            f"{names}: some deep points were counted by an earlier irssim, which did not search "
+            f"{names}: some deep points were counted by an earlier irssim, which did not screen "
             "for rare kinds of block. Run the scenario again to check them; their counts are kept."
         )
     if names := _schemes_at(results, results.before_rises()):

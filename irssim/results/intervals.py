@@ -166,10 +166,10 @@ def unseen_share(tallies: np.ndarray) -> np.ndarray:
 
 
 def ser_ceiling(tallies: np.ndarray) -> np.ndarray:
-    """The design's guarantee; 1 if a block broke it, or if wild power puts it in doubt."""
+    """The design's guarantee; 1 if a block broke it, or if wild power puts it in question."""
     kept = tallies["top_expected_errors"][..., 0] <= tallies["ser_ceiling"] * block_symbols(tallies)
-    doubtful = (tallies["exposed"] > 0) & _may_amplify(tallies)
-    return np.where(kept & ~doubtful, tallies["ser_ceiling"], 1.0)
+    unproved = (tallies["exposed"] > 0) & _may_amplify(tallies)
+    return np.where(kept & ~unproved, tallies["ser_ceiling"], 1.0)
 
 
 def block_symbols(tallies: np.ndarray) -> np.ndarray:

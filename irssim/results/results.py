@@ -73,13 +73,13 @@ class Tallied:
         return columns
 
     def before_rises(self) -> np.ndarray:
-        """The points whose SER is in doubt because a higher budget has a higher one."""
-        doubted = np.zeros(self.tallies.shape, bool)
+        """The points whose SER is unreliable because a higher budget has a higher one."""
+        marked = np.zeros(self.tallies.shape, bool)
         if "power_dbm" in self.axes:
             axis, order = 1 + list(self.axes).index("power_dbm"), np.argsort(self.axes["power_dbm"])
             curves = np.moveaxis(self.tallies, axis, -1)[..., order]
-            np.moveaxis(doubted, axis, -1)[..., order] = precedes_a_rise(curves)
-        return doubted
+            np.moveaxis(marked, axis, -1)[..., order] = precedes_a_rise(curves)
+        return marked
 
     def points(self) -> Iterator[tuple[Index, dict[str, Any]]]:
         """Each tally's index, with its scheme and swept values."""

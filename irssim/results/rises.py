@@ -12,7 +12,7 @@ _REACH = 100.0  # such a kind cannot move an SER that is this many times the ris
 
 
 def precedes_a_rise(curves: np.ndarray) -> np.ndarray:
-    """The points in doubt, for tallies whose last axis is over rising budgets."""
+    """The unreliable points, for tallies whose last axis is over rising budgets."""
     low, high = ser_interval(curves)
     risen = np.zeros(curves.shape)
     lowest_before = np.fmin.accumulate(high, axis=-1)[..., :-1]

@@ -1,20 +1,22 @@
 """Whether a deep row of drawn blocks may have missed the kind of block that holds its errors.
 
 n blocks that agree show only that a worse kind is rarer than about 3.7/n. Where the SER is below
-1/n and the design bounds nothing, that kind could be all that matters. So it is searched for.
+1/n and the design bounds nothing, that kind could be all that matters. So it is screened for.
 """
 
 import numpy as np
 
 from irssim.results.intervals import block_symbols, ratio, ser_ceiling, ser_spread, unseen_share
-from irssim.results.tally import SEARCH_BINS
+from irssim.results.tally import SCREENING_BINS
 
 _FAR_BELOW = 10.0
-_TOLERANCE = 0.25  # of the SER. A search is rough, and some blocks are always worse than all drawn.
+_TOLERANCE = (
+    0.25  # of the SER. A screening is rough, and some blocks are always worse than all drawn.
+)
 _FIRST_SHARE = 0.1  # its weight beside the second, so that one miss does not undo a large find
 _ANOTHER_KIND = 8.0  # times the worst block drawn: the interval makes no allowance for such blocks
-_ROUGHNESS = 2.0  # the factor on what a search found of those
-_LOWER_EDGES = np.append(0.5 ** np.arange(1, SEARCH_BINS), 0.0)
+_ROUGHNESS = 2.0  # the factor on what a screening found of those
+_LOWER_EDGES = np.append(0.5 ** np.arange(1, SCREENING_BINS), 0.0)
 
 
 def is_deep(tallies: np.ndarray, factor: float = 1.0) -> np.ndarray:
@@ -29,21 +31,21 @@ def is_deep(tallies: np.ndarray, factor: float = 1.0) -> np.ndarray:
 
 def may_hide_blocks(tallies: np.ndarray) -> np.ndarray:
     """Whether a rare kind of block was found, or was never looked for."""
-    return np.asarray(lacks_search(tallies) | (found_by_search(tallies) > 0))
+    return np.asarray(lacks_screening(tallies) | (found_by_screening(tallies) > 0))
 
 
-def lacks_search(tallies: np.ndarray) -> np.ndarray:
+def lacks_screening(tallies: np.ndarray) -> np.ndarray:
     """Whether a row is far too deep to rest on its drawn blocks, and has nothing else."""
     return np.asarray(is_deep(tallies, _FAR_BELOW) & (tallies["searches"] == 0))
 
 
-def predates_searches(tallies: np.ndarray) -> np.ndarray:
+def predates_screening(tallies: np.ndarray) -> np.ndarray:
     """The same for a row of an earlier release, which keeps the columns that it had."""
     return np.asarray(is_deep(tallies, _FAR_BELOW) & (tallies["searches"] < 0))
 
 
-def found_by_search(tallies: np.ndarray) -> np.ndarray:
-    """The SER of blocks worse than any drawn, if the searches put it beyond the interval; or 0."""
+def found_by_screening(tallies: np.ndarray) -> np.ndarray:
+    """The SER of blocks worse than any drawn, if screening puts it beyond the interval; or 0."""
     if not (found := _worse_than_drawn(tallies, 1.0)).any():
         return found
     ser = ratio(tallies["expected_errors"], tallies["symbols"])
@@ -58,15 +60,15 @@ def unseen_ser(tallies: np.ndarray) -> np.ndarray:
 
 
 def _worse_than_drawn(tallies: np.ndarray, factor: float) -> np.ndarray:
-    """The SER that the searches found in blocks that are `factor` times as bad as the worst drawn.
+    """The SER that screening found in blocks that are `factor` times as bad as the worst drawn.
 
-    It is never above the first search's, since only what that finds leads to a second.
+    It is never above the first one's, since only what that finds leads to a second.
     """
-    searches = tallies["searches"]
-    if not (searches > 0).any():
-        return np.zeros(searches.shape)
+    screenings = tallies["searches"]
+    if not (screenings > 0).any():
+        return np.zeros(screenings.shape)
     worst = factor * ratio(tallies["top_expected_errors"][..., 0], block_symbols(tallies))
     worse = (tallies["searched_ser"] * (worst[..., None, None] < _LOWER_EDGES)).sum(axis=-1)
     first, second = np.moveaxis(worse.astype(float), -1, 0)
     both = np.minimum(first, _FIRST_SHARE * first + (1 - _FIRST_SHARE) * second)
-    return np.where(searches > 1, both, first) * is_deep(tallies)
+    return np.where(screenings > 1, both, first) * is_deep(tallies)

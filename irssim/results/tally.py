@@ -16,8 +16,8 @@ GROUPS = 32  # block b belongs to group b mod 32, for paired comparisons
 SAMPLES = 384  # received points kept, from the first SAMPLE_BLOCKS blocks
 SAMPLE_BLOCKS = 32
 ISLAND_SPACING = 100  # under guided fades, blocks 0, 100, 200, … each bring an island
-SEARCHES = 2  # for rare blocks: a quick one, and a thorough one if that finds any
-SEARCH_BINS = 64  # bin i is for blocks with an SER from 2^−(i+1) to 2^−i; the last reaches to 0
+SCREENINGS = 2  # for rare blocks: a quick one, and a thorough one if that finds any
+SCREENING_BINS = 64  # bin i is for blocks with an SER from 2^−(i+1) to 2^−i; the last reaches to 0
 COUNT_LIMIT = 2**63 - 1
 BY_USER = ("user_errors", "weighted_user_errors", "margin_factors")  # for the sweep's most users
 
@@ -126,9 +126,14 @@ _HISTOGRAM: dict[str, Field] = {
     "power_bins_start": ("f8", (), "dBm", "the lower edge of the first bin"),
     "power_bins_width": ("f8", (), "dB", "the width of each"),
 }
-_SEARCHED: dict[str, Field] = {
+_SCREENED: dict[str, Field] = {
     "searches": ("i1", (), "1", "those made for rare blocks; −1 if counted before there were any"),
-    "searched_ser": ("f4", (SEARCHES, SEARCH_BINS), "1", "the SER that each found, by a block's"),
+    "searched_ser": (
+        "f4",
+        (SCREENINGS, SCREENING_BINS),
+        "1",
+        "the SER that each found, by a block's",
+    ),
 }
 _SAMPLED = {
     "sample_symbol": ("i2", "index", "the symbol meant by each kept point; -1 for none"),
@@ -164,7 +169,7 @@ def product_name(one: str, two: str) -> str:
 def fields(users: int) -> dict[str, Field]:
     """Every field of a tally, for at most `users` users."""
     table = _fields_of(_BLOCKS, users)
-    table |= _HISTOGRAM | GUARANTEES | _SEARCHED
+    table |= _HISTOGRAM | GUARANTEES | _SCREENED
     table["vectors_unbinned"] = ("i8", (), "vectors", "sent, but dropped from the histogram")
     table |= {name: (k, (SAMPLES,), unit, text) for name, (k, unit, text) in _SAMPLED.items()}
     table["repeats"] = ("i8", (), "1", "noise draws per symbol vector; 0 until chosen")
@@ -261,11 +266,11 @@ def add_tallies(total: np.ndarray, other: np.ndarray) -> None:
     if (total["bits"] > COUNT_LIMIT - other["bits"]).any():
         raise InputError("together these runs hold more than 2^63 bits at one point")
     fresh = total["blocks_sent"] == 0
-    better_searched = fresh | (other["searches"] > total["searches"])
-    better_searched &= other["blocks"] > 0
+    better_screened = fresh | (other["searches"] > total["searches"])
+    better_screened &= other["blocks"] > 0
     for name in total.dtype.names or ():
-        if name in _SEARCHED:
-            total[name][better_searched] = other[name][better_searched]
+        if name in _SCREENED:
+            total[name][better_screened] = other[name][better_screened]
         elif name.startswith("top_"):
             total[name] = _largest(total[name], other[name])
         elif name in _SAMPLED or name in ("repeats", "margin_factors"):

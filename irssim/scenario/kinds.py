@@ -99,7 +99,7 @@ def link_problem(point: Point, kind: Kind, saved: set[str]) -> str | None:
             'it needs the two links apart. Use "gaussian", with error_link = "irs_user".'
         )
     sized = point["error"] != "outdated" and np.any(point["delta"])
-    if kind.errs_on_hop and sized and point["error_link"] != "irs_user":
+    if kind.needs_irs_user_error and sized and point["error_link"] != "irs_user":
         return f'{name} has no cascaded channel for delta to act on. Set error_link = "irs_user".'
     return None
 

@@ -325,7 +325,7 @@ def per_user(value: float | list[float], users: int) -> np.ndarray:
     return np.full(users, value, float)
 
 
-def user_kinds(point: Scenario, *traits: np.ndarray) -> np.ndarray:
+def user_types(point: Scenario, *traits: np.ndarray) -> np.ndarray:
     """A number (K,) that users share if their noise, errors, places and `traits` (K,) agree."""
     flat, users = settings(point), point.system.users
     errors = [per_user(value, users) for value in (flat["delta"], direct_delta(flat))]

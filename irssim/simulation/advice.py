@@ -27,17 +27,17 @@ from irssim.units import to_dbm
 
 def advise(plan: Plan) -> list[str]:
     """The first warning of each kind."""
-    gains, doubts = [], list[tuple[str, str]]()
+    gains, warned = [], list[tuple[str, str]]()
     for points in plan.settings:
         setup = plan.setup(points[0])
         gains.append(plan.mean_gains(setup))
-        doubts += _doubts(plan, points, setup, gains[-1])
+        warned += _doubts(plan, points, setup, gains[-1])
     found: dict[str, str] = {}
-    for kind, message in chain(unit_slips(plan.scenario), unrealistic(plan, gains), doubts):
+    for kind, message in chain(unit_slips(plan.scenario), unrealistic(plan, gains), warned):
         found.setdefault(kind, message)
     if found.keys() & {"noise_dbm", "power_dbm", "snr_db", "passive"}:  # these say more
         found.pop("noise", None)
-    for array in plan.survey.real if plan.survey else ():
+    for array in plan.statistics.real if plan.statistics else ():
         found[array.role] = (
             f"{array} is purely real. If that is half of a channel, every power will be over 3 dB "
             'off: name the other half with `imaginary`, or with an axis "part".'
@@ -50,7 +50,7 @@ def fewest_blocks(plan: Plan) -> int:
     return StopRule(plan.scenario.run, plan.draws).next_check(0)
 
 
-def long_jobs(trial: Trial, blocks: int) -> list[str]:
+def long_run(trial: Trial, blocks: int) -> list[str]:
     """A warning if `blocks` more of every point take over an hour on one core."""
     hours = {name: seconds / 3600 for name, seconds in trial.seconds(blocks).items()}
     if sum(hours.values()) <= 1:
@@ -120,7 +120,7 @@ def _doubts(
         margin = math.sqrt(estimator.variance * antennas * (1 + has_direct)) * max(elements, 1)
         margin /= setup.surface.strongest * setup.surface.group**0.5
         cause = "pilot_power_dbm and pilot_length leave an error that"
-    elif isinstance(estimator, BoundedError) and not (estimator.on_hop and not relative):
+    elif isinstance(estimator, BoundedError) and not (estimator.on_irs_user and not relative):
         scales = (reflected, direct) if relative else (1.0, float(has_direct))
         parts = (
             estimator.delta.max() * scales[0] * elements**0.5,
@@ -162,7 +162,7 @@ def _gaussian_doubts(
     point: Scenario, error: GaussianError, gains: dict[str, float]
 ) -> Iterator[tuple[str, str]]:
     elements, antennas = point.system.elements, point.system.antennas
-    reflected = ("irs_user", elements) if error.on_hop else ("cascaded", elements * antennas)
+    reflected = ("irs_user", elements) if error.on_irs_user else ("cascaded", elements * antennas)
     links = {"delta": (*reflected, error.delta.max())}
     if has_direct_link(settings(point)):
         links["direct_delta"] = ("direct", antennas, error.direct_delta.max())

@@ -8,7 +8,7 @@ from irssim.link.setup import build_targets
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
 from irssim.scenario.csi import has_channel_error
-from irssim.scenario.schema import Scenario, per_user, settings, user_kinds, with_values
+from irssim.scenario.schema import Scenario, per_user, settings, user_types, with_values
 from irssim.simulation.executors import Executor
 from irssim.simulation.guidance import is_guided, shares_islands
 from irssim.simulation.margin_fit import MarginFit, Promise
@@ -42,7 +42,7 @@ def new_fit(plan: Plan, scheme: Scheme, point: Scenario) -> MarginFit:
     system, probability = point.system, point.csi.miss_probability
     alphabet = constellation(system.modulation)
     deviations = chance_deviations(probability, alphabet, system.antennas, scheme.per_block)
-    return MarginFit(Promise(probability, float(np.min(deviations)), _kinds(plan, point)))
+    return MarginFit(Promise(probability, float(np.min(deviations)), _user_types(plan, point)))
 
 
 def fit_task(plan: Plan, scheme: Scheme, point: Scenario, fit: MarginFit, blocks: range) -> Task:
@@ -79,9 +79,9 @@ def _same_at_every_target(scheme: Scheme, point: Scenario) -> bool:
     return scheme.has_one_design and point.system.max_power_dbm == np.inf
 
 
-def _kinds(plan: Plan, point: Scenario) -> np.ndarray:
+def _user_types(plan: Plan, point: Scenario) -> np.ndarray:
     """Users are alike if every key treats them alike, and irssim draws their channels."""
     users = point.system.users
     if plan.saved or point.channel.model:
         return np.arange(users)
-    return user_kinds(point, per_user(settings(point)["snr_db"] or 0, users))
+    return user_types(point, per_user(settings(point)["snr_db"] or 0, users))

@@ -8,7 +8,7 @@ from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
 from irssim.results.guarantees import guarantees
 from irssim.scenario.csi import has_channel_error
-from irssim.scenario.schema import Scenario, per_user, settings, surface_of, user_kinds
+from irssim.scenario.schema import Scenario, per_user, settings, surface_of, user_types
 from irssim.simulation.task import Guidance
 
 
@@ -30,7 +30,7 @@ def shares_islands(scheme: Scheme, point: Scenario) -> bool:
 def guidance(scheme: Scheme, points: list[Scenario], route: Route | None = None) -> Guidance:
     """For a task on some points of one lane."""
     ceilings = np.array([_proved_ceiling(scheme, point) for point in points])
-    return Guidance(_reference_target(scheme, points[0]), _kinds(points[0]), ceilings, route)
+    return Guidance(_reference_target(scheme, points[0]), _user_types(points[0]), ceilings, route)
 
 
 def _reference_target(scheme: Scheme, point: Scenario) -> Targets:
@@ -44,11 +44,11 @@ def _reference_target(scheme: Scheme, point: Scenario) -> Targets:
     return target._replace(budgets=np.ones(1) + 2 * idle)
 
 
-def _kinds(point: Scenario) -> np.ndarray:
+def _user_types(point: Scenario) -> np.ndarray:
     """The users' targets count by their ratios, which all points of a lane share."""
     system = point.system
     weights = per_user(system.rate_weights, system.users)
-    return user_kinds(point, build_targets([point]).profile, given_factors(point), weights)
+    return user_types(point, build_targets([point]).profile, given_factors(point), weights)
 
 
 def _proved_ceiling(scheme: Scheme, point: Scenario) -> float:

@@ -23,18 +23,18 @@ from irssim.results.tally import (
 from irssim.scenario.schema import Scenario
 from irssim.simulation.guidance import is_guided
 from irssim.simulation.margin_fit import MarginFit
-from irssim.simulation.screened_points import search_group
+from irssim.simulation.screened_points import screening_group
 from irssim.simulation.stopping import StopRule, choose_repeats
-from irssim.simulation.task import Outcome, Probe, Scouted, Searched
+from irssim.simulation.task import Outcome, Probe, Scouted, Screened
 
 _TASK_SECONDS = 0.25
-_AHEAD = 8  # a search waits for further points, until the others have this many times the blocks
+_AHEAD = 8  # a screening waits for further points, until the others have this many times the blocks
 
-Report = Outcome | Probe | Scouted | Searched
+Report = Outcome | Probe | Scouted | Screened
 
 
 @dataclass(eq=False)
-class Cell:
+class Member:
     """One point of a lane. `tally` is a 0-d view into the results."""
 
     point: Scenario
@@ -42,7 +42,7 @@ class Cell:
     rule: StopRule
     scheme: Scheme
     goal: int = 0  # the blocks that it is expected to need
-    held: bool = False  # it counts nothing until it has been searched for rare blocks
+    paused: bool = False  # it counts nothing until it has been screened for rare blocks
 
     @property
     def blocks(self) -> int:
@@ -51,7 +51,7 @@ class Cell:
 
     @property
     def work(self) -> int:
-        """Its blocks and searches so far."""
+        """Its blocks and screenings so far."""
         return self.blocks + int(self.tally["searches"])
 
     @property
@@ -62,12 +62,12 @@ class Cell:
     @property
     def counting(self) -> bool:
         """Whether it needs more blocks."""
-        return self.live and not self.held
+        return self.live and not self.paused
 
     @cached_property
-    def search_group(self) -> str:
-        """Cells of a lane that have the same one share their searches."""
-        return search_group(self.scheme, self.point)
+    def screening_group(self) -> str:
+        """Members of a lane that have the same one share their screenings."""
+        return screening_group(self.scheme, self.point)
 
     @property
     def per_repeat(self) -> int:
@@ -85,32 +85,32 @@ class Cell:
 
     def review(self) -> None:
         """Apply the stop rule."""
-        self.held = self.rule.awaits_search(self.tally)
-        self.tally["stopped_by"] = "" if self.held else self.rule.reason(self.tally)
+        self.paused = self.rule.awaits_screening(self.tally)
+        self.tally["stopped_by"] = "" if self.paused else self.rule.reason(self.tally)
         self.goal = self.rule.expected_blocks(self.tally) if self.counting else self.blocks
 
 
 @dataclass(frozen=True, eq=False)
 class Order:
-    """Blocks to simulate for some cells."""
+    """Blocks to simulate for some members."""
 
-    cells: list[Cell]
+    members: list[Member]
     blocks: range
     calibrating: bool = False
-    searching: bool = False  # then it has no blocks
+    screening: bool = False  # then it has no blocks
 
 
 @dataclass(eq=False)
 class Lane:
     """Hands out orders, and takes their outcomes back in any order."""
 
-    cells: list[Cell]
+    members: list[Member]
     calibration_blocks: int
     largest_order: int
     fit: MarginFit | None = None  # while the margin's factors are being sought
     margin_factors: np.ndarray | None = None
     _route: Route | None = None  # under guided fades, once it is found
-    _routed: dict[Cell, int] = field(default_factory=dict)  # its points, by their numbers
+    _routed: dict[Member, int] = field(default_factory=dict)  # its points, by their numbers
     _fit_issued: int = 0
     _issued: int = 0
     _size: int = 1
@@ -119,35 +119,35 @@ class Lane:
     _calibration: list[Records] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        for cell in self.cells:
-            cell.tally["searches"] = max(int(cell.tally["searches"]), 0)
-            given = cell.point.run.repeats
-            cell.set_repeats(given if isinstance(given, int) else int(cell.tally["repeats"]))
+        for member in self.members:
+            member.tally["searches"] = max(int(member.tally["searches"]), 0)
+            given = member.point.run.repeats
+            member.set_repeats(given if isinstance(given, int) else int(member.tally["repeats"]))
 
     def set_margin_factors(self, factors: np.ndarray) -> None:
         """Fix the chance margin for all of its points."""
         self.fit, self.margin_factors = None, factors
-        for cell in self.cells:
-            cell.tally["margin_factors"][: len(factors)] = factors
+        for member in self.members:
+            member.tally["margin_factors"][: len(factors)] = factors
 
     @property
-    def live(self) -> list[Cell]:
-        """The cells that need more blocks."""
-        return [cell for cell in self.cells if cell.live]
+    def live(self) -> list[Member]:
+        """The members that need more blocks."""
+        return [member for member in self.members if member.live]
 
     @property
     def scouting(self) -> bool:
         """Whether its islands still lack a route."""
-        return is_guided(self.cells[0].point) and self._route is None
+        return is_guided(self.members[0].point) and self._route is None
 
-    def route_to(self, cells: list[Cell]) -> Route | None:
-        """The route for the islands of these cells, if they have any."""
-        return self._route and self._route.to([self._routed[cell] for cell in cells])
+    def route_to(self, members: list[Member]) -> Route | None:
+        """The route for the islands of these members, if they have any."""
+        return self._route and self._route.to([self._routed[member] for member in members])
 
     @property
     def progress(self) -> float:
         """The share of the expected work that has been handed out."""
-        return self._issued / max(1, *(cell.goal for cell in self.cells))
+        return self._issued / max(1, *(member.goal for member in self.members))
 
     def next_order(self, most_waiting: int) -> Order | None:
         """The next blocks to simulate; None if outcomes must come back first."""
@@ -158,13 +158,13 @@ class Lane:
             order = self._fit_order(self.fit)
         elif self.scouting:
             order = None if self._waiting else Order(live, range(0))
-        elif unset := [cell for cell in live if not cell.tally["repeats"]]:
+        elif unset := [member for member in live if not member.tally["repeats"]]:
             start = sum(len(records.counts) for records in self._calibration)
             blocks = range(start, min(self.calibration_blocks, start + self.largest_order))
             order = None if self._waiting else Order(unset, blocks, calibrating=True)
         else:
-            counting = [cell for cell in live if not cell.held]
-            order = self._search_order(live, counting) or self._counted_order(counting)
+            counting = [member for member in live if not member.paused]
+            order = self._screening_order(live, counting) or self._counted_order(counting)
         if order is not None:
             self._waiting.append(order)
         return order
@@ -173,30 +173,30 @@ class Lane:
         start = max(self._fit_issued, fit.blocks.start)
         self._fit_issued = min(start + self._size, fit.blocks.stop)
         blocks = range(start, self._fit_issued)
-        return Order(self.cells[:1], blocks) if blocks else None
+        return Order(self.members[:1], blocks) if blocks else None
 
-    def _search_order(self, live: list[Cell], counting: list[Cell]) -> Order | None:
-        ordered = {cell for order in self._waiting if order.searching for cell in order.cells}
-        if not (held := [cell for cell in live if cell.held and cell not in ordered]):
+    def _screening_order(self, live: list[Member], counting: list[Member]) -> Order | None:
+        ordered = {member for order in self._waiting if order.screening for member in order.members}
+        if not (paused := [member for member in live if member.paused and member not in ordered]):
             return None
-        first = min(held, key=lambda cell: cell.blocks)
-        # One that was held when the run began goes first, since `max_seconds` waits for it.
-        if self._issued and any(cell.blocks < _AHEAD * first.blocks for cell in counting):
+        first = min(paused, key=lambda member: member.blocks)
+        # One that was paused when the run began goes first, since `max_seconds` waits for it.
+        if self._issued and any(member.blocks < _AHEAD * first.blocks for member in counting):
             return None
-        alike = (cell for cell in held if cell.search_group == first.search_group)
+        alike = (member for member in paused if member.screening_group == first.screening_group)
         made = first.tally["searches"]
-        return Order([c for c in alike if c.tally["searches"] == made], range(0), searching=True)
+        return Order([c for c in alike if c.tally["searches"] == made], range(0), screening=True)
 
-    def _counted_order(self, live: list[Cell]) -> Order | None:
+    def _counted_order(self, live: list[Member]) -> Order | None:
         if not live:
             return None
-        start = max(self._issued, min(cell.blocks for cell in live))
-        cells = [cell for cell in live if cell.blocks <= start < cell.rule.limit[0]]
-        if not cells:
+        start = max(self._issued, min(member.blocks for member in live))
+        members = [member for member in live if member.blocks <= start < member.rule.limit[0]]
+        if not members:
             return None
-        # Run ahead of the counts only as far as a cell probably needs; stop where another joins.
-        horizon = max(min(c.goal, max(2 * c.blocks, c.rule.next_check(c.blocks))) for c in cells)
-        joining = [cell.blocks for cell in live if cell.blocks > start]
+        # Run ahead of the counts only as far as a member probably needs; stop where another joins.
+        horizon = max(min(c.goal, max(2 * c.blocks, c.rule.next_check(c.blocks))) for c in members)
+        joining = [member.blocks for member in live if member.blocks > start]
         stop = start + self._size
         if self._route:  # nearly all the work is in the islands, so each order has some
             stop = max(stop // ISLAND_SPACING, start // ISLAND_SPACING + 1) * ISLAND_SPACING
@@ -204,11 +204,11 @@ class Lane:
         if stop <= start:
             return None
         self._issued = stop
-        return Order(cells, range(start, stop))
+        return Order(members, range(start, stop))
 
     def accept(self, order: Order, outcome: Report) -> None:
         """Take an outcome, and count it and any that waited for it once its turn has come."""
-        if not order.searching:
+        if not order.screening:
             fitting = _TASK_SECONDS * len(order.blocks) / max(outcome.seconds, 1e-6)
             self._size = max(1, min(int(fitting), 16 * len(order.blocks), self.largest_order))
         self._arrived[order] = outcome
@@ -219,9 +219,9 @@ class Lane:
                 self._fit(arrived)
             elif isinstance(arrived, Scouted):
                 self._route = arrived.route
-                self._routed = {cell: number for number, cell in enumerate(first.cells)}
-            elif isinstance(arrived, Searched):
-                self._add_search(first, arrived)
+                self._routed = {member: number for number, member in enumerate(first.members)}
+            elif isinstance(arrived, Screened):
+                self._add_screening(first, arrived)
             elif first.calibrating:
                 self._calibrate(first, arrived)
                 if self._route:
@@ -236,13 +236,13 @@ class Lane:
             self.set_margin_factors(self.fit.factors)
             self._size = 1  # a counted block may take much longer
 
-    def _add_search(self, order: Order, searched: Searched) -> None:
-        for cell, found in zip(order.cells, searched.found, strict=True):
-            cell.tally["searched_ser"][cell.tally["searches"]] = found
-            cell.tally["searches"] += 1
-            cell.review()
-            if cell.counting:  # the blocks that came while it was held were dropped
-                self._issued = min(self._issued, cell.blocks)
+    def _add_screening(self, order: Order, screened: Screened) -> None:
+        for member, found in zip(order.members, screened.found, strict=True):
+            member.tally["searched_ser"][member.tally["searches"]] = found
+            member.tally["searches"] += 1
+            member.review()
+            if member.counting:  # the blocks that came while it was paused were dropped
+                self._issued = min(self._issued, member.blocks)
 
     def _calibrate(self, order: Order, outcome: Outcome) -> None:
         self._calibration.append(outcome.records)
@@ -251,26 +251,26 @@ class Lane:
                 np.concatenate([each.table[name] for each in self._calibration]).T
                 for name in ("symbols", "expected_errors")
             )
-            for cell, sent, expected in zip(order.cells, symbols, errors, strict=True):
-                cell.set_repeats(
-                    choose_repeats(sent, expected, cell.per_repeat, cell.point.run.sampler)
+            for member, sent, expected in zip(order.members, symbols, errors, strict=True):
+                member.set_repeats(
+                    choose_repeats(sent, expected, member.per_repeat, member.point.run.sampler)
                 )
 
     def _count(self, order: Order, outcome: Outcome) -> None:
-        """Blocks past the one at which a cell stops are dropped."""
+        """Blocks past the one at which a member stops are dropped."""
         first, records = order.blocks.start, outcome.records
-        for position, cell in enumerate(order.cells):
-            while cell.counting and first <= cell.blocks < order.blocks.stop:
-                start, check = cell.blocks, cell.rule.next_check(cell.blocks)
+        for position, member in enumerate(order.members):
+            while member.counting and first <= member.blocks < order.blocks.stop:
+                start, check = member.blocks, member.rule.next_check(member.blocks)
                 stop = min(check, order.blocks.stop)
                 rows = slice(start - first, stop - first)
-                add_blocks(cell.tally, records.of_target(position, rows))
-                add_powers(cell.tally, records.powers[rows, position], records.counts[rows])
+                add_blocks(member.tally, records.of_target(position, rows))
+                add_powers(member.tally, records.powers[rows, position], records.counts[rows])
                 for block, samples in outcome.samples.items():
                     if start <= block < stop:
-                        add_samples(cell.tally, block, samples[position])
+                        add_samples(member.tally, block, samples[position])
                 for block, island in outcome.islands.items():
                     if start <= block < stop:
-                        add_island(cell.tally, island, position)
+                        add_island(member.tally, island, position)
                 if stop == check:
-                    cell.review()
+                    member.review()

@@ -17,12 +17,12 @@ from irssim.simulation.executors import Executor, open_executor
 from irssim.simulation.fitting import fit_task, is_fitted, lanes_of, new_fit
 from irssim.simulation.guidance import guidance
 from irssim.simulation.interrupts import Interrupts
-from irssim.simulation.lane import Cell, Lane, Order, Report
+from irssim.simulation.lane import Lane, Member, Order, Report
 from irssim.simulation.plan import Plan
 from irssim.simulation.progress import FITTING, SCOUTING, progress_bar
-from irssim.simulation.screened_points import blocks_before_searches, search_guidance
+from irssim.simulation.screened_points import blocks_before_screenings, screening_guidance
 from irssim.simulation.stopping import StopRule
-from irssim.simulation.task import probe_task, run_task, scout_task, search_task
+from irssim.simulation.task import probe_task, run_task, scout_task, screening_task
 from irssim.simulation.turns import Turns
 
 _SAVE_SECONDS = 2.5
@@ -40,16 +40,17 @@ class Simulation:
                 2 if scheme.cvxpy_seconds else 4 if scheme.custom else 16, plan.draws or 16
             )
             for points in lanes_of(plan, scheme):
-                searches = blocks_before_searches(scheme, points[0], plan.one_channel)
-                rule = StopRule(plan.scenario.run, plan.draws, searches_from=searches)
-                cells = [
-                    Cell(p, results.tally_of(scheme.name, labels(p)), rule, scheme) for p in points
+                screenings = blocks_before_screenings(scheme, points[0], plan.one_channel)
+                rule = StopRule(plan.scenario.run, plan.draws, screenings_from=screenings)
+                members = [
+                    Member(p, results.tally_of(scheme.name, labels(p)), rule, scheme)
+                    for p in points
                 ]
-                lane = Lane(cells, calibration, plan.largest_order(points))
+                lane = Lane(members, calibration, plan.largest_order(points))
                 self.lanes[lane] = scheme
                 if points[0].csi.margin == "chance" and not scheme.trusts_estimate:
                     self._choose_margin(lane, scheme)
-        self.cells = [cell for lane in self.lanes for cell in lane.cells]
+        self.members = [member for lane in self.lanes for member in lane.members]
         self.active = {lane for lane in self.lanes if lane.live}
         self.turns = Turns(lane for lane in self.lanes if lane in self.active)
         self.running: dict[Future[Report], tuple[Lane, Order]] = {}
@@ -66,25 +67,27 @@ class Simulation:
                         self._loop(executor, interrupts, bar)
                 reason = "max_seconds"
             finally:
-                for cell in self.cells:
-                    if cell.live and cell.blocks:
-                        cell.tally["stopped_by"] = reason
+                for member in self.members:
+                    if member.live and member.blocks:
+                        member.tally["stopped_by"] = reason
                 self.save()
 
     def _loop(self, executor: Executor, interrupts: Interrupts, bar: tqdm) -> None:
         deadline = time.monotonic() + (self.plan.scenario.run.max_seconds or math.inf)
         unsaved, next_update = False, 0.0
         unready = {
-            cell: cell.work
+            member: member.work
             for lane in self.active
-            for cell in lane.cells
-            if lane.fit or lane.scouting or cell.held
+            for member in lane.members
+            if lane.fit or lane.scouting or member.paused
         }
 
         def may_stop() -> bool:
-            """A fit, a scout or a search is lost if cut short, so each start ends one."""
+            """A fit, a scout or a screening is lost if cut short, so each start ends one."""
             late = time.monotonic() >= deadline
-            return late and (not unready or any(cell.work > had for cell, had in unready.items()))
+            return late and (
+                not unready or any(member.work > had for member, had in unready.items())
+            )
 
         while self.active and not may_stop():
             with interrupts.allowed():
@@ -117,33 +120,34 @@ class Simulation:
                 self.turns.add(lane)
 
     def _submit(self, executor: Executor, lane: Lane, order: Order) -> "Future[Report]":
-        scheme, point = self.lanes[lane], order.cells[0].point
+        scheme, point = self.lanes[lane], order.members[0].point
         if lane.fit:
             task = fit_task(self.plan, scheme, point, lane.fit, order.blocks)
             return executor.submit(probe_task, task)
-        points, route = [cell.point for cell in order.cells], lane.route_to(order.cells)
+        points, route = [member.point for member in order.members], lane.route_to(order.members)
         guided = lane.scouting or (route and not order.calibrating)
         task = self.plan.task(
             scheme,
             point,
             build_targets(points),
-            np.array([max(int(cell.tally["repeats"]), 1) for cell in order.cells]),
-            range(1) if order.searching else order.blocks,  # for any one saved channel
+            np.array([max(int(member.tally["repeats"]), 1) for member in order.members]),
+            range(1) if order.screening else order.blocks,  # for any one saved channel
             order.calibrating,
             lane.margin_factors,
             guidance(scheme, points, route) if guided else None,
         )
-        if order.searching:
-            made = int(order.cells[0].tally["searches"])
+        if order.screening:
+            made = int(order.members[0].tally["searches"])
             return executor.submit(
-                search_task, replace(task, guidance=search_guidance(scheme, points), searches=made)
+                screening_task,
+                replace(task, guidance=screening_guidance(scheme, points), screenings=made),
             )
         return executor.submit(scout_task if lane.scouting else run_task, task)
 
     def _choose_margin(self, lane: Lane, scheme: Scheme) -> None:
         """Take the factors that the scenario gives or the result holds, or else fit them."""
-        point = lane.cells[0].point
-        stored = [cell.tally["margin_factors"][: point.system.users] for cell in lane.cells]
+        point = lane.members[0].point
+        stored = [member.tally["margin_factors"][: point.system.users] for member in lane.members]
         if not is_fitted(scheme, point):
             lane.set_margin_factors(given_factors(point))
         elif found := [factors.copy() for factors in stored if factors.all()]:
@@ -158,7 +162,7 @@ class Simulation:
 
     def _work(self) -> tuple[int, int]:
         """The blocks counted and expected, over all points."""
-        return sum(c.blocks for c in self.cells), sum(max(c.goal, c.blocks) for c in self.cells)
+        return sum(c.blocks for c in self.members), sum(max(c.goal, c.blocks) for c in self.members)
 
     def _preparation(self) -> str:
         """What some lane is doing before it can count."""

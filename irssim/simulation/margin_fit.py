@@ -1,7 +1,7 @@
 """Fitting the chance margin's factor on blocks that are not counted.
 
-A user whose error takes the share u of its room would just have been served by u times that room.
-So the margin is right when a high quantile of u is 1. The room grows in proportion to the factor,
+A user whose error takes the share u of its slack would just have been served by u times that slack.
+So the margin is right when a high quantile of u is 1. The slack grows in proportion to the factor,
 or for beams up to its square, so secant steps in the logarithms find that factor. Each step has a
 round of new blocks. Nothing here knows of processes or clocks.
 """
@@ -37,18 +37,18 @@ class Promise(NamedTuple):
 
     probability: float
     deviations: float  # of the error along one direction, that a factor of 1 stands for
-    kinds: np.ndarray  # (K,): users with the same number are statistically alike
+    user_types: np.ndarray  # (K,): users with the same number are statistically alike
 
 
-class _Search:
-    """The factor of one kind of user."""
+class _Factor:
+    """The factor of one user_type of user."""
 
     def __init__(self, aim: float, deviations: float) -> None:
         self.aim, self.deviations = aim, deviations
         self.trial = _rounded(-ndtri(aim) / deviations)
         self.best = 1.0  # the formula, until something has been measured
         self._last: tuple[float, float] | None = None  # the logarithms of a factor and its quantile
-        self._growth = 1.0  # the room goes with this power of the factor
+        self._growth = 1.0  # the slack goes with this power of the factor
 
     def step(self, shares: np.ndarray, samples: int) -> bool:
         """Move on from the shares at the trial factor. Returns whether that was near already."""
@@ -91,8 +91,10 @@ class MarginFit:
 
     def __init__(self, promise: Promise) -> None:
         aim = _AIM * promise.probability
-        _, self._kinds, alike = np.unique(promise.kinds, return_inverse=True, return_counts=True)
-        self._searches = [_Search(aim, promise.deviations) for _ in alike]
+        _, self._user_types, alike = np.unique(
+            promise.user_types, return_inverse=True, return_counts=True
+        )
+        self._sought = [_Factor(aim, promise.deviations) for _ in alike]
         samples = min(_MISSES / aim, _MOST_SAMPLES)
         self._full_round = max(math.ceil(samples / alike.min()), _FEWEST_BLOCKS)
         self._stage = self._rounds = 0
@@ -102,12 +104,12 @@ class MarginFit:
     @property
     def trial(self) -> np.ndarray:
         """The factors (K,) for the present round."""
-        return np.array([search.trial for search in self._searches])[self._kinds]
+        return np.array([factor.trial for factor in self._sought])[self._user_types]
 
     @property
     def factors(self) -> np.ndarray:
         """The result (K,)."""
-        return np.array([search.best for search in self._searches])[self._kinds]
+        return np.array([factor.best for factor in self._sought])[self._user_types]
 
     @property
     def usual_blocks(self) -> int:
@@ -131,12 +133,12 @@ class MarginFit:
         """Move every factor. Returns whether the stage can end."""
         measured = np.isfinite(shares).any(axis=1)  # (B, K)
         in_outage, near = measured.any(axis=1).sum() < _FEWEST_SAMPLES, True
-        for kind, search in enumerate(self._searches):
-            samples = int(measured[:, self._kinds == kind].sum())
+        for user_type, factor in enumerate(self._sought):
+            samples = int(measured[:, self._user_types == user_type].sum())
             if in_outage:
-                search.retreat()
+                factor.retreat()
             elif samples >= _FEWEST_SAMPLES:  # else these users have no error, and so no margin
-                near &= search.step(shares[..., self._kinds == kind], samples)
+                near &= factor.step(shares[..., self._user_types == user_type], samples)
         if in_outage:  # if that is still so in a full round, more of them would not help
             return self._stage == len(_STAGES) - 1
         return near

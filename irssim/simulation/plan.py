@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from irssim.channel.custom import find_channel, own_channels
-from irssim.channel.files.saved import SavedChannels, Survey
+from irssim.channel.files.saved import SavedChannels, Statistics
 from irssim.channel.model import Channel
 from irssim.errors import InputError
 from irssim.fingerprint.watch import Watch
@@ -66,7 +66,7 @@ class Plan:
     schemes: list[Scheme]
     settings: list[list[Scenario]]  # the sweep's points, by curve over the target
     saved: SavedChannels | None
-    survey: Survey | None
+    statistics: Statistics | None
     models: dict[str, Callable[..., Any]]  # the user's own, by name
     watch: Watch  # whoever calls the plugins ends with its `excuse_changes`
 
@@ -100,7 +100,7 @@ class Plan:
 
     def mean_gains(self, setup: Setup) -> dict[str, float]:
         """Each link's mean power per entry."""
-        return self.survey.gains if self.survey else setup.channel_model.mean_gains()
+        return self.statistics.gains if self.statistics else setup.channel_model.mean_gains()
 
     def sample(self, point: Scenario, setup: Setup, most: int) -> Channel:
         """Up to `most` channels of a point, fewer if they are large, to judge it by."""
@@ -154,8 +154,8 @@ class Plan:
         digests = {s.name: self.watch.digest(s.custom) for s in self.schemes if s.custom}
         digests |= {MODEL + name: self.watch.digest(model) for name, model in self.models.items()}
         files, own_beams = None, [s.name for s in self.schemes if s.custom and s.per_block]
-        if self.survey and scenario.channel.files:
-            digests[CHANNELS] = self.survey.digest
+        if self.statistics and scenario.channel.files:
+            digests[CHANNELS] = self.statistics.digest
             files = scenario.channel.files.model_dump(exclude_none=True)
         libraries = ("numpy", "numba", "scipy", "cvxpy", "clarabel", "scs", "h5py")
         versions = {"irssim": __version__, "python": python_version()}
@@ -221,7 +221,9 @@ def _with_channels(
         groups.setdefault(repr(curve_of(labels(point))), []).append(point)
     pieces = [piece for points in groups.values() for piece in _fitting_in_memory(points)]
     models = {name: find_channel(name) for (first, *_) in pieces if (name := first.channel.model)}
-    return Plan(scenario, schemes, pieces, saved, saved.survey() if saved else None, models, watch)
+    return Plan(
+        scenario, schemes, pieces, saved, saved.statistics() if saved else None, models, watch
+    )
 
 
 def _fitting_in_memory(points: list[Scenario]) -> list[list[Scenario]]:

@@ -40,7 +40,7 @@ _BLOCKS = 16
 
 
 def unrealistic(plan: Plan, gains: list[dict[str, float]]) -> Iterator[tuple[str, str]]:
-    """Kinds of doubt, each with a sentence. `gains` has the mean gains of each of the settings."""
+    """Warnings, each with a sentence. `gains` has the mean gains of each of the settings."""
     firsts = [points[0] for points in plan.settings]
     if message := _passive_gain(plan, firsts, gains):
         yield "passive", message

@@ -1,10 +1,10 @@
-"""Which deep points of drawn blocks are searched for a rare kind of block, and when."""
+"""Which deep points of drawn blocks are screened for a rare kind of block, and when."""
 
 import math
 from dataclasses import replace
 
 from irssim.precoding.registry import Scheme
-from irssim.results.tally import SEARCHES
+from irssim.results.tally import SCREENINGS
 from irssim.scenario.keys import MAX_GUIDED_ENTRIES, MAX_GUIDED_SYMBOLS
 from irssim.scenario.schema import Scenario
 from irssim.simulation.guidance import guidance, shares_islands
@@ -12,19 +12,19 @@ from irssim.simulation.task import Guidance
 from irssim.units import from_dbm
 
 _BUDGET_STEP_DB = 6
-_QUICK_ENTRIES = 2**12  # K·N·M: a compiled scheme then makes a search in seconds
-_BLOCKS_TO_SEARCH = (100, 1000)  # otherwise a search must not cost many times the run
+_QUICK_ENTRIES = 2**12  # K·N·M: a compiled scheme then makes a screening in seconds
+_BLOCKS_TO_SCREEN = (100, 1000)  # otherwise a screening must not cost many times the run
 
 
-def search_guidance(scheme: Scheme, points: list[Scenario]) -> Guidance:
-    """For points with the same `search_group`."""
+def screening_guidance(scheme: Scheme, points: list[Scenario]) -> Guidance:
+    """For points with the same `screening_group`."""
     usual, budget = guidance(scheme, points), _shared_budget(scheme, points[0])
     if budget is None:
         return usual
     return replace(usual, reference=usual.reference._replace(budgets=from_dbm([budget])))
 
 
-def search_group(scheme: Scheme, point: Scenario) -> str:
+def screening_group(scheme: Scheme, point: Scenario) -> str:
     """Points of a lane that have the same one share their climbs."""
     if shares_islands(scheme, point):
         return "all"
@@ -40,11 +40,11 @@ def _shared_budget(scheme: Scheme, point: Scenario) -> float | None:
     return _BUDGET_STEP_DB * math.ceil(budget / _BUDGET_STEP_DB)
 
 
-def blocks_before_searches(scheme: Scheme, point: Scenario, one_channel: bool) -> tuple[int, ...]:
-    """The blocks that a point must have for each search. It is empty if none can be made."""
+def blocks_before_screenings(scheme: Scheme, point: Scenario, one_channel: bool) -> tuple[int, ...]:
+    """The blocks that a point must have for each screening. It is empty if none can be made."""
     system, symbols = point.system, point.run.symbols_per_block * point.system.users
     entries = system.users * max(system.elements, 1) * system.antennas
     given = (point.channel.files and not one_channel) or point.channel.model
     if given or entries > MAX_GUIDED_ENTRIES or symbols > MAX_GUIDED_SYMBOLS:
         return ()
-    return (1,) * SEARCHES if scheme.compiled and entries <= _QUICK_ENTRIES else _BLOCKS_TO_SEARCH
+    return (1,) * SCREENINGS if scheme.compiled and entries <= _QUICK_ENTRIES else _BLOCKS_TO_SCREEN

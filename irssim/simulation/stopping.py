@@ -22,7 +22,7 @@ class StopRule:
     run: Run
     draws: int | None = None  # of saved channels, if there are several
     most_countable: int = COUNT_LIMIT  # the blocks whose bits still fit a 63-bit count
-    searches_from: tuple[int, ...] = ()  # the blocks before each search for rare ones
+    screenings_from: tuple[int, ...] = ()  # the blocks before each screening for rare ones
 
     @property
     def limit(self) -> tuple[int, str]:
@@ -45,12 +45,12 @@ class StopRule:
         """Why a point with this tally stops; empty if it goes on."""
         return self._reason(tally, islands.has_settled if self._guided else are_blocks_reliable)
 
-    def awaits_search(self, tally: np.ndarray) -> bool:
-        """Whether the point would stop on its drawn blocks, but must be searched for others."""
+    def awaits_screening(self, tally: np.ndarray) -> bool:
+        """Whether the point would stop on its drawn blocks, but must be screened for others."""
         made = int(tally["searches"])
-        if made >= len(self.searches_from) or tally["blocks"] < self.searches_from[made]:
+        if made >= len(self.screenings_from) or tally["blocks"] < self.screenings_from[made]:
             return False
-        if not screening.is_deep(tally) or (made and not screening.found_by_search(tally)):
+        if not screening.is_deep(tally) or (made and not screening.found_by_screening(tally)):
             return False
         return bool(intervals.is_reliable(tally) and self._reason(tally, intervals.is_reliable))
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from irssim.guiding.guided_link import GuidedLink
     from irssim.link.batch import Batch
 
-_SCOUT, _ISLAND, _SEARCH = 2, 3, 4  # spawn keys start with these; those of blocks with 0 or 1
+_SCOUT, _ISLAND, _SCREENING = 2, 3, 4  # spawn keys start with these; those of blocks with 0 or 1
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Guidance:
     """What a task needs for guided fades."""
 
     reference: Targets  # at which blocks are scored
-    kinds: np.ndarray  # (K,): equal for users that are alike
+    user_types: np.ndarray  # (K,): equal for users that are alike
     ceilings: np.ndarray  # (P,): the highest SER that a block can have
     route: Route | None  # unless the task is to find it
 
@@ -50,7 +50,7 @@ class Task:
     channels: Channel | None  # if they are saved ones
     margin_factors: np.ndarray | None  # (K,), if they are fitted
     guidance: Guidance | None = None
-    searches: int = 0  # for rare blocks, that its points have had
+    screenings: int = 0  # for rare blocks, that its points have had
     version: str = field(default_factory=version.identity)
 
 
@@ -68,7 +68,7 @@ class Outcome:
 class Probe:
     """What uncounted blocks say of their margin."""
 
-    shares: np.ndarray  # (B, V, K): of each user's room, that its error took
+    shares: np.ndarray  # (B, V, K): of each user's slack, that its error took
     seconds: float
 
 
@@ -81,7 +81,7 @@ class Scouted:
 
 
 @dataclass(frozen=True)
-class Searched:
+class Screened:
     """What uncounted blocks say of those that a point has not drawn."""
 
     found: np.ndarray  # (P, bins): the SER, by that of the blocks that it comes from
@@ -137,23 +137,23 @@ def scouting(task: Task) -> Iterator[Route]:
     return scout(link, rng, task.targets, task.guidance.ceilings)
 
 
-def search_task(task: Task) -> Searched:
-    """Make the next search for rare blocks at the task's targets."""
-    from irssim.guiding.screen import search
+def screening_task(task: Task) -> Screened:
+    """Make the next screening for rare blocks at the task's targets."""
+    from irssim.guiding.screen import screen
 
-    started, rng = work_clock(), _generator(task.point.seed, _SEARCH, task.searches)
-    found = search(_guided_link(task, *_open(task)), rng, task.targets, task.searches)
-    return Searched(found, work_clock() - started)
+    started, rng = work_clock(), _generator(task.point.seed, _SCREENING, task.screenings)
+    found = screen(_guided_link(task, *_open(task)), rng, task.targets, task.screenings)
+    return Screened(found, work_clock() - started)
 
 
 def probe_task(task: Task) -> Probe:
     """Send the task's blocks for its one target, and leave out the noise."""
-    from irssim.link.probing import room_taken
+    from irssim.link.probing import slack_taken
     from irssim.link.trip import transmit
 
     started, (setup, scheme) = work_clock(), _open(task)
     shares = [
-        room_taken(setup, transmit(setup, scheme, batch, task.targets), task.targets)
+        slack_taken(setup, transmit(setup, scheme, batch, task.targets), task.targets)
         for batch in _batches(task, setup, scheme)
     ]
     return Probe(np.concatenate(shares), work_clock() - started)
@@ -194,7 +194,9 @@ def _guided_link(task: Task, setup: Setup, scheme: Scheme) -> "GuidedLink":
 
     assert task.guidance is not None
     keep_freed_memory()
-    return GuidedLink(setup, scheme, task.guidance.reference, task.guidance.kinds, task.channels)
+    return GuidedLink(
+        setup, scheme, task.guidance.reference, task.guidance.user_types, task.channels
+    )
 
 
 def _generator(seed: int, purpose: int, block: int) -> np.random.Generator:

@@ -7,7 +7,7 @@ import numpy as np
 from irssim.numerics.batches import batch_size, pieces
 
 
-class Exposure(NamedTuple):
+class MarginShares(NamedTuple):
     """For B blocks, whose settings have W entries for each of the N elements."""
 
     heard: np.ndarray  # (B, K, W, N): whether an entry reaches a user
@@ -44,7 +44,7 @@ class Exposure(NamedTuple):
         return self._squares(blocks, shares)[..., -1]
 
     def _squares(self, blocks: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        """The squared reach (J, K, M) of signals along each user's own axes, in rising order."""
+        """The squared shift (J, K, M) of signals along each user's own axes, in rising order."""
         assert self.spread is not None
         rows = self.spread[blocks, None]
         weights = np.pad(shares, ((0, 0), (0, 0), (0, rows.shape[3])), constant_values=1.0)

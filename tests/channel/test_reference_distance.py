@@ -67,8 +67,8 @@ def test_it_can_be_swept():
 def test_saved_channels_have_their_own_loss():
     np.save("h.npy", np.full(4, 1e-5j))
     files = {"direct": {"path": "h.npy", "axes": ["antenna"]}}
-    (doubt,) = advise(make_plan(scenario(files=files, reference_distance_m=10)))
-    assert doubt.startswith("reference_distance_m: no effect")
+    (warning,) = advise(make_plan(scenario(files=files, reference_distance_m=10)))
+    assert warning.startswith("reference_distance_m: no effect")
     with pytest.raises(irssim.InputError, match="reference_distance_m cannot be swept"):
         make_plan(scenario(files=files, sweep={"reference_distance_m": [1, 10]}))
 

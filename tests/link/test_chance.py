@@ -186,7 +186,7 @@ def test_a_broken_promise_is_marked_and_warned_of(keys, advice):
     with pytest.warns(irssim.ScenarioWarning, match=f"slp breaks its promise.*{advice}"):
         results = run(blocks=60, **keys, **SHORT)
     assert results.rows()[0]["promise_kept"] is False and "% !" in results_text(results)
-    assert make_chart([results], [""], None, "missed").curves[0].doubtful.all()
+    assert make_chart([results], [""], None, "missed").curves[0].unreliable.all()
 
 
 def test_a_promise_that_is_just_kept_is_not_marked():

@@ -51,12 +51,12 @@ def test_an_error_on_the_links_from_the_surface_has_no_root_n():
     """With one antenna and one user, the margin is δ‖h‖‖G‖ and the gain Σ|h·G|."""
     keys = {"users": 1, "antennas": 1, "modulation": "bpsk", "elements": 16}
     drawn = irssim.channels(scenario(**keys), 5)
-    reach = (
+    shift = (
         0.2
         * np.linalg.norm(drawn.irs_user, axis=(1, 2))
         * np.linalg.norm(drawn.bs_irs, axis=(1, 2))
     )
-    expected = db(np.mean(1e-7 / (abs(drawn.cascaded).sum(axis=(1, 2, 3)) - reach) ** 2))
+    expected = db(np.mean(1e-7 / (abs(drawn.cascaded).sum(axis=(1, 2, 3)) - shift) ** 2))
     errors = {"error": "worst_case", "error_link": "irs_user", "delta": 0.2}
     for row in rows(schemes=["slp", "blp"], blocks=5, **errors, **keys):
         assert row["mean_power_dbm"] == pytest.approx(expected, abs=0.01)

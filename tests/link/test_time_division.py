@@ -196,8 +196,8 @@ def test_the_worst_error_moves_each_point_by_the_reach_of_its_own_slot():
     keys = {"users": 2, "modulation": "bpsk", "error": "worst_case", "delta": [0.2, 0.05]}
     results = run(**SMALL | keys | {"blocks": 1})
     arrays, (tally,) = labelled(**keys, blocks=1)[0], results.tallies
-    reach = arrays["radius"][0] * 4 * slot_powers(arrays)[0] ** 0.5
-    share = reach / (2**0.5 * reach + (2 * 10 * NOISE) ** 0.5)
+    shift = arrays["radius"][0] * 4 * slot_powers(arrays)[0] ** 0.5
+    share = shift / (2**0.5 * shift + (2 * 10 * NOISE) ** 0.5)
     nearer = np.minimum(np.abs(tally["sample_re"]), np.abs(tally["sample_im"]))[:12]
     assert nearer == pytest.approx(np.tile(0.5**0.5 - share, 6), abs=1e-5)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import irssim
-from irssim.receiver.boundary_distance import least_clearances
+from irssim.receiver.boundary_distance import least_distances
 from irssim.receiver.received import new_received
 from tests.support.inputs import gaussian
 from tests.support.references import half_planes
@@ -28,4 +28,4 @@ def test_it_is_the_distance_to_the_nearest_neighbours_boundary(modulation):
         for normal, offset in half_planes(modulation, alphabet.points[symbols[b, r, k]]):
             inside = (normal.conj() * points[b, r, k]).real - offset + alphabet.distance
             expected[b, k] = min(expected[b, k], inside)
-    assert least_clearances(received) == pytest.approx(expected)
+    assert least_distances(received) == pytest.approx(expected)

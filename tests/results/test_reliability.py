@@ -77,7 +77,7 @@ def test_a_wild_mean_is_marked_and_its_median_is_steady():
     assert f"{one['mean_power_dbm']:.2f} ?" in results_text(runs[0])
     assert "max_power_dbm" in findings(runs[0])[0]
     for x, y in ((None, "mean_power_dbm"), ("mean_power_dbm", "ser")):
-        assert make_chart(runs[:1], [""], x, y).curves[0].doubtful.all()
+        assert make_chart(runs[:1], [""], x, y).curves[0].unreliable.all()
 
 
 def test_the_papers_setting_is_reliable():

@@ -14,7 +14,7 @@ from irssim.results import combining, storage
 from irssim.results.findings import findings
 from irssim.results.tally import new_tallies
 from irssim.scenario.keys import Run
-from irssim.simulation.lane import Cell, Lane
+from irssim.simulation.lane import Lane, Member
 from irssim.simulation.stopping import StopRule
 from tests.support.inputs import gaussian
 from tests.support.running import rows, run, scenario
@@ -49,16 +49,16 @@ def test_a_kind_that_adds_a_fifth_is_within_the_interval():
     assert all(row["ser_low"] < 3.52e-6 < row["ser_high"] for row in found)
 
 
-def test_a_point_that_a_resumed_run_finds_held_is_searched_first():
-    def cell(blocks):
-        cell = Cell(irssim.Scenario(), new_tallies((), 1), StopRule(Run()), BUILT_IN["slp"])
-        cell.tally["repeats"], cell.tally["blocks"] = 1, blocks
-        return cell
+def test_a_point_that_a_resumed_run_finds_paused_is_screened_first():
+    def member(blocks):
+        member = Member(irssim.Scenario(), new_tallies((), 1), StopRule(Run()), BUILT_IN["slp"])
+        member.tally["repeats"], member.tally["blocks"] = 1, blocks
+        return member
 
-    lane = Lane([cell(50), cell(60)], 16, 500)
-    lane.cells[0].held = True
+    lane = Lane([member(50), member(60)], 16, 500)
+    lane.members[0].paused = True
     order = lane.next_order(4)
-    assert order.searching and order.cells == lane.cells[:1]
+    assert order.screening and order.members == lane.members[:1]
 
 
 def test_the_same_discs_further_apart_stay_reliable():
@@ -93,7 +93,7 @@ def test_a_wide_margin_behind_a_user_without_error_is_found():
 
 
 @pytest.mark.parametrize("scheme", ["zf", "mmse"])
-def test_a_point_is_searched_alike_whichever_others_are_run(scheme):
+def test_a_point_is_screened_alike_whichever_others_are_run(scheme):
     keys = STEADY | {"schemes": [scheme]}
     alone = run(power_dbm=-5, **keys)
     run("r.h5", sweep={"power_dbm": [-6, -5]}, relative_width=0.3, **keys)
@@ -103,7 +103,7 @@ def test_a_point_is_searched_alike_whichever_others_are_run(scheme):
     assert both.rows()[2] == alone.rows()[0] | {"power_dbm": -5}
 
 
-def test_saved_channels_cannot_be_searched_unless_there_is_only_one():
+def test_saved_channels_cannot_be_screened_unless_there_is_only_one():
     direct = gaussian(np.random.default_rng(0), 300, 1, 64)
     data = scenario(schemes=["zf"], noise_dbm=0, sweep={"power_dbm": [-9, -5]}, blocks=300)
     results = irssim.run(data, channels={"direct": direct}, workers=1, progress=False)
@@ -113,13 +113,13 @@ def test_saved_channels_cannot_be_searched_unless_there_is_only_one():
     assert [row["reliable"] for row in one.rows()] == [True, True]
 
 
-def test_a_slow_scheme_is_searched_only_once_it_has_enough_blocks():
+def test_a_slow_scheme_is_screened_only_once_it_has_enough_blocks():
     irssim.register_scheme("matched", kind="block")(lambda task: (task.direct.conj(), np.zeros(0)))
     keys = STEADY | {"schemes": ["matched"], "power_dbm": -5}
     assert [rows(blocks=blocks, **keys)[0]["reliable"] for blocks in (99, 100)] == [False, True]
 
 
-def test_merged_runs_keep_what_either_search_found():
+def test_merged_runs_keep_what_either_screening_found():
     keys = SECTORS | {"power_dbm": 22}
     few, many = run(blocks=5, seed=1, **keys), run(blocks=3000, **keys)
     assert (few.tallies["searches"], many.tallies["searches"]) == (0, 2)
@@ -156,4 +156,4 @@ def test_an_ser_that_rises_with_the_budget_casts_doubt_on_the_rows_before_it():
     (entry,) = results.compare(ser=1e-3)
     assert entry["reliable"] is False and "rises" in entry["note"]
     (curve,) = make_chart([results], [""], "power_dbm", "ser").curves
-    assert curve.doubtful.tolist() == [True, True, True, False, False]
+    assert curve.unreliable.tolist() == [True, True, True, False, False]

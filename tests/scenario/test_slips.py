@@ -170,13 +170,13 @@ def test_a_passive_link_is_doubted_from_0_db_on():
         keys = SINGLE | {"loss_bi_db": loss, "loss_iu_db": 1, "elements": 144}
         return rows(schemes=["blp"], blocks=1, **keys)[0]["mean_power_dbm"], said(**keys)
 
-    (low, doubts), (high, none) = at(2), at(2.3)
+    (low, warned), (high, none) = at(2), at(2.3)
     assert low < -70 < high and none == []
-    assert f"deliver {-70 - low:.1f} dB more than was sent" in doubts[0]
-    assert 'irs_element = "aperture"' in doubts[0] and '"free_space"' in doubts[0]
+    assert f"deliver {-70 - low:.1f} dB more than was sent" in warned[0]
+    assert 'irs_element = "aperture"' in warned[0] and '"free_space"' in warned[0]
     for key, values in (("insertion_loss_db", range(40)), ("group_size", [1, 36, 72, 144])):
         assert (
-            said(loss_bi_db=2, loss_iu_db=1, elements=144, sweep={key: values}, **SINGLE) == doubts
+            said(loss_bi_db=2, loss_iu_db=1, elements=144, sweep={key: values}, **SINGLE) == warned
         )
     assert "Lower bs_gain_dbi" in said(**PANEL | {"elements": 4096, "bs_gain_dbi": 50})[0]
 
@@ -200,19 +200,19 @@ def test_one_distance_is_doubted_from_half_a_db_on(distance, placed):
         if placed
         else {"d_bi_m": 20, "d_iu_m": distance}
     )
-    doubts = said(elements=1024, alpha_bi=2, alpha_iu=2, **keys)
-    assert len(doubts) == (off > 0.5)
-    assert all(f"{off:.1f} dB off" in doubt and "irs_element" in doubt for doubt in doubts)
+    warned = said(elements=1024, alpha_bi=2, alpha_iu=2, **keys)
+    assert len(warned) == (off > 0.5)
+    assert all(f"{off:.1f} dB off" in warning and "irs_element" in warning for warning in warned)
 
 
 def test_a_small_negative_loss_is_not_taken_for_a_wrong_sign():
-    doubt = said(loss_bi_db=-8, alpha_bi=2.3)[0]
-    assert "reference_distance_m" in doubt and "write 8" not in doubt
+    warning = said(loss_bi_db=-8, alpha_bi=2.3)[0]
+    assert "reference_distance_m" in warning and "write 8" not in warning
 
 
 def too_dense(**keys):
-    doubts = [doubt for doubt in said(**keys) if "more than this surface intercepts" in doubt]
-    return bool(doubts) and 'irs_element = "aperture"' in doubts[0]
+    warned = [warning for warning in said(**keys) if "more than this surface intercepts" in warning]
+    return bool(warned) and 'irs_element = "aperture"' in warned[0]
 
 
 def test_dense_isotropic_elements_keep_their_number_and_draw_a_warning():
@@ -241,7 +241,7 @@ def test_isotropic_elements_are_too_dense_once_they_beat_a_plate(spacing, degree
 
 
 @pytest.mark.parametrize(
-    ("keys", "doubted"),
+    ("keys", "marked"),
     [
         ({"reference_loss_db": "free_space"}, True),
         ({"reference_loss_db": 61, "carrier_ghz": 28}, True),
@@ -253,13 +253,13 @@ def test_isotropic_elements_are_too_dense_once_they_beat_a_plate(spacing, degree
     ],
     ids=str,
 )
-def test_density_matters_only_beside_the_loss_of_free_space(keys, doubted):
-    assert too_dense(irs_spacing=0.25, **keys) == doubted
+def test_density_matters_only_beside_the_loss_of_free_space(keys, marked):
+    assert too_dense(irs_spacing=0.25, **keys) == marked
 
 
 def test_gaps_between_apertures_are_named():
-    (doubt,) = said(sweep={"irs_spacing": [0.5, 1]}, **PANEL)
-    assert "irs_spacing = 1 leaves gaps" in doubt and "cover 25%" in doubt
+    (warning,) = said(sweep={"irs_spacing": [0.5, 1]}, **PANEL)
+    assert "irs_spacing = 1 leaves gaps" in warning and "cover 25%" in warning
     assert said(irs_spacing=1, **PANEL | {"irs_element": "isotropic"}) == []
 
 

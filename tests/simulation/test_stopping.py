@@ -10,7 +10,7 @@ from irssim.results.histogram import add_powers
 from irssim.results.intervals import is_power_reliable, is_reliable, power_interval_db, ser_interval
 from irssim.results.tally import Records, add_blocks, new_records, new_tallies
 from irssim.scenario.keys import Run
-from irssim.simulation.lane import Cell, Lane
+from irssim.simulation.lane import Lane, Member
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Outcome
 from tests.support.running import rows
@@ -37,9 +37,9 @@ def tally_of(records):
 def drive(records, run, rng, repeats=1):
     """Feed a lane its orders' records in a random order, with random timings."""
     point = irssim.Scenario(run={"repeats": repeats})
-    cell = Cell(point, new_tallies((), 1), StopRule(run), BUILT_IN["slp"])
-    cell.tally["searches"] = 1  # which found nothing
-    lane, out = Lane([cell], 16, 500), []
+    member = Member(point, new_tallies((), 1), StopRule(run), BUILT_IN["slp"])
+    member.tally["searches"] = 1  # which found nothing
+    lane, out = Lane([member], 16, 500), []
     while lane.live:
         while order := lane.next_order(4):
             out.append(order)
@@ -58,7 +58,7 @@ def drive(records, run, rng, repeats=1):
                 rng.random() ** 4,
             ),
         )
-    return cell.tally
+    return member.tally
 
 
 def test_the_tally_does_not_depend_on_how_work_is_divided():

@@ -64,10 +64,10 @@ class TrueLink:
         """Of one signal, or of all beams."""
         return np.linalg.norm(signals) ** 2 + self.surface_power(signals)
 
-    def reach(self, reflection, x, on_hop):
+    def worst_shift(self, reflection, x, on_irs_user):
         """How far (K,) an error of radius 1 can move each user's point."""
         matrices = self.matrices(reflection)
-        if on_hop:
+        if on_irs_user:
             return np.linalg.norm(matrices @ (self.bs_irs @ x), axis=1)
         return np.linalg.norm(matrices, axis=(1, 2)) * np.linalg.norm(x)
 

@@ -34,9 +34,9 @@ def half_planes(modulation, symbol, grid_scale=1.0):
 def slack(effective, x, symbols, modulation, amplitudes, margins, grid_scale=1.0, shape=None):
     """The least excess over all half-planes, relative to σ√γ."""
     amplitudes, margins = np.broadcast_arrays(amplitudes, margins, symbols.real)[:2]
-    reach = np.linalg.norm(x if shape is None else shape @ x)
+    shift = np.linalg.norm(x if shape is None else shape @ x)
     return min(
-        ((normal.conj() * (effective[k] @ x)).real - margins[k] * reach) / amplitudes[k] - offset
+        ((normal.conj() * (effective[k] @ x)).real - margins[k] * shift) / amplitudes[k] - offset
         for k, symbol in enumerate(symbols)
         for normal, offset in half_planes(modulation, symbol, grid_scale)
     )
@@ -46,9 +46,9 @@ def socp_power(effective, symbols, modulation, amplitudes, margins, grid_scale=1
     """Problem (40) in CVXPY: the least power, or infinity."""
     amplitudes, margins = np.broadcast_arrays(amplitudes, margins, symbols.real)[:2]
     x = cp.Variable(effective.shape[1], complex=True)
-    reach = cp.norm(x if shape is None else shape @ x)
+    shift = cp.norm(x if shape is None else shape @ x)
     constraints = [
-        cp.real(normal.conj() * effective[k] @ x) - margins[k] * reach >= amplitudes[k] * offset
+        cp.real(normal.conj() * effective[k] @ x) - margins[k] * shift >= amplitudes[k] * offset
         for k, symbol in enumerate(symbols)
         for normal, offset in half_planes(modulation, symbol, grid_scale)
     ]

@@ -40,7 +40,9 @@ def test_no_design_that_withstands_the_worst_error_is_below_the_bound(name, ante
         assert made.feasible.any()
         for t in np.flatnonzero(made.feasible):
             x, reflection = made.x[t], made.reflection[t]
-            margins = radius * link.reach(reflection, x, True) / np.linalg.norm(x) + direct_radius
+            margins = (
+                radius * link.worst_shift(reflection, x, True) / np.linalg.norm(x) + direct_radius
+            )
             spare = slack(
                 link.effective(reflection), x, symbols[t], "qpsk", link.noise**0.5, margins
             )

@@ -41,8 +41,8 @@ def checked_designs(link, symbols, modulation, radius, **options):
     ):
         link.assert_possible(reflection)
         if power < np.inf:
-            reach = link.reach(reflection, x, link.kind == "beyond_diagonal")
-            margins = radius * reach / np.linalg.norm(x) + direct_radius
+            shift = link.worst_shift(reflection, x, link.kind == "beyond_diagonal")
+            margins = radius * shift / np.linalg.norm(x) + direct_radius
             given = link.effective(reflection), x, sent, modulation, link.noise**0.5, margins, scale
             assert slack(*given) > -1e-6
             assert link.power(x) == pytest.approx(power)
@@ -118,7 +118,7 @@ def test_the_bound_holds_where_margins_follow_the_split(direct, radius, gap_db):
     def slacks(point):
         cells, x = np.split(point.view(complex), [8])
         reflection = cells.reshape(2, 4) / np.linalg.norm(cells.reshape(2, 4), axis=0)
-        margins = radius * (link.reach(reflection, x, False) + direct * np.linalg.norm(x))
+        margins = radius * (link.worst_shift(reflection, x, False) + direct * np.linalg.norm(x))
         received = link.effective(reflection) @ x
         return [
             (normal.conj() * received[k]).real - margins[k] - offset

@@ -161,8 +161,8 @@ def a_smaller_ball_and_a_uniform_error_weight(keys):
 def a_deviation_per_entry_and_the_norm_of_all_entries(keys):
     if keys.get("error") != "gaussian":
         return None
-    on_hop = keys.get("error_link") == "irs_user"
-    deviation, entries = (1e-4, 1) if on_hop else (1e-8, keys["antennas"])
+    on_irs_user = keys.get("error_link") == "irs_user"
+    deviation, entries = (1e-4, 1) if on_irs_user else (1e-8, keys["antennas"])
     each = {"delta_unit": "per_entry", "delta": deviation, "direct_delta": 1e-7}
     whole = {"delta_unit": "absolute", "delta": deviation * (keys["elements"] * entries) ** 0.5}
     return keys | each, keys | whole | {"direct_delta": 1e-7 * keys["antennas"] ** 0.5}

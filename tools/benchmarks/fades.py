@@ -42,17 +42,17 @@ def memory() -> Table:
     return [["blocks", "peak MB", "over the short run"], *rows]
 
 
-def searches() -> Table:
-    """A curve under a budget in the default setting, with its searches and with none."""
+def screening() -> Table:
+    """A curve under a budget in the default setting, with its screening and with none."""
 
-    def unsearched(*arguments: Any, **keys: Any) -> None:
+    def unscreened(*arguments: Any, **keys: Any) -> None:
         with mock.patch.object(evidence, "is_deep", lambda tallies, *_: tallies["blocks"] < 0):
             run_keys(*arguments, **keys)
 
-    table = [["scheme", "seconds", "without searches", "ratio"]]
+    table = [["scheme", "seconds", "without screening", "ratio"]]
     for scheme, lowest in (("slp", 10), ("blp", 20)):
         arguments = [scheme], {"power_dbm": list(range(lowest, lowest + 7))}
-        jobs = {"with": run_keys, "without": unsearched}
+        jobs = {"with": run_keys, "without": unscreened}
         seconds = race({n: partial(job, *arguments, repeats="auto") for n, job in jobs.items()})
         cells = *seconds.values(), seconds["with"] / seconds["without"]
         table.append([scheme, *(f"{cell:.2f}" for cell in cells)])

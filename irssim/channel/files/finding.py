@@ -12,7 +12,7 @@ from irssim.channel.files.variables import Contents, Shape, Variable, describe_s
 from irssim.errors import InputError
 
 MAX_STACKED = 2**18  # arrays
-_SEARCHED = 2000  # items looked at for a file's only array; cells in HDF5 can hold themselves
+_SCREENED = 2000  # items looked at for a file's only array; cells in HDF5 can hold themselves
 _LISTED = 40
 _LISTED_ITEMS = 4  # of each cell or struct array
 _DEEPEST = 12
@@ -125,7 +125,7 @@ def _numeric(path: Path, name: str, found: Variable) -> Variable:
 def _only_array(contents: Contents) -> tuple[str, Variable] | None:
     only = None
     for count, (name, leaf) in enumerate(_leaves(contents)):
-        if count == len(contents) + _SEARCHED or (only and leaf.read):
+        if count == len(contents) + _SCREENED or (only and leaf.read):
             return None
         if leaf.read:
             only = name, leaf

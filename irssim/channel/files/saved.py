@@ -14,7 +14,7 @@ _PIECE_ENTRIES = 2**21
 
 
 @dataclass(frozen=True)
-class Survey:
+class Statistics:
     """What a pass over every entry found."""
 
     digest: str  # of the values in the project's convention, whatever the files' formats
@@ -65,7 +65,7 @@ class SavedChannels:
             parts["cascaded"] = np.ascontiguousarray(parts["cascaded"][:, :, :-1])
         return parts
 
-    def survey(self) -> Survey:
+    def statistics(self) -> Statistics:
         """Read everything once, in pieces; an entry that is not finite is an error."""
         draws, gains = self.sizes["draw"], dict[str, float]()
         digests = {role: hashlib.sha256() for role in AXES}
@@ -80,4 +80,4 @@ class SavedChannels:
                 share = np.vdot(values, values).real / (values[0].size * draws)
                 gains[role] = gains.get(role, 0.0) + share
         digest = hashlib.sha256(b"".join(part.digest() for part in digests.values()))
-        return Survey(digest.hexdigest(), gains, real)
+        return Statistics(digest.hexdigest(), gains, real)

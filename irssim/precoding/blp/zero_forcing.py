@@ -34,8 +34,8 @@ def zero_forcing_beams(effective: np.ndarray, snr: np.ndarray) -> np.ndarray:
     _gram_inverses(np.ascontiguousarray(effective @ conjugate.mT), columns, conditions)
     amplitudes = np.sqrt(snr)[:, None]
     beams = (amplitudes * columns) @ conjugate
-    if (doubtful := ~(conditions < _CONDITION)).any():
-        beams[doubtful] = amplitudes * _by_singular_values(effective[doubtful])
+    if (unreliable := ~(conditions < _CONDITION)).any():
+        beams[unreliable] = amplitudes * _by_singular_values(effective[unreliable])
     return np.asarray(beams)
 
 

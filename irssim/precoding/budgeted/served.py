@@ -129,6 +129,6 @@ def _of_users(problem: Problem, blocks: np.ndarray, users: np.ndarray) -> Proble
         direct_radius=np.zeros(users.shape),
         noise_power=np.ones(users.shape[1]),
         error_shape=None,
-        exposure=None,
+        margin_shares=None,
         random=problem.random.fork(blocks),
     )

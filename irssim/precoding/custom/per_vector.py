@@ -36,7 +36,7 @@ def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Ta
         )
         seconds = np.full((1, 1), work_clock() - job.started)
         violated, rng = np.zeros(problem.counts.size, bool), problem.random.generator(0)
-        frame = problem.as_shown.frame
+        frame = problem.as_unframed.frame
         for t in np.flatnonzero(np.isfinite(designs.power)):
             task = symbol_problem(problem, problem.symbols[0, t], job.amplitudes, scales[0], rng)
             reflection = frame.reflection(designs.reflection[None, t])[0]

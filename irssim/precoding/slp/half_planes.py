@@ -69,8 +69,8 @@ def symbol_problem(
     constellation = problem.constellation
     lower, upper = constellation.constructive_bounds(grid_scale)
     normals = np.hstack([constellation.normals[symbols], -constellation.normals[symbols]])
-    shown = amplitudes / problem.as_shown.frame.scales[0]
-    offsets = np.hstack([lower[symbols], -upper[symbols]]) * shown[:, None]
+    unscaled = amplitudes / problem.as_unframed.frame.scales[0]
+    offsets = np.hstack([lower[symbols], -upper[symbols]]) * unscaled[:, None]
     exists = np.isfinite(offsets)
     sides = problem.sides_of(symbols)
     fields = task_fields(problem, amplitudes**2 / problem.noise_power, sides)

@@ -84,7 +84,7 @@ def _for_elements(problem: Problem, whole: Channels) -> _BallSolver:
         numbers, blocks = chosen.numbers, chosen.blocks
         channels, channel_of = chosen.channels(whole)
         least = chosen.vectors(least_margins[blocks], channel_of)
-        designs = continuous_designs(channels, least, parted=problem.parted)
+        designs = continuous_designs(channels, least, disjoint=problem.disjoint)
         if len(response.curve):
             typical = chosen.vectors(problem.margins[blocks], channel_of)
             follow_curve(channels, typical, designs, response)

@@ -41,9 +41,9 @@ def read_table(path: Path, text: str, columns: list[str]) -> tuple[np.ndarray, l
         raise InputError(f"{path} has both decimal points and decimal commas. Use one kind.")
     values = {name: np.array([each.value for each in column]) for name, column in numbers.items()}
     above = [row for row in rows if row.line < body[0].line][-_HEADING_LINES:]
-    doubts = [*_wrong_units(above, columns, values), *_not_states(above, body, columns)]
-    if doubts:
-        warnings.warn(f"{path}: {doubts[0]}.", ScenarioWarning, stacklevel=2)
+    warned = [*_wrong_units(above, columns, values), *_not_states(above, body, columns)]
+    if warned:
+        warnings.warn(f"{path}: {warned[0]}.", ScenarioWarning, stacklevel=2)
     return _coefficients(values), [f"{path}, line {row.line}" for row in body]
 
 

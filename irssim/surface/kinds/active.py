@@ -85,12 +85,12 @@ class ActiveFrame(Frame):
         _, stretches, modes = np.linalg.svd(shape @ maps)
         return np.asarray(modes.conj().mT * stretches[:, None] @ modes)
 
-    def reach(
+    def worst_shift(
         self, knowledge: Knowledge, settings: np.ndarray, z: np.ndarray, shape: np.ndarray | None
     ) -> np.ndarray:
         """That of x, scaled."""
-        reach = knowledge.reach(settings, self.signal(z), shape)
-        return np.asarray(reach * self.scales[:, None, None])
+        shift = knowledge.worst_shift(settings, self.signal(z), shape)
+        return np.asarray(shift * self.scales[:, None, None])
 
     def signal(self, z: np.ndarray) -> np.ndarray:
         """x."""

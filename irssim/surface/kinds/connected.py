@@ -18,7 +18,7 @@ class BeyondDiagonal(Kind):
 
     name: ClassVar[str] = "beyond_diagonal"
     needs_links: ClassVar[bool] = True
-    errs_on_hop: ClassVar[bool] = True
+    needs_irs_user_error: ClassVar[bool] = True
     connected: int  # L
 
     def shape(self, elements: int) -> tuple[int, ...]:
@@ -44,11 +44,11 @@ class BeyondDiagonal(Kind):
         """For an error message."""
         return "each block must be symmetric and unitary, but for any insertion loss"
 
-    def erring_hop(self, hop: np.ndarray, bs_irs: np.ndarray) -> np.ndarray:
+    def worst_weights(self, weighted_bs_irs: np.ndarray, bs_irs: np.ndarray) -> np.ndarray:
         """A network can send all that it receives through its element with the largest error."""
         lengths = np.linalg.norm(bs_irs, axis=2)
-        sizes = np.linalg.norm(hop, axis=2) / np.where(lengths > 0, lengths, 1.0)
-        largest = sizes.reshape(len(hop), -1, self.connected).max(axis=2)
+        sizes = np.linalg.norm(weighted_bs_irs, axis=2) / np.where(lengths > 0, lengths, 1.0)
+        largest = sizes.reshape(len(weighted_bs_irs), -1, self.connected).max(axis=2)
         return np.asarray(bs_irs * largest.repeat(self.connected, axis=1)[..., None])
 
     def alone(self, channel: Channel) -> tuple[np.ndarray, int]:

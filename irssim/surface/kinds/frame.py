@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.channel.irs_user_error import Hop
+from irssim.channel.irs_user_error import Ellipsoid
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
 from irssim.numerics.batches import Batched
-from irssim.surface.margin_shares import Exposure
+from irssim.surface.margin_shares import MarginShares
 from irssim.surface.responses import Response
 
 
@@ -53,7 +53,7 @@ class Frame(Batched):
         return np.ones(self.known.cascaded.shape[:2])
 
     @property
-    def parted(self) -> bool:
+    def disjoint(self) -> bool:
         """Whether some users have entries of the setting to themselves, and hear no others."""
         return False
 
@@ -70,23 +70,23 @@ class Frame(Batched):
         """The estimate or the truth, for settings and signals z."""
         return channel
 
-    def exposure(self, hop: Hop | None) -> Exposure | np.ndarray | float:
+    def margin_shares(self, ellipsoid: Ellipsoid | None) -> MarginShares | np.ndarray | float:
         """The share of a full surface's margin that each user needs, or how to find it."""
         return 1.0
 
-    def evenness(self, hop: Hop) -> np.ndarray | float:
-        """For a fixed `exposure`: the least share (B,) of it that any user and signal need."""
+    def evenness(self, ellipsoid: Ellipsoid) -> np.ndarray | float:
+        """For a fixed `margin_shares`: the least share (B,) of it that any user and signal need."""
         return 1.0
 
     def error_shape(self, shape: np.ndarray | None) -> np.ndarray | None:
         """For the margin ‖Rx‖, its R in z."""
         return shape
 
-    def reach(
+    def worst_shift(
         self, knowledge: Knowledge, settings: np.ndarray, z: np.ndarray, shape: np.ndarray | None
     ) -> np.ndarray:
-        """`Knowledge.reach`, in this frame."""
-        return knowledge.reach(settings, z, shape)
+        """`Knowledge.worst_shift`, in this frame."""
+        return knowledge.worst_shift(settings, z, shape)
 
     def reflection(self, settings: np.ndarray) -> np.ndarray:
         """From (B, ..., S)."""

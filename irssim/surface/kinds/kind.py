@@ -15,7 +15,7 @@ class Kind:
 
     name: ClassVar[str] = "diagonal"
     needs_links: ClassVar[bool] = False  # bs_irs and irs_user, apart
-    errs_on_hop: ClassVar[bool] = False  # an error can only be on irs_user
+    needs_irs_user_error: ClassVar[bool] = False  # an error can only be on irs_user
 
     def shape(self, elements: int) -> tuple[int, ...]:
         """Of a reflection."""
@@ -48,9 +48,9 @@ class Kind:
         """What a reflection must be like, if its entries alone do not say."""
         return None
 
-    def erring_hop(self, hop: np.ndarray, bs_irs: np.ndarray) -> np.ndarray:
-        """`Knowledge.hop`, such that no setting passes on more of an error than it does."""
-        return hop
+    def worst_weights(self, weighted_bs_irs: np.ndarray, bs_irs: np.ndarray) -> np.ndarray:
+        """`Knowledge.weighted_bs_irs`, such that no setting passes on more of an error."""
+        return weighted_bs_irs
 
     def alone(self, channel: Channel) -> tuple[np.ndarray, int]:
         """Rows (B, K, N, M) in cells of some width, for a user with the surface to itself."""

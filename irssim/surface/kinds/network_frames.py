@@ -49,11 +49,11 @@ class NetworkFrame(Frame):
 
         return Channel(entry_paths(self._outgoing(channel), self.incident), channel.direct)
 
-    def reach(
+    def worst_shift(
         self, knowledge: Knowledge, settings: np.ndarray, z: np.ndarray, shape: np.ndarray | None
     ) -> np.ndarray:
         """A network keeps the length of what reaches it, as unit phases do."""
-        return knowledge.reach(self._amplitude(settings) * np.ones(self._elements), z, shape)
+        return knowledge.worst_shift(self._amplitude(settings) * np.ones(self._elements), z, shape)
 
     def reflection(self, settings: np.ndarray) -> np.ndarray:
         """(B, ..., C, L, L)."""

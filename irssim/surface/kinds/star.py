@@ -1,4 +1,4 @@
-"""STAR surfaces: each element splits what reaches it between the front and the back.
+"""STAR surfaces: each element splits what shifts it between the front and the back.
 
 A user hears the coefficients of its own side. So an element is a cell of two entries, and a user's
 channel is zero for the entry that it does not hear.
@@ -9,13 +9,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from irssim.channel.irs_user_error import Hop
+from irssim.channel.irs_user_error import Ellipsoid
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
 from irssim.surface.coupled import Spheres
 from irssim.surface.kinds.frame import Blocks, Frame, Use, along_blocks
 from irssim.surface.kinds.kind import Kind
-from irssim.surface.margin_shares import Exposure
+from irssim.surface.margin_shares import MarginShares
 from irssim.surface.responses import Response
 
 
@@ -115,7 +115,7 @@ class StarFrame(Frame):
         return np.asarray(self.behind[:, :, None] == self.sides[:, None])
 
     @property
-    def parted(self) -> bool:
+    def disjoint(self) -> bool:
         """Halves are, if there are users on both sides."""
         return self.in_halves
 
@@ -129,28 +129,31 @@ class StarFrame(Frame):
         cascaded = np.where(self.heard[..., None], channel.cascaded[:, :, None], 0)
         return Channel(cascaded.reshape(count, users, -1, antennas), channel.direct)
 
-    def exposure(self, hop: Hop | None) -> Exposure | np.ndarray | float:
+    def margin_shares(self, ellipsoid: Ellipsoid | None) -> MarginShares | np.ndarray | float:
         """It depends on the setting only if the elements split."""
-        exposure, count = Exposure(self.heard, hop and hop.spread()), len(self.sides)
+        margin_shares, count = (
+            MarginShares(self.heard, ellipsoid and ellipsoid.spread()),
+            len(self.sides),
+        )
         if self.sides.shape[1] == 2:
-            return exposure
-        shares = exposure.moduli(np.arange(count), np.ones((count, 1)))
-        return np.where(exposure.heard.all(axis=(2, 3)), 1.0, shares)
+            return margin_shares
+        shares = margin_shares.moduli(np.arange(count), np.ones((count, 1)))
+        return np.where(margin_shares.heard.all(axis=(2, 3)), 1.0, shares)
 
-    def evenness(self, hop: Hop) -> np.ndarray | float:
+    def evenness(self, ellipsoid: Ellipsoid) -> np.ndarray | float:
         """A half receives more of some signals than of others."""
-        return Exposure(self.heard, hop.spread()).evenness()
+        return MarginShares(self.heard, ellipsoid.spread()).evenness()
 
-    def reach(
+    def worst_shift(
         self, knowledge: Knowledge, settings: np.ndarray, z: np.ndarray, shape: np.ndarray | None
     ) -> np.ndarray:
         """Each user's, under the coefficients that it hears."""
         entries = settings.reshape(*settings.shape[:-1], *self.sides.shape[1:])
-        reaches = []
+        shifts = []
         for k, heard in enumerate(self.heard.swapaxes(0, 1)):
             own = (entries * along_blocks(heard, entries, 2)).sum(axis=-2)
-            reaches.append(knowledge.reach(own, z, shape)[..., k])
-        return np.stack(reaches, axis=-1)
+            shifts.append(knowledge.worst_shift(own, z, shape)[..., k])
+        return np.stack(shifts, axis=-1)
 
     def reflection(self, settings: np.ndarray) -> np.ndarray:
         """(B, ..., 2, N)."""

@@ -27,7 +27,7 @@ def continuous_designs(
     *,
     width: int = 1,
     entries: int | None = None,
-    parted: bool = False,
+    disjoint: bool = False,
     multipliers: np.ndarray | None = None,
 ) -> Designs:
     """x and the phases, with the certified bound. A channel that is not finite gives a NaN bound.
@@ -35,7 +35,7 @@ def continuous_designs(
     Where no design was found, the phases are the search's last. The channels' first `entries`, by
     default all, form cells of that `width`. `multipliers` (V, 2K) receives each search's last λ.
     """
-    space = _space_for(channels, width, entries)._replace(parted=parted)
+    space = _space_for(channels, width, entries)._replace(disjoint=disjoint)
     entries = channels.cascaded.shape[2] if entries is None else entries
     designs = Designs.empty(len(vectors.symbols), entries, channels.cascaded.shape[3])
     wanted = np.zeros((0, 0)) if multipliers is None else multipliers

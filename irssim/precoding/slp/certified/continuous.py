@@ -48,7 +48,7 @@ class Workspace(NamedTuple):
     angles: np.ndarray  # (N,)
     ones: np.ndarray  # (N,)
     scatter: np.ndarray  # fixed Gaussian numbers, so that a design depends on its input alone
-    parted: bool  # some users have elements to themselves, and hear no others
+    disjoint: bool  # some users have elements to themselves, and hear no others
 
 
 @cache
@@ -120,13 +120,13 @@ def design_continuous(space: Workspace) -> tuple[float, float]:
             if best > bound * _CLOSED:
                 goal = bound * _CLOSED
                 best = polish(space.primal, space.step, program, regions, channel, best, goal)
-        if space.parted and attempt == 0 and bound * _ACCEPTED < best < np.inf:
+        if space.disjoint and attempt == 0 and bound * _ACCEPTED < best < np.inf:
             # F is then linear in the balance between the parts, so the search leaves that open.
             bound = max(bound, _certify_design(space, best))
         if best <= bound * _ACCEPTED or (attempt > _RESTARTS and best < np.inf):
             break
     few = len(space.single.field.cell_weights) <= _FEW_ELEMENTS
-    if best > bound * _FAR and (few or space.parted):
+    if best > bound * _FAR and (few or space.disjoint):
         best = _search_scattered_phases(space, best, bound * _ACCEPTED)
     if bound * _ACCEPTED < best < np.inf:
         # Where one element or the direct link carries the signal, the design's own λ proves more.

@@ -27,7 +27,7 @@ def bound_with_own_margins(
     """A lower bound (V,) on the power, from any `multipliers` (V, 2K); 0 without a design."""
     problem, bound = chosen.problem, np.zeros(len(designs.power))
     found = np.isfinite(designs.power)
-    if problem.exposure is None or problem.exposure.spread is not None or not found.any():
+    if problem.margin_shares is None or problem.margin_shares.spread is not None or not found.any():
         return bound
     chosen, setting, channel_of = chosen.some(found), designs.reflection[found], channel_of[found]
     direction = designs.x[found] / designs.power[found, None] ** 0.5
@@ -38,7 +38,7 @@ def bound_with_own_margins(
     fixed **= 2 if problem.margin_rule.independent else 1
     paid = np.abs(multipliers).sum(axis=2) * vectors.margins
 
-    heard = problem.exposure.heard[chosen.blocks].reshape(*margins.shape, -1)
+    heard = problem.margin_shares.heard[chosen.blocks].reshape(*margins.shape, -1)
     own = heard[..., :: heard.shape[2] // setting.shape[1]] * setting.conj()[:, None]
     slopes = paid * (1 - fixed) / np.maximum(np.vecdot(own, own).real, 1e-300)
     prices = (multipliers * vectors.normals[vectors.symbols].conj()).sum(axis=2) * channels.scales

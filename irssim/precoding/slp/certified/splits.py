@@ -36,7 +36,7 @@ def _design(chosen: Chosen, whole: Channels, response: Response) -> Designs:
     problem, (channels, channel_of) = chosen.problem, chosen.channels(whole)
     least = problem.margins_at(0.0)[chosen.blocks]
     designs = continuous_designs(channels, chosen.vectors(least, channel_of), width=response.width)
-    varying = problem.exposure is not None and problem.margins.any()
+    varying = problem.margin_shares is not None and problem.margins.any()
     multipliers = np.zeros((len(least), 2 * problem.users))
 
     def searched(some: Index, margins: np.ndarray, _: Designs) -> Designs:
