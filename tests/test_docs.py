@@ -11,7 +11,7 @@ import pytest
 import irssim
 from irssim.precoding.registry import BUILT_IN
 from irssim.scenario.keys import TABLES, ArrayFile
-from irssim.scenario.schema import settings
+from irssim.scenario.point import DEFAULTS
 from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
 from tests.support.running import ROOT, rows
@@ -35,7 +35,7 @@ def test_the_scenario_reference_has_every_key_and_default(table):
     assert list(documented) == list(TABLES[table].model_fields)
     for key, text in documented.items():
         default = tomllib.loads(f"v = {text.strip('`')}")["v"] if text.startswith("`") else None
-        assert default == settings(irssim.Scenario()).get(key)
+        assert default == DEFAULTS.labels().get(key)
 
 
 def test_the_table_of_schemes_is_what_they_declare():

@@ -22,6 +22,7 @@ from irssim.precoding.registry import Scheme
 from irssim.precoding.support import Demands
 from irssim.scenario import keys, values
 from irssim.scenario.kinds import OWN_KEYS, Around, kind_problem, size_problem
+from irssim.scenario.point import DEFAULTS
 from irssim.scenario.reading import explain
 from irssim.scenario.states.measurement import read_states
 from irssim.scenario.surfaces import build_surface, surface_problem
@@ -276,20 +277,21 @@ def _check_surface(
     table: Mapping[str, Any] | None, phase_bits: Any, elements: int, noise_power: np.ndarray
 ) -> Surface:
     try:
-        point = dict(keys.SurfaceTable.model_validate(table or {}))
+        given = dict(keys.SurfaceTable.model_validate(table or {}))
     except ValidationError as error:
         raise InputError(explain(error, "surface")) from None
-    point |= {
+    given |= {
         "elements": elements,
         "phase_bits": checked("phase_bits", values.phase_bits, phase_bits),
     }
-    (point["states"],) = read_states([point["states"]], Path(), carriers_ghz=())
-    if point["hold_symbols"] > 1 or point["stored_settings"]:
+    (given["states"],) = read_states([given["states"]], Path(), carriers_ghz=())
+    point = DEFAULTS.at(given)
+    if point.hold_symbols > 1 or point.stored_settings:
         raise InputError(
             "surface: hold_symbols and stored_settings concern a whole run, not a design"
         )
     for kind, own in OWN_KEYS.items():
-        if kind != point["kind"] and (idle := [key for key in own if key in (table or {})]):
+        if kind != point.kind and (idle := [key for key in own if key in (table or {})]):
             warnings.warn(
                 f'{idle[0]} has no effect without kind = "{kind}"', ScenarioWarning, stacklevel=4
             )

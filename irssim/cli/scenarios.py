@@ -82,7 +82,7 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path 
         [key, ", ".join(map(show_value, results.values_of(key)))] for key in dict.fromkeys(keys)
     ]
     for scheme in (scheme for scheme in plan.schemes if scheme.takes_turns):
-        systems = (points[0].system for points in plan.settings)
+        systems = (points[0] for points in plan.curves)
         sent = dict.fromkeys(scheme.constellation(s.modulation, s.users).name for s in systems)
         table.append([f"{scheme.name} sends", f"{', '.join(sent)}, to one user at a time"])
     table += [
@@ -91,7 +91,7 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path 
     ]
     if plan.saved:
         table.append(["draws", f"{plan.draws:,}" if plan.draws else "1, which every block uses"])
-    gains = plan.mean_gains(plan.setup(plan.settings[0][0]))
+    gains = plan.mean_gains(plan.setup(plan.curves[0][0]))
     table += [[f"mean gain, {link}", f"{to_db(gain):.1f} dB"] for link, gain in gains.items()]
     points, least, most = results.tallies.size, fewest_blocks(plan), rule.limit[0]
     blocks = f"{least:,}" if least == most else f"{least:,} to {most:,}"
@@ -99,7 +99,7 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path 
     table.append(
         ["job", f"{points:,} points, each of {blocks} blocks of {vectors:,} symbol vectors"]
     )
-    if plan.scenario.run.fades == "guided":
+    if plan.curves[0][0].is_guided:
         table.append(["fades", f"guided, by one island for every {ISLAND_SPACING} blocks"])
     print(f"{scenario} is valid.", flush=True)
     trial = run_trial(plan)
@@ -116,7 +116,7 @@ def _draw_layout(results: Tallied, path: Path) -> None:
 
     if results.files or results.settings["model"]:
         raise InputError("--plot: saved channels and own models have no layout to draw")
-    save_figure(draw_floor_plan(results.point_settings()), path)
+    save_figure(draw_floor_plan(results.points()), path)
     print(f"Wrote {path}", file=sys.stderr)
 
 

@@ -20,10 +20,10 @@ from irssim.constellation import Constellation, constellation
 from irssim.link.margins import Margins
 from irssim.precoding.problem import SolverOptions, Targets, error_shape
 from irssim.precoding.registry import Scheme
-from irssim.scenario.csi import direct_delta, has_channel_error, has_unknown_hardware
-from irssim.scenario.geometry import build_places, build_site, has_direct_link, has_positions
-from irssim.scenario.noise import noise_dbm
-from irssim.scenario.schema import Scenario, per_user, settings, surface_of
+from irssim.scenario.geometry import build_places, build_site
+from irssim.scenario.keys import Solver
+from irssim.scenario.point import Point
+from irssim.scenario.schema import surface_of
 from irssim.scenario.values import weight_matrix
 from irssim.surface.hardware import Surface
 from irssim.units import from_db, from_dbm
@@ -82,107 +82,102 @@ class Setup:
 
 
 def build_setup(
-    point: Scenario, model: Callable[..., Any] | None = None, fitted: np.ndarray | None = None
+    point: Point, model: Callable[..., Any] | None = None, fitted: np.ndarray | None = None
 ) -> Setup:
-    """The set-up of a scenario without a sweep.
+    """The set-up of one point.
 
     `model` is the function of its channel model, and `fitted` the factors on its chance margin.
     """
-    system, csi, flat = point.system, point.csi, settings(point)
-    trained, surface = system.receiver == "trained", surface_of(point)
-    noise_power = from_dbm(noise_dbm(flat))
-    shape = None if csi.error_weight is None else error_shape(weight_matrix(csi.error_weight))
+    trained, surface = point.receiver == "trained", surface_of(point)
+    noise_power = from_dbm(point.noise_powers_dbm)
+    shape = None if point.error_weight is None else error_shape(weight_matrix(point.error_weight))
     return Setup(
-        users=system.users,
-        vectors=point.run.symbols_per_block,
-        duration=point.run.symbols_per_block,
-        constellation=constellation(system.modulation),
+        users=point.users,
+        vectors=point.symbols_per_block,
+        duration=point.symbols_per_block,
+        constellation=constellation(point.modulation),
         channel_model=_channel_model(point) if model is None else own_model(point, model),
         error_model=_error_model(point, noise_power, shape),
-        has_channel_error=has_channel_error(flat),
-        worst_case=csi.error == "worst_case",
-        pilots=csi.error == "pilots",
+        has_channel_error=point.has_channel_error,
+        worst_case=point.error == "worst_case",
+        pilots=point.error == "pilots",
         trained=trained,
-        may_be_mistuned=not trained and (has_channel_error(flat) or has_unknown_hardware(flat)),
+        may_be_mistuned=not trained and (point.has_channel_error or point.has_unknown_hardware),
         margins=Margins(
-            kind=csi.margin,
-            miss_probability=csi.miss_probability,
-            constellation=constellation(system.modulation),
+            kind=point.margin,
+            miss_probability=point.miss_probability,
+            constellation=constellation(point.modulation),
             shape=shape,
-            antennas=system.antennas,
+            antennas=point.antennas,
             surface=surface.as_known,
             factors=given_factors(point) if fitted is None else fitted,
         ),
-        rate_weights=per_user(system.rate_weights, system.users),
+        rate_weights=point.per_user(point.rate_weights),
         noise_power=noise_power,
-        elements=system.elements,
-        antennas=system.antennas,
+        elements=point.elements,
+        antennas=point.antennas,
         surface=surface,
-        grid_scale=None if isinstance(system.grid_scale, str) else system.grid_scale,
-        options=SolverOptions(**dict(point.solver)),
-        tail_sampler=point.run.sampler == "tail",
+        grid_scale=None if isinstance(point.grid_scale, str) else point.grid_scale,
+        options=SolverOptions(**{key: getattr(point, key) for key in Solver.model_fields}),
+        tail_sampler=point.sampler == "tail",
         parameters=point.parameters,
-        max_power=float(from_dbm(system.max_power_dbm)),
+        max_power=float(from_dbm(point.max_power_dbm)),
     )
 
 
-def given_factors(point: Scenario) -> np.ndarray:
+def given_factors(point: Point) -> np.ndarray:
     """The factors (K,) on the chance margin where none are fitted."""
-    factor = point.csi.margin_factor
-    return per_user(1.0 if isinstance(factor, str) else factor, point.system.users)
+    factor = point.margin_factor
+    return point.per_user(1.0 if isinstance(factor, str) else factor)
 
 
-def build_targets(points: Sequence[Scenario]) -> Targets:
-    """The targets of scenarios without a sweep, whose users' γ are all in the same ratio."""
-    systems, users = [point.system for point in points], points[0].system.users
-    if systems[0].power_dbm is not None:
-        budgets = from_dbm([system.power_dbm or 0.0 for system in systems])
+def build_targets(points: Sequence[Point]) -> Targets:
+    """The targets of points whose users' γ are all in the same ratio."""
+    users = points[0].users
+    if points[0].power_dbm is not None:
+        budgets = from_dbm([point.power_dbm or 0.0 for point in points])
         return Targets(np.ones(users), np.full(len(points), _BUDGET_REFERENCE), budgets)
-    snr_db = np.array([per_user(system.snr_db, users) for system in systems])
+    snr_db = np.array([point.per_user(point.snr_db) for point in points])
     highest = snr_db.max(axis=1)
     return Targets(from_db((snr_db[0] - highest[0]).round(9)), from_db(highest))
 
 
-def own_model(point: Scenario, function: Callable[..., Any]) -> OwnModel:
+def own_model(point: Point, function: Callable[..., Any]) -> OwnModel:
     """A user's channel model at one point."""
-    system = point.system
-    apart = point.csi.error_link == "irs_user" or surface_of(point).kind.needs_links
-    sizes = (system.users, system.elements, system.antennas)
-    direct = has_direct_link(settings(point))
+    apart = point.error_link == "irs_user" or surface_of(point).kind.needs_links
+    sizes = (point.users, point.elements, point.antennas)
     return OwnModel(
-        point.channel.model or "",
+        point.model or "",
         function,
         sizes,
         point.parameters,
-        direct,
+        point.has_direct_link,
         apart and sizes[1] > 0,
     )
 
 
-def _channel_model(point: Scenario) -> ChannelModel:
-    values = settings(point)
-    if has_positions(values) and not point.channel.files:
-        return PlacedModel(build_site(values), build_places(values), point.channel.carrier_ghz)
-    return CircleModel(build_site(values), point.channel.d_bi_m, point.channel.d_iu_m)
+def _channel_model(point: Point) -> ChannelModel:
+    if point.has_layout:
+        return PlacedModel(build_site(point), build_places(point), point.carrier_ghz)
+    return CircleModel(build_site(point), point.d_bi_m, point.d_iu_m)
 
 
-def _error_model(point: Scenario, noise_power: np.ndarray, shape: np.ndarray | None) -> ErrorModel:
-    csi, users, flat = point.csi, point.system.users, settings(point)
-    if csi.error == "pilots":
-        energy = csi.pilot_length * from_dbm(csi.pilot_power_dbm)
+def _error_model(point: Point, noise_power: np.ndarray, shape: np.ndarray | None) -> ErrorModel:
+    if point.error == "pilots":
+        energy = point.pilot_length * from_dbm(point.pilot_power_dbm)
         variance = float(noise_power.mean() / energy)
-        return Pilots(variance, csi.pilot_confidence, shrunk=csi.margin == "chance")
-    if csi.error == "outdated":
-        site = build_site(flat)
+        return Pilots(variance, point.pilot_confidence, shrunk=point.margin == "chance")
+    if point.error == "outdated":
+        site = build_site(point)
         spreads = site.surface.spread, site.station.spread
-        return Outdated(csi.csi_correlation, 1 - csi.miss_probability, spreads)
+        return Outdated(point.csi_correlation, 1 - point.miss_probability, spreads)
     sized: dict[str, Any] = {
-        "delta": per_user(csi.delta, users),
-        "direct_delta": per_user(direct_delta(flat), users),
-        "unit": csi.delta_unit,
+        "delta": point.per_user(point.delta),
+        "direct_delta": point.direct_deltas,
+        "unit": point.delta_unit,
         "shape": shape,
-        "on_irs_user": csi.error_link == "irs_user",
+        "on_irs_user": point.error_link == "irs_user",
     }
-    if csi.error == "gaussian":
-        return GaussianError(**sized, confidence=1 - csi.miss_probability)
-    return BoundedError(**sized, drawn=csi.error == "ball")
+    if point.error == "gaussian":
+        return GaussianError(**sized, confidence=1 - point.miss_probability)
+    return BoundedError(**sized, drawn=point.error == "ball")

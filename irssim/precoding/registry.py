@@ -1,6 +1,6 @@
 """The schemes by name. A built-in one is imported only when it is first used."""
 
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container
 from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum
 from functools import cache
@@ -359,11 +359,11 @@ def built_in_of(name: str, own: Container[str]) -> Scheme | None:
     return None if name in own else BUILT_IN.get(name)
 
 
-def constellation_of(built_in: Scheme | None, point: Mapping[str, Any]) -> Constellation:
-    """The one that such a scheme sends at a result's `point`."""
+def constellation_of(built_in: Scheme | None, modulation: str, users: int) -> Constellation:
+    """The one that such a scheme sends."""
     if built_in is None:
-        return constellation(point["modulation"])
-    return built_in.constellation(point["modulation"], point["users"])
+        return constellation(modulation)
+    return built_in.constellation(modulation, users)
 
 
 def own_schemes() -> list[Scheme]:

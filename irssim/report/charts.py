@@ -116,7 +116,7 @@ def make_chart(
             raise InputError(
                 f"--x {x}: {name or run.name} does not set it. Try --x mean_power_dbm."
             )
-        for index, point in run.points():
+        for index, point in run.labelled():
             row = {column: float(values[index]) for column, values in columns[source].items()}
             rest = {key: point[key] for key in run.axes if key in varied and key != along}
             if along == "snr_db":

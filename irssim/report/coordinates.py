@@ -8,7 +8,6 @@ import numpy as np
 
 from irssim.report.labels import AXIS_TITLES
 from irssim.results.results import Tallied
-from irssim.scenario.geometry import count_surfaces, has_apertures
 from irssim.units import wavelength_m
 
 _SMALLEST, _LARGEST = 1e-100, 1e100  # an axis needs room for its own arithmetic
@@ -39,16 +38,15 @@ def along_axis(key: str, values: Sequence[Any]) -> tuple[str, list[float]] | Non
 def surface_sides_cm(runs: Sequence[Tallied]) -> dict[float, float] | None:
     """For each number of elements, if they are apertures that make one square of one size."""
     sides: dict[float, float] = {}
-    for point in (point for run in runs for point in run.point_settings() if point["elements"]):
-        rows = math.isqrt(point["elements"])
-        square = rows**2 == point["elements"] and point["irs_rows"] in ("auto", rows)
-        if not (square and has_apertures(point) and count_surfaces(point) == 1):
+    for point in (point for run in runs for point in run.points() if point.elements):
+        rows = math.isqrt(point.elements)
+        square = rows**2 == point.elements and point.irs_rows in ("auto", rows)
+        if point.has_given_channels or not (square and point.has_apertures and point.surfaces == 1):
             return None
-        side = 100 * rows * point["irs_spacing"] * wavelength_m(point["carrier_ghz"])
-        if sides.setdefault(point["elements"], side) != side:
+        side = 100 * rows * point.irs_spacing * wavelength_m(point.carrier_ghz)
+        if sides.setdefault(point.elements, side) != side:
             return None
-    given = any(run.files or run.settings["model"] for run in runs)
-    return sides if 1 < len(sides) <= _MOST_SIDES and not given else None
+    return sides if 1 < len(sides) <= _MOST_SIDES else None
 
 
 def _is_number(value: Any) -> bool:

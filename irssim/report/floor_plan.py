@@ -1,6 +1,6 @@
 """The layout from above."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from matplotlib.patches import Circle
 
 from irssim.report.curves import add_legend
 from irssim.report.style import StyledFigure, styled
-from irssim.scenario.geometry import build_places, has_positions
+from irssim.scenario.geometry import build_places
+from irssim.scenario.point import Point
 
 _LOOKS: dict[str, dict[str, Any]] = {
     "base station": {"marker": "^", "color": "#000000", "markersize": 6},
@@ -19,12 +20,12 @@ _LOOKS: dict[str, dict[str, Any]] = {
 }
 
 
-def draw_floor_plan(points: Sequence[Mapping[str, Any]]) -> Figure:
+def draw_floor_plan(points: Sequence[Point]) -> Figure:
     """Every place that a node takes over the sweep's `points`. An arrow is an array's normal."""
     nodes: set[tuple[Any, ...]] = set()  # kind, x, y, and the normal's x and y
     circles: set[tuple[float, float, float, bool]] = set()  # x, y, radius, and whether it is filled
     for point in points:
-        if has_positions(point):
+        if point.has_positions:
             places = build_places(point)
             station, surfaces = places.facings
             nodes.add(("base station", *places.station[:2], *station[:2]))
@@ -34,9 +35,9 @@ def draw_floor_plan(points: Sequence[Mapping[str, Any]]) -> Figure:
             nodes |= {("users", x, y, 0, 0) for x, y, _ in places.users}
             circles |= {(x, y, places.radius, True) for x, y, _ in places.users if places.radius}
         else:
-            distance, radius = point["d_bi_m"], point["d_iu_m"]
+            distance, radius = point.d_bi_m, point.d_iu_m
             nodes |= {("base station", 0, 0, 1, 0), ("users", distance, radius, 0, 0)}
-            nodes |= {("surface", distance, 0, -1, 0)} if point["elements"] else set()
+            nodes |= {("surface", distance, 0, -1, 0)} if point.elements else set()
             circles.add((distance, 0, radius, False))
     with styled():
         figure = StyledFigure(layout="constrained")

@@ -1,7 +1,6 @@
 """The link budget that `irssim check` prints."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -12,19 +11,8 @@ from irssim.link.setup import Setup
 from irssim.report.labels import show_setting
 from irssim.report.tables import Table
 from irssim.results.results import Tallied, summarise
-from irssim.scenario.geometry import (
-    antenna_gains,
-    build_propagation,
-    build_site,
-    has_apertures,
-    has_gaps,
-    link_lengths,
-    links_of,
-    reference_loss,
-)
-from irssim.scenario.noise import noise_dbm
-from irssim.scenario.schema import Scenario, labels, settings
-from irssim.scenario.states.measurement import states_of
+from irssim.scenario.geometry import build_propagation, build_site, link_lengths
+from irssim.scenario.point import LinkKeys, Point
 from irssim.simulation.plan import Plan
 from irssim.simulation.trial import try_point
 from irssim.surface.hardware import Surface
@@ -45,11 +33,11 @@ _ALIKE_DB = 1.5  # users whose sampled gains differ by less are shown as one
 
 def link_budget(plan: Plan, trial: Tallied) -> Table:
     """A column for the sweep's first point, and one for its last. `trial` gains what it lacks."""
-    points = [plan.settings[0][0], plan.settings[-1][-1]]
+    points = [plan.curves[0][0], plan.curves[-1][-1]]
     points = points[:1] if points[0] is points[1] else points
     columns = [_lines(plan, point) | _tried(plan, trial, point) for point in points]
     varied = [key for key, axis in trial.axes.items() if len(axis) > 1]
-    titles = [", ".join(show_setting({key: labels(p)[key] for key in varied})) for p in points]
+    titles = [", ".join(show_setting({key: p.labels()[key] for key in varied})) for p in points]
     names = _in_order(columns)
     rows = [["  " * len(n[1:]) + n[-1], *(lines.get(n, "") for lines in columns)] for n in names]
     return [["link budget", *titles], *rows]
@@ -69,21 +57,21 @@ def _in_order(columns: list[Lines]) -> list[tuple[str, ...]]:
     return names
 
 
-def _lines(plan: Plan, point: Scenario) -> Lines:
-    flat, setup = settings(point), plan.setup(point)
-    drawn = not (plan.saved or plan.models) and flat["path_loss"]
-    lines = _sizes(flat) if drawn else {}
-    lines |= _states(flat)
+def _lines(plan: Plan, point: Point) -> Lines:
+    setup = plan.setup(point)
+    drawn = not (plan.saved or plan.models) and point.path_loss
+    lines = _sizes(point) if drawn else {}
+    lines |= _states(point)
     channel = plan.sample(point, setup, _OWN_BLOCKS if plan.models else _BLOCKS)
     gains = channel.mean_gains() if plan.saved else plan.mean_gains(setup)  # of these users alone
-    for link in links_of(flat):
-        role, name = _HOPS[link]
+    for link in point.links:
+        role, name = _HOPS[link.name]
         if role in gains:
             lines[(f"loss, {name}",)] = f"{-to_db(gains[role]) + 0.0:.1f} dB"
-            parts = _parts_of_loss(flat, link, gains[role]) if drawn else {}
+            parts = _parts_of_loss(point, link, gains[role]) if drawn else {}
             lines |= {(name, part): text for part, text in parts.items()}
     best_lines, best = _best(channel, setup.surface)
-    lines |= _kind(setup, channel) | best_lines | _noise(flat)
+    lines |= _kind(setup, channel) | best_lines | _noise(point)
     idle = setup.surface.kind.idle_power(setup.elements)
     if isinstance(kind := setup.surface.kind, Active):
         frame = kind.active_frame(channel, channel, setup.noise_power)
@@ -91,7 +79,7 @@ def _lines(plan: Plan, point: Scenario) -> Lines:
             np.array([to_dbm(noise) for noise in frame.noise_power.mean(axis=0)]), "dBm", _ALIKE_DB
         )
         best = best_gains(frame.linear(channel), setup.surface)
-    return lines | _power(flat, best, idle)
+    return lines | _power(point, best, idle)
 
 
 def _kind(setup: Setup, channel: Channel) -> Lines:
@@ -110,15 +98,15 @@ def _kind(setup: Setup, channel: Channel) -> Lines:
     return {}
 
 
-def _sizes(point: dict[str, Any]) -> Lines:
-    site, wavelength = build_site(point), wavelength_m(point["carrier_ghz"])
-    lines: Lines = {("carrier",): f"{point['carrier_ghz']:g} GHz, λ = {1e3 * wavelength:.4g} mm"}
+def _sizes(point: Point) -> Lines:
+    site, wavelength = build_site(point), wavelength_m(point.carrier_ghz)
+    lines: Lines = {("carrier",): f"{point.carrier_ghz:g} GHz, λ = {1e3 * wavelength:.4g} mm"}
     if site.elements:
         width, height = np.multiply(site.surface.extent, wavelength)
         several = f"{site.surfaces} of " if site.surfaces > 1 else ""
         shape = f"{site.surface.size // site.surface.rows} × {site.surface.rows}"
         lines[("surface",)] = f"{several}{width:.3g} × {height:.3g} m, {shape} elements"
-        if has_gaps(point):
+        if point.has_gaps:
             side = 1e3 * element_side(site.surface.spacing) * wavelength
             covered = 100 * covered_share(site.surface.spacing)
             lines["surface", "elements"] = f"{side:.3g} mm wide, covering {covered:.3g}% of it"
@@ -127,34 +115,34 @@ def _sizes(point: dict[str, Any]) -> Lines:
     return lines
 
 
-def _states(point: dict[str, Any]) -> Lines:
+def _states(point: Point) -> Lines:
     """So that a row that was misread shows."""
-    if point["response"] != "measured" or not point["elements"]:
+    if point.response != "measured" or not point.elements:
         return {}
-    levels, phases = np.transpose(states_of(point))
+    levels, phases = np.transpose(point.state_values)
     turn = np.sort(phases % 360)
     spread = 360 - np.diff(turn, append=turn[0] + 360).max()
     return {("states",): f"{len(levels):,}: {_span(levels, 'dB')}, over {spread:.0f}°"}
 
 
-def _parts_of_loss(point: dict[str, Any], link: str, gain: float) -> dict[str, str]:
+def _parts_of_loss(point: Point, link: LinkKeys, gain: float) -> dict[str, str]:
     """They add up to the loss. Several users or surfaces count by their mean power."""
-    distances, reference = link_lengths(point, link), point["reference_distance_m"]
-    at_reference, antennas = reference_loss(point, link), antenna_gains(point, link)
+    distances, reference = link_lengths(point, link), point.reference_distance_m
+    at_reference, antennas = link.loss, link.antennas_dbi
     path = build_propagation(point, link)
     spreading = -to_db(float(np.mean(path.gain(distances) / path.gain(reference)))) + 0.0
     exponent = f"exponent {path.exponent:g}"
     if distances.min() < path.free_space_within and path.exponent != 2:
         exponent = f"free space to {_metres(reference)} m, then {exponent}"
     ends = dict.fromkeys(map(_metres, (distances.min(), distances.max())))
-    centres = " (centres)" if point["user_radius_m"] and link != "bi" else ""
+    centres = " (centres)" if point.user_radius_m and link.name != "bi" else ""
     parts = {
         f"at {reference:g} m": f"{at_reference:.1f} dB",
         "distance": f"{spreading:+.1f} dB: {' to '.join(ends)} m{centres}, {exponent}",
     }
     if antennas:
         parts["antennas"] = f"{-antennas:+.1f} dB"
-    if has_apertures(point) and link != "bu":
+    if point.has_apertures and link.name != "bu":
         parts["element"] = f"{antennas - at_reference - spreading - to_db(gain):+.1f} dB"
     return parts
 
@@ -177,38 +165,38 @@ def _best(channel: Channel, surface: Surface) -> tuple[Lines, np.ndarray]:
     return lines, gains
 
 
-def _noise(point: dict[str, Any]) -> Lines:
-    lines: Lines = {("noise",): _span(noise_dbm(point), "dBm")}
-    if band := point["bandwidth_mhz"]:
+def _noise(point: Point) -> Lines:
+    lines: Lines = {("noise",): _span(point.noise_powers_dbm, "dBm")}
+    if band := point.bandwidth_mhz:
         lines["noise", "thermal"] = f"{THERMAL_DBM_PER_HZ:g} dBm/Hz"
         lines["noise", "bandwidth"] = f"{to_db(band * 1e6):+.1f} dB: {band:g} MHz"
-        lines["noise", "noise figure"] = "+" + _span(np.array(point["noise_figure_db"]), "dB")
+        lines["noise", "noise figure"] = "+" + _span(np.array(point.noise_figure_db), "dB")
     return lines
 
 
-def _power(point: dict[str, Any], gains: np.ndarray, idle: float) -> Lines:
+def _power(point: Point, gains: np.ndarray, idle: float) -> Lines:
     """Each user is given its own share, as if the others neither interfered nor took elements."""
     served = gains[gains.all(axis=1)]
     if not len(served):
         return {("power for the target",): "none is enough: a user has no channel"}
-    each = (from_dbm(noise_dbm(point)) / served).mean(axis=0)
-    alone = ", without interference" if point["users"] > 1 else ""
-    if point["power_dbm"] is not None:
-        snr = to_db(float((from_dbm(point["power_dbm"]) - idle) / each.sum()))
+    each = (from_dbm(point.noise_powers_dbm) / served).mean(axis=0)
+    alone = ", without interference" if point.users > 1 else ""
+    if point.power_dbm is not None:
+        snr = to_db(float((from_dbm(point.power_dbm) - idle) / each.sum()))
         return {("SNR for the power",): f"roughly {snr:.1f} dB{alone}"}
-    power = to_dbm(float(np.sum(from_db(point["snr_db"]) * each)) + idle)
+    power = to_dbm(float(np.sum(from_db(point.snr_db) * each)) + idle)
     return {("power for the target",): f"roughly {power:.1f} dBm{alone}"}
 
 
-def _tried(plan: Plan, trial: Tallied, point: Scenario) -> Lines:
+def _tried(plan: Plan, trial: Tallied, point: Point) -> Lines:
     """The power that each scheme needed for the target, where it was quick to try."""
-    if point.system.power_dbm is not None:
+    if point.power_dbm is not None:
         return {}
     try_point(plan, point, trial)
     lines: Lines = {}
     powers = summarise(trial.tallies)["mean_power_dbm"]
     for scheme in trial.schemes:
-        if math.isfinite(power := powers[trial.index_of(scheme, labels(point))]):
+        if math.isfinite(power := powers[trial.index_of(scheme, point.labels())]):
             lines["power", f"{scheme}, in a short trial"] = f"{power:.0f} dBm"
     return lines
 

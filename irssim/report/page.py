@@ -21,10 +21,10 @@ from irssim.results.comparison import Entry
 from irssim.results.error_rates import is_guided, weighted
 from irssim.results.reproduction import scenario_text
 from irssim.results.results import Tallied, physics_differences
-from irssim.scenario.geometry import CIRCLE_KEYS, has_positions
+from irssim.scenario.geometry import CIRCLE_KEYS
 from irssim.scenario.keys import GEOMETRY_KEYS, RULE_KEYS, is_idle_solver_key
 from irssim.scenario.kinds import OWN_KEYS
-from irssim.scenario.schema import Scenario, settings
+from irssim.scenario.point import DEFAULTS
 from irssim.scenario.values import FREE_SPACE
 
 _PLACED = ("bs_", "irs_", "user_", "carrier_", "rician_iu", "rician_bu")
@@ -49,7 +49,7 @@ def comparison_page(
         chart = make_chart(*some, "snr_db", goal.measure)
         figures[f"{measure} against the target γ"] = draw_chart(chart)
     chosen = snapshots(runs, names, goal.rate, goal.measure)
-    placed = [p for run in runs if not run.files for p in run.point_settings() if has_positions(p)]
+    placed = [p for run in runs for p in run.points() if p.has_layout]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     return environment.from_string(source).render(
@@ -106,7 +106,7 @@ def _has_free_space(run: Tallied) -> bool:
 def _assumptions(runs: Sequence[Tallied], names: Sequence[str]) -> Table:
     """Every key that had an effect on some result."""
 
-    defaults = settings(Scenario())
+    defaults = DEFAULTS.labels()
 
     def shown(run: Tallied, key: str) -> str:
         values, given = run.values_of(key), run.files or run.settings["model"]
@@ -116,10 +116,10 @@ def _assumptions(runs: Sequence[Tallied], names: Sequence[str]) -> Table:
             or (key in GEOMETRY_KEYS and given and not (key == "carrier_ghz" and reads_carrier))
             or (key == "noise_figure_db" and run.values_of("bandwidth_mhz") == [None])
             or (key.startswith("pilot_") and "pilots" not in run.values_of("error"))
-            or (key in CIRCLE_KEYS and has_positions(run.settings))
+            or (key in CIRCLE_KEYS and run.point({}).has_positions)
             or (
                 key.startswith(_PLACED)
-                and not has_positions(run.settings)
+                and not run.point({}).has_positions
                 and values == [defaults.get(key)]
                 and not (key == "carrier_ghz" and (reads_carrier or _has_free_space(run)))
             )
@@ -133,7 +133,7 @@ def _assumptions(runs: Sequence[Tallied], names: Sequence[str]) -> Table:
             or any(
                 key in own and kind not in run.values_of("kind") for kind, own in OWN_KEYS.items()
             )
-            or (key == "users_behind" and has_positions(run.settings) and not given)
+            or (key == "users_behind" and run.point({}).has_positions and not given)
             or is_idle_solver_key(key, run.schemes)
             or (key in RULE_KEYS and run.settings["blocks"])
         )

@@ -33,7 +33,7 @@ def snapshots(
     """
     best: dict[str, tuple[float, Snapshot]] = {}
     for run, name in zip(runs, names, strict=True):
-        for index, point in run.points():
+        for index, point in run.labelled():
             tally = run.tallies[index]
             if tally["symbols"]:
                 swept = {key: point[key] for key in run.axes}

@@ -13,7 +13,7 @@ from irssim.fingerprint.digest import cannot_tell, same_code
 from irssim.results.corrections import lacking
 from irssim.results.histogram import drop_histograms
 from irssim.results.measured_states import changed_files, joined
-from irssim.results.results import CHANNELS, MODEL, Tallied, empty_tallies, have_same, plain
+from irssim.results.results import CHANNELS, MODEL, Tallied, emptied, have_same, plain
 from irssim.results.tally import BY_USER, add_tallies
 from irssim.scenario.keys import STOP_KEYS, TABLE_OF, is_idle_solver_key
 from irssim.scenario.schema import MAX_POINTS
@@ -187,10 +187,8 @@ def _union(old: Tallied, new: Tallied) -> Tallied:
 
 def _rearrange(source: Tallied, frame: Tallied) -> Tallied:
     """`frame`, holding the tallies of `source`, less any histogram that it could not add to."""
-    tallies = empty_tallies(
-        frame.schemes, frame.axes, frame.settings, frame.own_beams, frame.digests
-    )
-    places = [frame.index_of(p["scheme"], source.settings | p) for _, p in source.points()]
+    tallies = emptied(frame).tallies
+    places = [frame.index_of(p["scheme"], source.settings | p) for _, p in source.labelled()]
     index = tuple(np.transpose(places))
     flat = source.tallies.reshape(-1)
     for name in tallies.dtype.names or ():

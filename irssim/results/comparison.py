@@ -131,12 +131,13 @@ def choose_goal(runs: Sequence[Tallied], ser: float | None, ber: float | None) -
 
 def constellations_differ(runs: Sequence[Tallied]) -> bool:
     """Whether the results' points send symbols of more than one constellation."""
-    return len({constellation_sent(run, point) for run in runs for _, point in run.points()}) > 1
+    return len({constellation_sent(run, point) for run in runs for _, point in run.labelled()}) > 1
 
 
-def constellation_sent(run: Tallied, point: dict[str, Any]) -> Constellation:
+def constellation_sent(run: Tallied, label: dict[str, Any]) -> Constellation:
     """At one of its points."""
-    return constellation_of(run.built_in(point["scheme"]), run.settings | point)
+    point = run.point(label)
+    return constellation_of(run.built_in(label["scheme"]), point.modulation, point.users)
 
 
 def gain(better: Entry, reference: Entry) -> Interval | None:
@@ -186,7 +187,7 @@ def _against(entry: Entry, baselines: list[Entry], runs: Sequence[Tallied]) -> E
     baseline = min(candidates, key=lambda other: (other.source != entry.source, len(unlike(other))))
     remark = f"its baseline differs in {', '.join(keys)}" if (keys := unlike(baseline)) else ""
     kinds = {runs[each.source].sends_beams(each.scheme) for each in (entry, baseline)}
-    limit = (runs[entry.source].settings | entry.setting)["max_power_dbm"]
+    limit = runs[entry.source].point(entry.setting).max_power_dbm
     if len(kinds) > 1 and limit < np.inf:
         remark = "; ".join(filter(None, (remark, _UNEQUAL_LIMIT)))
     if entry.power is not None and baseline.power is None:
@@ -218,7 +219,7 @@ def _with_rival(entry: Entry, rivals: list[Entry], runs: Sequence[Tallied]) -> E
 def _entries(source: int, run: Tallied, goal: Goal, sent_only: bool) -> list[Entry]:
     key = "snr_db" if run.values_of("power_dbm") == [None] else "power_dbm"
     curves: dict[str, tuple[dict[str, Any], list[tuple[float, tuple[int, ...]]]]] = {}
-    for index, point in run.points():
+    for index, point in run.labelled():
         label, target = curve_of(point), float(np.min((run.settings | point)[key]))
         curves.setdefault(repr(label), (label, []))[1].append((target, index))
     entries = []

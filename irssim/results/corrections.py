@@ -4,17 +4,16 @@ A result holds a revision for each scheme: its blocks have every correction up t
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from irssim.constellation import constellation
 from irssim.precoding.registry import BUILT_IN
 from irssim.results.results import Tallied
-from irssim.scenario.csi import direct_delta, has_channel_error
-from irssim.scenario.geometry import build_places, count_surfaces, has_gaps, has_positions
+from irssim.scenario.geometry import build_places
 from irssim.scenario.keys import PER_USER
-from irssim.scenario.schema import Scenario, settings
+from irssim.scenario.point import Point
 from irssim.scenario.surfaces import build_elements
 
 REVISION = 7
@@ -26,9 +25,8 @@ class Row(NamedTuple):
 
     scheme: str  # empty for a user's own
     per_block: bool
-    keys: dict[str, Any]
+    point: Point
     tally: np.ndarray
-    saved_channels: bool
 
 
 class Correction(NamedTuple):
@@ -42,29 +40,29 @@ class Correction(NamedTuple):
 
 def _has_chance_margin(row: Row) -> bool:
     """A scheme without a margin still shares the others' estimate from pilots."""
-    return row.keys["margin"] == "chance" and (_has_margin(row) or row.keys["error"] == "pilots")
+    return row.point.margin == "chance" and (_has_margin(row) or row.point.error == "pilots")
 
 
 def _has_pilots_on_a_real_surface(row: Row) -> bool:
-    if row.keys["error"] != "pilots" or row.scheme in _WITHOUT_A_SURFACE:
+    if row.point.error != "pilots" or row.scheme in _WITHOUT_A_SURFACE:
         return False
-    surface = build_elements(row.keys)
+    surface = build_elements(row.point)
     return abs(surface.strongest - 1) > 1e-9 or surface.group > 1 or surface.phase_noise > 0
 
 
 def _has_error_on_irs_user(row: Row) -> bool:
-    keys = row.keys
-    sized = keys["error_link"] == "irs_user" and np.any(keys["delta"])
-    return bool(keys["elements"] and (keys["error"] == "outdated" or sized))
+    point = row.point
+    sized = point.error_link == "irs_user" and np.any(point.delta)
+    return bool(point.elements and (point.error == "outdated" or sized))
 
 
 def _has_margin_on_irs_user(row: Row) -> bool:
-    return _has_error_on_irs_user(row) and row.keys["margin"] != "none" and _has_margin(row)
+    return _has_error_on_irs_user(row) and row.point.margin != "none" and _has_margin(row)
 
 
 def _has_errors_on_both_user_links(row: Row) -> bool:
-    keys = row.keys
-    direct = keys["direct_link"] and (keys["error"] == "outdated" or np.any(direct_delta(keys)))
+    point = row.point
+    direct = point.direct_link and (point.error == "outdated" or point.direct_deltas.any())
     return bool(direct and _has_margin_on_irs_user(row))
 
 
@@ -73,13 +71,13 @@ def _has_a_bound_for_a_wide_margin(row: Row) -> bool:
         _has_margin_on_irs_user(row) and (row.tally["lower_bound"] or row.tally["outage_proved"])
     ):
         return False
-    moduli = build_elements(row.keys).as_known.response.moduli
-    in_halves = row.keys["kind"] == "star" and row.keys["star_mode"] == "halves"
+    moduli = build_elements(row.point).as_known.response.moduli
+    in_halves = row.point.kind == "star" and row.point.star_mode == "halves"
     return moduli.least < moduli.largest or in_halves or _has_errors_on_both_user_links(row)
 
 
 def _has_amplifiers_on_a_changed_link(row: Row) -> bool:
-    statistical = row.keys["error"] in ("gaussian", "outdated")
+    statistical = row.point.error in ("gaussian", "outdated")
     return bool(row.tally["surface_power"]) and statistical and _has_error_on_irs_user(row)
 
 
@@ -89,52 +87,54 @@ def _has_margin(row: Row) -> bool:
 
 def _rows_to_store(row: Row) -> int:
     """The most symmetry classes in a block of `slp`, if it has to share stored settings."""
-    keys = row.keys
-    classes = constellation(keys["modulation"]).classes(keys["users"])
-    rows = min(keys["symbols_per_block"], classes)
-    return rows if row.scheme == "slp" and 1 < (keys["stored_settings"] or 0) < rows else 0
+    point = row.point
+    classes = constellation(point.modulation).classes(point.users)
+    rows = min(point.symbols_per_block, classes)
+    return rows if row.scheme == "slp" and 1 < (point.stored_settings or 0) < rows else 0
 
 
 def _has_several_surfaces(row: Row) -> bool:
-    return row.keys["elements"] > 0 and count_surfaces(row.keys) > 1
+    return row.point.elements > 0 and row.point.surfaces > 1
 
 
 def _left_out_a_vector_at_given_phases(row: Row) -> bool:
     """Without a margin, independent users can be served. A result does not show if they were."""
-    keys, tally = row.keys, row.tally
+    point, tally = row.point, row.tally
     held = row.scheme in ("slp-block", "slp-random", "slp-no-irs", "slp-mmse")
-    given = held or (row.scheme == "slp" and not keys["elements"])
-    margin = has_channel_error(keys) and keys["margin"] != "none" and _has_margin(row)
+    given = held or (row.scheme == "slp" and not point.elements)
+    margin = point.has_margin and _has_margin(row)
     explained = tally["vectors_sent"] + tally["outage_over_limit"] + tally["outage_no_channel"]
     return bool(
-        given and not margin and keys["users"] <= keys["antennas"] and explained < tally["vectors"]
+        given and not margin and point.users <= point.antennas and explained < tally["vectors"]
     )
 
 
 def _spends_a_budget_at_given_phases(row: Row) -> bool:
-    keys = row.keys
+    point = row.point
     given = row.scheme in ("blp-random", "blp-no-irs")
-    given |= row.scheme in ("blp", "blp-sdp") and not keys["elements"]
-    return given and keys["power_dbm"] is not None and min(keys["users"], keys["antennas"]) > 1
+    given |= row.scheme in ("blp", "blp-sdp") and not point.elements
+    return given and point.power_dbm is not None and min(point.users, point.antennas) > 1
 
 
 def _has_wide_apertures(row: Row) -> bool:
-    drawn = not (row.saved_channels or row.keys["model"])
-    return drawn and row.scheme not in _WITHOUT_A_SURFACE and has_gaps(row.keys)
+    drawn = not row.point.has_given_channels
+    return drawn and row.scheme not in _WITHOUT_A_SURFACE and row.point.has_gaps
 
 
 def _has_fades_without_a_score(row: Row) -> bool:
     """These links' islands now follow other scores."""
-    keys = row.keys
+    point = row.point
     if not row.tally["islands"]:
         return False
-    unlike = any(np.ptp(keys[key]) for key in PER_USER if isinstance(keys[key], list))
-    unlike |= has_positions(keys) and bool(np.ptp(build_places(keys).users, axis=0).any())
-    sided = keys["kind"] == "star" and 0 < keys["users_behind"] < keys["users"]
-    mistaken = has_channel_error(keys) or keys["assume_ideal"] or keys["phase_noise_deg"]
+    unlike = any(
+        np.ptp(value) for key in PER_USER if isinstance(value := getattr(point, key), list)
+    )
+    unlike |= point.has_positions and bool(np.ptp(build_places(point).users, axis=0).any())
+    sided = point.kind == "star" and 0 < point.users_behind < point.users
+    mistaken = point.has_channel_error or point.assume_ideal or point.phase_noise_deg
     mistaken = mistaken or row.scheme not in BUILT_IN
     return bool(
-        keys["user_radius_m"] or unlike or sided or (mistaken and keys["power_dbm"] is not None)
+        point.user_radius_m or unlike or sided or (mistaken and point.power_dbm is not None)
     )
 
 
@@ -176,7 +176,7 @@ CORRECTIONS = (
     Correction(
         3,
         "an outdated channel's error was taken as equal on all surfaces",
-        lambda row: row.keys["error"] == "outdated" and _has_several_surfaces(row),
+        lambda row: row.point.error == "outdated" and _has_several_surfaces(row),
     ),
     Correction(
         5,
@@ -222,12 +222,10 @@ def lacking(results: Tallied, scheme: str, revision: int = REVISION) -> list[Cor
     if not later:
         return []
     tallies = results.tallies[results.schemes.index(scheme), ...].reshape(-1)
-    # A parameter of the user's may have the name of a later key, which then had its default.
-    hidden = {k: value for k, value in settings(Scenario()).items() if k in results.parameters}
     name = scheme if results.built_in(scheme) else ""
     rows = [
-        Row(name, results.sends_beams(scheme), keys | hidden, tally, bool(results.files))
-        for keys, tally in zip(results.point_settings(), tallies, strict=True)
+        Row(name, results.sends_beams(scheme), point, tally)
+        for point, tally in zip(results.points(), tallies, strict=True)
         if tally["blocks"]
     ]
     return [each for each in later if any(map(each.concerns, rows))]

@@ -65,7 +65,7 @@ def _quoted(text: str) -> str:
 def to_mat(results: Tallied) -> bytes:
     """One column vector per column; text is a cell array, and NaN marks what was not measured."""
     rows = results.rows()
-    points = [point for _, point in results.points()]  # unlike rows, they keep infinity a number
+    points = [point for _, point in results.labelled()]  # unlike rows, they keep infinity a number
     names = variable_names(list(rows[0]))
     variables = {}
     for key, name in names.items():

@@ -11,7 +11,7 @@ from irssim.results.intervals import breaks_promise, has_rare_fades, has_wild_po
 from irssim.results.islands import hidden_outage, is_stuck
 from irssim.results.results import Tallied
 from irssim.results.screening import found_by_screening, lacks_screening, predates_screening
-from irssim.scenario.csi import STATISTICAL, has_channel_error, has_unknown_hardware
+from irssim.scenario.point import Point
 
 _GUIDE = 'Set fades = "guided" under [run]'
 _HEAVY_OUTAGE = 0.02
@@ -38,12 +38,12 @@ def findings(results: Tallied, as_notes: bool = False) -> list[str]:
 def outage_causes(results: Tallied) -> list[str]:
     """One sentence for each scheme and likely cause of heavy outage."""
     worst: dict[tuple[str, str], float] = {}
-    for index, point in results.points():
+    for index, label in results.labelled():
         tally = results.tallies[index]
         lost = int(tally["vectors"] - tally["vectors_sent"])
         if lost > _HEAVY_OUTAGE * tally["vectors"]:
-            causes = list(_causes(results, point, tally, lost))
-            key = point["scheme"], "; or ".join(causes)
+            causes = list(_causes(results, label, tally, lost))
+            key = label["scheme"], "; or ".join(causes)
             worst[key] = max(worst.get(key, 0.0), lost / tally["vectors"])
     return [
         f"{scheme} has outage of up to {share:.0%}. Likely cause: {cause}."
@@ -148,11 +148,11 @@ def _wild_powers(results: Tallied) -> Iterator[str]:
 
 def _broken_promises(results: Tallied) -> Iterator[str]:
     broken, worst = breaks_promise(results.tallies), dict[tuple[str, float, str], float]()
-    for index, point in results.points():
+    for index, label in results.labelled():
         if broken[index]:
             tally = results.tallies[index]
-            cause = _why_missed(results.settings | point, tally)
-            key = point["scheme"], float(tally["promise"]), cause
+            cause = _why_missed(results.point(label), tally)
+            key = label["scheme"], float(tally["promise"]), cause
             worst[key] = max(worst.get(key, 0.0), tally["missed"] / tally["promised"])
     for (scheme, promise, cause), share in worst.items():
         yield (
@@ -161,12 +161,12 @@ def _broken_promises(results: Tallied) -> Iterator[str]:
         )
 
 
-def _why_missed(point: dict[str, Any], tally: np.ndarray) -> str:
+def _why_missed(point: Point, tally: np.ndarray) -> str:
     if tally["violations"]:
         return "Its designs do not keep the margin: see violations."
-    if point["margin"] == "chance" and point["margin_factor"] != "auto":
+    if point.margin == "chance" and point.margin_factor != "auto":
         return 'Raise margin_factor, or set it to "auto".'
-    if has_unknown_hardware(point):
+    if point.has_unknown_hardware:
         return "A margin for this channel error does not cover phase_noise_deg or assume_ideal."
     return "Its power is too low for that promise. Set a larger margin_factor, or lower the error."
 
@@ -185,38 +185,38 @@ def _schemes_at(results: Tallied, points: np.ndarray) -> str:
     return ", ".join(name for name, row in zip(results.schemes, points, strict=True) if row.any())
 
 
-def _causes(results: Tallied, swept: dict[str, Any], tally: np.ndarray, lost: int) -> Iterator[str]:
-    point, saved = results.settings | swept, bool(results.files)
+def _causes(results: Tallied, label: dict[str, Any], tally: np.ndarray, lost: int) -> Iterator[str]:
+    point, saved = results.point(label), bool(results.files)
     if tally["outage_over_limit"] > lost / 2:
-        target = "snr_db" if point["power_dbm"] is None else "power_dbm"
+        target = "snr_db" if point.power_dbm is None else "power_dbm"
         yield f"the designs need more than max_power_dbm (raise it, or lower {target})"
         return
     if tally["outage_no_channel"] > lost / 2:
         keys = "[channel.files] and direct_link" if saved else "the distances and exponents"
-        if point["irs_element"] == "aperture" and not saved:
+        if point.irs_element == "aperture" and not saved:
             keys = "irs_facing and user_radius_m, as apertures reach only their front"
         yield f"a user has no channel (check {keys})"
         return
-    scheme = results.built_in(point["scheme"])
+    scheme = results.built_in(label["scheme"])
     per_block = scheme is not None and scheme.per_block
     alone, causes = scheme is not None and scheme.takes_turns, []
-    if point["users"] > point["antennas"] and not alone:
+    if point.users > point.antennas and not alone:
         causes.append("more users than antennas (lower users, or raise antennas)")
-    if has_channel_error(point) and point["margin"] != "none":
-        if "qam" in point["modulation"] and point["grid_scale"] != "auto" and not per_block:
+    if point.has_margin:
+        if "qam" in point.modulation and point.grid_scale != "auto" and not per_block:
             causes.append('a fixed QAM grid has no room for the margin (set grid_scale = "auto")')
-        keys = "lower delta" + " or direct_delta" * (point["direct_delta"] is not None)
-        if point["error"] == "pilots":
+        keys = "lower delta" + " or direct_delta" * (point.direct_delta is not None)
+        if point.error == "pilots":
             keys = "raise pilot_power_dbm or pilot_length"
-        if point["error"] == "outdated":
+        if point.error == "outdated":
             keys = "raise csi_correlation"
-        if point["error"] in STATISTICAL:
+        if point.has_statistical_error:
             keys += (
                 ", or raise miss_probability"
-                if point["margin"] == "chance"
+                if point.margin == "chance"
                 else ', or set margin = "chance"'
             )
-        keys += ", or lower snr_db" * (per_block and not alone and point["power_dbm"] is None)
+        keys += ", or lower snr_db" * (per_block and not alone and point.power_dbm is None)
         causes.append(f"the error's radius is too wide for this scheme ({keys})")
     if scheme is None and not causes:
         causes.append("the scheme returned None")

@@ -1,51 +1,51 @@
 """What a point's design guarantees of every block, also of those that were never drawn."""
 
 import math
-from typing import Any
 
 from irssim.constellation import Constellation, constellation
 from irssim.precoding.registry import Scheme, constellation_of
-from irssim.scenario.csi import STATISTICAL, has_channel_error, has_unknown_hardware
-from irssim.scenario.geometry import has_direct_link
+from irssim.scenario.point import Point
 from irssim.units import from_db, from_dbm
 
 
 def guarantees(
-    built_in: Scheme | None, point: dict[str, Any], own_beams: bool = False
+    built_in: Scheme | None, point: Point, own_beams: bool = False
 ) -> tuple[float, bool, float]:
     """A block's highest SER, whether a channel error may break that, and its highest mean power."""
-    limit = float(from_dbm(point["max_power_dbm"]))
-    if point["power_dbm"] is not None:
-        return 1.0, False, min(limit, float(from_dbm(point["power_dbm"])))
+    limit = float(from_dbm(point.max_power_dbm))
+    if point.power_dbm is not None:
+        return 1.0, False, min(limit, float(from_dbm(point.power_dbm)))
     per_block = own_beams or (built_in is not None and built_in.per_block)
     interferes = per_block and not (built_in is not None and built_in.takes_turns)
-    depth = float(from_db(point["snr_db"]).min()) * constellation(point["modulation"]).distance ** 2
-    ceiling = _ser_at_target(constellation_of(built_in, point), depth, interferes)
-    if has_unknown_hardware(point):  # no bound covers that
+    depth = float(from_db(point.snr_db).min()) * constellation(point.modulation).distance ** 2
+    ceiling = _ser_at_target(
+        constellation_of(built_in, point.modulation, point.users), depth, interferes
+    )
+    if point.has_unknown_hardware:  # no bound covers that
         return 1.0, True, limit
-    if not has_channel_error(point):
+    if not point.has_channel_error:
         return ceiling, False, limit
-    if point["margin"] in ("none", "chance"):
+    if point.margin in ("none", "chance"):
         return 1.0, True, limit
     # A statistical error may exceed its radius, an SINR says nothing of the receiver's gain, and a
     # trained receiver moves the regions.
-    proved = built_in is not None and not per_block and point["error"] not in STATISTICAL
-    return ceiling, not proved or point["receiver"] == "trained", limit
+    proved = built_in is not None and not per_block and not point.has_statistical_error
+    return ceiling, not proved or point.receiver == "trained", limit
 
 
-def promise(built_in: Scheme | None, point: dict[str, Any]) -> float:
+def promise(built_in: Scheme | None, point: Point) -> float:
     """The highest share of users that may miss their target; 1 if the scenario promises nothing."""
-    wrong = has_channel_error(point) or has_unknown_hardware(point)
-    if point["margin"] == "chance":
-        return float(point["miss_probability"])
-    if built_in is None or (point["margin"] == "none" and wrong):
+    wrong = point.has_channel_error or point.has_unknown_hardware
+    if point.margin == "chance":
+        return float(point.miss_probability)
+    if built_in is None or (point.margin == "none" and wrong):
         return 1.0
-    if not has_channel_error(point):
+    if not point.has_channel_error:
         return 1.0 if wrong else 0.0
-    if point["error"] not in STATISTICAL:
+    if not point.has_statistical_error:
         return 0.0
-    pilots, radii = point["error"] == "pilots", bool(point["elements"]) + has_direct_link(point)
-    outside = 1 - point["pilot_confidence"] if pilots else point["miss_probability"]
+    pilots, radii = point.error == "pilots", bool(point.elements) + point.has_direct_link
+    outside = 1 - point.pilot_confidence if pilots else point.miss_probability
     return float(min(radii * outside, 1.0))
 
 

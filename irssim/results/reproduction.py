@@ -6,12 +6,12 @@ import tomli_w
 
 from irssim.results.results import IN_MEMORY, Tallied, only_states
 from irssim.scenario.keys import table_of
-from irssim.scenario.schema import Scenario, settings
+from irssim.scenario.point import DEFAULTS
 
 
 def reproducing_scenario(results: Tallied) -> dict[str, Any]:
     """In the shape of a scenario file, with the keys that differ from their defaults."""
-    defaults = settings(Scenario())
+    defaults = DEFAULTS.labels()
     data: dict[str, Any] = {
         "name": results.name,
         "seed": results.seeds[0],

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Container, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,8 @@ from irssim.results.intervals import (
 from irssim.results.measured_states import Measurements, changed_files, only_values
 from irssim.results.rises import precedes_a_rise
 from irssim.results.tally import GUARANTEES, new_tallies
-from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TARGET_KEYS
+from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TARGET_KEYS, Files
+from irssim.scenario.point import DEFAULTS, Point
 from irssim.scenario.states.typed import States
 
 Index = tuple[int, ...]
@@ -40,8 +41,8 @@ class Tallied:
     settings: dict[str, Any]  # every key of the scenario's tables, by bare name
     schemes: list[str]
     axes: dict[str, list[Any]]  # the sweep
-    tallies: np.ndarray  # (schemes, *axes)
     seeds: list[int]  # several after a merge
+    tallies: np.ndarray = field(default_factory=lambda: np.zeros(0))  # (schemes, *axes)
     files: dict[str, Any] | None = None  # [channel.files]
     digests: dict[str, str] = field(default_factory=dict)  # of saved channels and users' schemes
     versions: dict[str, str] = field(default_factory=dict)
@@ -63,7 +64,7 @@ class Tallied:
         columns = {k: each for k, each in self.summary().items() if k not in self.axes}
         return [
             plain(point | {name: values[index] for name, values in columns.items()})
-            for index, point in self.points()
+            for index, point in self.labelled()
         ]
 
     def summary(self) -> dict[str, np.ndarray]:
@@ -81,15 +82,25 @@ class Tallied:
             np.moveaxis(marked, axis, -1)[..., order] = precedes_a_rise(curves)
         return marked
 
-    def points(self) -> Iterator[tuple[Index, dict[str, Any]]]:
-        """Each tally's index, with its scheme and swept values."""
-        labels = {"scheme": self.schemes} | self.axes
+    def labelled(self) -> Iterator[tuple[Index, dict[str, Any]]]:
+        """Each tally's index, with its label: its scheme and swept values."""
+        axes = {"scheme": self.schemes} | self.axes
         for index in np.ndindex(self.tallies.shape):
-            yield index, {key: labels[key][i] for key, i in zip(labels, index, strict=True)}
+            yield index, {key: axes[key][i] for key, i in zip(axes, index, strict=True)}
 
-    def point_settings(self) -> list[dict[str, Any]]:
-        """Every key's value at each point of the sweep."""
-        return _point_settings(self.settings, self.axes)
+    def point(self, label: dict[str, Any]) -> Point:
+        """The point with these swept values."""
+        values = {key: value for key, value in (self.settings | label).items() if value is not None}
+        if isinstance(values.get("states"), str):
+            values["states"] = self.measurements[values["states"]]
+        values["files"] = self.files and Files.model_validate(self.files)
+        own = dict.fromkeys(self.parameters)
+        return DEFAULTS.model_copy(update={"schemes": self.schemes, "parameters": own}).at(values)
+
+    def points(self) -> list[Point]:
+        """Each point of the sweep."""
+        combinations = itertools.product(*self.axes.values())
+        return [self.point(dict(zip(self.axes, each, strict=True))) for each in combinations]
 
     def index_of(self, scheme: str, settings: dict[str, Any]) -> Index:
         """Where the tally of `scheme` at `settings` is."""
@@ -151,27 +162,16 @@ def physics_differences(one: Tallied, two: Tallied) -> list[str]:
     return found + [CHANNELS] * (one.digests.get(CHANNELS) != two.digests.get(CHANNELS))
 
 
-def empty_tallies(
-    schemes: list[str],
-    axes: dict[str, list[Any]],
-    settings: dict[str, Any],
-    own_beams: list[str],
-    own: Container[str],
-) -> np.ndarray:
-    """Tallies for a sweep, with each point's guarantees."""
-    users = max(axes.get("users", [settings["users"]]))
-    tallies = new_tallies((len(schemes), *map(len, axes.values())), users)
-    methods = [(name, built_in_of(name, own)) for name in schemes]
+def emptied(results: Tallied) -> Tallied:
+    """With nothing counted, and each point's guarantees."""
+    shape = len(results.schemes), *map(len, results.axes.values())
+    tallies = new_tallies(shape, max(results.values_of("users")))
+    methods = [(results.built_in(name), name in results.own_beams) for name in results.schemes]
     tallies.reshape(-1)[list(GUARANTEES)] = [
-        (*guarantees(built_in, point, name in own_beams), promise(built_in, point))
-        for (name, built_in), point in itertools.product(methods, _point_settings(settings, axes))
+        (*guarantees(built_in, point, own_beams), promise(built_in, point))
+        for (built_in, own_beams), point in itertools.product(methods, results.points())
     ]
-    return tallies
-
-
-def _point_settings(settings: dict[str, Any], axes: dict[str, list[Any]]) -> list[dict[str, Any]]:
-    combinations = itertools.product(*axes.values())
-    return [settings | dict(zip(axes, values, strict=True)) for values in combinations]
+    return replace(results, tallies=tallies)
 
 
 def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:

@@ -18,11 +18,12 @@ import tomli_w
 
 from irssim.errors import InputError
 from irssim.results.files import write_whole
-from irssim.results.results import Tallied, empty_tallies, plain, summarise
+from irssim.results.results import Tallied, emptied, plain, summarise
 from irssim.results.tally import GROUPS, fields, island_fields
-from irssim.scenario.geometry import CIRCLE_KEYS, has_positions
+from irssim.scenario.geometry import CIRCLE_KEYS
 from irssim.scenario.keys import ALTERNATIVES, TABLE_OF, table_of
-from irssim.scenario.schema import MAX_POINTS, Scenario, settings
+from irssim.scenario.point import DEFAULTS
+from irssim.scenario.schema import MAX_POINTS
 from irssim.scenario.states.measurement import Measurement
 from irssim.scenario.values import fits_a_double
 
@@ -117,7 +118,7 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
             f"({FORMAT_VERSION}). Upgrade irssim."
         )
     scenario = json.loads(file.attrs["scenario"])
-    flat = settings(Scenario())  # a key added since has its default
+    flat = DEFAULTS.labels()  # a key added since has its default
     flat |= {usual: None for usual, _ in ALTERNATIVES}  # these are stored unless replaced
     flat |= {
         key: _revive(scenario[TABLE_OF[key]][key])
@@ -133,38 +134,41 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
     flat |= {key: axis[0] for key, axis in axes.items()}
     if len(scenario["schemes"]) * math.prod(map(len, axes.values())) > MAX_POINTS:
         raise ValueError("its sweep is larger than any run's")
-    own_beams = json.loads(file.attrs.get("own_beams", "[]"))
     measurements = json.loads(file.attrs.get("measurements", "[]"))
-    digests = json.loads(file.attrs["digests"])
-    tallies = empty_tallies(scenario["schemes"], axes, flat, own_beams, digests)
+    methods = json.loads(file.attrs.get("methods", "{}"))
+    results = Tallied(
+        name=scenario["name"],
+        settings=flat,
+        schemes=scenario["schemes"],
+        axes=axes,
+        seeds=file.attrs["seeds"].tolist(),
+        files=scenario["channel"].get("files"),
+        digests=json.loads(file.attrs["digests"]),
+        versions=json.loads(file.attrs["versions"]),
+        methods=dict.fromkeys(scenario["schemes"], 1) | methods,
+        one_channel=bool(file.attrs.get("one_channel", 0)),
+        own_beams=json.loads(file.attrs.get("own_beams", "[]")),
+        parameters=list(parameters),
+        loose_infinities=version < 3,
+        measurements={each["label"]: Measurement(**each) for each in measurements},
+    )
+    results = emptied(results)
+    _read_counts(results.tallies, file["counts"], version)
+    return results
+
+
+def _read_counts(tallies: np.ndarray, stored: Any, version: int) -> None:
     later = tuple(name for since, names in _ADDED.items() if since > version for name in names)
     for name in tallies.dtype.names or ():
-        if name.startswith(later) and name not in file["counts"]:
+        if name.startswith(later) and name not in stored:
             continue
-        if file["counts"][name].shape != tallies[name].shape:
+        if stored[name].shape != tallies[name].shape:
             raise ValueError(f"counts/{name} does not match the axes")
-        tallies[name] = file["counts"][name][()]
+        tallies[name] = stored[name][()]
     if version < 7:
         tallies["searches"] = -1
     if version == 1:
         _spread_over_groups(tallies)
-    return Tallied(
-        scenario["name"],
-        flat,
-        scenario["schemes"],
-        axes,
-        tallies,
-        file.attrs["seeds"].tolist(),
-        scenario["channel"].get("files"),
-        digests,
-        json.loads(file.attrs["versions"]),
-        dict.fromkeys(scenario["schemes"], 1) | json.loads(file.attrs.get("methods", "{}")),
-        bool(file.attrs.get("one_channel", 0)),
-        own_beams,
-        list(parameters),
-        loose_infinities=version < 3,
-        measurements={each["label"]: Measurement(**each) for each in measurements},
-    )
 
 
 def _spread_over_groups(tallies: np.ndarray) -> None:
@@ -180,9 +184,10 @@ def _nested_scenario(results: Tallied) -> dict[str, Any]:
     """The resolved scenario, in the shape of a scenario file."""
     nested: dict[str, Any] = {"name": results.name, "seed": results.seeds[0]}
     nested["schemes"] = results.schemes
+    placed = results.point({}).has_positions
     for key, value in (results.settings | {"files": results.files}).items():
         table = nested.setdefault(table_of(key, results.parameters), {})
-        replaced = key in CIRCLE_KEYS and has_positions(results.settings)
+        replaced = key in CIRCLE_KEYS and placed
         swept = key in results.axes and key not in results.parameters
         if value is not None and not (swept or replaced):
             table[key] = value

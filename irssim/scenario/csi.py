@@ -1,53 +1,25 @@
 """What can be wrong between the keys of [csi] and the rest of a point."""
 
-from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
-
-from irssim.scenario.geometry import has_direct_link
-
-Point = Mapping[str, Any]
-STATISTICAL = ("pilots", "gaussian", "outdated")
-
-
-def direct_delta(point: Point) -> float | list[float]:
-    """By default it is `delta`, unless the error is on the links from the surface alone."""
-    default = 0.0 if point["error_link"] == "irs_user" else point["delta"]
-    return default if point["direct_delta"] is None else point["direct_delta"]  # type: ignore[no-any-return]
-
-
-def has_channel_error(point: Point) -> bool:
-    """Whether the estimate differs from the channel."""
-    if point["error"] in ("pilots", "outdated"):
-        return bool(point["error"] == "pilots" or abs(point["csi_correlation"]) < 1)
-    direct = has_direct_link(point) and np.any(direct_delta(point))
-    return bool((point["elements"] and np.any(point["delta"])) or direct)
-
-
-def has_unknown_hardware(point: Point) -> bool:
-    """Whether the surface applies something other than what the precoder asks for."""
-    unknown = point["assume_ideal"] and (point["response"] != "ideal" or point["insertion_loss_db"])
-    return bool(point["elements"] and (unknown or point["phase_noise_deg"]))
+from irssim.scenario.point import STATISTICAL, Point
 
 
 def csi_problem(point: Point, saved: set[str]) -> str | None:
     """`saved` names the arrays of [channel.files]."""
     error, weight, on_irs_user = (
-        point["error"],
-        point["error_weight"],
-        point["error_link"] == "irs_user",
+        point.error,
+        point.error_weight,
+        point.error_link == "irs_user",
     )
-    if weight is not None and len(weight) != point["antennas"]:
-        return f"error_weight has {len(weight)} rows for {point['antennas']} antennas"
-    if error == "pilots" and point["pilot_length"] < point["users"]:
-        return f"pilot_length must be at least users ({point['users']}), for orthogonal pilots"
+    if weight is not None and len(weight) != point.antennas:
+        return f"error_weight has {len(weight)} rows for {point.antennas} antennas"
+    if error == "pilots" and point.pilot_length < point.users:
+        return f"pilot_length must be at least users ({point.users}), for orthogonal pilots"
     if weight is not None and (on_irs_user or error in ("pilots", "outdated")):
         cause = 'error_link = "irs_user"' if on_irs_user else f'error = "{error}"'
         return f"error_weight does not apply to {cause}, whose error has a shape of its own"
-    if point["margin"] == "chance" and error not in STATISTICAL:
+    if point.margin == "chance" and error not in STATISTICAL:
         return f'margin = "chance" needs a statistical error: set error to {", ".join(STATISTICAL)}'
-    if point["delta_unit"] == "per_entry" and error in ("ball", "worst_case"):
+    if point.delta_unit == "per_entry" and error in ("ball", "worst_case"):
         return (
             f'delta_unit = "per_entry" is the deviation of a Gaussian error, but error = "{error}" '
             'has a radius. Set error = "gaussian", or give the radius as "absolute".'
@@ -56,6 +28,6 @@ def csi_problem(point: Point, saved: set[str]) -> str | None:
         return 'pilots estimate the cascaded channel, so error_link cannot be "irs_user"'
     if on_irs_user and saved and "irs_user" not in saved:
         return 'error_link = "irs_user" needs bs_irs and irs_user in [channel.files]'
-    if error == "outdated" and (saved or point["model"]):
+    if error == "outdated" and (saved or point.model):
         return 'error = "outdated" needs the scattered part of built-in channels. Use "gaussian".'
     return None

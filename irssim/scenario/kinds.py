@@ -1,20 +1,18 @@
 """From the keys of [surface] to a kind of surface, which is chosen here alone; and its refusals."""
 
 import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from irssim.channel.places import Places
 from irssim.scenario.keys import MAX_BLOCK_ENTRIES, MAX_CHANNEL_ENTRIES
+from irssim.scenario.point import Point
 from irssim.surface.kinds.active import Active
 from irssim.surface.kinds.connected import BeyondDiagonal
 from irssim.surface.kinds.kind import Kind
 from irssim.surface.kinds.star import Star
 from irssim.units import from_db, from_dbm, to_dbm
-
-Point = Mapping[str, Any]
 
 OWN_KEYS = {
     "star": ("users_behind", "star_mode"),
@@ -47,42 +45,42 @@ class Around(NamedTuple):
 
 def build_kind(point: Point, around: Around) -> Kind:
     """The kind of a point that has elements."""
-    users, each = len(around.noise_power), point["elements"] // around.surfaces
-    if point["kind"] == "star":
-        behind, places = point["users_behind"], around.places
+    users, each = len(around.noise_power), point.elements // around.surfaces
+    if point.kind == "star":
+        behind, places = point.users_behind, around.places
         return Star(
             users_behind=behind,
             two_sided=0 < behind < users if places is None else places.has_users_on_both_sides(),
-            half=each // 2 if point["star_mode"] == "halves" else 0,
+            half=each // 2 if point.star_mode == "halves" else 0,
         )
-    if point["kind"] == "beyond_diagonal":
-        connected = point["connected_elements"]
-        return BeyondDiagonal(connected=each if connected == "all" else connected)
-    if point["kind"] == "active":
-        given = point["amplifier_noise_dbm"]
+    if point.kind == "beyond_diagonal":
+        connected = point.connected_elements
+        return BeyondDiagonal(connected=each if isinstance(connected, str) else connected)
+    if point.kind == "active":
+        given = point.amplifier_noise_dbm
         noise = around.noise_power.mean() if given is None else from_dbm(given)
-        return Active(gain=float(from_db(point["amplification_db"])), noise=float(noise))
+        return Active(gain=float(from_db(point.amplification_db)), noise=float(noise))
     return Kind()
 
 
 def kind_problem(point: Point, around: Around) -> str | None:
     """What is wrong between the kind and the other keys of the surface, if anything."""
-    kind = point["kind"]
-    if not point["elements"]:
+    kind = point.kind
+    if not point.elements:
         return None
     for key, (allowed, kinds, reason) in _REFUSED.items():
-        if kind in kinds and point[key] != allowed:
-            return f'kind = "{kind}" cannot take {key} = {_typed(point[key])}: {reason}'
-    users, each = len(around.noise_power), point["elements"] // around.surfaces
+        if kind in kinds and getattr(point, key) != allowed:
+            return f'kind = "{kind}" cannot take {key} = {_typed(getattr(point, key))}: {reason}'
+    users, each = len(around.noise_power), point.elements // around.surfaces
     size = f"elements = {each}" if around.surfaces == 1 else f"each surface's {each} elements"
-    connected, group = point["connected_elements"], point["group_size"]
-    if kind == "beyond_diagonal" and connected != "all" and each % connected:
+    connected, group = point.connected_elements, point.group_size
+    if kind == "beyond_diagonal" and isinstance(connected, int) and each % connected:
         return f"connected_elements = {connected} does not divide {size}"
     if kind != "star":
         return None
-    if around.places is None and point["users_behind"] > users:
-        return f"users_behind = {point['users_behind']} is more than users = {users}"
-    if point["star_mode"] == "halves" and each % (2 * group):
+    if around.places is None and point.users_behind > users:
+        return f"users_behind = {point.users_behind} is more than users = {users}"
+    if point.star_mode == "halves" and each % (2 * group):
         groups = f" of whole groups (group_size = {group})" if group > 1 else ""
         return f'star_mode = "halves" cannot cut {size} into two equal halves{groups}'
     return f"group_size = {group} does not divide {size}" if each % group else None
@@ -93,13 +91,13 @@ def link_problem(point: Point, kind: Kind, saved: set[str]) -> str | None:
     name = f'kind = "{kind.name}"'
     if kind.needs_links and saved and "irs_user" not in saved:
         return f"{name} needs the two links apart: give bs_irs and irs_user in place of cascaded"
-    if kind.needs_links and point["error"] == "pilots":
+    if kind.needs_links and point.error == "pilots":
         return (
             f'{name} cannot take error = "pilots": they estimate only the cascaded channel, and '
             'it needs the two links apart. Use "gaussian", with error_link = "irs_user".'
         )
-    sized = point["error"] != "outdated" and np.any(point["delta"])
-    if kind.needs_irs_user_error and sized and point["error_link"] != "irs_user":
+    sized = point.error != "outdated" and np.any(point.delta)
+    if kind.needs_irs_user_error and sized and point.error_link != "irs_user":
         return f'{name} has no cascaded channel for delta to act on. Set error_link = "irs_user".'
     return None
 

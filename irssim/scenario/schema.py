@@ -10,19 +10,13 @@ import numpy as np
 from pydantic import PlainValidator, ValidationError, ValidationInfo, model_validator
 
 from irssim.scenario import keys, values
-from irssim.scenario.csi import csi_problem, direct_delta
-from irssim.scenario.geometry import (
-    CIRCLE_KEYS,
-    POSITION_KEYS,
-    build_places,
-    geometry_problem,
-    has_positions,
-)
+from irssim.scenario.csi import csi_problem
+from irssim.scenario.geometry import CIRCLE_KEYS, POSITION_KEYS, build_places, geometry_problem
 from irssim.scenario.hints import key_hint
 from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
 from irssim.scenario.kinds import Around, build_kind, kind_problem, link_problem
-from irssim.scenario.noise import noise_dbm
-from irssim.scenario.states.measurement import Measurement, label_of, read_states
+from irssim.scenario.point import DEFAULTS, Point
+from irssim.scenario.states.measurement import Measurement, read_states
 from irssim.scenario.surfaces import build_surface, surface_problem
 from irssim.surface.hardware import Surface
 from irssim.units import from_dbm
@@ -158,7 +152,7 @@ class Scenario(keys.Table):
             )
         for key in (key for key in self.parameters if key in LATER_KEYS):
             table = TABLE_OF[key]
-            if settings(self)[key] != TABLES[table].model_fields[key].default:
+            if values_of(self, key) != [getattr(DEFAULTS, key)]:
                 raise ValueError(f"{key} is in both [{table}] and [parameters]. Rename your own.")
         for usual, other in keys.ALTERNATIVES:
             if is_given(self, usual) and _has_value(self, other):
@@ -190,21 +184,6 @@ def _has_value(scenario: Scenario, key: str) -> bool:
     return values_of(scenario, key) != [None]
 
 
-def settings(scenario: Scenario) -> dict[str, Any]:
-    """The value of every key in irssim's tables, by bare name; `files` is left out."""
-    flat = {key: getattr(getattr(scenario, table), key) for key, table in TABLE_OF.items()}
-    del flat["files"]
-    for usual, other in keys.ALTERNATIVES:
-        if _has_value(scenario, other):
-            flat[usual] = None
-    return flat
-
-
-def labels(scenario: Scenario) -> dict[str, Any]:
-    """The settings and the user's own parameters, which together name a point of a result."""
-    return settings(scenario) | {"states": label_of(scenario.surface.states)} | scenario.parameters
-
-
 def with_states_read(scenario: Scenario, folder: Path) -> Scenario:
     """With a `Measurement` wherever `states` names files, whose paths are from `folder`."""
     carriers = values_of(scenario, "carrier_ghz")
@@ -220,97 +199,89 @@ def measurements(scenario: Scenario) -> dict[str, Measurement]:
     return {each.label: each for each in read}
 
 
-def reads_carrier(scenario: Scenario) -> bool:
-    """Whether some states are read at `carrier_ghz`."""
-    return any(each.follows_carrier for each in measurements(scenario).values())
-
-
 def with_values(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
-    """A copy with checked values replaced, by bare name."""
-    homes = {key: keys.table_of(key, scenario.parameters) for key in changes}
-    updated = {
-        table: getattr(scenario, table).model_copy(
-            update={key: value for key, value in changes.items() if homes[key] == table}
-        )
-        for table in set(homes.values()) - {"parameters"}
-    }
-    own = {key: changes.get(key, value) for key, value in scenario.parameters.items()}
-    return scenario.model_copy(update=updated | {"parameters": own})
+    """A copy with checked values of irssim's keys replaced, by bare name."""
+    for key, value in changes.items():
+        table = getattr(scenario, TABLE_OF[key]).model_copy(update={key: value})
+        scenario = scenario.model_copy(update={TABLE_OF[key]: table})
+    return scenario
 
 
-def sweep_points(scenario: Scenario) -> Iterator[Scenario]:
-    """The scenario at each point of its sweep, without the sweep. The last key varies fastest."""
-    plain = scenario.model_copy(update={"sweep": {}})
+def sweep_points(scenario: Scenario) -> Iterator[Point]:
+    """The last swept key varies fastest."""
+    base = DEFAULTS.model_copy(
+        update={key: value for table in TABLES for key, value in getattr(scenario, table)}
+        | {name: getattr(scenario, name) for name in ("seed", "schemes", "parameters")}
+        | {"given": frozenset(key for key in TABLE_OF if is_given(scenario, key))}
+    )
     for combination in itertools.product(*scenario.sweep.values()):
-        yield with_values(plain, dict(zip(scenario.sweep, combination, strict=True)))
+        yield base.at(dict(zip(scenario.sweep, combination, strict=True)))
 
 
-def block_entries(point: Scenario) -> int:
+def block_entries(point: Point) -> int:
     """The size of the largest array that one block's designs need."""
-    system = point.system
-    return point.run.symbols_per_block * max(system.elements, system.users * system.antennas)
+    return point.symbols_per_block * max(point.elements, point.users * point.antennas)
 
 
-def point_problem(point: Scenario) -> str | None:
+def point_problem(point: Point) -> str | None:
     """What is wrong between the keys of one sweep point, if anything."""
-    system, run = point.system, point.run
     for key in keys.PER_USER:
-        value = getattr(getattr(point, TABLE_OF[key]), key)
-        if isinstance(value, list) and len(value) != system.users:
+        value = getattr(point, key)
+        if isinstance(value, list) and len(value) != point.users:
             return (
-                f"{key} has {len(value)} values for {system.users} users. Give one value, or one "
+                f"{key} has {len(value)} values for {point.users} users. Give one value, or one "
                 f"per user. To try several values, put {key} under [sweep]."
             )
-    if system.users * system.elements * system.antennas > keys.MAX_CHANNEL_ENTRIES:
+    if point.users * point.elements * point.antennas > keys.MAX_CHANNEL_ENTRIES:
         return f"users × elements × antennas is over the limit of {keys.MAX_CHANNEL_ENTRIES:,}"
     if block_entries(point) > keys.MAX_BLOCK_ENTRIES:
         return (
             "symbols_per_block × elements (or × users × antennas) is over the limit of "
             f"{keys.MAX_BLOCK_ENTRIES:,}"
         )
-    most = keys.MAX_TRANSMISSIONS if run.sampler == "tail" else keys.MAX_PLAIN_TRANSMISSIONS
-    if isinstance(run.repeats, int) and run.repeats * run.symbols_per_block * system.users > most:
+    most = keys.MAX_TRANSMISSIONS if point.sampler == "tail" else keys.MAX_PLAIN_TRANSMISSIONS
+    if (
+        isinstance(point.repeats, int)
+        and point.repeats * point.symbols_per_block * point.users > most
+    ):
         return f"repeats × symbols_per_block × users is over this sampler's limit of {most:.0e}"
-    if not np.any(system.rate_weights):
+    if not np.any(point.rate_weights):
         return "rate_weights cannot all be zero"
-    flat, saved = settings(point), set(point.channel.files.given if point.channel.files else ())
-    problem = csi_problem(flat, saved) or surface_problem(flat) or _fades_problem(point)
-    problem = problem or (None if saved or point.channel.model else geometry_problem(flat))
-    if problem or not system.elements:
+    saved = set(point.files.given if point.files else ())
+    problem = csi_problem(point, saved) or surface_problem(point) or _fades_problem(point)
+    problem = problem or (None if saved or point.model else geometry_problem(point))
+    if problem or not point.elements:
         return problem
     around = _around(point)
-    return kind_problem(flat, around) or link_problem(flat, build_kind(flat, around), saved)
+    return kind_problem(point, around) or link_problem(point, build_kind(point, around), saved)
 
 
-def surface_of(point: Scenario) -> Surface:
+def surface_of(point: Point) -> Surface:
     """The surface of one sweep point."""
-    return build_surface(settings(point), _around(point))
+    return build_surface(point, _around(point))
 
 
-def _around(point: Scenario) -> Around:
-    flat = settings(point)
-    placed = has_positions(flat) and not (point.channel.files or point.channel.model)
-    places = build_places(flat) if placed and flat["kind"] != "diagonal" else None
-    return Around(from_dbm(noise_dbm(flat)), places)
+def _around(point: Point) -> Around:
+    places = build_places(point) if point.has_layout and point.kind != "diagonal" else None
+    return Around(from_dbm(point.noise_powers_dbm), places)
 
 
-def _fades_problem(point: Scenario) -> str | None:
-    system, channel = point.system, point.channel
-    if point.run.fades != "guided":
+def _fades_problem(point: Point) -> str | None:
+    if not point.is_guided:
         return None
-    if channel.files or channel.model:
-        source = "saved channels" if channel.files else f"the channel model {channel.model!r}"
+    if point.files or point.model:
+        source = "saved channels" if point.files else f"the channel model {point.model!r}"
         return (
             f'fades = "guided" cannot be used with {source}: it moves the random numbers behind a '
             'channel, and has them only for irssim\'s own. Use fades = "drawn".'
         )
     sizes = {
         "users × elements × antennas": (
-            system.users * system.elements * system.antennas,
+            point.users * point.elements * point.antennas,
             keys.MAX_GUIDED_ENTRIES,
         ),
         "symbols_per_block × users": (
-            point.run.symbols_per_block * system.users,
+            point.symbols_per_block * point.users,
             keys.MAX_GUIDED_SYMBOLS,
         ),
     }
@@ -320,18 +291,11 @@ def _fades_problem(point: Scenario) -> str | None:
     return None
 
 
-def per_user(value: float | list[float], users: int) -> np.ndarray:
-    """A per-user key as an array (K,)."""
-    return np.full(users, value, float)
-
-
-def user_types(point: Scenario, *traits: np.ndarray) -> np.ndarray:
+def user_types(point: Point, *traits: np.ndarray) -> np.ndarray:
     """A number (K,) that users share if their noise, errors, places and `traits` (K,) agree."""
-    flat, users = settings(point), point.system.users
-    errors = [per_user(value, users) for value in (flat["delta"], direct_delta(flat))]
-    columns = [noise_dbm(flat), *traits, *errors]
-    if has_positions(flat):
-        columns += list(build_places(flat).users.T)
-    elif flat["kind"] == "star":
-        columns.append(np.arange(users) >= users - flat["users_behind"])
+    columns = [point.noise_powers_dbm, *traits, point.per_user(point.delta), point.direct_deltas]
+    if point.has_positions:
+        columns += list(build_places(point).users.T)
+    elif point.kind == "star":
+        columns.append(np.arange(point.users) >= point.users - point.users_behind)
     return np.unique(np.transpose(columns), axis=0, return_inverse=True)[1].ravel()

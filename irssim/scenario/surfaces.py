@@ -2,64 +2,60 @@
 
 import cmath
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 from irssim.scenario.kinds import Around, build_kind
-from irssim.scenario.states.measurement import states_of
+from irssim.scenario.point import Point
 from irssim.scenario.values import finite_bits
 from irssim.surface.hardware import Surface
 from irssim.surface.responses import Measured, Practical, Response
 
-Point = Mapping[str, Any]
-
 
 def build_surface(point: Point, around: Around) -> Surface:
-    """The surface of a point, given by its values by bare name."""
-    if not point["elements"]:
+    """The surface of a point."""
+    if not point.elements:
         return Surface()
     surface = replace(build_elements(point), kind=build_kind(point, around))
-    if point["kind"] == "active":
-        return replace(surface, loss=10 ** (point["amplification_db"] / 20))
+    if point.kind == "active":
+        return replace(surface, loss=10 ** (point.amplification_db / 20))
     return surface
 
 
 def build_elements(point: Point) -> Surface:
     """The same, as if it were diagonal."""
-    if not point["elements"]:
+    if not point.elements:
         return Surface()
     return Surface(
         response=_shared(_response(point)),
-        loss=10 ** (-point["insertion_loss_db"] / 20),
-        phase_noise=math.radians(point["phase_noise_deg"]),
-        group=point["group_size"],
-        assume_ideal=point["assume_ideal"],
-        hold=point["hold_symbols"],
-        stored=point["stored_settings"],
+        loss=10 ** (-point.insertion_loss_db / 20),
+        phase_noise=math.radians(point.phase_noise_deg),
+        group=point.group_size,
+        assume_ideal=point.assume_ideal,
+        hold=point.hold_symbols,
+        stored=point.stored_settings,
     )
 
 
 def surface_problem(point: Point) -> str | None:
     """What is wrong between a point's keys of the surface, if anything."""
-    if point["response"] == "measured" and point["states"] is None:
+    if point.response == "measured" and point.states is None:
         return 'response = "measured" needs states, such as [[-5.1, -170], [-1.8, 9]], or a file'
-    if point["elements"] % point["group_size"]:
-        return f"group_size = {point['group_size']} does not divide elements = {point['elements']}"
-    if point["hold_symbols"] > 1 and point["stored_settings"] is not None:
+    if point.elements % point.group_size:
+        return f"group_size = {point.group_size} does not divide elements = {point.elements}"
+    if point.hold_symbols > 1 and point.stored_settings is not None:
         return "give hold_symbols or stored_settings, not both"
     return None
 
 
 def _response(point: Point) -> Response:
-    bits, floor = finite_bits(point["phase_bits"]), point["amplitude_floor"]
-    if point["response"] == "measured":
-        table = (cmath.rect(10 ** (db / 20), math.radians(deg)) for db, deg in states_of(point))
+    bits, floor = finite_bits(point.phase_bits), point.amplitude_floor
+    if point.response == "measured":
+        table = (cmath.rect(10 ** (db / 20), math.radians(deg)) for db, deg in point.state_values)
         return Measured(table=tuple(table))
-    if point["response"] == "practical" and floor < 1 and point["amplitude_steepness"]:
-        offset = math.radians(point["amplitude_offset_deg"])
-        return Practical(bits, floor, point["amplitude_steepness"], offset)
+    if point.response == "practical" and floor < 1 and point.amplitude_steepness:
+        offset = math.radians(point.amplitude_offset_deg)
+        return Practical(bits, floor, point.amplitude_steepness, offset)
     return Response(bits)
 
 

@@ -10,11 +10,9 @@ from irssim.channel.errors import BoundedError, GaussianError
 from irssim.channel.pilots import Pilots
 from irssim.link.setup import Setup, build_targets
 from irssim.precoding.registry import BUILT_IN
-from irssim.scenario.geometry import has_direct_link
-from irssim.scenario.schema import Scenario, settings
+from irssim.scenario.point import Point
 from irssim.scenario.slips import unit_slips
 from irssim.simulation.fitting import is_fitted
-from irssim.simulation.guidance import is_guided
 from irssim.simulation.idle_keys import idle_keys
 from irssim.simulation.margin_fit import LEAST_MEASURED
 from irssim.simulation.plan import Plan
@@ -28,7 +26,7 @@ from irssim.units import to_dbm
 def advise(plan: Plan) -> list[str]:
     """The first warning of each kind."""
     gains, warned = [], list[tuple[str, str]]()
-    for points in plan.settings:
+    for points in plan.curves:
         setup = plan.setup(points[0])
         gains.append(plan.mean_gains(setup))
         warned += _doubts(plan, points, setup, gains[-1])
@@ -66,21 +64,21 @@ def long_run(trial: Trial, blocks: int) -> list[str]:
 
 
 def _doubts(
-    plan: Plan, points: list[Scenario], setup: Setup, gains: dict[str, float]
+    plan: Plan, points: list[Point], setup: Setup, gains: dict[str, float]
 ) -> Iterator[tuple[str, str]]:
     """Judged from mean gains alone, with room to spare."""
-    system, csi = points[0].system, points[0].csi
-    users, elements, antennas = system.users, system.elements, system.antennas
-    has_direct = has_direct_link(settings(points[0]))
+    point = points[0]
+    users, elements, antennas = point.users, point.elements, point.antennas
+    has_direct = points[0].has_direct_link
     reflected = math.sqrt(elements * antennas * gains.get("cascaded", 0.0))  # a typical ‖H_k‖_F
     direct = math.sqrt(antennas * gains["direct"]) if has_direct else 0.0
     best = max(0.75 * math.sqrt(elements) * reflected + direct, 1e-150)  # one user's ‖g‖ at best
 
     noise_power = _noise_at_input(setup, gains, (best - direct) / best)
     source = "the saved channels" if plan.saved else "the distances and reference_loss_db"
-    noise = "bandwidth_mhz" if system.bandwidth_mhz else "noise_dbm (dBm, such as -80)"
+    noise = "bandwidth_mhz" if point.bandwidth_mhz else "noise_dbm (dBm, such as -80)"
     targets = build_targets(points)
-    deepest_db = 150 if is_guided(points[0]) else 50  # a curve of slope one has 10 dB a decade
+    deepest_db = 150 if points[0].is_guided else 50  # a curve of slope one has 10 dB a decade
     for position, level in enumerate(targets.levels):
         budget = None if targets.budgets is None else targets.budgets[position]
         power = to_dbm(float(level * targets.profile @ noise_power) / best**2)
@@ -103,20 +101,20 @@ def _doubts(
                 ),
             )
 
-    rare = csi.miss_probability < LEAST_MEASURED / 10
+    rare = point.miss_probability < LEAST_MEASURED / 10
     if rare and any(is_fitted(s, points[0]) for s in plan.schemes):
         yield (
             "extrapolated",
-            f"the margin for miss_probability = {csi.miss_probability:g} is extrapolated from "
+            f"the margin for miss_probability = {point.miss_probability:g} is extrapolated from "
             "commoner misses. Only a run with enough blocks for `missed` to show can confirm it.",
         )
 
     if isinstance(setup.error_model, GaussianError):
         yield from _gaussian_doubts(points[0], setup.error_model, gains)
 
-    margin, cause, robust = 0.0, "", csi.margin != "none"
-    relative = csi.delta_unit == "relative"
-    if isinstance(estimator := setup.error_model, Pilots) and csi.margin != "chance":
+    margin, cause, robust = 0.0, "", point.margin != "none"
+    relative = point.delta_unit == "relative"
+    if isinstance(estimator := setup.error_model, Pilots) and point.margin != "chance":
         margin = math.sqrt(estimator.variance * antennas * (1 + has_direct)) * max(elements, 1)
         margin /= setup.surface.strongest * setup.surface.group**0.5
         cause = "pilot_power_dbm and pilot_length leave an error that"
@@ -129,13 +127,13 @@ def _doubts(
         margin = sum(parts) * (
             1 if setup.margins.shape is None else np.linalg.eigvalsh(setup.margins.shape)[0]
         )
-        key = "direct_delta" if parts[1] > parts[0] and csi.direct_delta is not None else "delta"
+        key = "direct_delta" if parts[1] > parts[0] and point.direct_delta is not None else "delta"
         unit = "2% is 0.02" if relative else f"‖H‖ is about {reflected:.1e}"
-        cause = f"{key} = {getattr(csi, key)} ({csi.delta_unit}; {unit})"
-    if margin * (2**0.5 if csi.margin == "paper" else 1) * users**0.5 > 0.8 * best:
+        cause = f"{key} = {getattr(point, key)} ({point.delta_unit}; {unit})"
+    if margin * (2**0.5 if point.margin == "paper" else 1) * users**0.5 > 0.8 * best:
         effect = "most designs will be infeasible" if robust else "the estimate is nearly useless"
         yield "margin", f"{cause} is about as large as the channel or larger: {effect}"
-    if setup.constellation.is_qam and system.grid_scale == 1 and margin and robust:
+    if setup.constellation.is_qam and point.grid_scale == 1 and margin and robust:
         yield (
             "grid",
             (
@@ -159,12 +157,12 @@ def _noise_at_input(setup: Setup, gains: dict[str, float], reflected: float) -> 
 
 
 def _gaussian_doubts(
-    point: Scenario, error: GaussianError, gains: dict[str, float]
+    point: Point, error: GaussianError, gains: dict[str, float]
 ) -> Iterator[tuple[str, str]]:
-    elements, antennas = point.system.elements, point.system.antennas
+    elements, antennas = point.elements, point.antennas
     reflected = ("irs_user", elements) if error.on_irs_user else ("cascaded", elements * antennas)
     links = {"delta": (*reflected, error.delta.max())}
-    if has_direct_link(settings(point)):
+    if point.has_direct_link:
         links["direct_delta"] = ("direct", antennas, error.direct_delta.max())
     for key, (link, entries, delta) in links.items():
         entry = math.sqrt(gains.get(link, 0.0))

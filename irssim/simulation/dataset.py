@@ -64,8 +64,8 @@ class _Stream(io.FileIO):
 def write_dataset(plan: Plan, path: Path, blocks: int, workers: int | None) -> None:
     """Label `blocks` blocks with the plan's first scheme. The file appears once it is whole."""
     point = plan.single_point("a dataset")
-    shape = surface_of(point).kind.shape(point.system.elements)
-    settings = plan.schemes[0].settings(point.run.symbols_per_block, point.system.users)
+    shape = surface_of(point).kind.shape(point.elements)
+    settings = plan.schemes[0].settings(point.symbols_per_block, point.users)
     if len(shape) > 2 and settings * math.prod(shape) > MAX_BLOCK_ENTRIES:
         raise InputError(
             f"a block's {settings:,} reflections of shape {shape} are over the limit of "
@@ -100,7 +100,7 @@ def write_dataset(plan: Plan, path: Path, blocks: int, workers: int | None) -> N
 def _fill(
     file: Any, plan: Plan, blocks: int, executor: Executor, interrupts: Interrupts, stream: _Stream
 ) -> None:
-    point, scheme = plan.settings[0][0], plan.schemes[0]
+    point, scheme = plan.curves[0][0], plan.schemes[0]
     free = shutil.disk_usage(Path(stream.name).parent).free
     running: dict[Future[Any], range] = {}
     issued, size, target, once = 0, 1, build_targets([point]), np.ones(1, int)

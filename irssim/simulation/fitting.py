@@ -7,10 +7,10 @@ from irssim.link.margins import chance_deviations
 from irssim.link.setup import build_targets
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
-from irssim.scenario.csi import has_channel_error
-from irssim.scenario.schema import Scenario, per_user, settings, user_types, with_values
+from irssim.scenario.point import Point
+from irssim.scenario.schema import user_types
 from irssim.simulation.executors import Executor
-from irssim.simulation.guidance import is_guided, shares_islands
+from irssim.simulation.guidance import shares_islands
 from irssim.simulation.margin_fit import MarginFit, Promise
 from irssim.simulation.plan import Plan
 from irssim.simulation.task import Task, probe_task
@@ -18,49 +18,48 @@ from irssim.simulation.task import Task, probe_task
 _SLOW_VECTORS = 4  # of a block, for a scheme that runs Python or CVXPY for each
 
 
-def is_fitted(scheme: Scheme, point: Scenario) -> bool:
+def is_fitted(scheme: Scheme, point: Point) -> bool:
     """Whether the scheme makes the chance margin's promise, with a factor still to be found."""
-    csi = point.csi
-    if csi.margin != "chance" or csi.margin_factor != "auto" or scheme.trusts_estimate:
+    if point.margin != "chance" or point.margin_factor != "auto" or scheme.trusts_estimate:
         return False
     promises = not scheme.per_block or scheme.has_target(build_targets([point]))
-    return promises and has_channel_error(settings(point))
+    return promises and point.has_channel_error
 
 
-def lanes_of(plan: Plan, scheme: Scheme) -> list[list[Scenario]]:
+def lanes_of(plan: Plan, scheme: Scheme) -> list[list[Point]]:
     """The groups of points that share their designs, and so their margin and their islands."""
     lanes = []
-    for points in plan.settings:
+    for points in plan.curves:
         apart = is_fitted(scheme, points[0]) and not _same_at_every_target(scheme, points[0])
-        apart |= is_guided(points[0]) and not shares_islands(scheme, points[0])
+        apart |= points[0].is_guided and not shares_islands(scheme, points[0])
         lanes += [[point] for point in points] if apart else [points]
     return lanes
 
 
-def new_fit(plan: Plan, scheme: Scheme, point: Scenario) -> MarginFit:
+def new_fit(plan: Plan, scheme: Scheme, point: Point) -> MarginFit:
     """The fit for the lane of `point`."""
-    system, probability = point.system, point.csi.miss_probability
-    alphabet = constellation(system.modulation)
-    deviations = chance_deviations(probability, alphabet, system.antennas, scheme.per_block)
+    probability = point.miss_probability
+    alphabet = constellation(point.modulation)
+    deviations = chance_deviations(probability, alphabet, point.antennas, scheme.per_block)
     return MarginFit(Promise(probability, float(np.min(deviations)), _user_types(plan, point)))
 
 
-def fit_task(plan: Plan, scheme: Scheme, point: Scenario, fit: MarginFit, blocks: range) -> Task:
+def fit_task(plan: Plan, scheme: Scheme, point: Point, fit: MarginFit, blocks: range) -> Task:
     """Some blocks of the fit's present round, for `probe_task`."""
     target = build_targets([point])
     if _same_at_every_target(scheme, point):
         target = Targets(target.profile, np.ones(1))
-    point = with_values(point, {"symbols_per_block": fit_vectors(scheme, point)})
+    point = point.at({"symbols_per_block": fit_vectors(scheme, point)})
     return plan.task(scheme, point, target, np.ones(1, int), blocks, True, fit.trial)
 
 
-def fit_vectors(scheme: Scheme, point: Scenario) -> int:
+def fit_vectors(scheme: Scheme, point: Point) -> int:
     """The symbol vectors in a block of the fit."""
-    vectors = 1 if scheme.per_block else point.run.symbols_per_block
+    vectors = 1 if scheme.per_block else point.symbols_per_block
     return min(vectors, _SLOW_VECTORS) if scheme.one_by_one else vectors
 
 
-def fit_now(plan: Plan, scheme: Scheme, point: Scenario, executor: Executor) -> np.ndarray:
+def fit_now(plan: Plan, scheme: Scheme, point: Point, executor: Executor) -> np.ndarray:
     """The factors that a run would find."""
     fit, size = new_fit(plan, scheme, point), min(128, plan.largest_order([point]))
     while not fit.done:
@@ -74,14 +73,14 @@ def fit_now(plan: Plan, scheme: Scheme, point: Scenario, executor: Executor) -> 
     return fit.factors
 
 
-def _same_at_every_target(scheme: Scheme, point: Scenario) -> bool:
+def _same_at_every_target(scheme: Scheme, point: Point) -> bool:
     """Whether all targets get one design, scaled, and send the same vectors of it."""
-    return scheme.has_one_design and point.system.max_power_dbm == np.inf
+    return scheme.has_one_design and point.max_power_dbm == np.inf
 
 
-def _user_types(plan: Plan, point: Scenario) -> np.ndarray:
+def _user_types(plan: Plan, point: Point) -> np.ndarray:
     """Users are alike if every key treats them alike, and irssim draws their channels."""
-    users = point.system.users
-    if plan.saved or point.channel.model:
+    users = point.users
+    if plan.saved or point.model:
         return np.arange(users)
-    return user_types(point, per_user(settings(point)["snr_db"] or 0, users))
+    return user_types(point, point.per_user(point.snr_db))

@@ -17,14 +17,12 @@ from irssim.link.setup import own_model
 from irssim.paths import expanded, located
 from irssim.results.results import IN_MEMORY
 from irssim.scenario import keys
-from irssim.scenario.geometry import count_surfaces, has_positions
 from irssim.scenario.keys import GEOMETRY_KEYS
 from irssim.scenario.schema import (
     Scenario,
     is_given,
     is_swept,
-    reads_carrier,
-    settings,
+    measurements,
     sweep_points,
     values_of,
     with_values,
@@ -42,9 +40,10 @@ def open_channels(
     given = [origin for origin, used in origins.items() if used]
     if len(given) > 1:
         raise InputError("give only one of [channel.files], a channel model, and `channels`")
+    first = next(sweep_points(scenario))
     if given and (swept := [key for key in drawing_keys(scenario) if is_swept(scenario, key)]):
         raise InputError(f"{swept[0]} cannot be swept: the channels come from {given[0]}")
-    if given and has_positions(settings(scenario)) and (lost := _lost_with_positions(scenario)):
+    if given and first.has_positions and (lost := _lost_with_positions(scenario)):
         raise InputError(f"the channels come from {given[0]}, so {lost}")
     if modelled:
         return _with_models_direct_link(scenario), None
@@ -64,7 +63,8 @@ def open_channels(
 
 def drawing_keys(scenario: Scenario) -> list[str]:
     """The keys that serve only to draw irssim's own channels."""
-    return [key for key in GEOMETRY_KEYS if key != "carrier_ghz" or not reads_carrier(scenario)]
+    reads_carrier = any(each.follows_carrier for each in measurements(scenario).values())
+    return [key for key in GEOMETRY_KEYS if key != "carrier_ghz" or not reads_carrier]
 
 
 def _lost_with_positions(scenario: Scenario) -> str | None:
@@ -74,7 +74,7 @@ def _lost_with_positions(scenario: Scenario) -> str | None:
         return "no position says who is behind the STAR surface. Set users_behind: the last users."
     whole = "beyond_diagonal" in kinds and "all" in values_of(scenario, "connected_elements")
     halves = "star" in kinds and "halves" in values_of(scenario, "star_mode")
-    if (whole or halves) and count_surfaces(settings(scenario)) > 1:
+    if (whole or halves) and next(sweep_points(scenario)).surfaces > 1:
         advice = "Give connected_elements as a number, or remove" if whole else "Remove"
         return f"all elements count as one surface. {advice} the positions."
     return None
@@ -85,9 +85,7 @@ def _with_models_direct_link(scenario: Scenario) -> Scenario:
     if is_given(scenario, "direct_link"):
         return scenario
     point = next(sweep_points(scenario))
-    links = own_model(point, find_channel(point.channel.model or "")).links(
-        np.random.default_rng(0)
-    )
+    links = own_model(point, find_channel(point.model or "")).links(np.random.default_rng(0))
     return with_values(scenario, {"direct_link": "direct" in links})
 
 
@@ -139,7 +137,7 @@ def _with_saved_sizes(scenario: Scenario, saved: SavedChannels) -> Scenario:
     for key, most in list(found.items()):
         if is_given(scenario, key):
             del found[key]
-            for stated in scenario.sweep.get(key, [settings(scenario)[key]]):
+            for stated in values_of(scenario, key):
                 if stated > most or (key == "antennas" and stated != most):
                     raise InputError(
                         f"{key} = {str(stated).lower()}, but the saved channels give "

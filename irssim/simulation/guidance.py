@@ -7,53 +7,46 @@ from irssim.link.setup import build_targets, given_factors
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
 from irssim.results.guarantees import guarantees
-from irssim.scenario.csi import has_channel_error
-from irssim.scenario.schema import Scenario, per_user, settings, surface_of, user_types
+from irssim.scenario.point import Point
+from irssim.scenario.schema import surface_of, user_types
 from irssim.simulation.task import Guidance
 
 
-def is_guided(point: Scenario) -> bool:
-    """Whether its SER comes from islands."""
-    return point.run.fades == "guided"
-
-
-def shares_islands(scheme: Scheme, point: Scenario) -> bool:
+def shares_islands(scheme: Scheme, point: Point) -> bool:
     """Whether all targets get one design, scaled, so that the same blocks are bad for all."""
-    if point.system.max_power_dbm < np.inf:
+    if point.max_power_dbm < np.inf:
         return False
     if scheme.custom is not None:
-        return point.system.power_dbm is not None and not scheme.per_block
-    no_margin = point.csi.margin == "none" or not has_channel_error(settings(point))
-    return scheme.has_one_design or (scheme.scales_without_margin and no_margin)
+        return point.power_dbm is not None and not scheme.per_block
+    return scheme.has_one_design or (scheme.scales_without_margin and not point.has_margin)
 
 
-def guidance(scheme: Scheme, points: list[Scenario], route: Route | None = None) -> Guidance:
+def guidance(scheme: Scheme, points: list[Point], route: Route | None = None) -> Guidance:
     """For a task on some points of one lane."""
     ceilings = np.array([_proved_ceiling(scheme, point) for point in points])
     return Guidance(_reference_target(scheme, points[0]), _user_types(points[0]), ceilings, route)
 
 
-def _reference_target(scheme: Scheme, point: Scenario) -> Targets:
+def _reference_target(scheme: Scheme, point: Point) -> Targets:
     """The target at which blocks are scored. It depends on no other point of the sweep."""
     target = build_targets([point])
     if not shares_islands(scheme, point):
         return target
     if target.budgets is None:
         return target._replace(levels=np.ones(1))
-    idle = surface_of(point).kind.idle_power(point.system.elements)
+    idle = surface_of(point).kind.idle_power(point.elements)
     return target._replace(budgets=np.ones(1) + 2 * idle)
 
 
-def _user_types(point: Scenario) -> np.ndarray:
+def _user_types(point: Point) -> np.ndarray:
     """The users' targets count by their ratios, which all points of a lane share."""
-    system = point.system
-    weights = per_user(system.rate_weights, system.users)
+    weights = point.per_user(point.rate_weights)
     return user_types(point, build_targets([point]).profile, given_factors(point), weights)
 
 
-def _proved_ceiling(scheme: Scheme, point: Scenario) -> float:
+def _proved_ceiling(scheme: Scheme, point: Point) -> float:
     """The highest SER that any block of the point can have."""
     if scheme.custom is not None:
         return 1.0
-    ceiling, exposed, _ = guarantees(scheme, settings(point))
+    ceiling, exposed, _ = guarantees(scheme, point)
     return 1.0 if exposed else ceiling

@@ -31,7 +31,7 @@ def time_islands(task: Task, drawn_seconds: float) -> IslandTimes:
     scout_seconds = seconds * _scouts_blocks(effort, scouted)
     # Each level adds the variance of a share that is measured on its chains' independent states.
     variance = levels * (1 / KEPT - 1) * _MOVES_TO_FORGET / (ISLAND.moves * ISLAND.particles)
-    rule = StopRule(task.point.run)
+    rule = StopRule(task.point)
     needed = ISLAND_SPACING * variance * (2 / rule.run.relative_width) ** 2
     blocks = min(max(needed, rule.next_check(0)), rule.limit[0])
     return IslandTimes(scout_seconds, per_block, scout_seconds + blocks * per_block)

@@ -20,8 +20,7 @@ from irssim.results.tally import (
     add_island,
     add_samples,
 )
-from irssim.scenario.schema import Scenario
-from irssim.simulation.guidance import is_guided
+from irssim.scenario.point import Point
 from irssim.simulation.margin_fit import MarginFit
 from irssim.simulation.screened_points import screening_group
 from irssim.simulation.stopping import StopRule, choose_repeats
@@ -37,7 +36,7 @@ Report = Outcome | Probe | Scouted | Screened
 class Member:
     """One point of a lane. `tally` is a 0-d view into the results."""
 
-    point: Scenario
+    point: Point
     tally: np.ndarray
     rule: StopRule
     scheme: Scheme
@@ -72,13 +71,13 @@ class Member:
     @property
     def per_repeat(self) -> int:
         """The symbols in a block."""
-        users = self.point.system.users
-        return self.scheme.vectors(self.point.run.symbols_per_block, users) * users
+        users = self.point.users
+        return self.scheme.vectors(self.point.symbols_per_block, users) * users
 
     def set_repeats(self, repeats: int) -> None:
         """Fix the noise draws per vector, and with them the blocks that can be counted."""
         self.tally["repeats"] = repeats
-        alphabet = self.scheme.constellation(self.point.system.modulation, self.point.system.users)
+        alphabet = self.scheme.constellation(self.point.modulation, self.point.users)
         bits = repeats * self.per_repeat * alphabet.bits
         self.rule = replace(self.rule, most_countable=COUNT_LIMIT // max(bits, 1))
         self.review()
@@ -121,7 +120,7 @@ class Lane:
     def __post_init__(self) -> None:
         for member in self.members:
             member.tally["searches"] = max(int(member.tally["searches"]), 0)
-            given = member.point.run.repeats
+            given = member.point.repeats
             member.set_repeats(given if isinstance(given, int) else int(member.tally["repeats"]))
 
     def set_margin_factors(self, factors: np.ndarray) -> None:
@@ -138,7 +137,7 @@ class Lane:
     @property
     def scouting(self) -> bool:
         """Whether its islands still lack a route."""
-        return is_guided(self.members[0].point) and self._route is None
+        return self.members[0].point.is_guided and self._route is None
 
     def route_to(self, members: list[Member]) -> Route | None:
         """The route for the islands of these members, if they have any."""
@@ -253,7 +252,7 @@ class Lane:
             )
             for member, sent, expected in zip(order.members, symbols, errors, strict=True):
                 member.set_repeats(
-                    choose_repeats(sent, expected, member.per_repeat, member.point.run.sampler)
+                    choose_repeats(sent, expected, member.per_repeat, member.point.sampler)
                 )
 
     def _count(self, order: Order, outcome: Outcome) -> None:

@@ -12,7 +12,6 @@ from tqdm import tqdm
 from irssim.link.setup import build_targets, given_factors
 from irssim.precoding.registry import Scheme
 from irssim.results.results import Tallied
-from irssim.scenario.schema import labels
 from irssim.simulation.executors import Executor, open_executor
 from irssim.simulation.fitting import fit_task, is_fitted, lanes_of, new_fit
 from irssim.simulation.guidance import guidance
@@ -43,12 +42,12 @@ class Simulation:
                 screenings = blocks_before_screenings(scheme, points[0], plan.one_channel)
                 rule = StopRule(plan.scenario.run, plan.draws, screenings_from=screenings)
                 members = [
-                    Member(p, results.tally_of(scheme.name, labels(p)), rule, scheme)
+                    Member(p, results.tally_of(scheme.name, p.labels()), rule, scheme)
                     for p in points
                 ]
                 lane = Lane(members, calibration, plan.largest_order(points))
                 self.lanes[lane] = scheme
-                if points[0].csi.margin == "chance" and not scheme.trusts_estimate:
+                if points[0].margin == "chance" and not scheme.trusts_estimate:
                     self._choose_margin(lane, scheme)
         self.members = [member for lane in self.lanes for member in lane.members]
         self.active = {lane for lane in self.lanes if lane.live}
@@ -147,7 +146,7 @@ class Simulation:
     def _choose_margin(self, lane: Lane, scheme: Scheme) -> None:
         """Take the factors that the scenario gives or the result holds, or else fit them."""
         point = lane.members[0].point
-        stored = [member.tally["margin_factors"][: point.system.users] for member in lane.members]
+        stored = [member.tally["margin_factors"][: point.users] for member in lane.members]
         if not is_fitted(scheme, point):
             lane.set_margin_factors(given_factors(point))
         elif found := [factors.copy() for factors in stored if factors.all()]:

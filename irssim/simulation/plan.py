@@ -23,25 +23,16 @@ from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme, find_scheme, own_schemes
 from irssim.precoding.support import Demands
 from irssim.results.corrections import REVISION
-from irssim.results.results import (
-    CHANNELS,
-    MODEL,
-    Tallied,
-    curve_of,
-    empty_tallies,
-    reserved_columns,
-)
+from irssim.results.results import CHANNELS, MODEL, Tallied, curve_of, emptied, reserved_columns
 from irssim.scenario import keys
-from irssim.scenario.geometry import has_direct_link
 from irssim.scenario.kinds import power_problem, size_problem
+from irssim.scenario.point import Point
 from irssim.scenario.reading import ScenarioLike, read_scenario
 from irssim.scenario.schema import (
     Scenario,
     block_entries,
-    labels,
     measurements,
     point_problem,
-    settings,
     surface_of,
     sweep_points,
     with_states_read,
@@ -64,7 +55,7 @@ class Plan:
 
     scenario: Scenario
     schemes: list[Scheme]
-    settings: list[list[Scenario]]  # the sweep's points, by curve over the target
+    curves: list[list[Point]]  # the sweep's points, by curve over the target
     saved: SavedChannels | None
     statistics: Statistics | None
     models: dict[str, Callable[..., Any]]  # the user's own, by name
@@ -80,32 +71,31 @@ class Plan:
         """Whether every block has the same saved channel."""
         return self.saved is not None and self.saved.sizes["draw"] == 1
 
-    def largest_order(self, points: list[Scenario]) -> int:
+    def largest_order(self, points: list[Point]) -> int:
         """The most blocks of these points in one task."""
-        system, vectors = points[0].system, points[0].run.symbols_per_block
-        alphabets = (each.constellation(system.modulation, system.users) for each in self.schemes)
-        rows = min(vectors, max(len(each.points) for each in alphabets) ** system.users)
-        most = max(1, _ORDER_ENTRIES // (len(points) * (rows + system.users + _RECORD_ENTRIES)))
+        point, vectors = points[0], points[0].symbols_per_block
+        alphabets = (each.constellation(point.modulation, point.users) for each in self.schemes)
+        rows = min(vectors, max(len(each.points) for each in alphabets) ** point.users)
+        most = max(1, _ORDER_ENTRIES // (len(points) * (rows + point.users + _RECORD_ENTRIES)))
         return min(most, self.saved.draws_per_piece) if self.saved else most
 
-    def single_point(self, user: str) -> Scenario:
-        """The scenario, which `user` needs to be without a sweep."""
+    def single_point(self, user: str) -> Point:
+        """The only point, as `user` needs a scenario without a sweep."""
         if swept := [key for key, axis in self.scenario.sweep.items() if len(axis) > 1]:
             raise InputError(f"{user} needs a scenario without a sweep, but {swept[0]} is swept")
-        return self.settings[0][0]
+        return self.curves[0][0]
 
-    def setup(self, point: Scenario) -> Setup:
+    def setup(self, point: Point) -> Setup:
         """The set-up of one of the plan's points."""
-        return build_setup(point, self.models.get(point.channel.model or ""))
+        return build_setup(point, self.models.get(point.model or ""))
 
     def mean_gains(self, setup: Setup) -> dict[str, float]:
         """Each link's mean power per entry."""
         return self.statistics.gains if self.statistics else setup.channel_model.mean_gains()
 
-    def sample(self, point: Scenario, setup: Setup, most: int) -> Channel:
+    def sample(self, point: Point, setup: Setup, most: int) -> Channel:
         """Up to `most` channels of a point, fewer if they are large, to judge it by."""
-        system = point.system
-        entries = system.users * max(system.elements, 1) * system.antennas
+        entries = point.users * max(point.elements, 1) * point.antennas
         blocks = max(1, min(most, _SAMPLE_ENTRIES // entries))
         saved = self.channels(point, range(blocks))
         return saved or setup.channel_model.draw(PlainDraws(blocks))
@@ -113,7 +103,7 @@ class Plan:
     def task(
         self,
         scheme: Scheme,
-        point: Scenario,
+        point: Point,
         targets: Targets,
         repeats: np.ndarray,
         blocks: range,
@@ -122,7 +112,7 @@ class Plan:
         guidance: Guidance | None = None,
     ) -> Task:
         """Some blocks' work, with all that a worker needs for it."""
-        code = self._packed[scheme.name, point.channel.model]
+        code = self._packed[scheme.name, point.model]
         channels = self.channels(point, blocks)
         return Task(
             point, code, targets, repeats, blocks, calibrating, channels, margin_factors, guidance
@@ -133,7 +123,7 @@ class Plan:
         models: list[tuple[str | None, Any]] = [*self.models.items()] or [(None, None)]
         return {(s.name, name): pack(s, model) for s in self.schemes for name, model in models}
 
-    def channels(self, point: Scenario, blocks: range) -> Channel | None:
+    def channels(self, point: Point, blocks: range) -> Channel | None:
         """The saved channels of `blocks`, if any. Each draw is there once, and they take turns."""
         if self.saved is None:
             return None
@@ -142,39 +132,35 @@ class Plan:
         channel = self.saved.read(start, min(start + count, draws))
         if start + count > draws:
             channel = join([channel, self.saved.read(0, start + count - draws)])
-        return channel.part(
-            point.system.users, point.system.elements, has_direct_link(settings(point))
-        )
+        return channel.part(point.users, point.elements, point.has_direct_link)
 
     def empty_results(self) -> Tallied:
         """Results with nothing counted yet."""
         scenario, names = self.scenario, [scheme.name for scheme in self.schemes]
-        flat = labels(self.settings[0][0])
-        axes = {key: list(map(label_of, axis)) for key, axis in scenario.sweep.items()}
         digests = {s.name: self.watch.digest(s.custom) for s in self.schemes if s.custom}
         digests |= {MODEL + name: self.watch.digest(model) for name, model in self.models.items()}
-        files, own_beams = None, [s.name for s in self.schemes if s.custom and s.per_block]
+        files = None
         if self.statistics and scenario.channel.files:
             digests[CHANNELS] = self.statistics.digest
             files = scenario.channel.files.model_dump(exclude_none=True)
         libraries = ("numpy", "numba", "scipy", "cvxpy", "clarabel", "scs", "h5py")
         versions = {"irssim": __version__, "python": python_version()}
-        return Tallied(
-            scenario.name or "scenario",
-            flat,
-            names,
-            axes,
-            empty_tallies(names, axes, flat, own_beams, digests),
-            [scenario.seed],
-            files,
-            digests,
-            versions | {library: _installed(library) for library in libraries},
-            dict.fromkeys(names, REVISION),
-            self.one_channel,
-            own_beams,
-            list(scenario.parameters),
+        results = Tallied(
+            name=scenario.name or "scenario",
+            settings=self.curves[0][0].labels(),
+            schemes=names,
+            axes={key: list(map(label_of, axis)) for key, axis in scenario.sweep.items()},
+            seeds=[scenario.seed],
+            files=files,
+            digests=digests,
+            versions=versions | {library: _installed(library) for library in libraries},
+            methods=dict.fromkeys(names, REVISION),
+            one_channel=self.one_channel,
+            own_beams=[s.name for s in self.schemes if s.custom and s.per_block],
+            parameters=list(scenario.parameters),
             measurements=measurements(scenario),
         )
+        return emptied(results)
 
 
 def make_plan(source: ScenarioLike, overrides: Sequence[str] = (), channels: Any = None) -> Plan:
@@ -214,46 +200,45 @@ def _with_channels(
     scenario: Scenario, schemes: list[Scheme], folder: Path, channels: Any, watch: Watch
 ) -> Plan:
     scenario, saved = open_channels(with_states_read(scenario, folder), folder, channels)
-    groups: dict[str, list[Scenario]] = {}
+    groups: dict[str, list[Point]] = {}
     for point in sweep_points(scenario):
         if problem := point_problem(point) or _refusal(point, schemes):
             raise InputError(problem)
-        groups.setdefault(repr(curve_of(labels(point))), []).append(point)
+        groups.setdefault(repr(curve_of(point.labels())), []).append(point)
     pieces = [piece for points in groups.values() for piece in _fitting_in_memory(points)]
-    models = {name: find_channel(name) for (first, *_) in pieces if (name := first.channel.model)}
+    models = {name: find_channel(name) for (first, *_) in pieces if (name := first.model)}
     return Plan(
         scenario, schemes, pieces, saved, saved.statistics() if saved else None, models, watch
     )
 
 
-def _fitting_in_memory(points: list[Scenario]) -> list[list[Scenario]]:
+def _fitting_in_memory(points: list[Point]) -> list[list[Point]]:
     """A block holds its designs for all of a group's targets at once, so split a large group."""
     size = max(1, keys.MAX_BLOCK_ENTRIES // 8 // block_entries(points[0]))
     return [points[start : start + size] for start in range(0, len(points), size)]
 
 
-def _refusal(point: Scenario, schemes: list[Scheme]) -> str | None:
-    system = point.system
+def _refusal(point: Point, schemes: list[Scheme]) -> str | None:
     demands = Demands(
-        users=system.users,
-        elements=system.elements,
-        modulation=system.modulation,
+        users=point.users,
+        elements=point.elements,
+        modulation=point.modulation,
         surface=surface_of(point),
-        direct_link=has_direct_link(settings(point)),
-        elliptical=point.csi.error_weight is not None,
-        budget=system.power_dbm is not None,
-        vectors=point.run.symbols_per_block,
+        direct_link=point.has_direct_link,
+        elliptical=point.error_weight is not None,
+        budget=point.power_dbm is not None,
+        vectors=point.symbols_per_block,
     )
     refusals = [scheme.refusal(demands) or _too_large(point, demands, scheme) for scheme in schemes]
     if not all(scheme.needs_direct_link for scheme in schemes):
         for key in ("power_dbm", "max_power_dbm"):
-            if (dbm := getattr(system, key)) is not None:
-                refusals.append(power_problem(key, dbm, demands.surface.kind, system.elements))
+            if (dbm := getattr(point, key)) is not None:
+                refusals.append(power_problem(key, dbm, demands.surface.kind, point.elements))
     return next(filter(None, refusals), None)
 
 
-def _too_large(point: Scenario, demands: Demands, scheme: Scheme) -> str | None:
-    users, elements, antennas = sizes = demands.users, demands.elements, point.system.antennas
+def _too_large(point: Point, demands: Demands, scheme: Scheme) -> str | None:
+    users, elements, antennas = sizes = demands.users, demands.elements, point.antennas
     at_once, surface = 1 if scheme.takes_turns else users, demands.surface
     entries = surface.kind.entries(at_once, elements, antennas, scheme.use(surface))
     problem = size_problem(sizes, entries, scheme.settings(demands.vectors, users))

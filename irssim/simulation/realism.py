@@ -1,7 +1,6 @@
 """Warnings about a link that nature would not allow, or that its model describes badly."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -10,21 +9,10 @@ from irssim.channel.aperture import WIDEST_SIDE, covered_share
 from irssim.channel.placed import element_places
 from irssim.channel.places import Places
 from irssim.link.best_gains import best_gains
-from irssim.scenario.geometry import (
-    build_places,
-    build_site,
-    free_space_reference_loss,
-    has_apertures,
-    has_gaps,
-    has_positions,
-    link_lengths,
-    links_of,
-    loss_key,
-    loss_over_free_space,
-)
+from irssim.scenario.geometry import build_places, build_site, link_lengths
 from irssim.scenario.keys import GEOMETRY_KEYS
-from irssim.scenario.noise import noise_dbm
-from irssim.scenario.schema import Scenario, is_given, settings, surface_of
+from irssim.scenario.point import LinkKeys, Point
+from irssim.scenario.schema import surface_of
 from irssim.scenario.values import FREE_SPACE
 from irssim.simulation.plan import Plan
 from irssim.units import to_db, wavelength_m
@@ -41,92 +29,89 @@ _BLOCKS = 16
 
 def unrealistic(plan: Plan, gains: list[dict[str, float]]) -> Iterator[tuple[str, str]]:
     """Warnings, each with a sentence. `gains` has the mean gains of each of the settings."""
-    firsts = [points[0] for points in plan.settings]
+    firsts = [points[0] for points in plan.curves]
     if message := _passive_gain(plan, firsts, gains):
         yield "passive", message
     if plan.saved or plan.models:
         return
     keys = (*GEOMETRY_KEYS, "users", "elements", "direct_link", "kind")
-    layouts = {repr([point[key] for key in keys]): point for point in map(settings, firsts)}
-    stars = [p for p in layouts.values() if p["kind"] == "star" and p["elements"]]
-    if stars and all(has_positions(p) and not build_places(p).has_users_behind() for p in stars):
+    layouts = {repr([getattr(point, key) for key in keys]): point for point in firsts}
+    stars = [p for p in layouts.values() if p.kind == "star" and p.elements]
+    if stars and all(p.has_positions and not build_places(p).has_users_behind() for p in stars):
         yield (
             "nobody behind",
             'kind = "star", but no user is behind a surface. With positions, irs_facing decides '
             "that, and by default a surface turns toward the users.",
         )
-    for point in (point for point in layouts.values() if point["path_loss"]):
+    for point in (point for point in layouts.values() if point.path_loss):
         yield from _loss_left_behind(point)
-        if point["reference_distance_m"] != 1:
-            yield from _other_reference(point, is_given(plan.scenario, "reference_loss_db"))
-        if has_positions(point):
+        if point.reference_distance_m != 1:
+            yield from _other_reference(point)
+        if point.has_positions:
             yield from _tiny_layout(point)
-        if has_gaps(point):
-            yield "gaps", _gaps(point["irs_spacing"])
-        if has_apertures(point):
+        if point.has_gaps:
+            yield "gaps", _gaps(point.irs_spacing)
+        if point.has_apertures:
             yield from _unlit(build_places(point))
-        elif point["elements"]:
+        elif point.elements:
             yield from _too_dense(point)
             yield from _near_field(point)
 
 
-def against_free_space(point: dict[str, Any], link: str) -> str:
+def against_free_space(point: Point, link: LinkKeys) -> str:
     """The end of a warning about a link's loss."""
-    key, carrier = loss_key(point, link), point["carrier_ghz"]
-    free = free_space_reference_loss(point)
     return (
-        f"{key} is {point[key]:g} dB at {point['reference_distance_m']:g} m, where free space "
-        f'has {free:.1f} dB at {carrier:g} GHz. Set it to "{FREE_SPACE}" to follow the carrier.'
+        f"{link.loss_key} is {link.loss:g} dB at {point.reference_distance_m:g} m, where free "
+        f"space has {point.free_space_db:.1f} dB at {point.carrier_ghz:g} GHz. Set it to "
+        f'"{FREE_SPACE}" to follow the carrier.'
     )
 
 
-def _loss_left_behind(point: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _loss_left_behind(point: Point) -> Iterator[tuple[str, str]]:
     """Part of the link is physical, and the rest still has a paper's loss."""
-    lacking = {link: -loss_over_free_space(point, link) for link in links_of(point)}
-    if has_apertures(point) or min(map(abs, lacking.values())) < BY_HAND_DB:
-        for link, decibels in lacking.items():
-            if decibels > _TOO_GOOD_DB and loss_key(point, link) == "reference_loss_db":
+    if point.has_apertures or any(abs(link.over_free_space) < BY_HAND_DB for link in point.links):
+        for link in point.links:
+            if link.over_free_space < -_TOO_GOOD_DB and link.loss_key == "reference_loss_db":
                 yield "loss", f"a link is better than free space: {against_free_space(point, link)}"
 
 
-def _other_reference(point: dict[str, Any], loss_given: bool) -> Iterator[tuple[str, str]]:
+def _other_reference(point: Point) -> Iterator[tuple[str, str]]:
     """One reference distance serves all links, also those that it was not meant for."""
-    reference = point["reference_distance_m"]
-    for link in links_of(point):
-        key, shortest = loss_key(point, link), link_lengths(point, link).min()
-        if key == "reference_loss_db" and not loss_given:
+    reference = point.reference_distance_m
+    for link in point.links:
+        key, shortest = link.loss_key, link_lengths(point, link).min()
+        if key == "reference_loss_db" and key not in point.given:
             yield (
                 "default loss",
                 f"reference_distance_m = {reference:g} also moves the default reference_loss_db, "
-                f"which is {point[key]:g} dB at 1 m, to {reference:g} m. Give the loss there.",
+                f"which is {link.loss:g} dB at 1 m, to {reference:g} m. Give the loss there.",
             )
-        if point[key] != FREE_SPACE and shortest < reference * (1 - 1e-9):
-            loss = point[key] + 10 * point[f"alpha_{link}"] * np.log10(shortest / reference)
+        if not link.follows_carrier and shortest < reference * (1 - 1e-9):
+            loss = link.loss + 10 * link.exponent * np.log10(shortest / reference)
             yield (
                 "within the reference",
                 f"a link of {shortest:.3g} m is shorter than reference_distance_m = {reference:g}, "
-                f"so alpha_{link} carries {key} back to {loss:.1f} dB there. If that is not its "
-                f"loss, change loss_{link}_db.",
+                f"so alpha_{link.name} carries {key} back to {loss:.1f} dB there. If that is not "
+                f"its loss, change loss_{link.name}_db.",
             )
 
 
-def _gain_bound(point: Scenario, gains: dict[str, float], given: bool) -> float:
+def _gain_bound(point: Point, gains: dict[str, float], given: bool) -> float:
     """On a user's mean gain under any phases; zero for channels that are normalised."""
-    flat, system = settings(point), point.system
-    normalised = noise_dbm(flat).max() > _NORMALISED_DBM if given else not flat["path_loss"]
-    if normalised or flat["kind"] == "active":
+    normalised = point.noise_powers_dbm.max() > _NORMALISED_DBM if given else not point.path_loss
+    if normalised or point.kind == "active":
         return 0.0
-    elements = system.elements * surface_of(point).strongest
+    elements = point.elements * surface_of(point).strongest
     amplitude = elements * gains.get("cascaded", 0) ** 0.5 + gains.get("direct", 0) ** 0.5
-    return float(system.users * system.antennas * amplitude**2)
+    return float(point.users * point.antennas * amplitude**2)
 
 
-def _passive_gain(plan: Plan, points: list[Scenario], gains: list[dict[str, float]]) -> str | None:
+def _passive_gain(plan: Plan, points: list[Point], gains: list[dict[str, float]]) -> str | None:
     """A bound from the mean gains picks the points that are worth drawing."""
     given = bool(plan.saved or plan.models)
     bounds = [_gain_bound(point, each, given) for point, each in zip(points, gains, strict=True)]
     suspects = [i for i, bound in enumerate(bounds) if bound > 1]
-    suspects.sort(key=lambda i: (-bounds[i], points[i].surface.group_size))
+    suspects.sort(key=lambda i: (-bounds[i], points[i].group_size))
     for point in (points[i] for i in suspects[:_DRAWN_SUSPECTS]):
         setup = plan.setup(point)
         gain = best_gains(plan.sample(point, setup, _BLOCKS), setup.surface).max()
@@ -134,24 +119,24 @@ def _passive_gain(plan: Plan, points: list[Scenario], gains: list[dict[str, floa
             cause = "Give the channels their path loss, or gain_db in [channel.files]"
             return (
                 f"this passive link can deliver {to_db(gain):.1f} dB more than was sent. "
-                f"{cause if given else _why_too_strong(settings(point))}."
+                f"{cause if given else _why_too_strong(point)}."
             )
     return None
 
 
-def _why_too_strong(point: dict[str, Any]) -> str:
-    if not any(point[f"alpha_{link}"] for link in links_of(point)):
+def _why_too_strong(point: Point) -> str:
+    if not any(link.exponent for link in point.links):
         return "For links of unit gain, set path_loss = false"
     fixes = []
-    if point["elements"] and not has_apertures(point):
+    if point.elements and not point.has_apertures:
         fixes.append(
             'Give the elements their area with irs_element = "aperture"'
-            + ("" if has_positions(point) else " and positions")
+            + ("" if point.has_positions else " and positions")
         )
-    free = free_space_reference_loss(point)
-    if low := [link for link in links_of(point) if loss_over_free_space(point, link) < 0]:
-        fixes.append(f'Set {loss_key(point, low[0])} = "free_space", which is {free:.1f} dB here')
-    if max(point["bs_gain_dbi"], point["user_gain_dbi"]) > 0:
+    free = point.free_space_db
+    if low := [link for link in point.links if link.over_free_space < 0]:
+        fixes.append(f'Set {low[0].loss_key} = "free_space", which is {free:.1f} dB here')
+    if max(point.bs_gain_dbi, point.user_gain_dbi) > 0:
         fixes.append(
             "Lower bs_gain_dbi and user_gain_dbi, which hold in all directions here, to what the "
             "antennas have over the whole surface"
@@ -167,16 +152,16 @@ def _gaps(spacing: float) -> str:
     )
 
 
-def _too_dense(point: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _too_dense(point: Point) -> Iterator[tuple[str, str]]:
     """Isotropic elements whose effective areas add up to more than the panel shows to the nodes.
 
     A paper's loss, far from that of free space, stands for no particular area.
     """
-    physical = any(abs(loss_over_free_space(point, hop)) < _TOO_GOOD_DB for hop in ("bi", "iu"))
+    physical = any(abs(link.over_free_space) < _TOO_GOOD_DB for link in point.links[:2])
     site = build_site(point)
     if not physical or site.surface.size == 1:
         return
-    places = build_places(point) if has_positions(point) else _on_axis(point)
+    places = build_places(point) if point.has_positions else _on_axis(point)
     ends = np.vstack([places.station, places.users])
     distances = cdist(ends, places.surfaces)
     cosines = np.abs(places.heights(ends)) / distances
@@ -189,14 +174,14 @@ def _too_dense(point: dict[str, Any]) -> Iterator[tuple[str, str]]:
             "isotropic elements collect more than this surface intercepts, so the link is too "
             f"good. Each collects from {_ISOTROPIC_AREA:.3f} λ², but at irs_spacing = "
             f"{site.surface.spacing:g} has only {area:.3f} λ² as the nodes see it. Set "
-            f'irs_element = "aperture"{"" if has_positions(point) else " and positions"}.',
+            f'irs_element = "aperture"{"" if point.has_positions else " and positions"}.',
         )
 
 
-def _near_field(point: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _near_field(point: Point) -> Iterator[tuple[str, str]]:
     """The gain under the best phases, with each element's own distances and with the centre's."""
-    site, wavelength = build_site(point), wavelength_m(point["carrier_ghz"])
-    places = build_places(point) if has_positions(point) else _on_axis(point)
+    site, wavelength = build_site(point), wavelength_m(point.carrier_ghz)
+    places = build_places(point) if point.has_positions else _on_axis(point)
     users = np.unique(np.vstack([places.users, _nearest_places(places)]), axis=0)
 
     def summed(elements: np.ndarray) -> np.ndarray:
@@ -210,20 +195,20 @@ def _near_field(point: dict[str, Any]) -> Iterator[tuple[str, str]]:
         nearest = cdist(np.vstack([places.station, users]), places.surfaces).min()
         yield (
             "near field",
-            f"a surface of {width:.2g} × {height:.2g} m (at {point['carrier_ghz']:g} GHz) is "
+            f"a surface of {width:.2g} × {height:.2g} m (at {point.carrier_ghz:g} GHz) is "
             f"{nearest:.2g} m from a node, so one distance for all its elements is {off:.1f} dB "
-            f'off. Set irs_element = "aperture"{"" if has_positions(point) else " and positions"}, '
+            f'off. Set irs_element = "aperture"{"" if point.has_positions else " and positions"}, '
             'with reference_loss_db = "free_space".',
         )
 
 
-def _on_axis(point: dict[str, Any]) -> Places:
+def _on_axis(point: Point) -> Places:
     """The paper's layout has no angles, so both nodes stand straight in front of the surface."""
     axis = np.eye(3)[:1]
     return Places(
-        station=point["d_bi_m"] * axis[0],
+        station=point.d_bi_m * axis[0],
         surfaces=0 * axis,
-        users=point["d_iu_m"] * axis,
+        users=point.d_iu_m * axis,
         radius=0.0,
         station_facing=None,
         surface_facing=axis,
@@ -257,11 +242,11 @@ def _unlit(places: Places) -> Iterator[tuple[str, str]]:
         )
 
 
-def _tiny_layout(point: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _tiny_layout(point: Point) -> Iterator[tuple[str, str]]:
     places = build_places(point)
     nodes = np.vstack([places.station, places.surfaces, places.users])
     extent = np.ptp(nodes[:, :2], axis=0).max()  # heights are in metres even on a map
-    if 0 < extent < min(1.0, 100 * wavelength_m(point["carrier_ghz"])):
+    if 0 < extent < min(1.0, 100 * wavelength_m(point.carrier_ghz)):
         yield (
             "positions",
             f"from above, all nodes lie within {extent:.2g} m, so bs_position_m and the other "

@@ -6,7 +6,7 @@ from dataclasses import replace
 from irssim.precoding.registry import Scheme
 from irssim.results.tally import SCREENINGS
 from irssim.scenario.keys import MAX_GUIDED_ENTRIES, MAX_GUIDED_SYMBOLS
-from irssim.scenario.schema import Scenario
+from irssim.scenario.point import Point
 from irssim.simulation.guidance import guidance, shares_islands
 from irssim.simulation.task import Guidance
 from irssim.units import from_dbm
@@ -16,7 +16,7 @@ _QUICK_ENTRIES = 2**12  # K·N·M: a compiled scheme then makes a screening in s
 _BLOCKS_TO_SCREEN = (100, 1000)  # otherwise a screening must not cost many times the run
 
 
-def screening_guidance(scheme: Scheme, points: list[Scenario]) -> Guidance:
+def screening_guidance(scheme: Scheme, points: list[Point]) -> Guidance:
     """For points with the same `screening_group`."""
     usual, budget = guidance(scheme, points), _shared_budget(scheme, points[0])
     if budget is None:
@@ -24,27 +24,27 @@ def screening_guidance(scheme: Scheme, points: list[Scenario]) -> Guidance:
     return replace(usual, reference=usual.reference._replace(budgets=from_dbm([budget])))
 
 
-def screening_group(scheme: Scheme, point: Scenario) -> str:
+def screening_group(scheme: Scheme, point: Point) -> str:
     """Points of a lane that have the same one share their climbs."""
     if shares_islands(scheme, point):
         return "all"
     budget = _shared_budget(scheme, point)
-    return repr((point.system.snr_db, point.system.power_dbm) if budget is None else budget)
+    return repr((point.snr_db, point.power_dbm) if budget is None else budget)
 
 
-def _shared_budget(scheme: Scheme, point: Scenario) -> float | None:
+def _shared_budget(scheme: Scheme, point: Point) -> float | None:
     """The dBm at which blocks are scored, if nearby budgets have about the same bad blocks."""
-    budget = point.system.power_dbm
-    if budget is None or point.system.max_power_dbm < math.inf or shares_islands(scheme, point):
+    budget = point.power_dbm
+    if budget is None or point.max_power_dbm < math.inf or shares_islands(scheme, point):
         return None
     return _BUDGET_STEP_DB * math.ceil(budget / _BUDGET_STEP_DB)
 
 
-def blocks_before_screenings(scheme: Scheme, point: Scenario, one_channel: bool) -> tuple[int, ...]:
+def blocks_before_screenings(scheme: Scheme, point: Point, one_channel: bool) -> tuple[int, ...]:
     """The blocks that a point must have for each screening. It is empty if none can be made."""
-    system, symbols = point.system, point.run.symbols_per_block * point.system.users
-    entries = system.users * max(system.elements, 1) * system.antennas
-    given = (point.channel.files and not one_channel) or point.channel.model
+    symbols = point.symbols_per_block * point.users
+    entries = point.users * max(point.elements, 1) * point.antennas
+    given = (point.files and not one_channel) or point.model
     if given or entries > MAX_GUIDED_ENTRIES or symbols > MAX_GUIDED_SYMBOLS:
         return ()
     return (1,) * SCREENINGS if scheme.compiled and entries <= _QUICK_ENTRIES else _BLOCKS_TO_SCREEN

@@ -18,7 +18,7 @@ from irssim.precoding.custom.plugins import unpack
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
 from irssim.results.tally import ISLAND_SPACING, SAMPLE_BLOCKS, Island, Records, new_records
-from irssim.scenario.schema import Scenario
+from irssim.scenario.point import Point
 
 if TYPE_CHECKING:
     from irssim.guiding.guided_link import GuidedLink
@@ -41,7 +41,7 @@ class Guidance:
 class Task:
     """It carries all it needs, so a worker shares no files with the process that sent it."""
 
-    point: Scenario
+    point: Point
     code: bytes  # the scheme and any channel model, from `pack`
     targets: Targets
     repeats: np.ndarray
@@ -179,7 +179,7 @@ def _islands(task: Task, setup: Setup, scheme: Scheme) -> dict[int, Island]:
     from irssim.guiding.island import Islands
 
     assert task.guidance is not None and task.guidance.route is not None
-    given = task.point.run.repeats
+    given = task.point.repeats
     repeats = given if isinstance(given, int) else None
     islands = Islands(_guided_link(task, setup, scheme), task.guidance.route, task.targets, repeats)
     return {

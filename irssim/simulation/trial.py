@@ -16,9 +16,10 @@ from irssim.link.setup import build_targets
 from irssim.precoding.registry import Scheme
 from irssim.results.results import Tallied
 from irssim.results.tally import ISLAND_SPACING, add_blocks
-from irssim.scenario.schema import Scenario, labels, surface_of, with_values
+from irssim.scenario.point import Point
+from irssim.scenario.schema import surface_of
 from irssim.simulation.fitting import fit_vectors, is_fitted, lanes_of, new_fit
-from irssim.simulation.guidance import guidance, is_guided
+from irssim.simulation.guidance import guidance
 from irssim.simulation.island_trial import USUAL_LEVELS, time_islands
 from irssim.simulation.plan import Plan
 from irssim.simulation.stopping import StopRule
@@ -72,7 +73,7 @@ def run_trial(plan: Plan) -> Trial:
             seconds = slower * guesses[share].sum()
             trial.block_seconds[scheme.name] += seconds
             trial.fit_seconds[scheme.name] += slower * fits[share].sum()
-            if is_guided((points := lanes[share[-1]])[0]):
+            if (points := lanes[share[-1]])[0].is_guided:
                 task = replace(_task(plan, scheme, points, 0), guidance=guidance(scheme, points))
                 times = time_islands(task, seconds / len(share))
                 trial.block_seconds[scheme.name] += len(share) * times.per_block
@@ -81,31 +82,31 @@ def run_trial(plan: Plan) -> Trial:
     return trial
 
 
-def try_point(plan: Plan, point: Scenario, results: Tallied) -> None:
+def try_point(plan: Plan, point: Point, results: Tallied) -> None:
     """Add a few blocks of one point to a trial's `results`, for the quick schemes that lack any."""
     for scheme in (scheme for scheme in plan.schemes if scheme.custom is None):
-        untried = not results.tally_of(scheme.name, labels(point))["blocks"]
+        untried = not results.tally_of(scheme.name, point.labels())["blocks"]
         if untried and _formula(scheme, [point]) < _QUICK_BLOCK:
             _measure(plan, scheme, [point], results)
 
 
-def _usual_guiding(point: Scenario) -> float:
+def _usual_guiding(point: Point) -> float:
     """All blocks that are simulated, for each one that is counted as drawn."""
-    return 1 + is_guided(point) * ISLAND.blocks(USUAL_LEVELS) / ISLAND_SPACING
+    return 1 + point.is_guided * ISLAND.blocks(USUAL_LEVELS) / ISLAND_SPACING
 
 
-def _measure(plan: Plan, scheme: Scheme, points: list[Scenario], results: Tallied) -> float:
+def _measure(plan: Plan, scheme: Scheme, points: list[Point], results: Tallied) -> float:
     """Seconds per block. Vectors and then blocks grow until enough time has passed."""
-    whole = points[0].run.symbols_per_block
+    whole = points[0].symbols_per_block
     vectors, blocks = whole if scheme.per_block else 1, 1
 
-    def shortened() -> list[Scenario]:
-        return [with_values(point, {"symbols_per_block": vectors}) for point in points]
+    def shortened() -> list[Point]:
+        return [point.at({"symbols_per_block": vectors}) for point in points]
 
     if scheme.cvxpy_seconds or _formula(scheme, shortened()) > _SLOWEST_DESIGN:
         return _formula(scheme, points)
     _simulate(plan, scheme, shortened()[:1], 1)  # so that imports are not timed
-    most_blocks = min(plan.largest_order(points), StopRule(points[0].run, plan.draws).limit[0])
+    most_blocks = min(plan.largest_order(points), StopRule(points[0], plan.draws).limit[0])
     while True:
         outcome = _simulate(plan, scheme, shortened(), blocks)
         if outcome.seconds > _TRIAL_SECONDS or (vectors == whole and blocks == most_blocks):
@@ -113,48 +114,48 @@ def _measure(plan: Plan, scheme: Scheme, points: list[Scenario], results: Tallie
         blocks = min(4 * blocks, most_blocks) if vectors == whole else 1
         vectors = min(4 * vectors, whole)
     for target, point in enumerate(points):
-        add_blocks(results.tally_of(scheme.name, labels(point)), outcome.records.of_target(target))
+        add_blocks(results.tally_of(scheme.name, point.labels()), outcome.records.of_target(target))
     growth = _designs(scheme, points) / _designs(scheme, shortened())
     return outcome.seconds / blocks * growth + _noise_seconds(points)
 
 
-def _simulate(plan: Plan, scheme: Scheme, points: list[Scenario], blocks: int) -> Outcome:
+def _simulate(plan: Plan, scheme: Scheme, points: list[Point], blocks: int) -> Outcome:
     return run_task(_task(plan, scheme, points, blocks))
 
 
-def _task(plan: Plan, scheme: Scheme, points: list[Scenario], blocks: int) -> Task:
+def _task(plan: Plan, scheme: Scheme, points: list[Point], blocks: int) -> Task:
     targets, repeats = build_targets(points), np.ones(len(points), int)
     factors = new_fit(plan, scheme, points[0]).trial if is_fitted(scheme, points[0]) else None
     return plan.task(scheme, points[0], targets, repeats, range(blocks), True, factors)
 
 
-def _designs(scheme: Scheme, points: list[Scenario]) -> float:
+def _designs(scheme: Scheme, points: list[Point]) -> float:
     """How many designs a block needs: one per user, target, or symmetry class drawn."""
     if scheme.takes_turns:
-        return points[0].system.users
+        return points[0].users
     if scheme.per_block:
         return len(points)
-    system, alphabet = points[0].system, constellation(points[0].system.modulation)
-    classes = min(alphabet.classes(system.users), 10**9)
-    return float(classes * (1 - (1 - 1 / classes) ** points[0].run.symbols_per_block))
+    point, alphabet = points[0], constellation(points[0].modulation)
+    classes = min(alphabet.classes(point.users), 10**9)
+    return float(classes * (1 - (1 - 1 / classes) ** points[0].symbols_per_block))
 
 
-def _formula(scheme: Scheme, points: list[Scenario]) -> float:
+def _formula(scheme: Scheme, points: list[Point]) -> float:
     """Seconds for one block of `points`, to within an order of magnitude or so."""
     if scheme.custom is not None:
         return 0.0
-    system = points[0].system
-    users, elements, antennas = system.users, system.elements, system.antennas
+    point = points[0]
+    users, elements, antennas = point.users, point.elements, point.antennas
     surface = surface_of(points[0])
     users = 1 if scheme.takes_turns else users
     entries = surface.kind.entries(users, elements, antennas, scheme.use(surface))
-    searches = constellation(system.modulation).is_qam and system.grid_scale == "auto"
+    searches = constellation(point.modulation).is_qam and point.grid_scale == "auto"
     if scheme.per_block and not scheme.takes_turns:
         entries *= 4 if entries > elements else 1  # such searches take more steps
         each = 30 * _SECONDS_PER_ENTRY * (users * entries * antennas + users**4 + antennas**3)
         if scheme.cvxpy_seconds:
             each = scheme.cvxpy_seconds * max(1, users * antennas**3 / 192)
-        each *= 1 if system.power_dbm is None else 3
+        each *= 1 if point.power_dbm is None else 3
     else:
         each = _SECONDS_PER_ENTRY * (users * entries * antennas + users**3)
         each *= (100 if users > antennas else 1) * (
@@ -165,18 +166,18 @@ def _formula(scheme: Scheme, points: list[Scenario]) -> float:
     return each * _designs(scheme, points) + 5e-6 * len(points) + _noise_seconds(points)
 
 
-def _fit_formula(plan: Plan, scheme: Scheme, point: Scenario) -> float:
+def _fit_formula(plan: Plan, scheme: Scheme, point: Point) -> float:
     """The same for all blocks that fit the margin of the point's lane."""
     if not is_fitted(scheme, point):
         return 0.0
-    short = with_values(point, {"symbols_per_block": fit_vectors(scheme, point), "repeats": 1})
+    short = point.at({"symbols_per_block": fit_vectors(scheme, point), "repeats": 1})
     return _formula(scheme, [short]) * new_fit(plan, scheme, point).usual_blocks
 
 
-def _noise_seconds(points: list[Scenario]) -> float:
+def _noise_seconds(points: list[Point]) -> float:
     """What the plain sampler takes for a given number of repeats. The tail sampler's is slight."""
-    run = points[0].run
+    run = points[0]
     if run.sampler != "plain" or not isinstance(run.repeats, int):
         return 0.0
-    draws = run.repeats * run.symbols_per_block * points[0].system.users
+    draws = run.repeats * run.symbols_per_block * points[0].users
     return _SECONDS_PER_PLAIN_DRAW * draws * len(points)

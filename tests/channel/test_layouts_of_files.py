@@ -62,7 +62,7 @@ def combinations():
 @pytest.mark.parametrize(("form", "place", "parts", "spare", "stacked"), list(combinations()))
 def test_every_combination_gives_the_same_channels(form, place, parts, spare, stacked):
     plan = make_plan(scenario(files=files_for(form, place, parts, spare, stacked)))
-    point, blocks = plan.settings[0][0], range(1, 12)
+    point, blocks = plan.curves[0][0], range(1, 12)
     read = draw_channel(
         plan.setup(point), new_batch(0, blocks, saved=plan.channels(point, blocks))
     ).cascaded

@@ -24,7 +24,7 @@ STACKED |= {"user_position_m": [[50, 5, -40], [50, -5, 0], [50, 5, 40]]}
 
 def critical_places(**keys):
     plan = make_plan(scenario(**keys))
-    setup = plan.setup(plan.settings[0][0])
+    setup = plan.setup(plan.curves[0][0])
     return CriticalPlaces(setup.channel_model, setup.surface, shared=True)
 
 
@@ -60,7 +60,7 @@ def test_a_guide_ends_where_the_lines_of_sight_overlap():
     keys = ARRAY | {"user_position_m": [[50, 14], [50, -14]], "rician_bu_db": math.inf}
     remaining = critical_places(**keys).remaining(PlainDraws(5000))[:, 0]
     plan = make_plan(scenario(**keys))
-    one, two = plan.setup(plan.settings[0][0]).channel_model.draw(PlainDraws(5000)).direct.mT.T
+    one, two = plan.setup(plan.curves[0][0]).channel_model.draw(PlainDraws(5000)).direct.mT.T
     overlaps = np.abs((one * two.conj()).sum(0) / (np.abs(one) * np.abs(two)).sum(0))
     assert (remaining == 0).sum() > 10
     assert overlaps[remaining == 0].min() > 0.6 and overlaps[remaining > 0].max() < 0.67

@@ -16,7 +16,7 @@ PLACED = {"bs_position_m": [0, 0, 10], "irs_position_m": [50, 0, 5], "user_posit
 
 
 def knowledge(count, **keys):
-    setup = build_setup(make_plan(scenario(**keys)).settings[0][0])
+    setup = build_setup(make_plan(scenario(**keys)).curves[0][0])
     batch = new_batch(0, range(count))
     return estimate(setup, batch, draw_channel(setup, batch), None)
 

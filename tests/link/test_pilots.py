@@ -25,7 +25,7 @@ VARIANCE = 1e-11 / 256
 def test_each_slot_measures_a_group_at_the_amplitude_that_it_has(keys, on, absorbed, group):
     keys = keys | {"error": "pilots", "group_size": group, "phase_noise_deg": 30, "elements": 16}
     plan, batch = make_plan(scenario(**keys)), new_batch(0, range(300))
-    setup = plan.setup(plan.settings[0][0])
+    setup = plan.setup(plan.curves[0][0])
     known = estimate(setup, batch, draw_channel(setup, batch), draw_phase_errors(setup, batch))
     turns = np.exp(1j * np.pi / 6 * batch.stream(Purpose.PHASES).normal(1, 16, 1))
     errors = known.estimate.cascaded - absorbed * turns * known.truth.cascaded

@@ -24,7 +24,7 @@ from tests.support.running import command, run, scenario
 def test_the_quantiles_of_beams_are_over_the_vectors_sent(keys):
     keys |= {"modulation": "16qam", "symbols_per_block": 512, "blocks": 40}
     plan = make_plan(scenario(**keys))
-    points = plan.settings[0]
+    points = plan.curves[0]
     task = plan.task(plan.schemes[0], points[0], build_targets(points), np.ones(1), range(40))
     data = label_task(task)[0]
     beams = data["beams"][np.isfinite(data["power"])]

@@ -35,7 +35,7 @@ def labelled(**keys):
     """A dataset's arrays, and the channels that they are for."""
     keys = SMALL | keys
     plan = make_plan(scenario(**keys))
-    point, (scheme,) = plan.settings[0][0], plan.schemes
+    point, (scheme,) = plan.curves[0][0], plan.schemes
     setup, batch = plan.setup(point).for_scheme(scheme), new_batch(0, range(keys["blocks"]))
     arrays = label(setup, scheme, batch, build_targets([point]))
     return arrays, irssim.channels(scenario(**keys), keys["blocks"])

@@ -46,8 +46,8 @@ def test_records_depend_neither_on_other_blocks_nor_on_other_targets(keys):
         return {name: column for name, column in table.items() if name != "design_seconds"}
 
     for scheme in plan.schemes:
-        together = records(scheme, plan.settings[0], range(4))
+        together = records(scheme, plan.curves[0], range(4))
         for block, target in ((3, 1), (1, 2), (2, 0)):
-            alone = records(scheme, plan.settings[0][target : target + 1], range(block, block + 1))
+            alone = records(scheme, plan.curves[0][target : target + 1], range(block, block + 1))
             for name, column in together.items():
                 assert (alone[name][0, 0] == column[block, target]).all(), name

@@ -53,7 +53,7 @@ def test_a_symbol_level_user_fits_one_factor_to_the_points_that_were_sent(limit)
     keys = {"error": "gaussian", "delta": 0.3, "margin": "none", "max_power_dbm": limit}
     keys |= {"modulation": "16qam", "snr_db": 18, "symbols_per_block": 40, "blocks": 4}
     plan = make_plan(scenario(**keys))
-    points = plan.settings[0]
+    points = plan.curves[0]
     task = plan.task(plan.schemes[0], points[0], build_targets(points), np.ones(1), range(4))
     data = label_task(task)[0]
     true, believed = (

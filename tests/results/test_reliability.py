@@ -11,10 +11,10 @@ from irssim.report.charts import make_chart
 from irssim.report.tables import results_text
 from irssim.results.findings import findings
 from irssim.results.guarantees import guarantees
-from irssim.scenario.schema import settings
+from irssim.scenario.point import DEFAULTS
 from tests.support.inputs import gaussian
 from tests.support.references import db, qpsk_ser
-from tests.support.running import rows, run, scenario
+from tests.support.running import rows, run
 
 ONE_LINK = {"schemes": ["blp-no-irs"], "users": 1, "antennas": 1, "elements": 1}
 ONE_LINK |= {"direct_link": True, "d_iu_m": 0.001, "symbols_per_block": 4}
@@ -55,7 +55,7 @@ def test_a_guarantee_ends_a_deep_point_at_once(scheme, delta):
 def test_the_guarantee_holds_in_every_block(modulation, scheme, error):
     keys = {"modulation": modulation, "delta": error, "error": "worst_case", "snr_db": [9, 12, 9]}
     tally = run(schemes=[scheme], elements=16, blocks=30, repeats=1, symbols_per_block=32, **keys)
-    ceiling = guarantees(BUILT_IN[scheme], settings(irssim.Scenario(**scenario(**keys))))[0]
+    ceiling = guarantees(BUILT_IN[scheme], DEFAULTS.at(keys))[0]
     assert tally.tallies["top_expected_errors"].max() / (32 * 3) <= ceiling
 
 

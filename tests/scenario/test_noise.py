@@ -6,8 +6,6 @@ from pathlib import Path
 import pytest
 
 import irssim
-from irssim.scenario.noise import noise_dbm
-from irssim.scenario.schema import settings
 from irssim.simulation.plan import make_plan
 from tests.support.running import rows, run, scenario
 
@@ -43,5 +41,5 @@ def test_the_two_ways_exclude_each_other_but_on_the_command_line():
         (["noise_dbm=-70"], -70),
         (["noise_dbm=0", "bandwidth_mhz=10"], -104),
     ):
-        point = settings(make_plan("s.toml", overrides).scenario)
-        assert noise_dbm(point) == pytest.approx([expected] * 3)
+        point = make_plan("s.toml", overrides).curves[0][0]
+        assert point.noise_powers_dbm == pytest.approx([expected] * 3)

@@ -8,7 +8,7 @@ import pytest
 
 import irssim
 from irssim.scenario.reading import read_scenario
-from irssim.scenario.schema import settings, sweep_points
+from irssim.scenario.schema import sweep_points
 from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
 from tests.support.running import ROOT, scenario
@@ -30,7 +30,7 @@ def plan_of(content, *overrides):
 
 
 def meaning(plan):
-    return [settings(point) for point in sweep_points(plan.scenario)], plan.schemes
+    return [point.labels() for point in sweep_points(plan.scenario)], plan.schemes
 
 
 @pytest.mark.parametrize(
@@ -133,7 +133,7 @@ def test_mistakes_name_the_file_the_place_and_the_fix(content, message):
 def test_overrides(override, sweep, values):
     changed = plan_of(CLEAN, override).scenario
     assert changed.sweep == sweep
-    assert settings(changed).items() >= values.items()
+    assert next(sweep_points(changed)).labels().items() >= values.items()
 
 
 def test_lists_that_may_be_meant_as_sweeps():
@@ -193,4 +193,4 @@ def test_a_scenario_object_and_a_dict_are_read_alike():
 
 def test_many_targets_on_large_blocks_are_simulated_in_groups():
     plan = make_plan(scenario(elements=4096, sweep={"snr_db": list(range(10))}))
-    assert [len(points) for points in plan.settings] == [4, 4, 2]
+    assert [len(points) for points in plan.curves] == [4, 4, 2]

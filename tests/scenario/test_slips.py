@@ -8,7 +8,8 @@ import pytest
 
 import irssim
 from irssim.scenario.keys import TABLE_OF
-from irssim.scenario.schema import LATER_KEYS, settings
+from irssim.scenario.point import DEFAULTS
+from irssim.scenario.schema import LATER_KEYS
 from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
 from tests.support.inputs import gaussian
@@ -130,7 +131,7 @@ def test_a_slip_is_named(keys, words):
 
 
 def test_every_numeric_key_of_the_link_was_thought_of():
-    words = {k for k, v in settings(irssim.Scenario()).items() if isinstance(v, str | bool)}
+    words = {k for k, v in DEFAULTS.labels().items() if isinstance(v, str | bool)}
     link = {key for key, table in TABLE_OF.items() if table not in ("run", "solver")}
     tried = {key for keys, _ in MISTAKES for key in keys}
     assert link - words - tried - {"model", "files"} <= set(WITHOUT_A_UNIT)

@@ -8,8 +8,6 @@ import numpy as np
 import pytest
 
 import irssim
-from irssim.scenario.schema import settings
-from irssim.scenario.states.measurement import states_of
 from irssim.simulation.plan import make_plan
 from tests.support.inputs import channels
 from tests.support.running import scenario
@@ -23,7 +21,7 @@ GERMAN = PLAIN.replace(",", ";").replace(".", ",")
 def read(content, columns=COLUMNS, **more):
     Path("t.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
     plan = make_plan(scenario(states={"path": "t.csv", "columns": columns, **more}))
-    return states_of(settings(plan.settings[0][0]))
+    return plan.curves[0][0].state_values
 
 
 FORMS = {

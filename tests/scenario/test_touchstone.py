@@ -12,8 +12,6 @@ import pytest
 
 import irssim
 from irssim.results.results import physics_differences
-from irssim.scenario.schema import settings
-from irssim.scenario.states.measurement import states_of
 from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
 from tests.support.inputs import channels, gaussian
@@ -54,7 +52,7 @@ def write(options="GHz S DB", edit=str, suffix="s1p", encoding="utf-8", turn=0):
 
 def read(carrier_ghz=10, states=FILES):
     plan = make_plan(scenario(states=states, carrier_ghz=carrier_ghz))
-    return coefficients(states_of(settings(plan.settings[0][0])))
+    return coefficients(plan.curves[0][0].state_values)
 
 
 @pytest.mark.parametrize(

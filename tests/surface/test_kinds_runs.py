@@ -31,7 +31,7 @@ NOISE = 1e-11
 
 def labels(**keys):
     plan = make_plan(scenario(**SMALL | keys))
-    point = plan.settings[0][0]
+    point = plan.curves[0][0]
     return label(plan.setup(point), plan.schemes[0], new_batch(0, range(3)), build_targets([point]))
 
 

@@ -15,7 +15,7 @@ BLOCKS = 7
 
 def assert_independent(keys, channels=None):
     plan = make_plan(scenario(**keys), channels=channels)
-    points = plan.settings[0]
+    points = plan.curves[0]
 
     def records(scheme, targets, blocks):
         work = build_targets(points[targets]), np.array([1, 3000, 20])[targets], blocks

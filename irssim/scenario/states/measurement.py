@@ -1,7 +1,7 @@
 """States that were read from files, with their values."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -35,14 +35,6 @@ class Measurement:
     def follows_carrier(self) -> bool:
         """Whether it is read at `carrier_ghz`."""
         return ANY_CARRIER not in self.values
-
-
-def states_of(point: Mapping[str, Any]) -> States:
-    """The values that a point's `states` has there."""
-    states = point["states"]
-    if not isinstance(states, Measurement):
-        return list(states)
-    return states.values[repr(point["carrier_ghz"]) if states.follows_carrier else ANY_CARRIER]
 
 
 def label_of(states: Any) -> Any:
