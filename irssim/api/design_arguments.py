@@ -21,13 +21,14 @@ from irssim.precoding.problem import MarginRule, Problem, SolverOptions, error_s
 from irssim.precoding.registry import Scheme
 from irssim.precoding.support import Demands
 from irssim.scenario import keys, values
-from irssim.scenario.kinds import OWN_KEYS, Around, kind_problem, size_problem
+from irssim.scenario.kinds import OWN_KEYS, kind_problem, size_problem
 from irssim.scenario.point import DEFAULTS
 from irssim.scenario.reading import explain
 from irssim.scenario.states.measurement import read_states
 from irssim.scenario.surfaces import build_surface, surface_problem
 from irssim.surface.hardware import Surface
 from irssim.surface.kinds.frame import Frame, Use
+from irssim.surface.kinds.kind import Around
 from irssim.units import from_db
 
 V = TypeVar("V")
@@ -281,6 +282,7 @@ def _check_surface(
     except ValidationError as error:
         raise InputError(explain(error, "surface")) from None
     given |= {
+        "users": len(noise_power),
         "elements": elements,
         "phase_bits": checked("phase_bits", values.phase_bits, phase_bits),
     }

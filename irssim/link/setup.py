@@ -23,7 +23,7 @@ from irssim.precoding.registry import Scheme
 from irssim.scenario.geometry import build_places, build_site
 from irssim.scenario.keys import Solver
 from irssim.scenario.point import Point
-from irssim.scenario.schema import surface_of
+from irssim.scenario.surfaces import build_surface
 from irssim.scenario.values import weight_matrix
 from irssim.surface.hardware import Surface
 from irssim.units import from_db, from_dbm
@@ -88,7 +88,7 @@ def build_setup(
 
     `model` is the function of its channel model, and `fitted` the factors on its chance margin.
     """
-    trained, surface = point.receiver == "trained", surface_of(point)
+    trained, surface = point.receiver == "trained", build_surface(point)
     noise_power = from_dbm(point.noise_powers_dbm)
     shape = None if point.error_weight is None else error_shape(weight_matrix(point.error_weight))
     return Setup(
@@ -144,7 +144,7 @@ def build_targets(points: Sequence[Point]) -> Targets:
 
 def own_model(point: Point, function: Callable[..., Any]) -> OwnModel:
     """A user's channel model at one point."""
-    apart = point.error_link == "irs_user" or surface_of(point).kind.needs_links
+    apart = point.error_link == "irs_user" or build_surface(point).kind.needs_links
     sizes = (point.users, point.elements, point.antennas)
     return OwnModel(
         point.model or "",

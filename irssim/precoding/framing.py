@@ -9,7 +9,6 @@ from irssim.channel.model import Channel
 from irssim.precoding.problem import Problem, Unframed
 from irssim.precoding.registry import Scheme
 from irssim.surface.kinds.frame import Blocks, Frame, SwitchedOff, Use
-from irssim.surface.kinds.kind import Kind
 from irssim.surface.margin_shares import MarginShares
 
 
@@ -32,8 +31,6 @@ def framed(
     if use is Use.GIVEN:
         unframed = Unframed(frame, problem.radius, problem.direct_radius, problem.error_shape)
         problem = replace(problem, unframed=unframed)
-    if surface.kind == Kind():
-        return problem, frame
     channel = frame.linear(known)
     problem = replace(
         problem,
@@ -48,7 +45,7 @@ def framed(
 
 def _with_margins(problem: Problem, frame: Frame, ellipsoid: Ellipsoid | None) -> Problem:
     """A margin grows with the root of the setting's length, which is no longer N."""
-    if not (problem.radius.any() or problem.direct_radius.any()):
+    if not (problem.elements and (problem.radius.any() or problem.direct_radius.any())):
         return problem
     radius = problem.radius * frame.scales
     radius *= (frame.known.cascaded.shape[2] / problem.elements) ** 0.5

@@ -6,8 +6,7 @@ import numpy as np
 
 from irssim.channel.aperture import covered_share, element_side
 from irssim.channel.model import Channel
-from irssim.link.best_gains import best_gains
-from irssim.link.setup import Setup
+from irssim.link.best_gains import PlainDraws, best_gains
 from irssim.report.labels import show_setting
 from irssim.report.tables import Table
 from irssim.results.results import Tallied, summarise
@@ -16,9 +15,7 @@ from irssim.scenario.point import LinkKeys, Point
 from irssim.simulation.plan import Plan
 from irssim.simulation.trial import try_point
 from irssim.surface.hardware import Surface
-from irssim.surface.kinds.active import Active
-from irssim.surface.kinds.connected import BeyondDiagonal
-from irssim.surface.kinds.star import Star
+from irssim.surface.kinds.frame import Blocks, Use
 from irssim.units import THERMAL_DBM_PER_HZ, from_db, from_dbm, to_db, to_dbm, wavelength_m
 
 Lines = dict[tuple[str, ...], str]  # by a heading, or a heading and one of its parts
@@ -71,31 +68,16 @@ def _lines(plan: Plan, point: Point) -> Lines:
             parts = _parts_of_loss(point, link, gains[role]) if drawn else {}
             lines |= {(name, part): text for part, text in parts.items()}
     best_lines, best = _best(channel, setup.surface)
-    lines |= _kind(setup, channel) | best_lines | _noise(point)
-    idle = setup.surface.kind.idle_power(setup.elements)
-    if isinstance(kind := setup.surface.kind, Active):
-        frame = kind.active_frame(channel, channel, setup.noise_power)
-        lines[("noise with the amplifiers'",)] = _span(
-            np.array([to_dbm(noise) for noise in frame.noise_power.mean(axis=0)]), "dBm", _ALIKE_DB
-        )
-        best = best_gains(frame.linear(channel), setup.surface)
-    return lines | _power(point, best, idle)
-
-
-def _kind(setup: Setup, channel: Channel) -> Lines:
     kind = setup.surface.kind
-    if isinstance(kind, Star):
-        shares = kind.behind(channel).mean(axis=(0, 2))
-        users = [f"{k + 1}" + " (in part)" * bool(s < 1) for k, s in enumerate(shares) if s]
-        return {("users behind the surface",): ", ".join(users) or "none"}
-    if isinstance(kind, BeyondDiagonal):
-        return {("networks",): f"{setup.elements // kind.connected} of {kind.connected} elements"}
-    if isinstance(kind, Active):
-        idle = to_dbm(kind.idle_power(setup.elements))
-        return {
-            ("amplifiers",): f"{to_db(kind.gain):+.1f} dB; their own noise takes {idle:.1f} dBm"
-        }
-    return {}
+    lines |= {(name,): text for name, text in kind.describe(channel).items()}
+    lines |= best_lines | _noise(point)
+    if kind.amplifies:
+        uniform = PlainDraws(len(channel.cascaded)).uniform
+        frame = kind.frame(Blocks(channel, channel, setup.noise_power, Use.SEARCH, uniform))
+        noise = [to_dbm(each) for each in (setup.noise_power / frame.scales**2).mean(axis=0)]
+        lines[("noise with the amplifiers'",)] = _span(np.array(noise), "dBm", _ALIKE_DB)
+        best = best_gains(frame.linear(channel), setup.surface)
+    return lines | _power(point, best, kind.idle_power(setup.elements))
 
 
 def _sizes(point: Point) -> Lines:

@@ -26,6 +26,7 @@ from irssim.scenario.keys import GEOMETRY_KEYS, RULE_KEYS, is_idle_solver_key
 from irssim.scenario.kinds import OWN_KEYS
 from irssim.scenario.point import DEFAULTS
 from irssim.scenario.values import FREE_SPACE
+from irssim.surface.kinds.by_name import KINDS
 
 _PLACED = ("bs_", "irs_", "user_", "carrier_", "rician_iu", "rician_bu")
 _LONGEST_VALUE = 1000  # characters; the scenario below has all
@@ -58,7 +59,7 @@ def comparison_page(
         rate=f"{goal.rate:g}",
         remark=goal.remark,
         sent_only=sent_only,
-        active=any("active" in r.values_of("kind") and "kind" not in r.parameters for r in runs),
+        active=any(KINDS[point.kind].amplifies for run in runs for point in run.points()),
         caveats=caveats(runs, names),
         comparison=comparison_table(entries, names),
         parts=parts_table(entries, names),

@@ -14,7 +14,8 @@ from irssim.results.results import Tallied
 from irssim.scenario.geometry import build_places
 from irssim.scenario.keys import PER_USER
 from irssim.scenario.point import Point
-from irssim.scenario.surfaces import build_elements
+from irssim.scenario.surfaces import build_surface
+from irssim.surface.kinds.by_name import KINDS
 
 REVISION = 7
 _WITHOUT_A_SURFACE = ("slp-no-irs", "blp-no-irs")
@@ -46,7 +47,7 @@ def _has_chance_margin(row: Row) -> bool:
 def _has_pilots_on_a_real_surface(row: Row) -> bool:
     if row.point.error != "pilots" or row.scheme in _WITHOUT_A_SURFACE:
         return False
-    surface = build_elements(row.point)
+    surface = build_surface(row.point)
     return abs(surface.strongest - 1) > 1e-9 or surface.group > 1 or surface.phase_noise > 0
 
 
@@ -71,8 +72,8 @@ def _has_a_bound_for_a_wide_margin(row: Row) -> bool:
         _has_margin_on_irs_user(row) and (row.tally["lower_bound"] or row.tally["outage_proved"])
     ):
         return False
-    moduli = build_elements(row.point).as_known.response.moduli
-    in_halves = row.point.kind == "star" and row.point.star_mode == "halves"
+    moduli = build_surface(row.point).as_known.response.moduli
+    in_halves = KINDS[row.point.kind].transmits and row.point.star_mode == "halves"
     return moduli.least < moduli.largest or in_halves or _has_errors_on_both_user_links(row)
 
 
@@ -130,7 +131,7 @@ def _has_fades_without_a_score(row: Row) -> bool:
         np.ptp(value) for key in PER_USER if isinstance(value := getattr(point, key), list)
     )
     unlike |= point.has_positions and bool(np.ptp(build_places(point).users, axis=0).any())
-    sided = point.kind == "star" and 0 < point.users_behind < point.users
+    sided = KINDS[point.kind].transmits and 0 < point.users_behind < point.users
     mistaken = point.has_channel_error or point.assume_ideal or point.phase_noise_deg
     mistaken = mistaken or row.scheme not in BUILT_IN
     return bool(

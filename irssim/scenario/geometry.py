@@ -11,6 +11,7 @@ from irssim.channel.arrays import MAX_CORRELATED, Array, squarest_rows
 from irssim.channel.fading import Propagation, Site
 from irssim.channel.places import Places
 from irssim.scenario.point import DEFAULTS, LinkKeys, Point
+from irssim.surface.kinds.by_name import KINDS
 
 POSITION_KEYS = ("bs_position_m", "irs_position_m", "user_position_m")
 CIRCLE_KEYS = ("d_bi_m", "d_iu_m")
@@ -75,7 +76,7 @@ def build_places(point: Point) -> Places:
         radius=point.user_radius_m,
         station_facing=None if station == "auto" else _coordinates(station)[0],
         surface_facing=None if surfaces == "auto" or not elements else _coordinates(surfaces),
-        transmitting=point.kind == "star",
+        transmitting=KINDS[point.kind].transmits,
     )
 
 

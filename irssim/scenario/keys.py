@@ -12,6 +12,7 @@ from irssim.precoding.problem import SolverOptions
 from irssim.scenario import values
 from irssim.scenario.states import typed
 from irssim.scenario.values import Switch, choice, optional, or_word, per_user, real, whole
+from irssim.surface.kinds.by_name import KINDS
 
 MAX_CHANNEL_ENTRIES = 2**23  # K·N·M
 MAX_BLOCK_ENTRIES = 2**25  # symbols_per_block · max(N, K·M)
@@ -199,9 +200,7 @@ class Csi(Table):
 class SurfaceTable(Table):
     """[surface]"""
 
-    kind: Annotated[str, _Check(choice("diagonal", "star", "beyond_diagonal", "active"))] = (
-        "diagonal"
-    )
+    kind: Annotated[str, _Check(choice(*KINDS))] = "diagonal"
     users_behind: Annotated[int, _Check(whole(0, 128))] = 1
     star_mode: Annotated[str, _Check(choice("splitting", "halves"))] = "splitting"
     connected_elements: Annotated[int | str, _Check(or_word("all", whole(1, 65536)))] = "all"

@@ -14,12 +14,11 @@ from irssim.scenario.csi import csi_problem
 from irssim.scenario.geometry import CIRCLE_KEYS, POSITION_KEYS, build_places, geometry_problem
 from irssim.scenario.hints import key_hint
 from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
-from irssim.scenario.kinds import Around, build_kind, kind_problem, link_problem
+from irssim.scenario.kinds import kind_problem, link_problem
 from irssim.scenario.point import DEFAULTS, Point
 from irssim.scenario.states.measurement import Measurement, read_states
-from irssim.scenario.surfaces import build_surface, surface_problem
-from irssim.surface.hardware import Surface
-from irssim.units import from_dbm
+from irssim.scenario.surfaces import build_surface, surface_problem, surroundings
+from irssim.surface.kinds.by_name import KINDS
 
 MAX_POINTS = 5000  # schemes × sweep points
 _MOST_DIGITS = 4300  # Python turns no longer integer into text
@@ -252,18 +251,10 @@ def point_problem(point: Point) -> str | None:
     problem = problem or (None if saved or point.model else geometry_problem(point))
     if problem or not point.elements:
         return problem
-    around = _around(point)
-    return kind_problem(point, around) or link_problem(point, build_kind(point, around), saved)
-
-
-def surface_of(point: Point) -> Surface:
-    """The surface of one sweep point."""
-    return build_surface(point, _around(point))
-
-
-def _around(point: Point) -> Around:
-    places = build_places(point) if point.has_layout and point.kind != "diagonal" else None
-    return Around(from_dbm(point.noise_powers_dbm), places)
+    around = surroundings(point)
+    return kind_problem(point, around) or link_problem(
+        point, build_surface(point, around).kind, saved
+    )
 
 
 def _fades_problem(point: Point) -> str | None:
@@ -296,6 +287,6 @@ def user_types(point: Point, *traits: np.ndarray) -> np.ndarray:
     columns = [point.noise_powers_dbm, *traits, point.per_user(point.delta), point.direct_deltas]
     if point.has_positions:
         columns += list(build_places(point).users.T)
-    elif point.kind == "star":
+    elif KINDS[point.kind].transmits:
         columns.append(np.arange(point.users) >= point.users - point.users_behind)
     return np.unique(np.transpose(columns), axis=0, return_inverse=True)[1].ravel()

@@ -2,33 +2,34 @@
 
 import cmath
 import math
-from dataclasses import replace
 from functools import cache
 
-from irssim.scenario.kinds import Around, build_kind
+from irssim.scenario.geometry import build_places
 from irssim.scenario.point import Point
 from irssim.scenario.values import finite_bits
 from irssim.surface.hardware import Surface
+from irssim.surface.kinds.by_name import KINDS
+from irssim.surface.kinds.kind import Around
 from irssim.surface.responses import Measured, Practical, Response
+from irssim.units import from_dbm
 
 
-def build_surface(point: Point, around: Around) -> Surface:
-    """The surface of a point."""
+def surroundings(point: Point) -> Around:
+    """What its kind of surface needs to know of the point's link."""
+    return Around(
+        from_dbm(point.noise_powers_dbm), build_places(point) if point.has_layout else None
+    )
+
+
+def build_surface(point: Point, around: Around | None = None) -> Surface:
+    """The point's surface. `around` stands in for its `surroundings`."""
     if not point.elements:
         return Surface()
-    surface = replace(build_elements(point), kind=build_kind(point, around))
-    if point.kind == "active":
-        return replace(surface, loss=10 ** (point.amplification_db / 20))
-    return surface
-
-
-def build_elements(point: Point) -> Surface:
-    """The same, as if it were diagonal."""
-    if not point.elements:
-        return Surface()
+    kind = KINDS[point.kind].at(point, around or surroundings(point))
     return Surface(
+        kind=kind,
         response=_shared(_response(point)),
-        loss=10 ** (-point.insertion_loss_db / 20),
+        loss=kind.amplitude * 10 ** (-point.insertion_loss_db / 20),
         phase_noise=math.radians(point.phase_noise_deg),
         group=point.group_size,
         assume_ideal=point.assume_ideal,

@@ -19,7 +19,6 @@ from irssim.simulation.plan import Plan
 from irssim.simulation.realism import unrealistic
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.trial import Trial
-from irssim.surface.kinds.active import Active
 from irssim.units import to_dbm
 
 
@@ -74,7 +73,9 @@ def _doubts(
     direct = math.sqrt(antennas * gains["direct"]) if has_direct else 0.0
     best = max(0.75 * math.sqrt(elements) * reflected + direct, 1e-150)  # one user's ‖g‖ at best
 
-    noise_power = _noise_at_input(setup, gains, (best - direct) / best)
+    noise_power = setup.surface.kind.passive_noise(
+        setup.noise_power, elements, gains, (best - direct) / best
+    )
     source = "the saved channels" if plan.saved else "the distances and reference_loss_db"
     noise = "bandwidth_mhz" if point.bandwidth_mhz else "noise_dbm (dBm, such as -80)"
     targets = build_targets(points)
@@ -141,19 +142,6 @@ def _doubts(
                 'designs will be infeasible. Use "auto".'
             ),
         )
-
-
-def _noise_at_input(setup: Setup, gains: dict[str, float], reflected: float) -> np.ndarray:
-    """The noise (K,) with which a passive surface would need about as much power.
-
-    `reflected` is that surface's share of the channel's amplitude.
-    """
-    if not isinstance(kind := setup.surface.kind, Active):
-        return setup.noise_power
-    amplified = kind.gain * setup.elements
-    noise_power = setup.noise_power + amplified * kind.noise * gains["irs_user"]
-    growth = 1 + reflected * (kind.gain**0.5 - 1)
-    return np.asarray(noise_power * (1 + amplified * gains["bs_irs"]) / growth**2)
 
 
 def _gaussian_doubts(

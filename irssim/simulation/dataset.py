@@ -18,7 +18,7 @@ from irssim.results.files import claim_name, usable
 from irssim.results.locking import exclusive
 from irssim.results.reproduction import scenario_text
 from irssim.scenario.keys import MAX_BLOCK_ENTRIES
-from irssim.scenario.schema import surface_of
+from irssim.scenario.surfaces import build_surface
 from irssim.simulation.executors import Executor, open_executor
 from irssim.simulation.fitting import fit_now, is_fitted
 from irssim.simulation.interrupts import Interrupts
@@ -64,7 +64,7 @@ class _Stream(io.FileIO):
 def write_dataset(plan: Plan, path: Path, blocks: int, workers: int | None) -> None:
     """Label `blocks` blocks with the plan's first scheme. The file appears once it is whole."""
     point = plan.single_point("a dataset")
-    shape = surface_of(point).kind.shape(point.elements)
+    shape = build_surface(point).kind.shape(point.elements)
     settings = plan.schemes[0].settings(point.symbols_per_block, point.users)
     if len(shape) > 2 and settings * math.prod(shape) > MAX_BLOCK_ENTRIES:
         raise InputError(

@@ -40,11 +40,8 @@ def open_channels(
     given = [origin for origin, used in origins.items() if used]
     if len(given) > 1:
         raise InputError("give only one of [channel.files], a channel model, and `channels`")
-    first = next(sweep_points(scenario))
     if given and (swept := [key for key in drawing_keys(scenario) if is_swept(scenario, key)]):
         raise InputError(f"{swept[0]} cannot be swept: the channels come from {given[0]}")
-    if given and first.has_positions and (lost := _lost_with_positions(scenario)):
-        raise InputError(f"the channels come from {given[0]}, so {lost}")
     if modelled:
         return _with_models_direct_link(scenario), None
     if arrays is not None:
@@ -65,19 +62,6 @@ def drawing_keys(scenario: Scenario) -> list[str]:
     """The keys that serve only to draw irssim's own channels."""
     reads_carrier = any(each.follows_carrier for each in measurements(scenario).values())
     return [key for key in GEOMETRY_KEYS if key != "carrier_ghz" or not reads_carrier]
-
-
-def _lost_with_positions(scenario: Scenario) -> str | None:
-    """What a kind of surface would have read from positions that given channels override."""
-    kinds = values_of(scenario, "kind")
-    if "star" in kinds and not is_given(scenario, "users_behind"):
-        return "no position says who is behind the STAR surface. Set users_behind: the last users."
-    whole = "beyond_diagonal" in kinds and "all" in values_of(scenario, "connected_elements")
-    halves = "star" in kinds and "halves" in values_of(scenario, "star_mode")
-    if (whole or halves) and next(sweep_points(scenario)).surfaces > 1:
-        advice = "Give connected_elements as a number, or remove" if whole else "Remove"
-        return f"all elements count as one surface. {advice} the positions."
-    return None
 
 
 def _with_models_direct_link(scenario: Scenario) -> Scenario:

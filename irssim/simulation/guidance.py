@@ -8,7 +8,8 @@ from irssim.precoding.problem import Targets
 from irssim.precoding.registry import Scheme
 from irssim.results.guarantees import guarantees
 from irssim.scenario.point import Point
-from irssim.scenario.schema import surface_of, user_types
+from irssim.scenario.schema import user_types
+from irssim.scenario.surfaces import build_surface
 from irssim.simulation.task import Guidance
 
 
@@ -34,7 +35,7 @@ def _reference_target(scheme: Scheme, point: Point) -> Targets:
         return target
     if target.budgets is None:
         return target._replace(levels=np.ones(1))
-    idle = surface_of(point).kind.idle_power(point.elements)
+    idle = build_surface(point).kind.idle_power(point.elements)
     return target._replace(budgets=np.ones(1) + 2 * idle)
 
 

@@ -33,11 +33,11 @@ from irssim.scenario.schema import (
     block_entries,
     measurements,
     point_problem,
-    surface_of,
     sweep_points,
     with_states_read,
 )
 from irssim.scenario.states.measurement import label_of
+from irssim.scenario.surfaces import build_surface
 from irssim.simulation.given_channels import open_channels
 from irssim.simulation.task import Guidance, Task
 from irssim.version import __version__
@@ -223,7 +223,7 @@ def _refusal(point: Point, schemes: list[Scheme]) -> str | None:
         users=point.users,
         elements=point.elements,
         modulation=point.modulation,
-        surface=surface_of(point),
+        surface=build_surface(point),
         direct_link=point.has_direct_link,
         elliptical=point.error_weight is not None,
         budget=point.power_dbm is not None,

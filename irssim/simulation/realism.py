@@ -12,9 +12,10 @@ from irssim.link.best_gains import best_gains
 from irssim.scenario.geometry import build_places, build_site, link_lengths
 from irssim.scenario.keys import GEOMETRY_KEYS
 from irssim.scenario.point import LinkKeys, Point
-from irssim.scenario.schema import surface_of
+from irssim.scenario.surfaces import build_surface
 from irssim.scenario.values import FREE_SPACE
 from irssim.simulation.plan import Plan
+from irssim.surface.kinds.by_name import KINDS
 from irssim.units import to_db, wavelength_m
 
 BY_HAND_DB = 0.5  # a loss this near to that of free space was worked out for the carrier
@@ -36,7 +37,7 @@ def unrealistic(plan: Plan, gains: list[dict[str, float]]) -> Iterator[tuple[str
         return
     keys = (*GEOMETRY_KEYS, "users", "elements", "direct_link", "kind")
     layouts = {repr([getattr(point, key) for key in keys]): point for point in firsts}
-    stars = [p for p in layouts.values() if p.kind == "star" and p.elements]
+    stars = [p for p in layouts.values() if KINDS[p.kind].transmits and p.elements]
     if stars and all(p.has_positions and not build_places(p).has_users_behind() for p in stars):
         yield (
             "nobody behind",
@@ -99,9 +100,9 @@ def _other_reference(point: Point) -> Iterator[tuple[str, str]]:
 def _gain_bound(point: Point, gains: dict[str, float], given: bool) -> float:
     """On a user's mean gain under any phases; zero for channels that are normalised."""
     normalised = point.noise_powers_dbm.max() > _NORMALISED_DBM if given else not point.path_loss
-    if normalised or point.kind == "active":
+    if normalised or KINDS[point.kind].amplifies:
         return 0.0
-    elements = point.elements * surface_of(point).strongest
+    elements = point.elements * build_surface(point).strongest
     amplitude = elements * gains.get("cascaded", 0) ** 0.5 + gains.get("direct", 0) ** 0.5
     return float(point.users * point.antennas * amplitude**2)
 

@@ -17,7 +17,7 @@ from irssim.precoding.registry import Scheme
 from irssim.results.results import Tallied
 from irssim.results.tally import ISLAND_SPACING, add_blocks
 from irssim.scenario.point import Point
-from irssim.scenario.schema import surface_of
+from irssim.scenario.surfaces import build_surface
 from irssim.simulation.fitting import fit_vectors, is_fitted, lanes_of, new_fit
 from irssim.simulation.guidance import guidance
 from irssim.simulation.island_trial import USUAL_LEVELS, time_islands
@@ -25,7 +25,6 @@ from irssim.simulation.plan import Plan
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Outcome, Task, run_task
 from irssim.surface.hardware import Surface
-from irssim.surface.kinds.kind import Kind
 
 _SETTINGS = 4  # tried for each scheme
 _TRIAL_SECONDS = 0.1  # for each of them: long enough for a batch to hide Python's time
@@ -146,7 +145,7 @@ def _formula(scheme: Scheme, points: list[Point]) -> float:
         return 0.0
     point = points[0]
     users, elements, antennas = point.users, point.elements, point.antennas
-    surface = surface_of(points[0])
+    surface = build_surface(points[0])
     users = 1 if scheme.takes_turns else users
     entries = surface.kind.entries(users, elements, antennas, scheme.use(surface))
     searches = constellation(point.modulation).is_qam and point.grid_scale == "auto"
@@ -159,7 +158,7 @@ def _formula(scheme: Scheme, points: list[Point]) -> float:
     else:
         each = _SECONDS_PER_ENTRY * (users * entries * antennas + users**3)
         each *= (100 if users > antennas else 1) * (
-            1 if replace(surface, kind=Kind()) == Surface() else 10
+            1 if surface == Surface(kind=surface.kind) else 10
         )
         each = scheme.cvxpy_seconds * (elements / 64) ** scheme.cvxpy_growth or each
         each *= (3 if searches else 1) * (20 * len(points) if scheme.trusts_estimate else 1)

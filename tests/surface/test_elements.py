@@ -7,7 +7,7 @@ import pytest
 
 import irssim
 from irssim.precoding.registry import BUILT_IN
-from irssim.scenario.schema import surface_of
+from irssim.scenario.surfaces import build_surface
 from irssim.simulation.plan import make_plan
 from tests.support.blocks import Target, block_problem, precoder
 from tests.support.inputs import channels, draw_symbols, gaussian
@@ -51,7 +51,7 @@ def design(cascaded, symbols, keys, modulation="qpsk", **options):
 @pytest.mark.parametrize("keys", SURFACES.values(), ids=SURFACES)
 @pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
 def test_every_design_holds_on_the_true_response(name, keys, modulation):
-    surface = surface_of(irssim.Scenario(**scenario(**keys)))
+    surface = build_surface(irssim.Scenario(**scenario(**keys)))
     links = {"direct": gaussian(np.random.default_rng(0), 3, 4), "direct_radius": np.full(3, 0.01)}
     problem = block_problem(1, 0.002, modulation, 8, surface=surface, grid_scale=None, **links)
     trusting = BUILT_IN[name].trusts_estimate

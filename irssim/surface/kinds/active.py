@@ -6,14 +6,18 @@ channel is scaled instead. That leaves a diagonal surface, whose `loss` is a.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel, user_norms
 from irssim.surface.kinds.frame import Blocks, Frame
-from irssim.surface.kinds.kind import Kind
+from irssim.surface.kinds.kind import IDEAL_ELEMENTS_ONLY, Around, Kind
+from irssim.units import from_db, from_dbm, to_dbm
+
+if TYPE_CHECKING:
+    from irssim.scenario.point import Point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,8 +26,42 @@ class Active(Kind):
 
     name: ClassVar[str] = "active"
     needs_links: ClassVar[bool] = True
-    gain: float  # a²
+    amplifies: ClassVar[bool] = True
+    refuses: ClassVar[dict[str, str]] = IDEAL_ELEMENTS_ONLY | {
+        "insertion_loss_db": "take the loss off amplification_db"
+    }
+    gain_db: float
     noise: float  # σ_v², in watts before the gain
+
+    @classmethod
+    def at(cls, point: "Point", around: Around) -> Self:
+        """By default, the amplifiers are as noisy as the users."""
+        given = point.amplifier_noise_dbm
+        noise = around.noise_power.mean() if given is None else from_dbm(given)
+        return cls(gain_db=point.amplification_db, noise=float(noise))
+
+    def describe(self, channel: Channel) -> dict[str, str]:
+        """Its amplifiers."""
+        idle = to_dbm(self.idle_power(channel.cascaded.shape[2]))
+        return {"amplifiers": f"{self.gain_db:+.1f} dB; their own noise takes {idle:.1f} dBm"}
+
+    @property
+    def gain(self) -> float:
+        """a²."""
+        return float(from_db(self.gain_db))
+
+    @property
+    def amplitude(self) -> float:
+        """a."""
+        return 10 ** (self.gain_db / 20)
+
+    def passive_noise(
+        self, noise_power: np.ndarray, elements: int, gains: dict[str, float], reflected: float
+    ) -> np.ndarray:
+        """With the amplifiers' noise and power, and over their gain."""
+        amplified, growth = self.gain * elements, 1 + reflected * (self.amplitude - 1)
+        noise_power = noise_power + amplified * self.noise * gains["irs_user"]
+        return np.asarray(noise_power * (1 + amplified * gains["bs_irs"]) / growth**2)
 
     def idle_power(self, elements: int) -> float:
         """The amplifiers' own noise."""
@@ -35,17 +73,13 @@ class Active(Kind):
         return f"each entry must have the modulus {self.gain**0.5:.6g}, at an allowed phase"
 
     def frame(self, blocks: Blocks) -> Frame:
-        """The same for every use."""
-        return self.active_frame(blocks.drawn, blocks.known, blocks.noise_power)
-
-    def active_frame(self, drawn: Channel, known: Channel, own_noise: np.ndarray) -> "ActiveFrame":
         """The surface can measure what it sends, and a user its noise, so both are known."""
-        bs_irs, irs_user = drawn.bs_irs, drawn.irs_user
+        bs_irs, irs_user, own_noise = blocks.drawn.bs_irs, blocks.drawn.irs_user, blocks.noise_power
         assert bs_irs is not None and irs_user is not None
         loads, modes = np.linalg.eigh(self.gain * (bs_irs.conj().mT @ bs_irs))
         noise_power = own_noise + self.gain * self.noise * user_norms(irs_user) ** 2
         return ActiveFrame(
-            known=known._replace(bs_irs=bs_irs),
+            known=blocks.known._replace(bs_irs=bs_irs),
             shape=bs_irs.shape[1:2],
             idle_power=self.idle_power(bs_irs.shape[1]),
             irs_user=irs_user,

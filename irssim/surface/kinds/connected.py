@@ -1,15 +1,19 @@
 """Beyond-diagonal surfaces: L elements form a network Θ, which is symmetric and unitary."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
 from irssim.channel.model import Channel
 from irssim.surface.coupled import normal_numbers
 from irssim.surface.kinds.frame import Blocks, Frame, Use
-from irssim.surface.kinds.kind import Kind
+from irssim.surface.kinds.kind import IDEAL_ELEMENTS_ONLY, ONE_SURFACE, Around, Kind
 from irssim.surface.kinds.network_frames import DrawnNetworks, NetworkFrame, drawn_networks
+
+if TYPE_CHECKING:
+    from irssim.scenario.point import Point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +23,31 @@ class BeyondDiagonal(Kind):
     name: ClassVar[str] = "beyond_diagonal"
     needs_links: ClassVar[bool] = True
     needs_irs_user_error: ClassVar[bool] = True
+    refuses: ClassVar[dict[str, str]] = IDEAL_ELEMENTS_ONLY | {
+        "phase_bits": "a network has no phases to round",
+        "phase_noise_deg": "a network has no phases to disturb",
+        "group_size": "its groups are set by connected_elements",
+    }
     connected: int  # L
+
+    @classmethod
+    def at(cls, point: "Point", around: Around) -> Self:
+        """By default, each surface is one network."""
+        given, (each, _) = point.connected_elements, around.share(point.elements)
+        return cls(connected=each if isinstance(given, str) else given)
+
+    def refusals(self, point: "Point", around: Around) -> Iterator[str]:
+        """A network must not reach from one surface into the next."""
+        each, size = around.share(point.elements)
+        if point.has_given_channels and point.surfaces > 1 and point.connected_elements == "all":
+            yield f"{ONE_SURFACE} Give connected_elements as a number, or remove the positions."
+        if each % self.connected:
+            yield f"connected_elements = {self.connected} does not divide {size}"
+
+    def describe(self, channel: Channel) -> dict[str, str]:
+        """Its networks."""
+        count = channel.cascaded.shape[2] // self.connected
+        return {"networks": f"{count} of {self.connected} elements"}
 
     def shape(self, elements: int) -> tuple[int, ...]:
         """(N/L, L, L)."""

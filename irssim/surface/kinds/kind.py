@@ -1,12 +1,37 @@
 """The interface of every kind of surface. Its own answers are those of the diagonal one."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from irssim.channel.model import Channel
+from irssim.channel.places import Places
 from irssim.surface.kinds.frame import Blocks, Frame, Use
+
+if TYPE_CHECKING:
+    from irssim.scenario.point import Point
+
+
+class Around(NamedTuple):
+    """What a kind needs to know of the link, besides the keys."""
+
+    noise_power: np.ndarray  # (K,) watts
+    places: Places | None = None  # if the channels are drawn from a layout
+
+    def share(self, elements: int) -> tuple[int, str]:
+        """The elements of one surface, and a message's words for them."""
+        if self.places is None or (surfaces := len(self.places.surfaces)) == 1:
+            return elements, f"elements = {elements}"
+        return elements // surfaces, f"each surface's {elements // surfaces} elements"
+
+
+ONE_SURFACE = "the channels are not irssim's own, so all elements count as one surface."
+IDEAL_ELEMENTS_ONLY = {
+    "response": "that describes a passive element with one coefficient",
+    "assume_ideal": "it is for the responses of passive elements",
+}
 
 
 @dataclass(frozen=True)
@@ -16,6 +41,36 @@ class Kind:
     name: ClassVar[str] = "diagonal"
     needs_links: ClassVar[bool] = False  # bs_irs and irs_user, apart
     needs_irs_user_error: ClassVar[bool] = False  # an error can only be on irs_user
+    transmits: ClassVar[bool] = False  # it serves users behind it too
+    amplifies: ClassVar[bool] = False  # and so adds noise, and radiates power of its own
+    refuses: ClassVar[dict[str, str]] = {}  # why each of these keys must keep its default
+
+    @classmethod
+    def at(cls, point: "Point", around: Around) -> Self:
+        """From the keys of a point that has elements."""
+        return cls()
+
+    def refusals(self, point: "Point", around: Around) -> Iterator[str]:
+        """What else it cannot take."""
+        yield from ()
+
+    def describe(self, channel: Channel) -> dict[str, str]:
+        """Its lines in the link budget."""
+        return {}
+
+    @property
+    def amplitude(self) -> float:
+        """That of a lossless element."""
+        return 1.0
+
+    def passive_noise(
+        self, noise_power: np.ndarray, elements: int, gains: dict[str, float], reflected: float
+    ) -> np.ndarray:
+        """The noise (K,) with which a passive surface would need about as much power.
+
+        `gains` are the links' mean ones, and `reflected` is the surface's share of the amplitude.
+        """
+        return noise_power
 
     def shape(self, elements: int) -> tuple[int, ...]:
         """Of a reflection."""

@@ -4,8 +4,9 @@ A user hears the coefficients of its own side. So an element is a cell of two en
 channel is zero for the entry that it does not hear.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
@@ -14,9 +15,12 @@ from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
 from irssim.surface.coupled import Spheres
 from irssim.surface.kinds.frame import Blocks, Frame, Use, along_blocks
-from irssim.surface.kinds.kind import Kind
+from irssim.surface.kinds.kind import IDEAL_ELEMENTS_ONLY, ONE_SURFACE, Around, Kind
 from irssim.surface.margin_shares import MarginShares
 from irssim.surface.responses import Response
+
+if TYPE_CHECKING:
+    from irssim.scenario.point import Point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,9 +28,45 @@ class Star(Kind):
     """A reflection (2, N) has the coefficients in front, and then those behind."""
 
     name: ClassVar[str] = "star"
+    transmits: ClassVar[bool] = True
+    refuses: ClassVar[dict[str, str]] = IDEAL_ELEMENTS_ONLY
     users_behind: int  # the last so many, unless the channel says who is
     two_sided: bool  # whether any element can have users on both of its sides
     half: int = 0  # in halves: runs of so many elements reflect and transmit in turn
+
+    @classmethod
+    def at(cls, point: "Point", around: Around) -> Self:
+        """A layout says who is behind it, in place of `users_behind`."""
+        behind, places, (each, _) = point.users_behind, around.places, around.share(point.elements)
+        two_sided = 0 < behind < point.users if places is None else places.has_users_on_both_sides()
+        half = each // 2 if point.star_mode == "halves" else 0
+        return cls(users_behind=behind, two_sided=two_sided, half=half)
+
+    def refusals(self, point: "Point", around: Around) -> Iterator[str]:
+        """Halves and groups must not reach from one surface into the next."""
+        (each, size), group = around.share(point.elements), point.group_size
+        halves = point.star_mode == "halves"
+        if point.has_positions and point.has_given_channels:
+            if "users_behind" not in point.given:
+                yield (
+                    "the channels are not irssim's own, so no position says who is behind the STAR "
+                    "surface. Set users_behind: the last users."
+                )
+            if halves and point.surfaces > 1:
+                yield f"{ONE_SURFACE} Remove the positions."
+        if around.places is None and self.users_behind > point.users:
+            yield f"users_behind = {self.users_behind} is more than users = {point.users}"
+        if halves and each % (2 * group):
+            groups = f" of whole groups (group_size = {group})" if group > 1 else ""
+            yield f'star_mode = "halves" cannot cut {size} into two equal halves{groups}'
+        if each % group:
+            yield f"group_size = {group} does not divide {size}"
+
+    def describe(self, channel: Channel) -> dict[str, str]:
+        """Who is behind it."""
+        shares = self.behind(channel).mean(axis=(0, 2))
+        users = [f"{k + 1}" + " (in part)" * bool(s < 1) for k, s in enumerate(shares) if s]
+        return {"users behind the surface": ", ".join(users) or "none"}
 
     def shape(self, elements: int) -> tuple[int, ...]:
         """(2, N)."""
