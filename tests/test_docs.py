@@ -10,13 +10,13 @@ import pytest
 
 import irssim
 from irssim.precoding.registry import BUILT_IN
-from irssim.scenario.keys import TABLES, ArrayFile
-from irssim.scenario.point import DEFAULTS
+from irssim.scenario.keys.files import ArrayFile
 from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
 from tests.support.running import ROOT, rows
-from tools.scheme_table import scheme_table
+from tools.reference_tables import refreshed, tables
 
+KEYS_AS_A_TYPE = "if TYPE_CHECKING:\n    from irssim.scenario.point import Point\n"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -28,18 +28,11 @@ def code(text, language):
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
-@pytest.mark.parametrize("table", TABLES)
-def test_the_scenario_reference_has_every_key_and_default(table):
-    section = page("scenario").split(f"## [{table}]")[1].split("\n## ")[0]
-    documented = dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", section, re.MULTILINE))
-    assert list(documented) == list(TABLES[table].model_fields)
-    for key, text in documented.items():
-        default = tomllib.loads(f"v = {text.strip('`')}")["v"] if text.startswith("`") else None
-        assert default == DEFAULTS.labels().get(key)
-
-
-def test_the_table_of_schemes_is_what_they_declare():
-    assert scheme_table() in page("scenario")
+def test_the_reference_tables_are_what_is_declared():
+    """tools/reference_tables.py writes them anew."""
+    text = "".join(path.read_text("utf-8") for path in PAGES)
+    assert refreshed(text) == text
+    assert [name for name, table in tables().items() if table not in text] == []
 
 
 def test_every_public_name_is_documented():
@@ -94,7 +87,8 @@ def test_imports_point_down_the_map():
     order = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", page("code"), re.MULTILINE)
     for level, name in enumerate(order):
         for path in (ROOT / "irssim" / name).rglob("*.py"):
-            imported = re.findall(r"^ *from irssim\.(\w+)", path.read_text("utf-8"), re.MULTILINE)
+            source = path.read_text("utf-8").replace(KEYS_AS_A_TYPE, "")
+            imported = re.findall(r"^ *from irssim\.(\w+)", source, re.MULTILINE)
             assert not set(imported) & set(order[:level]), path
 
 

@@ -17,7 +17,7 @@ from irssim.precoding import registry
 from irssim.precoding.registry import BUILT_IN
 from irssim.report.tables import results_text
 from irssim.results.storage import FORMAT_VERSION
-from irssim.scenario.keys import TABLE_OF
+from irssim.scenario.keys.tables import TABLE_OF
 from tests.support.references import qpsk_ser
 from tests.support.running import ROOT, command, run
 

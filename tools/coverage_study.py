@@ -23,7 +23,7 @@ from true_layouts import LAYOUTS
 
 import irssim
 from irssim.report.tables import layout
-from irssim.scenario.keys import TABLE_OF
+from irssim.scenario.keys.tables import TABLE_OF
 
 _SHORT = {"symbols_per_block": 16, "max_blocks": 1000}
 _TRUTH = {"blocks": 50_000, "repeats": 1}

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.integrate import quad
 from scipy.special import erfc, gammaln, k0
 
-from irssim.scenario.keys import TABLE_OF
+from irssim.scenario.keys.tables import TABLE_OF
 
 
 class Curve(NamedTuple):

@@ -20,12 +20,15 @@ from irssim.precoding.framing import framed
 from irssim.precoding.problem import MarginRule, Problem, SolverOptions, error_shape
 from irssim.precoding.registry import Scheme
 from irssim.precoding.support import Demands
-from irssim.scenario import keys, values
-from irssim.scenario.kinds import OWN_KEYS, kind_problem, size_problem
+from irssim.scenario import values
+from irssim.scenario.keys.run import Solver
+from irssim.scenario.keys.surface import SurfaceTable
+from irssim.scenario.kinds import kind_problem, size_problem
 from irssim.scenario.point import DEFAULTS
 from irssim.scenario.reading import explain
 from irssim.scenario.states.measurement import read_states
 from irssim.scenario.surfaces import build_surface, surface_problem
+from irssim.simulation.idle_keys import unmet
 from irssim.surface.hardware import Surface
 from irssim.surface.kinds.frame import Frame, Use
 from irssim.surface.kinds.kind import Around
@@ -253,7 +256,7 @@ def check_symbols(alphabet: Constellation, sent: np.ndarray) -> np.ndarray:
 def check_solver(solver: Mapping[str, float] | None) -> SolverOptions:
     """Keys of the scenario's [solver] table."""
     try:
-        return SolverOptions(**dict(keys.Solver.model_validate(solver or {})))
+        return SolverOptions(**dict(Solver.model_validate(solver or {})))
     except ValidationError as error:
         raise InputError(explain(error, "solver")) from None
 
@@ -278,7 +281,7 @@ def _check_surface(
     table: Mapping[str, Any] | None, phase_bits: Any, elements: int, noise_power: np.ndarray
 ) -> Surface:
     try:
-        given = dict(keys.SurfaceTable.model_validate(table or {}))
+        given = dict(SurfaceTable.model_validate(table or {}))
     except ValidationError as error:
         raise InputError(explain(error, "surface")) from None
     given |= {
@@ -292,11 +295,8 @@ def _check_surface(
         raise InputError(
             "surface: hold_symbols and stored_settings concern a whole run, not a design"
         )
-    for kind, own in OWN_KEYS.items():
-        if kind != point.kind and (idle := [key for key in own if key in (table or {})]):
-            warnings.warn(
-                f'{idle[0]} has no effect without kind = "{kind}"', ScenarioWarning, stacklevel=4
-            )
+    for message in unmet([point]):
+        warnings.warn(message, ScenarioWarning, stacklevel=4)
     if problem := surface_problem(point) or kind_problem(point, Around(noise_power)):
         raise InputError(f"surface: {problem}")
     return build_surface(point, Around(noise_power))

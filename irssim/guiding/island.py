@@ -9,7 +9,7 @@ from irssim.guiding.guided_link import GuidedLink
 from irssim.guiding.route import Route, densities
 from irssim.precoding.problem import Targets
 from irssim.results.tally import Island, new_island
-from irssim.scenario.keys import MAX_TRANSMISSIONS
+from irssim.scenario.keys.run import MAX_TRANSMISSIONS
 
 _ERRORS = 500  # of equal weight that an island aims at, so that noise adds little to its variance
 _PLAIN_TRANSMISSIONS = 10**4  # in a block, when repeats are chosen for the plain sampler

@@ -21,7 +21,7 @@ from irssim.link.margins import Margins
 from irssim.precoding.problem import SolverOptions, Targets, error_shape
 from irssim.precoding.registry import Scheme
 from irssim.scenario.geometry import build_places, build_site
-from irssim.scenario.keys import Solver
+from irssim.scenario.keys.run import Solver
 from irssim.scenario.point import Point
 from irssim.scenario.surfaces import build_surface
 from irssim.scenario.values import weight_matrix

@@ -366,6 +366,12 @@ def constellation_of(built_in: Scheme | None, modulation: str, users: int) -> Co
     return built_in.constellation(modulation, users)
 
 
+def may_switch(name: str) -> bool:
+    """Whether the scheme sets the surface for every symbol, or is a plugin that is not loaded."""
+    scheme = _registered.get(name) or BUILT_IN.get(name)
+    return scheme is None or scheme.switches
+
+
 def own_schemes() -> list[Scheme]:
     """Those that have been registered."""
     return list(_registered.values())

@@ -14,7 +14,7 @@ from irssim.report.snapshots import snapshots
 from irssim.results.histogram import exceedance, is_complete
 from irssim.results.intervals import ratio
 from irssim.results.results import Tallied, curve_of
-from irssim.scenario.keys import SWEEPABLE, TARGET_KEYS
+from irssim.scenario.keys.tables import SWEEPABLE, TARGET_KEYS
 
 POWER = "mean_power_dbm"
 DISTRIBUTION = "power_distribution"

@@ -7,21 +7,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from irssim.results.results import Tallied
+from irssim.scenario.keys.tables import KEYS
 
 AXIS_TITLES = {
-    "snr_db": "Target γ (dB)",
-    "power_dbm": "Transmit power (dBm)",
     "mean_power_dbm": "Mean transmit power (dBm)",
-    "elements": "Elements N",
-    "antennas": "Antennas M",
-    "users": "Users K",
-    "delta": "Error radius δ",
-    "phase_bits": "Phase resolution B (bits)",
     "scheme": "Scheme",
-    "kind": "Kind of surface",
-    "connected_elements": "Connected elements L",
-    "users_behind": "Users behind the surface",
-    "amplification_db": "Amplification (dB)",
     "surface_power_dbm": "Mean power of the surface (dBm)",
     "ser": "Symbol error rate",
     "ser_exact": "Exact symbol error rate",
@@ -30,25 +20,16 @@ AXIS_TITLES = {
     "sum_rate": "Sum rate (bit/s/Hz)",
     "missed": "Share of users that miss their target",
     "control_bits": "Control bits per symbol",
-    "hold_symbols": "Symbols per setting L",
-    "stored_settings": "Stored settings C",
     "median_power_dbm": "Median transmit power (dBm)",
     "p99_power_dbm": "99th percentile of the power (dBm)",
-    "max_power_dbm": "Power limit (dBm)",
     "gap_db": "Gap to the lower bound (dB)",
     "design_seconds": "Design time per block (s)",
 }
+AXIS_TITLES |= {name: key.title for name, key in KEYS.items() if key.title}
+_SYMBOLS = {name: key.symbol for name, key in KEYS.items() if key.symbol}
 TICK_LENGTH, TITLE_LENGTH, LEGEND_LENGTH = 32, 60, 240  # characters that a figure has room for
 _WORD_LENGTH = 48
 _LIKE_OTHER_VALUES = re.compile(r"true|false|[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|\[.*\]|")
-_SYMBOLS = {
-    "snr_db": "γ",
-    "elements": "N",
-    "antennas": "M",
-    "users": "K",
-    "delta": "δ",
-    "phase_bits": "B",
-}
 
 
 def show_value(value: Any) -> str:

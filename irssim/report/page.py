@@ -21,16 +21,10 @@ from irssim.results.comparison import Entry
 from irssim.results.error_rates import is_guided, weighted
 from irssim.results.reproduction import scenario_text
 from irssim.results.results import Tallied, physics_differences
-from irssim.scenario.geometry import CIRCLE_KEYS
-from irssim.scenario.keys import GEOMETRY_KEYS, RULE_KEYS, is_idle_solver_key
-from irssim.scenario.kinds import OWN_KEYS
-from irssim.scenario.point import DEFAULTS
-from irssim.scenario.values import FREE_SPACE
+from irssim.scenario.point import unmet_needs
 from irssim.surface.kinds.by_name import KINDS
 
-_PLACED = ("bs_", "irs_", "user_", "carrier_", "rician_iu", "rician_bu")
 _LONGEST_VALUE = 1000  # characters; the scenario below has all
-_AT_DEFAULT = ("amplitude_", "insertion_", "assume_", "phase_noise", "group_", "max_power")
 
 
 def comparison_page(
@@ -100,55 +94,23 @@ def _user_rate(tally: np.ndarray, user: int, users: int) -> str:
     return text if is_guided(tally) else f"{text} ({tally['user_errors'][user]:,})"
 
 
-def _has_free_space(run: Tallied) -> bool:
-    return any(FREE_SPACE in run.values_of(key) for key in GEOMETRY_KEYS)
-
-
 def _assumptions(runs: Sequence[Tallied], names: Sequence[str]) -> Table:
     """Every key that had an effect on some result."""
-
-    defaults = DEFAULTS.labels()
-
-    def shown(run: Tallied, key: str) -> str:
-        values, given = run.values_of(key), run.files or run.settings["model"]
-        reads_carrier = any(each.follows_carrier for each in run.measurements.values())
-        unused = (
-            values == [None]
-            or (key in GEOMETRY_KEYS and given and not (key == "carrier_ghz" and reads_carrier))
-            or (key == "noise_figure_db" and run.values_of("bandwidth_mhz") == [None])
-            or (key.startswith("pilot_") and "pilots" not in run.values_of("error"))
-            or (key in CIRCLE_KEYS and run.point({}).has_positions)
-            or (
-                key.startswith(_PLACED)
-                and not run.point({}).has_positions
-                and values == [defaults.get(key)]
-                and not (key == "carrier_ghz" and (reads_carrier or _has_free_space(run)))
-            )
-            or (
-                key.startswith(_AT_DEFAULT)
-                and values == [defaults.get(key)]
-                and "practical" not in run.values_of("response")
-            )
-            or (key == "csi_correlation" and "outdated" not in run.values_of("error"))
-            or (key == "margin_factor" and "chance" not in run.values_of("margin"))
-            or any(
-                key in own and kind not in run.values_of("kind") for kind, own in OWN_KEYS.items()
-            )
-            or (key == "users_behind" and run.point({}).has_positions and not given)
-            or is_idle_solver_key(key, run.schemes)
-            or (key in RULE_KEYS and run.settings["blocks"])
-        )
-        if unused and key not in run.parameters:
-            return ""
-        return textwrap.shorten(", ".join(map(show_value, values)), _LONGEST_VALUE)
-
-    table = [
-        [key, *(shown(run, key) for run in runs)]
-        for key in {k: None for run in runs for k in run.settings}
-    ]
+    columns = [_used_values(run) for run in runs]
+    keys = dict.fromkeys(key for run in runs for key in run.settings)
+    table = [[key, *(column.get(key, "") for column in columns)] for key in keys]
     table.append(
         ["saved channels", *(", ".join(f["path"] for f in (r.files or {}).values()) for r in runs)]
     )
     table.append(["seed", *(", ".join(map(str, run.seeds)) for run in runs)])
     table.append(["software", *(", ".join(map(" ".join, run.versions.items())) for run in runs)])
     return [["key", *(name or "value" for name in names)], *(row for row in table if any(row[1:]))]
+
+
+def _used_values(run: Tallied) -> dict[str, str]:
+    idle = unmet_needs(run.points()).keys() - set(run.parameters)
+    return {
+        key: textwrap.shorten(", ".join(map(show_value, run.values_of(key))), _LONGEST_VALUE)
+        for key in run.settings
+        if key not in idle and run.values_of(key) != [None]
+    }

@@ -20,7 +20,7 @@ from irssim.results.findings import findings, unequal_limit
 from irssim.results.islands import FEWEST_ISLANDS
 from irssim.results.results import Tallied, plain
 from irssim.results.tally import ISLAND_SPACING
-from irssim.scenario.keys import TARGET_KEYS
+from irssim.scenario.keys.tables import TARGET_KEYS
 
 Table = list[list[str]]  # a header, then the rows
 

@@ -15,7 +15,8 @@ from irssim.results.histogram import drop_histograms
 from irssim.results.measured_states import changed_files, joined
 from irssim.results.results import CHANNELS, MODEL, Tallied, emptied, have_same, plain
 from irssim.results.tally import BY_USER, add_tallies
-from irssim.scenario.keys import STOP_KEYS, TABLE_OF, is_idle_solver_key
+from irssim.scenario.keys.tables import KEYS, TABLE_OF
+from irssim.scenario.point import unmet_needs
 from irssim.scenario.schema import MAX_POINTS
 
 _LONGEST_VALUE = 400  # characters in a message
@@ -24,14 +25,14 @@ _UNKNOWN = "an earlier irssim did not record enough of it to tell"
 
 def differences(old: Tallied, new: Tallied) -> list[str]:
     """What keeps two results' counts from describing the same experiment."""
-    found = []
+    found, idle = [], unmet_needs([old.point({})])
     for key in new.settings | old.settings:
         before, after = old.values_of(key), new.values_of(key)
         swept = (key in old.axes or key in new.axes) and None not in before + after
-        unused = is_idle_solver_key(key, old.schemes)
+        unused = key in KEYS and (KEYS[key].stops or (TABLE_OF[key] == "solver" and key in idle))
         if key == "states" and (changed := changed_files(old.measurements, new.measurements)):
             found.append(f"states (the values in {', '.join(changed)} changed)")
-        elif not (have_same(old, new, key) or swept or unused or key in STOP_KEYS):
+        elif not (have_same(old, new, key) or swept or unused):
             found.append(f"{key} ({_show(before)} there, {_show(after)} here)")
     for key in sorted((set(old.parameters) ^ set(new.parameters)) & set(TABLE_OF)):
         found.append(f"{key} (a key of [parameters] in only one of them)")

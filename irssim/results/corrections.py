@@ -12,7 +12,7 @@ from irssim.constellation import constellation
 from irssim.precoding.registry import BUILT_IN
 from irssim.results.results import Tallied
 from irssim.scenario.geometry import build_places
-from irssim.scenario.keys import PER_USER
+from irssim.scenario.keys.tables import PER_USER
 from irssim.scenario.point import Point
 from irssim.scenario.surfaces import build_surface
 from irssim.surface.kinds.by_name import KINDS

@@ -5,7 +5,7 @@ from typing import Any
 import tomli_w
 
 from irssim.results.results import IN_MEMORY, Tallied, only_states
-from irssim.scenario.keys import table_of
+from irssim.scenario.keys.tables import table_of
 from irssim.scenario.point import DEFAULTS
 
 

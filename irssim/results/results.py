@@ -23,7 +23,8 @@ from irssim.results.intervals import (
 from irssim.results.measured_states import Measurements, changed_files, only_values
 from irssim.results.rises import precedes_a_rise
 from irssim.results.tally import GUARANTEES, new_tallies
-from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TARGET_KEYS, Files
+from irssim.scenario.keys.files import Files
+from irssim.scenario.keys.tables import SWEEPABLE, TABLE_OF, TARGET_KEYS
 from irssim.scenario.point import DEFAULTS, Point
 from irssim.scenario.states.typed import States
 

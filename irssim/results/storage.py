@@ -20,8 +20,8 @@ from irssim.errors import InputError
 from irssim.results.files import write_whole
 from irssim.results.results import Tallied, emptied, plain, summarise
 from irssim.results.tally import GROUPS, fields, island_fields
-from irssim.scenario.geometry import CIRCLE_KEYS
-from irssim.scenario.keys import ALTERNATIVES, TABLE_OF, table_of
+from irssim.scenario.keys.channel import CIRCLE
+from irssim.scenario.keys.tables import ALTERNATIVES, TABLE_OF, keys_that_need, table_of
 from irssim.scenario.point import DEFAULTS
 from irssim.scenario.schema import MAX_POINTS
 from irssim.scenario.states.measurement import Measurement
@@ -187,7 +187,7 @@ def _nested_scenario(results: Tallied) -> dict[str, Any]:
     placed = results.point({}).has_positions
     for key, value in (results.settings | {"files": results.files}).items():
         table = nested.setdefault(table_of(key, results.parameters), {})
-        replaced = key in CIRCLE_KEYS and placed
+        replaced = key in keys_that_need(CIRCLE) and placed
         swept = key in results.axes and key not in results.parameters
         if value is not None and not (swept or replaced):
             table[key] = value

@@ -10,20 +10,12 @@ from scipy.spatial.distance import cdist
 from irssim.channel.arrays import MAX_CORRELATED, Array, squarest_rows
 from irssim.channel.fading import Propagation, Site
 from irssim.channel.places import Places
+from irssim.scenario.keys.channel import POSITIONS
+from irssim.scenario.keys.tables import PLACE_KEYS, POSITION_KEYS, keys_that_need
 from irssim.scenario.point import DEFAULTS, LinkKeys, Point
 from irssim.surface.kinds.by_name import KINDS
 
-POSITION_KEYS = ("bs_position_m", "irs_position_m", "user_position_m")
-CIRCLE_KEYS = ("d_bi_m", "d_iu_m")
-_NEED_POSITIONS = {
-    "user_radius_m": 0,
-    "bs_facing": "auto",
-    "irs_facing": "auto",
-    "rician_iu_db": -math.inf,
-    "rician_bu_db": -math.inf,
-    "irs_element": "isotropic",
-}
-_LAYOUT_KEYS = (*POSITION_KEYS, "user_radius_m", "bs_facing", "irs_facing", "users", "kind")
+_LAYOUT_KEYS = (*PLACE_KEYS, "user_radius_m", "users", "kind")
 
 
 def build_propagation(point: Point, link: LinkKeys) -> Propagation:
@@ -92,9 +84,7 @@ def geometry_problem(point: Point) -> str | None:
             return f"{name}_correlation takes at most {MAX_CORRELATED:,} {kind} in one array"
     needed = [key for key in POSITION_KEYS if site.elements or key != "irs_position_m"]
     if not placed:
-        changed = [
-            key for key, default in _NEED_POSITIONS.items() if getattr(point, key) != default
-        ]
+        changed = [key for key in keys_that_need(POSITIONS) if point.changes(key)]
         return f"{changed[0]} needs positions: give {', '.join(needed)}" if changed else None
     if missing := [key for key in needed if getattr(point, key) is None]:
         return f"{' and '.join(missing)} must be given too: the positions come together"

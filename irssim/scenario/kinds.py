@@ -4,17 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from irssim.scenario.keys import MAX_BLOCK_ENTRIES, MAX_CHANNEL_ENTRIES
+from irssim.scenario.limits import MAX_BLOCK_ENTRIES, MAX_CHANNEL_ENTRIES
 from irssim.scenario.point import DEFAULTS, Point
 from irssim.surface.kinds.by_name import KINDS
 from irssim.surface.kinds.kind import Around, Kind
 from irssim.units import from_dbm, to_dbm
-
-OWN_KEYS = {
-    "star": ("users_behind", "star_mode"),
-    "beyond_diagonal": ("connected_elements",),
-    "active": ("amplification_db", "amplifier_noise_dbm"),
-}
 
 
 def kind_problem(point: Point, around: Around) -> str | None:

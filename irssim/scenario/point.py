@@ -1,24 +1,21 @@
 """One point of a sweep: every key as a typed attribute, and what follows from several."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import ConfigDict
 
 from irssim.channel.aperture import WIDEST_SIDE
-from irssim.scenario.keys import (
-    ALTERNATIVES,
-    TABLE_OF,
-    TABLES,
-    ChannelTable,
-    Csi,
-    Run,
-    Solver,
-    SurfaceTable,
-    System,
-)
+from irssim.scenario.keys.channel import ChannelTable
+from irssim.scenario.keys.csi import Csi
+from irssim.scenario.keys.declaration import Need
+from irssim.scenario.keys.run import Run, Solver
+from irssim.scenario.keys.surface import SurfaceTable
+from irssim.scenario.keys.system import System
+from irssim.scenario.keys.tables import ALTERNATIVES, GEOMETRY_KEYS, KEYS, TABLE_OF, TABLES
 from irssim.scenario.states.measurement import ANY_CARRIER, Measurement, label_of
 from irssim.scenario.states.typed import States
 from irssim.units import THERMAL_DBM_PER_HZ, free_space_loss_db, to_db
@@ -58,6 +55,10 @@ class Point(System, ChannelTable, SurfaceTable, Csi, Run, Solver):
         values = {key: getattr(self, key) for key in TABLE_OF if key != "files"}
         values |= {usual: None for usual, other in ALTERNATIVES if values[other] is not None}
         return values | {"states": label_of(self.states)} | self.parameters
+
+    def changes(self, key: str) -> bool:
+        """Whether the key has another value than its default."""
+        return bool(getattr(self, key) != getattr(DEFAULTS, key))
 
     def per_user(self, value: float | list[float]) -> np.ndarray:
         """A per-user key as an array (K,)."""
@@ -202,3 +203,20 @@ DEFAULTS = Point.model_construct(
     parameters={},
     given=frozenset(),
 )
+
+
+def drawing_keys(points: Sequence[Point]) -> list[str]:
+    """The keys that serve only to draw irssim's own channels."""
+    reads_carrier = any(point.reads_carrier for point in points)
+    return [key for key in GEOMETRY_KEYS if key != "carrier_ghz" or not reads_carrier]
+
+
+def unmet_needs(points: Sequence[Point]) -> dict[str, Need]:
+    """The keys that have no effect at any of the points, each with the first thing it lacks."""
+    met = cache(lambda need: any(map(need.holds, points)))
+    unmet = {key: [need for need in KEYS[key].needs if not met(need)] for key in KEYS}
+    if points[0].has_given_channels:
+        unmet |= {
+            key: [Need(lambda point: not point.has_given_channels)] for key in drawing_keys(points)
+        }
+    return {key: needs[0] for key, needs in unmet.items() if needs}

@@ -12,9 +12,19 @@ from typing import Any
 from pydantic import ValidationError
 
 from irssim.errors import InputError, ScenarioWarning, suggestion
-from irssim.scenario import keys
 from irssim.scenario.hints import key_hint
-from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
+from irssim.scenario.keys.files import ArrayFile, Files
+from irssim.scenario.keys.run import STOP_RULE
+from irssim.scenario.keys.tables import (
+    ALTERNATIVES,
+    KEYS,
+    PER_USER,
+    PLACE_KEYS,
+    SWEEPABLE,
+    TABLE_OF,
+    TABLES,
+    keys_that_need,
+)
 from irssim.scenario.schema import Scenario
 from irssim.scenario.text import read_toml
 
@@ -66,11 +76,11 @@ def _home(key: str) -> str:
 def _unknown_key(place: list[str]) -> str:
     key = place[-1]
     if place[:2] == ["channel", "files"] and len(place) > 2 and key not in TABLE_OF:
-        model = keys.Files if len(place) == 3 else keys.ArrayFile
+        model = Files if len(place) == 3 else ArrayFile
         return f"unknown key. {suggestion(key, model.model_fields)}"
     if key in TABLE_OF or key in Scenario.model_fields:
         return f"misplaced key. It belongs {_home(key)}."
-    if key in keys.Files.model_fields:
+    if key in Files.model_fields:
         return "misplaced key. It belongs under [channel.files]."
     neighbours = (TABLES[place[0]] if len(place) > 1 else Scenario).model_fields
     return f"unknown key. {key_hint(key, [*TABLE_OF, *Scenario.model_fields], neighbours)}"
@@ -122,9 +132,9 @@ def _apply(data: dict[str, Any], override: str) -> None:
         raise InputError(
             f"--set {override}: write several values as {key}=[1,2,3], and decimals with a point"
         )
-    takes_list = key in keys.PER_USER or key in ("error_weight", "states")
+    takes_list = key in PER_USER or (key in KEYS and KEYS[key].takes_list)
     listed = isinstance(value, list) and key in SWEEPABLE and not prefix
-    if key in keys.PLACE_KEYS:  # a flat list is one place, and a list of those may be one value
+    if key in PLACE_KEYS:  # a flat list is one place, and a list of those may be one value
         takes_list = not key.startswith("bs_")
         listed = listed and any(isinstance(item, list) for item in value)
     if prefix == "sweep" or (listed and (key in sweep or not takes_list)):
@@ -132,7 +142,7 @@ def _apply(data: dict[str, Any], override: str) -> None:
     elif key in _TOP_KEYS:
         data[key] = value
     else:
-        if listed and key in keys.PER_USER:
+        if listed and key in PER_USER:
             message = f"--set {override} gives one value per user. To sweep, write sweep.{key}=..."
             warnings.warn(message, ScenarioWarning, stacklevel=2)
         sweep.pop(key, None)
@@ -145,7 +155,7 @@ def _apply(data: dict[str, Any], override: str) -> None:
 
 def _replaced_by(key: str) -> list[str]:
     """The keys of the file that give way to this one on the command line."""
-    if key in keys.RULE_KEYS:
+    if key in keys_that_need(STOP_RULE):
         return ["blocks"]
-    others = [other for pair in keys.ALTERNATIVES if key in pair for other in pair if other != key]
+    others = [other for pair in ALTERNATIVES if key in pair for other in pair if other != key]
     return [*others, "noise_figure_db"] if key == "noise_dbm" else others

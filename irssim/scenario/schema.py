@@ -9,12 +9,34 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import PlainValidator, ValidationError, ValidationInfo, model_validator
 
-from irssim.scenario import keys, values
+from irssim.scenario import values
 from irssim.scenario.csi import csi_problem
-from irssim.scenario.geometry import CIRCLE_KEYS, POSITION_KEYS, build_places, geometry_problem
+from irssim.scenario.geometry import build_places, geometry_problem
 from irssim.scenario.hints import key_hint
-from irssim.scenario.keys import SWEEPABLE, TABLE_OF, TABLES
+from irssim.scenario.keys.channel import CIRCLE, ChannelTable
+from irssim.scenario.keys.csi import Csi
+from irssim.scenario.keys.declaration import Table
+from irssim.scenario.keys.run import MAX_TRANSMISSIONS, Run, Solver
+from irssim.scenario.keys.surface import SurfaceTable
+from irssim.scenario.keys.system import System
+from irssim.scenario.keys.tables import (
+    ALTERNATIVES,
+    LATER_KEYS,
+    PER_USER,
+    POSITION_KEYS,
+    SWEEPABLE,
+    TABLE_OF,
+    TABLES,
+    keys_that_need,
+)
 from irssim.scenario.kinds import kind_problem, link_problem
+from irssim.scenario.limits import (
+    MAX_BLOCK_ENTRIES,
+    MAX_CHANNEL_ENTRIES,
+    MAX_GUIDED_ENTRIES,
+    MAX_GUIDED_SYMBOLS,
+    MAX_PLAIN_TRANSMISSIONS,
+)
 from irssim.scenario.point import DEFAULTS, Point
 from irssim.scenario.states.measurement import Measurement, read_states
 from irssim.scenario.surfaces import build_surface, surface_problem, surroundings
@@ -22,25 +44,6 @@ from irssim.surface.kinds.by_name import KINDS
 
 MAX_POINTS = 5000  # schemes × sweep points
 _MOST_DIGITS = 4300  # Python turns no longer integer into text
-# A scenario written before a key existed may have that name in [parameters], and keeps it. So every
-# new key is listed here.
-LATER_KEYS = (
-    "receiver",
-    "margin_factor",
-    "fades",
-    "bandwidth_mhz",
-    "noise_figure_db",
-    "bs_gain_dbi",
-    "user_gain_dbi",
-    "irs_element",
-    "kind",
-    "users_behind",
-    "star_mode",
-    "connected_elements",
-    "amplification_db",
-    "amplifier_noise_dbm",
-    "reference_distance_m",
-)
 
 
 def _name(value: Any) -> str:
@@ -123,7 +126,7 @@ def _axis(key: str, items: Any, own: Mapping[str, Any]) -> list[Any]:
     return axis
 
 
-class Scenario(keys.Table):
+class Scenario(Table):
     """What to simulate. It has the keys of a scenario file, and each table is a dict.
 
     >>> Scenario(schemes=["slp", "blp"], sweep={"snr_db": [0, 10]}).system.elements
@@ -133,14 +136,14 @@ class Scenario(keys.Table):
     name: Annotated[str | None, PlainValidator(values.optional(_name))] = None
     seed: Annotated[int, PlainValidator(values.whole(0, 2**63 - 1))] = 0
     schemes: Annotated[list[str], PlainValidator(_schemes)] = ["slp"]  # noqa: RUF012
-    system: keys.System = keys.System()
-    channel: keys.ChannelTable = keys.ChannelTable()
-    surface: keys.SurfaceTable = keys.SurfaceTable()
-    csi: keys.Csi = keys.Csi()
+    system: System = System()
+    channel: ChannelTable = ChannelTable()
+    surface: SurfaceTable = SurfaceTable()
+    csi: Csi = Csi()
     parameters: Annotated[dict[str, Any], PlainValidator(_parameters)] = {}  # noqa: RUF012
     sweep: Annotated[dict[str, list[Any]], PlainValidator(_sweep)] = {}  # noqa: RUF012
-    run: keys.Run = keys.Run()
-    solver: keys.Solver = keys.Solver()
+    run: Run = Run()
+    solver: Solver = Solver()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -153,11 +156,11 @@ class Scenario(keys.Table):
             table = TABLE_OF[key]
             if values_of(self, key) != [getattr(DEFAULTS, key)]:
                 raise ValueError(f"{key} is in both [{table}] and [parameters]. Rename your own.")
-        for usual, other in keys.ALTERNATIVES:
+        for usual, other in ALTERNATIVES:
             if is_given(self, usual) and _has_value(self, other):
                 raise ValueError(f"give {usual} or {other}, not both")
         placed = any(_has_value(self, key) for key in POSITION_KEYS)
-        if placed and (given := [key for key in CIRCLE_KEYS if is_given(self, key)]):
+        if placed and (given := [key for key in keys_that_need(CIRCLE) if is_given(self, key)]):
             raise ValueError(f"positions replace {given[0]}: give one or the other")
         return self
 
@@ -224,21 +227,21 @@ def block_entries(point: Point) -> int:
 
 def point_problem(point: Point) -> str | None:
     """What is wrong between the keys of one sweep point, if anything."""
-    for key in keys.PER_USER:
+    for key in PER_USER:
         value = getattr(point, key)
         if isinstance(value, list) and len(value) != point.users:
             return (
                 f"{key} has {len(value)} values for {point.users} users. Give one value, or one "
                 f"per user. To try several values, put {key} under [sweep]."
             )
-    if point.users * point.elements * point.antennas > keys.MAX_CHANNEL_ENTRIES:
-        return f"users × elements × antennas is over the limit of {keys.MAX_CHANNEL_ENTRIES:,}"
-    if block_entries(point) > keys.MAX_BLOCK_ENTRIES:
+    if point.users * point.elements * point.antennas > MAX_CHANNEL_ENTRIES:
+        return f"users × elements × antennas is over the limit of {MAX_CHANNEL_ENTRIES:,}"
+    if block_entries(point) > MAX_BLOCK_ENTRIES:
         return (
             "symbols_per_block × elements (or × users × antennas) is over the limit of "
-            f"{keys.MAX_BLOCK_ENTRIES:,}"
+            f"{MAX_BLOCK_ENTRIES:,}"
         )
-    most = keys.MAX_TRANSMISSIONS if point.sampler == "tail" else keys.MAX_PLAIN_TRANSMISSIONS
+    most = MAX_TRANSMISSIONS if point.sampler == "tail" else MAX_PLAIN_TRANSMISSIONS
     if (
         isinstance(point.repeats, int)
         and point.repeats * point.symbols_per_block * point.users > most
@@ -269,11 +272,11 @@ def _fades_problem(point: Point) -> str | None:
     sizes = {
         "users × elements × antennas": (
             point.users * point.elements * point.antennas,
-            keys.MAX_GUIDED_ENTRIES,
+            MAX_GUIDED_ENTRIES,
         ),
         "symbols_per_block × users": (
             point.symbols_per_block * point.users,
-            keys.MAX_GUIDED_SYMBOLS,
+            MAX_GUIDED_SYMBOLS,
         ),
     }
     for name, (size, limit) in sizes.items():

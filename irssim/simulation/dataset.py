@@ -17,7 +17,7 @@ from irssim.link.setup import build_targets
 from irssim.results.files import claim_name, usable
 from irssim.results.locking import exclusive
 from irssim.results.reproduction import scenario_text
-from irssim.scenario.keys import MAX_BLOCK_ENTRIES
+from irssim.scenario.limits import MAX_BLOCK_ENTRIES
 from irssim.scenario.surfaces import build_surface
 from irssim.simulation.executors import Executor, open_executor
 from irssim.simulation.fitting import fit_now, is_fitted

@@ -16,13 +16,13 @@ from irssim.errors import InputError, suggestion
 from irssim.link.setup import own_model
 from irssim.paths import expanded, located
 from irssim.results.results import IN_MEMORY
-from irssim.scenario import keys
-from irssim.scenario.keys import GEOMETRY_KEYS
+from irssim.scenario.keys.files import ArrayFile, Files
+from irssim.scenario.keys.system import System
+from irssim.scenario.point import drawing_keys
 from irssim.scenario.schema import (
     Scenario,
     is_given,
     is_swept,
-    measurements,
     sweep_points,
     values_of,
     with_values,
@@ -40,14 +40,15 @@ def open_channels(
     given = [origin for origin, used in origins.items() if used]
     if len(given) > 1:
         raise InputError("give only one of [channel.files], a channel model, and `channels`")
-    if given and (swept := [key for key in drawing_keys(scenario) if is_swept(scenario, key)]):
+    replaced = drawing_keys(list(sweep_points(scenario))) if given else []
+    if swept := [key for key in replaced if is_swept(scenario, key)]:
         raise InputError(f"{swept[0]} cannot be swept: the channels come from {given[0]}")
     if modelled:
         return _with_models_direct_link(scenario), None
     if arrays is not None:
         sources = _array_sources(arrays)
         entries = {role: {"path": IN_MEMORY, "axes": s.axes} for role, s in sources.items()}
-        files = keys.Files.model_validate(entries)
+        files = Files.model_validate(entries)
     elif files:
         entries = {role: _located(entry, folder) for role, entry in files.given.items()}
         files = files.model_copy(update=entries)
@@ -56,12 +57,6 @@ def open_channels(
         return scenario, None
     saved = SavedChannels(sources)
     return _with_saved_sizes(with_values(scenario, {"files": files}), saved), saved
-
-
-def drawing_keys(scenario: Scenario) -> list[str]:
-    """The keys that serve only to draw irssim's own channels."""
-    reads_carrier = any(each.follows_carrier for each in measurements(scenario).values())
-    return [key for key in GEOMETRY_KEYS if key != "carrier_ghz" or not reads_carrier]
 
 
 def _with_models_direct_link(scenario: Scenario) -> Scenario:
@@ -105,12 +100,12 @@ def _array_sources(arrays: Any) -> dict[str, Source]:
     return sources
 
 
-def _located(entry: keys.ArrayFile, folder: Path) -> Any:
+def _located(entry: ArrayFile, folder: Path) -> Any:
     """With its path from the working folder, so that a result can find the file again."""
     return entry.model_copy(update={"path": located(entry.path, folder)})
 
 
-def _source(entry: keys.ArrayFile) -> Source:
+def _source(entry: ArrayFile) -> Source:
     return replace(Source(**dict(entry)), path=expanded(entry.path), axes=tuple(entry.axes))
 
 
@@ -130,7 +125,7 @@ def _with_saved_sizes(scenario: Scenario, saved: SavedChannels) -> Scenario:
                     )
         elif key in _SIZE_KEYS:
             try:
-                keys.System.model_validate({key: most})
+                System.model_validate({key: most})
             except ValueError:
                 raise InputError(
                     f"the saved channels have {most:,} {key}, which is over the limit. "

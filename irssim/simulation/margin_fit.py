@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from irssim.scenario.keys import MARGIN_FACTORS
+from irssim.scenario.keys.csi import MARGIN_FACTORS
 
 _AIM = 0.5  # of the promise: then the fit may be off twofold either way
 _MISSES = 40  # to be seen beyond the quantile, whose level is then right to about 1/√40

@@ -24,8 +24,8 @@ from irssim.precoding.registry import Scheme, find_scheme, own_schemes
 from irssim.precoding.support import Demands
 from irssim.results.corrections import REVISION
 from irssim.results.results import CHANNELS, MODEL, Tallied, curve_of, emptied, reserved_columns
-from irssim.scenario import keys
 from irssim.scenario.kinds import power_problem, size_problem
+from irssim.scenario.limits import MAX_BLOCK_ENTRIES
 from irssim.scenario.point import Point
 from irssim.scenario.reading import ScenarioLike, read_scenario
 from irssim.scenario.schema import (
@@ -181,6 +181,7 @@ def _resolve(scenario: Scenario, folder: Path, channels: Any) -> Plan:
         raise InputError(f"schemes names {twice[0]} twice")
     if scenario.parameters and (taken := sorted(reserved_columns() & scenario.parameters.keys())):
         raise InputError(f"parameters: {taken[0]} is one of irssim's own names. Choose another.")
+    scenario = scenario.model_copy(update={"schemes": names})
     watch = Watch(_plugins_at_stake(scenario, schemes))
     try:
         return _with_channels(scenario, schemes, folder, channels, watch)
@@ -214,7 +215,7 @@ def _with_channels(
 
 def _fitting_in_memory(points: list[Point]) -> list[list[Point]]:
     """A block holds its designs for all of a group's targets at once, so split a large group."""
-    size = max(1, keys.MAX_BLOCK_ENTRIES // 8 // block_entries(points[0]))
+    size = max(1, MAX_BLOCK_ENTRIES // 8 // block_entries(points[0]))
     return [points[start : start + size] for start in range(0, len(points), size)]
 
 

@@ -10,7 +10,7 @@ from irssim.channel.placed import element_places
 from irssim.channel.places import Places
 from irssim.link.best_gains import best_gains
 from irssim.scenario.geometry import build_places, build_site, link_lengths
-from irssim.scenario.keys import GEOMETRY_KEYS
+from irssim.scenario.keys.tables import GEOMETRY_KEYS
 from irssim.scenario.point import LinkKeys, Point
 from irssim.scenario.surfaces import build_surface
 from irssim.scenario.values import FREE_SPACE

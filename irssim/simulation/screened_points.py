@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from irssim.precoding.registry import Scheme
 from irssim.results.tally import SCREENINGS
-from irssim.scenario.keys import MAX_GUIDED_ENTRIES, MAX_GUIDED_SYMBOLS
+from irssim.scenario.limits import MAX_GUIDED_ENTRIES, MAX_GUIDED_SYMBOLS
 from irssim.scenario.point import Point
 from irssim.simulation.guidance import guidance, shares_islands
 from irssim.simulation.task import Guidance

@@ -9,7 +9,7 @@ import irssim
 from irssim.report.tables import results_text
 from irssim.results import islands
 from irssim.results.tally import add_island, new_island, new_tallies
-from irssim.scenario.keys import Run
+from irssim.scenario.keys.run import Run
 from irssim.simulation.stopping import StopRule
 from tests.support.inputs import gaussian
 from tests.support.links import GUIDED, ONE_LINK

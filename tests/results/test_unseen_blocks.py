@@ -13,7 +13,7 @@ from irssim.report.charts import make_chart
 from irssim.results import combining, storage
 from irssim.results.findings import findings
 from irssim.results.tally import new_tallies
-from irssim.scenario.keys import Run
+from irssim.scenario.keys.run import Run
 from irssim.simulation.lane import Lane, Member
 from irssim.simulation.stopping import StopRule
 from tests.support.inputs import gaussian

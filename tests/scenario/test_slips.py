@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 import irssim
-from irssim.scenario.keys import TABLE_OF
+from irssim.scenario.keys.tables import LATER_KEYS, TABLE_OF
 from irssim.scenario.point import DEFAULTS
-from irssim.scenario.schema import LATER_KEYS
 from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
 from tests.support.inputs import gaussian
@@ -27,7 +26,7 @@ DIRECT = PLACED | {"direct_link": True}
 MISTAKES = [
     ({"antennas": [4, 4]}, "the shape with bs_rows"),
     ({"elements": "16x16"}, "the shape with irs_rows"),
-    ({"kind": "active", "amplification_db": 100}, "linear, which for a power would be 20 dB"),
+    ({"kind": "active", "amplification_db": 100}, "power ratio, which would be 20 dB"),
     ({"kind": "active", "amplification_db": 1000}, "power gain in dB"),
     ({"kind": "active", "amplifier_noise_dbm": -174}, "density per hertz"),
     ({"kind": "active", "amplifier_noise_dbm": 1e-11}, "watts, which would be -80 dBm"),
@@ -37,8 +36,8 @@ MISTAKES = [
     ({"noise_dbm": [1e-11] * 3}, "watts, which would be -80 dBm"),
     ({"noise_dbm": 94}, "Is -94 meant"),
     ({"bandwidth_mhz": 20e6}, "It is in MHz"),
-    ({"bandwidth_mhz": 20_000}, "20000 kHz is 20"),
-    ({"noise_figure_db": 75, "bandwidth_mhz": 1}, "noise temperature. In dB, that is 1"),
+    ({"bandwidth_mhz": 20_000}, "kHz, which would be 20 MHz"),
+    ({"noise_figure_db": 75, "bandwidth_mhz": 1}, "kelvin, which would be 0.999 dB"),
     ({"noise_figure_db": 7}, "no effect without bandwidth_mhz"),
     ({"snr_db": 100}, "linear, which would be 20 dB"),
     ({"power_dbm": 0.1}, "watts, which would be 20 dBm"),
@@ -47,10 +46,10 @@ MISTAKES = [
     ({"grid_scale": 0}, "a factor, not in dB"),
     ({"d_bi_m": 0.05}, "kilometres, which would be 50 m"),
     ({"d_iu_m": 0.003}, "kilometres"),
-    ({"rician_k_db": 1000}, "linear, which would be 30 dB"),
+    ({"rician_k_db": 1000}, "linear.*, which would be 30 dB"),
     ({"rician_iu_db": 100} | PLACED, "linear"),
     ({"rician_bu_db": 100} | DIRECT, "linear"),
-    ({"reference_loss_db": 1e-3}, "linear gain, which would be a loss of 30 dB"),
+    ({"reference_loss_db": 1e-3}, "linear gain, which would be 30 dB"),
     ({"reference_loss_db": 0, "alpha_bi": 0, "alpha_iu": 0}, "set path_loss = false"),
     ({"loss_bi_db": -30}, "negative loss.*write 30"),
     ({"reference_loss_db": -8}, "give reference_distance_m too"),
@@ -77,7 +76,7 @@ MISTAKES = [
     ({"loss_bu_db": "free_space", "sweep": {"direct_link": [True, False]}}, "better than free"),
     ({"loss_bu_db": 90, "carrier_ghz": 28} | DIRECT, "no loss: reference_loss_db is 30"),
     ({"loss_bi_db": 40, "elements": 0}, "no effect with elements = 0"),
-    ({"insertion_loss_db": 80}, "efficiency in %, a loss of 0.97 dB"),
+    ({"insertion_loss_db": 80}, "percentage, which would be 0.969 dB"),
     ({"bs_spacing": 5.35} | PLACED, "millimetres"),
     ({"irs_spacing": 0.005} | PLACED, "looks like metres"),
     ({"bs_gain_dbi": 100}, "linear, which would be 20 dBi"),

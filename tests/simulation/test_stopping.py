@@ -9,7 +9,7 @@ from irssim.precoding.registry import BUILT_IN
 from irssim.results.histogram import add_powers
 from irssim.results.intervals import is_power_reliable, is_reliable, power_interval_db, ser_interval
 from irssim.results.tally import Records, add_blocks, new_records, new_tallies
-from irssim.scenario.keys import Run
+from irssim.scenario.keys.run import Run
 from irssim.simulation.lane import Lane, Member
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Outcome

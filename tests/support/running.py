@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import irssim
-from irssim.scenario.keys import TABLE_OF
+from irssim.scenario.keys.tables import TABLE_OF
 
 ROOT = Path(__file__).resolve().parents[2]
 IRSSIM = [sys.executable, "-m", "irssim"]

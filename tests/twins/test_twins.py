@@ -11,7 +11,7 @@ import pytest
 
 import irssim
 from irssim.precoding.registry import BUILT_IN
-from irssim.scenario.keys import PER_USER, SWEEPABLE, TABLE_OF
+from irssim.scenario.keys.tables import PER_USER, SWEEPABLE, TABLE_OF
 from tests.support.links import draw_link, is_valid, simulate, without
 from tests.support.running import scenario
 

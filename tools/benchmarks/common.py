@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import irssim
-from irssim.scenario.keys import TABLE_OF
+from irssim.scenario.keys.tables import TABLE_OF
 from irssim.units import to_db
 
 Table = list[list[str]]

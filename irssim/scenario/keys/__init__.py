@@ -1,0 +1,1 @@
+"""Every key of a scenario, declared once. A file for each table."""

@@ -1,0 +1,131 @@
+"""[run] and [solver]: how a point is simulated, and when it stops."""
+
+import math
+from typing import Self
+
+from pydantic import model_validator
+
+from irssim.precoding.problem import SolverOptions
+from irssim.scenario.keys.declaration import Need, Slip, Table, key
+from irssim.scenario.values import choice, optional, or_word, real, whole
+
+MAX_TRANSMISSIONS = 10**13  # in a block, so that 100,000 blocks of bit counts fit 63 bits
+STOP_RULE = Need(lambda point: not point.blocks)
+
+
+def _read_by(scheme: str) -> Need:
+    return Need(lambda point: scheme in point.schemes)
+
+
+_PGD, _USUAL, _TOLERANCE = [_read_by("slp-pgd")], SolverOptions(), real(1e-12, 1)
+
+
+class Run(Table):
+    """[run]"""
+
+    symbols_per_block: int = key(
+        256,
+        whole(1, 65536),
+        "Symbol vectors per channel draw",
+        other_names="coherence|(num|n)_symbols|(block|frame)_(length|size)",
+        advice="A channel lasts for symbols_per_block, under [run].",
+    )
+    repeats: int | str = key(
+        "auto", or_word("auto", whole(1, MAX_TRANSMISSIONS)), "Noise draws per symbol vector"
+    )
+    sampler: str = key("tail", choice("tail", "plain"), "tail or plain")
+    fades: str = key(
+        "drawn",
+        choice("drawn", "guided"),
+        "Or guided: [seek out the rare blocks](fades.md) that make errors, and weigh them back",
+        since="0.3",
+    )
+    min_blocks: int = key(
+        200, whole(1, 10**12), "At least 2,000 with guided fades", stops=True, needs=[STOP_RULE]
+    )
+    max_blocks: int = key(
+        100_000,
+        whole(1, 10**12),
+        "If only one of these two is given, the other's default gives way to it.",
+        stops=True,
+        needs=[STOP_RULE],
+    )
+    min_errors: int = key(
+        200,
+        whole(0, 10**15),
+        "The fewest errors at which a point stops",
+        stops=True,
+        needs=[STOP_RULE],
+    )
+    relative_width: float = key(
+        0.1,
+        real(1e-6, math.inf),
+        "Half the 95% interval, over the SER",
+        stops=True,
+        needs=[STOP_RULE],
+        slips=[Slip(1, 100, "looks like a percentage", lambda percent: percent / 100)],
+    )
+    blocks: int | None = key(
+        None,
+        optional(whole(1, 10**12)),
+        "Exactly this many; the four keys above are then ignored",
+        stops=True,
+        other_names="reali[sz]|trial|monte|^(num_|n_)?(runs|iterations|blocks|draws|channels)$",
+        advice="The number of channel draws is blocks, under [run].",
+    )
+    max_seconds: float | None = key(
+        None,
+        optional(real(1e-3, math.inf)),
+        "For each start of the command. One worker finishes its block or island first, and one fit "
+        "of a chance margin, or one scout, is completed.",
+        stops=True,
+    )
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        # A default gives way to the other key; two given values must agree.
+        both = {"min_blocks", "max_blocks"} <= self.model_fields_set
+        if both and self.min_blocks > self.max_blocks:
+            raise ValueError("min_blocks is larger than max_blocks")
+        if self.min_blocks > self.max_blocks:
+            kept = self.min_blocks if "min_blocks" in self.model_fields_set else self.max_blocks
+            self.__dict__.update(min_blocks=kept, max_blocks=kept)
+        return self
+
+
+class Solver(Table):
+    """[solver]"""
+
+    pgd_penalty: float = key(
+        _USUAL.pgd_penalty,
+        real(1e-9, 1e6),
+        "λ, over the mean magnitude of the gradient per element",
+        needs=_PGD,
+    )
+    pgd_beta: float = key(
+        _USUAL.pgd_beta, real(1e-9, 1e6), "β, in the same unit. It must exceed λ.", needs=_PGD
+    )
+    pgd_inner_tolerance: float = key(
+        _USUAL.pgd_inner_tolerance, _TOLERANCE, "ε₁, relative to the objective", needs=_PGD
+    )
+    pgd_outer_tolerance: float = key(
+        _USUAL.pgd_outer_tolerance, _TOLERANCE, "ε₂, the relative fall of ‖x‖", needs=_PGD
+    )
+    pgd_max_iterations: int = key(
+        _USUAL.pgd_max_iterations, whole(1, 10**5), "Outer iterations", needs=_PGD
+    )
+    ao_tolerance: float = key(
+        _USUAL.ao_tolerance, _TOLERANCE, "Algorithm 1's ε", needs=[_read_by("slp-ao")]
+    )
+    sdr_randomisations: int = key(
+        _USUAL.sdr_randomisations,
+        whole(1, 10**5),
+        "Gaussian candidates, if the solution's rank is above one",
+        needs=[_read_by("slp-sdr")],
+    )
+
+    @model_validator(mode="after")
+    def _converges(self) -> Self:
+        if self.pgd_beta <= self.pgd_penalty:
+            raise ValueError("pgd_beta must be larger than pgd_penalty, for the steps to converge")
+        return self
