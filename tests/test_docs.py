@@ -9,7 +9,7 @@ import tomllib
 import pytest
 
 import irssim
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.built_in import BUILT_IN
 from irssim.scenario.keys.files import ArrayFile
 from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan

@@ -14,7 +14,7 @@ import typer.main
 import irssim
 from irssim.cli.app import app
 from irssim.precoding import registry
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.built_in import BUILT_IN
 from irssim.report.tables import results_text
 from irssim.results.storage import FORMAT_VERSION
 from irssim.scenario.keys.tables import TABLE_OF

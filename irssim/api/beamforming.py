@@ -14,7 +14,8 @@ from irssim.errors import InputError
 from irssim.link.amplifier import amplify
 from irssim.numerics import announcement
 from irssim.precoding.problem import Targets
-from irssim.precoding.registry import Scheme, built_in_among
+from irssim.precoding.registry import built_in_among
+from irssim.precoding.scheme import Scheme
 from irssim.receiver.reception import effective_channels
 from irssim.receiver.targets import sinr
 from irssim.scenario import values

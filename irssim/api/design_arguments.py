@@ -18,7 +18,7 @@ from irssim.link.margins import on_irs_user
 from irssim.numerics.batches import Index, batch_size, pieces
 from irssim.precoding.framing import framed
 from irssim.precoding.problem import MarginRule, Problem, SolverOptions, error_shape
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 from irssim.precoding.support import Demands
 from irssim.scenario import values
 from irssim.scenario.keys.run import Solver

@@ -22,7 +22,8 @@ from irssim.numerics.batches import put, take
 from irssim.numerics.workspaces import keep_freed_memory
 from irssim.precoding.problem import Designs, SolverOptions
 from irssim.precoding.reduction import from_disc, to_disc
-from irssim.precoding.registry import Scheme, built_in_among
+from irssim.precoding.registry import built_in_among
+from irssim.precoding.scheme import Scheme
 from irssim.precoding.slp.symbol_level import Job
 from irssim.scenario import values
 

@@ -17,7 +17,7 @@ from irssim.link.sizes import blocks_at_once
 from irssim.link.trip import transmit
 from irssim.numerics.batches import join, pieces
 from irssim.precoding.problem import Targets
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 from irssim.receiver.exact import expected_errors
 from irssim.receiver.noise import count_errors
 from irssim.receiver.received import Received

@@ -10,7 +10,7 @@ from irssim.link.batch import Batch, Given, Purpose
 from irssim.link.estimation import draw_channel, draw_phase_errors, estimate
 from irssim.link.setup import Setup
 from irssim.numerics.streams import Stream
-from irssim.precoding.registry import Phases, Scheme
+from irssim.precoding.scheme import Phases, Scheme
 
 
 class Particles(NamedTuple):

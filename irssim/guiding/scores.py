@@ -22,7 +22,7 @@ from irssim.link.batch import Batch, Purpose, new_batch
 from irssim.link.setup import Setup
 from irssim.link.trip import transmit
 from irssim.precoding.problem import Targets
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 from irssim.receiver.boundary_distance import least_distances
 from irssim.receiver.received import Received
 

@@ -13,7 +13,7 @@ from irssim.channel.irs_user_error import Ellipsoid, enclosing_ellipsoid
 from irssim.channel.knowledge import Knowledge
 from irssim.constellation import Constellation
 from irssim.precoding.problem import MarginRule
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 from irssim.surface.hardware import Surface
 
 _FACTORS = {"exact": 1.0, "paper": math.sqrt(2), "none": 0.0}

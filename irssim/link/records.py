@@ -9,7 +9,7 @@ from irssim.link.signal_powers import signal_powers
 from irssim.link.trip import Trip
 from irssim.numerics.batches import take
 from irssim.precoding.problem import Targets
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 from irssim.receiver.exact import expected_errors
 from irssim.receiver.received import points_of
 from irssim.receiver.targets import below_target, left_region, sinr

@@ -19,7 +19,7 @@ from irssim.channel.placed import PlacedModel
 from irssim.constellation import Constellation, constellation
 from irssim.link.margins import Margins
 from irssim.precoding.problem import SolverOptions, Targets, error_shape
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 from irssim.scenario.geometry import build_places, build_site
 from irssim.scenario.keys.run import Solver
 from irssim.scenario.point import Point

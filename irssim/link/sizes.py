@@ -3,7 +3,7 @@
 from irssim.link.setup import Setup
 from irssim.link.symbols import most_rows
 from irssim.numerics.batches import batch_size
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 
 
 def order_matters(setup: Setup, scheme: Scheme) -> bool:

@@ -21,7 +21,7 @@ from irssim.link.slots import Designed, Link, joined
 from irssim.link.symbols import Symbols, classify, in_order
 from irssim.precoding.framing import framed
 from irssim.precoding.problem import Precoded, Problem, Targets
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 from irssim.receiver.exact import expected_errors
 from irssim.receiver.noise import Errors, count_errors
 

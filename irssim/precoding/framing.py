@@ -7,7 +7,7 @@ import numpy as np
 from irssim.channel.irs_user_error import Ellipsoid
 from irssim.channel.model import Channel
 from irssim.precoding.problem import Problem, Unframed
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 from irssim.surface.kinds.frame import Blocks, Frame, SwitchedOff, Use
 from irssim.surface.margin_shares import MarginShares
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.constellation import constellation
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.built_in import BUILT_IN
 from irssim.results.results import Tallied
 from irssim.scenario.geometry import build_places
 from irssim.scenario.keys.tables import PER_USER

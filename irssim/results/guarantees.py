@@ -3,7 +3,8 @@
 import math
 
 from irssim.constellation import Constellation, constellation
-from irssim.precoding.registry import Scheme, constellation_of
+from irssim.precoding.registry import constellation_of
+from irssim.precoding.scheme import Scheme
 from irssim.scenario.point import Point
 from irssim.units import from_db, from_dbm
 

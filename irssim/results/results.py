@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from irssim.precoding.registry import Scheme, built_in_of
+from irssim.precoding.registry import built_in_of
+from irssim.precoding.scheme import Scheme
 from irssim.results.error_rates import counted, is_guided, is_reliable, rate, ser_interval, weighted
 from irssim.results.guarantees import guarantees, promise
 from irssim.results.histogram import has_power_tail, quantile_dbm

@@ -9,7 +9,7 @@ import numpy as np
 from irssim.channel.errors import BoundedError, GaussianError
 from irssim.channel.pilots import Pilots
 from irssim.link.setup import Setup, build_targets
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.built_in import BUILT_IN
 from irssim.scenario.point import Point
 from irssim.scenario.slips import unit_slips
 from irssim.simulation.fitting import is_fitted

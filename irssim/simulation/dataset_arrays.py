@@ -7,7 +7,7 @@ from irssim.link.estimation import draw_phase_errors
 from irssim.link.setup import Setup
 from irssim.link.trip import reflect, transmit
 from irssim.precoding.problem import Targets
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 
 
 def label(setup: Setup, scheme: Scheme, batch: Batch, target: Targets) -> dict[str, np.ndarray]:

@@ -6,7 +6,7 @@ from irssim.constellation import constellation
 from irssim.link.margins import chance_deviations
 from irssim.link.setup import build_targets
 from irssim.precoding.problem import Targets
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 from irssim.scenario.point import Point
 from irssim.scenario.schema import user_types
 from irssim.simulation.executors import Executor

@@ -5,7 +5,7 @@ import numpy as np
 from irssim.guiding.route import Route
 from irssim.link.setup import build_targets, given_factors
 from irssim.precoding.problem import Targets
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 from irssim.results.guarantees import guarantees
 from irssim.scenario.point import Point
 from irssim.scenario.schema import user_types

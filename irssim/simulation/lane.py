@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from irssim.guiding.route import Route
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 from irssim.results.histogram import add_powers
 from irssim.results.tally import (
     COUNT_LIMIT,

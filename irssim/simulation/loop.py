@@ -10,7 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from irssim.link.setup import build_targets, given_factors
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 from irssim.results.results import Tallied
 from irssim.simulation.executors import Executor, open_executor
 from irssim.simulation.fitting import fit_task, is_fitted, lanes_of, new_fit

@@ -20,7 +20,8 @@ from irssim.link.setup import Setup, build_setup
 from irssim.numerics.batches import join
 from irssim.precoding.custom.plugins import pack
 from irssim.precoding.problem import Targets
-from irssim.precoding.registry import Scheme, find_scheme, own_schemes
+from irssim.precoding.registry import find_scheme, own_schemes
+from irssim.precoding.scheme import Scheme
 from irssim.precoding.support import Demands
 from irssim.results.corrections import REVISION
 from irssim.results.results import CHANNELS, MODEL, Tallied, curve_of, emptied, reserved_columns

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 from irssim.results.tally import SCREENINGS
 from irssim.scenario.limits import MAX_GUIDED_ENTRIES, MAX_GUIDED_SYMBOLS
 from irssim.scenario.point import Point

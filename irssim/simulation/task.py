@@ -16,7 +16,7 @@ from irssim.numerics.clock import work_clock
 from irssim.numerics.workspaces import keep_freed_memory
 from irssim.precoding.custom.plugins import unpack
 from irssim.precoding.problem import Targets
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 from irssim.results.tally import ISLAND_SPACING, SAMPLE_BLOCKS, Island, Records, new_records
 from irssim.scenario.point import Point
 

@@ -13,7 +13,7 @@ import numpy as np
 from irssim.constellation import constellation
 from irssim.guiding.route import ISLAND
 from irssim.link.setup import build_targets
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 from irssim.results.results import Tallied
 from irssim.results.tally import ISLAND_SPACING, add_blocks
 from irssim.scenario.point import Point

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import irssim
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.built_in import BUILT_IN
 from tests.support.references import db
 from tests.support.running import rows, scenario
 

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 import irssim
 from irssim.channel.arrays import Array
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.built_in import BUILT_IN
 from irssim.report.charts import make_chart
 from irssim.simulation.plan import make_plan
 from tests.support.inputs import draw_symbols

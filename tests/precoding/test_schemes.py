@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from irssim.precoding.built_in import BUILT_IN
 from irssim.precoding.problem import Designs
-from irssim.precoding.registry import BUILT_IN
 from irssim.precoding.slp import solvers
 from irssim.precoding.slp.grid_scale import WholeBlocks, choose_grids
 from irssim.precoding.slp.symbol_level import Job

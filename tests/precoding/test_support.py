@@ -3,7 +3,7 @@
 import pytest
 
 import irssim
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.built_in import BUILT_IN
 from irssim.precoding.support import Feature
 from irssim.simulation.plan import make_plan
 from tests.support.running import rows, scenario

@@ -8,9 +8,9 @@ import pytest
 
 from irssim.precoding.budgeted import rivals, selection
 from irssim.precoding.budgeted.served import Served, serve
+from irssim.precoding.built_in import BUILT_IN
 from irssim.precoding.problem import Targets
 from irssim.precoding.reduction import to_disc
-from irssim.precoding.registry import BUILT_IN
 from irssim.surface.hardware import Surface
 from irssim.surface.responses import Practical, Response
 from tests.support.blocks import block_problem

@@ -6,7 +6,7 @@ from scipy.integrate import quad
 from scipy.special import exp1
 
 import irssim
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.built_in import BUILT_IN
 from irssim.report.charts import make_chart
 from irssim.report.tables import results_text
 from irssim.results.findings import findings

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import irssim
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.built_in import BUILT_IN
 from irssim.report.charts import make_chart
 from irssim.results import combining, storage
 from irssim.results.findings import findings

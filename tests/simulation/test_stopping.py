@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import irssim
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.built_in import BUILT_IN
 from irssim.results.histogram import add_powers
 from irssim.results.intervals import is_power_reliable, is_reliable, power_interval_db, ser_interval
 from irssim.results.tally import Records, add_blocks, new_records, new_tallies

@@ -9,8 +9,8 @@ import irssim
 from irssim.api.design_arguments import Seeded
 from irssim.constellation import distinct_rows
 from irssim.link.amplifier import amplify
+from irssim.precoding.built_in import BUILT_IN
 from irssim.precoding.problem import Problem, Targets
-from irssim.precoding.registry import BUILT_IN
 from irssim.surface.hardware import Surface
 from irssim.surface.responses import Response
 from tests.support.inputs import channels

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import irssim
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.built_in import BUILT_IN
 from irssim.simulation.plan import make_plan
 from tests.support.running import scenario
 from tools.true_curves import UNIT_LINK

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import irssim
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.built_in import BUILT_IN
 from irssim.scenario.surfaces import build_surface
 from irssim.simulation.plan import make_plan
 from tests.support.blocks import Target, block_problem, precoder

@@ -2,7 +2,7 @@
 
 import pytest
 
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.built_in import BUILT_IN
 from tests.support.links import draw_link, simulate, without
 
 LINKS = 44

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import irssim
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.built_in import BUILT_IN
 from irssim.scenario.keys.tables import PER_USER, SWEEPABLE, TABLE_OF
 from tests.support.links import draw_link, is_valid, simulate, without
 from tests.support.running import scenario

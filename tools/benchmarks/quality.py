@@ -3,7 +3,7 @@
 from typing import Any
 
 from benchmarks.common import Table, run_keys
-from irssim.precoding.registry import BUILT_IN
+from irssim.precoding.built_in import BUILT_IN
 
 PLACED = {"bs_position_m": [0, 0, 10], "irs_position_m": [50, 0, 5]}
 PLACED |= {"user_position_m": [46, 6, 1.5], "user_radius_m": 3}

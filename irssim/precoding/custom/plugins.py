@@ -18,7 +18,7 @@ import cloudpickle
 
 from irssim.errors import InputError
 from irssim.fingerprint.ownership import definition_of
-from irssim.precoding.registry import Scheme
+from irssim.precoding.scheme import Scheme
 
 _plugins: dict[str, tuple[str, str]] = {}  # by module name: the file's name and its text
 _loading = threading.Lock()
