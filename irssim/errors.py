@@ -21,3 +21,9 @@ def suggestion(word: str, choices: Iterable[str], likeness: float = 0.6) -> str:
     choices = list(choices)
     close = get_close_matches(word.lower(), choices, n=1, cutoff=likeness)
     return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(choices)}."
+
+
+def refuse(reasons: Iterable[str], prefix: str = "") -> None:
+    """Raise the first of the `reasons`, if there is any."""
+    for reason in reasons:
+        raise InputError(prefix + reason)

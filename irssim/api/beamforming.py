@@ -19,7 +19,6 @@ from irssim.precoding.scheme import Scheme
 from irssim.receiver.reception import effective_channels
 from irssim.receiver.targets import sinr
 from irssim.scenario import values
-from irssim.scenario.kinds import power_problem
 from irssim.units import from_dbm
 
 
@@ -79,13 +78,9 @@ def beamform(
     ):
         raise InputError(f"rate_weights must be one number or {users}: none negative, not all zero")
     chosen = built_in_among(
-        scheme, "beamform", lambda each: each.per_block and not each.takes_turns
+        scheme, "beamform", lambda each: each.sends_beams and not each.takes_turns
     )
-    channels.require_support(chosen, "bpsk", budget=budget is not None)
-    if budget is not None and not chosen.needs_direct_link:
-        kind, elements = channels.surface.kind, channels.sizes[1]
-        if problem := power_problem("power_dbm", budget, kind, elements):
-            raise InputError(problem)
+    channels.require_support(chosen, modulation="bpsk", power_dbm=budget)
 
     level, budgets = channels.snr.max(), None if budget is None else from_dbm([budget])
     targets = Targets(channels.snr / level, np.array([level]), budgets)

@@ -13,21 +13,22 @@ from pydantic import ValidationError
 
 from irssim.channel.model import Channel, compose
 from irssim.constellation import Constellation
-from irssim.errors import InputError, ScenarioWarning
+from irssim.errors import InputError, ScenarioWarning, refuse
 from irssim.link.margins import on_irs_user
 from irssim.numerics.batches import Index, batch_size, pieces
 from irssim.precoding.framing import framed
 from irssim.precoding.problem import MarginRule, Problem, SolverOptions, error_shape
 from irssim.precoding.scheme import Scheme
-from irssim.precoding.support import Demands
+from irssim.refusals.links import error_link_refusals, surface_refusals
+from irssim.refusals.schemes import scheme_refusals
 from irssim.scenario import values
+from irssim.scenario.keys.declaration import Table
 from irssim.scenario.keys.run import Solver
 from irssim.scenario.keys.surface import SurfaceTable
-from irssim.scenario.kinds import kind_problem, size_problem
-from irssim.scenario.point import DEFAULTS
+from irssim.scenario.point import DEFAULTS, Point
 from irssim.scenario.reading import explain
 from irssim.scenario.states.measurement import read_states
-from irssim.scenario.surfaces import build_surface, surface_problem
+from irssim.scenario.surfaces import build_surface
 from irssim.simulation.idle_keys import unmet
 from irssim.surface.hardware import Surface
 from irssim.surface.kinds.frame import Frame, Use
@@ -52,7 +53,7 @@ class Channels:
     snr: np.ndarray  # (K,)
     surface: Surface
     error_shape: np.ndarray | None
-    on_irs_user: bool  # whether `radius` bounds the error of irs_user
+    point: Point  # the same link in a scenario's keys, as far as refusals look at them
     seed: int
 
     @property
@@ -66,21 +67,9 @@ class Channels:
         arrays = (*self.links.values(), self.direct, self.radius, self.direct_radius)
         return all(array is None or len(array) == 1 for array in arrays)
 
-    def require_support(self, scheme: Scheme, modulation: str, budget: bool) -> None:
-        """Refuse a scheme that cannot run on these channels."""
-        users, elements, antennas = self.sizes
-        demands = Demands(
-            users=users,
-            elements=elements,
-            modulation=modulation,
-            surface=self.surface,
-            direct_link=self.direct is not None,
-            elliptical=self.error_shape is not None,
-            budget=budget,
-        )
-        entries = self.surface.kind.entries(users, elements, antennas, scheme.use(self.surface))
-        if refusal := scheme.refusal(demands) or size_problem(self.sizes, entries, 1):
-            raise InputError(refusal)
+    def require_support(self, scheme: Scheme, **keys: Any) -> None:
+        """Refuse a scheme that cannot run on these channels, with these further keys."""
+        refuse(scheme_refusals(scheme, self.point.at(keys), self.surface))
 
     def problem(
         self,
@@ -111,7 +100,11 @@ class Channels:
             "error_shape": None if shape is None else pick(shape[None]),
         }
         ellipsoid = None
-        if self.on_irs_user and self.radius.any() and not scheme.needs_direct_link:
+        if (
+            self.point.error_link == "irs_user"
+            and self.radius.any()
+            and not scheme.needs_direct_link
+        ):
             margins, ellipsoid = on_irs_user(margins, links["bs_irs"], surface, MarginRule())
         problem = Problem(
             cascaded=surface.expected(channel.cascaded),
@@ -183,39 +176,51 @@ def check_channels(count: int, users: int, given: Mapping[str, Any]) -> Channels
     if weight is not None and len(weight) != antennas:
         raise InputError(f"error_weight has {len(weight)} rows for {antennas} antennas")
     noise_power, direct = per_user("noise_power", 1, 1e-100, 1e100)[0], given["direct"]
-    surface = _check_surface(given["surface"], given["phase_bits"], elements, noise_power)
-    name = f'kind = "{surface.kind.name}"'
-    if surface.kind.needs_links and "cascaded" in links:
-        raise InputError(
-            f"surface: {name} needs the two links apart. In place of cascaded, give {_APART}."
-        )
-    checked_channels = Channels(
+    radius, around = per_user("error_radius", count, 0, 1e100), Around(noise_power)
+    keys: dict[str, Any] = {
+        "users": users,
+        "elements": elements,
+        "antennas": antennas,
+        "symbols_per_block": 1,
+    }
+    keys |= {"direct_link": direct is not None, "delta": radius.any(), "error_weight": weight}
+    keys["phase_bits"] = checked("phase_bits", values.phase_bits, given["phase_bits"])
+    keys["error_link"] = checked("error_link", _ERROR_LINK, given["error_link"])
+    point = DEFAULTS.at(keys | _surface_keys(given["surface"]))
+    for message in unmet([point]):
+        warnings.warn(message, ScenarioWarning, stacklevel=3)
+    refuse(surface_refusals(point, around), "surface: ")
+    surface = build_surface(point, around)
+    cure = f"in place of cascaded, give {_APART}" if "cascaded" in links else None
+    refuse(error_link_refusals(point, surface.kind, cure))
+    return Channels(
         links=links,
         direct=None if direct is None else channel("direct", direct, users, antennas),
-        radius=per_user("error_radius", count, 0, 1e100),
+        radius=radius,
         direct_radius=per_user("direct_error_radius", count, 0, 1e100),
         noise_power=noise_power,
         snr=from_db(per_user("snr_db", 1, -300, 300)[0]),
         surface=surface,
         error_shape=None if weight is None else error_shape(weight),
-        on_irs_user=checked("error_link", _ERROR_LINK, given["error_link"]) == "irs_user",
+        point=point,
         seed=checked("seed", values.whole(0, 2**63 - 1), given["seed"]),
     )
-    _check_error_link(checked_channels)
-    return checked_channels
 
 
-def _check_error_link(channels: Channels) -> None:
-    kind, name = channels.surface.kind, 'error_link = "irs_user"'
-    if channels.on_irs_user and "cascaded" in channels.links:
-        raise InputError(f"{name} needs the two links apart. In place of cascaded, give {_APART}.")
-    if channels.on_irs_user and channels.error_shape is not None:
-        raise InputError(f"error_weight does not apply to {name}, whose error has its own shape")
-    if kind.needs_irs_user_error and channels.radius.any() and not channels.on_irs_user:
+def _surface_keys(given: Mapping[str, Any] | None) -> dict[str, Any]:
+    table = _validated(SurfaceTable, "surface", given)
+    if table["hold_symbols"] > 1 or table["stored_settings"]:
         raise InputError(
-            f'kind = "{kind.name}" has no cascaded channel for error_radius to act on. Set {name}, '
-            "and give the radius in that link's units."
+            "surface: hold_symbols and stored_settings concern a whole run, not a design"
         )
+    return table | {"states": read_states([table["states"]], Path(), carriers_ghz=())[0]}
+
+
+def _validated(table: type[Table], name: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
+    try:
+        return dict(table.model_validate(given or {}))
+    except ValidationError as error:
+        raise InputError(explain(error, name)) from None
 
 
 def given_links(cascaded: Any) -> dict[str, np.ndarray]:
@@ -255,10 +260,7 @@ def check_symbols(alphabet: Constellation, sent: np.ndarray) -> np.ndarray:
 
 def check_solver(solver: Mapping[str, float] | None) -> SolverOptions:
     """Keys of the scenario's [solver] table."""
-    try:
-        return SolverOptions(**dict(Solver.model_validate(solver or {})))
-    except ValidationError as error:
-        raise InputError(explain(error, "solver")) from None
+    return SolverOptions(**_validated(Solver, "solver", solver))
 
 
 def checked(name: str, check: Callable[[Any], V], value: Any) -> V:
@@ -275,31 +277,6 @@ def as_array(name: str, value: ArrayLike, dtype: type) -> np.ndarray:
     if array.dtype.kind not in ("iufc" if dtype is complex else "iuf"):
         raise InputError(f"{name} must hold {'' if dtype is complex else 'real '}numbers")
     return array.astype(dtype, copy=False)
-
-
-def _check_surface(
-    table: Mapping[str, Any] | None, phase_bits: Any, elements: int, noise_power: np.ndarray
-) -> Surface:
-    try:
-        given = dict(SurfaceTable.model_validate(table or {}))
-    except ValidationError as error:
-        raise InputError(explain(error, "surface")) from None
-    given |= {
-        "users": len(noise_power),
-        "elements": elements,
-        "phase_bits": checked("phase_bits", values.phase_bits, phase_bits),
-    }
-    (given["states"],) = read_states([given["states"]], Path(), carriers_ghz=())
-    point = DEFAULTS.at(given)
-    if point.hold_symbols > 1 or point.stored_settings:
-        raise InputError(
-            "surface: hold_symbols and stored_settings concern a whole run, not a design"
-        )
-    for message in unmet([point]):
-        warnings.warn(message, ScenarioWarning, stacklevel=4)
-    if problem := surface_problem(point) or kind_problem(point, Around(noise_power)):
-        raise InputError(f"surface: {problem}")
-    return build_surface(point, Around(noise_power))
 
 
 def _batched(name: str, array: np.ndarray, count: int, shape: tuple[int | str, ...]) -> np.ndarray:

@@ -98,7 +98,7 @@ def design(
     channels = check_channels(len(indices), indices.shape[1], given)
     grid_scale = checked("grid_scale", values.real(1, 100), grid_scale)
     chosen_scheme = built_in_among(scheme, "design", lambda each: bool(each.method))
-    channels.require_support(chosen_scheme, alphabet.name, budget=False)
+    channels.require_support(chosen_scheme, modulation=alphabet.name)
     options = check_solver(solver)
     keep_freed_memory()
 

@@ -1,13 +1,11 @@
-"""Where the nodes are, which way they face, and why a layout may be impossible."""
+"""Where the nodes are, and which way they face."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-_NEAREST = 1e-3  # metres between two nodes
 IN_PLANE = 1e-9  # metres
 
 
@@ -61,61 +59,14 @@ class Places:
         stray = self.radius * np.linalg.norm(self.facings[1][:, :2], axis=1)
         return (heights + stray >= 0).any(axis=0), (heights - stray < 0).any(axis=0)
 
+    def cosines(self) -> np.ndarray:
+        """Of the angles (1 + K, S) under which the surfaces see the base station and the users."""
+        ends = np.vstack([self.station, self.users])
+        return np.asarray(self.heights(ends) / cdist(ends, self.surfaces))
+
     def heights(self, nodes: np.ndarray) -> np.ndarray:
         """How far `nodes` (..., 3) are in front of each surface (..., S)."""
         return np.asarray(((nodes[..., None, :] - self.surfaces) * self.facings[1]).sum(axis=-1))
-
-    def flaw(self) -> str | None:
-        """Why this layout cannot be simulated, if it cannot."""
-        nodes = np.vstack([self.station, self.surfaces])
-        return self._shared_place(nodes) or self._user_at_node(nodes) or self._facing_away()
-
-    def _name(self, node: int) -> str:
-        """Node 0 is the base station, and the surfaces follow."""
-        if node == 0:
-            return "the base station"
-        return f"surface {node}" if len(self.surfaces) > 1 else "the surface"
-
-    def _shared_place(self, nodes: np.ndarray) -> str | None:
-        # The tree includes its radius, and nodes may be exactly that far apart.
-        pairs = KDTree(nodes).query_pairs(_NEAREST, output_type="ndarray")
-        pairs = pairs[np.linalg.norm(nodes[pairs[:, 0]] - nodes[pairs[:, 1]], axis=1) < _NEAREST]
-        if not len(pairs):
-            return None
-        earlier, later = pairs[np.lexsort(pairs.T)[0]]
-        return (
-            f"{self._name(later)} and {self._name(earlier)} are at the same place. "
-            "Check irs_position_m."
-        )
-
-    def _user_at_node(self, nodes: np.ndarray) -> str | None:
-        beside = np.maximum(cdist(nodes[:, :2], self.users[:, :2]) - self.radius, 0.0)
-        above = nodes[:, 2:] - self.users[:, 2]
-        too_near = np.argwhere(beside**2 + above**2 < _NEAREST**2)
-        if not len(too_near):
-            return None
-        node, user = too_near[0]
-        if self.radius:
-            return (
-                f"user {user + 1} can come to the same place as {self._name(node)}. "
-                "Lower user_radius_m, or give them different heights."
-            )
-        return f"user {user + 1} is at the same place as {self._name(node)}. Check user_position_m."
-
-    def _facing_away(self) -> str | None:
-        ends = self.station[None] if self.transmitting else np.vstack([self.station, self.users])
-        cosines = self.heights(ends).T / cdist(self.surfaces, ends)
-        wrong = np.flatnonzero(cosines.min(axis=1) < -1e-9)
-        if not len(wrong):
-            return None
-        end = cosines[wrong[0]].argmin()
-        behind = f"user {end}" if end else "the base station"
-        works = "receives" if self.transmitting else "reflects"
-        instead = ', or set kind = "star"' if end else ""
-        return (
-            f"{self._name(wrong[0] + 1)} faces away from {behind}, and {works} only on its front. "
-            f"Change irs_facing or the positions{instead}."
-        )
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

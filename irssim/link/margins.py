@@ -45,7 +45,7 @@ class Margins:
             assert knowledge.deviation is not None and knowledge.direct_deviation is not None
             radii = knowledge.deviation, knowledge.direct_deviation
             factor = self.factors / math.sqrt(2)
-            if scheme.per_block:
+            if scheme.sends_beams:
                 factor, rule = factor * self._for_beams, MarginRule(independent=True)
             else:
                 rule = MarginRule(independent=True, by_symbol=self._for_symbols)

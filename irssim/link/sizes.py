@@ -32,7 +32,7 @@ def blocks_at_once(setup: Setup, scheme: Scheme, targets: int) -> int:
     entries += users * (elements + 1) * columns
     if setup.has_channel_error:  # the error's shape, or each user's modes
         entries += antennas**2 * (users if setup.pilots else 1)
-    if not scheme.per_block or setup.worst_case:  # the signals, and their points
+    if not scheme.sends_beams or setup.worst_case:  # the signals, and their points
         entries += rows * (designs * antennas + users * (targets if setup.trained else designs))
     if elements and (scheme.switches or setup.worst_case):  # phases and channels by row
         entries += rows * designs * (elements + users * antennas)

@@ -1,6 +1,6 @@
 """A scheme: what it is, what it claims, and how it is called."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum
 from functools import cache
@@ -11,10 +11,11 @@ from irssim.constellation import Constellation, constellation
 from irssim.precoding.problem import Precoded, Problem, Targets
 from irssim.precoding.reduction import from_disc, to_disc
 from irssim.precoding.splitting import margins_apart
-from irssim.precoding.support import EVERYTHING, Demands, Feature, refusal
-from irssim.precoding.time_division import slot_constellation, slot_refusal
+from irssim.precoding.support import Feature, Shortcut
 from irssim.surface.hardware import Surface
 from irssim.surface.kinds.frame import Use
+
+SLOT_MODULATIONS = {2: "qpsk", 3: "8psk", 4: "16qam", 6: "64qam", 8: "256qam", 10: "1024qam"}
 
 
 class Phases(Enum):
@@ -36,9 +37,10 @@ class Scheme:
     summary: str = ""  # for the manual
     _: KW_ONLY
     phases: Phases
-    supports: frozenset[Feature] = EVERYTHING
-    per_block: bool = False  # it designs beams for a block and target, not each symbol vector
-    scales_without_margin: bool = False  # its beams for all targets are then the same, scaled
+    supports: Set[Feature] = frozenset()
+    shortcuts: Shortcut = Shortcut(0)  # noqa: RUF009
+    scales_without_margin: bool = False  # then it allows SCALING too
+    scope: str = ""  # what to add when it refuses a feature
     one_by_one: bool = False  # it runs Python for each symbol vector
     method: str = ""  # like `location`: what `irssim.design` calls, if it takes this scheme
     custom: Callable[..., Any] | None = None  # a user's function or class, which `location` calls
@@ -46,9 +48,19 @@ class Scheme:
     cvxpy_growth: float = 0.0  # the exponent of N in that time
 
     @property
+    def sends_beams(self) -> bool:
+        """Whether it designs beams for a block, and not a signal for each symbol vector."""
+        return Shortcut.BEAMS in self.shortcuts
+
+    @property
     def symmetric(self) -> bool:
-        """Whether rotating the symbols just rotates x. Nothing is assumed of an own scheme."""
-        return self.custom is None
+        """Whether rotating the symbols just rotates x."""
+        return Shortcut.ROTATION in self.shortcuts
+
+    @property
+    def has_one_design(self) -> bool:
+        """Whether a block's signals for all targets are always the same ones, scaled."""
+        return Shortcut.SCALING in self.shortcuts
 
     @property
     def compiled(self) -> bool:
@@ -77,12 +89,6 @@ class Scheme:
     def settings(self, symbols_per_block: int, users: int) -> int:
         """The most settings of the surface that it uses in a block."""
         return users if self.takes_turns else symbols_per_block if self.switches else 1
-
-    @property
-    def has_one_design(self) -> bool:
-        """Whether a block's signals for all targets are always the same ones, scaled."""
-        by_target = self.trusts_estimate or (self.per_block and not self.takes_turns)
-        return self.custom is None and not by_target
 
     @property
     def needs_direct_link(self) -> bool:
@@ -123,10 +129,13 @@ class Scheme:
         """The function at `method`."""
         return _find(self.method)
 
-    def refusal(self, demands: Demands) -> str | None:
-        """Why the scheme cannot run on this link, if it cannot."""
-        lacking = refusal(self.name, self.supports, demands)
-        return lacking or (slot_refusal(self.name, demands) if self.takes_turns else None)
+
+def slot_constellation(modulation: str, users: int) -> Constellation | None:
+    """The one with `users` times the bits of `modulation`, if there is one."""
+    if users == 1:
+        return constellation(modulation)
+    name = SLOT_MODULATIONS.get(users * constellation(modulation).bits)
+    return None if name is None else constellation(name)
 
 
 @cache

@@ -10,6 +10,7 @@ import numpy as np
 
 from irssim.constellation import constellation
 from irssim.precoding.built_in import BUILT_IN
+from irssim.precoding.support import row_count
 from irssim.results.results import Tallied
 from irssim.scenario.geometry import build_places
 from irssim.scenario.keys.tables import PER_USER
@@ -25,7 +26,7 @@ class Row(NamedTuple):
     """A point that has counted blocks."""
 
     scheme: str  # empty for a user's own
-    per_block: bool
+    sends_beams: bool
     point: Point
     tally: np.ndarray
 
@@ -89,8 +90,8 @@ def _has_margin(row: Row) -> bool:
 def _rows_to_store(row: Row) -> int:
     """The most symmetry classes in a block of `slp`, if it has to share stored settings."""
     point = row.point
-    classes = constellation(point.modulation).classes(point.users)
-    rows = min(point.symbols_per_block, classes)
+    alphabet, shortcuts = constellation(point.modulation), BUILT_IN["slp"].shortcuts
+    rows = row_count(alphabet, point.symbols_per_block, point.users, shortcuts)
     return rows if row.scheme == "slp" and 1 < (point.stored_settings or 0) < rows else 0
 
 
@@ -148,7 +149,7 @@ CORRECTIONS = (
     Correction(
         3,
         "median_power_dbm and p99_power_dbm were over the blocks' means, not the vectors sent",
-        lambda row: row.per_block and bool(row.tally["power_bins"].any()),
+        lambda row: row.sends_beams and bool(row.tally["power_bins"].any()),
         quantiles_only=True,
     ),
     Correction(
@@ -202,7 +203,7 @@ CORRECTIONS = (
     Correction(
         6,
         "task.margins_of lacked the chance margin's factor",
-        lambda row: row.scheme not in BUILT_IN and not row.per_block and _has_chance_margin(row),
+        lambda row: row.scheme not in BUILT_IN and not row.sends_beams and _has_chance_margin(row),
     ),
     Correction(
         7,

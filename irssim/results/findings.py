@@ -55,7 +55,7 @@ def unequal_limit(runs: Sequence[Tallied]) -> list[str]:
     """A warning if max_power_dbm holds for schemes of both kinds, as it then favours one."""
     limited = [run for run in runs if np.isfinite(run.values_of("max_power_dbm")).any()]
     kinds = {name: run.sends_beams(name) for run in limited for name in run.schemes}
-    beams = [name for name, per_block in kinds.items() if per_block]
+    beams = [name for name, sends in kinds.items() if sends]
     others = [name for name in kinds if name not in beams]
     sentence = (
         f"max_power_dbm limits every vector of {', '.join(others)}, but only a block's mean power "
@@ -198,12 +198,12 @@ def _causes(results: Tallied, label: dict[str, Any], tally: np.ndarray, lost: in
         yield f"a user has no channel (check {keys})"
         return
     scheme = results.built_in(label["scheme"])
-    per_block = scheme is not None and scheme.per_block
+    beams = scheme is not None and scheme.sends_beams
     alone, causes = scheme is not None and scheme.takes_turns, []
     if point.users > point.antennas and not alone:
         causes.append("more users than antennas (lower users, or raise antennas)")
     if point.has_margin:
-        if "qam" in point.modulation and point.grid_scale != "auto" and not per_block:
+        if "qam" in point.modulation and point.grid_scale != "auto" and not beams:
             causes.append('a fixed QAM grid has no room for the margin (set grid_scale = "auto")')
         keys = "lower delta" + " or direct_delta" * (point.direct_delta is not None)
         if point.error == "pilots":
@@ -216,7 +216,7 @@ def _causes(results: Tallied, label: dict[str, Any], tally: np.ndarray, lost: in
                 if point.margin == "chance"
                 else ', or set margin = "chance"'
             )
-        keys += ", or lower snr_db" * (per_block and not alone and point.power_dbm is None)
+        keys += ", or lower snr_db" * (beams and not alone and point.power_dbm is None)
         causes.append(f"the error's radius is too wide for this scheme ({keys})")
     if scheme is None and not causes:
         causes.append("the scheme returned None")

@@ -16,8 +16,8 @@ def guarantees(
     limit = float(from_dbm(point.max_power_dbm))
     if point.power_dbm is not None:
         return 1.0, False, min(limit, float(from_dbm(point.power_dbm)))
-    per_block = own_beams or (built_in is not None and built_in.per_block)
-    interferes = per_block and not (built_in is not None and built_in.takes_turns)
+    beams = own_beams or (built_in is not None and built_in.sends_beams)
+    interferes = beams and not (built_in is not None and built_in.takes_turns)
     depth = float(from_db(point.snr_db).min()) * constellation(point.modulation).distance ** 2
     ceiling = _ser_at_target(
         constellation_of(built_in, point.modulation, point.users), depth, interferes
@@ -30,7 +30,7 @@ def guarantees(
         return 1.0, True, limit
     # A statistical error may exceed its radius, an SINR says nothing of the receiver's gain, and a
     # trained receiver moves the regions.
-    proved = built_in is not None and not per_block and not point.has_statistical_error
+    proved = built_in is not None and not beams and not point.has_statistical_error
     return ceiling, not proved or point.receiver == "trained", limit
 
 

@@ -117,7 +117,7 @@ class Tallied:
     def sends_beams(self, scheme: str) -> bool:
         """Whether the scheme is a block-level one."""
         built_in = self.built_in(scheme)
-        return scheme in self.own_beams if built_in is None else built_in.per_block
+        return scheme in self.own_beams if built_in is None else built_in.sends_beams
 
     def built_in(self, scheme: str) -> Scheme | None:
         """None for a user's scheme, which may have the name of a later built-in one."""

@@ -10,36 +10,25 @@ import numpy as np
 from pydantic import PlainValidator, ValidationError, ValidationInfo, model_validator
 
 from irssim.scenario import values
-from irssim.scenario.csi import csi_problem
-from irssim.scenario.geometry import build_places, geometry_problem
+from irssim.scenario.geometry import build_places
 from irssim.scenario.hints import key_hint
 from irssim.scenario.keys.channel import CIRCLE, ChannelTable
 from irssim.scenario.keys.csi import Csi
 from irssim.scenario.keys.declaration import Table
-from irssim.scenario.keys.run import MAX_TRANSMISSIONS, Run, Solver
+from irssim.scenario.keys.run import Run, Solver
 from irssim.scenario.keys.surface import SurfaceTable
 from irssim.scenario.keys.system import System
 from irssim.scenario.keys.tables import (
     ALTERNATIVES,
     LATER_KEYS,
-    PER_USER,
     POSITION_KEYS,
     SWEEPABLE,
     TABLE_OF,
     TABLES,
     keys_that_need,
 )
-from irssim.scenario.kinds import kind_problem, link_problem
-from irssim.scenario.limits import (
-    MAX_BLOCK_ENTRIES,
-    MAX_CHANNEL_ENTRIES,
-    MAX_GUIDED_ENTRIES,
-    MAX_GUIDED_SYMBOLS,
-    MAX_PLAIN_TRANSMISSIONS,
-)
 from irssim.scenario.point import DEFAULTS, Point
 from irssim.scenario.states.measurement import Measurement, read_states
-from irssim.scenario.surfaces import build_surface, surface_problem, surroundings
 from irssim.surface.kinds.by_name import KINDS
 
 MAX_POINTS = 5000  # schemes × sweep points
@@ -218,71 +207,6 @@ def sweep_points(scenario: Scenario) -> Iterator[Point]:
     )
     for combination in itertools.product(*scenario.sweep.values()):
         yield base.at(dict(zip(scenario.sweep, combination, strict=True)))
-
-
-def block_entries(point: Point) -> int:
-    """The size of the largest array that one block's designs need."""
-    return point.symbols_per_block * max(point.elements, point.users * point.antennas)
-
-
-def point_problem(point: Point) -> str | None:
-    """What is wrong between the keys of one sweep point, if anything."""
-    for key in PER_USER:
-        value = getattr(point, key)
-        if isinstance(value, list) and len(value) != point.users:
-            return (
-                f"{key} has {len(value)} values for {point.users} users. Give one value, or one "
-                f"per user. To try several values, put {key} under [sweep]."
-            )
-    if point.users * point.elements * point.antennas > MAX_CHANNEL_ENTRIES:
-        return f"users × elements × antennas is over the limit of {MAX_CHANNEL_ENTRIES:,}"
-    if block_entries(point) > MAX_BLOCK_ENTRIES:
-        return (
-            "symbols_per_block × elements (or × users × antennas) is over the limit of "
-            f"{MAX_BLOCK_ENTRIES:,}"
-        )
-    most = MAX_TRANSMISSIONS if point.sampler == "tail" else MAX_PLAIN_TRANSMISSIONS
-    if (
-        isinstance(point.repeats, int)
-        and point.repeats * point.symbols_per_block * point.users > most
-    ):
-        return f"repeats × symbols_per_block × users is over this sampler's limit of {most:.0e}"
-    if not np.any(point.rate_weights):
-        return "rate_weights cannot all be zero"
-    saved = set(point.files.given if point.files else ())
-    problem = csi_problem(point, saved) or surface_problem(point) or _fades_problem(point)
-    problem = problem or (None if saved or point.model else geometry_problem(point))
-    if problem or not point.elements:
-        return problem
-    around = surroundings(point)
-    return kind_problem(point, around) or link_problem(
-        point, build_surface(point, around).kind, saved
-    )
-
-
-def _fades_problem(point: Point) -> str | None:
-    if not point.is_guided:
-        return None
-    if point.files or point.model:
-        source = "saved channels" if point.files else f"the channel model {point.model!r}"
-        return (
-            f'fades = "guided" cannot be used with {source}: it moves the random numbers behind a '
-            'channel, and has them only for irssim\'s own. Use fades = "drawn".'
-        )
-    sizes = {
-        "users × elements × antennas": (
-            point.users * point.elements * point.antennas,
-            MAX_GUIDED_ENTRIES,
-        ),
-        "symbols_per_block × users": (
-            point.symbols_per_block * point.users,
-            MAX_GUIDED_SYMBOLS,
-        ),
-    }
-    for name, (size, limit) in sizes.items():
-        if size > limit:
-            return f'{name} is over the limit of {limit:,} for fades = "guided"'
-    return None
 
 
 def user_types(point: Point, *traits: np.ndarray) -> np.ndarray:

@@ -38,17 +38,6 @@ def build_surface(point: Point, around: Around | None = None) -> Surface:
     )
 
 
-def surface_problem(point: Point) -> str | None:
-    """What is wrong between a point's keys of the surface, if anything."""
-    if point.response == "measured" and point.states is None:
-        return 'response = "measured" needs states, such as [[-5.1, -170], [-1.8, 9]], or a file'
-    if point.elements % point.group_size:
-        return f"group_size = {point.group_size} does not divide elements = {point.elements}"
-    if point.hold_symbols > 1 and point.stored_settings is not None:
-        return "give hold_symbols or stored_settings, not both"
-    return None
-
-
 def _response(point: Point) -> Response:
     bits, floor = finite_bits(point.phase_bits), point.amplitude_floor
     if point.response == "measured":

@@ -22,7 +22,7 @@ def is_fitted(scheme: Scheme, point: Point) -> bool:
     """Whether the scheme makes the chance margin's promise, with a factor still to be found."""
     if point.margin != "chance" or point.margin_factor != "auto" or scheme.trusts_estimate:
         return False
-    promises = not scheme.per_block or scheme.has_target(build_targets([point]))
+    promises = not scheme.sends_beams or scheme.has_target(build_targets([point]))
     return promises and point.has_channel_error
 
 
@@ -40,7 +40,7 @@ def new_fit(plan: Plan, scheme: Scheme, point: Point) -> MarginFit:
     """The fit for the lane of `point`."""
     probability = point.miss_probability
     alphabet = constellation(point.modulation)
-    deviations = chance_deviations(probability, alphabet, point.antennas, scheme.per_block)
+    deviations = chance_deviations(probability, alphabet, point.antennas, scheme.sends_beams)
     return MarginFit(Promise(probability, float(np.min(deviations)), _user_types(plan, point)))
 
 
@@ -55,7 +55,7 @@ def fit_task(plan: Plan, scheme: Scheme, point: Point, fit: MarginFit, blocks: r
 
 def fit_vectors(scheme: Scheme, point: Point) -> int:
     """The symbol vectors in a block of the fit."""
-    vectors = 1 if scheme.per_block else point.symbols_per_block
+    vectors = 1 if scheme.sends_beams else point.symbols_per_block
     return min(vectors, _SLOW_VECTORS) if scheme.one_by_one else vectors
 
 

@@ -18,7 +18,7 @@ def shares_islands(scheme: Scheme, point: Point) -> bool:
     if point.max_power_dbm < np.inf:
         return False
     if scheme.custom is not None:
-        return point.power_dbm is not None and not scheme.per_block
+        return point.power_dbm is not None and not scheme.sends_beams
     return scheme.has_one_design or (scheme.scales_without_margin and not point.has_margin)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from irssim.channel.custom import find_channel, own_channels
 from irssim.channel.files.saved import SavedChannels, Statistics
 from irssim.channel.model import Channel
-from irssim.errors import InputError
+from irssim.errors import InputError, refuse
 from irssim.fingerprint.watch import Watch
 from irssim.link.best_gains import PlainDraws
 from irssim.link.setup import Setup, build_setup
@@ -22,21 +22,15 @@ from irssim.precoding.custom.plugins import pack
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import find_scheme, own_schemes
 from irssim.precoding.scheme import Scheme
-from irssim.precoding.support import Demands
+from irssim.precoding.support import Shortcut, row_count
+from irssim.refusals.links import link_refusals
+from irssim.refusals.schemes import scheme_refusals
 from irssim.results.corrections import REVISION
 from irssim.results.results import CHANNELS, MODEL, Tallied, curve_of, emptied, reserved_columns
-from irssim.scenario.kinds import power_problem, size_problem
-from irssim.scenario.limits import MAX_BLOCK_ENTRIES
+from irssim.scenario.limits import MAX_BLOCK_ENTRIES, block_entries
 from irssim.scenario.point import Point
 from irssim.scenario.reading import ScenarioLike, read_scenario
-from irssim.scenario.schema import (
-    Scenario,
-    block_entries,
-    measurements,
-    point_problem,
-    sweep_points,
-    with_states_read,
-)
+from irssim.scenario.schema import Scenario, measurements, sweep_points, with_states_read
 from irssim.scenario.states.measurement import label_of
 from irssim.scenario.surfaces import build_surface
 from irssim.simulation.given_channels import open_channels
@@ -74,10 +68,13 @@ class Plan:
 
     def largest_order(self, points: list[Point]) -> int:
         """The most blocks of these points in one task."""
-        point, vectors = points[0], points[0].symbols_per_block
-        alphabets = (each.constellation(point.modulation, point.users) for each in self.schemes)
-        rows = min(vectors, max(len(each.points) for each in alphabets) ** point.users)
-        most = max(1, _ORDER_ENTRIES // (len(points) * (rows + point.users + _RECORD_ENTRIES)))
+        point, users = points[0], points[0].users
+        alphabets = (each.constellation(point.modulation, users) for each in self.schemes)
+        rows = max(
+            row_count(each, point.symbols_per_block, users, Shortcut.ANY_ORDER)
+            for each in alphabets
+        )
+        most = max(1, _ORDER_ENTRIES // (len(points) * (rows + users + _RECORD_ENTRIES)))
         return min(most, self.saved.draws_per_piece) if self.saved else most
 
     def single_point(self, user: str) -> Point:
@@ -157,7 +154,7 @@ class Plan:
             versions=versions | {library: _installed(library) for library in libraries},
             methods=dict.fromkeys(names, REVISION),
             one_channel=self.one_channel,
-            own_beams=[s.name for s in self.schemes if s.custom and s.per_block],
+            own_beams=[s.name for s in self.schemes if s.custom and s.sends_beams],
             parameters=list(scenario.parameters),
             measurements=measurements(scenario),
         )
@@ -204,8 +201,10 @@ def _with_channels(
     scenario, saved = open_channels(with_states_read(scenario, folder), folder, channels)
     groups: dict[str, list[Point]] = {}
     for point in sweep_points(scenario):
-        if problem := point_problem(point) or _refusal(point, schemes):
-            raise InputError(problem)
+        refuse(link_refusals(point))
+        surface = build_surface(point)
+        for scheme in schemes:
+            refuse(scheme_refusals(scheme, point, surface))
         groups.setdefault(repr(curve_of(point.labels())), []).append(point)
     pieces = [piece for points in groups.values() for piece in _fitting_in_memory(points)]
     models = {name: find_channel(name) for (first, *_) in pieces if (name := first.model)}
@@ -218,30 +217,3 @@ def _fitting_in_memory(points: list[Point]) -> list[list[Point]]:
     """A block holds its designs for all of a group's targets at once, so split a large group."""
     size = max(1, MAX_BLOCK_ENTRIES // 8 // block_entries(points[0]))
     return [points[start : start + size] for start in range(0, len(points), size)]
-
-
-def _refusal(point: Point, schemes: list[Scheme]) -> str | None:
-    demands = Demands(
-        users=point.users,
-        elements=point.elements,
-        modulation=point.modulation,
-        surface=build_surface(point),
-        direct_link=point.has_direct_link,
-        elliptical=point.error_weight is not None,
-        budget=point.power_dbm is not None,
-        vectors=point.symbols_per_block,
-    )
-    refusals = [scheme.refusal(demands) or _too_large(point, demands, scheme) for scheme in schemes]
-    if not all(scheme.needs_direct_link for scheme in schemes):
-        for key in ("power_dbm", "max_power_dbm"):
-            if (dbm := getattr(point, key)) is not None:
-                refusals.append(power_problem(key, dbm, demands.surface.kind, point.elements))
-    return next(filter(None, refusals), None)
-
-
-def _too_large(point: Point, demands: Demands, scheme: Scheme) -> str | None:
-    users, elements, antennas = sizes = demands.users, demands.elements, point.antennas
-    at_once, surface = 1 if scheme.takes_turns else users, demands.surface
-    entries = surface.kind.entries(at_once, elements, antennas, scheme.use(surface))
-    problem = size_problem(sizes, entries, scheme.settings(demands.vectors, users))
-    return None if problem is None or scheme.needs_direct_link else f"for {scheme.name}, {problem}"

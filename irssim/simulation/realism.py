@@ -165,7 +165,7 @@ def _too_dense(point: Point) -> Iterator[tuple[str, str]]:
     places = build_places(point) if point.has_positions else _on_axis(point)
     ends = np.vstack([places.station, places.users])
     distances = cdist(ends, places.surfaces)
-    cosines = np.abs(places.heights(ends)) / distances
+    cosines = np.abs(places.cosines())
     # A user's surfaces count by their amplitudes, which add under the best phases.
     amplitudes = np.sqrt(site.bs_irs.gain(distances[0]) * site.irs_user.gain(distances[1:]))
     slants = np.average(np.sqrt(cosines[0] * cosines[1:]), axis=1, weights=amplitudes + 1e-300)
@@ -225,17 +225,14 @@ def _nearest_places(places: Places) -> np.ndarray:
 
 
 def _unlit(places: Places) -> Iterator[tuple[str, str]]:
-    normals, ends = places.facings[1], np.vstack([places.station, places.users])
-    heights = np.abs(places.heights(ends)) if places.transmitting else places.heights(ends)
-    stray = 0.0 if places.transmitting else places.radius
-    if (edge_on := (heights < _EDGE_ON * cdist(ends, places.surfaces)).any(axis=1)).any():
+    if (edge_on := (np.abs(places.cosines()) < _EDGE_ON).any(axis=1)).any():
         node = f"user {edge_on.argmax()}" if not edge_on[0] else "the base station"
         yield (
             "edge-on",
             f"{node} sees a surface edge-on, where aperture elements have no gain. Check "
             "irs_facing and the positions.",
         )
-    elif (heights[1:] < stray * np.linalg.norm(normals[:, :2], axis=1)).any():
+    elif places.has_users_behind() and not places.transmitting:
         yield (
             "behind",
             f"with user_radius_m = {places.radius:g}, users can stray behind a surface, where "

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from irssim.precoding.scheme import Scheme
 from irssim.results.tally import SCREENINGS
-from irssim.scenario.limits import MAX_GUIDED_ENTRIES, MAX_GUIDED_SYMBOLS
+from irssim.scenario.limits import too_large_to_guide
 from irssim.scenario.point import Point
 from irssim.simulation.guidance import guidance, shares_islands
 from irssim.simulation.task import Guidance
@@ -42,9 +42,8 @@ def _shared_budget(scheme: Scheme, point: Point) -> float | None:
 
 def blocks_before_screenings(scheme: Scheme, point: Point, one_channel: bool) -> tuple[int, ...]:
     """The blocks that a point must have for each screening. It is empty if none can be made."""
-    symbols = point.symbols_per_block * point.users
     entries = point.users * max(point.elements, 1) * point.antennas
     given = (point.files and not one_channel) or point.model
-    if given or entries > MAX_GUIDED_ENTRIES or symbols > MAX_GUIDED_SYMBOLS:
+    if given or too_large_to_guide(point):
         return ()
     return (1,) * SCREENINGS if scheme.compiled and entries <= _QUICK_ENTRIES else _BLOCKS_TO_SCREEN

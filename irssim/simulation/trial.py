@@ -97,7 +97,7 @@ def _usual_guiding(point: Point) -> float:
 def _measure(plan: Plan, scheme: Scheme, points: list[Point], results: Tallied) -> float:
     """Seconds per block. Vectors and then blocks grow until enough time has passed."""
     whole = points[0].symbols_per_block
-    vectors, blocks = whole if scheme.per_block else 1, 1
+    vectors, blocks = whole if scheme.sends_beams else 1, 1
 
     def shortened() -> list[Point]:
         return [point.at({"symbols_per_block": vectors}) for point in points]
@@ -132,7 +132,7 @@ def _designs(scheme: Scheme, points: list[Point]) -> float:
     """How many designs a block needs: one per user, target, or symmetry class drawn."""
     if scheme.takes_turns:
         return points[0].users
-    if scheme.per_block:
+    if scheme.sends_beams:
         return len(points)
     point, alphabet = points[0], constellation(points[0].modulation)
     classes = min(alphabet.classes(point.users), 10**9)
@@ -149,7 +149,7 @@ def _formula(scheme: Scheme, points: list[Point]) -> float:
     users = 1 if scheme.takes_turns else users
     entries = surface.kind.entries(users, elements, antennas, scheme.use(surface))
     searches = constellation(point.modulation).is_qam and point.grid_scale == "auto"
-    if scheme.per_block and not scheme.takes_turns:
+    if scheme.sends_beams and not scheme.takes_turns:
         entries *= 4 if entries > elements else 1  # such searches take more steps
         each = 30 * _SECONDS_PER_ENTRY * (users * entries * antennas + users**4 + antennas**3)
         if scheme.cvxpy_seconds:

@@ -13,7 +13,7 @@ from scipy.io import savemat
 import irssim
 from irssim.channel.files import variables
 from irssim.channel.files.array_files import open_array
-from irssim.channel.places import Places
+from irssim.refusals import layouts
 from irssim.simulation.plan import make_plan
 from tests.support.inputs import gaussian
 from tests.support.running import scenario
@@ -214,7 +214,7 @@ def test_the_one_flaw_among_the_most_surfaces_is_named(last, message):
 
 
 def test_a_sweep_checks_each_layout_once(monkeypatch):
-    checked, flaw = [], Places.flaw
-    monkeypatch.setattr(Places, "flaw", lambda places: checked.append(1) or flaw(places))
+    checked, check = [], layouts._too_near
+    monkeypatch.setattr(layouts, "_too_near", lambda *given: checked.append(1) or check(*given))
     make_plan(wall(1024, sweep={"snr_db": range(20), "user_position_m": [[11, 1], [11, 2]]}))
     assert len(checked) == 2

@@ -3,8 +3,14 @@
 import pytest
 
 import irssim
-from irssim.precoding.built_in import BUILT_IN
+from irssim.errors import refuse
+from irssim.precoding.built_in import BUILT_IN, PLUGIN_FORMS
+from irssim.precoding.scheme import Phases, Scheme
 from irssim.precoding.support import Feature
+from irssim.refusals import schemes
+from irssim.refusals.schemes import scheme_refusals
+from irssim.scenario.point import DEFAULTS
+from irssim.scenario.surfaces import build_surface
 from irssim.simulation.plan import make_plan
 from tests.support.running import rows, scenario
 
@@ -37,3 +43,20 @@ def test_a_feature_runs_or_is_refused_as_declared(name, feature):
     else:
         with pytest.raises(irssim.InputError, match=f"{name} .*{cause}"):
             make_plan(scenario(schemes=[name], **keys))
+
+
+def test_a_scheme_that_claims_nothing_has_no_feature_and_no_shortcut():
+    silent = Scheme("silent", "slp.schemes:slp", phases=Phases.PER_SYMBOL)
+    assert not silent.supports and not silent.shortcuts
+    point = DEFAULTS.at({"power_dbm": 20.0})
+    with pytest.raises(irssim.InputError, match="silent needs the direct link"):
+        refuse(scheme_refusals(silent, point, build_surface(point)))
+
+
+@pytest.mark.parametrize(
+    "scheme", [*BUILT_IN.values(), *PLUGIN_FORMS.values()], ids=lambda s: s.location
+)
+def test_every_scheme_refuses_a_feature_that_is_new(scheme, monkeypatch):
+    monkeypatch.setattr(schemes, "features", lambda point, surface: {"OFDM": "subcarriers = 64"})
+    with pytest.raises(irssim.InputError, match="cannot take subcarriers = 64"):
+        refuse(scheme_refusals(scheme, DEFAULTS, build_surface(DEFAULTS)))

@@ -20,7 +20,7 @@ def test_budgets_limits_bounds_and_counts(number):
         if "power_dbm" in keys:
             assert row["mean_power_dbm"] == pytest.approx(keys["power_dbm"]), where
         assert row["mean_power_dbm"] <= limit + 1e-6, where
-        if not BUILT_IN[row["scheme"]].per_block:
+        if not BUILT_IN[row["scheme"]].sends_beams:
             assert row["p99_power_dbm"] <= limit + tally["power_bins_width"], where
         assert row["gap_db"] is None or row["gap_db"] >= 0, where
         assert row["outage_proved"] <= row["outage"], where
