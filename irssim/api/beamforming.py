@@ -11,7 +11,7 @@ from irssim.api.design_arguments import Channels, as_array, check_channels, chec
 from irssim.channel.model import AXES, Channel
 from irssim.constellation import constellation
 from irssim.errors import InputError
-from irssim.link.amplifier import amplify
+from irssim.link.parts.transmitter import amplify
 from irssim.numerics import announcement
 from irssim.precoding.problem import Targets
 from irssim.precoding.registry import built_in_among

@@ -7,7 +7,7 @@ import numpy as np
 from irssim.api.design_arguments import checked
 from irssim.errors import InputError
 from irssim.link.batch import new_batch
-from irssim.link.estimation import draw_channel
+from irssim.link.parts.channel import draw_channel
 from irssim.numerics import announcement
 from irssim.scenario import values
 from irssim.scenario.reading import ScenarioLike

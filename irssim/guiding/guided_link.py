@@ -10,8 +10,8 @@ from irssim.channel.model import Channel
 from irssim.guiding.particles import Particles, new_states, space_of
 from irssim.guiding.route import ISLAND, Effort
 from irssim.guiding.scores import Scores
-from irssim.link.arrival import Transmission, arrive
 from irssim.link.batch import Batch, Purpose
+from irssim.link.parts.receiver import Transmission, arrive
 from irssim.link.setup import Setup
 from irssim.link.sizes import blocks_at_once
 from irssim.link.trip import transmit

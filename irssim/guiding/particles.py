@@ -7,7 +7,7 @@ import numpy as np
 
 from irssim.channel.model import Channel
 from irssim.link.batch import Batch, Given, Purpose
-from irssim.link.estimation import draw_channel, draw_phase_errors, estimate
+from irssim.link.parts.channel import draw_channel, draw_phase_errors, estimate
 from irssim.link.setup import Setup
 from irssim.numerics.streams import Stream
 from irssim.precoding.scheme import Phases, Scheme

@@ -17,8 +17,8 @@ import numpy as np
 from irssim.channel.model import Channel
 from irssim.channel.placed import PlacedModel
 from irssim.guiding.geometry import CriticalPlaces
-from irssim.link.arrival import Transmission
 from irssim.link.batch import Batch, Purpose, new_batch
+from irssim.link.parts.receiver import Transmission
 from irssim.link.setup import Setup
 from irssim.link.trip import transmit
 from irssim.precoding.problem import Targets

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irssim.link.arrival import Transmission
+from irssim.link.parts.receiver import Transmission
 from irssim.link.setup import Setup
 from irssim.precoding.problem import Targets
 from irssim.receiver.slack import share_of_region, share_of_sinr

@@ -3,7 +3,7 @@
 import numpy as np
 
 from irssim.channel.model import user_norms
-from irssim.link.arrival import Transmission, arrive
+from irssim.link.parts.receiver import Transmission, arrive
 from irssim.link.setup import Setup
 from irssim.link.signal_powers import signal_powers
 from irssim.link.trip import Trip

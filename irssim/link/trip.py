@@ -11,10 +11,10 @@ import numpy as np
 from irssim.channel.irs_user_error import Ellipsoid
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
-from irssim.link.amplifier import amplify
-from irssim.link.arrival import Arrival, Transmission, arrive
 from irssim.link.batch import Batch, Purpose
-from irssim.link.estimation import draw_channel, draw_phase_errors, estimate
+from irssim.link.parts.channel import draw_channel, draw_phase_errors, estimate
+from irssim.link.parts.receiver import Arrival, Transmission, arrive
+from irssim.link.parts.transmitter import amplify
 from irssim.link.setup import Setup
 from irssim.link.sizes import order_matters
 from irssim.link.slots import Designed, Link, joined

@@ -3,7 +3,7 @@
 import numpy as np
 
 from irssim.link.batch import Batch
-from irssim.link.estimation import draw_phase_errors
+from irssim.link.parts.channel import draw_phase_errors
 from irssim.link.setup import Setup
 from irssim.link.trip import reflect, transmit
 from irssim.precoding.problem import Targets

@@ -9,7 +9,7 @@ import pytest
 
 import irssim
 from irssim.link.batch import new_batch
-from irssim.link.estimation import draw_channel
+from irssim.link.parts.channel import draw_channel
 from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
 from tests.support.inputs import gaussian

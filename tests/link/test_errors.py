@@ -6,7 +6,7 @@ from scipy import stats
 
 import irssim
 from irssim.link.batch import new_batch
-from irssim.link.estimation import draw_channel, estimate
+from irssim.link.parts.channel import draw_channel, estimate
 from irssim.link.setup import build_setup
 from irssim.simulation.plan import make_plan
 from tests.support.references import db, qpsk_ser

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from irssim.link.batch import Purpose, new_batch
-from irssim.link.estimation import draw_channel, draw_phase_errors, estimate
+from irssim.link.parts.channel import draw_channel, draw_phase_errors, estimate
 from irssim.simulation.plan import make_plan
 from tests.support.running import rows, scenario
 

@@ -8,7 +8,7 @@ import numpy as np
 import irssim
 from irssim.api.design_arguments import Seeded
 from irssim.constellation import distinct_rows
-from irssim.link.amplifier import amplify
+from irssim.link.parts.transmitter import amplify
 from irssim.precoding.built_in import BUILT_IN
 from irssim.precoding.problem import Problem, Targets
 from irssim.surface.hardware import Surface

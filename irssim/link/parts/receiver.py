@@ -6,7 +6,7 @@ import numpy as np
 
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
-from irssim.link.amplifier import Amplified
+from irssim.link.parts.transmitter import Amplified
 from irssim.link.setup import Setup
 from irssim.link.slots import SlotFrames
 from irssim.link.symbols import Symbols
