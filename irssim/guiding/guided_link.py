@@ -10,17 +10,14 @@ from irssim.channel.model import Channel
 from irssim.guiding.particles import Particles, new_states, space_of
 from irssim.guiding.route import ISLAND, Effort
 from irssim.guiding.scores import Scores
-from irssim.link.batch import Batch, Purpose
-from irssim.link.parts.receiver import Transmission, arrive
-from irssim.link.setup import Setup
+from irssim.link.batch import Purpose
+from irssim.link.parts import detector, receiver
+from irssim.link.simulate import simulate
 from irssim.link.sizes import blocks_at_once
-from irssim.link.trip import transmit
+from irssim.link.trip import Link, Trip
 from irssim.numerics.batches import join, pieces
 from irssim.precoding.problem import Targets
-from irssim.precoding.scheme import Scheme
 from irssim.receiver.exact import expected_errors
-from irssim.receiver.noise import count_errors
-from irssim.receiver.received import Received
 
 
 class Scored(NamedTuple):
@@ -43,22 +40,15 @@ class GuidedLink:
     """For one scheme at one set-up."""
 
     def __init__(
-        self,
-        setup: Setup,
-        scheme: Scheme,
-        reference: Targets,
-        user_types: np.ndarray,
-        saved: Channel | None = None,
+        self, link: Link, reference: Targets, user_types: np.ndarray, saved: Channel | None = None
     ) -> None:
         """Blocks are scored at the one target of `reference`. Users of one type are alike.
 
         If there is one `saved` channel, every block has it.
         """
-        self.setup, self.scheme, self.reference = setup, scheme, reference
-        self.space, self._scores = (
-            space_of(setup, scheme, saved),
-            Scores(setup, scheme, reference, user_types, saved),
-        )
+        self._link, self.setup, self.reference = link, link.setup, reference
+        self.space = space_of(link.setup, link.scheme, saved)
+        self._scores = Scores(link, reference, user_types, saved)
         self.places = self._scores.places
         self.effort = ISLAND.for_scores(len(self._scores))
 
@@ -75,7 +65,7 @@ class GuidedLink:
 
     def score(self, particles: Particles) -> Scored:
         """How near each block comes to errors."""
-        return join([self._scored(*trip) for trip in self._trips(particles, self.reference)])
+        return join([self._scored(trip) for trip in self._trips(particles, self.reference)])
 
     def walking(self, thresholds: np.ndarray) -> np.ndarray:
         """Which scores (J,) lead to a critical place, and are not yet there. They come last."""
@@ -85,7 +75,7 @@ class GuidedLink:
     def expect(self, particles: Particles, targets: Targets) -> np.ndarray:
         """The exact errors (n, P), per symbol drawn."""
         trips, alphabet = self._trips(particles, targets), self.setup.constellation
-        errors = np.concatenate([expected_errors(alphabet, received) for _, _, received in trips])
+        errors = np.concatenate([expected_errors(alphabet, trip.received) for trip in trips])
         return errors / self.space.symbols
 
     def count(
@@ -94,34 +84,19 @@ class GuidedLink:
         """Add new noise and detect. Each vector is sent `repeats` (n, P) times."""
         states, parts, start = particles.states.copy(), [], 0
         states[:, Purpose.NOISE] = new_states(rng, len(states))[:, Purpose.NOISE]
-        for batch, _, received in self._trips(particles._replace(states=states), targets):
-            stop = start + len(batch.numbers)
-            parts.append(self._counted(batch, received, repeats[start:stop]))
-            start = stop
+        for trip in self._trips(particles._replace(states=states), targets):
+            trip.repeats = repeats[start : (start := start + len(trip.batch.numbers))]
+            detector.run(trip)
+            symbols = trip.received.counts.sum(axis=2) * self.setup.users
+            parts.append(Counted(symbols, trip.expected_errors, *trip.errors))
         return join(parts)
 
-    def _trips(
-        self, particles: Particles, targets: Targets
-    ) -> Iterator[tuple[Batch, Transmission, Received]]:
-        setup, whole = self.setup, self.space.batch(particles)
-        size = blocks_at_once(setup, self.scheme, len(targets.levels))
-        for batch in map(whole.part, pieces(len(whole.numbers), size)):
-            block = transmit(setup, self.scheme, batch, targets)
-            yield batch, block, arrive(setup, block, setup.trained).received
+    def _trips(self, particles: Particles, targets: Targets) -> Iterator[Trip]:
+        """Up to the noise-free points."""
+        whole, size = self.space.batch(particles), blocks_at_once(self._link, len(targets.levels))
+        for blocks in pieces(len(whole.numbers), size):
+            yield simulate(self._link, whole.part(blocks), targets, last=receiver)
 
-    def _scored(self, batch: Batch, block: Transmission, received: Received) -> Scored:
-        sent = received.counts[:, 0].sum(axis=1)
-        return Scored(self._scores.of(batch, block, received), 1 - sent / self.setup.vectors)
-
-    def _counted(self, batch: Batch, received: Received, repeats: np.ndarray) -> Counted:
-        setup = self.setup
-        errors = count_errors(
-            setup.constellation,
-            received,
-            repeats,
-            batch.stream(Purpose.NOISE),
-            tail=setup.tail_sampler,
-            any_rotation=self.scheme.symmetric,
-        )
-        symbols = received.counts.sum(axis=2) * setup.users
-        return Counted(symbols, expected_errors(setup.constellation, received), *errors)
+    def _scored(self, trip: Trip) -> Scored:
+        sent = trip.received.counts[:, 0].sum(axis=1)
+        return Scored(self._scores.of(trip), 1 - sent / self.setup.vectors)

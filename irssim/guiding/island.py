@@ -86,6 +86,8 @@ class Islands:
         if self.repeats is not None:
             return np.full(chances.shape, self.repeats)
         symbols = self.link.space.symbols
-        most = MAX_TRANSMISSIONS if self.link.setup.tail_sampler else _PLAIN_TRANSMISSIONS
+        most = (
+            MAX_TRANSMISSIONS if self.link.setup.point.sampler == "tail" else _PLAIN_TRANSMISSIONS
+        )
         wanted = _ERRORS * chances / (np.maximum(ser, 1e-100)[:, None] * symbols)
         return np.clip(np.ceil(wanted), 1, max(most // symbols, 1)).astype(np.int64)

@@ -113,7 +113,7 @@ def space_of(setup: Setup, scheme: Scheme, saved: Channel | None = None) -> Spac
     batch = WatchedBatch(one, new_states(np.random.default_rng(0), 1), saved, one)
     estimate(setup, batch, draw_channel(setup, batch), draw_phase_errors(setup, batch))
     if scheme.phases is Phases.RANDOM:
-        count = setup.surface.kind.random_numbers(setup.elements, setup.antennas)
+        count = setup.surface.kind.random_numbers(setup.point.elements, setup.point.antennas)
         groups.append(Group(Purpose.DESIGN, count))
     drawn = [group for group in groups if group.size]
     return Space(drawn, setup.vectors * setup.users, len(setup.constellation.points), saved)

@@ -17,14 +17,13 @@ import numpy as np
 from irssim.channel.model import Channel
 from irssim.channel.placed import PlacedModel
 from irssim.guiding.geometry import CriticalPlaces
-from irssim.link.batch import Batch, Purpose, new_batch
-from irssim.link.parts.receiver import Transmission
-from irssim.link.setup import Setup
-from irssim.link.trip import transmit
+from irssim.link.batch import Purpose, new_batch
+from irssim.link.parts import receiver
+from irssim.link.simulate import simulate
+from irssim.link.trip import Link, Trip
 from irssim.precoding.problem import Targets
-from irssim.precoding.scheme import Scheme
 from irssim.receiver.boundary_distance import least_distances
-from irssim.receiver.received import Received
+from irssim.receiver.reception import effective_channels
 
 _DECIMALS = 6  # of a distance, so that a solver's rounding is not taken for a sign of errors
 _MOST_TYPES = 4  # further types of user share their scores, as each takes some of the particles
@@ -36,17 +35,14 @@ class Scores:
     """Those of one link, at the one target of `reference`."""
 
     def __init__(
-        self,
-        setup: Setup,
-        scheme: Scheme,
-        reference: Targets,
-        user_types: np.ndarray,
-        saved: Channel | None,
+        self, link: Link, reference: Targets, user_types: np.ndarray, saved: Channel | None
     ) -> None:
         """Users of one type are alike."""
-        self._setup, self._scheme, self._reference = setup, scheme, reference
+        setup, scheme, _ = link
         surface, model = setup.surface, setup.channel_model
-        self._mistaken = setup.has_channel_error or surface.assume_ideal or surface.phase_noise > 0
+        self._mistaken = (
+            setup.point.has_channel_error or surface.assume_ideal or surface.phase_noise > 0
+        )
         self._mistaken |= scheme.custom is not None  # it may cut corners
         self._groups = [
             user_types % _MOST_TYPES == group for group in np.unique(user_types % _MOST_TYPES)
@@ -54,7 +50,7 @@ class Scores:
         self._typical = np.ones(len(user_types))
         if user_types.max() >= _MOST_TYPES:
             some = new_batch(0, range(_TYPICAL_BLOCKS), calibrating=True, saved=saved)
-            own = self._own_energies(transmit(setup, scheme, some, reference))
+            own = self._own_energies(simulate(link, some, reference, last=receiver))
             self._typical = np.maximum(own.mean(axis=0), 1e-300)
         self.places = None
         if isinstance(model, PlacedModel) and model.places.radius:
@@ -66,54 +62,57 @@ class Scores:
         of_errors = user_types + 1 if self._mistaken else 1
         return 1 + of_errors + (user_types if user_types > 1 else 0) + len(self.places or ())
 
-    def of(self, batch: Batch, block: Transmission, received: Received) -> np.ndarray:
+    def of(self, trip: Trip) -> np.ndarray:
         """(B, J); −∞ where nothing was sent."""
+        received = trip.received
         distances = least_distances(received).round(_DECIMALS)
         with np.errstate(all="ignore"):  # of what was not sent
             columns = [-(distances / received.deviations[:, 0]).min(axis=1)]
         if self._mistaken:
             columns += [-distances[:, users].min(axis=1) for users in self._groups]
-            columns.append(self._cost(block))
+            columns.append(self._cost(trip))
         else:
             columns.append(-distances.min(axis=1))
         if len(self._groups) > 1:
-            shares = self._own_energies(block) / self._typical
+            shares = self._own_energies(trip) / self._typical
             columns += [-shares[:, users].min(axis=1) for users in self._groups]
         if self.places:
-            remaining = self.places.remaining(batch.stream(Purpose.CHANNEL))
+            remaining = self.places.remaining(trip.batch.stream(Purpose.CHANNEL))
             first_made_positive = np.exp(np.arcsinh(columns[0]))
             columns += list(np.where(remaining.T > 0, -remaining.T, first_made_positive))
         scores = np.transpose(columns)
         scores[np.isnan(scores) | (received.counts[:, 0].sum(axis=1, keepdims=True) == 0)] = -np.inf
         return _rounded(scores)
 
-    def _cost(self, block: Transmission) -> np.ndarray:
+    def _cost(self, trip: Trip) -> np.ndarray:
         """The largest power; under a budget, the most noise over the designed gain."""
-        if self._reference.budgets is None:
-            power = block.sent.power[:, 0]
+        if trip.targets.budgets is None:
+            power = trip.sent.power[:, 0]
             return np.asarray(np.where(np.isfinite(power), power, 0.0).max(axis=1))
-        gains = block.sent.scale[:, :1] * block.precoded.gain[:, 0] ** 2
+        gains = trip.sent.scale[:, :1] * trip.precoded.gain[:, 0] ** 2
         with np.errstate(all="ignore"):
-            return np.asarray((self._setup.noise_power / gains).max(axis=1))
+            return np.asarray((trip.setup.noise_power / gains).max(axis=1))
 
-    def _own_energies(self, block: Transmission) -> np.ndarray:
+    def _own_energies(self, trip: Trip) -> np.ndarray:
         """What is left (B, K) of each user's true channel, at right angles to all the others'."""
-        rows = _channels(block, self._scheme)
+        rows = _channels(trip)
         energies = np.vecdot(rows, rows).real
         _, users, dimensions = rows.shape
-        if users > dimensions or self._scheme.takes_turns:
+        if users > dimensions or trip.scheme.takes_turns:
             return np.asarray(energies)
         directions = rows / np.sqrt(np.maximum(energies, 1e-300))[..., None]
         gram = directions @ directions.conj().mT + _IN_LINE * np.eye(users)
         return np.asarray(energies / np.linalg.diagonal(np.linalg.inv(gram)).real)
 
 
-def _channels(block: Transmission, scheme: Scheme) -> np.ndarray:
+def _channels(trip: Trip) -> np.ndarray:
     """Each user's (B, K, ·): under a held reflection, or else through every element."""
-    true = block.true
+    true = trip.true
     blocks, users, elements, _ = true.cascaded.shape
-    if not (scheme.switches and elements):
-        return block.true_channels()[:, 0]
+    if not (trip.scheme.switches and elements):
+        return effective_channels(true, np.nan_to_num(trip.reflection[:, :, : trip.setup.slots]))[
+            :, 0
+        ]
     reflected = true.cascaded.reshape(blocks, users, -1) * elements**0.5  # they add in phase
     return reflected if true.direct is None else np.concatenate([reflected, true.direct], axis=2)
 

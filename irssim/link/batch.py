@@ -6,14 +6,16 @@ anywhere, in any batch.
 """
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from irssim.channel.model import Channel
 from irssim.numerics.batches import take
 from irssim.numerics.seeding import sfc64_states
-from irssim.numerics.streams import GivenStream, Stream
+
+if TYPE_CHECKING:
+    from irssim.numerics.streams import Stream
 
 
 class Purpose(IntEnum):
@@ -47,8 +49,10 @@ class Batch(NamedTuple):
     saved_draw: np.ndarray  # (B,): and each block's among them
     given: Given | None = None  # for guided blocks
 
-    def stream(self, purpose: Purpose) -> Stream:
+    def stream(self, purpose: Purpose) -> "Stream":
         """The blocks' streams for `purpose`, from their start."""
+        from irssim.numerics.streams import GivenStream, Stream  # only workers need Numba
+
         if self.given is not None:
             return GivenStream(self.states[:, purpose], self.given[purpose])
         return Stream(self.states[:, purpose])

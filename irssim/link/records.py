@@ -3,13 +3,10 @@
 import numpy as np
 
 from irssim.channel.model import user_norms
-from irssim.link.parts.receiver import Transmission, arrive
-from irssim.link.setup import Setup
+from irssim.link.parts.receiver import arrive
 from irssim.link.signal_powers import signal_powers
 from irssim.link.trip import Trip
 from irssim.numerics.batches import take
-from irssim.precoding.problem import Targets
-from irssim.precoding.scheme import Scheme
 from irssim.receiver.exact import expected_errors
 from irssim.receiver.received import points_of
 from irssim.receiver.targets import below_target, left_region, sinr
@@ -17,55 +14,49 @@ from irssim.results.tally import SAMPLE, SAMPLE_BLOCKS, SAMPLES
 
 _PROBE_SPACING = 16  # blocks, after the first SAMPLE_BLOCKS
 
-Columns = dict[str, np.ndarray | float]
+Counts = dict[str, np.ndarray | float]
 """Fields of a record, each of which broadcasts to (B, P). Those left out are zero."""
 
 
-def record(
-    setup: Setup,
-    scheme: Scheme,
-    targets: Targets,
-    repeats: np.ndarray,
-    numbers: np.ndarray,
-    trip: Trip,
-) -> Columns:
-    """The records of the blocks with these `numbers`."""
-    block, counts = trip.transmission, trip.transmission.sent.counts
-    columns = _errors(setup, trip, counts, repeats) | _powers(setup, scheme, targets, block, counts)
-    columns |= _estimates(setup, block) | _control(setup, block)
-    if setup.may_be_mistuned:
-        columns |= _tuning(setup, trip, numbers, repeats)
-    if block.precoded.beams is None and not scheme.trusts_estimate:
-        columns |= _regions(setup, trip, counts)
-    if block.precoded.beams is not None and not setup.worst_case:
-        columns |= _sinrs(setup, scheme, targets, trip, counts[..., 0])
-    return columns
+def record(trip: Trip) -> Counts:
+    """The counts of the trip's blocks."""
+    point, beams, counts = (
+        trip.setup.point,
+        trip.precoded.beams,
+        trip.sent.times_sent(trip.sent.drawn),
+    )
+    found = _errors(trip, counts) | _powers(trip, counts) | _estimates(trip) | _control(trip)
+    if point.receiver != "trained" and (point.has_channel_error or point.has_unknown_hardware):
+        found |= _tuning(trip)
+    if beams is None and not trip.scheme.trusts_estimate:
+        found |= _regions(trip, counts)
+    if beams is not None and point.error != "worst_case":
+        found |= _sinrs(trip, counts[..., 0])
+    return found
 
 
-def _errors(setup: Setup, trip: Trip, counts: np.ndarray, repeats: np.ndarray) -> Columns:
+def _errors(trip: Trip, counts: np.ndarray) -> Counts:
     vectors = counts.sum(axis=2)
-    symbols = vectors // setup.slots * repeats * setup.users
+    symbols = vectors // trip.setup.slots * trip.repeats * trip.setup.users
     return {
         "blocks": 1,
         "blocks_sent": vectors > 0,
-        "vectors": setup.vectors * setup.slots,
+        "vectors": trip.setup.vectors * trip.setup.slots,
         "vectors_sent": vectors,
         "symbols": symbols,
-        "bits": symbols * setup.constellation.bits,
+        "bits": symbols * trip.setup.constellation.bits,
         "user_errors": trip.errors.by_user,
         "errors": np.einsum("bpk->bp", trip.errors.by_user),
         "bit_errors": trip.errors.bits,
-        "expected_errors": trip.expected_errors * repeats,
+        "expected_errors": trip.expected_errors * trip.repeats,
     }
 
 
-def _powers(
-    setup: Setup, scheme: Scheme, targets: Targets, block: Transmission, counts: np.ndarray
-) -> Columns:
+def _powers(trip: Trip, counts: np.ndarray) -> Counts:
     """What the designs cost, and why any were not sent."""
-    made, sent, lost = block.precoded, block.sent, block.sent.drawn - counts
+    made, sent, lost = trip.precoded, trip.sent, trip.sent.drawn - counts
     energy = counts * np.where(counts, sent.power, 0.0)
-    columns: Columns = {
+    found: Counts = {
         "power": energy.sum(axis=2),
         "grid_scale": counts.sum(axis=2) * made.grid_scale,
         "design_seconds": made.seconds,
@@ -73,46 +64,46 @@ def _powers(
     }
     signals = made.beams if made.x is None else made.x
     assert signals is not None
-    if (amplified := block.frame.amplified(signals)) is not None:
+    if (amplified := trip.frame.amplified(signals)) is not None:
         if made.x is None:
-            amplified = amplified.sum(axis=2, keepdims=True) / setup.slots
-        each = amplified * sent.scale[..., None] + block.frame.idle_power
-        columns["surface_power"] = (counts * np.where(counts, each, 0.0)).sum(axis=2)
+            amplified = amplified.sum(axis=2, keepdims=True) / trip.setup.slots
+        each = amplified * sent.scale[..., None] + trip.frame.idle_power
+        found["surface_power"] = (counts * np.where(counts, each, 0.0)).sum(axis=2)
     if lost.any():
         undesigned = (sent.drawn * np.isinf(made.power)).any(axis=2)
-        no_channel = undesigned & _lacks_a_channel(scheme, block)[:, None]
-        columns["outage_over_limit"] = (lost * np.isfinite(made.power)).sum(axis=2)
-        columns["outage_no_channel"] = lost.sum(axis=2) * no_channel
+        no_channel = undesigned & _lacks_a_channel(trip)[:, None]
+        found["outage_over_limit"] = (lost * np.isfinite(made.power)).sum(axis=2)
+        found["outage_no_channel"] = lost.sum(axis=2) * no_channel
     if made.violated is not None:
-        columns["violations"] = (counts * made.violated).sum(axis=2)
+        found["violations"] = (counts * made.violated).sum(axis=2)
     if made.lower_bound is not None:
-        bound = made.lower_bound * sent.scale[..., None] + block.frame.idle_power
+        bound = made.lower_bound * sent.scale[..., None] + trip.frame.idle_power
         impossible = np.isinf(bound)
-        if targets.budgets is None:
-            impossible |= bound > setup.max_power
-        columns["outage_proved"] = (lost * impossible).sum(axis=2)
-        columns["certified_power"] = np.where(impossible, 0.0, energy).sum(axis=2)
-        columns["lower_bound"] = (counts * np.where(impossible, 0.0, bound)).sum(axis=2)
-    return columns
+        if trip.targets.budgets is None:
+            impossible |= bound > trip.setup.max_power
+        found["outage_proved"] = (lost * impossible).sum(axis=2)
+        found["certified_power"] = np.where(impossible, 0.0, energy).sum(axis=2)
+        found["lower_bound"] = (counts * np.where(impossible, 0.0, bound)).sum(axis=2)
+    return found
 
 
-def _lacks_a_channel(scheme: Scheme, block: Transmission) -> np.ndarray:
-    truth = block.true
-    strengths = user_norms(truth.cascaded) * (not scheme.needs_direct_link)
+def _lacks_a_channel(trip: Trip) -> np.ndarray:
+    truth = trip.true
+    strengths = user_norms(truth.cascaded) * (not trip.scheme.needs_direct_link)
     strengths += 0.0 if truth.direct is None else user_norms(truth.direct)
     return np.asarray(strengths.min(axis=1) <= 1e-8 * strengths.max(axis=1))
 
 
-def _estimates(setup: Setup, block: Transmission) -> Columns:
-    if (outside := block.knowledge.outside) is None:
+def _estimates(trip: Trip) -> Counts:
+    if (outside := trip.knowledge.outside) is None:
         return {}
-    return {"estimates": setup.users, "estimates_outside": outside[:, None]}
+    return {"estimates": trip.setup.users, "estimates_outside": outside[:, None]}
 
 
-def _control(setup: Setup, block: Transmission) -> Columns:
-    if (bits := setup.surface.setting_bits(setup.elements)) is None:
+def _control(trip: Trip) -> Counts:
+    if (bits := trip.setup.surface.setting_bits(trip.setup.point.elements)) is None:
         return {}
-    made, vectors = block.precoded, setup.duration
+    made, vectors = trip.precoded, trip.setup.duration
     told = bits * (vectors if made.settings is None else made.settings)
     return {
         "control_bits": told + vectors * (made.choices - 1).bit_length(),
@@ -120,72 +111,75 @@ def _control(setup: Setup, block: Transmission) -> Columns:
     }
 
 
-def _tuning(setup: Setup, trip: Trip, numbers: np.ndarray, repeats: np.ndarray) -> Columns:
+def _tuning(trip: Trip) -> Counts:
     """On some blocks: the errors to expect, and those that trained receivers would leave."""
+    numbers, trained = trip.batch.numbers, np.zeros_like(trip.expected_errors)
     probed = (numbers < SAMPLE_BLOCKS) | (numbers % _PROBE_SPACING == 0)
     if not probed.any():
         return {}
-    block, trained = take(trip.transmission, probed), np.zeros_like(trip.expected_errors)
-    received = arrive(setup, block, trained=True).received
-    trained[probed] = expected_errors(setup.constellation, received)
+    trained[probed] = expected_errors(trip.setup.constellation, arrive(trip.take(probed), True))
     return {
-        "probed_errors": trip.expected_errors * probed[:, None] * repeats,
-        "probed_errors_if_trained": trained * repeats,
+        "probed_errors": trip.expected_errors * probed[:, None] * trip.repeats,
+        "probed_errors_if_trained": trained * trip.repeats,
     }
 
 
-def _regions(setup: Setup, trip: Trip, counts: np.ndarray) -> Columns:
+def _regions(trip: Trip, counts: np.ndarray) -> Counts:
     """The promise is the precoder's, so it concerns the points before any training."""
-    block = trip.transmission
-    received = (arrive(setup, block, trained=False) if setup.trained else trip.arrival).received
-    rows, grid_scale = received.symbols[:, None], block.precoded.grid_scale[..., None, None]
-    missed = left_region(setup.constellation, received.points, rows, grid_scale).sum(axis=2)
-    return {"missed": (counts * missed).sum(axis=2), "promised": counts.sum(axis=2) * setup.users}
+    received = arrive(trip, False) if trip.setup.point.receiver == "trained" else trip.received
+    rows, grid_scale = received.symbols[:, None], trip.precoded.grid_scale[..., None, None]
+    missed = left_region(trip.setup.constellation, received.points, rows, grid_scale).sum(axis=2)
+    return {
+        "missed": (counts * missed).sum(axis=2),
+        "promised": counts.sum(axis=2) * trip.setup.users,
+    }
 
 
-def _sinrs(
-    setup: Setup, scheme: Scheme, targets: Targets, trip: Trip, vectors: np.ndarray
-) -> Columns:
+def _sinrs(trip: Trip, vectors: np.ndarray) -> Counts:
     """A block that is not sent has a rate of zero.
 
     A worst-case error turns with every symbol, so it leaves no SINR to record.
     """
-    made, scale = trip.transmission.precoded, trip.transmission.sent.scale
-    assert trip.arrival.responses is not None
-    reached = sinr(trip.arrival.responses, setup.noise_power / scale[..., None])
-    rates = np.vecdot(np.log2(1 + reached), setup.rate_weights) / setup.slots
-    columns: Columns = {"sum_rate": rates * (vectors > 0), "rated_blocks": 1}
-    if scheme.has_target(targets):
-        wanted = (made.level * scale)[..., None] * targets.profile
-        each = vectors // setup.slots  # the symbols of one user
-        columns["missed"] = each * below_target(reached, wanted).sum(axis=2)
-        columns["promised"] = each * setup.users
-    return columns
+    made, scale = trip.precoded, trip.sent.scale
+    assert trip.responses is not None
+    reached = sinr(trip.responses, trip.setup.noise_power / scale[..., None])
+    rates = np.vecdot(np.log2(1 + reached), trip.setup.rate_weights) / trip.setup.slots
+    found: Counts = {"sum_rate": rates * (vectors > 0), "rated_blocks": 1}
+    if trip.scheme.has_target(trip.targets):
+        wanted = (made.level * scale)[..., None] * trip.targets.profile
+        each = vectors // trip.setup.slots  # the symbols of one user
+        found["missed"] = each * below_target(reached, wanted).sum(axis=2)
+        found["promised"] = each * trip.setup.users
+    return found
 
 
-def vector_powers(setup: Setup, block: Transmission) -> np.ndarray:
+def vector_powers(trip: Trip) -> np.ndarray:
     """‖x‖² (B, P, slots·R) of what was sent. The power of beams is only its mean over symbols."""
-    sent, beams = block.sent, block.precoded.beams
+    sent, beams = trip.sent, trip.precoded.beams
     if beams is None:
         return sent.power
     slots = zip(
-        np.split(block.symbols.rows, setup.slots, 2), np.split(beams, setup.slots, 2), strict=True
+        np.split(trip.symbols.rows, trip.setup.slots, 2),
+        np.split(beams, trip.setup.slots, 2),
+        strict=True,
     )
-    by_slot = [signal_powers(setup.constellation, *slot, sent.scale) for slot in slots]
-    powers = by_slot[0] if setup.slots == 1 else np.concatenate(by_slot, axis=2)
-    if block.frame.idle_power:
-        powers += block.frame.idle_power
+    by_slot = [signal_powers(trip.setup.constellation, *slot, sent.scale) for slot in slots]
+    powers = by_slot[0] if trip.setup.slots == 1 else np.concatenate(by_slot, axis=2)
+    if trip.frame.idle_power:
+        powers += trip.frame.idle_power
     powers[np.isinf(sent.power[..., 0])] = np.inf
     return powers
 
 
-def first_points(setup: Setup, trip: Trip, b: int) -> list[np.ndarray]:
+def first_points(trip: Trip, b: int) -> list[np.ndarray]:
     """For each target, the first received points that were sent in the batch's block b."""
-    symbols, received = take(trip.transmission.symbols, np.s_[b : b + 1]), trip.arrival.received
-    turns, row_of, kept = symbols.turns(setup.constellation)[0], symbols.row_of[0], []
-    grid_scales = trip.transmission.precoded.grid_scale[b]
+    symbols, received = take(trip.symbols, np.s_[b : b + 1]), trip.received
+    turns, row_of, kept = symbols.turns(trip.setup.constellation)[0], symbols.row_of[0], []
+    grid_scales = trip.precoded.grid_scale[b]
     for target, deviations in enumerate(received.deviations[b]):
-        times = np.flatnonzero(received.counts[b, target, row_of])[: -(-SAMPLES // setup.users)]
+        times = np.flatnonzero(received.counts[b, target, row_of])[
+            : -(-SAMPLES // trip.setup.users)
+        ]
         points = points_of(received, b, target).T[row_of[times]] * turns[times, None]
         samples = np.zeros(points.shape, SAMPLE)
         samples["sample_symbol"] = symbols.drawn[0, times]

@@ -35,28 +35,19 @@ _BUDGET_REFERENCE = 10.0  # under a budget, an own scheme designs for this γ an
 class Setup:
     """Everything about a sweep point but its target, in watts."""
 
-    users: int
+    point: Point
+    users: int  # that are served at once, or in turn
     vectors: int  # of K symbols, per block
     duration: int  # of a block, in symbol periods
     constellation: Constellation
     channel_model: ChannelModel
     error_model: ErrorModel
-    has_channel_error: bool
-    worst_case: bool
-    pilots: bool
-    trained: bool  # the receivers
-    may_be_mistuned: bool  # they are not, and the precoder can be wrong about their gain
     margins: Margins
     rate_weights: np.ndarray
     noise_power: np.ndarray
-    elements: int
-    antennas: int
     surface: Surface
-    grid_scale: float | None
     options: SolverOptions
-    tail_sampler: bool
     max_power: float
-    parameters: dict[str, Any]
     slots: int = 1  # the symbol periods that a vector takes: K if the users take turns
     snr_factor: float = 1.0  # on γ, for a constellation that is denser than the scenario's
 
@@ -69,7 +60,11 @@ class Setup:
         if not scheme.takes_turns:
             return self
         larger = scheme.constellation(self.constellation.name, self.users)
-        widening = np.abs(larger.points).max() / larger.distance if self.worst_case else 1.0
+        widening = (
+            np.abs(larger.points).max() / larger.distance
+            if self.point.error == "worst_case"
+            else 1.0
+        )
         return replace(
             self,
             margins=replace(self.margins, widening=float(widening)),
@@ -88,21 +83,17 @@ def build_setup(
 
     `model` is the function of its channel model, and `fitted` the factors on its chance margin.
     """
-    trained, surface = point.receiver == "trained", build_surface(point)
+    surface = build_surface(point)
     noise_power = from_dbm(point.noise_powers_dbm)
     shape = None if point.error_weight is None else error_shape(weight_matrix(point.error_weight))
     return Setup(
+        point=point,
         users=point.users,
         vectors=point.symbols_per_block,
         duration=point.symbols_per_block,
         constellation=constellation(point.modulation),
         channel_model=_channel_model(point) if model is None else own_model(point, model),
         error_model=_error_model(point, noise_power, shape),
-        has_channel_error=point.has_channel_error,
-        worst_case=point.error == "worst_case",
-        pilots=point.error == "pilots",
-        trained=trained,
-        may_be_mistuned=not trained and (point.has_channel_error or point.has_unknown_hardware),
         margins=Margins(
             kind=point.margin,
             miss_probability=point.miss_probability,
@@ -114,13 +105,8 @@ def build_setup(
         ),
         rate_weights=point.per_user(point.rate_weights),
         noise_power=noise_power,
-        elements=point.elements,
-        antennas=point.antennas,
         surface=surface,
-        grid_scale=None if isinstance(point.grid_scale, str) else point.grid_scale,
         options=SolverOptions(**{key: getattr(point, key) for key in Solver.model_fields}),
-        tail_sampler=point.sampler == "tail",
-        parameters=point.parameters,
         max_power=float(from_dbm(point.max_power_dbm)),
     )
 

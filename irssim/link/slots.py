@@ -29,15 +29,15 @@ class Designed(NamedTuple):
     precoded: Precoded
 
 
-class Link(NamedTuple):
-    """What designs are made from."""
+class Slot(NamedTuple):
+    """The users that are served at once, and what their designs are made from."""
 
     setup: Setup
     drawn: Channel
     knowledge: Knowledge
     targets: Targets
 
-    def slot(self, k: int) -> "Link":
+    def of_user(self, k: int) -> "Slot":
         """That of user k alone."""
         setup, own = self.setup, np.s_[k : k + 1]
         kind = setup.surface.kind.for_user(k, setup.users)
@@ -53,7 +53,7 @@ class Link(NamedTuple):
             rate_weights=setup.rate_weights[own],
         )
         targets = self.targets._replace(profile=self.targets.profile[own])
-        return Link(alone, _channel_of(self.drawn, k), _knowledge_of(self.knowledge, k), targets)
+        return Slot(alone, _channel_of(self.drawn, k), _knowledge_of(self.knowledge, k), targets)
 
 
 def joined(slots: list[Designed]) -> Designed:

@@ -7,6 +7,7 @@ import numpy as np
 
 from irssim.constellation import SYMBOL, Constellation
 from irssim.numerics.compiled import entry_point, frozen
+from irssim.precoding.support import Shortcut, row_count
 
 
 class Symbols(NamedTuple):
@@ -31,28 +32,19 @@ class Symbols(NamedTuple):
         return np.asarray(points[self.drawn[..., 0]] / points[self.by_vector(self.rows[..., 0])])
 
 
-def most_rows(constellation: Constellation, vectors: int, users: int, symmetric: bool) -> int:
-    """R."""
-    kinds = constellation.classes(users) if symmetric else len(constellation.points) ** users
-    return min(vectors, kinds)
-
-
-def in_order(drawn: np.ndarray) -> Symbols:
-    """Each vector as a row of its own, for a scheme to which their order matters."""
-    blocks, vectors, _ = drawn.shape
-    row_of = np.tile(np.arange(vectors, dtype=np.uint32), (blocks, 1))
-    return Symbols(drawn, drawn, np.ones(row_of.shape, np.int64), row_of)
-
-
-def classify(constellation: Constellation, drawn: np.ndarray, symmetric: bool) -> Symbols:
-    """Equal vectors as one row. If the scheme is `symmetric`, so are rotations of one another."""
+def as_rows(constellation: Constellation, drawn: np.ndarray, shortcuts: Shortcut) -> Symbols:
+    """Equal vectors as one row, and so rotations of one another, as far as the shortcuts allow."""
     blocks, vectors, users = drawn.shape
+    if Shortcut.ANY_ORDER not in shortcuts:
+        row_of = np.tile(np.arange(vectors, dtype=np.uint32), (blocks, 1))
+        return Symbols(drawn, drawn, np.ones(row_of.shape, np.int64), row_of)
+    symmetric = Shortcut.ROTATION in shortcuts
     drawn, canonical = frozen(drawn, SYMBOL), _canonical(constellation, symmetric)
     words = -(-users // (63 // constellation.bits))
     keys = np.zeros((words, blocks, vectors), np.int64)
     _sorting_keys(drawn, canonical, constellation.bits, keys)
     order = np.lexsort(keys[::-1]) if words > 1 else np.argsort(keys[0])
-    rows = most_rows(constellation, vectors, users, symmetric)
+    rows = row_count(constellation, vectors, users, shortcuts)
     symbols = Symbols(
         drawn=drawn,
         rows=np.empty((blocks, users, rows), SYMBOL),  # as the receiver reads them

@@ -1,141 +1,103 @@
-"""A batch's trip through the link, for all of its targets at once.
+"""What happens to a batch of blocks on its way through the link.
 
 Every array leads with the axis of the blocks, and nothing mixes them. So a block's numbers do not
 depend on the batch that it is in.
 """
 
-from typing import NamedTuple
+from copy import copy
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from irssim.channel.irs_user_error import Ellipsoid
 from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
-from irssim.link.batch import Batch, Purpose
-from irssim.link.parts.channel import draw_channel, draw_phase_errors, estimate
-from irssim.link.parts.receiver import Arrival, Transmission, arrive
-from irssim.link.parts.transmitter import amplify
+from irssim.link.batch import Batch
 from irssim.link.setup import Setup
-from irssim.link.sizes import order_matters
-from irssim.link.slots import Designed, Link, joined
-from irssim.link.symbols import Symbols, classify, in_order
-from irssim.precoding.framing import framed
-from irssim.precoding.problem import Precoded, Problem, Targets
+from irssim.numerics.batches import Index, take
+from irssim.precoding.problem import Precoded, Targets
 from irssim.precoding.scheme import Scheme
-from irssim.receiver.exact import expected_errors
-from irssim.receiver.noise import Errors, count_errors
+from irssim.precoding.support import Shortcut
+from irssim.receiver.reception import effective_channels, receive
+from irssim.surface.kinds.frame import Frame
+
+if TYPE_CHECKING:  # only workers need Numba
+    from irssim.link.parts.transmitter import Amplified
+    from irssim.link.symbols import Symbols
+    from irssim.receiver.noise import Errors
+    from irssim.receiver.received import Received
 
 
-class Trip(NamedTuple):
-    """All that happened in B blocks, at P targets."""
+class Link(NamedTuple):
+    """One scheme at one point."""
 
-    transmission: Transmission
-    arrival: Arrival
+    setup: Setup
+    scheme: Scheme
+    shortcuts: Shortcut  # those that every part allows
+
+
+class Trip:
+    """B blocks at P targets, with D designs (1 or P), R rows and K users. Each part adds to it."""
+
+    symbols: "Symbols"
+    drawn: Channel
+    phase_errors: np.ndarray | None  # (B, N): exp(j·error) of each element
+    knowledge: Knowledge
+    frame: Frame  # the channels, signals and reflections below are in its terms
+    true: Channel
+    believed: Channel  # what the precoder designed for
+    precoded: Precoded
+    sent: "Amplified"
+    signals: np.ndarray | None  # (B, D, R, M) before `sent.scale`; None where beams stand in
+    built: np.ndarray  # (B, D, R or K or 1, N): what the elements made of the designed reflection
+    reflection: np.ndarray  # that, with their phase errors
+    responses: np.ndarray | None  # (B, D, K, K): to any beams, before the receivers' scaling
+    received: "Received"  # on the users' unit grid
+    repeats: np.ndarray  # (P,) or (B, P): how often each vector is sent
     expected_errors: np.ndarray  # (B, P): for one repeat
-    errors: Errors
+    errors: "Errors"
 
+    def __init__(self, link: Link, batch: Batch, targets: Targets) -> None:
+        self.setup, self.scheme, self.shortcuts = link
+        self.batch, self.targets = batch, targets
 
-def simulate(
-    setup: Setup, scheme: Scheme, batch: Batch, targets: Targets, repeats: np.ndarray
-) -> Trip:
-    """Transmit, receive and detect. Each vector is sent `repeats` (P,) times."""
-    transmission = transmit(setup, scheme, batch, targets)
-    arrival = arrive(setup, transmission, setup.trained)
-    expected = expected_errors(setup.constellation, arrival.received)
-    errors = count_errors(
-        setup.constellation,
-        arrival.received,
-        repeats,
-        batch.stream(Purpose.NOISE),
-        tail=setup.tail_sampler,
-        any_rotation=scheme.symmetric,
-    )
-    return Trip(transmission, arrival, expected, errors)
+    def take(self, blocks: Index) -> Self:
+        """What was sent in some of the blocks, to be received again."""
+        part = copy(self)
+        for name in ("symbols", "knowledge", "true", "believed", "precoded", "sent"):
+            setattr(part, name, take(getattr(self, name), blocks))
+        part.frame, part.reflection = self.frame.take(blocks), self.reflection[blocks]
+        part.signals = None if self.signals is None else self.signals[blocks]
+        part.responses = None if self.responses is None else self.responses[blocks]
+        return part
 
+    def beam_signals(self) -> np.ndarray:
+        """x (B, D, R, M) of the beams; (B, D, R, K, M) if each has a slot to itself."""
+        sent, beams = (
+            self.setup.constellation.points[self.symbols.rows[:, None]],
+            self.precoded.beams,
+        )
+        assert beams is not None
+        return np.asarray(
+            sent[..., None] * beams[:, :, None] if self.setup.slots > 1 else sent @ beams
+        )
 
-def transmit(setup: Setup, scheme: Scheme, batch: Batch, targets: Targets) -> Transmission:
-    """Draw, estimate, precode, amplify and reflect."""
-    symbols = draw_symbols(setup, scheme, batch)
-    channel = draw_channel(setup, batch)
-    phase_errors = draw_phase_errors(setup, batch)
-    knowledge = estimate(setup, batch, channel, phase_errors)
-    if knowledge.truth.irs_user is not None:
-        channel = channel._replace(irs_user=knowledge.truth.irs_user)
-    link = Link(setup, channel, knowledge, targets)
-    if scheme.takes_turns:
-        slots = [design(link.slot(k), scheme, batch, symbols) for k in range(setup.users)]
-        frame, true, believed, precoded = joined(slots)
-    else:
-        frame, true, believed, precoded = design(link, scheme, batch, symbols)
-    targets = targets._replace(levels=targets.levels * setup.snr_factor).less(frame.idle_power)
-    uses = symbols.counts * setup.slots
-    return Transmission(
-        symbols=symbols,
-        knowledge=knowledge,
-        frame=frame,
-        true=true,
-        believed=believed,
-        precoded=precoded,
-        sent=amplify(precoded, targets, uses, setup.max_power, frame.idle_power),
-        reflection=reflect(setup, scheme, precoded, phase_errors),
-        slots=setup.slots,
-    )
+    def beam_responses(self, believed: bool = False) -> np.ndarray:
+        """g_k·w_l (B, D, K, K), through the true channel or as the precoder takes them to be."""
+        assert self.precoded.beams is not None
+        responses = np.asarray(effective_channels(*self._way(believed)) @ self.precoded.beams.mT)
+        return responses if self.setup.slots == 1 else responses * np.eye(self.setup.slots)
 
+    def points(self, believed: bool = False) -> np.ndarray:
+        """Likewise g_k·x (B, D, R, K), over the designed gain."""
+        (channel, reflection), x = self._way(believed), self.signals
+        assert x is not None
+        if self.setup.slots > 1:
+            points = np.vecdot(effective_channels(channel, reflection).conj()[:, :, None], x)
+        else:
+            points = receive(channel, reflection, x)
+        return np.asarray(points * (1 / self.precoded.gain[:, :, None]))
 
-def design(link: Link, scheme: Scheme, batch: Batch, symbols: Symbols) -> Designed:
-    """Put what is known into the frame of its surface, and precode."""
-    setup, drawn, knowledge, targets = link
-    problem, ellipsoid = as_known(setup, scheme, batch, knowledge, symbols)
-    problem, frame = framed(problem, scheme, drawn, knowledge.estimate, ellipsoid)
-    precoded = scheme.precode(problem, targets.less(frame.idle_power))
-    believed = Channel(problem.cascaded, problem.direct)
-    known_exactly = knowledge.truth.cascaded is frame.known.cascaded
-    known_exactly &= knowledge.truth.direct is frame.known.direct
-    true = believed if known_exactly else frame.linear(knowledge.truth)
-    return Designed(frame, true, believed, precoded)
-
-
-def draw_symbols(setup: Setup, scheme: Scheme, batch: Batch) -> Symbols:
-    """Uniform symbol vectors, as the scheme needs to see them."""
-    alphabet = setup.constellation
-    drawn = batch.stream(Purpose.SYMBOLS).integers(alphabet.bits, setup.vectors, setup.users)
-    if order_matters(setup, scheme):
-        return in_order(drawn)
-    return classify(alphabet, drawn, scheme.symmetric)
-
-
-def as_known(
-    setup: Setup, scheme: Scheme, batch: Batch, knowledge: Knowledge, symbols: Symbols
-) -> tuple[Problem, Ellipsoid | None]:
-    """All that a precoder may see. The true channel is not part of it."""
-    surface, cascaded = setup.surface.as_known, knowledge.estimate.cascaded
-    margins, ellipsoid = setup.margins.fields(knowledge, scheme)
-    problem = Problem(
-        cascaded=cascaded if setup.pilots else surface.expected(cascaded),  # pilots saw the errors
-        direct=knowledge.estimate.direct,
-        noise_power=setup.noise_power,
-        constellation=setup.constellation,
-        symbols=np.ascontiguousarray(symbols.rows),
-        counts=symbols.counts,
-        random=batch.stream(Purpose.DESIGN),
-        surface=surface,
-        grid_scale=setup.grid_scale,
-        rate_weights=setup.rate_weights,
-        parameters=setup.parameters,
-        options=setup.options,
-        **margins,
-    )
-    return problem, ellipsoid
-
-
-def reflect(
-    setup: Setup, scheme: Scheme, precoded: Precoded, phase_errors: np.ndarray | None = None
-) -> np.ndarray:
-    """What the elements make of the reflection that was designed."""
-    if scheme.needs_direct_link:
-        return precoded.reflection
-    built = setup.surface.built(precoded.reflection)
-    if phase_errors is None:
-        return built
-    entries = built.shape[-1] // setup.elements  # an element's all have its error
-    return np.asarray(built * np.tile(phase_errors, entries)[:, None, None])
+    def _way(self, believed: bool) -> tuple[Channel, np.ndarray]:
+        return (
+            (self.believed, self.precoded.reflection) if believed else (self.true, self.reflection)
+        )

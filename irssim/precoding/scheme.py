@@ -53,16 +53,6 @@ class Scheme:
         return Shortcut.BEAMS in self.shortcuts
 
     @property
-    def symmetric(self) -> bool:
-        """Whether rotating the symbols just rotates x."""
-        return Shortcut.ROTATION in self.shortcuts
-
-    @property
-    def has_one_design(self) -> bool:
-        """Whether a block's signals for all targets are always the same ones, scaled."""
-        return Shortcut.SCALING in self.shortcuts
-
-    @property
     def compiled(self) -> bool:
         """Whether its designs are made by irssim's kernels."""
         return self.custom is None and not (self.one_by_one or self.cvxpy_seconds)

@@ -77,7 +77,7 @@ def _lines(plan: Plan, point: Point) -> Lines:
         noise = [to_dbm(each) for each in (setup.noise_power / frame.scales**2).mean(axis=0)]
         lines[("noise with the amplifiers'",)] = _span(np.array(noise), "dBm", _ALIKE_DB)
         best = best_gains(frame.linear(channel), setup.surface)
-    return lines | _power(point, best, kind.idle_power(setup.elements))
+    return lines | _power(point, best, kind.idle_power(setup.point.elements))
 
 
 def _sizes(point: Point) -> Lines:

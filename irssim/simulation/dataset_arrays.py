@@ -2,27 +2,22 @@
 
 import numpy as np
 
-from irssim.link.batch import Batch
-from irssim.link.parts.channel import draw_phase_errors
-from irssim.link.setup import Setup
-from irssim.link.trip import reflect, transmit
-from irssim.precoding.problem import Targets
-from irssim.precoding.scheme import Scheme
+from irssim.link.trip import Trip
 
 
-def label(setup: Setup, scheme: Scheme, batch: Batch, target: Targets) -> dict[str, np.ndarray]:
+def dataset_arrays(trip: Trip) -> dict[str, np.ndarray]:
     """The blocks' arrays, by name. They are the blocks that a run would draw and design."""
-    block = transmit(setup, scheme, batch, target)
-    symbols, knowledge, made = block.symbols, block.knowledge, block.precoded
-    scale, power, frame = block.sent.scale, block.sent.power[:, 0], block.frame
+    setup, scheme = trip.setup, trip.scheme
+    symbols, knowledge, made = trip.symbols, trip.knowledge, trip.precoded
+    scale, power, frame = trip.sent.scale, trip.sent.power[:, 0], trip.frame
     arrays = {"radius": knowledge.radius, "direct_radius": knowledge.direct_radius}
     for name in ("cascaded", "direct"):
         if (link := getattr(knowledge.truth, name)) is not None and link.size:
             arrays |= {name: link, f"{name}_estimate": getattr(knowledge.estimate, name)}
     arrays |= frame.labels(knowledge.truth, knowledge.estimate)
-    amplitudes, reflection = scale**0.5 * np.isfinite(power), reflect(setup, scheme, made)[:, 0]
-    if (phase_errors := draw_phase_errors(setup, batch)) is not None:
-        arrays["phase_errors"] = phase_errors
+    amplitudes, reflection = scale**0.5 * np.isfinite(power), trip.built[:, 0]
+    if trip.phase_errors is not None:
+        arrays["phase_errors"] = trip.phase_errors
     if not scheme.takes_turns:
         reflection = symbols.by_vector(reflection) if scheme.switches else reflection[:, 0]
     arrays["reflection"] = frame.reflection(reflection)

@@ -10,7 +10,7 @@ from irssim.precoding.scheme import Scheme
 from irssim.scenario.point import Point
 from irssim.scenario.schema import user_types
 from irssim.simulation.executors import Executor
-from irssim.simulation.guidance import shares_islands
+from irssim.simulation.guidance import has_one_design
 from irssim.simulation.margin_fit import MarginFit, Promise
 from irssim.simulation.plan import Plan
 from irssim.simulation.task import Task, probe_task
@@ -31,7 +31,7 @@ def lanes_of(plan: Plan, scheme: Scheme) -> list[list[Point]]:
     lanes = []
     for points in plan.curves:
         apart = is_fitted(scheme, points[0]) and not _same_at_every_target(scheme, points[0])
-        apart |= points[0].is_guided and not shares_islands(scheme, points[0])
+        apart |= points[0].is_guided and not has_one_design(scheme, points[0])
         lanes += [[point] for point in points] if apart else [points]
     return lanes
 
@@ -74,8 +74,8 @@ def fit_now(plan: Plan, scheme: Scheme, point: Point, executor: Executor) -> np.
 
 
 def _same_at_every_target(scheme: Scheme, point: Point) -> bool:
-    """Whether all targets get one design, scaled, and send the same vectors of it."""
-    return scheme.has_one_design and point.max_power_dbm == np.inf
+    """A plugin's design need not scale from the level of 1, at which such a fit is made."""
+    return has_one_design(scheme, point) and scheme.custom is None
 
 
 def _user_types(plan: Plan, point: Point) -> np.ndarray:

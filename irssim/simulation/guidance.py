@@ -4,8 +4,10 @@ import numpy as np
 
 from irssim.guiding.route import Route
 from irssim.link.setup import build_targets, given_factors
+from irssim.link.simulate import shortcuts
 from irssim.precoding.problem import Targets
 from irssim.precoding.scheme import Scheme
+from irssim.precoding.support import Shortcut
 from irssim.results.guarantees import guarantees
 from irssim.scenario.point import Point
 from irssim.scenario.schema import user_types
@@ -13,13 +15,12 @@ from irssim.scenario.surfaces import build_surface
 from irssim.simulation.task import Guidance
 
 
-def shares_islands(scheme: Scheme, point: Point) -> bool:
-    """Whether all targets get one design, scaled, so that the same blocks are bad for all."""
-    if point.max_power_dbm < np.inf:
-        return False
-    if scheme.custom is not None:
-        return point.power_dbm is not None and not scheme.sends_beams
-    return scheme.has_one_design or (scheme.scales_without_margin and not point.has_margin)
+def has_one_design(scheme: Scheme, point: Point) -> bool:
+    """Whether all targets get one design, scaled, and send the same vectors of it.
+
+    Then the same blocks are bad for all, so they share their islands and their margin.
+    """
+    return point.max_power_dbm == np.inf and Shortcut.SCALING in shortcuts(point, scheme)
 
 
 def guidance(scheme: Scheme, points: list[Point], route: Route | None = None) -> Guidance:
@@ -31,7 +32,7 @@ def guidance(scheme: Scheme, points: list[Point], route: Route | None = None) ->
 def _reference_target(scheme: Scheme, point: Point) -> Targets:
     """The target at which blocks are scored. It depends on no other point of the sweep."""
     target = build_targets([point])
-    if not shares_islands(scheme, point):
+    if not has_one_design(scheme, point):
         return target
     if target.budgets is None:
         return target._replace(levels=np.ones(1))

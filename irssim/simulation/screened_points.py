@@ -7,7 +7,7 @@ from irssim.precoding.scheme import Scheme
 from irssim.results.tally import SCREENINGS
 from irssim.scenario.limits import too_large_to_guide
 from irssim.scenario.point import Point
-from irssim.simulation.guidance import guidance, shares_islands
+from irssim.simulation.guidance import guidance, has_one_design
 from irssim.simulation.task import Guidance
 from irssim.units import from_dbm
 
@@ -26,7 +26,7 @@ def screening_guidance(scheme: Scheme, points: list[Point]) -> Guidance:
 
 def screening_group(scheme: Scheme, point: Point) -> str:
     """Points of a lane that have the same one share their climbs."""
-    if shares_islands(scheme, point):
+    if has_one_design(scheme, point):
         return "all"
     budget = _shared_budget(scheme, point)
     return repr((point.snr_db, point.power_dbm) if budget is None else budget)
@@ -35,7 +35,7 @@ def screening_group(scheme: Scheme, point: Point) -> str:
 def _shared_budget(scheme: Scheme, point: Point) -> float | None:
     """The dBm at which blocks are scored, if nearby budgets have about the same bad blocks."""
     budget = point.power_dbm
-    if budget is None or point.max_power_dbm < math.inf or shares_islands(scheme, point):
+    if budget is None or point.max_power_dbm < math.inf or has_one_design(scheme, point):
         return None
     return _BUDGET_STEP_DB * math.ceil(budget / _BUDGET_STEP_DB)
 

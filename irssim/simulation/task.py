@@ -10,19 +10,24 @@ from irssim import version
 from irssim.channel.model import Channel
 from irssim.errors import InputError
 from irssim.guiding.route import Route
-from irssim.link.setup import Setup, build_setup
+from irssim.link.batch import new_batch
+from irssim.link.parts import detector, surface
+from irssim.link.probing import slack_taken
+from irssim.link.setup import build_setup
+from irssim.link.simulate import Part, open_link, simulate
+from irssim.link.sizes import blocks_at_once, rows_of
+from irssim.link.trip import Link, Trip
 from irssim.numerics.batches import pieces
 from irssim.numerics.clock import work_clock
 from irssim.numerics.workspaces import keep_freed_memory
 from irssim.precoding.custom.plugins import unpack
 from irssim.precoding.problem import Targets
-from irssim.precoding.scheme import Scheme
 from irssim.results.tally import ISLAND_SPACING, SAMPLE_BLOCKS, Island, Records, new_records
 from irssim.scenario.point import Point
+from irssim.simulation.dataset_arrays import dataset_arrays
 
 if TYPE_CHECKING:
     from irssim.guiding.guided_link import GuidedLink
-    from irssim.link.batch import Batch
 
 _SCOUT, _ISLAND, _SCREENING = 2, 3, 4  # spawn keys start with these; those of blocks with 0 or 1
 
@@ -100,25 +105,21 @@ def require_version(theirs: str, ours: str, worker: str = "a worker") -> None:
 def run_task(task: Task) -> Outcome:
     """Simulate the task's blocks."""
     from irssim.link.records import first_points, record, vector_powers  # only workers need Numba
-    from irssim.link.sizes import row_count
-    from irssim.link.trip import simulate
 
-    started, (setup, scheme), samples = work_clock(), _open(task), {}
-    targets, repeats = task.targets, task.repeats
-    signals = row_count(setup, scheme) * setup.slots
-    records = new_records(len(task.blocks), len(repeats), signals, setup.users)
-    for batch in _batches(task, setup, scheme):
-        trip = simulate(setup, scheme, batch, targets, repeats)
-        first = batch.numbers[0] - task.blocks.start
-        blocks = slice(first, first + len(batch.numbers))
-        for name, values in record(setup, scheme, targets, repeats, batch.numbers, trip).items():
+    started, link, samples = work_clock(), _open(task), {}
+    setup, signals = link.setup, rows_of(link) * link.setup.slots
+    records = new_records(len(task.blocks), len(task.repeats), signals, setup.users)
+    for trip in _trips(task, link, detector):
+        numbers = trip.batch.numbers
+        blocks = slice(numbers[0] - task.blocks.start, numbers[-1] + 1 - task.blocks.start)
+        for name, values in record(trip).items():
             records.table[name][blocks] = values
-        records.powers[blocks] = vector_powers(setup, trip.transmission)
-        records.counts[blocks] = np.tile(trip.transmission.symbols.counts, setup.slots)
+        records.powers[blocks] = vector_powers(trip)
+        records.counts[blocks] = np.tile(trip.symbols.counts, setup.slots)
         if not task.calibrating:
-            for position in np.flatnonzero(batch.numbers < SAMPLE_BLOCKS).tolist():
-                samples[int(batch.numbers[position])] = first_points(setup, trip, position)
-    islands = _islands(task, setup, scheme) if task.guidance else {}
+            for position in np.flatnonzero(numbers < SAMPLE_BLOCKS).tolist():
+                samples[int(numbers[position])] = first_points(trip, position)
+    islands = _islands(task, link) if task.guidance else {}
     return Outcome(records, samples, work_clock() - started, islands)
 
 
@@ -133,7 +134,7 @@ def scouting(task: Task) -> Iterator[Route]:
     from irssim.guiding.scout import scout
 
     assert task.guidance is not None
-    link, rng = _guided_link(task, *_open(task)), _generator(task.point.seed, _SCOUT, 0)
+    link, rng = _guided_link(task, _open(task)), _generator(task.point.seed, _SCOUT, 0)
     return scout(link, rng, task.targets, task.guidance.ceilings)
 
 
@@ -142,46 +143,37 @@ def screening_task(task: Task) -> Screened:
     from irssim.guiding.screen import screen
 
     started, rng = work_clock(), _generator(task.point.seed, _SCREENING, task.screenings)
-    found = screen(_guided_link(task, *_open(task)), rng, task.targets, task.screenings)
+    found = screen(_guided_link(task, _open(task)), rng, task.targets, task.screenings)
     return Screened(found, work_clock() - started)
 
 
 def probe_task(task: Task) -> Probe:
     """Send the task's blocks for its one target, and leave out the noise."""
-    from irssim.link.probing import slack_taken
-    from irssim.link.trip import transmit
-
-    started, (setup, scheme) = work_clock(), _open(task)
-    shares = [
-        slack_taken(setup, transmit(setup, scheme, batch, task.targets), task.targets)
-        for batch in _batches(task, setup, scheme)
-    ]
+    started, shares = work_clock(), list(map(slack_taken, _trips(task, _open(task), surface)))
     return Probe(np.concatenate(shares), work_clock() - started)
 
 
 def label_task(task: Task) -> tuple[dict[str, np.ndarray], float]:
     """The task's blocks as a dataset's arrays, and the seconds that they took."""
-    from irssim.simulation.dataset_arrays import label
-
-    started, (setup, scheme) = work_clock(), _open(task)
-    parts = [label(setup, scheme, batch, task.targets) for batch in _batches(task, setup, scheme)]
+    started, parts = work_clock(), list(map(dataset_arrays, _trips(task, _open(task), surface)))
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return arrays, work_clock() - started
 
 
-def _open(task: Task) -> tuple[Setup, Scheme]:
+def _open(task: Task) -> Link:
     require_version(version.identity(), task.version)
+    keep_freed_memory()
     scheme, model = unpack(task.code)
-    return build_setup(task.point, model, task.margin_factors).for_scheme(scheme), scheme
+    return open_link(build_setup(task.point, model, task.margin_factors), scheme)
 
 
-def _islands(task: Task, setup: Setup, scheme: Scheme) -> dict[int, Island]:
+def _islands(task: Task, link: Link) -> dict[int, Island]:
     from irssim.guiding.island import Islands
 
     assert task.guidance is not None and task.guidance.route is not None
     given = task.point.repeats
     repeats = given if isinstance(given, int) else None
-    islands = Islands(_guided_link(task, setup, scheme), task.guidance.route, task.targets, repeats)
+    islands = Islands(_guided_link(task, link), task.guidance.route, task.targets, repeats)
     return {
         block: islands.simulate(_generator(task.point.seed, _ISLAND, block))
         for block in task.blocks
@@ -189,14 +181,11 @@ def _islands(task: Task, setup: Setup, scheme: Scheme) -> dict[int, Island]:
     }
 
 
-def _guided_link(task: Task, setup: Setup, scheme: Scheme) -> "GuidedLink":
+def _guided_link(task: Task, link: Link) -> "GuidedLink":
     from irssim.guiding.guided_link import GuidedLink
 
     assert task.guidance is not None
-    keep_freed_memory()
-    return GuidedLink(
-        setup, scheme, task.guidance.reference, task.guidance.user_types, task.channels
-    )
+    return GuidedLink(link, task.guidance.reference, task.guidance.user_types, task.channels)
 
 
 def _generator(seed: int, purpose: int, block: int) -> np.random.Generator:
@@ -204,11 +193,7 @@ def _generator(seed: int, purpose: int, block: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(sequence))
 
 
-def _batches(task: Task, setup: Setup, scheme: Scheme) -> Iterator["Batch"]:
-    from irssim.link.batch import new_batch
-    from irssim.link.sizes import blocks_at_once
-
-    keep_freed_memory()
+def _trips(task: Task, link: Link, last: Part) -> Iterator[Trip]:
     whole = new_batch(task.point.seed, task.blocks, task.calibrating, task.channels)
-    size = blocks_at_once(setup, scheme, len(task.repeats))
-    return map(whole.part, pieces(len(task.blocks), size))
+    for blocks in pieces(len(task.blocks), blocks_at_once(link, len(task.repeats))):
+        yield simulate(link, whole.part(blocks), task.targets, last, task.repeats)

@@ -10,8 +10,9 @@ from scipy.stats import norm
 import irssim
 from irssim.link.batch import new_batch
 from irssim.link.setup import build_targets
+from irssim.link.simulate import open_link, simulate
 from irssim.report.snapshots import snapshots
-from irssim.simulation.dataset_arrays import label
+from irssim.simulation.dataset_arrays import dataset_arrays
 from irssim.simulation.plan import make_plan
 from tests.support.inputs import gaussian
 from tests.support.references import db
@@ -36,8 +37,8 @@ def labelled(**keys):
     keys = SMALL | keys
     plan = make_plan(scenario(**keys))
     point, (scheme,) = plan.curves[0][0], plan.schemes
-    setup, batch = plan.setup(point).for_scheme(scheme), new_batch(0, range(keys["blocks"]))
-    arrays = label(setup, scheme, batch, build_targets([point]))
+    link, batch = open_link(plan.setup(point), scheme), new_batch(0, range(keys["blocks"]))
+    arrays = dataset_arrays(simulate(link, batch, build_targets([point])))
     return arrays, irssim.channels(scenario(**keys), keys["blocks"])
 
 

@@ -11,11 +11,12 @@ from scipy.special import gammaln
 import irssim
 from irssim.link.batch import new_batch
 from irssim.link.setup import build_targets
+from irssim.link.simulate import open_link, simulate
 from irssim.report.link_budget import link_budget
 from irssim.report.tables import layout, results_text
 from irssim.simulation.advice import advise
 from irssim.simulation.dataset import write_dataset
-from irssim.simulation.dataset_arrays import label
+from irssim.simulation.dataset_arrays import dataset_arrays
 from irssim.simulation.plan import make_plan
 from tests.support.inputs import gaussian
 from tests.support.kinds import KINDS, TrueLink
@@ -32,7 +33,8 @@ NOISE = 1e-11
 def labels(**keys):
     plan = make_plan(scenario(**SMALL | keys))
     point = plan.curves[0][0]
-    return label(plan.setup(point), plan.schemes[0], new_batch(0, range(3)), build_targets([point]))
+    link = open_link(plan.setup(point), plan.schemes[0])
+    return dataset_arrays(simulate(link, new_batch(0, range(3)), build_targets([point])))
 
 
 def true_links(keys):

@@ -92,13 +92,13 @@ def profile() -> Table:
         return timed(name, compiled_call)(kernel, *arguments)
 
     irssim.run({"schemes": ["slp", "blp"], "csi": {"delta": 0.02}}, workers=1, progress=False)
-    from irssim.link import trip
+    from irssim.link.parts import channel
 
     with (
         tempfile.TemporaryDirectory() as folder,
         mock.patch.object(CPUDispatcher, "__call__", dispatch),
-        mock.patch.object(trip, "draw_channel", timed("drawing channels", trip.draw_channel)),
-        mock.patch.object(trip, "estimate", timed("drawing errors", trip.estimate)),
+        mock.patch.object(channel, "draw_channel", timed("drawing channels", channel.draw_channel)),
+        mock.patch.object(channel, "estimate", timed("drawing errors", channel.estimate)),
         mock.patch.object(running, "save", timed("checkpoints", running.save)),
     ):
         whole = timed("whole", running.run_plan)

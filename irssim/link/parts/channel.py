@@ -1,4 +1,4 @@
-"""A batch's channels, and what the base station learns of them."""
+"""The channels: what they are, and what the base station learns of them."""
 
 import numpy as np
 
@@ -6,7 +6,25 @@ from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel
 from irssim.link.batch import Batch, Purpose
 from irssim.link.setup import Setup
+from irssim.link.trip import Trip
 from irssim.numerics.batches import take
+from irssim.precoding.scheme import Scheme
+from irssim.precoding.support import Shortcut
+from irssim.scenario.point import Point
+
+
+def allows(point: Point, scheme: Scheme) -> Shortcut:
+    """They are linear, and last for the block."""
+    return Shortcut.ROTATION | Shortcut.SCALING | Shortcut.BEAMS | Shortcut.ANY_ORDER
+
+
+def run(trip: Trip) -> None:
+    """Adds `drawn`, `phase_errors` and `knowledge`."""
+    setup, batch = trip.setup, trip.batch
+    drawn, trip.phase_errors = draw_channel(setup, batch), draw_phase_errors(setup, batch)
+    trip.knowledge = estimate(setup, batch, drawn, trip.phase_errors)
+    irs_user = trip.knowledge.truth.irs_user
+    trip.drawn = drawn if irs_user is None else drawn._replace(irs_user=irs_user)
 
 
 def draw_channel(setup: Setup, batch: Batch) -> Channel:
@@ -20,7 +38,7 @@ def draw_phase_errors(setup: Setup, batch: Batch) -> np.ndarray | None:
     """exp(j·error) (B, N) of each element, which lasts for the block; None if there are none."""
     if not setup.surface.phase_noise:
         return None
-    angles = setup.surface.phase_noise * batch.stream(Purpose.PHASES).normal(setup.elements)
+    angles = setup.surface.phase_noise * batch.stream(Purpose.PHASES).normal(setup.point.elements)
     return np.asarray(np.exp(1j * angles))
 
 
@@ -35,7 +53,7 @@ def estimate(
     the group an equal share. The radii then hold for reflections that keep to the groups.
     """
     draws, surface = batch.stream(Purpose.ERROR), setup.surface
-    if not setup.pilots:
+    if setup.point.error != "pilots":
         known = setup.error_model.estimate(channel, draws)
         if known.weighted_bs_irs is None or channel.bs_irs is None:
             return known

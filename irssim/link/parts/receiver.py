@@ -1,124 +1,72 @@
-"""The signals at the users: as they arrive, and as the receivers scale them."""
+"""The receivers: the signals as they arrive, and as each user scales them to its unit grid."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from irssim.channel.knowledge import Knowledge
-from irssim.channel.model import Channel
-from irssim.link.parts.transmitter import Amplified
-from irssim.link.setup import Setup
-from irssim.link.slots import SlotFrames
-from irssim.link.symbols import Symbols
-from irssim.precoding.problem import Precoded
-from irssim.receiver.received import Received, new_received
-from irssim.receiver.reception import effective_channels, push_to_boundary, receive
+from irssim.link.trip import Trip
+from irssim.precoding.scheme import Scheme
+from irssim.precoding.support import Shortcut
+from irssim.receiver.reception import push_to_boundary
 from irssim.receiver.training import point_tuning, stream_tuning
-from irssim.surface.kinds.frame import Frame
+from irssim.scenario.point import Point
+
+if TYPE_CHECKING:
+    from irssim.receiver.received import Received
 
 
-class Transmission(NamedTuple):
-    """What was sent in B blocks, for P targets, D designs (1 or P), R rows and K users."""
-
-    symbols: Symbols
-    knowledge: Knowledge
-    frame: Frame  # the channels, signals and reflections below are in its terms
-    true: Channel
-    believed: Channel  # what the precoder designed for
-    precoded: Precoded
-    sent: Amplified
-    reflection: np.ndarray  # (B, D, R or K or 1, N): what the surface really applied
-    slots: int = 1  # K if the users take turns, each under its own reflection
-
-    def counts_sent(self) -> np.ndarray:
-        """(B, P, R): how often each row was sent. One in outage never was."""
-        return np.asarray(self.symbols.counts[:, None] * np.isfinite(self.sent.power))
-
-    def true_channels(self) -> np.ndarray:
-        """g (B, D or 1, K, M), under the first reflection that was applied for each user."""
-        return effective_channels(self.true, np.nan_to_num(self.reflection[:, :, : self.slots]))
-
-    def true_responses(self) -> np.ndarray:
-        """g_k·w_l (B, D, K, K), for beams through the true channel."""
-        return self._responses(self.true, self.reflection)
-
-    def believed_responses(self) -> np.ndarray:
-        """The same, as the precoder takes them to be."""
-        return self._responses(self.believed, self.precoded.reflection)
-
-    def true_points(self) -> np.ndarray:
-        """(B, D, R, K), for signals through the true channel and over the designed gain."""
-        return self._points(self.true, self.reflection)
-
-    def believed_points(self) -> np.ndarray:
-        """The same, where the precoder takes them to be."""
-        return self._points(self.believed, self.precoded.reflection)
-
-    def _responses(self, channel: Channel, reflection: np.ndarray) -> np.ndarray:
-        assert self.precoded.beams is not None
-        responses = np.asarray(effective_channels(channel, reflection) @ self.precoded.beams.mT)
-        return responses if self.slots == 1 else responses * np.eye(self.slots)
-
-    def _points(self, channel: Channel, reflection: np.ndarray) -> np.ndarray:
-        assert self.precoded.x is not None
-        points = receive(channel, reflection, self.precoded.x)
-        return np.asarray(points * (1 / self.precoded.gain[:, :, None]))
+def allows(point: Point, scheme: Scheme) -> Shortcut:
+    """Each has one gain for the block, which is linear in what arrives."""
+    return Shortcut.ROTATION | Shortcut.SCALING | Shortcut.BEAMS | Shortcut.ANY_ORDER
 
 
-class Arrival(NamedTuple):
-    """At the users."""
+def run(trip: Trip) -> None:
+    """Adds `responses` and `received`."""
+    trip.responses = None if trip.precoded.beams is None else trip.beam_responses()
+    trip.received = arrive(trip, trip.setup.point.receiver == "trained")
 
-    received: Received  # on their unit grid
-    responses: np.ndarray | None  # (B, D, K, K): to any beams, before the receivers' scaling
 
-
-def arrive(setup: Setup, block: Transmission, trained: bool) -> Arrival:
+def arrive(trip: Trip, trained: bool) -> "Received":
     """Each receiver divides by the designed gain, and if `trained` by its correction of that."""
-    made, counts, tuning = block.precoded, block.counts_sent(), np.ones(1)
-    points = mixing = responses = None
-    if made.beams is None:
-        points = block.true_points()
-        if trained:
-            tuning = point_tuning(points, block.believed_points(), counts)
-            points = points / tuning[:, :, None]
-    else:
-        responses = block.true_responses()
-        if trained:
-            tuning = stream_tuning(responses, block.believed_responses())
-        mixing = responses * (1 / (made.gain * tuning))[..., None]
+    from irssim.receiver.received import new_received
+
+    setup, made, tuning = trip.setup, trip.precoded, np.ones(1)
+    counts = trip.sent.times_sent(trip.symbols.counts[:, None])
+    points, mixing = None if trip.signals is None else trip.points(), None
+    if trained and trip.responses is not None:
+        tuning = stream_tuning(trip.responses, trip.beam_responses(believed=True))
+    elif trained and points is not None:
+        tuning = point_tuning(points, trip.points(believed=True), counts)
+    if points is None:
+        mixing = trip.responses * (1 / (made.gain * tuning))[..., None]
+    elif trained:
+        points = points / tuning[:, :, None]
     gain = made.gain * np.abs(tuning)
-    if setup.worst_case:
-        points, mixing = _under_worst_error(setup, block, points, mixing, gain), None
-    received = new_received(
+    if setup.point.error == "worst_case":
+        if mixing is not None:
+            points = setup.constellation.points[trip.symbols.rows[:, None]] @ mixing.mT
+        assert points is not None
+        points, mixing = _under_worst_error(trip, points, gain), None
+    return new_received(
         setup.constellation,
         points=points,
         mixing=mixing,
-        symbols=block.symbols.rows,
-        deviations=np.sqrt(setup.noise_power / block.sent.scale[..., None]) / gain,
+        symbols=trip.symbols.rows,
+        deviations=np.sqrt(setup.noise_power / trip.sent.scale[..., None]) / gain,
         counts=counts,
-        row_of=block.symbols.row_of,
+        row_of=trip.symbols.row_of,
     )
-    return Arrival(received, responses)
 
 
-def _under_worst_error(
-    setup: Setup,
-    block: Transmission,
-    points: np.ndarray | None,
-    mixing: np.ndarray | None,
-    gain: np.ndarray,
-) -> np.ndarray:
+def _under_worst_error(trip: Trip, points: np.ndarray, gain: np.ndarray) -> np.ndarray:
     """The points (B, ·, R, K), each moved toward its nearest boundary as far as an error can."""
-    rows, x, beams = block.symbols.rows[:, None], block.precoded.x, block.precoded.beams
+    setup, rows, beams = trip.setup, trip.symbols.rows[:, None], trip.precoded.beams
     amplitudes: np.ndarray | float = 1.0
-    if beams is not None and mixing is not None:
-        sent = setup.constellation.points[rows]
-        points = sent @ mixing.mT
-        if isinstance(block.frame, SlotFrames):  # a slot's signal is its beam times one symbol
-            x, amplitudes = beams, np.abs(sent)
-        else:
-            x = sent @ beams
-    assert x is not None and points is not None
-    shape = setup.margins.shape
-    shift = amplitudes * block.frame.worst_shift(block.knowledge, block.reflection, x, shape)
-    return push_to_boundary(setup.constellation, points, rows, shift / gain[:, :, None])
+    if beams is not None and trip.scheme.takes_turns:  # a slot's signal is its beam times a symbol
+        x, amplitudes = beams, np.abs(setup.constellation.points[rows])
+    else:
+        x = trip.beam_signals() if trip.signals is None else trip.signals
+    shift = trip.frame.worst_shift(trip.knowledge, trip.reflection, x, setup.margins.shape)
+    return push_to_boundary(
+        setup.constellation, points, rows, amplitudes * shift / gain[:, :, None]
+    )

@@ -1,10 +1,14 @@
-"""From designs to what is sent: scaled to each target or budget, within the amplifier's limit."""
+"""The transmitter: the designs, scaled to each target or budget, within the amplifier's limit."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from irssim.link.trip import Trip
 from irssim.precoding.problem import Precoded, Targets
+from irssim.precoding.scheme import Scheme
+from irssim.precoding.support import Shortcut
+from irssim.scenario.point import Point
 
 _ROUNDING = 1 + 1e-9  # a budget may equal the limit
 
@@ -16,10 +20,23 @@ class Amplified(NamedTuple):
     power: np.ndarray  # (B, P, R or 1), in watts: infinite for what is not sent
     drawn: np.ndarray  # (B, 1, R or 1): the vectors that each row stands for
 
-    @property
-    def counts(self) -> np.ndarray:
-        """(B, P, R or 1): how often each row is sent."""
-        return np.asarray(self.drawn * np.isfinite(self.power))
+    def times_sent(self, drawn: np.ndarray) -> np.ndarray:
+        """(B, P, ·): for rows that were `drawn` (B, 1, ·) that often. One in outage never is."""
+        return np.asarray(drawn * np.isfinite(self.power))
+
+
+def allows(point: Point, scheme: Scheme) -> Shortcut:
+    """It is linear. A design above the limit is dropped whole, and not clipped."""
+    return Shortcut.ROTATION | Shortcut.SCALING | Shortcut.BEAMS | Shortcut.ANY_ORDER
+
+
+def run(trip: Trip) -> None:
+    """Adds `sent` and `signals`."""
+    setup, made, idle = trip.setup, trip.precoded, trip.frame.idle_power
+    targets = trip.targets._replace(levels=trip.targets.levels * setup.snr_factor).less(idle)
+    trip.sent = amplify(made, targets, trip.symbols.counts * setup.slots, setup.max_power, idle)
+    formed = made.beams is not None and Shortcut.BEAMS not in trip.shortcuts
+    trip.signals = trip.beam_signals() if formed else made.x
 
 
 def amplify(
