@@ -11,8 +11,8 @@ import pytest
 import irssim
 from irssim.precoding.built_in import BUILT_IN
 from irssim.scenario.keys.files import ArrayFile
-from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
+from irssim.warnings.scenarios import advise
 from tests.support.running import ROOT, rows
 from tools.reference_tables import refreshed, tables
 

@@ -29,11 +29,11 @@ from irssim.scenario.point import DEFAULTS, Point
 from irssim.scenario.reading import explain
 from irssim.scenario.states.measurement import read_states
 from irssim.scenario.surfaces import build_surface
-from irssim.simulation.idle_keys import unmet
 from irssim.surface.hardware import Surface
 from irssim.surface.kinds.frame import Frame, Use
 from irssim.surface.kinds.kind import Around
 from irssim.units import from_db
+from irssim.warnings.idle_keys import unmet
 
 V = TypeVar("V")
 

@@ -13,16 +13,16 @@ from irssim.errors import InputError, ScenarioWarning
 from irssim.results.combining import extend
 from irssim.results.file_names import result_path
 from irssim.results.files import back_up
-from irssim.results.findings import findings
 from irssim.results.locking import exclusive
 from irssim.results.results import Tallied
 from irssim.results.storage import load, save
 from irssim.scenario.reading import ScenarioLike
-from irssim.simulation.advice import advise, fewest_blocks, long_run
 from irssim.simulation.executors import check_workers
 from irssim.simulation.loop import Simulation
 from irssim.simulation.plan import Plan, make_plan
 from irssim.simulation.trial import may_take_hours, run_trial
+from irssim.warnings.results import findings
+from irssim.warnings.scenarios import advise, fewest_blocks, long_run
 
 
 def run(

@@ -12,15 +12,15 @@ from irssim.precoding.custom.plugins import load_plugin
 from irssim.report.labels import show_duration, show_value
 from irssim.report.link_budget import link_budget
 from irssim.report.tables import layout, results_text
-from irssim.results.findings import outage_causes, unequal_limit
 from irssim.results.results import Tallied
 from irssim.results.tally import ISLAND_SPACING
-from irssim.simulation.advice import advise, fewest_blocks, long_run
 from irssim.simulation.dataset import write_dataset
 from irssim.simulation.plan import Plan, make_plan
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.trial import Trial, run_trial
 from irssim.units import to_db
+from irssim.warnings.results import outage_causes, unequal_limit
+from irssim.warnings.scenarios import advise, fewest_blocks, long_run
 
 
 def run(

@@ -16,11 +16,11 @@ from irssim.results.comparison import (
     gain,
 )
 from irssim.results.error_rates import is_guided
-from irssim.results.findings import findings, unequal_limit
 from irssim.results.islands import FEWEST_ISLANDS
 from irssim.results.results import Tallied, plain
 from irssim.results.tally import ISLAND_SPACING
 from irssim.scenario.keys.tables import TARGET_KEYS
+from irssim.warnings.results import findings, unequal_limit
 
 Table = list[list[str]]  # a header, then the rows
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import irssim
-from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
+from irssim.warnings.scenarios import advise
 from tests.support.references import db
 from tests.support.running import run, scenario
 

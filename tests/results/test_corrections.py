@@ -8,7 +8,7 @@ import pytest
 
 import irssim
 from irssim.results import combining, storage
-from irssim.results.findings import corrected_methods
+from irssim.warnings.results import corrected_methods
 from tests.support.running import run
 
 SMALL = {"elements": 16, "symbols_per_block": 4, "repeats": 1}

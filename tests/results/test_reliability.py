@@ -9,9 +9,9 @@ import irssim
 from irssim.precoding.built_in import BUILT_IN
 from irssim.report.charts import make_chart
 from irssim.report.tables import results_text
-from irssim.results.findings import findings
 from irssim.results.guarantees import guarantees
 from irssim.scenario.point import DEFAULTS
+from irssim.warnings.results import findings
 from tests.support.inputs import gaussian
 from tests.support.references import db, qpsk_ser
 from tests.support.running import rows, run

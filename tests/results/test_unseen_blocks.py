@@ -11,11 +11,11 @@ import irssim
 from irssim.precoding.built_in import BUILT_IN
 from irssim.report.charts import make_chart
 from irssim.results import combining, storage
-from irssim.results.findings import findings
 from irssim.results.tally import new_tallies
 from irssim.scenario.keys.run import Run
 from irssim.simulation.lane import Lane, Member
 from irssim.simulation.stopping import StopRule
+from irssim.warnings.results import findings
 from tests.support.inputs import gaussian
 from tests.support.running import rows, run, scenario
 from tools.true_curves import UNIT_LINK, qpsk_ser

@@ -9,8 +9,8 @@ import pytest
 import irssim
 from irssim.scenario.reading import read_scenario
 from irssim.scenario.schema import sweep_points
-from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
+from irssim.warnings.scenarios import advise
 from tests.support.running import ROOT, scenario
 
 CLEAN = """# réglage

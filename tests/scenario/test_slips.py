@@ -9,8 +9,8 @@ import pytest
 import irssim
 from irssim.scenario.keys.tables import LATER_KEYS, TABLE_OF
 from irssim.scenario.point import DEFAULTS
-from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
+from irssim.warnings.scenarios import advise
 from tests.support.inputs import gaussian
 from tests.support.references import db
 from tests.support.running import rows, run, scenario

@@ -12,8 +12,8 @@ import pytest
 
 import irssim
 from irssim.results.results import physics_differences
-from irssim.simulation.advice import advise
 from irssim.simulation.plan import make_plan
+from irssim.warnings.scenarios import advise
 from tests.support.inputs import channels, gaussian
 from tests.support.running import command, rows, run, scenario
 

@@ -14,10 +14,10 @@ from irssim.link.setup import build_targets
 from irssim.link.simulate import open_link, simulate
 from irssim.report.link_budget import link_budget
 from irssim.report.tables import layout, results_text
-from irssim.simulation.advice import advise
 from irssim.simulation.dataset import write_dataset
 from irssim.simulation.dataset_arrays import dataset_arrays
 from irssim.simulation.plan import make_plan
+from irssim.warnings.scenarios import advise
 from tests.support.inputs import gaussian
 from tests.support.kinds import KINDS, TrueLink
 from tests.support.references import db, qpsk_ser, slack

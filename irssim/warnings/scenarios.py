@@ -11,15 +11,15 @@ from irssim.channel.pilots import Pilots
 from irssim.link.setup import Setup, build_targets
 from irssim.precoding.built_in import BUILT_IN
 from irssim.scenario.point import Point
-from irssim.scenario.slips import unit_slips
 from irssim.simulation.fitting import is_fitted
-from irssim.simulation.idle_keys import idle_keys
 from irssim.simulation.margin_fit import LEAST_MEASURED
 from irssim.simulation.plan import Plan
-from irssim.simulation.realism import unrealistic
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.trial import Trial
 from irssim.units import to_dbm
+from irssim.warnings.idle_keys import idle_keys
+from irssim.warnings.physics import unrealistic
+from irssim.warnings.units import unit_slips
 
 
 def advise(plan: Plan) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from irssim.scenario.point import Point, drawing_keys, unmet_needs
 from irssim.simulation.plan import Plan
-from irssim.simulation.realism import BY_HAND_DB, against_free_space
+from irssim.warnings.physics import BY_HAND_DB, against_free_space
 
 
 def idle_keys(plan: Plan) -> Iterator[str]:
