@@ -13,7 +13,15 @@ class RunError(RuntimeError):
 
 
 class ScenarioWarning(UserWarning):
-    """Input that is valid, but probably not what was meant."""
+    """Input that is valid, but probably not what was meant. The text ends in "[code]"."""
+
+    @property
+    def code(self) -> str:
+        """A short name that never changes, by which the warning can be silenced."""
+        return str(self.args[1]) if len(self.args) == 2 else ""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} [{self.code}]" if self.code else super().__str__()
 
 
 def suggestion(word: str, choices: Iterable[str], likeness: float = 0.6) -> str:

@@ -1,13 +1,13 @@
 """Calling a user's function, and checking what it returns. `who` names it in messages."""
 
 import traceback
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from irssim.errors import InputError, RunError, ScenarioWarning
+from irssim.errors import InputError, RunError
+from irssim.warning_codes import warn
 
 
 def check_name(name: str, kind: str) -> None:
@@ -19,9 +19,7 @@ def check_name(name: str, kind: str) -> None:
 def warn_of_twins(who: str, earlier: Any, later: Any) -> None:
     """Running a notebook's cell again is no reason to warn, but another function is."""
     if earlier and getattr(earlier, "__qualname__", None) != getattr(later, "__qualname__", None):
-        warnings.warn(
-            f"{who} is registered twice; the later one is used", ScenarioWarning, stacklevel=3
-        )
+        warn(("registered-twice", f"{who} is registered twice; the later one is used"))
 
 
 def guarded(who: str, function: Callable[..., Any], *arguments: Any) -> Any:

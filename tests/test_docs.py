@@ -12,8 +12,7 @@ import irssim
 from irssim.precoding.built_in import BUILT_IN
 from irssim.scenario.keys.files import ArrayFile
 from irssim.simulation.plan import make_plan
-from irssim.warnings.scenarios import advise
-from tests.support.running import ROOT, rows
+from tests.support.running import ROOT, advise, rows
 from tools.reference_tables import refreshed, tables
 
 KEYS_AS_A_TYPE = "if TYPE_CHECKING:\n    from irssim.scenario.point import Point\n"

@@ -5,13 +5,18 @@
 Each table stands in its page after a comment that names it, such as <!-- table: schemes -->.
 """
 
+import json
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from irssim.precoding.built_in import BUILT_IN
 from irssim.precoding.support import Feature
-from irssim.scenario.keys.tables import KEYS, TABLES
+from irssim.scenario.keys.declaration import Table
+from irssim.scenario.keys.tables import TABLES
+from irssim.scenario.reading import TOP_KEYS
+from irssim.scenario.schema import Scenario
+from irssim.warning_codes import CODES
 
 DOCS = Path(__file__).parents[1] / "docs"
 _TABLE = re.compile(r"<!-- table: (\w+) -->\n\n(\|.*\n)*")
@@ -19,8 +24,13 @@ _TABLE = re.compile(r"<!-- table: (\w+) -->\n\n(\|.*\n)*")
 
 def tables() -> dict[str, str]:
     """In Markdown, by name."""
-    made = {name: _markdown(("Key", "Default", "Meaning"), _keys(name)) for name in TABLES}
+    made = {
+        name: _markdown(("Key", "Default", "Meaning"), _keys(table, table.model_fields))
+        for name, table in TABLES.items()
+    }
     made["schemes"] = _markdown(("Scheme", "Phases", "Method", "Refuses"), _schemes())
+    made["top"] = _markdown(("Key", "Default", "Meaning"), _keys(Scenario, TOP_KEYS))
+    made["warnings"] = _markdown(("Code", "Given when"), ((f"`{c}`", t) for c, t in CODES.items()))
     return made
 
 
@@ -30,16 +40,11 @@ def refreshed(page: str) -> str:
     return _TABLE.sub(lambda found: f"<!-- table: {found[1]} -->\n\n{made[found[1]]}", page)
 
 
-def _keys(table: str) -> Iterable[Sequence[str]]:
-    for name, field in TABLES[table].model_fields.items():
-        typed = (
-            f'"{field.default}"' if isinstance(field.default, str) else str(field.default).lower()
-        )
-        yield (
-            f"`{name}`",
-            KEYS[name].unset if field.default is None else f"`{typed}`",
-            KEYS[name].meaning,
-        )
+def _keys(table: type[Table], names: Iterable[str]) -> Iterable[Sequence[str]]:
+    for name in names:
+        default, key = table.model_fields[name].default, table.model_fields[name].metadata[0]
+        typed = json.dumps(default).replace("Infinity", "inf")
+        yield f"`{name}`", key.unset if default is None else f"`{typed}`", key.meaning
 
 
 def _schemes() -> Iterable[Sequence[str]]:

@@ -1,7 +1,6 @@
 """Checking the arrays and numbers that a user hands to a designing function."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +12,7 @@ from pydantic import ValidationError
 
 from irssim.channel.model import Channel, compose
 from irssim.constellation import Constellation
-from irssim.errors import InputError, ScenarioWarning, refuse
+from irssim.errors import InputError, refuse
 from irssim.link.margins import on_irs_user
 from irssim.numerics.batches import Index, batch_size, pieces
 from irssim.precoding.framing import framed
@@ -33,6 +32,7 @@ from irssim.surface.hardware import Surface
 from irssim.surface.kinds.frame import Frame, Use
 from irssim.surface.kinds.kind import Around
 from irssim.units import from_db
+from irssim.warning_codes import warn
 from irssim.warnings.idle_keys import unmet
 
 V = TypeVar("V")
@@ -187,8 +187,7 @@ def check_channels(count: int, users: int, given: Mapping[str, Any]) -> Channels
     keys["phase_bits"] = checked("phase_bits", values.phase_bits, given["phase_bits"])
     keys["error_link"] = checked("error_link", _ERROR_LINK, given["error_link"])
     point = DEFAULTS.at(keys | _surface_keys(given["surface"]))
-    for message in unmet([point]):
-        warnings.warn(message, ScenarioWarning, stacklevel=3)
+    warn(*unmet([point]))
     refuse(surface_refusals(point, around), "surface: ")
     surface = build_surface(point, around)
     cure = f"in place of cascaded, give {_APART}" if "cascaded" in links else None

@@ -3,13 +3,12 @@
 import math
 import os
 import sys
-import warnings
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from irssim.api.results import Results
-from irssim.errors import InputError, ScenarioWarning
+from irssim.errors import InputError
 from irssim.results.combining import extend
 from irssim.results.file_names import result_path
 from irssim.results.files import back_up
@@ -21,8 +20,8 @@ from irssim.simulation.executors import check_workers
 from irssim.simulation.loop import Simulation
 from irssim.simulation.plan import Plan, make_plan
 from irssim.simulation.trial import may_take_hours, run_trial
-from irssim.warnings.results import findings
-from irssim.warnings.scenarios import advise, fewest_blocks, long_run
+from irssim.warnings.results import about_results
+from irssim.warnings.scenarios import about_scenario, long_run
 
 
 def run(
@@ -63,8 +62,7 @@ def run(
     plan = make_plan(scenario, channels=channels)
     path = default_output(plan) if output is None else Path(output)
     results = run_plan(plan, path, workers, scheduler, fresh, progress)
-    for message in findings(results):
-        warnings.warn(message, ScenarioWarning, stacklevel=2)
+    plan.warn(about_results(results))
     return Results(**vars(results))
 
 
@@ -99,8 +97,7 @@ def _simulate(
     check_workers(workers)
     if workers and scheduler:
         raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")
-    for message in advise(plan):
-        warnings.warn(message, ScenarioWarning, stacklevel=4)
+    plan.warn(about_scenario(plan))
     results = plan.empty_results()
     with exclusive(path) if path else nullcontext(lambda: None) as confirm:
         if path and path.exists() and fresh:
@@ -114,10 +111,9 @@ def _simulate(
                 save(results, path)
 
         simulation = Simulation(plan, results, checkpoint)
-        left = fewest_blocks(plan) - min(member.blocks for member in simulation.members)
+        left = plan.stop_rule.next_check(0) - min(member.blocks for member in simulation.members)
         if (plan.scenario.run.max_seconds or math.inf) > 3600 and may_take_hours(plan, left):
-            for message in long_run(run_trial(plan), left):
-                warnings.warn(message, ScenarioWarning, stacklevel=4)
+            plan.warn(long_run(run_trial(plan), left))
         simulation.run(workers, scheduler, progress)
     return results
 

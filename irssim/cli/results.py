@@ -24,6 +24,7 @@ from irssim.results.locking import exclusive
 from irssim.results.reproduction import scenario_text
 from irssim.results.results import Tallied
 from irssim.results.storage import load, save
+from irssim.warning_codes import warn
 
 
 def show(path: Path, form: str) -> None:
@@ -74,7 +75,7 @@ def compare(
     runs, names = _load_all(paths)
     entries = comparison.compare(runs, ser, baseline, sent_only, ber)
     if keys := mismatches(runs):
-        print(f"warning: these results differ in {', '.join(keys)}", file=sys.stderr)
+        warn(("unlike-results", f"these results differ in {', '.join(keys)}"))
     tables = (comparison_table(entries, names), parts_table(entries, names))
     texts = [*(layout(table) for table in tables if table), "\n".join(caveats(runs, names))]
     text = f"{comparison_title(entries[0].goal, sent_only)}\n" + "\n\n".join(filter(None, texts))

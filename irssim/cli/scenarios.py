@@ -2,12 +2,11 @@
 
 import json
 import sys
-import warnings
 from pathlib import Path
 
 from irssim.api.running import default_output, run_plan
 from irssim.cli.results import default_figures
-from irssim.errors import InputError, ScenarioWarning
+from irssim.errors import InputError
 from irssim.precoding.custom.plugins import load_plugin
 from irssim.report.labels import show_duration, show_value
 from irssim.report.link_budget import link_budget
@@ -16,11 +15,10 @@ from irssim.results.results import Tallied
 from irssim.results.tally import ISLAND_SPACING
 from irssim.simulation.dataset import write_dataset
 from irssim.simulation.plan import Plan, make_plan
-from irssim.simulation.stopping import StopRule
 from irssim.simulation.trial import Trial, run_trial
 from irssim.units import to_db
 from irssim.warnings.results import outage_causes, unequal_limit
-from irssim.warnings.scenarios import advise, fewest_blocks, long_run
+from irssim.warnings.scenarios import about_scenario, long_run
 
 
 def run(
@@ -59,8 +57,7 @@ def dataset(
     plan = _plan(
         scenario, [*overrides, *[f"schemes={json.dumps([scheme])}"] * bool(scheme)], plugins
     )
-    for message in advise(plan):
-        warnings.warn(message, ScenarioWarning, stacklevel=1)
+    plan.warn(about_scenario(plan))
     try:
         write_dataset(plan, output, blocks, workers)
     except KeyboardInterrupt:
@@ -70,9 +67,9 @@ def dataset(
 
 
 def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path | None) -> None:
-    """Print what was understood, and how large the job is."""
+    """Print what was understood, and how much work it is."""
     plan = _plan(scenario, overrides, plugins)
-    results, rule = plan.empty_results(), StopRule(plan.scenario.run, plan.draws)
+    results, rule = plan.empty_results(), plan.stop_rule
     if plot:
         _draw_layout(results, plot)
     keys = ["users", "elements", "antennas", "modulation", "direct_link", "error", "delta"]
@@ -93,11 +90,11 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path 
         table.append(["draws", f"{plan.draws:,}" if plan.draws else "1, which every block uses"])
     gains = plan.mean_gains(plan.setup(plan.curves[0][0]))
     table += [[f"mean gain, {link}", f"{to_db(gain):.1f} dB"] for link, gain in gains.items()]
-    points, least, most = results.tallies.size, fewest_blocks(plan), rule.limit[0]
+    points, least, most = results.tallies.size, plan.stop_rule.next_check(0), rule.limit[0]
     blocks = f"{least:,}" if least == most else f"{least:,} to {most:,}"
     vectors = plan.scenario.run.symbols_per_block
     table.append(
-        ["job", f"{points:,} points, each of {blocks} blocks of {vectors:,} symbol vectors"]
+        ["work", f"{points:,} points, each of {blocks} blocks of {vectors:,} symbol vectors"]
     )
     if plan.curves[0][0].is_guided:
         table.append(["fades", f"guided, by one island for every {ISLAND_SPACING} blocks"])
@@ -105,9 +102,8 @@ def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path 
     trial = run_trial(plan)
     table.append(["time", _duration(plan, trial, least, most)])
     print(layout(table), layout(link_budget(plan, trial.results)), sep="\n\n", flush=True)
-    outages = [f"in a short trial, {cause}" for cause in outage_causes(trial.results)]
-    for message in (*advise(plan), *long_run(trial, least), *outages, *unequal_limit([results])):
-        warnings.warn(message, ScenarioWarning, stacklevel=1)
+    outages = [(code, f"in a short trial, {text}") for code, text in outage_causes(trial.results)]
+    plan.warn([*about_scenario(plan), *long_run(trial, least), *outages, *unequal_limit([results])])
 
 
 def _draw_layout(results: Tallied, path: Path) -> None:

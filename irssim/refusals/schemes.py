@@ -12,7 +12,9 @@ from irssim.units import from_dbm, to_dbm
 
 _REASONS = {  # each follows the scheme's name
     Feature.TARGET: "has no SINR target, and needs a budget: give power_dbm in place of {cause}",
-    Feature.NO_DIRECT_LINK: "needs the direct link: set direct_link = true, or give direct",
+    Feature.NO_DIRECT_LINK: (
+        "needs the direct link: set direct_link = true, or for arrays give direct"
+    ),
     Feature.NO_SURFACE: "optimises a surface, and cannot take {cause}. Use slp.",
     Feature.OTHER_KINDS: "is for diagonal surfaces, and cannot take {cause}. Use slp.",
     Feature.REAL_ELEMENTS: "is for unit-modulus elements, and cannot model {cause}. Use slp.",

@@ -20,7 +20,7 @@ from irssim.results.islands import FEWEST_ISLANDS
 from irssim.results.results import Tallied, plain
 from irssim.results.tally import ISLAND_SPACING
 from irssim.scenario.keys.tables import TARGET_KEYS
-from irssim.warnings.results import findings, unequal_limit
+from irssim.warnings.results import about_results, unequal_limit
 
 Table = list[list[str]]  # a header, then the rows
 
@@ -132,7 +132,7 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
         notes.append("! after missed: it is clearly above what the margin promises.")
     if wild:
         notes.append("? after a power: this mean is unreliable.")
-    notes += [ONE_CHANNEL] * results.one_channel + findings(results, as_notes=True)
+    notes += _notes(results)
     return table, notes
 
 
@@ -257,8 +257,14 @@ def _share(value: float | None) -> str:
 def caveats(runs: Sequence[Tallied], names: Sequence[str]) -> list[str]:
     """What the reader of a comparison must know of each result."""
     across = [] if any(unequal_limit([run]) for run in runs) else unequal_limit(runs)
-    return across + [
+    return [text for _, text in across] + [
         f"{name}: {text}" if name else text
         for run, name in zip(runs, names, strict=True)
-        for text in [ONE_CHANNEL] * run.one_channel + findings(run, as_notes=True)
+        for text in _notes(run)
     ]
+
+
+def _notes(results: Tallied) -> list[str]:
+    """Beside the numbers, so none can be silenced."""
+    found = about_results(results, as_notes=True)
+    return [ONE_CHANNEL] * results.one_channel + [text for _, text in found]

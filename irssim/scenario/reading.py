@@ -4,14 +4,13 @@ import copy
 import os
 import re
 import tomllib
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from irssim.errors import InputError, ScenarioWarning, suggestion
+from irssim.errors import InputError, suggestion
 from irssim.scenario.hints import key_hint
 from irssim.scenario.keys.files import ArrayFile, Files
 from irssim.scenario.keys.run import STOP_RULE
@@ -27,10 +26,11 @@ from irssim.scenario.keys.tables import (
 )
 from irssim.scenario.schema import Scenario
 from irssim.scenario.text import read_toml
+from irssim.warning_codes import warn
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
-_TOP_KEYS = ("name", "seed", "schemes")
+TOP_KEYS = [key for key in Scenario.model_fields if key not in (*TABLES, "parameters", "sweep")]
 
 
 def read_scenario(source: ScenarioLike, overrides: Sequence[str] = ()) -> tuple[Scenario, Path]:
@@ -120,13 +120,13 @@ def _apply(data: dict[str, Any], override: str) -> None:
             own[key] = value
             _table(data, "sweep").pop(key, None)
         return
-    if key not in TABLE_OF and key not in _TOP_KEYS:
-        advice = key_hint(key, [*TABLE_OF, *_TOP_KEYS, *own])
+    if key not in TABLE_OF and key not in TOP_KEYS:
+        advice = key_hint(key, [*TABLE_OF, *TOP_KEYS, *own])
         raise InputError(f"--set {path}: unknown key. {advice}")
     if prefix not in ("", "sweep", TABLE_OF.get(key)):
         raise InputError(f"--set {path}: {key} belongs {_home(key)}")
     value, sweep = _parse_value(text), _table(data, "sweep")
-    if key == "schemes" and isinstance(value, str):
+    if key in ("schemes", "silence") and isinstance(value, str):
         value = value.split(",")
     if key in SWEEPABLE and isinstance(value, str) and re.search("[,:]", value):
         raise InputError(
@@ -139,12 +139,12 @@ def _apply(data: dict[str, Any], override: str) -> None:
         listed = listed and any(isinstance(item, list) for item in value)
     if prefix == "sweep" or (listed and (key in sweep or not takes_list)):
         sweep[key] = value
-    elif key in _TOP_KEYS:
+    elif key in TOP_KEYS:
         data[key] = value
     else:
         if listed and key in PER_USER:
             message = f"--set {override} gives one value per user. To sweep, write sweep.{key}=..."
-            warnings.warn(message, ScenarioWarning, stacklevel=2)
+            warn(("per-user-list", message))
         sweep.pop(key, None)
         _table(data, TABLE_OF[key])[key] = value
     for other in _replaced_by(key):

@@ -9,12 +9,14 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import PlainValidator, ValidationError, ValidationInfo, model_validator
 
+from irssim.errors import suggestion
 from irssim.scenario import values
 from irssim.scenario.geometry import build_places
 from irssim.scenario.hints import key_hint
 from irssim.scenario.keys.channel import CIRCLE, ChannelTable
 from irssim.scenario.keys.csi import Csi
 from irssim.scenario.keys.declaration import Table
+from irssim.scenario.keys.declaration import key as declared
 from irssim.scenario.keys.run import Run, Solver
 from irssim.scenario.keys.surface import SurfaceTable
 from irssim.scenario.keys.system import System
@@ -30,6 +32,7 @@ from irssim.scenario.keys.tables import (
 from irssim.scenario.point import DEFAULTS, Point
 from irssim.scenario.states.measurement import Measurement, read_states
 from irssim.surface.kinds.by_name import KINDS
+from irssim.warning_codes import CODES
 
 MAX_POINTS = 5000  # schemes × sweep points
 _MOST_DIGITS = 4300  # Python turns no longer integer into text
@@ -53,6 +56,13 @@ def _schemes(value: Any) -> list[str]:
     return names
 
 
+def _codes(value: Any) -> list[str]:
+    codes = [str(item).strip("[] ") for item in (value if values.is_list(value) else [value])]
+    if unknown := [code for code in codes if code not in CODES]:
+        raise ValueError(f"{unknown[0]!r} is no warning's code. {suggestion(unknown[0], CODES)}")
+    return codes
+
+
 def _parameter(value: Any) -> Any:
     if values.is_list(value):
         return [_parameter(item) for item in value]
@@ -72,7 +82,7 @@ def _parameters(value: Any) -> dict[str, Any]:
     for key in value:
         if not (isinstance(key, str) and key.isidentifier()):
             raise ValueError(f"{key!r} must be a name of letters, digits and underscores")
-        if key in (*TABLE_OF, *Scenario.model_fields) and key not in LATER_KEYS:
+        if key in (*TABLE_OF, *Scenario.model_fields) and key not in (*LATER_KEYS, "silence"):
             raise ValueError(f"{key} is one of irssim's own names. Choose another.")
     return {key: _parameter(item) for key, item in value.items()}
 
@@ -122,9 +132,17 @@ class Scenario(Table):
     64
     """
 
-    name: Annotated[str | None, PlainValidator(values.optional(_name))] = None
-    seed: Annotated[int, PlainValidator(values.whole(0, 2**63 - 1))] = 0
-    schemes: Annotated[list[str], PlainValidator(_schemes)] = ["slp"]  # noqa: RUF012
+    name: str | None = declared(
+        None,
+        values.optional(_name),
+        "The result goes to `outputs/NAME.h5`. It cannot hold `/`, `\\` or `:`. "
+        "[Some names](#names-and-files) get another file name.",
+        unset="the file's stem",
+    )
+    seed: int = declared(0, values.whole(0, 2**63 - 1), "Keys every random stream")
+    schemes: list[str] = declared(
+        ["slp"], _schemes, "From the list below, or [your own](custom-schemes.md)"
+    )
     system: System = System()
     channel: ChannelTable = ChannelTable()
     surface: SurfaceTable = SurfaceTable()
@@ -133,6 +151,9 @@ class Scenario(Table):
     sweep: Annotated[dict[str, list[Any]], PlainValidator(_sweep)] = {}  # noqa: RUF012
     run: Run = Run()
     solver: Solver = Solver()
+    silence: list[str] = declared(
+        [], _codes, "The codes of [warnings](warnings.md) not to give", since="0.4"
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

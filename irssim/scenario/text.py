@@ -3,11 +3,11 @@
 import codecs
 import re
 import tomllib
-import warnings
 from pathlib import Path
 from typing import Any
 
-from irssim.errors import InputError, ScenarioWarning
+from irssim.errors import InputError
+from irssim.warning_codes import warn
 
 MAX_BYTES = 2**20
 
@@ -51,15 +51,14 @@ def read_toml(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(_explain(path, text, error)) from None
     if not parsed:
-        warnings.warn(
-            f"{path} sets no key, so all have their defaults", ScenarioWarning, stacklevel=2
-        )
+        warn(("empty-file", f"{path} sets no key, so all have their defaults"))
     if guessed and not repr(parsed).isascii():
-        warnings.warn(
-            f"{path} is not UTF-8, and was read as Windows-1252 (Western). If a name or path "
-            "comes out wrong, save the file as UTF-8.",
-            ScenarioWarning,
-            stacklevel=2,
+        warn(
+            (
+                "encoding",
+                f"{path} is not UTF-8, and was read as Windows-1252 (Western). If a name or path "
+                "comes out wrong, save the file as UTF-8.",
+            )
         )
     return parsed
 

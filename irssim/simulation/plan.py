@@ -1,6 +1,6 @@
 """A scenario, checked as a whole and resolved into what will be simulated."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import metadata
@@ -34,8 +34,10 @@ from irssim.scenario.schema import Scenario, measurements, sweep_points, with_st
 from irssim.scenario.states.measurement import label_of
 from irssim.scenario.surfaces import build_surface
 from irssim.simulation.given_channels import open_channels
+from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Guidance, Task
 from irssim.version import __version__
+from irssim.warning_codes import Found, silenced_later, warn
 
 _installed = cache(metadata.version)
 
@@ -65,6 +67,15 @@ class Plan:
     def one_channel(self) -> bool:
         """Whether every block has the same saved channel."""
         return self.saved is not None and self.saved.sizes["draw"] == 1
+
+    @property
+    def stop_rule(self) -> StopRule:
+        """As it stands before any point's own limits."""
+        return StopRule(self.scenario.run, self.draws)
+
+    def warn(self, found: Iterable[Found]) -> None:
+        """Give those warnings that the scenario does not silence."""
+        warn(*found, silence=self.scenario.silence)
 
     def largest_order(self, points: list[Point]) -> int:
         """The most blocks of these points in one task."""
@@ -163,13 +174,15 @@ class Plan:
 
 def make_plan(source: ScenarioLike, overrides: Sequence[str] = (), channels: Any = None) -> Plan:
     """Read and check a scenario, its schemes and its saved channels."""
-    scenario, folder = read_scenario(source, overrides)
-    try:
-        return _resolve(scenario, folder, channels)
-    except InputError as error:
-        if isinstance(source, str | Path):
-            raise InputError(f"{source}: {error}") from None
-        raise
+    with silenced_later() as silence:
+        scenario, folder = read_scenario(source, overrides)
+        silence += scenario.silence
+        try:
+            return _resolve(scenario, folder, channels)
+        except InputError as error:
+            if isinstance(source, str | Path):
+                raise InputError(f"{source}: {error}") from None
+            raise
 
 
 def _resolve(scenario: Scenario, folder: Path, channels: Any) -> Plan:

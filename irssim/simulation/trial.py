@@ -22,7 +22,6 @@ from irssim.simulation.fitting import fit_vectors, is_fitted, lanes_of, new_fit
 from irssim.simulation.guidance import guidance
 from irssim.simulation.island_trial import USUAL_LEVELS, time_islands
 from irssim.simulation.plan import Plan
-from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Outcome, Task, run_task
 from irssim.surface.hardware import Surface
 
@@ -105,7 +104,7 @@ def _measure(plan: Plan, scheme: Scheme, points: list[Point], results: Tallied) 
     if scheme.cvxpy_seconds or _formula(scheme, shortened()) > _SLOWEST_DESIGN:
         return _formula(scheme, points)
     _simulate(plan, scheme, shortened()[:1], 1)  # so that imports are not timed
-    most_blocks = min(plan.largest_order(points), StopRule(points[0], plan.draws).limit[0])
+    most_blocks = min(plan.largest_order(points), plan.stop_rule.limit[0])
     while True:
         outcome = _simulate(plan, scheme, shortened(), blocks)
         if outcome.seconds > _TRIAL_SECONDS or (vectors == whole and blocks == most_blocks):

@@ -4,27 +4,31 @@ from collections.abc import Iterator
 
 from irssim.scenario.point import Point, drawing_keys, unmet_needs
 from irssim.simulation.plan import Plan
+from irssim.warning_codes import Found
 from irssim.warnings.physics import BY_HAND_DB, against_free_space
 
 
-def idle_keys(plan: Plan) -> Iterator[str]:
-    """A sentence on each."""
+def idle_keys(plan: Plan) -> Iterator[Found]:
+    """A warning for each."""
     points = [curve[0] for curve in plan.curves]
     if points[0].has_given_channels:
         if unused := [key for key in drawing_keys(points) if key in points[0].given]:
-            yield f"{', '.join(unused)}: no effect, as the channels are not irssim's own"
+            yield (
+                "idle-key",
+                f"{', '.join(unused)}: no effect, as the channels are not irssim's own",
+            )
     elif message := _idle_carrier(points):
-        yield message
+        yield "idle-key", message
     yield from unmet(points)
     if plan.saved and plan.saved.has_direct and not any(point.has_direct_link for point in points):
-        yield "the saved direct link has no effect with direct_link = false"
+        yield "idle-key", "the saved direct link has no effect with direct_link = false"
 
 
-def unmet(points: list[Point]) -> Iterator[str]:
+def unmet(points: list[Point]) -> Iterator[Found]:
     """Those that lack something which they declare that they need."""
     for key, need in unmet_needs(points).items():
         if need.otherwise and any(point.changes(key) for point in points):
-            yield f"{key} has no effect {need.otherwise}"
+            yield "idle-key", f"{key} has no effect {need.otherwise}"
 
 
 def _idle_carrier(points: list[Point]) -> str | None:

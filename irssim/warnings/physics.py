@@ -17,6 +17,7 @@ from irssim.scenario.values import FREE_SPACE
 from irssim.simulation.plan import Plan
 from irssim.surface.kinds.by_name import KINDS
 from irssim.units import to_db, wavelength_m
+from irssim.warning_codes import Found
 
 BY_HAND_DB = 0.5  # a loss this near to that of free space was worked out for the carrier
 _TOO_GOOD_DB = 3
@@ -28,11 +29,11 @@ _EDGE_ON = 1e-3  # cos θ
 _BLOCKS = 16
 
 
-def unrealistic(plan: Plan, gains: list[dict[str, float]]) -> Iterator[tuple[str, str]]:
-    """Warnings, each with a sentence. `gains` has the mean gains of each of the settings."""
+def unphysical(plan: Plan, gains: list[dict[str, float]]) -> Iterator[Found]:
+    """`gains` has the mean gains of each curve."""
     firsts = [points[0] for points in plan.curves]
     if message := _passive_gain(plan, firsts, gains):
-        yield "passive", message
+        yield "passive-gain", message
     if plan.saved or plan.models:
         return
     keys = (*GEOMETRY_KEYS, "users", "elements", "direct_link", "kind")
@@ -40,7 +41,7 @@ def unrealistic(plan: Plan, gains: list[dict[str, float]]) -> Iterator[tuple[str
     stars = [p for p in layouts.values() if KINDS[p.kind].transmits and p.elements]
     if stars and all(p.has_positions and not build_places(p).has_users_behind() for p in stars):
         yield (
-            "nobody behind",
+            "nobody-behind",
             'kind = "star", but no user is behind a surface. With positions, irs_facing decides '
             "that, and by default a surface turns toward the users.",
         )
@@ -68,29 +69,32 @@ def against_free_space(point: Point, link: LinkKeys) -> str:
     )
 
 
-def _loss_left_behind(point: Point) -> Iterator[tuple[str, str]]:
+def _loss_left_behind(point: Point) -> Iterator[Found]:
     """Part of the link is physical, and the rest still has a paper's loss."""
     if point.has_apertures or any(abs(link.over_free_space) < BY_HAND_DB for link in point.links):
         for link in point.links:
             if link.over_free_space < -_TOO_GOOD_DB and link.loss_key == "reference_loss_db":
-                yield "loss", f"a link is better than free space: {against_free_space(point, link)}"
+                yield (
+                    "free-space",
+                    f"a link is better than free space: {against_free_space(point, link)}",
+                )
 
 
-def _other_reference(point: Point) -> Iterator[tuple[str, str]]:
+def _other_reference(point: Point) -> Iterator[Found]:
     """One reference distance serves all links, also those that it was not meant for."""
     reference = point.reference_distance_m
     for link in point.links:
         key, shortest = link.loss_key, link_lengths(point, link).min()
         if key == "reference_loss_db" and key not in point.given:
             yield (
-                "default loss",
+                "default-loss",
                 f"reference_distance_m = {reference:g} also moves the default reference_loss_db, "
                 f"which is {link.loss:g} dB at 1 m, to {reference:g} m. Give the loss there.",
             )
         if not link.follows_carrier and shortest < reference * (1 - 1e-9):
             loss = link.loss + 10 * link.exponent * np.log10(shortest / reference)
             yield (
-                "within the reference",
+                "within-reference",
                 f"a link of {shortest:.3g} m is shorter than reference_distance_m = {reference:g}, "
                 f"so alpha_{link.name} carries {key} back to {loss:.1f} dB there. If that is not "
                 f"its loss, change loss_{link.name}_db.",
@@ -153,7 +157,7 @@ def _gaps(spacing: float) -> str:
     )
 
 
-def _too_dense(point: Point) -> Iterator[tuple[str, str]]:
+def _too_dense(point: Point) -> Iterator[Found]:
     """Isotropic elements whose effective areas add up to more than the panel shows to the nodes.
 
     A paper's loss, far from that of free space, stands for no particular area.
@@ -171,7 +175,7 @@ def _too_dense(point: Point) -> Iterator[tuple[str, str]]:
     slants = np.average(np.sqrt(cosines[0] * cosines[1:]), axis=1, weights=amplitudes + 1e-300)
     if (area := site.surface.spacing**2 * slants.min()) < _ISOTROPIC_AREA:
         yield (
-            "dense",
+            "too-dense",
             "isotropic elements collect more than this surface intercepts, so the link is too "
             f"good. Each collects from {_ISOTROPIC_AREA:.3f} λ², but at irs_spacing = "
             f"{site.surface.spacing:g} has only {area:.3f} λ² as the nodes see it. Set "
@@ -179,7 +183,7 @@ def _too_dense(point: Point) -> Iterator[tuple[str, str]]:
         )
 
 
-def _near_field(point: Point) -> Iterator[tuple[str, str]]:
+def _near_field(point: Point) -> Iterator[Found]:
     """The gain under the best phases, with each element's own distances and with the centre's."""
     site, wavelength = build_site(point), wavelength_m(point.carrier_ghz)
     places = build_places(point) if point.has_positions else _on_axis(point)
@@ -195,7 +199,7 @@ def _near_field(point: Point) -> Iterator[tuple[str, str]]:
         width, height = np.multiply(site.surface.extent, wavelength)
         nearest = cdist(np.vstack([places.station, users]), places.surfaces).min()
         yield (
-            "near field",
+            "near-field",
             f"a surface of {width:.2g} × {height:.2g} m (at {point.carrier_ghz:g} GHz) is "
             f"{nearest:.2g} m from a node, so one distance for all its elements is {off:.1f} dB "
             f'off. Set irs_element = "aperture"{"" if point.has_positions else " and positions"}, '
@@ -224,29 +228,29 @@ def _nearest_places(places: Places) -> np.ndarray:
     return np.asarray(places.users + toward * np.minimum(places.radius / lengths, 1.0))
 
 
-def _unlit(places: Places) -> Iterator[tuple[str, str]]:
+def _unlit(places: Places) -> Iterator[Found]:
     if (edge_on := (np.abs(places.cosines()) < _EDGE_ON).any(axis=1)).any():
         node = f"user {edge_on.argmax()}" if not edge_on[0] else "the base station"
         yield (
-            "edge-on",
+            "unlit",
             f"{node} sees a surface edge-on, where aperture elements have no gain. Check "
             "irs_facing and the positions.",
         )
     elif places.has_users_behind() and not places.transmitting:
         yield (
-            "behind",
+            "unlit",
             f"with user_radius_m = {places.radius:g}, users can stray behind a surface, where "
             "aperture elements send nothing. Lower it, or move the users' centre.",
         )
 
 
-def _tiny_layout(point: Point) -> Iterator[tuple[str, str]]:
+def _tiny_layout(point: Point) -> Iterator[Found]:
     places = build_places(point)
     nodes = np.vstack([places.station, places.surfaces, places.users])
     extent = np.ptp(nodes[:, :2], axis=0).max()  # heights are in metres even on a map
     if 0 < extent < min(1.0, 100 * wavelength_m(point.carrier_ghz)):
         yield (
-            "positions",
+            "tiny-layout",
             f"from above, all nodes lie within {extent:.2g} m, so bs_position_m and the other "
             "positions look like kilometres or degrees. They are in metres.",
         )

@@ -12,6 +12,7 @@ from irssim.results.islands import hidden_outage, is_stuck
 from irssim.results.results import Tallied
 from irssim.results.screening import found_by_screening, lacks_screening, predates_screening
 from irssim.scenario.point import Point
+from irssim.warning_codes import Found
 
 _GUIDE = 'Set fades = "guided" under [run]'
 _HEAVY_OUTAGE = 0.02
@@ -20,7 +21,7 @@ _BLOCKS_FOR_FADES = 20  # with fewer, five blocks can hold most of the errors wi
 _ENOUGH_BLOCKS = 30  # with fewer, a mean power is unreliable for lack of blocks alone
 
 
-def findings(results: Tallied, as_notes: bool = False) -> list[str]:
+def about_results(results: Tallied, as_notes: bool = False) -> list[Found]:
     """Every warning about the result. `as_notes` beside its numbers, they explain a mark too."""
     return [
         *_rare_fades(results, as_notes),
@@ -35,7 +36,7 @@ def findings(results: Tallied, as_notes: bool = False) -> list[str]:
     ]
 
 
-def outage_causes(results: Tallied) -> list[str]:
+def outage_causes(results: Tallied) -> list[Found]:
     """One sentence for each scheme and likely cause of heavy outage."""
     worst: dict[tuple[str, str], float] = {}
     for index, label in results.labelled():
@@ -46,12 +47,12 @@ def outage_causes(results: Tallied) -> list[str]:
             key = label["scheme"], "; or ".join(causes)
             worst[key] = max(worst.get(key, 0.0), lost / tally["vectors"])
     return [
-        f"{scheme} has outage of up to {share:.0%}. Likely cause: {cause}."
+        ("outage", f"{scheme} has outage of up to {share:.0%}. Likely cause: {cause}.")
         for (scheme, cause), share in worst.items()
     ]
 
 
-def unequal_limit(runs: Sequence[Tallied]) -> list[str]:
+def unequal_limit(runs: Sequence[Tallied]) -> list[Found]:
     """A warning if max_power_dbm holds for schemes of both kinds, as it then favours one."""
     limited = [run for run in runs if np.isfinite(run.values_of("max_power_dbm")).any()]
     kinds = {name: run.sends_beams(name) for run in limited for name in run.schemes}
@@ -61,78 +62,88 @@ def unequal_limit(runs: Sequence[Tallied]) -> list[str]:
         f"max_power_dbm limits every vector of {', '.join(others)}, but only a block's mean power "
         f"for {', '.join(beams)}, whose vectors can exceed it. Compare their p99_power_dbm too."
     )
-    return [sentence] if beams and others else []
+    return [("unequal-limit", sentence)] if beams and others else []
 
 
-def corrected_methods(results: Tallied) -> list[str]:
+def corrected_methods(results: Tallied) -> list[Found]:
     """A warning for each fault, corrected since, that the counts have."""
     lacked = {name: lacking(results, name) for name in results.schemes}
     return [
-        f"{', '.join(names)}: counted with a method that has since been corrected: "
-        f"{correction.fault}. Run again with --fresh."
+        (
+            "corrected",
+            f"{', '.join(names)}: counted with a method that has since been corrected: "
+            f"{correction.fault}. Run again with --fresh.",
+        )
         for correction in CORRECTIONS
         if (names := [name for name in lacked if correction in lacked[name]])
     ]
 
 
-def _rare_fades(results: Tallied, marked_too: bool) -> Iterator[str]:
+def _rare_fades(results: Tallied, marked_too: bool) -> Iterator[Found]:
     tallies = results.tallies
-    if results.files or any(results.values_of("model")) or is_guided(tallies).any():
+    if results.point({}).has_given_channels or is_guided(tallies).any():
         return
     marked = ~is_reliable(tallies) & (tallies["blocks_sent"] >= _BLOCKS_FOR_FADES)
     ran_out = (tallies["stopped_by"] == b"max_blocks") & (marked | has_rare_fades(tallies))
     if names := _schemes_at(results, ran_out | (marked & marked_too)):
         yield (
+            "rare-fades",
             f"{names}: at some points the errors come from rare fades or rare channel errors. "
-            f"{_GUIDE} to seek them out."
+            f"{_GUIDE} to seek them out.",
         )
 
 
-def _unseen_blocks(results: Tallied) -> Iterator[str]:
-    tallies, given = results.tallies, results.files or any(results.values_of("model"))
+def _unseen_blocks(results: Tallied) -> Iterator[Found]:
+    tallies, given = results.tallies, results.point({}).has_given_channels
     agree, found = is_reliable(tallies), found_by_screening(tallies)
     cure = "More blocks may meet them." if given else f"{_GUIDE} to weigh them."
     if names := _schemes_at(results, found > 0):
         yield (
+            "rare-blocks",
             f"{names}: at some points screening found rare blocks that are worse than all those "
-            f"drawn. They add roughly {found.max():.0e} to the SER. {cure}"
+            f"drawn. They add roughly {found.max():.0e} to the SER. {cure}",
         )
     if names := _schemes_at(results, agree & lacks_screening(tallies)):
         yield (
+            "not-screened",
             f"{names}: at some points the SER is far below one over the blocks, so a kind of block "
             "that was not drawn could hold most errors, and none has been screened for. That needs "
             "irssim's own channels of a size that guided fades take, and a point that has stopped, "
-            "with 100 blocks if its designs are slow."
+            "with 100 blocks if its designs are slow.",
         )
     if not given and (names := _schemes_at(results, agree & predates_screening(tallies))):
         yield (
+            "not-screened",
             f"{names}: some deep points were counted by an earlier irssim, which did not screen "
-            "for rare kinds of block. Run the scenario again to check them; their counts are kept."
+            "for rare kinds of block. Run the scenario again to check them; their counts are kept.",
         )
     if names := _schemes_at(results, results.before_rises()):
         yield (
+            "rising-ser",
             f"{names}: the SER rises with the budget, beyond its intervals. Unless the scheme does "
-            "worse with more power, the points before the rise have missed a rare kind of block."
+            "worse with more power, the points before the rise have missed a rare kind of block.",
         )
 
 
-def _troubled_islands(results: Tallied) -> Iterator[str]:
+def _troubled_islands(results: Tallied) -> Iterator[Found]:
     if names := _schemes_at(results, is_stuck(results.tallies)):
         yield (
+            "stuck",
             f"{names}: the guided particles stopped moving at some points, so worse blocks may "
             "have been missed, and more islands will not help. That happens where errors follow "
-            "from a scheme's own random numbers, or jump with the least change of the channel."
+            "from a scheme's own random numbers, or jump with the least change of the channel.",
         )
     outage = hidden_outage(results.tallies)
     if names := _schemes_at(results, outage > 0):
         yield (
+            "hidden-outage",
             f"{names}: guided blocks met an outage that is too rare for the outage column, but "
             f"not rare beside the SER: roughly {outage.max():.0e} or more at some points. The SER "
-            "is over what was sent."
+            "is over what was sent.",
         )
 
 
-def _wild_powers(results: Tallied) -> Iterator[str]:
+def _wild_powers(results: Tallied) -> Iterator[Found]:
     wild = has_wild_power(results.tallies) & (results.tallies["blocks_sent"] >= _ENOUGH_BLOCKS)
     limited = np.isfinite(results.tallies["power_ceiling"])
     for points, advice in (
@@ -141,12 +152,13 @@ def _wild_powers(results: Tallied) -> Iterator[str]:
     ):
         if names := _schemes_at(results, points):
             yield (
+                "wild-power",
                 f"{names}: rare vectors need so much power that the mean {advice}, "
-                "or quote median_power_dbm and p99_power_dbm."
+                "or quote median_power_dbm and p99_power_dbm.",
             )
 
 
-def _broken_promises(results: Tallied) -> Iterator[str]:
+def _broken_promises(results: Tallied) -> Iterator[Found]:
     broken, worst = breaks_promise(results.tallies), dict[tuple[str, float, str], float]()
     for index, label in results.labelled():
         if broken[index]:
@@ -156,8 +168,9 @@ def _broken_promises(results: Tallied) -> Iterator[str]:
             worst[key] = max(worst.get(key, 0.0), tally["missed"] / tally["promised"])
     for (scheme, promise, cause), share in worst.items():
         yield (
+            "broken-promise",
             f"{scheme} breaks its promise: missed is up to {100 * share:.3g}%, where the margin "
-            f"allows {100 * promise:.3g}%. {cause}"
+            f"allows {100 * promise:.3g}%. {cause}",
         )
 
 
@@ -171,12 +184,13 @@ def _why_missed(point: Point, tally: np.ndarray) -> str:
     return "Its power is too low for that promise. Set a larger margin_factor, or lower the error."
 
 
-def _mistuned_receivers(results: Tallied) -> Iterator[str]:
+def _mistuned_receivers(results: Tallied) -> Iterator[Found]:
     probed, left = results.tallies["probed_errors"], results.tallies["probed_errors_if_trained"]
     if names := _schemes_at(results, (probed >= _ENOUGH_ERRORS) & (left < probed / 2)):
         yield (
+            "mistuned",
             f"{names}: mistuned receivers cause most of the errors at some points, as they slice "
-            'on the gain that the precoder believed in. Try receiver = "trained".'
+            'on the gain that the precoder believed in. Try receiver = "trained".',
         )
 
 

@@ -15,8 +15,9 @@ _MOST_RADIANS = 4 * math.pi  # an unwrapped phase can go twice around
 _FAINT_DB = -20
 
 
-def unit_slips(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    """Each key that looks mistyped, with a sentence on it."""
+def unit_slips(scenario: Scenario) -> dict[str, str]:
+    """The first sentence on each key that looks mistyped."""
+    found: dict[str, str] = {}
     for key, declared in KEYS.items():
         numbers = [number for number in _numbers(values_of(scenario, key)) if number]
         negative = any(-math.inf < number < 0 for number in numbers)
@@ -28,13 +29,15 @@ def unit_slips(scenario: Scenario) -> Iterator[tuple[str, str]]:
                 advice = slip.advice.format(value=value, meant=meant)
                 if not advice.endswith((".", "?")):
                     advice += f", which would be {meant:.3g} {unit_of(key)}".rstrip() + "."
-                yield key, f"{key} = {value:g} {advice}"
+                found.setdefault(key, f"{key} = {value:g} {advice}")
     for states in filter(None, values_of(scenario, "states")):
-        yield from (("states", message) for message in _slips_in_states(states))
+        for text in _slips_in_states(states):
+            found.setdefault("states", text)
     for role, entry in scenario.channel.files.given.items() if scenario.channel.files else ():
         if gains := [gain for gain in _numbers([entry.gain_db]) if 0 < gain < 0.01]:
             advice = f"looks linear, which for a power would be {to_db(gains[0]):.3g} dB."
-            yield "gain_db", f"{role}.gain_db = {gains[0]:g} {advice}"
+            found.setdefault("gain_db", f"{role}.gain_db = {gains[0]:g} {advice}")
+    return found
 
 
 def _numbers(values: list[Any]) -> list[float]:

@@ -11,9 +11,8 @@ import irssim
 from irssim.link.batch import new_batch
 from irssim.link.parts.channel import draw_channel
 from irssim.simulation.plan import make_plan
-from irssim.warnings.scenarios import advise
 from tests.support.inputs import gaussian
-from tests.support.running import rows, scenario
+from tests.support.running import advise, rows, scenario
 from tests.support.writers import cell, save
 
 RNG = np.random.default_rng(0)

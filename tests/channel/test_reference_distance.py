@@ -9,9 +9,8 @@ import pytest
 
 import irssim
 from irssim.simulation.plan import make_plan
-from irssim.warnings.scenarios import advise
 from tests.support.references import db
-from tests.support.running import run, scenario
+from tests.support.running import advise, run, scenario
 
 WAVELENGTH = 0.299792458 / 3
 SIGHT = dict.fromkeys(("rician_k_db", "rician_iu_db", "rician_bu_db"), math.inf)

@@ -10,8 +10,7 @@ import irssim
 from irssim.link.setup import build_targets
 from irssim.simulation.plan import make_plan
 from irssim.simulation.task import label_task
-from irssim.warnings.results import findings
-from tests.support.running import rows, run, scenario
+from tests.support.running import findings, rows, run, scenario
 
 LOSSY = {"modulation": "16qam", "insertion_loss_db": 3, "blocks": 20, "symbols_per_block": 32}
 

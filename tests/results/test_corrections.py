@@ -54,7 +54,7 @@ def counted_at_revision(revision, path, **keys):
 )
 def test_what_was_corrected_is_neither_resumed_nor_merged(keys, fault):
     old = counted_by_release_0_2_0("r.h5", **keys)
-    assert any(fault in text for text in corrected_methods(old))
+    assert any(fault in text for _, text in corrected_methods(old))
     with pytest.raises(irssim.InputError, match=fault):
         run("r.h5", blocks=3, **SMALL | keys)
     assert irssim.load("r.h5").rows() == old.rows()
@@ -92,7 +92,7 @@ def test_an_older_result_can_gain_points_that_a_correction_concerns():
 @pytest.mark.parametrize("keys", [{}, {"sweep": {"irs_spacing": [0.5, 0.51]}}], ids=str)
 def test_wide_apertures_of_0_3_0_are_neither_resumed_nor_merged(keys):
     old, fault = counted_by_release_0_3_0("r.h5", **WIDE | keys), "wider than half a wavelength"
-    assert [fault in text for text in corrected_methods(old)] == [True]
+    assert [fault in text for _, text in corrected_methods(old)] == [True]
     with pytest.raises(irssim.InputError, match=fault):
         run("r.h5", blocks=3, **SMALL | WIDE | keys)
     new = run(blocks=1, seed=1, **SMALL | WIDE | keys)
@@ -136,4 +136,4 @@ GUIDED = {"fades": "guided", "schemes": ["zf"], "symbols_per_block": 1}
 )
 def test_islands_of_0_3_0_go_on_only_where_their_scores_are_the_same(keys, concerned):
     old = counted_by_release_0_3_0("r.h5", **GUIDED | keys)
-    assert ["users in line" in text for text in corrected_methods(old)] == [True] * concerned
+    assert ["users in line" in text for _, text in corrected_methods(old)] == [True] * concerned

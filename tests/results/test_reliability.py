@@ -11,10 +11,9 @@ from irssim.report.charts import make_chart
 from irssim.report.tables import results_text
 from irssim.results.guarantees import guarantees
 from irssim.scenario.point import DEFAULTS
-from irssim.warnings.results import findings
 from tests.support.inputs import gaussian
 from tests.support.references import db, qpsk_ser
-from tests.support.running import rows, run
+from tests.support.running import findings, rows, run
 
 ONE_LINK = {"schemes": ["blp-no-irs"], "users": 1, "antennas": 1, "elements": 1}
 ONE_LINK |= {"direct_link": True, "d_iu_m": 0.001, "symbols_per_block": 4}

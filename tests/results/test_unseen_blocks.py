@@ -15,9 +15,8 @@ from irssim.results.tally import new_tallies
 from irssim.scenario.keys.run import Run
 from irssim.simulation.lane import Lane, Member
 from irssim.simulation.stopping import StopRule
-from irssim.warnings.results import findings
 from tests.support.inputs import gaussian
-from tests.support.running import rows, run, scenario
+from tests.support.running import findings, rows, run, scenario
 from tools.true_curves import UNIT_LINK, qpsk_ser
 
 SECTORS = {"schemes": ["zf"], "antennas": 32, "users": 2, "elements": 0, "symbols_per_block": 4}

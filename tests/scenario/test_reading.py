@@ -10,8 +10,7 @@ import irssim
 from irssim.scenario.reading import read_scenario
 from irssim.scenario.schema import sweep_points
 from irssim.simulation.plan import make_plan
-from irssim.warnings.scenarios import advise
-from tests.support.running import ROOT, scenario
+from tests.support.running import ROOT, advise, scenario
 
 CLEAN = """# réglage
 schemes = ["slp", "slp-block"]

@@ -10,10 +10,9 @@ import irssim
 from irssim.scenario.keys.tables import LATER_KEYS, TABLE_OF
 from irssim.scenario.point import DEFAULTS
 from irssim.simulation.plan import make_plan
-from irssim.warnings.scenarios import advise
 from tests.support.inputs import gaussian
 from tests.support.references import db
-from tests.support.running import rows, run, scenario
+from tests.support.running import advise, rows, run, scenario
 
 PLACED = {"bs_position_m": [20, 0, 0], "irs_position_m": [0, 0, 0], "user_position_m": [4, 3, 0]}
 SIGHT = {"rician_k_db": math.inf, "rician_iu_db": math.inf, "alpha_bi": 2, "alpha_iu": 2}

@@ -13,9 +13,8 @@ import pytest
 import irssim
 from irssim.results.results import physics_differences
 from irssim.simulation.plan import make_plan
-from irssim.warnings.scenarios import advise
 from tests.support.inputs import channels, gaussian
-from tests.support.running import command, rows, run, scenario
+from tests.support.running import advise, command, rows, run, scenario
 
 FILES = {"path": "cell_*.s1p"}
 BIASES, GHZ = (0, 4, 12), (9, 10, 11)

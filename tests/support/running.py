@@ -7,6 +7,8 @@ from pathlib import Path
 
 import irssim
 from irssim.scenario.keys.tables import TABLE_OF
+from irssim.warnings.results import about_results
+from irssim.warnings.scenarios import about_scenario
 
 ROOT = Path(__file__).resolve().parents[2]
 IRSSIM = [sys.executable, "-m", "irssim"]
@@ -53,3 +55,13 @@ def wait_until(condition, seconds=240):
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.05)
+
+
+def advise(plan):
+    """The texts of the warnings before a run."""
+    return [text for _, text in about_scenario(plan)]
+
+
+def findings(results):
+    """And after it."""
+    return [text for _, text in about_results(results)]

@@ -17,11 +17,10 @@ from irssim.report.tables import layout, results_text
 from irssim.simulation.dataset import write_dataset
 from irssim.simulation.dataset_arrays import dataset_arrays
 from irssim.simulation.plan import make_plan
-from irssim.warnings.scenarios import advise
 from tests.support.inputs import gaussian
 from tests.support.kinds import KINDS, TrueLink
 from tests.support.references import db, qpsk_ser, slack
-from tests.support.running import rows, run, scenario
+from tests.support.running import advise, rows, run, scenario
 
 KINDS = KINDS | {"active": {"kind": "active", "amplification_db": 50, "amplifier_noise_dbm": -90}}
 SMALL = {"elements": 16, "blocks": 3, "symbols_per_block": 5, "repeats": 1}

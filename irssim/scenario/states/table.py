@@ -1,17 +1,17 @@
 """Reflection coefficients from a table with one row for each state."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from irssim.errors import InputError, ScenarioWarning
+from irssim.errors import InputError
 from irssim.scenario.states.body import state_rows, without_margin
 from irssim.scenario.states.splitting import Number, Row, number_in, split_rows
 from irssim.scenario.states.typed import SKIPPED
+from irssim.warning_codes import warn
 
 _HEADINGS = {  # what a column's heading may say of it
     "db": "db",
@@ -43,7 +43,7 @@ def read_table(path: Path, text: str, columns: list[str]) -> tuple[np.ndarray, l
     above = [row for row in rows if row.line < body[0].line][-_HEADING_LINES:]
     warned = [*_wrong_units(above, columns, values), *_not_states(above, body, columns)]
     if warned:
-        warnings.warn(f"{path}: {warned[0]}.", ScenarioWarning, stacklevel=2)
+        warn(("state-table", f"{path}: {warned[0]}."))
     return _coefficients(values), [f"{path}, line {row.line}" for row in body]
 
 

@@ -3,13 +3,13 @@
 import io
 import re
 import sys
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from irssim.errors import InputError, ScenarioWarning
+from irssim.errors import InputError
+from irssim.warning_codes import warn
 
 _SAME_FREQUENCY = 1e-9  # relative
 _WIDEST_TURN = 90  # degrees between two frequencies, beyond which the way round is a guess
@@ -65,11 +65,12 @@ def value_at(path: Path, sweep: Sweep, carrier_ghz: float) -> complex:
         raise InputError(f"{path} holds no finite number at {carrier_ghz:g} GHz")
     phases = np.unwrap(np.angle(values))
     if (turn := np.degrees(np.ptp(phases))) > _WIDEST_TURN:
-        warnings.warn(
-            f"{path}: the phase turns by {turn:.0f}° between the two frequencies around "
-            f"carrier_ghz = {carrier_ghz:g}, so its value there is a guess.",
-            ScenarioWarning,
-            stacklevel=2,
+        warn(
+            (
+                "state-guess",
+                f"{path}: the phase turns by {turn:.0f}° between the two frequencies around "
+                f"carrier_ghz = {carrier_ghz:g}, so its value there is a guess.",
+            )
         )
     amplitude, phase = (np.interp(0, offsets[around], each) for each in (np.abs(values), phases))
     return complex(amplitude * np.exp(1j * phase))
