@@ -12,6 +12,7 @@ from pathlib import Path
 
 from irssim.precoding.built_in import BUILT_IN
 from irssim.precoding.support import Feature
+from irssim.results.columns import COLUMNS
 from irssim.scenario.keys.declaration import Table
 from irssim.scenario.keys.tables import TABLES
 from irssim.scenario.reading import TOP_KEYS
@@ -31,6 +32,11 @@ def tables() -> dict[str, str]:
     made["schemes"] = _markdown(("Scheme", "Phases", "Method", "Refuses"), _schemes())
     made["top"] = _markdown(("Key", "Default", "Meaning"), _keys(Scenario, TOP_KEYS))
     made["warnings"] = _markdown(("Code", "Given when"), ((f"`{c}`", t) for c, t in CODES.items()))
+    named = [("`scheme`, then each swept key", "The point")]
+    named += [
+        (", ".join(f"`{name}`" for name in each.names.split()), each.meaning) for each in COLUMNS
+    ]
+    made["columns"] = _markdown(("Column", "Meaning"), named)
     return made
 
 

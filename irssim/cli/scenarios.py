@@ -11,8 +11,8 @@ from irssim.precoding.custom.plugins import load_plugin
 from irssim.report.labels import show_duration, show_value
 from irssim.report.link_budget import link_budget
 from irssim.report.tables import layout, results_text
+from irssim.results.counts import ISLAND_SPACING
 from irssim.results.results import Tallied
-from irssim.results.tally import ISLAND_SPACING
 from irssim.simulation.dataset import write_dataset
 from irssim.simulation.plan import Plan, make_plan
 from irssim.simulation.trial import Trial, run_trial

@@ -6,7 +6,7 @@ from irssim.guiding.guided_link import GuidedLink
 from irssim.guiding.route import Effort
 from irssim.guiding.scout import DEEPEST, MOST_LEVELS, parts_of_ser, visit_levels
 from irssim.precoding.problem import Targets
-from irssim.results.tally import SCREENING_BINS
+from irssim.results.counts import SCREENING_BINS
 
 _LEAST = Effort(16, 3)
 _QUICK = Effort(16, 6)

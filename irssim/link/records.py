@@ -10,7 +10,8 @@ from irssim.numerics.batches import take
 from irssim.receiver.exact import expected_errors
 from irssim.receiver.received import points_of
 from irssim.receiver.targets import below_target, left_region, sinr
-from irssim.results.tally import SAMPLE, SAMPLE_BLOCKS, SAMPLES
+from irssim.results.counts import SAMPLE_BLOCKS, SAMPLES
+from irssim.results.tally import SAMPLE
 
 _PROBE_SPACING = 16  # blocks, after the first SAMPLE_BLOCKS
 

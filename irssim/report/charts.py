@@ -11,6 +11,7 @@ from irssim.report.coordinates import along_axis, surface_sides_cm
 from irssim.report.labels import AXIS_TITLES, show_setting, show_share, show_value
 from irssim.report.looks import Look, look
 from irssim.report.snapshots import snapshots
+from irssim.results.columns import BY_NAME, INTERVALS
 from irssim.results.histogram import exceedance, is_complete
 from irssim.results.intervals import ratio
 from irssim.results.results import Tallied, curve_of
@@ -18,12 +19,7 @@ from irssim.scenario.keys.tables import SWEEPABLE, TARGET_KEYS
 
 POWER = "mean_power_dbm"
 DISTRIBUTION = "power_distribution"
-_LOGARITHMIC = ("ser", "ser_low", "ser_high", "ser_exact", "ber", "design_seconds")
-_INTERVALS = {
-    "ser": ("ser_low", "ser_high"),
-    "mean_power_dbm": ("power_low_dbm", "power_high_dbm"),
-    "sum_rate": ("sum_rate_low", "sum_rate_high"),
-}
+_LOGARITHMIC = ["design_seconds", *(name for name in BY_NAME if BY_NAME[name].form.endswith("e"))]
 
 
 @dataclass(frozen=True)
@@ -177,7 +173,7 @@ def _curve(
     values, outage = column(y), np.nan_to_num(column("outage"))
     if y in _LOGARITHMIC:
         values[values <= 0] = np.nan
-    low, high = (column(name) + 0 * values for name in _INTERVALS.get(y, ("", "")))
+    low, high = (column(name) + 0 * values for name in INTERVALS.get(y, ("", "")))
     ceiling = np.where((column("errors") == 0) & (y in ("ser", "ber")), column("ser_high"), np.nan)
     if (lost := int((outage == 1).sum())) > 0:
         label += (
@@ -186,7 +182,7 @@ def _curve(
             else " (all outage)"
         )
     unreliable = (column("reliable") == 0) & y.startswith(("ser", "ber"))
-    powered = along == POWER or y in (POWER, *_INTERVALS[POWER], "gap_db")
+    powered = along == POWER or y in (POWER, *INTERVALS[POWER], "gap_db")
     unreliable |= (column("power_reliable") == 0) & powered
     unreliable |= (column("promise_kept") == 0) & (powered or y == "missed")
     return Curve(label, scheme, x[order], values, low, high, ceiling, outage, unreliable)

@@ -6,25 +6,12 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from irssim.results.columns import BY_NAME
 from irssim.results.results import Tallied
 from irssim.scenario.keys.tables import KEYS
 
-AXIS_TITLES = {
-    "mean_power_dbm": "Mean transmit power (dBm)",
-    "scheme": "Scheme",
-    "surface_power_dbm": "Mean power of the surface (dBm)",
-    "ser": "Symbol error rate",
-    "ser_exact": "Exact symbol error rate",
-    "ber": "Bit error rate",
-    "outage": "Outage",
-    "sum_rate": "Sum rate (bit/s/Hz)",
-    "missed": "Share of users that miss their target",
-    "control_bits": "Control bits per symbol",
-    "median_power_dbm": "Median transmit power (dBm)",
-    "p99_power_dbm": "99th percentile of the power (dBm)",
-    "gap_db": "Gap to the lower bound (dB)",
-    "design_seconds": "Design time per block (s)",
-}
+AXIS_TITLES = {"scheme": "Scheme", "design_seconds": "Design time per block (s)"}
+AXIS_TITLES |= {name: column.title for name, column in BY_NAME.items() if column.title}
 AXIS_TITLES |= {name: key.title for name, key in KEYS.items() if key.title}
 _SYMBOLS = {name: key.symbol for name, key in KEYS.items() if key.symbol}
 TICK_LENGTH, TITLE_LENGTH, LEGEND_LENGTH = 32, 60, 240  # characters that a figure has room for

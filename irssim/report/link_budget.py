@@ -9,7 +9,8 @@ from irssim.channel.model import Channel
 from irssim.link.best_gains import PlainDraws, best_gains
 from irssim.report.labels import show_setting
 from irssim.report.tables import Table
-from irssim.results.results import Tallied, summarise
+from irssim.results.columns import summarise
+from irssim.results.results import Tallied
 from irssim.scenario.geometry import build_propagation, build_site, link_lengths
 from irssim.scenario.point import LinkKeys, Point
 from irssim.simulation.plan import Plan

@@ -6,6 +6,7 @@ from html import escape
 from typing import Any
 
 from irssim.report.labels import show_setting, show_share, show_value
+from irssim.results.columns import BY_NAME
 from irssim.results.comparison import (
     Entry,
     Goal,
@@ -15,10 +16,10 @@ from irssim.results.comparison import (
     constellations_differ,
     gain,
 )
+from irssim.results.counts import ISLAND_SPACING
 from irssim.results.error_rates import is_guided
 from irssim.results.islands import FEWEST_ISLANDS
 from irssim.results.results import Tallied, plain
-from irssim.results.tally import ISLAND_SPACING
 from irssim.scenario.keys.tables import TARGET_KEYS
 from irssim.warnings.results import about_results, unequal_limit
 
@@ -28,7 +29,6 @@ ONE_CHANNEL = (
     "Every block uses the one saved channel, with new symbols, errors and noise. "
     "The intervals hold for that channel alone."
 )
-_WORK = ("islands", "guided_blocks")  # a swept parameter may have taken either name
 _GUIDED = (
     "Fades are guided: the error rates weigh back the errors of the islands' guided_blocks. "
     "The other columns are from the blocks, which are drawn as they come."
@@ -46,23 +46,6 @@ _STEPS = (
     ("Symbol-level precoding", "blp", "slp-block"),
     ("Switching the surface per symbol", "slp-block", "slp"),
 )
-_SURFACE = "surface_power_dbm"
-_FORMS = dict.fromkeys(("mean_power_dbm", "median_power_dbm", "p99_power_dbm", _SURFACE), ".2f")
-_FORMS |= {"ser": ".3e", "ser_exact": ".3e", "ber": ".2e", "gap_db": ".3f", "sum_rate": ".3f"}
-_FORMS |= {
-    "errors": "d",
-    "blocks": "d",
-    "solver_failures": "d",
-    "control_bits": ".4g",
-}
-_REMARKS = {
-    "control_bits": "control_bits: what the surface must be told per symbol.",
-    "missed": "missed: the share of users outside their region or below their SINR, without noise.",
-    "outage_proved": "outage_proved: the share of vectors for which provably no design exists.",
-    "violations": "violations: the share of the designs sent that miss their constraints.",
-    "solver_failures": "solver_failures: CVXPY solves dropped as failed or inaccurate.",
-    "outside_radius": "outside_radius: the share of estimation errors larger than their radius.",
-}
 
 
 def layout(table: Table) -> str:
@@ -89,39 +72,28 @@ def results_html(results: Tallied) -> str:
 
 def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
     """The main columns, and the others where they have something to say."""
-    rows = results.rows()
-    extras = [name for name in _REMARKS if any(row[name] for row in rows)]
+    rows, own = (
+        results.rows(),
+        {name: BY_NAME[name] for name in BY_NAME if name not in results.axes},
+    )
+    extras = [name for name in own if own[name].remark and any(row[name] for row in rows)]
     wild = any(row["power_reliable"] is False for row in rows)
-    peaks = wild or bool(unequal_limit([results]))
     rated = results.values_of("power_dbm") != [None] and any(row["sum_rate"] for row in rows)
-    active = bool(results.tallies["surface_power"].any()) and _SURFACE not in results.axes
     guided = bool(is_guided(results.tallies).any())
-    columns = [
-        "scheme",
-        *results.axes,
-        "ser",
-        "95% interval",
-        "ser_exact",
-        "ber",
-        "errors",
-        "blocks",
-        *(name for name in _WORK if guided and name not in results.axes),
-    ]
-    columns += [
-        "mean_power_dbm",
-        *[_SURFACE] * active,
-        *["median_power_dbm", "p99_power_dbm"] * peaks,
-        *["sum_rate"] * rated,
-    ]
-    columns += ["outage", *extras, "gap_db", "stopped_by"]
-    table = [columns, *([_cell(row, column) for column in columns] for row in rows)]
-    notes = [_REMARKS[name] for name in extras]
+    columns = ["ser", "95% interval", "ser_exact", "ber", "errors", "blocks"]
+    columns += [name for name in ("islands", "guided_blocks") if guided and name in own]
+    columns += ["mean_power_dbm"]
+    columns += ["median_power_dbm", "p99_power_dbm"] * bool(wild or unequal_limit([results]))
+    columns += [*["sum_rate"] * rated, "outage", *extras, "gap_db", "stopped_by"]
+    labels = ["scheme", *results.axes]
+    table = [labels + columns]
+    for row in rows:
+        table.append([show_value(row[key]) for key in labels] + [_cell(row, c) for c in columns])
+    notes = [f"{name}: {own[name].remark}." for name in extras]
     if any(row["outage"] for row in rows):
         notes.insert(0, "outage: vectors without a design. SER and power are over what was sent.")
     if constellations_differ([results]):
         notes.append("ser, errors: of each row's own constellation, and those differ. Compare ber.")
-    if active:
-        notes.append(f"{_SURFACE}: the part of the mean power that the active surface radiates.")
     if any(row["errors"] == 0 for row in rows):
         notes.append("<: no error was counted, so this is an upper bound.")
     if guided:
@@ -147,12 +119,10 @@ def _cell(row: dict[str, Any], column: str) -> str:
         return "-"
     if column == "sum_rate" and row["sum_rate_high"] is not None:
         return f"{value:.3f} ± {row['sum_rate_high'] - value:.3f}"
-    if column in _FORMS and not isinstance(value, str):
-        unreliable = column == "mean_power_dbm" and row["power_reliable"] is False
-        return format(value, _FORMS[column]) + " ?" * unreliable
-    if column == "missed":
-        return show_share(value) + " !" * (row["promise_kept"] is False)
-    return show_share(value) if column == "outage" or column in _REMARKS else show_value(value)
+    form = "" if isinstance(value, str) else BY_NAME[column].form  # as infinity is
+    text = show_share(value) if form == "%" else format(value, form)
+    text += " ?" * (column == "mean_power_dbm" and row["power_reliable"] is False)
+    return text + " !" * (column == "missed" and row["promise_kept"] is False)
 
 
 def _gains_text(results: Tallied) -> str:

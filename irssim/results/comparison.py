@@ -14,10 +14,10 @@ from scipy.special import stdtrit
 from irssim.constellation import Constellation
 from irssim.errors import InputError, suggestion
 from irssim.precoding.registry import built_in_name, constellation_of
+from irssim.results.counts import GROUPS
 from irssim.results.crossing import Crossing, Series, cross
 from irssim.results.intervals import ratio
 from irssim.results.results import Tallied, curve_of, physics_differences
-from irssim.results.tally import GROUPS
 
 Interval = tuple[float, float, float]  # the estimate, and its 95% ends (NaN if unknown)
 _UNEQUAL_LIMIT = "max_power_dbm limits only the mean power of beams"

@@ -15,8 +15,8 @@ that share of blocks at the highest SER that the design permits.
 import numpy as np
 from scipy.special import gammaincinv, stdtrit
 
+from irssim.results.counts import product_name
 from irssim.results.histogram import has_power_tail
-from irssim.results.tally import product_name
 
 _Z = 1.959963984540054
 _FEWEST_BLOCKS = 10
@@ -88,12 +88,13 @@ def power_interval_db(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def rate_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean sum rate over blocks, and half of Student's interval."""
+    """Student's interval of the mean sum rate over blocks."""
     blocks = tallies["rated_blocks"]
     mean = ratio(tallies["sum_rate"], blocks)
     squares = np.maximum(tallies[product_name("sum_rate", "sum_rate")] - blocks * mean**2, 0.0)
     deviation = np.sqrt(ratio(squares, blocks * (blocks - 1.0)))
-    return mean, deviation * stdtrit(np.maximum(blocks - 1, 1), 0.975)
+    half = deviation * stdtrit(np.maximum(blocks - 1, 1), 0.975)
+    return np.maximum(mean - half, 0.0), mean + half
 
 
 def is_power_reliable(tallies: np.ndarray) -> np.ndarray:

@@ -10,17 +10,8 @@ import numpy as np
 
 from irssim.precoding.registry import built_in_of
 from irssim.precoding.scheme import Scheme
-from irssim.results.error_rates import counted, is_guided, is_reliable, rate, ser_interval, weighted
+from irssim.results.columns import summarise
 from irssim.results.guarantees import guarantees, promise
-from irssim.results.histogram import has_power_tail, quantile_dbm
-from irssim.results.intervals import (
-    breaks_promise,
-    has_promise,
-    is_power_reliable,
-    power_interval_db,
-    rate_interval,
-    ratio,
-)
 from irssim.results.measured_states import Measurements, changed_files, only_values
 from irssim.results.rises import precedes_a_rise
 from irssim.results.tally import GUARANTEES, new_tallies
@@ -174,67 +165,6 @@ def emptied(results: Tallied) -> Tallied:
         for (built_in, own_beams), point in itertools.product(methods, results.points())
     ]
     return replace(results, tallies=tallies)
-
-
-def summarise(tallies: np.ndarray) -> dict[str, np.ndarray]:
-    """The result columns, as arrays of the tallies' shape. NaN marks what was not measured."""
-    sent, drawn = tallies["vectors_sent"], tallies["vectors"]
-    measured, guided = weighted(tallies, "symbols") > 0, is_guided(tallies)
-    low, high = ser_interval(tallies)
-    # A rate that no error was counted for is below `ser_high`; it is not a measured zero.
-    erred = np.where(weighted(tallies, "errors") > 0, 1.0, np.nan)
-    with np.errstate(divide="ignore"):
-        power = 10 * np.log10(ratio(tallies["power"], sent)) + 30
-        radiated = 10 * np.log10(ratio(tallies["surface_power"], sent)) + 30
-        gap = 10 * np.log10(ratio(tallies["certified_power"], tallies["lower_bound"]))
-    sum_rate, rate_spread = rate_interval(tallies)
-    below, above = power_interval_db(tallies)
-    factors = tallies["margin_factors"]
-
-    def where(known: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return np.where(known, values.astype(object), np.array(None))
-
-    return {
-        "ser": erred * rate(tallies),
-        "ser_low": low,
-        "ser_high": high,
-        "ser_exact": rate(tallies, "expected_errors"),
-        "ber": erred * rate(tallies, "bit_errors", "bits"),
-        "errors": where(measured, counted(tallies, "errors")),
-        "symbols": where(drawn > 0, counted(tallies, "symbols")),
-        "blocks": tallies["blocks"],
-        "mean_power_dbm": power,
-        "outage": ratio(drawn - sent, drawn),
-        "gap_db": gap,
-        "stopped_by": where(tallies["stopped_by"] != b"", tallies["stopped_by"].astype(str)),
-        "reliable": where(measured, is_reliable(tallies)),
-        "power_low_dbm": power - below,
-        "power_high_dbm": power + above,
-        "outage_proved": ratio(tallies["outage_proved"], drawn),
-        "violations": ratio(tallies["violations"], sent),
-        "solver_failures": where(drawn > 0, tallies["solver_failures"]),
-        "outside_radius": ratio(tallies["estimates_outside"], tallies["estimates"]),
-        "mean_grid_scale": ratio(tallies["grid_scale"], sent),
-        "power_reliable": where(has_power_tail(tallies), is_power_reliable(tallies)),
-        "median_power_dbm": quantile_dbm(tallies, 0.5),
-        "p99_power_dbm": quantile_dbm(tallies, 0.99),
-        "control_bits": ratio(tallies["control_bits"], tallies["controlled_vectors"]),
-        "missed": ratio(tallies["missed"], tallies["promised"]),
-        "sum_rate": sum_rate,
-        "sum_rate_low": np.maximum(sum_rate - rate_spread, 0.0),
-        "sum_rate_high": sum_rate + rate_spread,
-        "promise_kept": where(has_promise(tallies), ~breaks_promise(tallies)),
-        "mean_margin_factor": ratio(factors.sum(axis=-1), (factors > 0).sum(axis=-1)),
-        "islands": where(guided, tallies["islands"]),
-        "guided_blocks": where(guided, tallies["guided_blocks"]),
-        "surface_power_dbm": np.where(tallies["surface_power"] > 0, radiated, np.nan),
-    }
-
-
-def reserved_columns() -> set[str]:
-    """The names that `[parameters]` cannot take. One that was free in a release stays free."""
-    later = {"promise_kept", "mean_margin_factor", "islands", "guided_blocks", "surface_power_dbm"}
-    return {"scheme", *summarise(new_tallies((0,), 1))} - later
 
 
 def plain(value: Any) -> Any:

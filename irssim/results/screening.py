@@ -6,8 +6,8 @@ n blocks that agree show only that a worse kind is rarer than about 3.7/n. Where
 
 import numpy as np
 
+from irssim.results.counts import SCREENING_BINS
 from irssim.results.intervals import block_symbols, ratio, ser_ceiling, ser_spread, unseen_share
-from irssim.results.tally import SCREENING_BINS
 
 _FAR_BELOW = 10.0
 _TOLERANCE = (

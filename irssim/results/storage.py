@@ -17,11 +17,13 @@ import numpy as np
 import tomli_w
 
 from irssim.errors import InputError
+from irssim.results.columns import BY_NAME, COLUMNS, summarise
+from irssim.results.counts import GROUPS
 from irssim.results.files import write_whole
-from irssim.results.results import Tallied, emptied, plain, summarise
-from irssim.results.tally import GROUPS, fields, island_fields
+from irssim.results.results import Tallied, emptied, plain
+from irssim.results.tally import fields, fields_of
 from irssim.scenario.keys.channel import CIRCLE
-from irssim.scenario.keys.tables import ALTERNATIVES, TABLE_OF, keys_that_need, table_of
+from irssim.scenario.keys.tables import ALTERNATIVES, TABLE_OF, keys_that_need, table_of, unit_of
 from irssim.scenario.point import DEFAULTS
 from irssim.scenario.schema import MAX_POINTS
 from irssim.scenario.states.measurement import Measurement
@@ -29,27 +31,15 @@ from irssim.scenario.values import fits_a_double
 
 FORMAT = "irssim-result"
 FORMAT_VERSION = 7
-# The counts that a format added, by the start of their names. Older files leave them empty.
+# The counts that formats 2 to 7 added, by the start of their names. Older files leave them empty.
+# A later column needs no entry, and no new format.
 _ADDED = {
-    2: (
-        "outage_over",
-        "control",
-        "promised",
-        "missed",
-        "sum_rate",
-        "rated_blocks",
-        "outage_no",
-        "group_vectors",
-        "top_power",
-        "power_bins",
-        "ser_ceiling",
-        "exposed",
-        "power_ceiling",
-    ),
-    3: ("vectors_unbinned", "probed_errors", "missed_x", "promise", "margin_factors"),
-    4: tuple(island_fields(1)),
-    6: ("surface_power",),
-    7: ("group_bit_errors", "group_weighted_bit_errors", "search"),
+    2: "outage_over outage_no control promised missed sum_rate rated_blocks group_vectors "
+    "top_power power_bins ser_ceiling exposed power_ceiling",
+    3: "vectors_unbinned probed_errors missed_x promise margin_factors",
+    4: "islands guided_ weighted_ group_weighted top_weighted noise_variance mobility outage_met",
+    6: "surface_power",
+    7: "group_bit_errors group_weighted_bit_errors search",
 }
 
 
@@ -86,9 +76,7 @@ def save(results: Tallied, path: Path) -> None:
             write(f"counts/{name}", results.tallies[name], unit).attrs["description"] = meaning
         for name, values in summarise(results.tallies).items():
             if values.dtype == float:
-                unit = {"dbm": "dBm", "db": "dB", "bits": "bits"}.get(name.rpartition("_")[2], "1")
-                unit = "bit/s/Hz" if name.startswith("sum_rate") else unit
-                write(f"summary/{name}", values, unit)
+                write(f"summary/{name}", values, BY_NAME[name].unit or unit_of(name) or "1")
     write_whole(path, buffer.getvalue())
 
 
@@ -158,13 +146,15 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
 
 
 def _read_counts(tallies: np.ndarray, stored: Any, version: int) -> None:
-    later = tuple(name for since, names in _ADDED.items() if since > version for name in names)
+    empty = tuple(" ".join(names for since, names in _ADDED.items() if since > version).split())
+    unknown = fields_of(count for each in COLUMNS if each.since >= "0.4" for count in each.counts)
     for name in tallies.dtype.names or ():
-        if name.startswith(later) and name not in stored:
-            continue
-        if stored[name].shape != tallies[name].shape:
-            raise ValueError(f"counts/{name} does not match the axes")
-        tallies[name] = stored[name][()]
+        if name not in stored and name in unknown:
+            tallies[name][stored["blocks"][()] > 0] = np.nan
+        elif name in stored or not name.startswith(empty):
+            if stored[name].shape != tallies[name].shape:
+                raise ValueError(f"counts/{name} does not match the axes")
+            tallies[name] = stored[name][()]
     if version < 7:
         tallies["searches"] = -1
     if version == 1:

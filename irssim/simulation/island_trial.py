@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from irssim.guiding.route import ISLAND, KEPT, Effort
 from irssim.numerics.clock import work_clock
-from irssim.results.tally import ISLAND_SPACING
+from irssim.results.counts import ISLAND_SPACING
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Task, scouting
 

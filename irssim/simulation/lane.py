@@ -11,15 +11,9 @@ import numpy as np
 
 from irssim.guiding.route import Route
 from irssim.precoding.scheme import Scheme
+from irssim.results.counts import COUNT_LIMIT, ISLAND_SPACING
 from irssim.results.histogram import add_powers
-from irssim.results.tally import (
-    COUNT_LIMIT,
-    ISLAND_SPACING,
-    Records,
-    add_blocks,
-    add_island,
-    add_samples,
-)
+from irssim.results.tally import Records, add_blocks, add_island, add_samples
 from irssim.scenario.point import Point
 from irssim.simulation.margin_fit import MarginFit
 from irssim.simulation.screened_points import screening_group

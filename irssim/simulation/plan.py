@@ -25,8 +25,9 @@ from irssim.precoding.scheme import Scheme
 from irssim.precoding.support import Shortcut, row_count
 from irssim.refusals.links import link_refusals
 from irssim.refusals.schemes import scheme_refusals
+from irssim.results.columns import RESERVED
 from irssim.results.corrections import REVISION
-from irssim.results.results import CHANNELS, MODEL, Tallied, curve_of, emptied, reserved_columns
+from irssim.results.results import CHANNELS, MODEL, Tallied, curve_of, emptied
 from irssim.scenario.limits import MAX_BLOCK_ENTRIES, block_entries
 from irssim.scenario.point import Point
 from irssim.scenario.reading import ScenarioLike, read_scenario
@@ -190,7 +191,7 @@ def _resolve(scenario: Scenario, folder: Path, channels: Any) -> Plan:
     names = [scheme.name for scheme in schemes]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"schemes names {twice[0]} twice")
-    if scenario.parameters and (taken := sorted(reserved_columns() & scenario.parameters.keys())):
+    if taken := sorted(RESERVED & scenario.parameters.keys()):
         raise InputError(f"parameters: {taken[0]} is one of irssim's own names. Choose another.")
     scenario = scenario.model_copy(update={"schemes": names})
     watch = Watch(_plugins_at_stake(scenario, schemes))

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from irssim.precoding.scheme import Scheme
-from irssim.results.tally import SCREENINGS
+from irssim.results.counts import SCREENINGS
 from irssim.scenario.limits import too_large_to_guide
 from irssim.scenario.point import Point
 from irssim.simulation.guidance import guidance, has_one_design

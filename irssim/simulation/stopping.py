@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from irssim.results import intervals, islands, screening
+from irssim.results.counts import COUNT_LIMIT, ISLAND_SPACING
 from irssim.results.error_rates import are_blocks_reliable, rate
-from irssim.results.tally import COUNT_LIMIT, ISLAND_SPACING
 from irssim.scenario.keys.run import MAX_TRANSMISSIONS, Run
 
 _ERRORS_PER_BLOCK = 50  # noise then adds 1% to the SER's uncertainty over 200 blocks

@@ -22,7 +22,8 @@ from irssim.numerics.clock import work_clock
 from irssim.numerics.workspaces import keep_freed_memory
 from irssim.precoding.custom.plugins import unpack
 from irssim.precoding.problem import Targets
-from irssim.results.tally import ISLAND_SPACING, SAMPLE_BLOCKS, Island, Records, new_records
+from irssim.results.counts import ISLAND_SPACING, SAMPLE_BLOCKS
+from irssim.results.tally import Island, Records, new_records
 from irssim.scenario.point import Point
 from irssim.simulation.dataset_arrays import dataset_arrays
 

@@ -14,8 +14,9 @@ from irssim.constellation import constellation
 from irssim.guiding.route import ISLAND
 from irssim.link.setup import build_targets
 from irssim.precoding.scheme import Scheme
+from irssim.results.counts import ISLAND_SPACING
 from irssim.results.results import Tallied
-from irssim.results.tally import ISLAND_SPACING, add_blocks
+from irssim.results.tally import add_blocks
 from irssim.scenario.point import Point
 from irssim.scenario.surfaces import build_surface
 from irssim.simulation.fitting import fit_vectors, is_fitted, lanes_of, new_fit
