@@ -5,6 +5,9 @@
 Each table stands in its page after a comment that names it, such as <!-- table: schemes -->.
 """
 
+import ast
+import inspect
+import itertools
 import json
 import re
 from collections.abc import Iterable, Sequence
@@ -47,10 +50,16 @@ def refreshed(page: str) -> str:
 
 
 def _keys(table: type[Table], names: Iterable[str]) -> Iterable[Sequence[str]]:
+    body = ast.parse(inspect.getsource(table)).body[0].body
+    meanings = {
+        field.target.id: " ".join(docstring.value.value.split())
+        for field, docstring in itertools.pairwise(body)
+        if isinstance(field, ast.AnnAssign) and isinstance(docstring, ast.Expr)
+    }
     for name in names:
         default, key = table.model_fields[name].default, table.model_fields[name].metadata[0]
         typed = json.dumps(default).replace("Infinity", "inf")
-        yield f"`{name}`", key.unset if default is None else f"`{typed}`", key.meaning
+        yield f"`{name}`", key.unset if default is None else f"`{typed}`", meanings[name]
 
 
 def _schemes() -> Iterable[Sequence[str]]:

@@ -132,17 +132,13 @@ class Scenario(Table):
     64
     """
 
-    name: str | None = declared(
-        None,
-        values.optional(_name),
-        "The result goes to `outputs/NAME.h5`. It cannot hold `/`, `\\` or `:`. "
-        "[Some names](#names-and-files) get another file name.",
-        unset="the file's stem",
-    )
-    seed: int = declared(0, values.whole(0, 2**63 - 1), "Keys every random stream")
-    schemes: list[str] = declared(
-        ["slp"], _schemes, "From the list below, or [your own](custom-schemes.md)"
-    )
+    name: str | None = declared(None, values.optional(_name), unset="the file's stem")
+    r"""The result goes to `outputs/NAME.h5`. It cannot hold `/`, `\` or `:`. [Some
+    names](#names-and-files) get another file name."""
+    seed: int = declared(0, values.whole(0, 2**63 - 1))
+    """Keys every random stream"""
+    schemes: list[str] = declared(["slp"], _schemes)
+    """From the list below, or [your own](custom-schemes.md)"""
     system: System = System()
     channel: ChannelTable = ChannelTable()
     surface: SurfaceTable = SurfaceTable()
@@ -151,9 +147,8 @@ class Scenario(Table):
     sweep: Annotated[dict[str, list[Any]], PlainValidator(_sweep)] = {}  # noqa: RUF012
     run: Run = Run()
     solver: Solver = Solver()
-    silence: list[str] = declared(
-        [], _codes, "The codes of [warnings](warnings.md) not to give", since="0.4"
-    )
+    silence: list[str] = declared([], _codes, since="0.4")
+    """The codes of [warnings](warnings.md) not to give"""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -76,34 +76,27 @@ class ChannelTable(Table):
     d_bi_m: float = key(
         50,
         _METRES,
-        "Metres from the base station to the surface",
         needs=[CIRCLE],
         slips=[_KILOMETRES._replace(high=1)],
         other_names="distance|^d_?(bu|sr|rd|sd|br|ru)",
         advice="The distances are d_bi_m and d_iu_m, in metres. For any other, give bs_position_m, "
         "irs_position_m and user_position_m.",
     )
-    d_iu_m: float = key(
-        3,
-        _METRES,
-        "The radius of the users' circle around the surface",
-        needs=[CIRCLE],
-        slips=[_KILOMETRES],
-    )
+    """Metres from the base station to the surface"""
+    d_iu_m: float = key(3, _METRES, needs=[CIRCLE], slips=[_KILOMETRES])
+    """The radius of the users' circle around the surface"""
     rician_k_db: float = key(
         3,
         _DECIBELS,
-        "Of the link to the surface; `-inf` is Rayleigh, `inf` pure line of sight",
         slips=[_LINEAR_RICIAN],
         other_names="rici?an|(^|_)rice|k_?factor|^kappa",
         advice="The Rician factor is in decibels, 10·log10 of the linear one: rician_k_db to the "
         "surface, and with positions rician_iu_db and rician_bu_db. Rayleigh is -inf.",
     )
+    """Of the link to the surface; `-inf` is Rayleigh, `inf` pure line of sight"""
     reference_loss_db: float | str = key(
         30,
         values.loss(real(0, 200, _LOSS_HINT)),
-        "The loss at the reference distance, which cannot be negative; or "
-        '[`"free_space"`](link-budget.md#loss-and-gains) at `carrier_ghz`',
         needs=[_SHARED_LOSS, _PATH_LOSS],
         slips=[_LINEAR_GAIN],
         other_names="path_?loss(?!.*exp).|^(c|l|pl|beta)_?0|fspl|^pl(_db)?$",
@@ -111,10 +104,11 @@ class ChannelTable(Table):
         'positive decibels or "free_space". The distance adds to it. `path_loss` only switches '
         "both off.",
     )
+    """The loss at the reference distance, which cannot be negative; or
+    [`"free_space"`](link-budget.md#loss-and-gains) at `carrier_ghz`"""
     reference_distance_m: float = key(
         1,
         _METRES,
-        "d₀: [where every link has its stated loss](link-budget.md#another-reference-distance)",
         since="0.4",
         needs=[_PATH_LOSS],
         slips=[_KILOMETRES],
@@ -122,104 +116,93 @@ class ChannelTable(Table):
         advice="The reference distance is reference_distance_m, in metres. Give the loss at that "
         "distance as reference_loss_db.",
     )
+    """d₀: [where every link has its stated loss](link-budget.md#another-reference-distance)"""
     alpha_bi: float = key(
         2.5,
         _EXPONENT,
-        "Path-loss exponent, base station to surface",
         slips=[_OF_AMPLITUDE],
         other_names="exponent|^ple|^alpha(?!_(bi|iu|bu))",
         advice="The path-loss exponents are alpha_bi (base station to surface), alpha_iu (surface "
         "to user) and alpha_bu (direct).",
     )
-    alpha_iu: float = key(2.8, _EXPONENT, "Surface to user", slips=[_OF_AMPLITUDE])
-    alpha_bu: float = key(3.5, _EXPONENT, "Base station to user", slips=[_OF_AMPLITUDE])
-    direct_link: bool = key(False, switch, "Whether the users also hear the base station directly")
+    """Path-loss exponent, base station to surface"""
+    alpha_iu: float = key(2.8, _EXPONENT, slips=[_OF_AMPLITUDE])
+    """Surface to user"""
+    alpha_bu: float = key(3.5, _EXPONENT, slips=[_OF_AMPLITUDE])
+    """Base station to user"""
+    direct_link: bool = key(False, switch)
+    """Whether the users also hear the base station directly"""
     bs_position_m: list[Any] | None = key(
         None,
         optional(values.places(False)),
-        "[x, y] or [x, y, z]. The three [positions](layouts.md) come together, and replace "
-        "`d_bi_m` and `d_iu_m`.",
         other_names="height|altitude",
         advice="A height is the third coordinate of a position, such as bs_position_m.",
     )
+    """[x, y] or [x, y, z]. The three [positions](layouts.md) come together, and replace `d_bi_m`
+    and `d_iu_m`."""
     irs_position_m: list[Any] | None = key(
         None,
         optional(values.places(True)),
-        "One place, or a list for several surfaces",
         other_names="(num|n)_surfaces",
         advice="Several surfaces are several places in irs_position_m.",
     )
-    user_position_m: list[Any] | None = key(
-        None, optional(values.places(True)), "One centre, or one per user"
-    )
-    user_radius_m: float = key(
-        0, real(0, 1e8), "Of the horizontal disc around each centre", needs=[POSITIONS]
-    )
+    """One place, or a list for several surfaces"""
+    user_position_m: list[Any] | None = key(None, optional(values.places(True)))
+    """One centre, or one per user"""
+    user_radius_m: float = key(0, real(0, 1e8), needs=[POSITIONS])
+    """Of the horizontal disc around each centre"""
     carrier_ghz: float = key(
         3,
         real(1e-3, 1e4, "It is in GHz."),
-        'It sets the arrays\' size, and the loss only with `"free_space"`',
         needs=[_WAVELENGTH],
         slips=[Slip(400, math.inf, "looks like MHz", lambda mhz: mhz / 1e3)],
         other_names="freq|^fc|carrier|wavelength|^lambda",
         advice='Give carrier_ghz, in GHz. It sets the loss with reference_loss_db = "free_space".',
     )
-    bs_rows: int | str = key(1, _ROWS, "The rows of a planar array", needs=[_BS_SHAPE])
+    """It sets the arrays' size, and the loss only with `"free_space"`"""
+    bs_rows: int | str = key(1, _ROWS, needs=[_BS_SHAPE])
+    """The rows of a planar array"""
     irs_rows: int | str = key(
         "auto",
         _ROWS,
-        "As near to square as the elements allow",
         needs=[_IRS_SHAPE],
         other_names="(irs|ris|surface)_(size|width|height|side|area|columns|cols)",
         advice="A surface's size follows from elements, irs_rows, irs_spacing and carrier_ghz. "
         "`irssim check` prints it in metres.",
     )
-    bs_spacing: float = key(
-        0.5, _SPACING, "In wavelengths", needs=[_BS_SHAPE], slips=_SPACING_SLIPS
-    )
+    """As near to square as the elements allow"""
+    bs_spacing: float = key(0.5, _SPACING, needs=[_BS_SHAPE], slips=_SPACING_SLIPS)
+    """In wavelengths"""
     irs_spacing: float = key(
         0.5,
         _SPACING,
-        "Above 0.5, aperture elements leave [gaps](link-budget.md#gaps)",
         needs=[_IRS_SHAPE],
         slips=_SPACING_SLIPS,
         other_names="spacing|pitch|(element|cell)_(size|area|width)|aperture",
         advice='irs_spacing and bs_spacing are in wavelengths. With irs_element = "aperture", an '
         "element is a square as wide as the spacing, but at most half a wavelength.",
     )
-    bs_facing: Any = key(
-        "auto",
-        or_word("auto", values.places(False, True)),
-        "The array's normal, as a direction",
-        needs=[POSITIONS],
-    )
+    """Above 0.5, aperture elements leave [gaps](link-budget.md#gaps)"""
+    bs_facing: Any = key("auto", or_word("auto", values.places(False, True)), needs=[POSITIONS])
+    """The array's normal, as a direction"""
     irs_facing: Any = key(
         "auto",
         or_word("auto", values.places(True, True)),
-        "One direction, or one per surface",
         needs=[POSITIONS],
         other_names="azimuth|elevation|angle|^ao[ad]($|_)|orientation",
         advice="Angles follow from the positions, and from irs_facing and bs_facing, which are "
         "vectors.",
     )
-    rician_iu_db: float = key(
-        -math.inf,
-        _DECIBELS,
-        "Surface to user. It needs positions.",
-        needs=[POSITIONS],
-        slips=[_LINEAR_RICIAN],
-    )
+    """One direction, or one per surface"""
+    rician_iu_db: float = key(-math.inf, _DECIBELS, needs=[POSITIONS], slips=[_LINEAR_RICIAN])
+    """Surface to user. It needs positions."""
     rician_bu_db: float = key(
-        -math.inf,
-        _DECIBELS,
-        "Base station to user; likewise",
-        needs=[POSITIONS, DIRECT_LINK],
-        slips=[_LINEAR_RICIAN],
+        -math.inf, _DECIBELS, needs=[POSITIONS, DIRECT_LINK], slips=[_LINEAR_RICIAN]
     )
+    """Base station to user; likewise"""
     loss_bi_db: float | str | None = key(
         None,
         _OWN_LOSS,
-        'This link\'s loss at the reference distance, or `"free_space"`',
         unset="as `reference_loss_db`",
         needs=[SURFACE, _PATH_LOSS],
         slips=_LOSS_SLIPS,
@@ -227,18 +210,18 @@ class ChannelTable(Table):
         advice="The links are bi (base station to surface), iu (surface to user) and bu (direct), "
         "as in loss_bi_db and alpha_bi.",
     )
+    """This link's loss at the reference distance, or `"free_space"`"""
     loss_iu_db: float | str | None = key(
         None,
         _OWN_LOSS,
-        "Likewise",
         unset="as `reference_loss_db`",
         needs=[SURFACE, _PATH_LOSS],
         slips=_LOSS_SLIPS,
     )
+    """Likewise"""
     loss_bu_db: float | str | None = key(
         None,
         _OWN_LOSS,
-        "Likewise",
         unset="as `reference_loss_db`",
         needs=[DIRECT_LINK, _PATH_LOSS],
         slips=_LOSS_SLIPS,
@@ -246,10 +229,10 @@ class ChannelTable(Table):
         advice="Add a wall's loss to that link's own loss: loss_bu_db, loss_bi_db or loss_iu_db. "
         "direct_link = false blocks the direct link.",
     )
+    """Likewise"""
     bs_gain_dbi: float = key(
         0,
         _DBI,
-        "Of each antenna, on every link that ends there",
         since="0.3",
         needs=[_PATH_LOSS],
         slips=[_LINEAR_DBI],
@@ -257,35 +240,33 @@ class ChannelTable(Table):
         advice="Antenna gains are bs_gain_dbi and user_gain_dbi, in dBi. They hold in all "
         "directions.",
     )
-    user_gain_dbi: float = key(
-        0, _DBI, "Likewise", since="0.3", needs=[_PATH_LOSS], slips=[_LINEAR_DBI]
-    )
+    """Of each antenna, on every link that ends there"""
+    user_gain_dbi: float = key(0, _DBI, since="0.3", needs=[_PATH_LOSS], slips=[_LINEAR_DBI])
+    """Likewise"""
     irs_element: str = key(
         "isotropic",
         choice("isotropic", "aperture"),
-        "Or aperture: elements with [an area and a pattern](link-budget.md#aperture-elements). It "
-        "needs positions.",
         since="0.3",
         needs=[POSITIONS, SURFACE, _PATH_LOSS],
         other_names="(irs|ris|surface|element|cell|unit_cell).*(gain|pattern)|^pattern",
         advice='Elements have a gain and a cosine pattern with irs_element = "aperture". irssim '
         "has no other pattern.",
     )
+    """Or aperture: elements with [an area and a pattern](link-budget.md#aperture-elements). It
+    needs positions."""
     bs_correlation: float | str = key(
         "none",
         values.correlation,
-        "none, isotropic, or ρ < 1 between neighbours",
         other_names="^(correlation|rho)$",
         advice="Correlation is bs_correlation and irs_correlation in space, and csi_correlation in "
         "time.",
     )
-    irs_correlation: float | str = key("none", values.correlation, "Likewise")
-    path_loss: bool = key(True, switch, "If false, every link has unit mean gain")
-    model: str | None = key(
-        None,
-        optional(values.text_line),
-        "The name of [your own model](custom-schemes.md#channel-models)",
-    )
-    files: Files | None = key(
-        None, None, "[Saved channels](saved-channels.md), in place of drawn ones"
-    )
+    """none, isotropic, or ρ < 1 between neighbours"""
+    irs_correlation: float | str = key("none", values.correlation)
+    """Likewise"""
+    path_loss: bool = key(True, switch)
+    """If false, every link has unit mean gain"""
+    model: str | None = key(None, optional(values.text_line))
+    """The name of [your own model](custom-schemes.md#channel-models)"""
+    files: Files | None = key(None, None)
+    """[Saved channels](saved-channels.md), in place of drawn ones"""

@@ -23,15 +23,11 @@ _PILOTS = only_with("error", "pilots")
 class Csi(Table):
     """[csi]"""
 
-    error: str = key(
-        "ball",
-        choice("ball", "worst_case", "pilots", "gaussian", "outdated"),
-        "ball, worst_case, pilots, gaussian or outdated",
-    )
+    error: str = key("ball", choice("ball", "worst_case", "pilots", "gaussian", "outdated"))
+    """ball, worst_case, pilots, gaussian or outdated"""
     delta: PerUser = key(
         0.0,
         _radii,
-        "The radius δ of the cascaded channel's error, per user",
         title="Error radius δ",
         symbol="δ",
         needs=[
@@ -46,46 +42,32 @@ class Csi(Table):
         '= "gaussian", delta_unit = "per_entry", and delta to its square root. With the default '
         "unit, δ² is the normalised mean squared error. The receivers' noise is noise_dbm.",
     )
+    """The radius δ of the cascaded channel's error, per user"""
     direct_delta: PerUser | None = key(
-        None,
-        optional(_radii),
-        'The same for the direct link. With `error_link = "irs_user"` the default is 0.',
-        unset="as `delta`",
-        needs=[DIRECT_LINK],
+        None, optional(_radii), unset="as `delta`", needs=[DIRECT_LINK]
     )
-    delta_unit: str = key(
-        "relative",
-        choice("relative", "absolute", "per_entry"),
-        "relative (to the channel's norm), absolute, or per_entry: the deviation of each entry of "
-        "a gaussian error",
-    )
-    margin: str = key(
-        "exact",
-        choice("exact", "paper", "none", "chance"),
-        "exact, paper (√2 wider), chance, or none (trust the estimate)",
-    )
-    error_weight: list[Any] | None = key(
-        None,
-        optional(values.weight),
-        "P in the elliptical bound trace(Δ P Δᴴ) ≤ r²: its diagonal, or its M rows. Complex "
-        'entries are text, such as `"0.2+0.1j"`.',
-        takes_list=True,
-    )
+    """The same for the direct link. With `error_link = "irs_user"` the default is 0."""
+    delta_unit: str = key("relative", choice("relative", "absolute", "per_entry"))
+    """relative (to the channel's norm), absolute, or per_entry: the deviation of each entry of a
+    gaussian error"""
+    margin: str = key("exact", choice("exact", "paper", "none", "chance"))
+    """exact, paper (√2 wider), chance, or none (trust the estimate)"""
+    error_weight: list[Any] | None = key(None, optional(values.weight), takes_list=True)
+    """P in the elliptical bound trace(Δ P Δᴴ) ≤ r²: its diagonal, or its M rows. Complex entries
+    are text, such as `"0.2+0.1j"`."""
     pilot_length: int = key(
         256,
         whole(1, 10**9),
-        "Pilot symbols per slot; at least K",
         needs=[_PILOTS],
         other_names="pilot_symbols|(num|n)_pilots|^pilots$",
         advice="The pilots in a slot are pilot_length.",
     )
-    pilot_power_dbm: float = key(
-        30, values.dbm, "Each user's power per pilot symbol", needs=[_PILOTS], slips=POWER_SLIPS
-    )
+    """Pilot symbols per slot; at least K"""
+    pilot_power_dbm: float = key(30, values.dbm, needs=[_PILOTS], slips=POWER_SLIPS)
+    """Each user's power per pilot symbol"""
     pilot_confidence: float = key(
         0.95,
         real(0.01, 0.999999, "Write 95% as 0.95."),
-        "The chance that a radius holds its error",
         needs=[_PILOTS],
         slips=[
             Slip(
@@ -97,15 +79,12 @@ class Csi(Table):
             )
         ],
     )
-    error_link: str = key(
-        "cascaded",
-        choice("cascaded", "irs_user"),
-        "Or irs_user: the link to the surface is known exactly",
-    )
+    """The chance that a radius holds its error"""
+    error_link: str = key("cascaded", choice("cascaded", "irs_user"))
+    """Or irs_user: the link to the surface is known exactly"""
     csi_correlation: float = key(
         0.99,
         real(-1, 1, "Write 99% as 0.99."),
-        "ρ, for outdated channels",
         needs=[only_with("error", "outdated")],
         slips=[
             Slip(
@@ -118,10 +97,10 @@ class Csi(Table):
             )
         ],
     )
+    """ρ, for outdated channels"""
     miss_probability: float = key(
         0.05,
         real(1e-12, 0.49, "Write 5% as 0.05."),
-        "Per user, for the chance margin, and for the radius of a gaussian or outdated error",
         needs=[
             Need(
                 lambda point: point.error in ("gaussian", "outdated") or point.margin == "chance",
@@ -129,10 +108,11 @@ class Csi(Table):
             )
         ],
     )
+    """Per user, for the chance margin, and for the radius of a gaussian or outdated error"""
     margin_factor: PerUser | str = key(
         "auto",
         or_word("auto", per_user(real(*MARGIN_FACTORS))),
-        "On [the chance margin](model.md#the-chance-margin), per user; fitted unless given",
         since="0.3",
         needs=[only_with("margin", "chance")],
     )
+    """On [the chance margin](model.md#the-chance-margin), per user; fitted unless given"""

@@ -35,10 +35,9 @@ class Slip(NamedTuple):
 
 @dataclass(frozen=True)
 class Key:
-    """All that is known of a key, besides its type, its default and its check."""
+    """All that is known of a key, besides its type, default and check, and its docstring."""
 
-    meaning: str  # for the reference
-    unset: str = "not set"  # what a default of None stands for there
+    unset: str = "not set"  # what the reference says of a default of None
     since: str = "0.2"  # the release that had it first. A later name may be a user's parameter.
     title: str = ""  # on an axis
     symbol: str = ""  # in a legend
@@ -51,10 +50,13 @@ class Key:
     advice: str = ""  # and what to tell them
 
 
-def key(default: Any, check: Callable[[Any], Any] | None, meaning: str, **more: Any) -> Any:
-    """A field of a table. `check` gives the value that was meant, or raises ValueError."""
+def key(default: Any, check: Callable[[Any], Any] | None, **more: Any) -> Any:
+    """A field of a table, whose docstring is its line in the reference.
+
+    `check` gives the value that was meant, or raises ValueError.
+    """
     declared = Field(default)
-    declared.metadata += [Key(meaning, **more), *([PlainValidator(check)] if check else [])]
+    declared.metadata += [Key(**more), *([PlainValidator(check)] if check else [])]
     return declared
 
 

@@ -26,60 +26,41 @@ class Run(Table):
     symbols_per_block: int = key(
         256,
         whole(1, 65536),
-        "Symbol vectors per channel draw",
         other_names="coherence|(num|n)_symbols|(block|frame)_(length|size)",
         advice="A channel lasts for symbols_per_block, under [run].",
     )
-    repeats: int | str = key(
-        "auto", or_word("auto", whole(1, MAX_TRANSMISSIONS)), "Noise draws per symbol vector"
-    )
-    sampler: str = key("tail", choice("tail", "plain"), "tail or plain")
-    fades: str = key(
-        "drawn",
-        choice("drawn", "guided"),
-        "Or guided: [seek out the rare blocks](fades.md) that make errors, and weigh them back",
-        since="0.3",
-    )
-    min_blocks: int = key(
-        200, whole(1, 10**12), "At least 2,000 with guided fades", stops=True, needs=[STOP_RULE]
-    )
-    max_blocks: int = key(
-        100_000,
-        whole(1, 10**12),
-        "If only one of these two is given, the other's default gives way to it.",
-        stops=True,
-        needs=[STOP_RULE],
-    )
-    min_errors: int = key(
-        200,
-        whole(0, 10**15),
-        "The fewest errors at which a point stops",
-        stops=True,
-        needs=[STOP_RULE],
-    )
+    """Symbol vectors per channel draw"""
+    repeats: int | str = key("auto", or_word("auto", whole(1, MAX_TRANSMISSIONS)))
+    """Noise draws per symbol vector"""
+    sampler: str = key("tail", choice("tail", "plain"))
+    """tail or plain"""
+    fades: str = key("drawn", choice("drawn", "guided"), since="0.3")
+    """Or guided: [seek out the rare blocks](fades.md) that make errors, and weigh them back"""
+    min_blocks: int = key(200, whole(1, 10**12), stops=True, needs=[STOP_RULE])
+    """At least 2,000 with guided fades"""
+    max_blocks: int = key(100_000, whole(1, 10**12), stops=True, needs=[STOP_RULE])
+    """If only one of these two is given, the other's default gives way to it."""
+    min_errors: int = key(200, whole(0, 10**15), stops=True, needs=[STOP_RULE])
+    """The fewest errors at which a point stops"""
     relative_width: float = key(
         0.1,
         real(1e-6, math.inf),
-        "Half the 95% interval, over the SER",
         stops=True,
         needs=[STOP_RULE],
         slips=[Slip(1, 100, "looks like a percentage", lambda percent: percent / 100)],
     )
+    """Half the 95% interval, over the SER"""
     blocks: int | None = key(
         None,
         optional(whole(1, 10**12)),
-        "Exactly this many; the four keys above are then ignored",
         stops=True,
         other_names="reali[sz]|trial|monte|^(num_|n_)?(runs|iterations|blocks|draws|channels)$",
         advice="The number of channel draws is blocks, under [run].",
     )
-    max_seconds: float | None = key(
-        None,
-        optional(real(1e-3, math.inf)),
-        "For each start of the command. One worker finishes its block or island first, and one fit "
-        "of a chance margin, or one scout, is completed.",
-        stops=True,
-    )
+    """Exactly this many; the four keys above are then ignored"""
+    max_seconds: float | None = key(None, optional(real(1e-3, math.inf)), stops=True)
+    """For each start of the command. One worker finishes its block or island first, and one fit of
+    a chance margin, or one scout, is completed."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -96,33 +77,22 @@ class Run(Table):
 class Solver(Table):
     """[solver]"""
 
-    pgd_penalty: float = key(
-        _USUAL.pgd_penalty,
-        real(1e-9, 1e6),
-        "λ, over the mean magnitude of the gradient per element",
-        needs=_PGD,
-    )
-    pgd_beta: float = key(
-        _USUAL.pgd_beta, real(1e-9, 1e6), "β, in the same unit. It must exceed λ.", needs=_PGD
-    )
-    pgd_inner_tolerance: float = key(
-        _USUAL.pgd_inner_tolerance, _TOLERANCE, "ε₁, relative to the objective", needs=_PGD
-    )
-    pgd_outer_tolerance: float = key(
-        _USUAL.pgd_outer_tolerance, _TOLERANCE, "ε₂, the relative fall of ‖x‖", needs=_PGD
-    )
-    pgd_max_iterations: int = key(
-        _USUAL.pgd_max_iterations, whole(1, 10**5), "Outer iterations", needs=_PGD
-    )
-    ao_tolerance: float = key(
-        _USUAL.ao_tolerance, _TOLERANCE, "Algorithm 1's ε", needs=[_read_by("slp-ao")]
-    )
+    pgd_penalty: float = key(_USUAL.pgd_penalty, real(1e-9, 1e6), needs=_PGD)
+    """λ, over the mean magnitude of the gradient per element"""
+    pgd_beta: float = key(_USUAL.pgd_beta, real(1e-9, 1e6), needs=_PGD)
+    """β, in the same unit. It must exceed λ."""
+    pgd_inner_tolerance: float = key(_USUAL.pgd_inner_tolerance, _TOLERANCE, needs=_PGD)
+    """ε₁, relative to the objective"""
+    pgd_outer_tolerance: float = key(_USUAL.pgd_outer_tolerance, _TOLERANCE, needs=_PGD)
+    """ε₂, the relative fall of ‖x‖"""
+    pgd_max_iterations: int = key(_USUAL.pgd_max_iterations, whole(1, 10**5), needs=_PGD)
+    """Outer iterations"""
+    ao_tolerance: float = key(_USUAL.ao_tolerance, _TOLERANCE, needs=[_read_by("slp-ao")])
+    """Algorithm 1's ε"""
     sdr_randomisations: int = key(
-        _USUAL.sdr_randomisations,
-        whole(1, 10**5),
-        "Gaussian candidates, if the solution's rank is above one",
-        needs=[_read_by("slp-sdr")],
+        _USUAL.sdr_randomisations, whole(1, 10**5), needs=[_read_by("slp-sdr")]
     )
+    """Gaussian candidates, if the solution's rank is above one"""
 
     @model_validator(mode="after")
     def _converges(self) -> Self:

@@ -30,7 +30,6 @@ class SurfaceTable(Table):
     kind: str = key(
         "diagonal",
         choice(*KINDS),
-        "diagonal, star, beyond_diagonal or active",
         since="0.3",
         title="Kind of surface",
         needs=[SURFACE],
@@ -38,28 +37,28 @@ class SurfaceTable(Table):
         advice="The kind of surface is `kind`, under [surface]: diagonal, star, beyond_diagonal or "
         "active.",
     )
+    """diagonal, star, beyond_diagonal or active"""
     users_behind: int = key(
         1,
         whole(0, 128),
-        "STAR without positions: the last so many users",
         since="0.3",
         title="Users behind the surface",
         needs=[_of_kind("star"), _NO_LAYOUT],
     )
+    """STAR without positions: the last so many users"""
     star_mode: str = key(
         "splitting",
         choice("splitting", "halves"),
-        "Or halves: half of the elements only reflect, and half only transmit",
         since="0.3",
         needs=[_of_kind("star")],
         other_names="^star(?!t)|splitting|mode_switch|protocol|transmi.*users|users.*transmi",
         advice='Set kind = "star", with users_behind. star_mode is "splitting", or "halves" for a '
         "fixed mode in each element.",
     )
+    """Or halves: half of the elements only reflect, and half only transmit"""
     connected_elements: int | str = key(
         "all",
         or_word("all", whole(1, 65536)),
-        "Beyond-diagonal: L consecutive elements form one network. It must divide N.",
         since="0.3",
         title="Connected elements L",
         needs=[_of_kind("beyond_diagonal")],
@@ -67,10 +66,10 @@ class SurfaceTable(Table):
         advice='Set kind = "beyond_diagonal". connected_elements is the size of each network: 1 is '
         'single-connected, and "all" fully connected.',
     )
+    """Beyond-diagonal: L consecutive elements form one network. It must divide N."""
     amplification_db: float = key(
         30,
         real(-100, 100, "It is a power gain in dB: an amplitude of 10 is 20."),
-        "Active: the power gain of every element",
         since="0.3",
         title="Amplification (dB)",
         needs=[_of_kind("active")],
@@ -79,10 +78,10 @@ class SurfaceTable(Table):
         advice='Set kind = "active". amplification_db is the power gain of every element, and all '
         "powers are the base station's and the surface's together.",
     )
+    """Active: the power gain of every element"""
     amplifier_noise_dbm: float | None = key(
         None,
         optional(real(-math.inf, 300)),
-        "Active: added at each element, before its gain; `-inf` for none",
         unset="the users' mean noise",
         since="0.3",
         needs=[_of_kind("active")],
@@ -99,31 +98,27 @@ class SurfaceTable(Table):
         advice='With kind = "active", amplifier_noise_dbm is the noise at each element, before its '
         "gain.",
     )
-    response: str = key(
-        "ideal", choice("ideal", "practical", "measured"), "ideal, practical or measured"
-    )
+    """Active: added at each element, before its gain; `-inf` for none"""
+    response: str = key("ideal", choice("ideal", "practical", "measured"))
+    """ideal, practical or measured"""
     amplitude_floor: float = key(
-        0.2,
-        real(0, 1, "It is an amplitude, not in dB."),
-        "β_min of practical elements",
-        needs=[_PRACTICAL],
+        0.2, real(0, 1, "It is an amplitude, not in dB."), needs=[_PRACTICAL]
     )
-    amplitude_steepness: float = key(1.6, real(0, 20), "k", needs=[_PRACTICAL])
+    """β_min of practical elements"""
+    amplitude_steepness: float = key(1.6, real(0, 20), needs=[_PRACTICAL])
+    """k"""
     amplitude_offset_deg: float = key(
-        77.4, real(-360, 360), "φ", needs=[_PRACTICAL], slips=[_RADIANS._replace(high=math.pi)]
+        77.4, real(-360, 360), needs=[_PRACTICAL], slips=[_RADIANS._replace(high=math.pi)]
     )
+    """φ"""
     states: Any = key(
-        None,
-        optional(typed.states),
-        "For measured elements: [dB, degrees] of each state, or [a table or Touchstone "
-        "files](surfaces.md#measured-states). They replace `phase_bits`.",
-        takes_list=True,
-        needs=[only_with("response", "measured")],
+        None, optional(typed.states), takes_list=True, needs=[only_with("response", "measured")]
     )
+    """For measured elements: [dB, degrees] of each state, or [a table or Touchstone
+    files](surfaces.md#measured-states). They replace `phase_bits`."""
     insertion_loss_db: float = key(
         0,
         real(0, 100, "It is a loss: 3 halves the power."),
-        "On every element",
         slips=[
             Slip(49, math.inf, "looks like a percentage", lambda v: -to_db(v / 100), in_all=True)
         ],
@@ -132,31 +127,22 @@ class SurfaceTable(Table):
         advice="An element's loss is insertion_loss_db, in positive decibels: an amplitude of 0.8 "
         "is 1.94.",
     )
-    assume_ideal: bool = key(
-        False, switch, "Design for ideal elements, and send through the real ones"
-    )
+    """On every element"""
+    assume_ideal: bool = key(False, switch)
+    """Design for ideal elements, and send through the real ones"""
     phase_noise_deg: float = key(
         0,
         real(0, 180, "It is a deviation, not a variance."),
-        "The standard deviation of each element's phase error",
         slips=[_RADIANS],
         other_names="phase_?(noise|error)",
         advice="Give phase_noise_deg, a standard deviation in degrees.",
     )
-    group_size: int = key(
-        1, whole(1, 65536), "Consecutive elements that share a setting. It must divide N."
-    )
-    hold_symbols: int = key(
-        1,
-        whole(1, 10**9),
-        "L: the surface switches only this often",
-        title="Symbols per setting L",
-        needs=[_SWITCHING],
-    )
+    """The standard deviation of each element's phase error"""
+    group_size: int = key(1, whole(1, 65536))
+    """Consecutive elements that share a setting. It must divide N."""
+    hold_symbols: int = key(1, whole(1, 10**9), title="Symbols per setting L", needs=[_SWITCHING])
+    """L: the surface switches only this often"""
     stored_settings: int | None = key(
-        None,
-        optional(whole(1, 65536)),
-        "C: or it picks one of this many settings for each symbol",
-        title="Stored settings C",
-        needs=[_SWITCHING],
+        None, optional(whole(1, 65536)), title="Stored settings C", needs=[_SWITCHING]
     )
+    """C: or it picks one of this many settings for each symbol"""

@@ -20,24 +20,24 @@ from irssim.units import to_db
 class System(Table):
     """[system]"""
 
-    antennas: int = key(4, values.count(1, 1024, "bs_rows"), "M", title="Antennas M", symbol="M")
-    users: int = key(3, whole(1, 128), "K", title="Users K", symbol="K")
+    antennas: int = key(4, values.count(1, 1024, "bs_rows"), title="Antennas M", symbol="M")
+    """M"""
+    users: int = key(3, whole(1, 128), title="Users K", symbol="K")
+    """K"""
     elements: int = key(
         64,
         values.count(0, 65536, "irs_rows"),
-        "N; 0 for no surface",
         title="Elements N",
         symbol="N",
         other_names="^[nmk]$|^(n|num|number_of)_(users?|antennas?|ris|irs)$|.elements$",
         advice="The sizes are antennas (M), users (K) and elements (N), under [system].",
     )
-    modulation: str = key(
-        "qpsk", canonical_modulation, "bpsk, qpsk, 8psk, 16psk, 16qam, 64qam, 256qam or 1024qam"
-    )
+    """N; 0 for no surface"""
+    modulation: str = key("qpsk", canonical_modulation)
+    """bpsk, qpsk, 8psk, 16psk, 16qam, 64qam, 256qam or 1024qam"""
     phase_bits: float = key(
         math.inf,
         values.phase_bits,
-        "The surface's resolution B, from 1 to 16, or continuous",
         title="Phase resolution B (bits)",
         symbol="B",
         needs=[Need(lambda point: point.response != "measured", 'with response = "measured"')],
@@ -45,10 +45,10 @@ class System(Table):
         other_names="levels|quanti[sz]|resolution|^bits$",
         advice="The resolution is phase_bits: 2 gives 4 phases.",
     )
+    """The surface's resolution B, from 1 to 16, or continuous"""
     noise_dbm: PerUser = key(
         -80,
         per_user(real(-300, 300)),
-        "σ², per user",
         slips=[
             Slip(
                 -math.inf,
@@ -61,40 +61,40 @@ class System(Table):
         other_names="(^|_)noise(_var.*)?|^sigma_?(2|sq|n)|^sigma$",
         advice="The noise power is noise_dbm, in dBm: 1e-11 W is -80. Or give bandwidth_mhz.",
     )
+    """σ², per user"""
     bandwidth_mhz: float | None = key(
         None,
         optional(real(1e-6, 1e5, "It is in MHz, so 20e6 Hz is 20.")),
-        "In place of `noise_dbm`: [thermal noise](link-budget.md#noise) over this band",
         since="0.3",
         replaces="noise_dbm",
         slips=[Slip(14_999, math.inf, "looks like kHz", lambda khz: khz / 1e3)],
         other_names="band_?width|^bw|(sampl.*|symbol)_rate",
         advice="Give bandwidth_mhz, in MHz. It sets the noise alone.",
     )
+    """In place of `noise_dbm`: [thermal noise](link-budget.md#noise) over this band"""
     noise_figure_db: PerUser = key(
         0,
         per_user(real(0, 100, "It is in dB: 290 K of receiver noise is 3.")),
-        "Added to that, per user",
         since="0.3",
         needs=[Need(lambda point: point.bandwidth_mhz is not None, "without bandwidth_mhz")],
         slips=[Slip(40, math.inf, "looks like kelvin", lambda kelvin: to_db(1 + kelvin / 290))],
         other_names="noise_?(fig|factor)|^nf(_db)?$",
         advice="Give noise_figure_db, in decibels, with bandwidth_mhz.",
     )
+    """Added to that, per user"""
     snr_db: PerUser = key(
         10,
         per_user(real(-100, 100, "It is in dB.")),
-        "The target γ, per user",
         title="Target γ (dB)",
         symbol="γ",
         slips=[Slip(60, math.inf, "looks linear", to_db, in_all=True)],
         other_names="sinr|^gamma|^es_?n[0o]|target_snr",
         advice="The target is snr_db, in decibels.",
     )
+    """The target γ, per user"""
     power_dbm: float | None = key(
         None,
         optional(values.dbm),
-        "In place of `snr_db`: the mean power of every block, spent on the largest common margin",
         title="Transmit power (dBm)",
         replaces="snr_db",
         slips=POWER_SLIPS,
@@ -102,28 +102,19 @@ class System(Table):
         advice="The transmit power is power_dbm, in dBm: 1 W is 30. max_power_dbm is a limit "
         "instead.",
     )
+    """In place of `snr_db`: the mean power of every block, spent on the largest common margin"""
     grid_scale: float | str = key(
         "auto",
         or_word("auto", real(1, 100, "It is a factor, not in dB.")),
-        "ρ ≥ 1, by which the QAM grid of a symbol-level scheme grows",
         needs=[Need(lambda point: "qam" in point.modulation, "without QAM")],
     )
+    """ρ ≥ 1, by which the QAM grid of a symbol-level scheme grows"""
     max_power_dbm: float = key(
-        math.inf,
-        values.power_limit,
-        "A design that needs more is an outage. It limits each vector of a symbol-level scheme, "
-        "but [only the mean](model.md#a-power-limit) of a block-level one.",
-        title="Power limit (dBm)",
-        slips=POWER_SLIPS,
+        math.inf, values.power_limit, title="Power limit (dBm)", slips=POWER_SLIPS
     )
-    rate_weights: PerUser = key(
-        1,
-        per_user(real(0, 1e6)),
-        "Per user: the weights of `sum_rate`, which `mrt` and `wmmse` maximise",
-    )
-    receiver: str = key(
-        "designed",
-        choice("designed", "trained"),
-        "Or trained: each user [measures its gain](model.md#receivers)",
-        since="0.3",
-    )
+    """A design that needs more is an outage. It limits each vector of a symbol-level scheme, but
+    [only the mean](model.md#a-power-limit) of a block-level one."""
+    rate_weights: PerUser = key(1, per_user(real(0, 1e6)))
+    """Per user: the weights of `sum_rate`, which `mrt` and `wmmse` maximise"""
+    receiver: str = key("designed", choice("designed", "trained"), since="0.3")
+    """Or trained: each user [measures its gain](model.md#receivers)"""
