@@ -15,7 +15,7 @@ from pathlib import Path
 
 from irssim.precoding.built_in import BUILT_IN
 from irssim.precoding.support import Feature
-from irssim.results.columns import COLUMNS
+from irssim.results.columns import NAMES, Columns
 from irssim.scenario.keys.declaration import Table
 from irssim.scenario.keys.tables import TABLES
 from irssim.scenario.reading import TOP_KEYS
@@ -35,11 +35,7 @@ def tables() -> dict[str, str]:
     made["schemes"] = _markdown(("Scheme", "Phases", "Method", "Refuses"), _schemes())
     made["top"] = _markdown(("Key", "Default", "Meaning"), _keys(Scenario, TOP_KEYS))
     made["warnings"] = _markdown(("Code", "Given when"), ((f"`{c}`", t) for c, t in CODES.items()))
-    named = [("`scheme`, then each swept key", "The point")]
-    named += [
-        (", ".join(f"`{name}`" for name in each.names.split()), each.meaning) for each in COLUMNS
-    ]
-    made["columns"] = _markdown(("Column", "Meaning"), named)
+    made["columns"] = _markdown(("Column", "Meaning"), _columns())
     return made
 
 
@@ -50,16 +46,30 @@ def refreshed(page: str) -> str:
 
 
 def _keys(table: type[Table], names: Iterable[str]) -> Iterable[Sequence[str]]:
-    body = ast.parse(inspect.getsource(table)).body[0].body
-    meanings = {
-        field.target.id: " ".join(docstring.value.value.split())
-        for field, docstring in itertools.pairwise(body)
-        if isinstance(field, ast.AnnAssign) and isinstance(docstring, ast.Expr)
-    }
+    meanings = _docstrings(table)
     for name in names:
         default, key = table.model_fields[name].default, table.model_fields[name].metadata[0]
         typed = json.dumps(default).replace("Infinity", "inf")
         yield f"`{name}`", key.unset if default is None else f"`{typed}`", meanings[name]
+
+
+def _columns() -> Iterable[Sequence[str]]:
+    meanings = _docstrings(Columns)
+    yield "`scheme`, then each swept key", "The point"
+    for names in NAMES.values():
+        yield ", ".join(f"`{name}`" for name in names), meanings[names[0]]
+
+
+def _docstrings(owner: type) -> dict[str, str]:
+    """Those of a class's attributes, each on one line."""
+    found = {}
+    for statement, following in itertools.pairwise(
+        ast.parse(inspect.getsource(owner)).body[0].body
+    ):
+        if isinstance(statement, ast.Assign | ast.AnnAssign) and isinstance(following, ast.Expr):
+            name = statement.targets[0] if isinstance(statement, ast.Assign) else statement.target
+            found[name.id] = " ".join(following.value.value.split())
+    return found
 
 
 def _schemes() -> Iterable[Sequence[str]]:

@@ -11,7 +11,7 @@ from irssim.report.coordinates import along_axis, surface_sides_cm
 from irssim.report.labels import AXIS_TITLES, show_setting, show_share, show_value
 from irssim.report.looks import Look, look
 from irssim.report.snapshots import snapshots
-from irssim.results.columns import BY_NAME, INTERVALS
+from irssim.results.columns import COLUMNS, INTERVALS
 from irssim.results.histogram import exceedance, is_complete
 from irssim.results.intervals import ratio
 from irssim.results.results import Tallied, curve_of
@@ -19,7 +19,7 @@ from irssim.scenario.keys.tables import SWEEPABLE, TARGET_KEYS
 
 POWER = "mean_power_dbm"
 DISTRIBUTION = "power_distribution"
-_LOGARITHMIC = ["design_seconds", *(name for name in BY_NAME if BY_NAME[name].form.endswith("e"))]
+_LOGARITHMIC = ["design_seconds", *(name for name in COLUMNS if COLUMNS[name].form.endswith("e"))]
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from irssim.results.columns import BY_NAME
+from irssim.results.columns import COLUMNS
 from irssim.results.results import Tallied
 from irssim.scenario.keys.tables import KEYS
 
 AXIS_TITLES = {"scheme": "Scheme", "design_seconds": "Design time per block (s)"}
-AXIS_TITLES |= {name: column.title for name, column in BY_NAME.items() if column.title}
+AXIS_TITLES |= {name: column.title for name, column in COLUMNS.items() if column.title}
 AXIS_TITLES |= {name: key.title for name, key in KEYS.items() if key.title}
 _SYMBOLS = {name: key.symbol for name, key in KEYS.items() if key.symbol}
 TICK_LENGTH, TITLE_LENGTH, LEGEND_LENGTH = 32, 60, 240  # characters that a figure has room for

@@ -6,7 +6,7 @@ from html import escape
 from typing import Any
 
 from irssim.report.labels import show_setting, show_share, show_value
-from irssim.results.columns import BY_NAME
+from irssim.results.columns import COLUMNS
 from irssim.results.comparison import (
     Entry,
     Goal,
@@ -74,7 +74,7 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
     """The main columns, and the others where they have something to say."""
     rows, own = (
         results.rows(),
-        {name: BY_NAME[name] for name in BY_NAME if name not in results.axes},
+        {name: COLUMNS[name] for name in COLUMNS if name not in results.axes},
     )
     extras = [name for name in own if own[name].remark and any(row[name] for row in rows)]
     wild = any(row["power_reliable"] is False for row in rows)
@@ -119,7 +119,7 @@ def _cell(row: dict[str, Any], column: str) -> str:
         return "-"
     if column == "sum_rate" and row["sum_rate_high"] is not None:
         return f"{value:.3f} ± {row['sum_rate_high'] - value:.3f}"
-    form = "" if isinstance(value, str) else BY_NAME[column].form  # as infinity is
+    form = "" if isinstance(value, str) else COLUMNS[column].form  # as infinity is
     text = show_share(value) if form == "%" else format(value, form)
     text += " ?" * (column == "mean_power_dbm" and row["power_reliable"] is False)
     return text + " !" * (column == "missed" and row["promise_kept"] is False)

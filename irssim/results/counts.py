@@ -15,13 +15,13 @@ class Count(NamedTuple):
     """A number that a worker reports for each block, or each island, and that is summed."""
 
     name: str
-    dtype: str
     unit: str
     meaning: str
-    times: tuple[str, ...] = ()  # its products with these counts are summed too, for intervals
+    times: str = ""  # its products with the counts named here are summed too, for intervals
     grouped: bool = False  # it is also summed by group, for paired comparisons
     largest: int = 0  # so many of the largest are kept
     by_user: bool = False
+    dtype: str = "f8"
     over: str = "block"  # or "island"
 
 

@@ -17,7 +17,7 @@ import numpy as np
 import tomli_w
 
 from irssim.errors import InputError
-from irssim.results.columns import BY_NAME, COLUMNS, summarise
+from irssim.results.columns import COLUMNS, NAMES, summarise
 from irssim.results.counts import GROUPS
 from irssim.results.files import write_whole
 from irssim.results.results import Tallied, emptied, plain
@@ -76,7 +76,7 @@ def save(results: Tallied, path: Path) -> None:
             write(f"counts/{name}", results.tallies[name], unit).attrs["description"] = meaning
         for name, values in summarise(results.tallies).items():
             if values.dtype == float:
-                write(f"summary/{name}", values, BY_NAME[name].unit or unit_of(name) or "1")
+                write(f"summary/{name}", values, COLUMNS[name].unit or unit_of(name) or "1")
     write_whole(path, buffer.getvalue())
 
 
@@ -147,7 +147,7 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
 
 def _read_counts(tallies: np.ndarray, stored: Any, version: int) -> None:
     empty = tuple(" ".join(names for since, names in _ADDED.items() if since > version).split())
-    unknown = fields_of(count for each in COLUMNS if each.since >= "0.4" for count in each.counts)
+    unknown = fields_of(count for each in NAMES if each.since >= "0.4" for count in each.counts)
     for name in tallies.dtype.names or ():
         if name not in stored and name in unknown:
             tallies[name][stored["blocks"][()] > 0] = np.nan

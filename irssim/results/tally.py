@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.errors import InputError
-from irssim.results.columns import COLUMNS
+from irssim.results.columns import NAMES
 from irssim.results.counts import (
     COUNT_LIMIT,
     GROUPS,
@@ -27,7 +27,7 @@ Field = tuple[str, tuple[int, ...], str, str]  # type, shape, unit, meaning
 
 
 COUNTS = {
-    over: [count for column in COLUMNS for count in column.counts if count.over == over]
+    over: [count for column in NAMES for count in column.counts if count.over == over]
     for over in ("block", "island")
 }
 BY_USER = [count.name for counts in COUNTS.values() for count in counts if count.by_user]
@@ -92,9 +92,9 @@ def fields(users: int) -> dict[str, Field]:
 def fields_of(counts: Iterable[Count], users: int = 1) -> dict[str, Field]:
     """Those that these counts bring."""
     table: dict[str, Field] = {}
-    for name, dtype, unit, meaning, times, grouped, largest, by_user, over in counts:
+    for name, unit, meaning, times, grouped, largest, by_user, dtype, over in counts:
         table[name] = (dtype, (users,) * by_user, unit, meaning)
-        for other in (count for count in COUNTS[over] if count.name in times):
+        for other in (count for count in COUNTS[over] if count.name in times.split()):
             meaning = f"sum over {over}s of {name} × {other.name}"
             table[product_name(name, other.name)] = ("f8", (), f"{unit} × {other.unit}", meaning)
         if grouped:
@@ -157,7 +157,7 @@ def _add(tally: np.ndarray, records: Mapping[str, np.ndarray], over: str) -> Non
             tally[name][: values.shape[1]] += np.einsum("bk->k", values)
             continue
         _add_in_order(tally, name, values)
-        for other in count.times:
+        for other in count.times.split():
             _add_in_order(tally, product_name(name, other), values.astype(float) * records[other])
         if count.grouped:
             totals = tally[f"group_{name}"].copy()  # NumPy is slow on a field that is not aligned
