@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irssim.channel.places import IN_PLANE
+from irssim.channel.arrays import frame
+from irssim.channel.places import IN_PLANE, Places
 
 _NEAR = 4  # sides. From nearer than that, an element's solid angle is not area·cos θ/d².
 # In wavelengths. A wider plate has a narrower beam than cos θ, so its gain cannot hold at every
@@ -25,16 +26,14 @@ def covered_share(spacing: float) -> float:
     return (element_side(spacing) / spacing) ** 2
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Apertures:
     """The N elements of S surfaces."""
 
+    layout: Places
     places: np.ndarray  # (N, 3), surface after surface
-    centres: np.ndarray  # (S, 3)
-    frames: np.ndarray  # (S, 3, 3): unit vectors along a row, along a column, and the normal
     spacing: float  # between the elements' centres, in wavelengths
     wavelength: float
-    transmitting: bool = False  # whether they have the same pattern behind
 
     @property
     def side(self) -> float:
@@ -47,9 +46,8 @@ class Apertures:
         In free space an element then takes its solid angle's share of what a node sends. A node
         that is not in front gets nothing, unless they transmit.
         """
-        size = len(self.places) // len(self.centres)
-        heights = ((nodes[..., None, :] - self.centres) * self.frames[:, 2]).sum(axis=-1)
-        heights = np.abs(heights) if self.transmitting else heights
+        size, heights = len(self.places) // len(self.layout.surfaces), self.layout.heights(nodes)
+        heights = np.abs(heights) if self.layout.transmitting else heights
         heights[heights < IN_PLANE] = 0.0
         gains = (4 * np.pi * self.side**2 * heights).repeat(size, axis=-1) / distances
         near = distances.min(axis=-1) < _NEAR * self.side * self.wavelength
@@ -60,7 +58,8 @@ class Apertures:
 
     def _solid_angles(self, nodes: np.ndarray, heights: np.ndarray) -> np.ndarray:
         """Of each element (J, N), from its four corners."""
-        frames = self.frames.repeat(len(self.places) // len(self.centres), axis=0)
+        frames = np.array([frame(facing) for facing in self.layout.facings[1]])
+        frames = frames.repeat(len(self.places) // len(frames), axis=0)
         offsets, half = self.places - nodes[:, None], self.side * self.wavelength / 2
         across, up = ((offsets * frames[:, axis]).sum(axis=-1) for axis in (0, 1))
 

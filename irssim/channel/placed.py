@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from irssim.channel.aperture import Apertures
-from irssim.channel.arrays import Array, frame
+from irssim.channel.arrays import Array
 from irssim.channel.fading import Propagation, Site
 from irssim.channel.model import Channel, Draws, Fading, compose
 from irssim.channel.places import Places
@@ -24,19 +24,12 @@ class PlacedModel:
         self.site, self.places = site, places
         self.wavelength = wavelength = wavelength_m(carrier_ghz)
         self._wavenumber = 2 * np.pi / wavelength
-        station, surfaces = places.facings
+        station = places.facings[0]
         self._antennas = places.station + wavelength * site.station.offsets(station)
         self._elements = element_places(site.surface, places, wavelength)
         self._apertures = None
         if site.apertures:
-            self._apertures = Apertures(
-                places=self._elements,
-                centres=places.surfaces,
-                frames=np.array([frame(facing) for facing in surfaces]),
-                spacing=site.surface.spacing,
-                wavelength=wavelength,
-                transmitting=places.transmitting,
-            )
+            self._apertures = Apertures(places, self._elements, site.surface.spacing, wavelength)
         sources = self._antennas if site.apertures else places.station[None]
         self._incident = np.ascontiguousarray(self._gains(site.bs_irs, sources).T)
         sight = self._sight(site.bs_irs, self._elements, self._antennas)

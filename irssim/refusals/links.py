@@ -1,11 +1,13 @@
 """What can be wrong between the keys of one point. Later checks rely on the earlier ones."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from irssim.precoding.scheme import Scheme
 from irssim.refusals.layouts import layout_refusals
+from irssim.refusals.schemes import scheme_refusals
 from irssim.scenario.keys.run import MAX_TRANSMISSIONS
 from irssim.scenario.keys.tables import PER_USER
 from irssim.scenario.limits import (
@@ -17,13 +19,14 @@ from irssim.scenario.limits import (
 )
 from irssim.scenario.point import STATISTICAL, Point
 from irssim.scenario.surfaces import build_surface, surroundings
+from irssim.surface.kinds.by_name import KINDS
 from irssim.surface.kinds.kind import Around, Kind
 
 _OWN_SHAPE = "whose error has a shape of its own"
 
 
-def link_refusals(point: Point) -> Iterator[str]:
-    """Only the first is meant to be read."""
+def point_refusals(point: Point, schemes: Sequence[Scheme]) -> Iterator[str]:
+    """All of them. Only the first is meant to be read."""
     yield from _sizes(point)
     yield from _errors(point)
     yield from _fades(point)
@@ -31,9 +34,11 @@ def link_refusals(point: Point) -> Iterator[str]:
         yield from layout_refusals(point)
     around, saved = surroundings(point), point.files
     yield from surface_refusals(point, around)
-    joined = saved is not None and saved.irs_user is None
+    surface, joined = build_surface(point, around), saved and saved.irs_user is None
     cure = "give bs_irs and irs_user in [channel.files], in place of cascaded" if joined else None
-    yield from error_link_refusals(point, build_surface(point, around).kind, cure)
+    yield from error_link_refusals(point, surface.kind, cure)
+    for scheme in schemes:
+        yield from scheme_refusals(scheme, point, surface)
 
 
 def surface_refusals(point: Point, around: Around) -> Iterator[str]:
@@ -44,7 +49,7 @@ def surface_refusals(point: Point, around: Around) -> Iterator[str]:
         yield f"group_size = {point.group_size} does not divide elements = {point.elements}"
     if point.hold_symbols > 1 and point.stored_settings is not None:
         yield "give hold_symbols or stored_settings, not both"
-    kind = build_surface(point, around).kind
+    kind = KINDS[point.kind].at(point, around) if point.elements else Kind()
     for key in filter(point.changes, kind.refuses):
         typed = (
             f"{value:g}" if isinstance(value := getattr(point, key), float) else json.dumps(value)

@@ -18,7 +18,7 @@ from irssim.report.snapshots import Snapshot, snapshots
 from irssim.report.style import render
 from irssim.report.tables import Table, caveats, comparison_table, parts_table
 from irssim.results.comparison import Entry
-from irssim.results.error_rates import is_guided, weighted
+from irssim.results.error_rates import has_islands, weighted
 from irssim.results.reproduction import scenario_text
 from irssim.results.results import Tallied, physics_differences
 from irssim.scenario.point import unmet_needs
@@ -91,7 +91,7 @@ def _user_rate(tally: np.ndarray, user: int, users: int) -> str:
     if not (errors := weighted(tally, "user_errors")[user]):
         return "no errors"
     text = f"{errors * users / weighted(tally, 'symbols'):.2e}"
-    return text if is_guided(tally) else f"{text} ({tally['user_errors'][user]:,})"
+    return text if has_islands(tally) else f"{text} ({tally['user_errors'][user]:,})"
 
 
 def _assumptions(runs: Sequence[Tallied], names: Sequence[str]) -> Table:

@@ -17,7 +17,7 @@ from irssim.results.comparison import (
     gain,
 )
 from irssim.results.counts import ISLAND_SPACING
-from irssim.results.error_rates import is_guided
+from irssim.results.error_rates import has_islands
 from irssim.results.islands import FEWEST_ISLANDS
 from irssim.results.results import Tallied, plain
 from irssim.scenario.keys.tables import TARGET_KEYS
@@ -79,7 +79,7 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
     extras = [name for name in own if own[name].remark and any(row[name] for row in rows)]
     wild = any(row["power_reliable"] is False for row in rows)
     rated = results.values_of("power_dbm") != [None] and any(row["sum_rate"] for row in rows)
-    guided = bool(is_guided(results.tallies).any())
+    guided = bool(has_islands(results.tallies).any())
     columns = ["ser", "95% interval", "ser_exact", "ber", "errors", "blocks"]
     columns += [name for name in ("islands", "guided_blocks") if guided and name in own]
     columns += ["mean_power_dbm"]

@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from irssim.results.counts import Count
-from irssim.results.error_rates import counted, is_guided, is_reliable, rate, ser_interval, weighted
+from irssim.results.error_rates import (
+    counted,
+    has_islands,
+    is_reliable,
+    rate,
+    ser_interval,
+    weighted,
+)
 from irssim.results.histogram import has_power_tail, quantile_dbm
 from irssim.results.intervals import (
     breaks_promise,
@@ -76,7 +83,9 @@ def _mean_margin_factor(tallies: Tallies) -> np.ndarray:
 
 
 def _guided_work(tallies: Tallies) -> tuple[np.ndarray, ...]:
-    return tuple(_where(is_guided(tallies), tallies[name]) for name in ("islands", "guided_blocks"))
+    return tuple(
+        _where(has_islands(tallies), tallies[name]) for name in ("islands", "guided_blocks")
+    )
 
 
 _whole = partial(Count, dtype="i8")

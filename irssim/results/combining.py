@@ -23,9 +23,9 @@ _LONGEST_VALUE = 400  # characters in a message
 _UNKNOWN = "an earlier irssim did not record enough of it to tell"
 
 
-def differences(old: Tallied, new: Tallied) -> list[str]:
-    """What keeps two results' counts from describing the same experiment."""
-    found, idle = [], unmet_needs([old.point({})])
+def differences(old: Tallied, new: Tallied) -> tuple[list[str], list[str]]:
+    """What keeps two results from describing the same experiment; and what may, for all we know."""
+    found, possible, idle = [], [], unmet_needs([old.point({})])
     for key in new.settings | old.settings:
         before, after = old.values_of(key), new.values_of(key)
         swept = (key in old.axes or key in new.axes) and None not in before + after
@@ -39,31 +39,18 @@ def differences(old: Tallied, new: Tallied) -> list[str]:
     if old.digests.get(CHANNELS) != new.digests.get(CHANNELS):
         paths = [entry["path"] for entry in (new.files or old.files or {}).values()]
         found.append(f"{CHANNELS} (the channels changed: {', '.join(paths)})")
-    for key in (key for key in new.digests if key.startswith(MODEL)):
-        model = f"channel model {key.removeprefix(MODEL)!r}"
-        if change := _plugin_change(old, new, key, model):
-            found.append(change)
-    for scheme in new.schemes:
-        if change := _plugin_change(old, new, scheme, f"scheme {scheme!r}"):
-            found.append(change)
-        elif scheme in old.schemes and (scheme in old.digests) != (scheme in new.digests):
-            found.append(f"scheme {scheme!r} (your own in one of them, and built in in the other)")
-        elif scheme in old.schemes and (faults := _faults_of_one(old, new, scheme)):
-            found.append(f"the method of scheme {scheme!r} (since corrected: {faults[0]})")
-    return found
-
-
-def _plugin_change(old: Tallied, new: Tallied, key: str, plugin: str) -> str | None:
-    digests = [each.digests[key] for each in (old, new) if key in each.digests]
-    if len(digests) < 2 or same_code(*digests):
-        return None
-    if cannot_tell(*digests):
-        return f"{plugin} may have changed ({_UNKNOWN})"
-    return f"the code of {plugin}, or the data that it holds"
-
-
-def _is_certain(found: list[str]) -> bool:
-    return any(_UNKNOWN not in difference for difference in found)
+    for key in (*(key for key in new.digests if key.startswith(MODEL)), *new.schemes):
+        name = f"scheme {key!r}" if key in new.schemes else f"channel model {key[len(MODEL) :]!r}"
+        digests = [each.digests[key] for each in (old, new) if key in each.digests]
+        if len(digests) == 2 and not same_code(*digests) and cannot_tell(*digests):
+            possible.append(f"{name} may have changed ({_UNKNOWN})")
+        elif len(digests) == 2 and not same_code(*digests):
+            found.append(f"the code of {name}, or the data that it holds")
+        elif key in old.schemes and len(digests) == 1:
+            found.append(f"{name} (your own in one of them, and built in in the other)")
+        elif key in old.schemes and (faults := _faults_of_one(old, new, key)):
+            found.append(f"the method of {name} (since corrected: {faults[0]})")
+    return found, possible
 
 
 def extend(old: Tallied, new: Tallied, label: str) -> Tallied:
@@ -73,14 +60,13 @@ def extend(old: Tallied, new: Tallied, label: str) -> Tallied:
             f"{label} was merged from several seeds, so no run can continue it. Use -o."
         )
     old = _spelt_like(_without_unstarted(old, new.schemes), new)
-    found = differences(old, new)
+    found, possible = differences(old, new)
     if old.seeds != new.seeds:
         found.insert(0, f"seed ({old.seeds[0]} there, {new.seeds[0]} here)")
-    if found:
-        certain = _is_certain(found)
-        verdict = "holds a different experiment. These differ" if certain else "cannot be continued"
+    if found or possible:
+        verdict = "holds a different experiment. These differ" if found else "cannot be continued"
         raise InputError(
-            f"{label} {verdict}: {'; '.join(found)}.\n"
+            f"{label} {verdict}: {'; '.join(found + possible)}.\n"
             "Use -o to write another file, or --fresh to start again and keep this one as a backup."
         )
     return _rearrange(old, _union(old, new))
@@ -94,9 +80,10 @@ def merge(runs: Sequence[Tallied], labels: Sequence[str]) -> Tallied:
     for position in range(1, len(runs)):
         run, label = runs[position], labels[position]
         for earlier, name in zip(runs[:position], labels, strict=False):
-            if found := differences(earlier, run):
-                verdict = "is not" if _is_certain(found) else "may not be"
-                raise InputError(f"{label} {verdict} the scenario of {name}: {'; '.join(found)}")
+            found, possible = differences(earlier, run)
+            if listed := "; ".join(found + possible):
+                verdict = "is not" if found else "may not be"
+                raise InputError(f"{label} {verdict} the scenario of {name}: {listed}")
             if shared := set(earlier.seeds) & set(run.seeds):
                 raise InputError(
                     f"{name} and {label} both hold seed {min(shared)}, so the same draws would "

@@ -13,7 +13,7 @@ import numpy as np
 from irssim.constellation import Constellation
 from irssim.results.counts import GROUPS
 from irssim.results.depth import ber_depth, ser_depth
-from irssim.results.error_rates import is_guided, is_reliable, rate, ser_interval, weighted
+from irssim.results.error_rates import has_islands, is_reliable, rate, ser_interval, weighted
 from irssim.results.intervals import breaks_promise, has_wild_power, ratio
 from irssim.results.islands import hidden_outage
 from irssim.results.rises import precedes_a_rise
@@ -67,7 +67,7 @@ class Series:
         ungrouped = (flipped - by_group.sum(axis=-1))[..., None]
         by_group = by_group + ungrouped * ratio(weighted(tallies, "group_errors"), wrong[..., :1])
         left = np.concatenate([flipped[..., None], flipped[..., None] - by_group], axis=-1)
-        per_symbol = np.where(is_guided(tallies), 1, bits)[..., None]  # islands count in shares
+        per_symbol = np.where(has_islands(tallies), 1, bits)[..., None]  # islands count in shares
         shares = np.where(wrong > 0, ratio(left, wrong) / per_symbol, 1 / bits)
         return shares if replicated else shares[..., 0]
 
@@ -85,7 +85,7 @@ class Crossing:
     @property
     def erring_groups(self) -> int:
         """How many groups the SER rests on. Islands are few, and may leave some empty."""
-        if not is_guided(self.tallies).any():
+        if not has_islands(self.tallies).any():
             return GROUPS
         return int((self.tallies["group_weighted_sent"] > 0).sum(axis=1).min())
 
@@ -109,7 +109,7 @@ def _totals(tallies: np.ndarray, name: str) -> np.ndarray:
 def cross(series: Series, target: float) -> Crossing:
     """Interpolate between the first two neighbouring points that enclose the rate `target`."""
     crossing = _cross(series, target)
-    if crossing.powers is None or not is_guided(series.tallies).any():
+    if crossing.powers is None or not has_islands(series.tallies).any():
         return crossing
     return min(
         crossing, _cross(replace(series, logarithmic=True), target), key=lambda each: each.bend
@@ -140,7 +140,7 @@ def _cross(series: Series, target: float) -> Crossing:
     elif hidden_outage(tallies[pair]).any():
         notes.append("unreliable: an outage that is too rare to be measured is left out")
     elif not is_reliable(tallies[pair]).all():
-        holders = "islands" if is_guided(tallies[pair]).any() else "blocks"
+        holders = "islands" if has_islands(tallies[pair]).any() else "blocks"
         notes.append(f"unreliable: a few {holders} hold most of the errors")
     if has_wild_power(tallies[pair]).any():
         notes.append("the mean power is unreliable")

@@ -17,8 +17,8 @@ _WEIGHTED = {
 }
 
 
-def is_guided(tallies: np.ndarray) -> np.ndarray:
-    """A guided point's first block brings its first island."""
+def has_islands(tallies: np.ndarray) -> np.ndarray:
+    """Whether a point's fades are guided: its first block brings its first island."""
     return np.asarray(tallies["islands"] > 0)
 
 
@@ -26,7 +26,7 @@ def weighted(tallies: np.ndarray, name: str) -> np.ndarray:
     """A count, or what takes its place in a ratio that is an error rate."""
     if name not in _WEIGHTED:
         return tallies[name]
-    guided = is_guided(tallies)
+    guided = has_islands(tallies)
     guided = guided if tallies[name].ndim == guided.ndim else guided[..., None]
     return np.where(guided, tallies[_WEIGHTED[name]], tallies[name])
 
@@ -39,12 +39,12 @@ def rate(tallies: np.ndarray, errors: str = "errors", of: str = "symbols") -> np
 def counted(tallies: np.ndarray, name: str) -> np.ndarray:
     """The errors or symbols that the SER rests on, whatever their weights, as Python's integers."""
     guided = np.vectorize(int, [object])(tallies[f"guided_{name}"])
-    return np.where(is_guided(tallies), guided, tallies[name].astype(object))
+    return np.where(has_islands(tallies), guided, tallies[name].astype(object))
 
 
 def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The SER's 95% interval."""
-    guided = is_guided(tallies)
+    guided = has_islands(tallies)
     low, high = np.where(guided, islands.ser_interval(tallies), intervals.ser_interval(tallies))
     if (unseen := screening.unseen_ser(tallies)).any():
         with_unseen = np.clip(intervals.ser_spread(tallies)[1] + unseen, high, 1.0)
@@ -54,7 +54,9 @@ def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def is_reliable(tallies: np.ndarray) -> np.ndarray:
     """Whether that can be trusted."""
-    return np.where(is_guided(tallies), islands.is_reliable(tallies), are_blocks_reliable(tallies))
+    return np.where(
+        has_islands(tallies), islands.is_reliable(tallies), are_blocks_reliable(tallies)
+    )
 
 
 def are_blocks_reliable(tallies: np.ndarray) -> np.ndarray:

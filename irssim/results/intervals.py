@@ -42,11 +42,13 @@ def ser_spread(tallies: np.ndarray, worse: np.ndarray | int = 1) -> tuple[np.nda
     """The interval, if no further block is more than `worse` times as bad as the worst so far."""
     errors, symbols = tallies["errors"].astype(float), tallies["symbols"].astype(float)
     blocks = tallies["blocks_sent"]
-    widening = np.where(has_power_tail(tallies), 1 + 6 * _concentration(tallies), 1.0)
+    widening = np.where(
+        has_power_tail(tallies), variance_factor(tallies, "expected_errors", blocks), 1.0
+    )
     variance = np.maximum(widening * _variance(tallies, "errors", "symbols"), errors)
     low = gamma_quantile(errors, variance, 0.025)
     extra = worse * np.maximum(tallies["top_errors"][..., 0] - ratio(errors, blocks), 1.0)
-    high = gamma_quantile(errors + extra, variance + widening * extra**2, 0.975)
+    high = upper_end(errors, variance, extra, widening)
     low = np.minimum(np.where(errors > 0, low, 0.0), gamma_quantile(errors, errors, 0.025))
     high = np.maximum(high, gammaincinv(errors + 1, 0.975))
     # A count of zero says nothing of the spread between blocks, but the exact probabilities do.
@@ -155,10 +157,21 @@ def _may_amplify(tallies: np.ndarray) -> np.ndarray:
     return np.asarray(has_wild_power(tallies) | (unlimited & (_tail_index(tallies)[0] > 1 / 3)))
 
 
-def _concentration(tallies: np.ndarray) -> np.ndarray:
-    """The share of the expected errors by which the five worst blocks exceed five mean ones."""
-    share = ratio(tallies["top_expected_errors"].sum(axis=-1), tallies["expected_errors"])
-    return np.asarray(np.fmax(share - 5 / np.maximum(tallies["blocks_sent"], 5), 0.0))
+def top_share(tallies: np.ndarray, name: str) -> np.ndarray:
+    """That of the five largest terms of a sum."""
+    return ratio(tallies[f"top_{name}"].sum(axis=-1), tallies[name])
+
+
+def variance_factor(tallies: np.ndarray, name: str, count: np.ndarray) -> np.ndarray:
+    """It grows with the share by which the five largest of `count` terms exceed five mean ones."""
+    return np.asarray(1 + 6 * np.fmax(top_share(tallies, name) - 5 / np.maximum(count, 5), 0.0))
+
+
+def upper_end(
+    total: np.ndarray, variance: np.ndarray, extra: np.ndarray, factor: np.ndarray
+) -> np.ndarray:
+    """Of a sum's interval, with one more term that is `extra` above the mean."""
+    return gamma_quantile(total + extra, variance + factor * extra**2, 0.975)
 
 
 def unseen_share(tallies: np.ndarray) -> np.ndarray:

@@ -7,7 +7,14 @@ must add, since the counts of a few islands can miss errors of large weight.
 
 import numpy as np
 
-from irssim.results.intervals import gamma_quantile, ratio, ratio_variance
+from irssim.results.intervals import (
+    gamma_quantile,
+    ratio,
+    ratio_variance,
+    top_share,
+    upper_end,
+    variance_factor,
+)
 
 FEWEST_ISLANDS = 20
 _LEAST_MOBILITY = 0.15
@@ -22,20 +29,19 @@ def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def ser_spread(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The interval, if no further island is worse than the worst so far."""
     counted, bound, islands = (tallies[n] for n in ("weighted_errors", "weighted_bound", "islands"))
-    concentration = _top_share(tallies, "weighted_bound") - 5 / np.maximum(islands, 5)
-    widening = 1 + 6 * np.fmax(concentration, 0.0)
+    widening = variance_factor(tallies, "weighted_bound", islands)
     of_counts, of_bound = (
         widening * ratio_variance(tallies, name, "weighted_sent", islands)
         for name in ("weighted_errors", "weighted_bound")
     )
     variance = np.maximum(of_counts, of_bound + tallies["noise_variance"])
 
-    def upper_end(name: str, variance: np.ndarray) -> np.ndarray:
+    def end(name: str, variance: np.ndarray) -> np.ndarray:
         extra = tallies[f"top_{name}"][..., 0] - ratio(tallies[name], islands)
-        return gamma_quantile(tallies[name] + extra, variance + widening * extra**2, 0.975)
+        return upper_end(tallies[name], variance, extra, widening)
 
     low = gamma_quantile(counted, variance, 0.025)
-    high = np.maximum(upper_end("weighted_errors", variance), upper_end("weighted_bound", of_bound))
+    high = np.maximum(end("weighted_errors", variance), end("weighted_bound", of_bound))
     high = np.fmax(high, np.maximum(counted, bound))  # the squares underflow below 1e-150
     sent = tallies["weighted_sent"]
     low = np.where(islands == 1, 0.0, np.fmin(low, counted))
@@ -50,8 +56,8 @@ def is_reliable(tallies: np.ndarray) -> np.ndarray:
 
 def has_settled(tallies: np.ndarray) -> np.ndarray:
     """False where islands are few, five hold most of the estimate, or their particles are stuck."""
-    lopsided = _top_share(tallies, "weighted_bound") > 0.5
-    lopsided |= (tallies["guided_errors"] >= 50) & (_top_share(tallies, "weighted_errors") > 0.5)
+    lopsided = top_share(tallies, "weighted_bound") > 0.5
+    lopsided |= (tallies["guided_errors"] >= 50) & (top_share(tallies, "weighted_errors") > 0.5)
     return np.asarray((tallies["islands"] >= FEWEST_ISLANDS) & ~lopsided & ~is_stuck(tallies))
 
 
@@ -68,7 +74,3 @@ def hidden_outage(tallies: np.ndarray) -> np.ndarray:
     met, unseen = tallies["outage_met"], tallies["vectors_sent"] == tallies["vectors"]
     hidden = unseen & (met > tallies["weighted_bound"] / 10)
     return np.where(hidden, ratio(met, tallies["islands"]), 0.0)
-
-
-def _top_share(tallies: np.ndarray, name: str) -> np.ndarray:
-    return ratio(tallies[f"top_{name}"].sum(axis=-1), tallies[name])

@@ -189,11 +189,6 @@ class Point(System, ChannelTable, SurfaceTable, Csi, Run, Solver):
         unknown = self.assume_ideal and (self.response != "ideal" or self.insertion_loss_db)
         return bool(self.elements and (unknown or self.phase_noise_deg))
 
-    @property
-    def is_guided(self) -> bool:
-        """Whether its SER comes from islands."""
-        return self.fades == "guided"
-
 
 STATISTICAL = ("pilots", "gaussian", "outdated")
 DEFAULTS = Point.model_construct(

@@ -23,8 +23,7 @@ from irssim.precoding.problem import Targets
 from irssim.precoding.registry import find_scheme, own_schemes
 from irssim.precoding.scheme import Scheme
 from irssim.precoding.support import Shortcut, row_count
-from irssim.refusals.links import link_refusals
-from irssim.refusals.schemes import scheme_refusals
+from irssim.refusals.links import point_refusals
 from irssim.results.columns import RESERVED
 from irssim.results.corrections import REVISION
 from irssim.results.results import CHANNELS, MODEL, Tallied, curve_of, emptied
@@ -33,7 +32,6 @@ from irssim.scenario.point import Point
 from irssim.scenario.reading import ScenarioLike, read_scenario
 from irssim.scenario.schema import Scenario, measurements, sweep_points, with_states_read
 from irssim.scenario.states.measurement import label_of
-from irssim.scenario.surfaces import build_surface
 from irssim.simulation.given_channels import open_channels
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Guidance, Task
@@ -215,10 +213,7 @@ def _with_channels(
     scenario, saved = open_channels(with_states_read(scenario, folder), folder, channels)
     groups: dict[str, list[Point]] = {}
     for point in sweep_points(scenario):
-        refuse(link_refusals(point))
-        surface = build_surface(point)
-        for scheme in schemes:
-            refuse(scheme_refusals(scheme, point, surface))
+        refuse(point_refusals(point, schemes))
         groups.setdefault(repr(curve_of(point.labels())), []).append(point)
     pieces = [piece for points in groups.values() for piece in _fitting_in_memory(points)]
     models = {name: find_channel(name) for (first, *_) in pieces if (name := first.model)}

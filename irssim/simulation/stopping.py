@@ -36,14 +36,16 @@ class StopRule:
     def next_check(self, blocks: int) -> int:
         """The first count above `blocks` at which the rule is applied: about every 5%."""
         step = 1 << max(blocks.bit_length() - 5, 0)
-        if self._guided:
+        if self.run.is_guided:
             step = ISLAND_SPACING << max((blocks // ISLAND_SPACING).bit_length() - 5, 0)
         first = self._first_check
         return min(first if blocks < first else (blocks // step + 1) * step, self.limit[0])
 
     def reason(self, tally: np.ndarray) -> str:
         """Why a point with this tally stops; empty if it goes on."""
-        return self._reason(tally, islands.has_settled if self._guided else are_blocks_reliable)
+        return self._reason(
+            tally, islands.has_settled if self.run.is_guided else are_blocks_reliable
+        )
 
     def awaits_screening(self, tally: np.ndarray) -> bool:
         """Whether the point would stop on its drawn blocks, but must be screened for others."""
@@ -79,21 +81,17 @@ class StopRule:
         return math.ceil(min(needed, self.limit[0]))
 
     @property
-    def _guided(self) -> bool:
-        return self.run.fades == "guided"
-
-    @property
     def _first_check(self) -> int:
         """A guided point cannot be reliable before it has its fewest islands."""
-        fewest = islands.FEWEST_ISLANDS * ISLAND_SPACING if self._guided else 0
+        fewest = islands.FEWEST_ISLANDS * ISLAND_SPACING if self.run.is_guided else 0
         return self.run.blocks or max(self.run.min_blocks, fewest)
 
     def _errors(self, tally: np.ndarray) -> int:
-        return int(tally["guided_errors" if self._guided else "errors"])
+        return int(tally["guided_errors" if self.run.is_guided else "errors"])
 
     def _expected(self, tally: np.ndarray) -> float:
         """The errors to expect so far; if guided, as many of equal weight as would tell as much."""
-        if not self._guided:
+        if not self.run.is_guided:
             return float(tally["expected_errors"])
         expected, variance = float(tally["weighted_expected"]), float(tally["noise_variance"])
         return expected**2 / variance if variance else 0.0
@@ -102,7 +100,7 @@ class StopRule:
         """By what factor the blocks fall short of the errors and the width asked for."""
         if not (errors := self._errors(tally)):
             return math.inf
-        low, high = islands.ser_spread(tally) if self._guided else intervals.ser_spread(tally)
+        low, high = islands.ser_spread(tally) if self.run.is_guided else intervals.ser_spread(tally)
         width = float((high - low) / 2 / rate(tally))
         return max(self.run.min_errors / errors, (width / self.run.relative_width) ** 2)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from irssim.results.corrections import CORRECTIONS, lacking
-from irssim.results.error_rates import is_guided
+from irssim.results.error_rates import has_islands
 from irssim.results.intervals import breaks_promise, has_rare_fades, has_wild_power, is_reliable
 from irssim.results.islands import hidden_outage, is_stuck
 from irssim.results.results import Tallied
@@ -81,7 +81,7 @@ def corrected_methods(results: Tallied) -> list[Found]:
 
 def _rare_fades(results: Tallied, marked_too: bool) -> Iterator[Found]:
     tallies = results.tallies
-    if results.point({}).has_given_channels or is_guided(tallies).any():
+    if results.point({}).has_given_channels or has_islands(tallies).any():
         return
     marked = ~is_reliable(tallies) & (tallies["blocks_sent"] >= _BLOCKS_FOR_FADES)
     ran_out = (tallies["stopped_by"] == b"max_blocks") & (marked | has_rare_fades(tallies))

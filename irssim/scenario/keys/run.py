@@ -62,6 +62,11 @@ class Run(Table):
     """For each start of the command. One worker finishes its block or island first, and one fit of
     a chance margin, or one scout, is completed."""
 
+    @property
+    def is_guided(self) -> bool:
+        """Whether its SER comes from islands."""
+        return self.fades == "guided"
+
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         # A default gives way to the other key; two given values must agree.
