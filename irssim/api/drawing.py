@@ -11,7 +11,7 @@ from irssim.link.parts.channel import draw_channel
 from irssim.numerics import announcement
 from irssim.scenario import values
 from irssim.scenario.reading import ScenarioLike
-from irssim.simulation.plan import Plan, make_plan
+from irssim.simulation.plan import make_plan
 
 
 @dataclass(frozen=True)
@@ -35,18 +35,12 @@ def channels(scenario: ScenarioLike, blocks: int = 100) -> DrawnChannels:
     """
     plan = make_plan(scenario)
     announcement.renew()
-    try:
-        return _draw(plan, blocks)
-    finally:
-        plan.watch.excuse_changes()
-
-
-def _draw(plan: Plan, blocks: int) -> DrawnChannels:
     point = plan.single_point("irssim.channels")
     numbers = range(checked("blocks", values.whole(1, 10**9), blocks))
     if len(numbers) > (plan.draws or len(numbers)):
         raise InputError(f"blocks = {blocks}, but the saved channels have {plan.draws} draws")
     batch = new_batch(point.seed, numbers, saved=plan.channels(point, numbers))
-    drawn = draw_channel(plan.setup(point), batch)
+    with plan.watch:
+        drawn = draw_channel(plan.setup(point), batch)
     links = drawn.bs_irs, drawn.irs_user, drawn.direct, drawn.cascaded
     return DrawnChannels(*(None if link is None or not link.size else link for link in links))

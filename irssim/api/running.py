@@ -60,33 +60,16 @@ def run(
     10.0
     """
     plan = make_plan(scenario, channels=channels)
-    path = default_output(plan) if output is None else Path(output)
-    results = run_plan(plan, path, workers, scheduler, fresh, progress)
+    if output is None and plan.scenario.name:
+        output = result_path(plan.scenario.name)
+    path = None if output is None else Path(output)
+    with plan.watch:
+        results = run_plan(plan, path, workers, scheduler, fresh, progress)
     plan.warn(about_results(results))
     return Results(**vars(results))
 
 
-def default_output(plan: Plan) -> Path | None:
-    """Where a named scenario's result goes."""
-    return result_path(plan.scenario.name) if plan.scenario.name else None
-
-
 def run_plan(
-    plan: Plan,
-    path: Path | None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    fresh: bool = False,
-    progress: bool = True,
-) -> Tallied:
-    """`run`, for a scenario that has been checked."""
-    try:
-        return _simulate(plan, path, workers, scheduler, fresh, progress)
-    finally:
-        plan.watch.excuse_changes()
-
-
-def _simulate(
     plan: Plan,
     path: Path | None,
     workers: int | None,
@@ -94,6 +77,7 @@ def _simulate(
     fresh: bool,
     progress: bool,
 ) -> Tallied:
+    """`run`, for a scenario that has been checked."""
     check_workers(workers)
     if workers and scheduler:
         raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")

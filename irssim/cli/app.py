@@ -1,5 +1,6 @@
 """The `irssim` command. Each command imports what it needs, so that `--help` is quick."""
 
+import json
 import os
 import sys
 import warnings
@@ -90,7 +91,7 @@ def run(
     """Simulate a scenario. The same command again resumes it."""
     from irssim.cli import scenarios
 
-    scenarios.run(scenario, output, overrides or [], workers, scheduler, plugins or [], fresh)
+    scenarios.run(scenarios.read(scenario, overrides, plugins), output, workers, scheduler, fresh)
 
 
 @app.command()
@@ -100,10 +101,10 @@ def check(
     plugins: Plugins = None,
     plot: Annotated[Path | None, typer.Option(metavar="FIGURE", help="Draw the layout.")] = None,
 ) -> None:
-    """Check a scenario and show the size of the job, without running it."""
+    """Check a scenario and show how much work it is, without running it."""
     from irssim.cli import scenarios
 
-    scenarios.check(scenario, overrides or [], plugins or [], plot)
+    scenarios.check(scenarios.read(scenario, overrides, plugins), scenario, plot)
 
 
 @app.command()
@@ -119,7 +120,8 @@ def dataset(
     """Write channels, their estimates and a scheme's designs, as training data."""
     from irssim.cli import scenarios
 
-    scenarios.dataset(scenario, output, blocks, scheme, overrides or [], workers, plugins or [])
+    overrides = [*(overrides or ()), *[f"schemes={json.dumps([scheme])}"] * bool(scheme)]
+    scenarios.dataset(scenarios.read(scenario, overrides, plugins), output, blocks, workers)
 
 
 @app.command()

@@ -1,10 +1,9 @@
 """The commands that read a scenario: `run` and `check`."""
 
-import json
 import sys
 from pathlib import Path
 
-from irssim.api.running import default_output, run_plan
+from irssim.api.running import run_plan
 from irssim.cli.results import default_figures
 from irssim.errors import InputError
 from irssim.precoding.custom.plugins import load_plugin
@@ -12,6 +11,7 @@ from irssim.report.labels import show_duration, show_value
 from irssim.report.link_budget import link_budget
 from irssim.report.tables import layout, results_text
 from irssim.results.counts import ISLAND_SPACING
+from irssim.results.file_names import result_path
 from irssim.results.results import Tallied
 from irssim.simulation.dataset import write_dataset
 from irssim.simulation.plan import Plan, make_plan
@@ -22,19 +22,12 @@ from irssim.warnings.scenarios import about_scenario, long_run
 
 
 def run(
-    scenario: Path,
-    output: Path | None,
-    overrides: list[str],
-    workers: int | None,
-    scheduler: str | None,
-    plugins: list[Path],
-    fresh: bool,
+    plan: Plan, output: Path | None, workers: int | None, scheduler: str | None, fresh: bool
 ) -> None:
     """Simulate, print the table, and draw the figures beside the result."""
-    plan = _plan(scenario, overrides, plugins)
-    path = output or default_output(plan) or Path("outputs", "scenario.h5")
+    path = output or result_path(plan.scenario.name or "scenario")
     try:
-        results = run_plan(plan, path, workers, scheduler, fresh)
+        results = run_plan(plan, path, workers, scheduler, fresh, progress=True)
     except KeyboardInterrupt:
         again = "the same command without --fresh" if fresh else "the same command"
         print(f"Interrupted. The counts are in {path}; {again} resumes.", file=sys.stderr)
@@ -44,19 +37,8 @@ def run(
     print(f"Wrote {', '.join(map(str, written))}", file=sys.stderr)
 
 
-def dataset(
-    scenario: Path,
-    output: Path,
-    blocks: int,
-    scheme: str | None,
-    overrides: list[str],
-    workers: int | None,
-    plugins: list[Path],
-) -> None:
+def dataset(plan: Plan, output: Path, blocks: int, workers: int | None) -> None:
     """Write a dataset."""
-    plan = _plan(
-        scenario, [*overrides, *[f"schemes={json.dumps([scheme])}"] * bool(scheme)], plugins
-    )
     plan.warn(about_scenario(plan))
     try:
         write_dataset(plan, output, blocks, workers)
@@ -66,9 +48,8 @@ def dataset(
     print(f"Wrote {output}, labelled by {plan.schemes[0].name}", file=sys.stderr)
 
 
-def check(scenario: Path, overrides: list[str], plugins: list[Path], plot: Path | None) -> None:
+def check(plan: Plan, scenario: Path, plot: Path | None) -> None:
     """Print what was understood, and how much work it is."""
-    plan = _plan(scenario, overrides, plugins)
     results, rule = plan.empty_results(), plan.stop_rule
     if plot:
         _draw_layout(results, plot)
@@ -128,7 +109,8 @@ def _duration(plan: Plan, trial: Trial, least: int, most: int) -> str:
     return text
 
 
-def _plan(scenario: Path, overrides: list[str], plugins: list[Path]) -> Plan:
-    for plugin in plugins:
+def read(scenario: Path, overrides: list[str] | None, plugins: list[Path] | None) -> Plan:
+    """The plan, once the plugins have run."""
+    for plugin in plugins or ():
         load_plugin(plugin)
-    return make_plan(scenario, overrides)
+    return make_plan(scenario, overrides or ())

@@ -20,7 +20,10 @@ class Watch:
         """The digest that a result stores."""
         return self._digests[id(plugin)]
 
-    def excuse_changes(self) -> None:
+    def __enter__(self) -> None:
+        """irssim may call the plugins from here on."""
+
+    def __exit__(self, *exception: object) -> None:
         """Once the calls are over: in this process, each plugin stands for what it was before."""
         for key, plugin in self._plugins.items():
             if (later := code_digest(plugin)) != self._found[key]:

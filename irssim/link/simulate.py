@@ -27,15 +27,13 @@ class Part(Protocol):
 
 
 PARTS: list[Part] = [source, channel, precoder, transmitter, surface, receiver, detector]
-_ONCE = np.ones(1, int)
 
 
 def simulate(
-    link: Link, batch: Batch, targets: Targets, last: Part = detector, repeats: np.ndarray = _ONCE
+    link: Link, batch: Batch, targets: Targets, last: Part = detector, repeats: np.ndarray | int = 1
 ) -> Trip:
     """The batch's trip through the parts, up to the `last`."""
-    trip = Trip(link, batch, targets)
-    trip.repeats = repeats
+    trip = Trip(link, batch, targets, np.asarray(repeats))
     for part in PARTS[: PARTS.index(last) + 1]:
         part.run(trip)
     return trip

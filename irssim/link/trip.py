@@ -52,13 +52,13 @@ class Trip:
     reflection: np.ndarray  # that, with their phase errors
     responses: np.ndarray | None  # (B, D, K, K): to any beams, before the receivers' scaling
     received: "Received"  # on the users' unit grid
-    repeats: np.ndarray  # (P,) or (B, P): how often each vector is sent
     expected_errors: np.ndarray  # (B, P): for one repeat
     errors: "Errors"
 
-    def __init__(self, link: Link, batch: Batch, targets: Targets) -> None:
+    def __init__(self, link: Link, batch: Batch, targets: Targets, repeats: np.ndarray) -> None:
+        """Each vector is sent `repeats` times, which broadcast to (B, P)."""
         self.setup, self.scheme, self.shortcuts = link
-        self.batch, self.targets = batch, targets
+        self.batch, self.targets, self.repeats = batch, targets, repeats
 
     def take(self, blocks: Index) -> Self:
         """What was sent in some of the blocks, to be received again."""

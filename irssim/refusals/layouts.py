@@ -40,7 +40,7 @@ def layout_refusals(point: Point) -> Iterator[str]:
         if (given := len(np.atleast_2d(getattr(point, key)))) not in (1, count):
             yield f"{key} has {given} entries for {count} {unit}. Give one, or one for each."
     if len({np.shape(getattr(point, key))[-1] for key in needed}) > 1:
-        yield "only some positions have a height. Give all as [x, y] or all as [x, y, z]."
+        yield "some positions have a height and others none. Give all as [x, y] or as [x, y, z]."
     keys = (*PLACE_KEYS, "user_radius_m", "users", "kind")
     layout = {key: getattr(point, key) for key in keys} | {"elements": min(point.elements, 1)}
     yield from _impossible_places(json.dumps(layout))

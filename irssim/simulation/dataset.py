@@ -24,11 +24,10 @@ from irssim.simulation.fitting import fit_now, is_fitted
 from irssim.simulation.interrupts import Interrupts
 from irssim.simulation.plan import Plan
 from irssim.simulation.progress import FITTING, progress_bar
-from irssim.simulation.task import label_task
+from irssim.simulation.task import label_task, next_size
 from irssim.version import __version__
 
 _TASK_BYTES = 2**24
-_TASK_SECONDS = 0.25
 _CHUNK_BYTES = 2**18
 
 
@@ -103,7 +102,7 @@ def _fill(
     point, scheme = plan.curves[0][0], plan.schemes[0]
     free = shutil.disk_usage(Path(stream.name).parent).free
     running: dict[Future[Any], range] = {}
-    issued, size, target, once = 0, 1, build_targets([point]), np.ones(1, int)
+    issued, size, target = 0, 1, build_targets([point])
     with progress_bar(plan.scenario.name, 0, blocks, True) as bar:
         factors = None
         if is_fitted(scheme, point):
@@ -116,7 +115,7 @@ def _fill(
             with interrupts.allowed():
                 while issued < blocks and len(running) < executor.capacity():
                     numbers = range(issued, issued := min(issued + size, blocks))
-                    task = plan.task(scheme, point, target, once, numbers, margin_factors=factors)
+                    task = plan.task(scheme, point, target, numbers, margin_factors=factors)
                     running[executor.submit(label_task, task)] = numbers
                 finished, _ = wait(running, 0.25, FIRST_COMPLETED)
             for future in finished:
@@ -128,8 +127,7 @@ def _fill(
                 for name, array in arrays.items():
                     _dataset(file, name, array, blocks)[numbers.start : numbers.stop] = array
                 stream.check()
-                fitting = min(_TASK_BYTES / each, _TASK_SECONDS * len(numbers) / max(seconds, 1e-6))
-                size = max(1, min(int(fitting), 16 * len(numbers)))
+                size = max(1, min(next_size(len(numbers), seconds), _TASK_BYTES // each))
                 bar.update(len(numbers))
 
 

@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from irssim.errors import InputError, RunError
 from irssim.numerics import announcement
-from irssim.simulation.task import Task, require_version
+from irssim.simulation.task import Task, require_version, timed
 from irssim.version import identity
 
 MAX_WORKERS = 1024
@@ -42,8 +42,12 @@ _CERTIFICATES = (
 class Executor:
     """Takes tasks."""
 
-    submit: Callable[[Callable[[Task], Any], Task], "Future[Any]"]
+    _submit: Callable[..., "Future[Any]"]
     capacity: Callable[[], int]  # how many tasks should be out at once
+
+    def submit(self, work: Callable[[Task], Any], task: Task) -> "Future[tuple[Any, float]]":
+        """The work's result comes with the seconds that it took."""
+        return self._submit(timed, work, task)
 
 
 def check_workers(workers: int | None) -> None:
@@ -63,9 +67,9 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
 
 @contextmanager
 def _inline() -> Iterator[Executor]:
-    def submit(function: Callable[[Task], Any], task: Task) -> "Future[Any]":
+    def submit(function: Callable[..., Any], *arguments: Any) -> "Future[Any]":
         future: Future[Any] = Future()
-        future.set_result(function(task))
+        future.set_result(function(*arguments))
         return future
 
     announcement.renew()

@@ -50,7 +50,7 @@ def fit_task(plan: Plan, scheme: Scheme, point: Point, fit: MarginFit, blocks: r
     if _same_at_every_target(scheme, point):
         target = Targets(target.profile, np.ones(1))
     point = point.at({"symbols_per_block": fit_vectors(scheme, point)})
-    return plan.task(scheme, point, target, np.ones(1, int), blocks, True, fit.trial)
+    return plan.task(scheme, point, target, blocks, calibrating=True, margin_factors=fit.trial)
 
 
 def fit_vectors(scheme: Scheme, point: Point) -> int:
@@ -68,7 +68,7 @@ def fit_now(plan: Plan, scheme: Scheme, point: Point, executor: Executor) -> np.
             count = executor.capacity()
             tasks = [fit_task(plan, scheme, point, fit, piece) for piece in pieces[:count]]
             for future in [executor.submit(probe_task, task) for task in tasks]:
-                fit.add(future.result().shares)
+                fit.add(future.result()[0])
             pieces = pieces[count:]
     return fit.factors
 

@@ -4,8 +4,10 @@ The points of a lane differ only in their target, so a block's channel and desig
 Nothing here knows of processes or clocks.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,12 +20,17 @@ from irssim.scenario.point import Point
 from irssim.simulation.margin_fit import MarginFit
 from irssim.simulation.screened_points import screening_group
 from irssim.simulation.stopping import StopRule, choose_repeats
-from irssim.simulation.task import Outcome, Probe, Scouted, Screened
+from irssim.simulation.task import (
+    Outcome,
+    Task,
+    next_size,
+    probe_task,
+    run_task,
+    scout_task,
+    screening_task,
+)
 
-_TASK_SECONDS = 0.25
 _AHEAD = 8  # a screening waits for further points, until the others have this many times the blocks
-
-Report = Outcome | Probe | Scouted | Screened
 
 
 @dataclass(eq=False)
@@ -85,12 +92,12 @@ class Member:
 
 @dataclass(frozen=True, eq=False)
 class Order:
-    """Blocks to simulate for some members."""
+    """Work for some members. Scouts and screenings have no blocks."""
 
+    work: Callable[[Task], Any]
     members: list[Member]
-    blocks: range
+    blocks: range = range(0)
     calibrating: bool = False
-    screening: bool = False  # then it has no blocks
 
 
 @dataclass(eq=False)
@@ -108,7 +115,7 @@ class Lane:
     _issued: int = 0
     _size: int = 1
     _waiting: list[Order] = field(default_factory=list)  # out, or back before their turn
-    _arrived: dict[Order, Report] = field(default_factory=dict)
+    _arrived: dict[Order, Any] = field(default_factory=dict)
     _calibration: list[Records] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -150,11 +157,11 @@ class Lane:
         if self.fit:
             order = self._fit_order(self.fit)
         elif self.scouting:
-            order = None if self._waiting else Order(live, range(0))
+            order = None if self._waiting else Order(scout_task, live)
         elif unset := [member for member in live if not member.tally["repeats"]]:
             start = sum(len(records.counts) for records in self._calibration)
             blocks = range(start, min(self.calibration_blocks, start + self.largest_order))
-            order = None if self._waiting else Order(unset, blocks, calibrating=True)
+            order = None if self._waiting else Order(run_task, unset, blocks, calibrating=True)
         else:
             counting = [member for member in live if not member.paused]
             order = self._screening_order(live, counting) or self._counted_order(counting)
@@ -166,10 +173,15 @@ class Lane:
         start = max(self._fit_issued, fit.blocks.start)
         self._fit_issued = min(start + self._size, fit.blocks.stop)
         blocks = range(start, self._fit_issued)
-        return Order(self.members[:1], blocks) if blocks else None
+        return Order(probe_task, self.members[:1], blocks) if blocks else None
 
     def _screening_order(self, live: list[Member], counting: list[Member]) -> Order | None:
-        ordered = {member for order in self._waiting if order.screening for member in order.members}
+        ordered = {
+            member
+            for order in self._waiting
+            if order.work is screening_task
+            for member in order.members
+        }
         if not (paused := [member for member in live if member.paused and member not in ordered]):
             return None
         first = min(paused, key=lambda member: member.blocks)
@@ -178,7 +190,7 @@ class Lane:
             return None
         alike = (member for member in paused if member.screening_group == first.screening_group)
         made = first.tally["searches"]
-        return Order([c for c in alike if c.tally["searches"] == made], range(0), screening=True)
+        return Order(screening_task, [each for each in alike if each.tally["searches"] == made])
 
     def _counted_order(self, live: list[Member]) -> Order | None:
         if not live:
@@ -197,23 +209,22 @@ class Lane:
         if stop <= start:
             return None
         self._issued = stop
-        return Order(members, range(start, stop))
+        return Order(run_task, members, range(start, stop))
 
-    def accept(self, order: Order, outcome: Report) -> None:
-        """Take an outcome, and count it and any that waited for it once its turn has come."""
-        if not order.screening:
-            fitting = _TASK_SECONDS * len(order.blocks) / max(outcome.seconds, 1e-6)
-            self._size = max(1, min(int(fitting), 16 * len(order.blocks), self.largest_order))
-        self._arrived[order] = outcome
+    def accept(self, order: Order, result: Any, seconds: float) -> None:
+        """Take a result, and count it and any that waited for it once its turn has come."""
+        if order.work is not screening_task:
+            self._size = min(next_size(len(order.blocks), seconds), self.largest_order)
+        self._arrived[order] = result
         while self._waiting and self._waiting[0] in self._arrived:
             first = self._waiting.pop(0)
             arrived = self._arrived.pop(first)
-            if isinstance(arrived, Probe):
+            if first.work is probe_task:
                 self._fit(arrived)
-            elif isinstance(arrived, Scouted):
-                self._route = arrived.route
+            elif first.work is scout_task:
+                self._route = arrived
                 self._routed = {member: number for number, member in enumerate(first.members)}
-            elif isinstance(arrived, Screened):
+            elif first.work is screening_task:
                 self._add_screening(first, arrived)
             elif first.calibrating:
                 self._calibrate(first, arrived)
@@ -222,15 +233,15 @@ class Lane:
             else:
                 self._count(first, arrived)
 
-    def _fit(self, probe: Probe) -> None:
+    def _fit(self, shares: np.ndarray) -> None:
         assert self.fit is not None
-        self.fit.add(probe.shares)
+        self.fit.add(shares)
         if self.fit.done:
             self.set_margin_factors(self.fit.factors)
             self._size = 1  # a counted block may take much longer
 
-    def _add_screening(self, order: Order, screened: Screened) -> None:
-        for member, found in zip(order.members, screened.found, strict=True):
+    def _add_screening(self, order: Order, screened: np.ndarray) -> None:
+        for member, found in zip(order.members, screened, strict=True):
             member.tally["searched_ser"][member.tally["searches"]] = found
             member.tally["searches"] += 1
             member.review()

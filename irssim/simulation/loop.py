@@ -4,7 +4,8 @@ import math
 import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -16,12 +17,12 @@ from irssim.simulation.executors import Executor, open_executor
 from irssim.simulation.fitting import fit_task, is_fitted, lanes_of, new_fit
 from irssim.simulation.guidance import guidance
 from irssim.simulation.interrupts import Interrupts
-from irssim.simulation.lane import Lane, Member, Order, Report
+from irssim.simulation.lane import Lane, Member, Order
 from irssim.simulation.plan import Plan
 from irssim.simulation.progress import FITTING, SCOUTING, progress_bar
 from irssim.simulation.screened_points import blocks_before_screenings, screening_guidance
 from irssim.simulation.stopping import StopRule
-from irssim.simulation.task import probe_task, run_task, scout_task, screening_task
+from irssim.simulation.task import Task, screening_task
 from irssim.simulation.turns import Turns
 
 _SAVE_SECONDS = 2.5
@@ -52,7 +53,7 @@ class Simulation:
         self.members = [member for lane in self.lanes for member in lane.members]
         self.active = {lane for lane in self.lanes if lane.live}
         self.turns = Turns(lane for lane in self.lanes if lane in self.active)
-        self.running: dict[Future[Report], tuple[Lane, Order]] = {}
+        self.running: dict[Future[Any], tuple[Lane, Order]] = {}
         self.next_save = 0.0
 
     def run(self, workers: int | None, scheduler: str | None, progress: bool) -> None:
@@ -94,7 +95,7 @@ class Simulation:
                 finished, _ = wait(self.running, 0.25, FIRST_COMPLETED)
             for future in finished:
                 lane, order = self.running.pop(future)
-                lane.accept(order, future.result())
+                lane.accept(order, *future.result())
                 if lane.live:
                     self.turns.add(lane)
                 else:
@@ -115,33 +116,31 @@ class Simulation:
         while self.turns and len(self.running) < capacity:
             lane = self.turns.pop()
             if order := lane.next_order(2 * capacity):
-                self.running[self._submit(executor, lane, order)] = lane, order
+                self.running[executor.submit(order.work, self._task(lane, order))] = lane, order
                 self.turns.add(lane)
 
-    def _submit(self, executor: Executor, lane: Lane, order: Order) -> "Future[Report]":
-        scheme, point = self.lanes[lane], order.members[0].point
+    def _task(self, lane: Lane, order: Order) -> Task:
+        scheme, points = self.lanes[lane], [member.point for member in order.members]
         if lane.fit:
-            task = fit_task(self.plan, scheme, point, lane.fit, order.blocks)
-            return executor.submit(probe_task, task)
-        points, route = [member.point for member in order.members], lane.route_to(order.members)
-        guided = lane.scouting or (route and not order.calibrating)
-        task = self.plan.task(
+            return fit_task(self.plan, scheme, points[0], lane.fit, order.blocks)
+        task = partial(
+            self.plan.task,
             scheme,
-            point,
+            points[0],
             build_targets(points),
-            np.array([max(int(member.tally["repeats"]), 1) for member in order.members]),
-            range(1) if order.screening else order.blocks,  # for any one saved channel
-            order.calibrating,
-            lane.margin_factors,
-            guidance(scheme, points, route) if guided else None,
+            margin_factors=lane.margin_factors,
         )
-        if order.screening:
+        if order.work is screening_task:  # its one block is for any one saved channel
             made = int(order.members[0].tally["searches"])
-            return executor.submit(
-                screening_task,
-                replace(task, guidance=screening_guidance(scheme, points), screenings=made),
-            )
-        return executor.submit(scout_task if lane.scouting else run_task, task)
+            return task(range(1), guidance=screening_guidance(scheme, points), screenings=made)
+        route = lane.route_to(order.members)
+        guided = lane.scouting or (route and not order.calibrating)
+        return task(
+            order.blocks,
+            repeats=np.array([max(int(member.tally["repeats"]), 1) for member in order.members]),
+            calibrating=order.calibrating,
+            guidance=guidance(scheme, points, route) if guided else None,
+        )
 
     def _choose_margin(self, lane: Lane, scheme: Scheme) -> None:
         """Take the factors that the scenario gives or the result holds, or else fit them."""

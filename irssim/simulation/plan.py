@@ -8,8 +8,6 @@ from pathlib import Path
 from platform import python_version
 from typing import Any
 
-import numpy as np
-
 from irssim.channel.custom import find_channel, own_channels
 from irssim.channel.files.saved import SavedChannels, Statistics
 from irssim.channel.model import Channel
@@ -30,11 +28,11 @@ from irssim.results.results import CHANNELS, MODEL, Tallied, curve_of, emptied
 from irssim.scenario.limits import MAX_BLOCK_ENTRIES, block_entries
 from irssim.scenario.point import Point
 from irssim.scenario.reading import ScenarioLike, read_scenario
-from irssim.scenario.schema import Scenario, measurements, sweep_points, with_states_read
+from irssim.scenario.schema import Scenario, measurements, sweep_points, values_of, with_states_read
 from irssim.scenario.states.measurement import label_of
 from irssim.simulation.given_channels import open_channels
 from irssim.simulation.stopping import StopRule
-from irssim.simulation.task import Guidance, Task
+from irssim.simulation.task import Task
 from irssim.version import __version__
 from irssim.warning_codes import Found, silenced_later, warn
 
@@ -55,7 +53,7 @@ class Plan:
     saved: SavedChannels | None
     statistics: Statistics | None
     models: dict[str, Callable[..., Any]]  # the user's own, by name
-    watch: Watch  # whoever calls the plugins ends with its `excuse_changes`
+    watch: Watch  # whoever calls the plugins does so `with` it
 
     @property
     def draws(self) -> int | None:
@@ -78,12 +76,9 @@ class Plan:
 
     def largest_order(self, points: list[Point]) -> int:
         """The most blocks of these points in one task."""
-        point, users = points[0], points[0].users
-        alphabets = (each.constellation(point.modulation, users) for each in self.schemes)
-        rows = max(
-            row_count(each, point.symbols_per_block, users, Shortcut.ANY_ORDER)
-            for each in alphabets
-        )
+        users, vectors = points[0].users, points[0].symbols_per_block
+        alphabets = (each.constellation(points[0].modulation, users) for each in self.schemes)
+        rows = max(row_count(each, vectors, users, Shortcut.ANY_ORDER) for each in alphabets)
         most = max(1, _ORDER_ENTRIES // (len(points) * (rows + users + _RECORD_ENTRIES)))
         return min(most, self.saved.draws_per_piece) if self.saved else most
 
@@ -109,22 +104,11 @@ class Plan:
         return saved or setup.channel_model.draw(PlainDraws(blocks))
 
     def task(
-        self,
-        scheme: Scheme,
-        point: Point,
-        targets: Targets,
-        repeats: np.ndarray,
-        blocks: range,
-        calibrating: bool = False,
-        margin_factors: np.ndarray | None = None,
-        guidance: Guidance | None = None,
+        self, scheme: Scheme, point: Point, targets: Targets, blocks: range, **more: Any
     ) -> Task:
         """Some blocks' work, with all that a worker needs for it."""
-        code = self._packed[scheme.name, point.model]
-        channels = self.channels(point, blocks)
-        return Task(
-            point, code, targets, repeats, blocks, calibrating, channels, margin_factors, guidance
-        )
+        code, channels = self._packed[scheme.name, point.model], self.channels(point, blocks)
+        return Task(point, code, targets, blocks, channels, **more)
 
     @cached_property
     def _packed(self) -> dict[tuple[str, str | None], bytes]:
@@ -192,34 +176,19 @@ def _resolve(scenario: Scenario, folder: Path, channels: Any) -> Plan:
     if taken := sorted(RESERVED & scenario.parameters.keys()):
         raise InputError(f"parameters: {taken[0]} is one of irssim's own names. Choose another.")
     scenario = scenario.model_copy(update={"schemes": names})
-    watch = Watch(_plugins_at_stake(scenario, schemes))
-    try:
-        return _with_channels(scenario, schemes, folder, channels, watch)
-    except BaseException:
-        watch.excuse_changes()  # a channel model may have been called already
-        raise
-
-
-def _plugins_at_stake(scenario: Scenario, schemes: list[Scheme]) -> list[Any]:
-    """None if the scenario calls none. Otherwise all, since two may share a cache or a log."""
-    if not (any(s.custom for s in schemes) or scenario.channel.model or "model" in scenario.sweep):
-        return []
-    return [*(scheme.custom for scheme in own_schemes()), *own_channels()]
-
-
-def _with_channels(
-    scenario: Scenario, schemes: list[Scheme], folder: Path, channels: Any, watch: Watch
-) -> Plan:
-    scenario, saved = open_channels(with_states_read(scenario, folder), folder, channels)
-    groups: dict[str, list[Point]] = {}
-    for point in sweep_points(scenario):
-        refuse(point_refusals(point, schemes))
-        groups.setdefault(repr(curve_of(point.labels())), []).append(point)
-    pieces = [piece for points in groups.values() for piece in _fitting_in_memory(points)]
-    models = {name: find_channel(name) for (first, *_) in pieces if (name := first.model)}
-    return Plan(
-        scenario, schemes, pieces, saved, saved.statistics() if saved else None, models, watch
-    )
+    # If any plugin is called, all are watched, since two may share a cache or a log.
+    called = any(s.custom for s in schemes) or any(values_of(scenario, "model"))
+    watch = Watch([*(s.custom for s in own_schemes()), *own_channels()] if called else [])
+    with watch:  # a channel model may be called already
+        scenario, saved = open_channels(with_states_read(scenario, folder), folder, channels)
+        groups: dict[str, list[Point]] = {}
+        for point in sweep_points(scenario):
+            refuse(point_refusals(point, schemes))
+            groups.setdefault(repr(curve_of(point.labels())), []).append(point)
+    curves = [piece for points in groups.values() for piece in _fitting_in_memory(points)]
+    models = {name: find_channel(name) for name in values_of(scenario, "model") if name}
+    statistics = saved.statistics() if saved else None
+    return Plan(scenario, schemes, curves, saved, statistics, models, watch)
 
 
 def _fitting_in_memory(points: list[Point]) -> list[list[Point]]:

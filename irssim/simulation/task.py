@@ -1,8 +1,8 @@
 """The unit of work that a worker gets: one scheme, some targets, and a range of blocks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,8 @@ from irssim.simulation.dataset_arrays import dataset_arrays
 if TYPE_CHECKING:
     from irssim.guiding.guided_link import GuidedLink
 
+T = TypeVar("T")
+_TASK_SECONDS = 0.25
 _SCOUT, _ISLAND, _SCREENING = 2, 3, 4  # spawn keys start with these; those of blocks with 0 or 1
 
 
@@ -50,48 +52,33 @@ class Task:
     point: Point
     code: bytes  # the scheme and any channel model, from `pack`
     targets: Targets
-    repeats: np.ndarray
     blocks: range
-    calibrating: bool
     channels: Channel | None  # if they are saved ones
-    margin_factors: np.ndarray | None  # (K,), if they are fitted
+    repeats: np.ndarray | int = 1  # by target
+    calibrating: bool = False
+    margin_factors: np.ndarray | None = None  # (K,), if they are fitted
     guidance: Guidance | None = None
     screenings: int = 0  # for rare blocks, that its points have had
     version: str = field(default_factory=version.identity)
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What a task measured."""
+class Outcome(NamedTuple):
+    """What counted blocks measured."""
 
     records: Records
     samples: dict[int, list[np.ndarray]]  # by block, then by target
-    seconds: float
-    islands: dict[int, Island] = field(default_factory=dict)  # by the block that brings each
+    islands: dict[int, Island]  # by the block that brings each
 
 
-@dataclass(frozen=True)
-class Probe:
-    """What uncounted blocks say of their margin."""
-
-    shares: np.ndarray  # (B, V, K): of each user's slack, that its error took
-    seconds: float
+def timed(work: Callable[[Task], T], task: Task) -> tuple[T, float]:
+    """What one of the functions below makes of a task, and the seconds that it took."""
+    started = work_clock()
+    return work(task), work_clock() - started
 
 
-@dataclass(frozen=True)
-class Scouted:
-    """What uncounted blocks say of the way to errors."""
-
-    route: Route
-    seconds: float
-
-
-@dataclass(frozen=True)
-class Screened:
-    """What uncounted blocks say of those that a point has not drawn."""
-
-    found: np.ndarray  # (P, bins): the SER, by that of the blocks that it comes from
-    seconds: float
+def next_size(blocks: int, seconds: float) -> int:
+    """The blocks for a task, after one of `blocks` took that long."""
+    return max(1, min(int(_TASK_SECONDS * blocks / max(seconds, 1e-6)), 16 * blocks))
 
 
 def require_version(theirs: str, ours: str, worker: str = "a worker") -> None:
@@ -107,9 +94,9 @@ def run_task(task: Task) -> Outcome:
     """Simulate the task's blocks."""
     from irssim.link.records import first_points, record, vector_powers  # only workers need Numba
 
-    started, link, samples = work_clock(), _open(task), {}
+    link, samples = _open(task), {}
     setup, signals = link.setup, rows_of(link) * link.setup.slots
-    records = new_records(len(task.blocks), len(task.repeats), signals, setup.users)
+    records = new_records(len(task.blocks), len(task.targets.levels), signals, setup.users)
     for trip in _trips(task, link, detector):
         numbers = trip.batch.numbers
         blocks = slice(numbers[0] - task.blocks.start, numbers[-1] + 1 - task.blocks.start)
@@ -120,14 +107,12 @@ def run_task(task: Task) -> Outcome:
         if not task.calibrating:
             for position in np.flatnonzero(numbers < SAMPLE_BLOCKS).tolist():
                 samples[int(numbers[position])] = first_points(trip, position)
-    islands = _islands(task, link) if task.guidance else {}
-    return Outcome(records, samples, work_clock() - started, islands)
+    return Outcome(records, samples, _islands(task, link) if task.guidance else {})
 
 
-def scout_task(task: Task) -> Scouted:
-    """Find the route to the task's targets."""
-    started, (*_, route) = work_clock(), scouting(task)
-    return Scouted(route, work_clock() - started)
+def scout_task(task: Task) -> Route:
+    """The route to the task's targets."""
+    return [*scouting(task)][-1]
 
 
 def scouting(task: Task) -> Iterator[Route]:
@@ -139,26 +124,23 @@ def scouting(task: Task) -> Iterator[Route]:
     return scout(link, rng, task.targets, task.guidance.ceilings)
 
 
-def screening_task(task: Task) -> Screened:
-    """Make the next screening for rare blocks at the task's targets."""
+def screening_task(task: Task) -> np.ndarray:
+    """The next screening at the task's targets: the SER (P, bins), by that of its blocks."""
     from irssim.guiding.screen import screen
 
-    started, rng = work_clock(), _generator(task.point.seed, _SCREENING, task.screenings)
-    found = screen(_guided_link(task, _open(task)), rng, task.targets, task.screenings)
-    return Screened(found, work_clock() - started)
+    rng = _generator(task.point.seed, _SCREENING, task.screenings)
+    return screen(_guided_link(task, _open(task)), rng, task.targets, task.screenings)
 
 
-def probe_task(task: Task) -> Probe:
-    """Send the task's blocks for its one target, and leave out the noise."""
-    started, shares = work_clock(), list(map(slack_taken, _trips(task, _open(task), surface)))
-    return Probe(np.concatenate(shares), work_clock() - started)
+def probe_task(task: Task) -> np.ndarray:
+    """The share (B, V, K) of each user's slack that its error takes, at the task's one target."""
+    return np.concatenate(list(map(slack_taken, _trips(task, _open(task), surface))))
 
 
-def label_task(task: Task) -> tuple[dict[str, np.ndarray], float]:
-    """The task's blocks as a dataset's arrays, and the seconds that they took."""
-    started, parts = work_clock(), list(map(dataset_arrays, _trips(task, _open(task), surface)))
-    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return arrays, work_clock() - started
+def label_task(task: Task) -> dict[str, np.ndarray]:
+    """The task's blocks as a dataset's arrays."""
+    parts = list(map(dataset_arrays, _trips(task, _open(task), surface)))
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _open(task: Task) -> Link:
@@ -196,5 +178,5 @@ def _generator(seed: int, purpose: int, block: int) -> np.random.Generator:
 
 def _trips(task: Task, link: Link, last: Part) -> Iterator[Trip]:
     whole = new_batch(task.point.seed, task.blocks, task.calibrating, task.channels)
-    for blocks in pieces(len(task.blocks), blocks_at_once(link, len(task.repeats))):
+    for blocks in pieces(len(task.blocks), blocks_at_once(link, len(task.targets.levels))):
         yield simulate(link, whole.part(blocks), task.targets, last, task.repeats)

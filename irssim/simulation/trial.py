@@ -23,7 +23,7 @@ from irssim.simulation.fitting import fit_vectors, is_fitted, lanes_of, new_fit
 from irssim.simulation.guidance import guidance
 from irssim.simulation.island_trial import USUAL_LEVELS, time_islands
 from irssim.simulation.plan import Plan
-from irssim.simulation.task import Outcome, Task, run_task
+from irssim.simulation.task import Task, run_task, timed
 from irssim.surface.hardware import Surface
 
 _SETTINGS = 4  # tried for each scheme
@@ -104,28 +104,24 @@ def _measure(plan: Plan, scheme: Scheme, points: list[Point], results: Tallied) 
 
     if scheme.cvxpy_seconds or _formula(scheme, shortened()) > _SLOWEST_DESIGN:
         return _formula(scheme, points)
-    _simulate(plan, scheme, shortened()[:1], 1)  # so that imports are not timed
+    run_task(_task(plan, scheme, shortened()[:1], 1))  # so that imports are not timed
     most_blocks = min(plan.largest_order(points), plan.stop_rule.limit[0])
     while True:
-        outcome = _simulate(plan, scheme, shortened(), blocks)
-        if outcome.seconds > _TRIAL_SECONDS or (vectors == whole and blocks == most_blocks):
+        outcome, seconds = timed(run_task, _task(plan, scheme, shortened(), blocks))
+        if seconds > _TRIAL_SECONDS or (vectors == whole and blocks == most_blocks):
             break
         blocks = min(4 * blocks, most_blocks) if vectors == whole else 1
         vectors = min(4 * vectors, whole)
     for target, point in enumerate(points):
         add_blocks(results.tally_of(scheme.name, point.labels()), outcome.records.of_target(target))
     growth = _designs(scheme, points) / _designs(scheme, shortened())
-    return outcome.seconds / blocks * growth + _noise_seconds(points)
-
-
-def _simulate(plan: Plan, scheme: Scheme, points: list[Point], blocks: int) -> Outcome:
-    return run_task(_task(plan, scheme, points, blocks))
+    return seconds / blocks * growth + _noise_seconds(points)
 
 
 def _task(plan: Plan, scheme: Scheme, points: list[Point], blocks: int) -> Task:
-    targets, repeats = build_targets(points), np.ones(len(points), int)
     factors = new_fit(plan, scheme, points[0]).trial if is_fitted(scheme, points[0]) else None
-    return plan.task(scheme, points[0], targets, repeats, range(blocks), True, factors)
+    work = scheme, points[0], build_targets(points), range(blocks)
+    return plan.task(*work, calibrating=True, margin_factors=factors)
 
 
 def _designs(scheme: Scheme, points: list[Point]) -> float:

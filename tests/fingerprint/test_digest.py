@@ -172,8 +172,8 @@ def test_calls_change_it_unless_they_are_watched(define, name):
     for size in (2, 3):
         watch = Watch([plugin])
         assert watch.digest(plugin) == before
-        plugin(size)
-        watch.excuse_changes()
+        with watch:
+            plugin(size)
     assert Watch([plugin]).digest(plugin) == before != code_digest(plugin)
 
 

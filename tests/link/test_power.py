@@ -25,8 +25,8 @@ def test_the_quantiles_of_beams_are_over_the_vectors_sent(keys):
     keys |= {"modulation": "16qam", "symbols_per_block": 512, "blocks": 40}
     plan = make_plan(scenario(**keys))
     points = plan.curves[0]
-    task = plan.task(plan.schemes[0], points[0], build_targets(points), np.ones(1), range(40))
-    data = label_task(task)[0]
+    task = plan.task(plan.schemes[0], points[0], build_targets(points), range(40))
+    data = label_task(task)
     beams = data["beams"][np.isfinite(data["power"])]
     symbols = np.random.default_rng(0).choice(irssim.constellation("16qam").points, (4000, 5))
     powers = np.linalg.norm(symbols[:, : beams.shape[1]] @ beams, axis=2) ** 2

@@ -41,8 +41,8 @@ def test_records_depend_neither_on_other_blocks_nor_on_other_targets(keys):
     plan = make_plan(scenario(schemes=["slp", "slp-block", "blp", "zf"], **common | keys))
 
     def records(scheme, points, blocks):
-        work = build_targets(points), np.full(len(points), 10**5), blocks
-        table = run_task(plan.task(scheme, points[0], *work)).records.table
+        work = points[0], build_targets(points), blocks
+        table = run_task(plan.task(scheme, *work, repeats=10**5)).records.table
         return {name: column for name, column in table.items() if name != "design_seconds"}
 
     for scheme in plan.schemes:

@@ -53,8 +53,8 @@ def test_a_symbol_level_user_fits_one_factor_to_the_points_that_were_sent(limit)
     keys |= {"modulation": "16qam", "snr_db": 18, "symbols_per_block": 40, "blocks": 4}
     plan = make_plan(scenario(**keys))
     points = plan.curves[0]
-    task = plan.task(plan.schemes[0], points[0], build_targets(points), np.ones(1), range(4))
-    data = label_task(task)[0]
+    task = plan.task(plan.schemes[0], points[0], build_targets(points), range(4))
+    data = label_task(task)
     true, believed = (
         np.einsum("btn,bknm,btm->btk", data["reflection"], data[name], data["x"])
         for name in ("cascaded", "cascaded_estimate")

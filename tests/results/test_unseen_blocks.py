@@ -13,8 +13,10 @@ from irssim.report.charts import make_chart
 from irssim.results import combining, storage
 from irssim.results.tally import new_tallies
 from irssim.scenario.keys.run import Run
+from irssim.scenario.point import DEFAULTS
 from irssim.simulation.lane import Lane, Member
 from irssim.simulation.stopping import StopRule
+from irssim.simulation.task import screening_task
 from tests.support.inputs import gaussian
 from tests.support.running import findings, rows, run, scenario
 from tools.true_curves import UNIT_LINK, qpsk_ser
@@ -37,7 +39,7 @@ def test_blocks_that_agree_are_marked_where_users_can_be_in_line():
     for row, truth in zip(results.rows(), TRUTHS.values(), strict=True):
         assert row["ser_exact"] < truth / 5
         assert row["reliable"] is False and row["ser_high"] > truth
-    assert said(results, "a search found rare blocks") and said(results, 'fades = "guided"')
+    assert said(results, "screening found rare blocks") and said(results, 'fades = "guided"')
     assert results.compare(ser=1e-8)[0]["reliable"] is False
 
 
@@ -50,14 +52,14 @@ def test_a_kind_that_adds_a_fifth_is_within_the_interval():
 
 def test_a_point_that_a_resumed_run_finds_paused_is_screened_first():
     def member(blocks):
-        member = Member(irssim.Scenario(), new_tallies((), 1), StopRule(Run()), BUILT_IN["slp"])
+        member = Member(DEFAULTS, new_tallies((), 1), StopRule(Run()), BUILT_IN["slp"])
         member.tally["repeats"], member.tally["blocks"] = 1, blocks
         return member
 
     lane = Lane([member(50), member(60)], 16, 500)
     lane.members[0].paused = True
     order = lane.next_order(4)
-    assert order.screening and order.members == lane.members[:1]
+    assert order.work is screening_task and order.members == lane.members[:1]
 
 
 def test_the_same_discs_further_apart_stay_reliable():
@@ -107,7 +109,7 @@ def test_saved_channels_cannot_be_screened_unless_there_is_only_one():
     data = scenario(schemes=["zf"], noise_dbm=0, sweep={"power_dbm": [-9, -5]}, blocks=300)
     results = irssim.run(data, channels={"direct": direct}, workers=1, progress=False)
     assert [row["reliable"] for row in results.rows()] == [True, False]
-    assert results.rows()[1]["ser_high"] > 0.01 and said(results, "none has been searched for")
+    assert results.rows()[1]["ser_high"] > 0.01 and said(results, "none has been screened for")
     one = irssim.run(data, channels={"direct": direct[:1]}, workers=1, progress=False)
     assert [row["reliable"] for row in one.rows()] == [True, True]
 
@@ -123,7 +125,7 @@ def test_merged_runs_keep_what_either_screening_found():
     few, many = run(blocks=5, seed=1, **keys), run(blocks=3000, **keys)
     assert (few.tallies["searches"], many.tallies["searches"]) == (0, 2)
     for runs in ([few, many], [many, few]):
-        assert said(combining.merge(runs, ["one", "two"]), "a search found")
+        assert said(combining.merge(runs, ["one", "two"]), "screening found")
 
 
 def test_a_deep_row_of_an_earlier_release_keeps_its_columns_until_it_is_run_again():
@@ -133,7 +135,7 @@ def test_a_deep_row_of_an_earlier_release_keeps_its_columns_until_it_is_run_agai
         file.attrs["format_version"] = 6
         del file["counts/searches"], file["counts/searched_ser"]
     old = storage.load("old.h5")
-    assert old.rows()[0]["reliable"] and said(old, "did not search for rare kinds")
+    assert old.rows()[0]["reliable"] and said(old, "did not screen for rare kinds")
     assert run("old.h5", **keys).rows() == new
 
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-import irssim
 from irssim.precoding.built_in import BUILT_IN
 from irssim.results.histogram import add_powers
 from irssim.results.intervals import is_power_reliable, is_reliable, power_interval_db, ser_interval
 from irssim.results.tally import Records, add_blocks, new_records, new_tallies
 from irssim.scenario.keys.run import Run
+from irssim.scenario.point import DEFAULTS
 from irssim.simulation.lane import Lane, Member
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Outcome
@@ -36,7 +36,7 @@ def tally_of(records):
 
 def drive(records, run, rng, repeats=1):
     """Feed a lane its orders' records in a random order, with random timings."""
-    point = irssim.Scenario(run={"repeats": repeats})
+    point = DEFAULTS.at({"repeats": repeats})
     member = Member(point, new_tallies((), 1), StopRule(run), BUILT_IN["slp"])
     member.tally["searches"] = 1  # which found nothing
     lane, out = Lane([member], 16, 500), []
@@ -46,18 +46,9 @@ def drive(records, run, rng, repeats=1):
         order = out.pop(rng.integers(len(out)))
         assert order.blocks.stop <= len(records)
         chunk = records[order.blocks.start : order.blocks.stop, None]
-        lane.accept(
-            order,
-            Outcome(
-                Records(
-                    {name: chunk[name] for name in chunk.dtype.names},
-                    chunk["power"][..., None],
-                    chunk["vectors"],
-                ),
-                {},
-                rng.random() ** 4,
-            ),
-        )
+        table = {name: chunk[name] for name in chunk.dtype.names}
+        made = Records(table, chunk["power"][..., None], chunk["vectors"])
+        lane.accept(order, Outcome(made, {}, {}), rng.random() ** 4)
     return member.tally
 
 

@@ -18,8 +18,10 @@ def assert_independent(keys, channels=None):
     points = plan.curves[0]
 
     def records(scheme, targets, blocks):
-        work = build_targets(points[targets]), np.array([1, 3000, 20])[targets], blocks
-        table, powers, counts = run_task(plan.task(scheme, points[0], *work)).records
+        work, repeats = (build_targets(points[targets]), blocks), np.array([1, 3000, 20])[targets]
+        table, powers, counts = run_task(
+            plan.task(scheme, points[0], *work, repeats=repeats)
+        ).records
         del table["design_seconds"]
         return table, powers, counts
 
