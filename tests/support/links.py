@@ -149,3 +149,17 @@ def simulate(keys):
 
 GUIDED = {"fades": "guided", "symbols_per_block": 1, "blocks": 2000}
 ONE_LINK = UNIT_LINK | {"users": 1, "antennas": 1, "elements": 0, "direct_link": True}
+
+
+def is_chaotic(keys):
+    """Whether the last bit of the input can send a local search to another optimum.
+
+    That is so where users outnumber the channel's rank, and vectors share phases or a grid. And
+    many networks do the same to one signal, so shared ones start from any of those.
+    """
+    if keys.get("kind") == "beyond_diagonal" and {"hold_symbols", "stored_settings"} & set(keys):
+        return True
+    one_path = keys["rician_k_db"] == math.inf and not keys.get("direct_link")
+    shared = {"hold_symbols", "stored_settings", "slp-block", "qam"}
+    shared &= {*keys, *keys["schemes"], keys["modulation"][-3:]}
+    return keys["users"] > (1 if one_path else keys["antennas"]) and bool(shared)

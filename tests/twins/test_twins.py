@@ -12,7 +12,7 @@ import pytest
 import irssim
 from irssim.precoding.built_in import BUILT_IN
 from irssim.scenario.keys.tables import PER_USER, SWEEPABLE, TABLE_OF
-from tests.support.links import draw_link, is_valid, simulate, without
+from tests.support.links import draw_link, is_chaotic, is_valid, simulate, without
 from tests.support.running import scenario
 
 LINKS = 6  # for each twin
@@ -241,20 +241,6 @@ def an_active_surface_without_gain_or_noise_and_a_diagonal_one(keys):
     keys = without(diagonal(keys), "insertion_loss_db")
     idle = {"kind": "active", "amplification_db": 0, "amplifier_noise_dbm": -math.inf}
     return keys | idle, keys | {"kind": "diagonal"}
-
-
-def is_chaotic(keys):
-    """Whether the last bit of the input can send a local search to another optimum.
-
-    That is so where users outnumber the channel's rank, and vectors share phases or a grid. And
-    many networks do the same to one signal, so shared ones start from any of those.
-    """
-    if keys.get("kind") == "beyond_diagonal" and {"hold_symbols", "stored_settings"} & set(keys):
-        return True
-    one_path = keys["rician_k_db"] == math.inf and not keys.get("direct_link")
-    shared = {"hold_symbols", "stored_settings", "slp-block", "qam"}
-    shared &= {*keys, *keys["schemes"], keys["modulation"][-3:]}
-    return keys["users"] > (1 if one_path else keys["antennas"]) and bool(shared)
 
 
 def draw_twins(name, number):

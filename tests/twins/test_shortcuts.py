@@ -1,0 +1,87 @@
+"""Shortcuts change no result, and one part is enough to forbid them."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from irssim.link import simulate as parts
+from irssim.link.batch import new_batch
+from irssim.link.records import vector_powers
+from irssim.link.setup import build_targets
+from irssim.link.simulate import open_link, simulate
+from irssim.precoding.built_in import BUILT_IN
+from irssim.precoding.support import Shortcut
+from irssim.scenario.point import DEFAULTS
+from irssim.simulation.plan import make_plan
+from tests.support.links import COMPILED, draw_link, is_chaotic, without
+from tests.support.plain import plain_path
+from tests.support.running import rows, scenario
+
+LINKS = 4 * len(COMPILED)
+REPEATS = 300
+
+
+def with_many_errors(name):
+    """Three targets, low enough for errors to be counted, and vectors that recur."""
+
+    def adapt(keys):
+        key = "power_dbm" if "power_dbm" in keys else "snr_db"
+        steps = [-30, -20, -5] if key == "power_dbm" else [-6, -3, 0]
+        sweep = {key: [np.add(keys[key], step).tolist() for step in steps]}
+        keys = without(keys, key) | {"schemes": [name], "symbols_per_block": 24, "sweep": sweep}
+        dense = keys["modulation"] in ("256qam", "1024qam")
+        return None if dense or is_chaotic(keys) else keys
+
+    return adapt
+
+
+def assert_alike(count, other, relative):
+    assert abs(count - other) <= 4.5 * (count + other + 1) ** 0.5 + relative * other
+
+
+@pytest.mark.parametrize("number", range(LINKS))
+def test_the_fast_path_agrees_with_the_plain_one(number):
+    name = COMPILED[number % len(COMPILED)]
+    keys = draw_link(
+        32, number, adapt=with_many_errors(name), other_kind=number // len(COMPILED) % 2
+    )
+    plan, batch = make_plan(scenario(**keys)), new_batch(number, range(4))
+    (scheme,), (points,), rng = plan.schemes, plan.curves, np.random.default_rng(number)
+    setup, targets = plan.setup(points[0]), build_targets(points)
+    link = open_link(setup, scheme)
+    assert link.shortcuts
+    fast = simulate(link, batch, targets, repeats=REPEATS)
+    powers = vector_powers(fast).reshape(4, len(points), link.setup.slots, -1).mean(axis=2)
+    for p in range(len(points)):
+        plain = plain_path(setup, scheme, batch, targets.some([p]), REPEATS, rng)
+        power = fast.symbols.by_vector(powers[:, p])
+        assert (np.isfinite(power) == (sent := np.isfinite(plain.power))).all(), keys
+        assert power[sent].sum() == pytest.approx(plain.power[sent].sum(), rel=0.01), keys
+        assert_alike(plain.errors.sum(), REPEATS * fast.expected_errors[:, p].sum(), 0.01)
+        assert_alike(plain.bit_errors, fast.errors.bits[:, p].sum(), 0.02)
+        for counts in zip(plain.errors, fast.errors.by_user[:, p].sum(axis=0), strict=True):
+            assert_alike(*counts, 0.02)
+
+
+@pytest.mark.parametrize("forbidden", Shortcut)
+def test_one_part_can_forbid_a_shortcut(forbidden, monkeypatch):
+    keys = {"schemes": ["slp", "zf", "tdma"], "users": 2, "elements": 8, "blocks": 3}
+    keys |= {"symbols_per_block": 40, "repeats": 1, "sweep": {"snr_db": [3, 6]}}
+    usual, trips = rows(**keys), []
+    part = SimpleNamespace(allows=lambda point, scheme: ~forbidden, run=trips.append)
+    monkeypatch.setattr(parts, "PARTS", [*parts.PARTS[:-1], part, parts.PARTS[-1]])
+    for row, known in zip(rows(**keys), usual, strict=True):
+        for column in ("ser_exact", "mean_power_dbm", "p99_power_dbm", "missed"):
+            assert row[column] == pytest.approx(known[column], rel=1e-3, abs=1e-9)
+    slp, zf = (next(t for t in trips if t.scheme.name == name) for name in ("slp", "zf"))
+    vectors = {Shortcut.ROTATION: 16, Shortcut.ANY_ORDER: 40}.get(forbidden, 4)
+    designs = 2 if forbidden is Shortcut.SCALING else 1
+    assert slp.signals.shape[1:3] == (designs, vectors) and zf.precoded.beams.shape[1] == designs
+    assert (zf.signals is not None) == (forbidden is Shortcut.BEAMS)
+
+
+def test_a_surface_that_holds_its_settings_needs_the_order():
+    link = DEFAULTS.at({"hold_symbols": 4})
+    assert Shortcut.ANY_ORDER not in parts.shortcuts(link, BUILT_IN["slp"])
+    assert Shortcut.ANY_ORDER in parts.shortcuts(link, BUILT_IN["slp-block"])
