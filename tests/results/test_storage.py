@@ -1,6 +1,8 @@
 """The result file, and merging."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -117,3 +119,31 @@ def test_a_save_waits_for_a_reader_that_blocks_the_file(monkeypatch):
     monkeypatch.setattr(Path, "replace", busy)
     assert run("r.h5", **SMALL).rows() == irssim.load("r.h5").rows()
     assert not refusals
+
+
+LATER_COLUMN = """
+import sys, irssim.results.columns as columns
+from irssim.results.counts import Count
+
+later = columns.Column(
+    lambda tallies: tallies["later"] / tallies["blocks"],
+    since="0.9",
+    counts=[Count("later", "1", "one for each block", "later", grouped=True, largest=2)],
+)
+columns.COLUMNS["later"], columns.NAMES[later] = later, ["later"]
+import irssim, irssim.link.records as records
+
+usual = records.record
+records.record = lambda trip: usual(trip) | {"later": 1.0}
+print([row["later"] for row in irssim.load("r.h5").rows()])
+keys = {"system": {"elements": 4}, "sweep": {"snr_db": [1, 2]}, "run": {"blocks": 3}}
+irssim.run(keys, "r.h5", workers=1, progress=False)
+print([row["later"] for row in irssim.load("r.h5").rows()])
+"""
+
+
+def test_a_new_column_is_null_for_blocks_that_were_counted_without_it():
+    run("r.h5", elements=4, sweep={"snr_db": [1]}, blocks=2)
+    printed = subprocess.check_output([sys.executable, "-c", LATER_COLUMN], text=True)
+    assert printed.splitlines() == ["[None]", "[None, 1.0]"]
+    assert [row["blocks"] for row in irssim.load("r.h5").rows()] == [3, 3]
