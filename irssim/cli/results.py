@@ -47,14 +47,14 @@ def plot(paths: list[Path], output: Path | None, x: str | None, y: str) -> None:
 
 def default_figures(results: Tallied, path: Path) -> list[Path]:
     """Write the error rate and power figures beside the result `path`."""
-    kinds: dict[str, tuple[str | None, str]] = {"ser": (None, "ser"), "power": (None, POWER)}
+    plots: dict[str, tuple[str | None, str]] = {"ser": (None, "ser"), "power": (None, POWER)}
     if len(results.schemes) > 1:  # first, since at equal γ the schemes are not comparable
-        kinds = {"ser-power": (POWER, "ser")} | kinds
+        plots = {"ser-power": (POWER, "ser")} | plots
     if comparison.constellations_differ([results]):  # and then neither are their SERs
-        kinds = {"ber-power": (POWER, "ber")} | kinds
-    for name, (x, y) in kinds.items():
+        plots = {"ber-power": (POWER, "ber")} | plots
+    for name, (x, y) in plots.items():
         _draw([results], [""], x, y, _beside(path, f"{name}.png"))
-    return [_beside(path, f"{name}.png") for name in kinds]
+    return [_beside(path, f"{name}.png") for name in plots]
 
 
 def compare(

@@ -33,7 +33,7 @@ class Move(NamedTuple):
     """One move of each of n particles."""
 
     after: Population
-    kinds: np.ndarray  # (n,): −1 for a walk
+    move_types: np.ndarray  # (n,): −1 for a walk
     accepted: np.ndarray  # (n,)
     outage: float  # the mass that was tried in an outage
 
@@ -61,18 +61,18 @@ def move(
 ) -> Move:
     """A particle keeps a move after which its guide still passes. It is the level's `number`."""
     totals = level.shares[before.guides].cumsum(axis=1)
-    kinds = (totals <= rng.random((len(totals), 1)) * totals[:, -1:]).sum(axis=1)
-    steps = _steps(rng, level.steps[before.guides], kinds, link.space.sizes)
+    move_types = (totals <= rng.random((len(totals), 1)) * totals[:, -1:]).sum(axis=1)
+    steps = _steps(rng, level.steps[before.guides], move_types, link.space.sizes)
     tried = link.space.move(rng, before.particles, steps)
     if level.walking.any() and number % 2 == 0:
-        kinds[_walk(link, rng, before, level, tried)] = -1
+        move_types[_walk(link, rng, before, level, tried)] = -1
     scores, outage = link.score(tried)
-    accepted = level.passed(scores)[np.arange(len(kinds)), before.guides]
+    accepted = level.passed(scores)[np.arange(len(move_types)), before.guides]
     after = before._replace(
         particles=choose(accepted, tried, before.particles),
         scores=np.where(accepted[:, None], scores, before.scores),
     )
-    return Move(after, kinds, accepted, float((outage * before.masses).sum()))
+    return Move(after, move_types, accepted, float((outage * before.masses).sum()))
 
 
 def chances(population: Population, level: Level) -> np.ndarray:
@@ -124,19 +124,19 @@ def _walk(
 
 
 def _steps(
-    rng: np.random.Generator, tuned: np.ndarray, kinds: np.ndarray, sizes: list[int]
+    rng: np.random.Generator, tuned: np.ndarray, move_types: np.ndarray, sizes: list[int]
 ) -> np.ndarray:
-    """For `Space.move`, from the particles' `tuned` steps (n, G) and their kinds of move (n,).
+    """For `Space.move`, from the particles' `tuned` steps (n, G) and their types of move (n,).
 
-    Kind 0 moves all groups at once, and its step is a factor on theirs. So a group to which the
+    Type 0 moves all groups at once, and its step is a factor on theirs. So a group to which the
     score is sensitive does not hold back the rest. Small groups need few moves, and leave most of
-    this one to the large ones. Each other kind moves one group, or the symbols.
+    this one to the large ones. Each other type moves one group, or the symbols.
     """
     constrained = np.where(tuned[:, 1:-1] < 1, sizes, 1).max(axis=1, initial=1, keepdims=True)
     together = tuned[:, :1] * np.sqrt(np.minimum(sizes / constrained, 1.0))
-    factors = (kinds[:, None] == np.arange(1, tuned.shape[1])).astype(float)
-    factors[kinds == 0, :-1] = together[kinds == 0]
-    jitter = JITTER ** rng.uniform(-1, 1, (len(kinds), 1))
+    factors = (move_types[:, None] == np.arange(1, tuned.shape[1])).astype(float)
+    factors[move_types == 0, :-1] = together[move_types == 0]
+    jitter = JITTER ** rng.uniform(-1, 1, (len(move_types), 1))
     return np.asarray(np.minimum(tuned[:, 1:] * factors * jitter, 1.0))
 
 

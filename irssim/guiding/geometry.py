@@ -44,9 +44,9 @@ class CriticalPlaces:
             met = condition.distances(trial) <= limits
             # Users who share a disc are alike. Fixed nodes keep their own numbers.
             alike = np.sort(np.where(nodes < len(discs), discs[nodes % len(discs)], nodes), axis=1)
-            kinds = np.unique(alike, axis=0, return_inverse=True)[1].ravel()
-            for kind in np.unique(kinds[np.isfinite(limits)]):
-                members = np.flatnonzero(kinds == kind)
+            place_types = np.unique(alike, axis=0, return_inverse=True)[1].ravel()
+            for place_type in np.unique(place_types[np.isfinite(limits)]):
+                members = np.flatnonzero(place_types == place_type)
                 if met[:, members].any(axis=1).mean() < _COMMON:
                     self._guides.append((condition, members, limits[members]))
 

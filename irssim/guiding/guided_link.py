@@ -53,7 +53,7 @@ class GuidedLink:
         self.effort = ISLAND.for_scores(len(self._scores))
 
     @property
-    def has_hiding_kinds(self) -> bool:
+    def has_extra_scores(self) -> bool:
         """Whether it has more than the two scores of every link."""
         return len(self._scores) > 2
 

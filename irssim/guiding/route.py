@@ -36,12 +36,12 @@ ISLAND = Effort(100, 12)
 
 
 class Level(NamedTuple):
-    """For J scores and G kinds of move: of all groups of numbers, of each, and of the symbols."""
+    """For J scores and G types of move: of all groups of numbers, of each, and of the symbols."""
 
     thresholds: np.ndarray  # (J,): they never fall; infinite for a score that can rise no further
     kept: np.ndarray  # (J,): the share that each keeps of the level before
     mass: float  # as the scout measured it
-    steps: np.ndarray  # (J, G): the size of each kind of move
+    steps: np.ndarray  # (J, G): the size of each type of move
     shares: np.ndarray  # (J, G): how often it is tried
     walking: np.ndarray  # (J,): whether a score is still on the way to a critical place
 

@@ -29,7 +29,7 @@ _NEGLIGIBLE = 0.01  # of the SER
 MOST_LEVELS = 100
 _ATTEMPTS = 4  # at a level that very few blocks reach
 _ACCEPTED = 0.4  # the share of moves that the steps are tuned for
-_LEAST_SHARE = 0.03  # of a kind of move that changes no score
+_LEAST_SHARE = 0.03  # of a type of move that changes no score
 
 
 class Visit(NamedTuple):
@@ -113,9 +113,9 @@ def _tune(
     for number in range(link.effort.moves):
         moved = move(link, rng, population, level, number)
         tried, accepted = np.zeros((2, *level.steps.shape))
-        plain = moved.kinds >= 0
-        np.add.at(tried, (population.guides, moved.kinds), plain)
-        np.add.at(accepted, (population.guides, moved.kinds), plain & moved.accepted)
+        plain = moved.move_types >= 0
+        np.add.at(tried, (population.guides, moved.move_types), plain)
+        np.add.at(accepted, (population.guides, moved.move_types), plain & moved.accepted)
         surplus = (accepted - _ACCEPTED * tried) / (tried + 2)
         level.steps[:] = np.minimum(level.steps * np.exp(surplus), JITTER)
         population = moved.after

@@ -21,7 +21,7 @@ def screen(link: GuidedLink, rng: np.random.Generator, targets: Targets, made: i
     least so where users are alike and the link is known. A point's numbers do not depend on
     the other points.
     """
-    first = _QUICK if link.has_hiding_kinds else _LEAST
+    first = _QUICK if link.has_extra_scores else _LEAST
     link = link.with_effort(_THOROUGH if made or link.places else first)
     found, visits = np.zeros((len(targets.levels), SCREENING_BINS)), []
     unfinished = set(range(len(found)))

@@ -23,7 +23,7 @@ _FACTORS = {"exact": 1.0, "paper": math.sqrt(2), "none": 0.0}
 class Margins:
     """The scenario's `margin`."""
 
-    kind: str
+    margin: str
     miss_probability: float
     constellation: Constellation
     shape: np.ndarray | None  # R, for an error_weight
@@ -36,10 +36,10 @@ class Margins:
         self, knowledge: Knowledge, scheme: Scheme
     ) -> tuple[dict[str, Any], Ellipsoid | None]:
         """The fields of a `Problem` that describe its margins, and any ellipsoid of theirs."""
-        kind = "none" if scheme.trusts_estimate else self.kind
+        margin = "none" if scheme.trusts_estimate else self.margin
         factor: np.ndarray | float
-        if kind != "chance":
-            factor, rule = _FACTORS[kind] * self.widening, MarginRule()
+        if margin != "chance":
+            factor, rule = _FACTORS[margin] * self.widening, MarginRule()
             radii = knowledge.radius, knowledge.direct_radius
         else:
             assert knowledge.deviation is not None and knowledge.direct_deviation is not None
@@ -53,7 +53,7 @@ class Margins:
         fields = {"radius": factor * radii[0], "direct_radius": factor * radii[1]}
         if (
             knowledge.weighted_bs_irs is not None
-            and kind != "none"
+            and margin != "none"
             and not scheme.needs_direct_link
         ):
             return on_irs_user(fields, knowledge.weighted_bs_irs, self.surface, rule)

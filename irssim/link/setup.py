@@ -95,7 +95,7 @@ def build_setup(
         channel_model=_channel_model(point) if model is None else own_model(point, model),
         error_model=_error_model(point, noise_power, shape),
         margins=Margins(
-            kind=point.margin,
+            margin=point.margin,
             miss_probability=point.miss_probability,
             constellation=constellation(point.modulation),
             shape=shape,

@@ -120,11 +120,11 @@ def _draw_curve(axes: Any, curve: Curve, style: dict[str, Any]) -> None:
             curve.x[known], curve.y[known], spread, fmt="none", color=colour, lw=0.6, capsize=1.5
         )
     axes.plot(curve.x, curve.ceiling, color=colour, **_CEILING)
-    shown = np.fmin(curve.y, curve.ceiling)
-    for x, y in zip(curve.x[curve.unreliable], shown[curve.unreliable], strict=True):
+    heights = np.fmin(curve.y, curve.ceiling)
+    for x, y in zip(curve.x[curve.unreliable], heights[curve.unreliable], strict=True):
         if np.isfinite([x, y]).all():
             axes.annotate("?", (x, y), (-7, -7), textcoords="offset points", color=colour)
-    for x, y, outage in zip(curve.x, shown, curve.outage, strict=True):
+    for x, y, outage in zip(curve.x, heights, curve.outage, strict=True):
         if outage > 0 and np.isfinite(x):
             # With nothing sent there is no value, so the mark sits on the top edge.
             frame = axes.transData if np.isfinite(y) else axes.get_xaxis_transform()

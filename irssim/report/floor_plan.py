@@ -22,7 +22,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
 
 def draw_floor_plan(points: Sequence[Point]) -> Figure:
     """Every place that a node takes over the sweep's `points`. An arrow is an array's normal."""
-    nodes: set[tuple[Any, ...]] = set()  # kind, x, y, and the normal's x and y
+    nodes: set[tuple[Any, ...]] = set()  # role, x, y, and the normal's x and y
     circles: set[tuple[float, float, float, bool]] = set()  # x, y, radius, and whether it is filled
     for point in points:
         if point.has_positions:
@@ -45,14 +45,14 @@ def draw_floor_plan(points: Sequence[Point]) -> Figure:
         for x, y, radius, filled in sorted(circles):
             colour = _LOOKS["users"]["color"]
             axes.add_patch(Circle((x, y), radius, fill=filled, color=colour, alpha=0.3, lw=0.8))
-        for kind, x, y, *normal in sorted(nodes):
-            axes.plot(x, y, **_LOOKS[kind])
+        for role, x, y, *normal in sorted(nodes):
+            axes.plot(x, y, **_LOOKS[role])
             if np.any(normal):
-                arrow = {"arrowstyle": "<-", "color": _LOOKS[kind]["color"], "lw": 0.7}
+                arrow = {"arrowstyle": "<-", "color": _LOOKS[role]["color"], "lw": 0.7}
                 tip = (18 * normal[0], 18 * normal[1])
                 axes.annotate("", (x, y), tip, textcoords="offset points", arrowprops=arrow)
         axes.margins(0.12)
         axes.set_aspect("equal", "datalim")
-        kinds = [kind for kind in _LOOKS if any(node[0] == kind for node in nodes)]
-        add_legend(figure, [(Line2D([], [], ls="none", **_LOOKS[k]), k) for k in kinds], 2.2)
+        roles = [role for role in _LOOKS if any(node[0] == role for node in nodes)]
+        add_legend(figure, [(Line2D([], [], ls="none", **_LOOKS[k]), k) for k in roles], 2.2)
     return figure

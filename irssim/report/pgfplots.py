@@ -88,7 +88,7 @@ def _curve(curve: Curve, look: Look, joined: bool) -> list[str]:
     lines = [rf"\addlegendimage{{{style}}}", rf"\addlegendentry{{{label}}}"]
     below = np.nan_to_num(np.minimum(curve.y - curve.low, 0.99 * np.abs(curve.y)))
     above = np.nan_to_num(curve.high - curve.y)
-    shown = np.fmin(curve.y, curve.ceiling)
+    heights = np.fmin(curve.y, curve.ceiling)
     points = [
         f"  ({x:.10g}, {y:.6g}) += (0, {up:.6g}) -= (0, {down:.6g})"
         for x, y, up, down in zip(curve.x, curve.y, above, below, strict=True)
@@ -99,7 +99,7 @@ def _curve(curve: Curve, look: Look, joined: bool) -> list[str]:
         lines += [rf"\addplot[{style}, forget plot, {bars}] coordinates {{", *points, "};"]
     for mark, values in (
         ("triangle*, mark options={rotate=180}", curve.ceiling),
-        ("x, mark size=4pt", np.where(curve.outage > 0, shown, np.nan)),
+        ("x, mark size=4pt", np.where(curve.outage > 0, heights, np.nan)),
     ):
         known = np.isfinite([curve.x, values]).all(axis=0)
         pairs = " ".join(
@@ -109,7 +109,7 @@ def _curve(curve: Curve, look: Look, joined: bool) -> list[str]:
             options = f"{colour}, only marks, mark={mark}, forget plot"
             lines.append(rf"\addplot[{options}] coordinates {{{pairs}}};")
     for x, y, outage, unreliable in zip(
-        curve.x, shown, curve.outage, curve.unreliable, strict=True
+        curve.x, heights, curve.outage, curve.unreliable, strict=True
     ):
         remark = (f"{show_share(outage)} outage" if outage else "") + (" ?" if unreliable else "")
         if remark and np.isfinite([x, y]).all():

@@ -27,15 +27,15 @@ def draw_received(chosen: Sequence[Snapshot]) -> Figure:
     """One panel per snapshot, on the receivers' unit grid. Three or more take two columns."""
     if not chosen:
         raise InputError("there are no received points to draw: nothing has been sent")
-    shown = chosen[:MAX_PANELS]
-    columns = len(shown) if len(shown) <= 4 else 3 if len(shown) in (5, 6, 9) else 4
-    rows, width = math.ceil(len(shown) / columns), COLUMN_INCHES if columns <= 2 else 7.16
+    panels = chosen[:MAX_PANELS]
+    columns = len(panels) if len(panels) <= 4 else 3 if len(panels) in (5, 6, 9) else 4
+    rows, width = math.ceil(len(panels) / columns), COLUMN_INCHES if columns <= 2 else 7.16
     with styled():
         figure = StyledFigure(layout="constrained")
-        for position, snapshot in enumerate(shown):
+        for position, snapshot in enumerate(panels):
             _draw_panel(figure.add_subplot(rows, columns, position + 1), snapshot, width / columns)
-        if len(chosen) > len(shown):
-            figure.suptitle(f"The first {len(shown)} of {len(chosen)} settings")
+        if len(chosen) > len(panels):
+            figure.suptitle(f"The first {len(panels)} of {len(chosen)} settings")
         legend = [
             (Patch(color=_REGION), "SLP's region"),
             (Line2D([], [], color=_POINT, marker=".", ls="none"), "noise-free"),
@@ -83,8 +83,10 @@ def _draw_regions(axes: Any, points: Constellation, grid_scale: float, far: floa
     outlines = 2 * _fineness(points) * (lower == upper).any(axis=1)
     areas = _corners(points, lower, upper, far)
     axes.add_collection(PolyCollection(areas, color=_REGION, linewidths=outlines))
-    cells, width = _corners(points, points.near, points.far, far), 0.4 * _fineness(points)
-    axes.add_collection(PolyCollection(cells, facecolor="none", edgecolor="0.4", linewidths=width))
+    regions, width = _corners(points, points.near, points.far, far), 0.4 * _fineness(points)
+    axes.add_collection(
+        PolyCollection(regions, facecolor="none", edgecolor="0.4", linewidths=width)
+    )
 
 
 def _corners(

@@ -140,10 +140,10 @@ def _spelt_like(old: Tallied, new: Tallied) -> Tallied:
 
 
 def _show(values: list[Any]) -> str:
-    shown = values[0] if len(values) == 1 else values
-    if shown is None:
+    value = values[0] if len(values) == 1 else values
+    if value is None:
         return "not set"
-    return repr(shown) if shown in ("inf", "-inf") else textwrap.shorten(str(shown), _LONGEST_VALUE)
+    return repr(value) if value in ("inf", "-inf") else textwrap.shorten(str(value), _LONGEST_VALUE)
 
 
 def _joined(before: list[Any], after: list[Any]) -> list[Any]:

@@ -186,9 +186,9 @@ def _against(entry: Entry, baselines: list[Entry], runs: Sequence[Tallied]) -> E
         return replace(entry, note="; ".join(filter(None, (entry.note, lacking))))
     baseline = min(candidates, key=lambda other: (other.source != entry.source, len(unlike(other))))
     remark = f"its baseline differs in {', '.join(keys)}" if (keys := unlike(baseline)) else ""
-    kinds = {runs[each.source].sends_beams(each.scheme) for each in (entry, baseline)}
+    sends_beams = {runs[each.source].sends_beams(each.scheme) for each in (entry, baseline)}
     limit = runs[entry.source].point(entry.setting).max_power_dbm
-    if len(kinds) > 1 and limit < np.inf:
+    if len(sends_beams) > 1 and limit < np.inf:
         remark = "; ".join(filter(None, (remark, _UNEQUAL_LIMIT)))
     if entry.power is not None and baseline.power is None:
         remark = "no gain, as the baseline's power is not known"

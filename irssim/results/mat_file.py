@@ -22,15 +22,18 @@ def mat_file(variables: Mapping[str, np.ndarray]) -> bytes:
 def _array(value: np.ndarray | float | str, name: str = "") -> bytes:
     shape: tuple[int, ...]
     if isinstance(value, str):
-        kind, shape, data = _CHAR_CLASS, (1, len(value)) if value else (0, 0), _text(value)
+        class_id, shape, data = _CHAR_CLASS, (1, len(value)) if value else (0, 0), _text(value)
     else:
         array = np.asarray(value)
         shape = (*array.shape, 1, 1)[:2]
         if array.dtype == object:
-            kind, data = _CELL_CLASS, b"".join(map(_array, array.ravel(order="F")))
+            class_id, data = _CELL_CLASS, b"".join(map(_array, array.ravel(order="F")))
         else:
-            kind, data = _DOUBLE_CLASS, _element(_DOUBLE, array.astype("<f8").tobytes(order="F"))
-    flags = _element(_UINT32, struct.pack("<II", kind, 0))
+            class_id, data = (
+                _DOUBLE_CLASS,
+                _element(_DOUBLE, array.astype("<f8").tobytes(order="F")),
+            )
+    flags = _element(_UINT32, struct.pack("<II", class_id, 0))
     size = _element(_INT32, struct.pack("<ii", *shape))
     return _element(_ARRAY, flags + size + _element(_INT8, name.encode("ascii")) + data)
 
@@ -42,5 +45,5 @@ def _text(text: str) -> bytes:
     return _element(_UTF8, text.encode())  # SciPy cannot read letters that take two UTF-16 units
 
 
-def _element(kind: int, data: bytes) -> bytes:
-    return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+def _element(element_type: int, data: bytes) -> bytes:
+    return struct.pack("<II", element_type, len(data)) + data + bytes(-len(data) % 8)

@@ -8,7 +8,7 @@ import numpy as np
 
 from irssim.results.error_rates import rate, ser_interval
 
-_REACH = 100.0  # such a kind cannot move an SER that is this many times the risen one
+_FAR_ABOVE = 100.0  # such a kind cannot move an SER that is this many times the risen one
 
 
 def precedes_a_rise(curves: np.ndarray) -> np.ndarray:
@@ -18,4 +18,4 @@ def precedes_a_rise(curves: np.ndarray) -> np.ndarray:
     lowest_before = np.fmin.accumulate(high, axis=-1)[..., :-1]
     risen[..., :-1] = np.where(low[..., 1:] > lowest_before, rate(curves)[..., 1:], 0.0)
     highest_later = np.maximum.accumulate(risen[..., ::-1], axis=-1)[..., ::-1]
-    return np.asarray(rate(curves) < _REACH * highest_later)
+    return np.asarray(rate(curves) < _FAR_ABOVE * highest_later)

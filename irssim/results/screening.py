@@ -14,7 +14,7 @@ _TOLERANCE = (
     0.25  # of the SER. A screening is rough, and some blocks are always worse than all drawn.
 )
 _FIRST_SHARE = 0.1  # its weight beside the second, so that one miss does not undo a large find
-_ANOTHER_KIND = 8.0  # times the worst block drawn: the interval makes no allowance for such blocks
+_FAR_WORSE = 8.0  # times the worst block drawn: the interval makes no allowance for such blocks
 _ROUGHNESS = 2.0  # the factor on what a screening found of those
 _LOWER_EDGES = np.append(0.5 ** np.arange(1, SCREENING_BINS), 0.0)
 
@@ -55,8 +55,8 @@ def found_by_screening(tallies: np.ndarray) -> np.ndarray:
 
 def unseen_ser(tallies: np.ndarray) -> np.ndarray:
     """The most that the blocks not drawn may add to the upper end of the drawn ones' interval."""
-    another_kind = _ROUGHNESS * _worse_than_drawn(tallies, _ANOTHER_KIND)
-    return np.where(may_hide_blocks(tallies), unseen_share(tallies), another_kind)
+    far_worse = _ROUGHNESS * _worse_than_drawn(tallies, _FAR_WORSE)
+    return np.where(may_hide_blocks(tallies), unseen_share(tallies), far_worse)
 
 
 def _worse_than_drawn(tallies: np.ndarray, factor: float) -> np.ndarray:

@@ -59,7 +59,7 @@ _SAMPLED = {
     "sample_noise": ("f4", "unit grid", "the noise's standard deviation on that scale"),
     "sample_grid_scale": ("f4", "1", "the grid scale of its block"),
 }
-SAMPLE = np.dtype([(name, kind) for name, (kind, _, _) in _SAMPLED.items()])
+SAMPLE = np.dtype([(name, dtype) for name, (dtype, _, _) in _SAMPLED.items()])
 
 
 class Records(NamedTuple):

@@ -41,7 +41,7 @@ class Promise(NamedTuple):
 
 
 class _Factor:
-    """The factor of one user_type of user."""
+    """The factor of one type of user."""
 
     def __init__(self, aim: float, deviations: float) -> None:
         self.aim, self.deviations = aim, deviations

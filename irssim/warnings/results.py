@@ -55,9 +55,9 @@ def outage_causes(results: Tallied) -> list[Found]:
 def unequal_limit(runs: Sequence[Tallied]) -> list[Found]:
     """A warning if max_power_dbm holds for schemes of both kinds, as it then favours one."""
     limited = [run for run in runs if np.isfinite(run.values_of("max_power_dbm")).any()]
-    kinds = {name: run.sends_beams(name) for run in limited for name in run.schemes}
-    beams = [name for name, sends in kinds.items() if sends]
-    others = [name for name in kinds if name not in beams]
+    sends_beams = {name: run.sends_beams(name) for run in limited for name in run.schemes}
+    beams = [name for name, sends in sends_beams.items() if sends]
+    others = [name for name in sends_beams if name not in beams]
     sentence = (
         f"max_power_dbm limits every vector of {', '.join(others)}, but only a block's mean power "
         f"for {', '.join(beams)}, whose vectors can exceed it. Compare their p99_power_dbm too."

@@ -54,7 +54,7 @@ class _Finder:
         self.stacked += len(positions)
         if self.stacked > MAX_STACKED:
             raise InputError(f"{self.path}: {name} is over the limit of {MAX_STACKED:,} arrays")
-        if not len(positions) or (holder.kind == "cell") != before.endswith("{"):
+        if not len(positions) or (holder.category == "cell") != before.endswith("{"):
             raise self._missing(name)
         names = [f"{before}{position + 1}{after}" for position in positions]
         arrays = [self.array(each) for each in names]
@@ -96,7 +96,7 @@ def _step(
     here: Variable, position: int | None, field: str, cell: str, entry: str
 ) -> tuple[Variable, int | None] | None:
     """What one .field, {cell} or (entry) leads to. An entry of a struct array is its position."""
-    if here.child is None or (here.kind == "cell") != bool(cell):
+    if here.child is None or (here.category == "cell") != bool(cell):
         return None
     if field:
         if field not in here.fields or (position is None and math.prod(here.shape) != 1):
@@ -110,14 +110,14 @@ def _step(
 def _numeric(path: Path, name: str, found: Variable) -> Variable:
     if found.child is not None:
         inside = _listing({name: lambda: found})
-        every = f"{name}{{:}}" if found.kind == "cell" else f"{name}(:).FIELD"
+        every = f"{name}{{:}}" if found.category == "cell" else f"{name}(:).FIELD"
         several = f" {every} stacks all its items." if math.prod(found.shape) > 1 else ""
         raise InputError(
-            f"{path}: {name} is a {found.kind} array. Name an array in it.{several} {inside}"
+            f"{path}: {name} is a {found.category} array. Name an array in it.{several} {inside}"
         )
     if found.read is None:
         raise InputError(
-            f"{path}: {name} is a {found.kind} array. Save it as a full numeric array."
+            f"{path}: {name} is a {found.category} array. Save it as a full numeric array."
         )
     return found
 
@@ -154,7 +154,7 @@ def _positions(shape: Shape, text: str) -> np.ndarray:
 
 def _listing(contents: Contents) -> str:
     lines = [
-        f"{name} ({describe_shape(leaf.shape) if leaf.read else leaf.kind})"
+        f"{name} ({describe_shape(leaf.shape) if leaf.read else leaf.category})"
         for name, leaf in islice(_leaves(contents), _LISTED + 1)
     ]
     more = ", ..." if len(lines) > _LISTED else ""
@@ -168,7 +168,7 @@ def _leaves(contents: Contents) -> Iterator[tuple[str, Variable]]:
 
 def _inside(name: str, variable: Variable, depth: int) -> Iterator[tuple[str, Variable]]:
     count = math.prod(variable.shape)
-    is_empty = not count or (variable.kind == "struct" and not variable.fields)
+    is_empty = not count or (variable.category == "struct" and not variable.fields)
     if variable.child is None or is_empty or not depth:
         yield name, variable
         return
@@ -176,11 +176,11 @@ def _inside(name: str, variable: Variable, depth: int) -> Iterator[tuple[str, Va
         subscripts = np.unravel_index(position, variable.shape, order="F")
         is_vector = max(variable.shape, default=1) == count
         place = ",".join(str(index + 1) for index in ([position] if is_vector else subscripts))
-        if variable.kind == "cell":
+        if variable.category == "cell":
             yield from _inside(f"{name}{{{place}}}", variable.child(position, ""), depth - 1)
         for field in variable.fields:
             entry = f"{name}({place})" if count > 1 else name
             yield from _inside(f"{entry}.{field}", variable.child(position, field), depth - 1)
     if count > _LISTED_ITEMS:
-        rest = f"{describe_shape(variable.shape)} {variable.kind} in all"
+        rest = f"{describe_shape(variable.shape)} {variable.category} in all"
         yield f"more of {name}", Variable(rest, variable.shape)

@@ -90,41 +90,45 @@ def _is_references(item: Any) -> bool:
 
 def _matlab(item: Any) -> Variable:
     is_group = isinstance(item, h5py.Group)
-    kind = _text(item.attrs.get("MATLAB_class", "struct" if is_group else "double"))
+    category = _text(item.attrs.get("MATLAB_class", "struct" if is_group else "double"))
 
     def referred(references: Any, position: int) -> Variable:
         return _matlab(item.file[references[np.unravel_index(position, references.shape)]])
 
     if "MATLAB_sparse" in item.attrs or "MATLAB_empty" in item.attrs:
         return Variable("sparse" if is_group else "void", (0, 0))
-    if kind == "struct" and is_group:
+    if category == "struct" and is_group:
         fields = tuple(item)
         first = item[fields[0]] if fields else item
         if _is_references(first) and "MATLAB_class" not in first.attrs:  # a struct array
             return Variable(
-                kind, first.shape[::-1], None, fields, lambda i, name: referred(item[name], i)
+                category, first.shape[::-1], None, fields, lambda i, name: referred(item[name], i)
             )
-        return Variable(kind, (1, 1), None, fields, lambda _, name: _matlab(item[name]))
-    if kind == "cell" and _is_references(item):
-        return Variable(kind, item.shape[::-1], child=lambda i, _: referred(item, i))
-    return _array(item, True) if kind in _NUMBERS and not is_group else Variable(kind, ())
+        return Variable(category, (1, 1), None, fields, lambda _, name: _matlab(item[name]))
+    if category == "cell" and _is_references(item):
+        return Variable(category, item.shape[::-1], child=lambda i, _: referred(item, i))
+    return _array(item, True) if category in _NUMBERS and not is_group else Variable(category, ())
 
 
 def _octave(group: Any) -> Variable:
-    kind, value = _text(_note(group["type"])), group["value"]
+    category, value = _text(_note(group["type"])), group["value"]
     if "OCTAVE_EMPTY_MATRIX" in (*value.attrs, *group.attrs):
         return Variable("void", (0, 0))
-    if kind == "cell":
+    if category == "cell":
         items = {int(name[1:]): name for name in value if name != "dims"}
         shape = tuple(_note(value["dims"]).tolist()[::-1])
-        return Variable(kind, shape, child=lambda i, _: _octave(value[items[i]]))
-    if kind == "scalar struct":
+        return Variable(category, shape, child=lambda i, _: _octave(value[items[i]]))
+    if category == "scalar struct":
         return Variable("struct", (1, 1), None, tuple(value), lambda _, name: _octave(value[name]))
-    if kind == "struct":  # each field is a cell of the struct's shape
+    if category == "struct":  # each field is a cell of the struct's shape
         if any(_text(_note(value[name]["type"])) != "cell" for name in value):
             raise ValueError("a struct array is damaged")
         cells: dict[str, Any] = {name: _octave(value[name]) for name in value}
         shape = next((cell.shape for cell in cells.values()), (0, 0))
-        return Variable(kind, shape, None, tuple(cells), lambda i, name: cells[name].child(i, ""))
-    numeric = kind.endswith(("matrix", "scalar")) and not kind.startswith(("bool", "sparse"))
-    return _array(value, True) if numeric else Variable(kind, ())
+        return Variable(
+            category, shape, None, tuple(cells), lambda i, name: cells[name].child(i, "")
+        )
+    numeric = category.endswith(("matrix", "scalar")) and not category.startswith(
+        ("bool", "sparse")
+    )
+    return _array(value, True) if numeric else Variable(category, ())

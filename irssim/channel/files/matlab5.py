@@ -47,7 +47,7 @@ class _Element(NamedTuple):
 
 class _Header(NamedTuple):
     name: str
-    kind: str
+    category: str
     shape: Shape
     flags: int
     end: int
@@ -184,17 +184,17 @@ def _header(source: _Bytes, offset: int) -> _Header:
     if len(shape) > _MOST_AXES or (shape < 0).any():
         raise ValueError("the shape of an array is damaged")
     name, offset = source.header_part(offset)
-    kind = _CLASSES.get(flags & 0xFF, "MATLAB object")
-    return _Header(name.decode("latin-1"), kind, tuple(shape.tolist()), flags, offset)
+    category = _CLASSES.get(flags & 0xFF, "MATLAB object")
+    return _Header(name.decode("latin-1"), category, tuple(shape.tolist()), flags, offset)
 
 
 def _variable(source: _Bytes, header: _Header) -> Variable:
-    if header.kind == "numeric":
+    if header.category == "numeric":
         read = whole_reader(source.file.path, header.shape, partial(_values, source, header))
-        return Variable(header.kind, header.shape, read, whole=True)
-    if header.kind not in ("cell", "struct"):
-        return Variable(header.kind, header.shape)
-    fields, first = _fields(source, header.end) if header.kind == "struct" else ((), header.end)
+        return Variable(header.category, header.shape, read, whole=True)
+    if header.category not in ("cell", "struct"):
+        return Variable(header.category, header.shape)
+    fields, first = _fields(source, header.end) if header.category == "struct" else ((), header.end)
     starts = [first]  # of the inner arrays, as far as they are known
 
     def child(position: int, field: str) -> Variable:
@@ -205,7 +205,7 @@ def _variable(source: _Bytes, header: _Header) -> Variable:
             starts.append(_end_of_array(source, starts[-1]))  # so the next call need not go back
         return _variable(source, _header(source, starts[number]))
 
-    return Variable(header.kind, header.shape, None, fields, child)
+    return Variable(header.category, header.shape, None, fields, child)
 
 
 def _end_of_array(source: _Bytes, offset: int) -> int:
@@ -216,14 +216,14 @@ def _end_of_array(source: _Bytes, offset: int) -> int:
     while arrays_left:
         declared_end, header = source.element(offset).end, _header(source, offset)
         arrays_left -= 1
-        if header.kind == "cell":
+        if header.category == "cell":
             offset = header.end
             arrays_left += math.prod(header.shape)
-        elif header.kind == "struct":
+        elif header.category == "struct":
             fields, offset = _fields(source, header.end)
             arrays_left += math.prod(header.shape) * len(fields)
         else:
-            offset = source.element(header.end).end if header.kind == "char" else declared_end
+            offset = source.element(header.end).end if header.category == "char" else declared_end
     return offset
 
 

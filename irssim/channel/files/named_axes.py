@@ -142,7 +142,7 @@ class SavedArray:
         if np.isfinite(values).all():
             return
         where = np.argwhere(~np.isfinite(values))[0]
-        kind = "NaN" if np.isnan(values[tuple(where)]) else "an infinite value"
+        fault = "NaN" if np.isnan(values[tuple(where)]) else "an infinite value"
         first = int(part.from_matlab)
         place = ", ".join(
             f"{axis} {index + first + (start if axis == 'draw' else 0)}"
@@ -150,7 +150,7 @@ class SavedArray:
             if axis != SPARE
         )
         file = f" of {part.path}" if self.stacked else ""
-        raise InputError(f"{self} holds {kind} at {place}{file} (index counted from {first})")
+        raise InputError(f"{self} holds {fault} at {place}{file} (index counted from {first})")
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

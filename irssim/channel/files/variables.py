@@ -20,7 +20,7 @@ MAX_WHOLE_ENTRIES = 2**27  # 2 GiB of complex doubles
 class Variable:
     """A numeric array if it can be `read`; else a cell, a struct, or something of no use here."""
 
-    kind: str
+    category: str
     shape: Shape
     read: Callable[[Index], np.ndarray] | None = None
     fields: tuple[str, ...] = ()
@@ -45,7 +45,7 @@ def whole_reader(
     loaded = cache(load)
 
     def read(index: Index) -> np.ndarray:
-        _require_room(path, shape)
+        _require_within_limit(path, shape)
         return loaded()[index]
 
     return read
@@ -55,7 +55,7 @@ def stack(path: Path, arrays: Sequence[Variable]) -> Variable:
     """Numeric arrays of one shape, along a new first axis."""
     shape = (len(arrays), *arrays[0].shape)
     if arrays[0].whole:
-        _require_room(path, shape)
+        _require_within_limit(path, shape)
     readers = [array.read for array in arrays if array.read]
 
     def read(index: Index) -> np.ndarray:
@@ -76,7 +76,7 @@ def as_complex(path: Path | str, values: np.ndarray) -> np.ndarray:
     return values.astype(complex)
 
 
-def _require_room(path: Path, shape: Shape) -> None:
+def _require_within_limit(path: Path, shape: Shape) -> None:
     if math.prod(shape) > MAX_WHOLE_ENTRIES:
         raise InputError(
             f"{path}: this format is read whole, and {describe_shape(shape)} is over the limit "

@@ -100,11 +100,11 @@ def _options(path: Path, line: str) -> str:
         return found
 
     unit, form = pick("ghz", "mhz", "khz", "hz"), pick("ma", "db", "ri")
-    if (kind := pick("s", "z", "y", "g", "h")) not in "sz":
-        raise InputError(f"{path} holds {kind.upper()}-parameters. Export it as S-parameters.")
+    if (matrix := pick("s", "z", "y", "g", "h")) not in "sz":
+        raise InputError(f"{path} holds {matrix.upper()}-parameters. Export it as S-parameters.")
     if words and words[0] != "r":
         raise InputError(f"{path}: {words[0]!r} is not known in the line {line[:80]!r}")
-    return f"# {unit} {kind} {form} {' '.join(words) or 'r 50'}"
+    return f"# {unit} {matrix} {form} {' '.join(words) or 'r 50'}"
 
 
 def _entry(path: Path, matrices: np.ndarray, parameter: str | None) -> np.ndarray:

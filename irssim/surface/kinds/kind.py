@@ -108,7 +108,7 @@ class Kind:
         return weighted_bs_irs
 
     def alone(self, channel: Channel) -> tuple[np.ndarray, int]:
-        """Rows (B, K, N, M) in cells of some width, for a user with the surface to itself."""
+        """Rows (B, K, N, M) for a user with the surface to itself, and how many share a norm."""
         return channel.cascaded, 1
 
     def for_user(self, user: int, users: int) -> "Kind":

@@ -1,6 +1,6 @@
 """STAR surfaces: each element splits what shifts it between the front and the back.
 
-A user hears the coefficients of its own side. So an element is a cell of two entries, and a user's
+A user hears the coefficients of its own side. So an element has a pair of entries, and a user's
 channel is zero for the entry that it does not hear.
 """
 
@@ -160,7 +160,7 @@ class StarFrame(Frame):
         return self.in_halves
 
     def response(self, elements: Response) -> Response:
-        """Cells, if they split."""
+        """Pairs of unit norm, if they split."""
         return Spheres(elements.bits) if self.sides.shape[1] == 2 else elements
 
     def linear(self, channel: Channel) -> Channel:
