@@ -13,10 +13,16 @@ import numpy as np
 from irssim.constellation import Constellation
 from irssim.results.counts import GROUPS
 from irssim.results.depth import ber_depth, ser_depth
-from irssim.results.error_rates import has_islands, is_reliable, rate, ser_interval, weighted
+from irssim.results.error_rates import (
+    has_islands,
+    is_reliable,
+    precedes_a_rise,
+    rate,
+    ser_interval,
+    weighted,
+)
 from irssim.results.intervals import breaks_promise, has_wild_power, ratio
 from irssim.results.islands import hidden_outage
-from irssim.results.rises import precedes_a_rise
 from irssim.results.screening import may_hide_blocks
 
 _COARSE_DB = 0.15  # a possible error of interpolation above this is remarked on

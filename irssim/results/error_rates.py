@@ -4,6 +4,7 @@ import numpy as np
 
 from irssim.results import intervals, islands, screening
 
+_FAR_ABOVE = 100.0  # what a rise reveals cannot move an SER that is this many times the risen one
 _WEIGHTED = {
     "errors": "weighted_errors",
     "symbols": "weighted_sent",
@@ -62,3 +63,17 @@ def is_reliable(tallies: np.ndarray) -> np.ndarray:
 def are_blocks_reliable(tallies: np.ndarray) -> np.ndarray:
     """Whether the drawn blocks agree, and nothing speaks for a worse kind."""
     return np.asarray(intervals.is_reliable(tallies) & ~screening.may_hide_blocks(tallies))
+
+
+def precedes_a_rise(curves: np.ndarray) -> np.ndarray:
+    """The unreliable points, for tallies whose last axis is over rising budgets.
+
+    A block that errs at one budget mostly errs at a lower one too. So a rise shows a kind of block
+    that the points before it have missed, unless the scheme really does worse with more power.
+    """
+    low, high = ser_interval(curves)
+    risen = np.zeros(curves.shape)
+    lowest_before = np.fmin.accumulate(high, axis=-1)[..., :-1]
+    risen[..., :-1] = np.where(low[..., 1:] > lowest_before, rate(curves)[..., 1:], 0.0)
+    highest_later = np.maximum.accumulate(risen[..., ::-1], axis=-1)[..., ::-1]
+    return np.asarray(rate(curves) < _FAR_ABOVE * highest_later)

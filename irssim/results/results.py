@@ -11,9 +11,9 @@ import numpy as np
 from irssim.precoding.registry import built_in_of
 from irssim.precoding.scheme import Scheme
 from irssim.results.columns import summarise
+from irssim.results.error_rates import precedes_a_rise
 from irssim.results.guarantees import guarantees, promise
 from irssim.results.measured_states import Measurements, changed_files, only_values
-from irssim.results.rises import precedes_a_rise
 from irssim.results.tally import GUARANTEES, new_tallies
 from irssim.scenario.keys.files import Files
 from irssim.scenario.keys.tables import SWEEPABLE, TABLE_OF, TARGET_KEYS

@@ -17,8 +17,8 @@ from irssim.results.counts import COUNT_LIMIT, ISLAND_SPACING
 from irssim.results.histogram import add_powers
 from irssim.results.tally import Records, add_blocks, add_island, add_samples
 from irssim.scenario.point import Point
+from irssim.simulation.guidance import screening_group
 from irssim.simulation.margin_fit import MarginFit
-from irssim.simulation.screened_points import screening_group
 from irssim.simulation.stopping import StopRule, choose_repeats
 from irssim.simulation.task import (
     Outcome,

@@ -15,12 +15,11 @@ from irssim.precoding.scheme import Scheme
 from irssim.results.results import Tallied
 from irssim.simulation.executors import Executor, open_executor
 from irssim.simulation.fitting import fit_task, is_fitted, lanes_of, new_fit
-from irssim.simulation.guidance import guidance
+from irssim.simulation.guidance import blocks_before_screenings, guidance, screening_guidance
 from irssim.simulation.interrupts import Interrupts
 from irssim.simulation.lane import Lane, Member, Order
 from irssim.simulation.plan import Plan
 from irssim.simulation.progress import FITTING, SCOUTING, progress_bar
-from irssim.simulation.screened_points import blocks_before_screenings, screening_guidance
 from irssim.simulation.stopping import StopRule
 from irssim.simulation.task import Task, screening_task
 from irssim.simulation.turns import Turns
