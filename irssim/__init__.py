@@ -7,44 +7,27 @@ line starts without Numba or CVXPY.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from irssim.constellation import constellation
-from irssim.errors import InputError, RunError, ScenarioWarning
-from irssim.version import __version__
+from irssim.constellation import constellation as constellation
+from irssim.errors import InputError as InputError
+from irssim.errors import RunError as RunError
+from irssim.errors import ScenarioWarning as ScenarioWarning
+from irssim.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from irssim.api.beamforming import beamform
-    from irssim.api.designing import Design, design
-    from irssim.api.drawing import channels
-    from irssim.api.results import Results, load
-    from irssim.api.running import run
-    from irssim.channel.custom import ChannelProblem, register_channel
-    from irssim.precoding.custom.per_batch import BatchProblem
-    from irssim.precoding.custom.per_block import BlockProblem
-    from irssim.precoding.registry import register_scheme
-    from irssim.precoding.slp.half_planes import SymbolProblem
-    from irssim.scenario.schema import Scenario
-
-__all__ = [
-    "BatchProblem",
-    "BlockProblem",
-    "ChannelProblem",
-    "Design",
-    "InputError",
-    "Results",
-    "RunError",
-    "Scenario",
-    "ScenarioWarning",
-    "SymbolProblem",
-    "__version__",
-    "beamform",
-    "channels",
-    "constellation",
-    "design",
-    "load",
-    "register_channel",
-    "register_scheme",
-    "run",
-]
+    from irssim.api.beamforming import beamform as beamform
+    from irssim.api.designing import Design as Design
+    from irssim.api.designing import design as design
+    from irssim.api.drawing import channels as channels
+    from irssim.api.results import Results as Results
+    from irssim.api.results import load as load
+    from irssim.api.running import run as run
+    from irssim.channel.custom import ChannelProblem as ChannelProblem
+    from irssim.channel.custom import register_channel as register_channel
+    from irssim.precoding.custom.per_batch import BatchProblem as BatchProblem
+    from irssim.precoding.custom.per_block import BlockProblem as BlockProblem
+    from irssim.precoding.registry import register_scheme as register_scheme
+    from irssim.precoding.slp.half_planes import SymbolProblem as SymbolProblem
+    from irssim.scenario.schema import Scenario as Scenario
 
 _HOMES = {
     "BatchProblem": "precoding.custom.per_batch",
@@ -62,6 +45,8 @@ _HOMES = {
     "register_scheme": "precoding.registry",
     "run": "api.running",
 }
+_AT_ONCE = ["InputError", "RunError", "ScenarioWarning", "__version__", "constellation"]
+__all__ = sorted([*_AT_ONCE, *_HOMES])
 
 
 def __getattr__(name: str) -> Any:
