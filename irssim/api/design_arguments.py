@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
+from irssim.channel.knowledge import Knowledge
 from irssim.channel.model import Channel, compose
 from irssim.constellation import Constellation
 from irssim.errors import InputError, refuse
-from irssim.link.margins import on_irs_user
+from irssim.link.margins import Margins
 from irssim.numerics.batches import Index, batch_size, pieces
 from irssim.precoding.framing import framed
-from irssim.precoding.problem import MarginRule, Problem, SolverOptions, error_shape
+from irssim.precoding.problem import Problem, SolverOptions, error_shape
 from irssim.precoding.scheme import Scheme
 from irssim.refusals.links import error_link_refusals, surface_refusals
 from irssim.refusals.schemes import scheme_refusals
@@ -52,14 +53,14 @@ class Channels:
     noise_power: np.ndarray  # (K,)
     snr: np.ndarray  # (K,)
     surface: Surface
-    error_shape: np.ndarray | None
-    point: Point  # the same link in a scenario's keys, as far as refusals look at them
+    margins: Margins
+    point: Point  # the same link in a scenario's keys, as far as refusals and margins look at them
     seed: int
 
     @property
     def sizes(self) -> tuple[int, int, int]:
         """K, N and M."""
-        return _sizes(self.links)
+        return self.point.users, self.point.elements, self.point.antennas
 
     @property
     def shared(self) -> bool:
@@ -92,29 +93,20 @@ class Channels:
             channel = Channel(links["cascaded"], direct)
         else:
             channel = compose(links["bs_irs"], links["irs_user"], direct)
-        surface, shape = self.surface.as_known, self.error_shape
-        trusted = 0.0 if scheme.trusts_estimate else 1.0
-        margins: dict[str, Any] = {
-            "radius": trusted * pick(self.radius),
-            "direct_radius": trusted * pick(self.direct_radius),
-            "error_shape": None if shape is None else pick(shape[None]),
-        }
-        ellipsoid = None
-        if (
-            self.point.error_link == "irs_user"
-            and self.radius.any()
-            and not scheme.needs_direct_link
-        ):
-            margins, ellipsoid = on_irs_user(margins, links["bs_irs"], surface, MarginRule())
+        erring = self.point.error_link == "irs_user" and self.radius.any()
+        radii = pick(self.radius), pick(self.direct_radius)
+        bs_irs = channel.bs_irs if erring else None
+        knowledge = Knowledge(channel, channel, *radii, weighted_bs_irs=bs_irs)
+        margins, ellipsoid = self.margins.fields(knowledge, scheme)
         problem = Problem(
-            cascaded=surface.expected(channel.cascaded),
+            cascaded=self.surface.as_known.expected(channel.cascaded),
             direct=direct,
             noise_power=self.noise_power,
             constellation=alphabet,
             symbols=symbols,
             counts=np.ones(symbols.shape[:2], int),
             random=Seeded(self.seed, np.array(numbers)),
-            surface=surface,
+            surface=self.surface.as_known,
             **margins,
             **more,
         )
@@ -125,8 +117,8 @@ class Channels:
         users, elements, antennas = self.sizes
         if (entries := self.surface.kind.entries(*self.sizes, Use.SEARCH)) > elements:
             elements += 2 * entries  # for the frame, and for what it is made from
-        shaped = 0 if self.error_shape is None else antennas**2
-        shaped += math.prod(self.surface.kind.shape(self.sizes[1]))
+        shaped = 0 if self.margins.shape is None else antennas**2
+        shaped += math.prod(self.surface.kind.shape(self.point.elements))
         size = batch_size(users * (elements + 1) * (antennas + users) + shaped)
         return [range(count)[part] for part in pieces(count, size)]
 
@@ -171,27 +163,23 @@ def check_channels(count: int, users: int, given: Mapping[str, Any]) -> Channels
     else:
         links["bs_irs"] = channel("bs_irs", links["bs_irs"], "N", "M")
         links["irs_user"] = channel("irs_user", links["irs_user"], users, links["bs_irs"].shape[1])
-    _, elements, antennas = _sizes(links)
+    elements, antennas = links["cascaded" if "cascaded" in links else "bs_irs"].shape[-2:]
     weight = checked("error_weight", values.optional(values.weight_matrix), given["error_weight"])
     if weight is not None and len(weight) != antennas:
         raise InputError(f"error_weight has {len(weight)} rows for {antennas} antennas")
     noise_power, direct = per_user("noise_power", 1, 1e-100, 1e100)[0], given["direct"]
     radius, around = per_user("error_radius", count, 0, 1e100), Around(noise_power)
-    keys: dict[str, Any] = {
-        "users": users,
-        "elements": elements,
-        "antennas": antennas,
-        "symbols_per_block": 1,
-    }
+    keys: dict[str, Any] = {"users": users, "elements": elements, "antennas": antennas}
     keys |= {"direct_link": direct is not None, "delta": radius.any(), "error_weight": weight}
     keys["phase_bits"] = checked("phase_bits", values.phase_bits, given["phase_bits"])
     keys["error_link"] = checked("error_link", _ERROR_LINK, given["error_link"])
-    point = DEFAULTS.at(keys | _surface_keys(given["surface"]))
+    point = DEFAULTS.at(keys | {"symbols_per_block": 1} | _surface_keys(given["surface"]))
     warn(*unmet([point]))
     refuse(surface_refusals(point, around), "surface: ")
     surface = build_surface(point, around)
     cure = f"in place of cascaded, give {_APART}" if "cascaded" in links else None
     refuse(error_link_refusals(point, surface.kind, cure))
+    shape = None if weight is None else error_shape(weight)
     return Channels(
         links=links,
         direct=None if direct is None else channel("direct", direct, users, antennas),
@@ -200,7 +188,7 @@ def check_channels(count: int, users: int, given: Mapping[str, Any]) -> Channels
         noise_power=noise_power,
         snr=from_db(per_user("snr_db", 1, -300, 300)[0]),
         surface=surface,
-        error_shape=None if weight is None else error_shape(weight),
+        margins=Margins(point, shape, surface.as_known, factors=np.ones(users)),
         point=point,
         seed=checked("seed", values.whole(0, 2**63 - 1), given["seed"]),
     )
@@ -232,14 +220,6 @@ def given_links(cascaded: Any) -> dict[str, np.ndarray]:
             "A direct link is the argument direct."
         )
     return {role: as_array(role, link, complex) for role, link in cascaded.items()}
-
-
-def _sizes(links: Mapping[str, np.ndarray]) -> tuple[int, int, int]:
-    if "cascaded" in links:
-        _, users, elements, antennas = links["cascaded"].shape
-        return users, elements, antennas
-    _, elements, antennas = links["bs_irs"].shape
-    return links["irs_user"].shape[1], elements, antennas
 
 
 def check_symbols(alphabet: Constellation, sent: np.ndarray) -> np.ndarray:

@@ -11,9 +11,10 @@ from scipy.special import gammainccinv, ndtri
 
 from irssim.channel.irs_user_error import Ellipsoid, enclosing_ellipsoid
 from irssim.channel.knowledge import Knowledge
-from irssim.constellation import Constellation
+from irssim.constellation import constellation
 from irssim.precoding.problem import MarginRule
 from irssim.precoding.scheme import Scheme
+from irssim.scenario.point import Point
 from irssim.surface.hardware import Surface
 
 _FACTORS = {"exact": 1.0, "paper": math.sqrt(2), "none": 0.0}
@@ -23,11 +24,8 @@ _FACTORS = {"exact": 1.0, "paper": math.sqrt(2), "none": 0.0}
 class Margins:
     """The scenario's `margin`."""
 
-    margin: str
-    miss_probability: float
-    constellation: Constellation
+    point: Point
     shape: np.ndarray | None  # R, for an error_weight
-    antennas: int
     surface: Surface  # as the precoder believes it to be
     factors: np.ndarray  # (K,): on the chance margin
     widening: float = 1.0  # on the margin for a bounded error
@@ -36,7 +34,7 @@ class Margins:
         self, knowledge: Knowledge, scheme: Scheme
     ) -> tuple[dict[str, Any], Ellipsoid | None]:
         """The fields of a `Problem` that describe its margins, and any ellipsoid of theirs."""
-        margin = "none" if scheme.trusts_estimate else self.margin
+        margin = "none" if scheme.trusts_estimate else self.point.margin
         factor: np.ndarray | float
         if margin != "chance":
             factor, rule = _FACTORS[margin] * self.widening, MarginRule()
@@ -51,24 +49,21 @@ class Margins:
                 rule = MarginRule(independent=True, by_symbol=self._for_symbols)
         shape = None if self.shape is None else np.tile(self.shape, (len(radii[0]), 1, 1))
         fields = {"radius": factor * radii[0], "direct_radius": factor * radii[1]}
-        if (
-            knowledge.weighted_bs_irs is not None
-            and margin != "none"
-            and not scheme.needs_direct_link
-        ):
-            return on_irs_user(fields, knowledge.weighted_bs_irs, self.surface, rule)
+        bs_irs = knowledge.weighted_bs_irs
+        if bs_irs is not None and margin != "none" and not scheme.needs_direct_link:
+            return _on_irs_user(fields, bs_irs, self.surface, rule)
         return fields | {"error_shape": shape, "margin_rule": rule}, None
 
     @cached_property
     def _for_beams(self) -> np.ndarray:
-        return chance_deviations(self.miss_probability, self.constellation, self.antennas, True)
+        return chance_deviations(self.point, per_block=True)
 
     @cached_property
     def _for_symbols(self) -> np.ndarray:
-        return chance_deviations(self.miss_probability, self.constellation, self.antennas, False)
+        return chance_deviations(self.point, per_block=False)
 
 
-def on_irs_user(
+def _on_irs_user(
     radii: Mapping[str, np.ndarray], bs_irs: np.ndarray, surface: Surface, rule: MarginRule
 ) -> tuple[dict[str, Any], Ellipsoid]:
     """Those fields, where `radius` bounds an error on the links from the surface.
@@ -90,15 +85,14 @@ def on_irs_user(
     return fields, ellipsoid
 
 
-def chance_deviations(
-    probability: float, constellation: Constellation, antennas: int, per_block: bool
-) -> np.ndarray:
+def chance_deviations(point: Point, per_block: bool) -> np.ndarray:
     """The chance margin at a factor of 1, in deviations of the error along one real direction.
 
     Beams allow for a ball that holds the effective channel's error, which has M complex entries. A
     symbol with J half-planes feels one direction for each, and gets Q⁻¹(p/J).
     """
     if per_block:
-        return np.sqrt(2 * gammainccinv(antennas, probability))
-    sides = np.isfinite([constellation.near, constellation.far]).sum(axis=(0, 2))
-    return np.asarray(-ndtri(probability / sides))
+        return np.sqrt(2 * gammainccinv(point.antennas, point.miss_probability))
+    alphabet = constellation(point.modulation)
+    sides = np.isfinite([alphabet.near, alphabet.far]).sum(axis=(0, 2))
+    return np.asarray(-ndtri(point.miss_probability / sides))

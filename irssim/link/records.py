@@ -104,7 +104,7 @@ def _estimates(trip: Trip) -> Counts:
 def _control(trip: Trip) -> Counts:
     if (bits := trip.setup.surface.setting_bits(trip.setup.point.elements)) is None:
         return {}
-    made, vectors = trip.precoded, trip.setup.duration
+    made, vectors = trip.precoded, max(trip.setup.point.symbols_per_block, trip.setup.slots)
     told = bits * (vectors if made.settings is None else made.settings)
     return {
         "control_bits": told + vectors * (made.choices - 1).bit_length(),

@@ -38,7 +38,6 @@ class Setup:
     point: Point
     users: int  # that are served at once, or in turn
     vectors: int  # of K symbols, per block
-    duration: int  # of a block, in symbol periods
     constellation: Constellation
     channel_model: ChannelModel
     error_model: ErrorModel
@@ -60,17 +59,13 @@ class Setup:
         if not scheme.takes_turns:
             return self
         larger = scheme.constellation(self.constellation.name, self.users)
-        widening = (
-            np.abs(larger.points).max() / larger.distance
-            if self.point.error == "worst_case"
-            else 1.0
-        )
+        worst_case = self.point.error == "worst_case"
+        widening = np.abs(larger.points).max() / larger.distance if worst_case else 1.0
         return replace(
             self,
             margins=replace(self.margins, widening=float(widening)),
             constellation=larger,
             vectors=scheme.vectors(self.vectors, self.users),
-            duration=max(self.duration, self.users),
             slots=self.users,
             snr_factor=(self.constellation.distance / larger.distance) ** 2,
         )
@@ -86,23 +81,15 @@ def build_setup(
     surface = build_surface(point)
     noise_power = from_dbm(point.noise_powers_dbm)
     shape = None if point.error_weight is None else error_shape(weight_matrix(point.error_weight))
+    factors = given_factors(point) if fitted is None else fitted
     return Setup(
         point=point,
         users=point.users,
         vectors=point.symbols_per_block,
-        duration=point.symbols_per_block,
         constellation=constellation(point.modulation),
         channel_model=_channel_model(point) if model is None else own_model(point, model),
         error_model=_error_model(point, noise_power, shape),
-        margins=Margins(
-            margin=point.margin,
-            miss_probability=point.miss_probability,
-            constellation=constellation(point.modulation),
-            shape=shape,
-            antennas=point.antennas,
-            surface=surface.as_known,
-            factors=given_factors(point) if fitted is None else fitted,
-        ),
+        margins=Margins(point, shape, surface.as_known, factors),
         rate_weights=point.per_user(point.rate_weights),
         noise_power=noise_power,
         surface=surface,
@@ -130,16 +117,10 @@ def build_targets(points: Sequence[Point]) -> Targets:
 
 def own_model(point: Point, function: Callable[..., Any]) -> OwnModel:
     """A user's channel model at one point."""
-    apart = point.error_link == "irs_user" or build_surface(point).kind.needs_links
-    sizes = (point.users, point.elements, point.antennas)
-    return OwnModel(
-        point.model or "",
-        function,
-        sizes,
-        point.parameters,
-        point.has_direct_link,
-        apart and sizes[1] > 0,
-    )
+    needs_links = point.error_link == "irs_user" or build_surface(point).kind.needs_links
+    apart = needs_links and point.elements > 0
+    name, sizes = point.model or "", (point.users, point.elements, point.antennas)
+    return OwnModel(name, function, sizes, point.parameters, point.has_direct_link, apart)
 
 
 def _channel_model(point: Point) -> ChannelModel:

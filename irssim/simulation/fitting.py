@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from irssim.constellation import constellation
 from irssim.link.margins import chance_deviations
 from irssim.link.setup import build_targets
 from irssim.precoding.problem import Targets
@@ -38,10 +37,8 @@ def lanes_of(plan: Plan, scheme: Scheme) -> list[list[Point]]:
 
 def new_fit(plan: Plan, scheme: Scheme, point: Point) -> MarginFit:
     """The fit for the lane of `point`."""
-    probability = point.miss_probability
-    alphabet = constellation(point.modulation)
-    deviations = chance_deviations(probability, alphabet, point.antennas, scheme.sends_beams)
-    return MarginFit(Promise(probability, float(np.min(deviations)), _user_types(plan, point)))
+    deviations = float(np.min(chance_deviations(point, scheme.sends_beams)))
+    return MarginFit(Promise(point.miss_probability, deviations, _user_types(plan, point)))
 
 
 def fit_task(plan: Plan, scheme: Scheme, point: Point, fit: MarginFit, blocks: range) -> Task:
@@ -80,7 +77,6 @@ def _same_at_every_target(scheme: Scheme, point: Point) -> bool:
 
 def _user_types(plan: Plan, point: Point) -> np.ndarray:
     """Users are alike if every key treats them alike, and irssim draws their channels."""
-    users = point.users
-    if plan.saved or point.model:
-        return np.arange(users)
+    if point.has_given_channels:
+        return np.arange(point.users)
     return user_types(point, point.per_user(point.snr_db))
