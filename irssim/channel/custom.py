@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from irssim.channel.model import AXES, Channel, Draws, compose
+from irssim.channel.model import AXES, Channel, Draws, compose, is_whole
 from irssim.errors import InputError, suggestion
 from irssim.numerics.batches import join
 from irssim.user_code import check_name, guarded, returned_array, warn_of_twins
@@ -87,7 +87,7 @@ class OwnModel:
         items = returned.items() if isinstance(returned, Mapping) else ()
         given = {role: values for role, values in items if values is not None}
         reflected = set(given) - {"direct"}
-        if reflected not in ({"cascaded"}, {"bs_irs", "irs_user"}) and (reflected or task.elements):
+        if (reflected and not is_whole(given)) or (task.elements and not reflected):
             raise InputError(
                 f"{who} must return a dict with cascaded, or with bs_irs and irs_user, and perhaps "
                 f"with direct. It returned {sorted(given) or type(returned).__name__}."

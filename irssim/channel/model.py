@@ -5,7 +5,7 @@ g[b, k] = reflection @ cascaded[b, k] + direct[b, k]
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -16,6 +16,7 @@ AXES = {
     "irs_user": ("user", "element"),
     "direct": ("user", "antenna"),
 }
+WHOLE = "either cascaded, or both bs_irs and irs_user, or direct alone"
 
 
 class Draws(Protocol):
@@ -89,6 +90,11 @@ def compose(
     """The channel of two hops."""
     cascaded = np.ascontiguousarray(irs_user[..., None] * bs_irs[:, None])
     return Channel(cascaded, direct, bs_irs, irs_user, fading)
+
+
+def is_whole(roles: Collection[str]) -> bool:
+    """Whether these links make a channel: a way over the surface, a direct link, or both."""
+    return bool(roles) and set(roles) - {"direct"} in ({"cascaded"}, {"bs_irs", "irs_user"}, set())
 
 
 class ChannelModel(Protocol):

@@ -11,22 +11,16 @@ from irssim.channel.custom import find_channel
 from irssim.channel.files.array_files import StoredArray
 from irssim.channel.files.named_axes import Source
 from irssim.channel.files.saved import SavedChannels
-from irssim.channel.model import AXES
+from irssim.channel.model import AXES, WHOLE, is_whole
 from irssim.errors import InputError, suggestion
 from irssim.link.setup import own_model
 from irssim.paths import expanded, located
 from irssim.results.results import IN_MEMORY
+from irssim.scenario import schema
 from irssim.scenario.keys.files import ArrayFile, Files
 from irssim.scenario.keys.system import System
 from irssim.scenario.point import drawing_keys
-from irssim.scenario.schema import (
-    Scenario,
-    is_given,
-    is_swept,
-    sweep_points,
-    values_of,
-    with_values,
-)
+from irssim.scenario.schema import Scenario, is_given, with_values
 
 _SIZE_KEYS = {"users": "user", "elements": "element", "antennas": "antenna"}
 
@@ -40,8 +34,8 @@ def open_channels(
     given = [origin for origin, used in origins.items() if used]
     if len(given) > 1:
         raise InputError("give only one of [channel.files], a channel model, and `channels`")
-    replaced = drawing_keys(list(sweep_points(scenario))) if given else []
-    if swept := [key for key in replaced if is_swept(scenario, key)]:
+    replaced = drawing_keys(list(schema.sweep_points(scenario))) if given else []
+    if swept := [key for key in replaced if schema.is_swept(scenario, key)]:
         raise InputError(f"{swept[0]} cannot be swept: the channels come from {given[0]}")
     if modelled:
         return _with_models_direct_link(scenario), None
@@ -63,7 +57,7 @@ def _with_models_direct_link(scenario: Scenario) -> Scenario:
     """A model's direct link is on if it returns one, unless the key says otherwise."""
     if is_given(scenario, "direct_link"):
         return scenario
-    point = next(sweep_points(scenario))
+    point = next(schema.sweep_points(scenario))
     links = own_model(point, find_channel(point.model or "")).links(np.random.default_rng(0))
     return with_values(scenario, {"direct_link": "direct" in links})
 
@@ -73,20 +67,14 @@ def _array_sources(arrays: Any) -> dict[str, Source]:
     if not isinstance(arrays, Mapping):
         if not all(hasattr(arrays, role) for role in AXES):
             raise InputError('channels must be a dict of arrays, such as {"cascaded": H}')
-        arrays = {
-            role: getattr(arrays, role)
-            for role in AXES
-            if role != "cascaded" or arrays.bs_irs is None
-        }
+        roles = [role for role in AXES if role != "cascaded" or arrays.bs_irs is None]
+        arrays = {role: getattr(arrays, role) for role in roles}
     given = {role: np.asarray(values) for role, values in arrays.items() if values is not None}
     if unknown := [role for role in given if role not in AXES]:
-        raise InputError(
-            f"channels: unknown link {unknown[0]!r}. {suggestion(str(unknown[0]), AXES)}"
-        )
-    if not given or set(given) - {"direct"} not in ({"cascaded"}, {"bs_irs", "irs_user"}, set()):
-        raise InputError(
-            "channels: give either cascaded, or both bs_irs and irs_user, or direct alone"
-        )
+        hint = suggestion(str(unknown[0]), AXES)
+        raise InputError(f"channels: unknown link {unknown[0]!r}. {hint}")
+    if not is_whole(given):
+        raise InputError(f"channels: give {WHOLE}")
     sources = {}
     for role, values in given.items():
         axes = ("draw",) * (values.ndim > len(AXES[role])) + AXES[role]
@@ -116,7 +104,7 @@ def _with_saved_sizes(scenario: Scenario, saved: SavedChannels) -> Scenario:
     for key, most in list(found.items()):
         if is_given(scenario, key):
             del found[key]
-            for stated in values_of(scenario, key):
+            for stated in schema.values_of(scenario, key):
                 if stated > most or (key == "antennas" and stated != most):
                     raise InputError(
                         f"{key} = {str(stated).lower()}, but the saved channels give "

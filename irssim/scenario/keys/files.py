@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import PlainValidator, model_validator
 
-from irssim.channel.model import AXES
+from irssim.channel.model import AXES, WHOLE, is_whole
 from irssim.scenario import values
 from irssim.scenario.keys.declaration import Table
 from irssim.scenario.values import Switch, choice, optional, per_user, real
@@ -47,11 +47,8 @@ class Files(Table):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if (
-            set(self.given) - {"direct"} not in ({"cascaded"}, {"bs_irs", "irs_user"}, set())
-            or not self.given
-        ):
-            raise ValueError("give either cascaded, or both bs_irs and irs_user, or direct alone")
+        if not is_whole(self.given):
+            raise ValueError(f"give {WHOLE}")
         for role, entry in self.given.items():
             named = [axis for axis in entry.axes if axis != "-"]
             if len(set(named)) < len(named) or set(named) - {"draw", "part", *AXES[role]}:
