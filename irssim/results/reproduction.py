@@ -1,5 +1,6 @@
 """The scenario that reproduces a result."""
 
+from collections.abc import Container
 from typing import Any
 
 import tomli_w
@@ -9,20 +10,22 @@ from irssim.scenario.keys.tables import table_of
 from irssim.scenario.point import DEFAULTS
 
 
-def reproducing_scenario(results: Tallied) -> dict[str, Any]:
-    """In the shape of a scenario file, with the keys that differ from their defaults."""
-    defaults = DEFAULTS.labels()
-    data: dict[str, Any] = {
-        "name": results.name,
-        "seed": results.seeds[0],
-        "schemes": results.schemes,
-    }
-    for key, value in results.settings.items():
-        own = key in results.parameters
-        swept = key in results.axes and not own
-        switched_off = key == "direct_link" and (results.files or results.settings["model"])
-        if not swept and value is not None and (own or value != defaults[key] or switched_off):
+def nested_scenario(results: Tallied, keys: Container[str]) -> dict[str, Any]:
+    """In the shape of a scenario file, with those of `keys` that are set and not swept."""
+    data: dict = {"name": results.name, "seed": results.seeds[0], "schemes": results.schemes}
+    for key, value in (results.settings | {"files": results.files}).items():
+        swept = key in results.axes and key not in results.parameters
+        if key in keys and value is not None and not swept:
             data.setdefault(table_of(key, results.parameters), {})[key] = value
+    return data
+
+
+def reproducing_scenario(results: Tallied) -> dict[str, Any]:
+    """With the keys that differ from their defaults."""
+    kept = {key for key, value in DEFAULTS.labels().items() if results.settings[key] != value}
+    if results.files or results.settings["model"]:  # these could switch it on
+        kept.add("direct_link")
+    data = nested_scenario(results, kept | set(results.parameters))
     sweep = dict(results.axes)
     if _needs_state_files(results) and "states" in sweep:
         sweep["states"] = [_source(results, states) for states in sweep["states"]]
@@ -44,12 +47,10 @@ def scenario_text(results: Tallied) -> str:
     if _needs_state_files(results):
         remarks.append("It needs the files of its states.")
     if len(results.seeds) > 1:
-        remarks.append(
-            f"The result was merged from the seeds {', '.join(map(str, results.seeds))}."
-        )
-    return "".join(f"# {remark}\n" for remark in remarks) + tomli_w.dumps(
-        reproducing_scenario(results)
-    )
+        seeds = ", ".join(map(str, results.seeds))
+        remarks.append(f"The result was merged from the seeds {seeds}.")
+    comments = "".join(f"# {remark}\n" for remark in remarks)
+    return comments + tomli_w.dumps(reproducing_scenario(results))
 
 
 def _in_memory(results: Tallied) -> bool:

@@ -20,10 +20,11 @@ from irssim.errors import InputError
 from irssim.results.columns import COLUMNS, NAMES, summarise
 from irssim.results.counts import GROUPS
 from irssim.results.files import write_whole
+from irssim.results.reproduction import nested_scenario
 from irssim.results.results import Tallied, emptied, plain
 from irssim.results.tally import fields, fields_of
 from irssim.scenario.keys.channel import CIRCLE
-from irssim.scenario.keys.tables import ALTERNATIVES, TABLE_OF, keys_that_need, table_of, unit_of
+from irssim.scenario.keys.tables import ALTERNATIVES, TABLE_OF, keys_that_need, unit_of
 from irssim.scenario.point import DEFAULTS
 from irssim.scenario.schema import MAX_POINTS
 from irssim.scenario.states.measurement import Measurement
@@ -50,7 +51,7 @@ def save(results: Tallied, path: Path) -> None:
         file.attrs.update(
             format=FORMAT,
             format_version=FORMAT_VERSION,
-            scenario=_text(_nested_scenario(results)),
+            scenario=_text(_resolved_scenario(results)),
             parameters=tomli_w.dumps(_own_values(results)),
             seeds=np.array(results.seeds, np.int64),
             digests=_text(results.digests),
@@ -108,11 +109,8 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
     scenario = json.loads(file.attrs["scenario"])
     flat = DEFAULTS.labels()  # a key added since has its default
     flat |= {usual: None for usual, _ in ALTERNATIVES}  # these are stored unless replaced
-    flat |= {
-        key: _revive(scenario[TABLE_OF[key]][key])
-        for key in flat
-        if key in scenario.get(TABLE_OF[key], ())
-    }
+    stored = [key for key in flat if key in scenario.get(TABLE_OF[key], ())]
+    flat |= {key: _revive(scenario[TABLE_OF[key]][key]) for key in stored}
     parameters = {key: _revive(value) for key, value in scenario.get("parameters", {}).items()}
     axes = {key: _revive(axis) for key, axis in scenario["sweep"].items()}
     if version >= 3:
@@ -170,18 +168,11 @@ def _spread_over_groups(tallies: np.ndarray) -> None:
     tallies["group_vectors"] = np.where(complete, tallies["group_vectors_sent"], spread)
 
 
-def _nested_scenario(results: Tallied) -> dict[str, Any]:
-    """The resolved scenario, in the shape of a scenario file."""
-    nested: dict[str, Any] = {"name": results.name, "seed": results.seeds[0]}
-    nested["schemes"] = results.schemes
-    placed = results.point({}).has_positions
-    for key, value in (results.settings | {"files": results.files}).items():
-        table = nested.setdefault(table_of(key, results.parameters), {})
-        replaced = key in keys_that_need(CIRCLE) and placed
-        swept = key in results.axes and key not in results.parameters
-        if value is not None and not (swept or replaced):
-            table[key] = value
-    return nested | {"sweep": results.axes}
+def _resolved_scenario(results: Tallied) -> dict[str, Any]:
+    """With every key, but for those that positions replace."""
+    replaced = keys_that_need(CIRCLE) if results.point({}).has_positions else ()
+    keys = {*results.settings, "files"}.difference(replaced)
+    return nested_scenario(results, keys) | {"sweep": results.axes}
 
 
 def _own_values(results: Tallied) -> dict[str, Any]:
