@@ -58,12 +58,9 @@ class Entry:
     @property
     def power(self) -> Interval | None:
         """The power at the goal, in dBm."""
-        powers = self.crossing.powers
-        return (
-            None
-            if powers is None
-            else jackknife(powers, self.groups, self.crossing.bend, self.crossing.erring_groups)
-        )
+        if (powers := self.crossing.powers) is None:
+            return None
+        return jackknife(powers, self.groups, self.crossing.bend, self.crossing.erring_groups)
 
     @property
     def groups(self) -> np.ndarray:
@@ -102,9 +99,8 @@ def compare(
     elif baseline not in names:
         baseline = built_in_name(baseline) or baseline
     if baseline not in names:
-        raise InputError(
-            f"the baseline {baseline!r} is in no result. {suggestion(baseline, names)}"
-        )
+        hint = suggestion(baseline, names)
+        raise InputError(f"the baseline {baseline!r} is in no result. {hint}")
     entries = [
         entry for source, run in enumerate(runs) for entry in _entries(source, run, goal, sent_only)
     ]
@@ -145,12 +141,8 @@ def gain(better: Entry, reference: Entry) -> Interval | None:
     one, two = better.crossing, reference.crossing
     if one.powers is None or two.powers is None:
         return None
-    return jackknife(
-        two.powers - one.powers,
-        better.groups | reference.groups,
-        one.bend + two.bend,
-        min(one.erring_groups, two.erring_groups),
-    )
+    groups, filled = better.groups | reference.groups, min(one.erring_groups, two.erring_groups)
+    return jackknife(two.powers - one.powers, groups, one.bend + two.bend, filled)
 
 
 def jackknife(
@@ -183,21 +175,22 @@ def _against(entry: Entry, baselines: list[Entry], runs: Sequence[Tallied]) -> E
     candidates = list(filter(same_setting, baselines))
     if not candidates:
         lacking = "" if entry.crossing.note else "no baseline at this setting"
-        return replace(entry, note="; ".join(filter(None, (entry.note, lacking))))
+        return replace(entry, note=_noted(entry.note, lacking))
     baseline = min(candidates, key=lambda other: (other.source != entry.source, len(unlike(other))))
     remark = f"its baseline differs in {', '.join(keys)}" if (keys := unlike(baseline)) else ""
     sends_beams = {runs[each.source].sends_beams(each.scheme) for each in (entry, baseline)}
     limit = runs[entry.source].point(entry.setting).max_power_dbm
     if len(sends_beams) > 1 and limit < np.inf:
-        remark = "; ".join(filter(None, (remark, _UNEQUAL_LIMIT)))
+        remark = _noted(remark, _UNEQUAL_LIMIT)
     if entry.power is not None and baseline.power is None:
         remark = "no gain, as the baseline's power is not known"
-    return replace(
-        entry,
-        gain=gain(entry, baseline),
-        gain_unreliable=entry.crossing.unreliable or baseline.crossing.unreliable,
-        note="; ".join(filter(None, (entry.note, remark))),
-    )
+    unreliable = entry.crossing.unreliable or baseline.crossing.unreliable
+    note = _noted(entry.note, remark)
+    return replace(entry, gain=gain(entry, baseline), gain_unreliable=unreliable, note=note)
+
+
+def _noted(*notes: str) -> str:
+    return "; ".join(filter(None, notes))
 
 
 def _takes_turns(entry: Entry, runs: Sequence[Tallied]) -> bool:
@@ -213,7 +206,7 @@ def _with_rival(entry: Entry, rivals: list[Entry], runs: Sequence[Tallied]) -> E
     if gain is None or (entry.gain is not None and entry.gain[0] <= gain[0]):
         return entry
     remark = f"{gain[0]:.2f} dB over {rivals[0].scheme}, the better baseline"
-    return replace(entry, note="; ".join(filter(None, (remark, entry.note))))
+    return replace(entry, note=_noted(remark, entry.note))
 
 
 def _entries(source: int, run: Tallied, goal: Goal, sent_only: bool) -> list[Entry]:
@@ -227,12 +220,11 @@ def _entries(source: int, run: Tallied, goal: Goal, sent_only: bool) -> list[Ent
         targets, indices = zip(*sorted(points), strict=True)
         tallies = run.tallies[tuple(np.transpose(indices))]
         begun, alphabet = tallies["blocks"] > 0, constellation_sent(run, label)
-        sweep = Series(
-            tallies[begun], key, np.array(targets)[begun], alphabet, sent_only, goal.measure
-        )
+        places = np.array(targets)[begun]
+        sweep = Series(tallies[begun], key, places, alphabet, sent_only, goal.measure)
         crossing = cross(sweep, goal.rate)
         unlike = goal.mixed and goal.measure == "ser"
-        notes = crossing.note, f"constellations differ: its SER is of {alphabet.name}" * unlike
-        note = "; ".join(filter(None, notes))
+        remark = f"constellations differ: its SER is of {alphabet.name}" if unlike else ""
+        note = _noted(crossing.note, remark)
         entries.append(Entry(source, label.pop("scheme"), label, goal, crossing, note))
     return entries
