@@ -5,18 +5,9 @@ import sys
 from pathlib import Path
 
 from irssim.errors import InputError
-from irssim.report import figures
+from irssim.report import figures, tables
 from irssim.report.charts import POWER
 from irssim.report.labels import source_names
-from irssim.report.tables import (
-    caveats,
-    comparison_rows,
-    comparison_table,
-    comparison_title,
-    layout,
-    parts_table,
-    results_text,
-)
 from irssim.results import combining, comparison, exports
 from irssim.results.file_names import file_stem
 from irssim.results.files import write_whole
@@ -30,7 +21,7 @@ from irssim.warning_codes import warn
 def show(path: Path, form: str) -> None:
     """Print a table, CSV, JSON or the scenario."""
     writers = {
-        "table": results_text,
+        "table": tables.results_text,
         "csv": exports.to_csv,
         "json": exports.to_json,
         "scenario": scenario_text,
@@ -76,10 +67,13 @@ def compare(
     entries = comparison.compare(runs, ser, baseline, sent_only, ber)
     if keys := mismatches(runs):
         warn(("unlike-results", f"these results differ in {', '.join(keys)}"))
-    tables = (comparison_table(entries, names), parts_table(entries, names))
-    texts = [*(layout(table) for table in tables if table), "\n".join(caveats(runs, names))]
-    text = f"{comparison_title(entries[0].goal, sent_only)}\n" + "\n\n".join(filter(None, texts))
-    print(json.dumps(comparison_rows(entries, names), indent=2) if as_json else text, flush=True)
+    parts = tables.comparison_table(entries, names), tables.parts_table(entries, names)
+    texts = [*map(tables.layout, filter(None, parts)), "\n".join(tables.caveats(runs, names))]
+    title = tables.comparison_title(entries[0].goal, sent_only)
+    text = f"{title}\n" + "\n\n".join(filter(None, texts))
+    if as_json:
+        text = json.dumps(tables.comparison_rows(entries, names), indent=2)
+    print(text, flush=True)
     write_whole(output, comparison_page(runs, names, entries, sent_only).encode())
     print(f"Wrote {output}", file=sys.stderr)
 
@@ -97,7 +91,7 @@ def merge(paths: list[Path], output: Path) -> None:
         if output.exists():
             raise InputError(f"{output} exists. Choose a new name, so that no result is lost.")
         save(merged, output)
-    print(results_text(merged))
+    print(tables.results_text(merged))
     print(f"Wrote {output}", file=sys.stderr)
 
 

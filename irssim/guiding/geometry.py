@@ -12,15 +12,8 @@ import numpy as np
 from irssim.channel.arrays import Array, frame
 from irssim.channel.model import Draws
 from irssim.channel.placed import PlacedModel
-from irssim.guiding.conditions import (
-    AcrossPlane,
-    AtEdge,
-    Condition,
-    InLine,
-    InLineEverywhere,
-    InOnePlane,
-    View,
-)
+from irssim.guiding import conditions
+from irssim.guiding.conditions import Condition, InLine, View
 from irssim.link.best_gains import PlainDraws
 from irssim.surface.hardware import Surface
 
@@ -82,9 +75,9 @@ def _conditions(
     for centre, facing in zip(places.surfaces[surfaces], facings[surfaces], strict=True):
         normals = np.where((places.users - centre) @ facing < 0, -1, 1)[:, None] * facing
         if site.apertures:
-            yield AtEdge(centre, normals, places.transmitting), users[:, None]
+            yield conditions.AtEdge(centre, normals, places.transmitting), users[:, None]
         if places.transmitting:
-            yield AcrossPlane(centre, normals), users[:, None]
+            yield conditions.AcrossPlane(centre, normals), users[:, None]
         if site.irs_user.scattered < 1 and site.surface.size > 1:
             view = _view(site.surface, centre, facing, model.wavelength)
             in_line.append(InLine(view, pairs, nothing))
@@ -95,10 +88,10 @@ def _conditions(
             others.append(InLine(view._replace(focused=True), pairs, nothing))
         for axis in (0, 1):
             if min(view.counts) > 1 and view.counts[1 - axis] < site.users:
-                yield InOnePlane(view, axis), np.zeros((1, 1), int)
+                yield conditions.InOnePlane(view, axis), np.zeros((1, 1), int)
     yield from ((each, each.pairs) for each in in_line + others if len(each.pairs))
     if len(in_line) > 1 and len(pairs):
-        yield InLineEverywhere(in_line), pairs
+        yield conditions.InLineEverywhere(in_line), pairs
 
 
 def _aliases(exact: InLine, surface: Surface, station: np.ndarray) -> Iterator[InLine]:

@@ -10,15 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.guiding.climbing import (
-    JITTER,
-    Population,
-    chances,
-    climb,
-    first_population,
-    move,
-    resampled,
-)
+from irssim.guiding import climbing
+from irssim.guiding.climbing import JITTER, Population
 from irssim.guiding.guided_link import GuidedLink
 from irssim.guiding.route import KEPT, Goals, Level, Route, densities
 from irssim.numerics.batches import join, take
@@ -71,7 +64,7 @@ def visit_levels(
     A `hasty` climb goes on from the very states that set the next thresholds. That halves the work
     and loses no score's particles, but biases the masses.
     """
-    population: Population | None = first_population(link, rng)
+    population: Population | None = climbing.first_population(link, rng)
     assert population is not None
     count = population.scores.shape[1]
     thresholds, kept = np.full(count, -np.inf), np.ones(count)
@@ -89,9 +82,9 @@ def visit_levels(
             return
         upper = level._replace(thresholds=thresholds, walking=link.walking(thresholds))
         if hasty:
-            population = resampled(rng, seen, upper, link.effort.particles)
+            population = climbing.resampled(rng, seen, upper, link.effort.particles)
         else:
-            climbs = (climb(link, rng, population, level, upper) for _ in range(_ATTEMPTS))
+            climbs = (climbing.climb(link, rng, population, level, upper) for _ in range(_ATTEMPTS))
             population = next(filter(None, (each.population for each in climbs)), None)
 
 
@@ -111,7 +104,7 @@ def _tune(
     level.shares[:, 0] = level.shares.shape[1] - 1
     (all_tried, all_accepted), seen = np.zeros((2, *level.steps.shape)), []
     for number in range(link.effort.moves):
-        moved = move(link, rng, population, level, number)
+        moved = climbing.move(link, rng, population, level, number)
         tried, accepted = np.zeros((2, *level.steps.shape))
         plain = moved.move_types >= 0
         np.add.at(tried, (population.guides, moved.move_types), plain)
@@ -124,7 +117,7 @@ def _tune(
         seen.append(
             population._replace(
                 particles=take(population.particles, np.s_[: None if keep_particles else 0]),
-                masses=chances(population, level) / link.effort.moves,
+                masses=climbing.chances(population, level) / link.effort.moves,
             )
         )
     matters = np.minimum((all_tried - all_accepted) / (all_tried + 1) / (1 - _ACCEPTED), 1.0)

@@ -8,15 +8,9 @@ import numpy as np
 from irssim.precoding.scheme import Scheme
 from irssim.refusals.layouts import layout_refusals
 from irssim.refusals.schemes import scheme_refusals
+from irssim.scenario import limits
 from irssim.scenario.keys.run import MAX_TRANSMISSIONS
 from irssim.scenario.keys.tables import PER_USER
-from irssim.scenario.limits import (
-    MAX_BLOCK_ENTRIES,
-    MAX_CHANNEL_ENTRIES,
-    MAX_PLAIN_TRANSMISSIONS,
-    block_entries,
-    too_large_to_guide,
-)
 from irssim.scenario.point import STATISTICAL, Point
 from irssim.scenario.surfaces import build_surface, surroundings
 from irssim.surface.kinds.by_name import KINDS
@@ -88,14 +82,14 @@ def _sizes(point: Point) -> Iterator[str]:
                 f"{key} has {len(value)} values for {point.users} users. Give one value, or one "
                 f"per user. To try several values, put {key} under [sweep]."
             )
-    if point.users * point.elements * point.antennas > MAX_CHANNEL_ENTRIES:
-        yield f"users × elements × antennas is over the limit of {MAX_CHANNEL_ENTRIES:,}"
-    if block_entries(point) > MAX_BLOCK_ENTRIES:
+    if point.users * point.elements * point.antennas > limits.MAX_CHANNEL_ENTRIES:
+        yield f"users × elements × antennas is over the limit of {limits.MAX_CHANNEL_ENTRIES:,}"
+    if limits.block_entries(point) > limits.MAX_BLOCK_ENTRIES:
         yield (
             "symbols_per_block × elements (or × users × antennas) is over the limit of "
-            f"{MAX_BLOCK_ENTRIES:,}"
+            f"{limits.MAX_BLOCK_ENTRIES:,}"
         )
-    most = MAX_TRANSMISSIONS if point.sampler == "tail" else MAX_PLAIN_TRANSMISSIONS
+    most = MAX_TRANSMISSIONS if point.sampler == "tail" else limits.MAX_PLAIN_TRANSMISSIONS
     symbols = point.symbols_per_block * point.users
     if isinstance(point.repeats, int) and point.repeats * symbols > most:
         yield f"repeats × symbols_per_block × users is over this sampler's limit of {most:.0e}"
@@ -129,5 +123,5 @@ def _fades(point: Point) -> Iterator[str]:
             f'fades = "guided" cannot be used with {source}: it moves the random numbers behind a '
             'channel, and has them only for irssim\'s own. Use fades = "drawn".'
         )
-    if point.is_guided and (size := too_large_to_guide(point)):
+    if point.is_guided and (size := limits.too_large_to_guide(point)):
         yield f'{size} for fades = "guided"'

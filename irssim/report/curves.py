@@ -8,15 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from irssim.report import labels
 from irssim.report.charts import Chart, Curve
-from irssim.report.labels import (
-    LEGEND_LENGTH,
-    TICK_LENGTH,
-    TITLE_LENGTH,
-    are_crowded,
-    shorten,
-    show_share,
-)
+from irssim.report.labels import shorten, show_share
 from irssim.report.lettering import as_label, set_text, set_ticks
 from irssim.report.style import COLUMN_INCHES, StyledFigure, curve_style, styled
 
@@ -37,9 +31,9 @@ def draw_chart(chart: Chart) -> Figure:
 def draw_into(axes: Any, chart: Chart) -> Any:
     """Draw on the user's axes, beside what is there, and return their figure."""
     their_handles, their_labels = axes.get_legend_handles_labels()
-    handles, labels = zip(*_draw_curves(axes, chart), strict=True)
-    legend = axes.legend([*their_handles, *handles], [*their_labels, *[""] * len(labels)])
-    for text, label in zip(legend.get_texts()[-len(labels) :], labels, strict=True):
+    handles, names = zip(*_draw_curves(axes, chart), strict=True)
+    legend = axes.legend([*their_handles, *handles], [*their_labels, *[""] * len(names)])
+    for text, label in zip(legend.get_texts()[-len(names) :], names, strict=True):
         set_text(text, label)
     return axes.figure
 
@@ -51,7 +45,7 @@ def _draw_curves(axes: Any, chart: Chart) -> list[tuple[Any, str]]:
     legend: list[tuple[Any, str]] = []
     for curve, look in zip(chart.curves, chart.looks, strict=True):
         style = curve_style(look, joined=not chart.categories)
-        label = shorten(curve.label, LEGEND_LENGTH)
+        label = shorten(curve.label, labels.LEGEND_LENGTH)
         _draw_curve(axes, curve, style | {"label": as_label(label)})
         legend.append((Line2D([], [], **style), textwrap.fill(label, 62)))
     legend = legend[:_LEGEND_ENTRIES]
@@ -63,8 +57,8 @@ def _draw_curves(axes: Any, chart: Chart) -> list[tuple[Any, str]]:
         if any(points.any() for points in present):
             legend.append((Line2D([], [], color="0.2", **style), text))
     if chart.categories:
-        names = [shorten(name, TICK_LENGTH) for name in chart.categories]
-        slant = {"rotation": 30, "ha": "right"} if are_crowded(names) else {}
+        names = [shorten(name, labels.TICK_LENGTH) for name in chart.categories]
+        slant = {"rotation": 30, "ha": "right"} if labels.are_crowded(names) else {}
         set_ticks(axes, names, **slant)
         axes.set_xlim(-0.5, len(chart.categories) - 0.5)
     elif ticks := chart.geometric_ticks:
@@ -76,7 +70,7 @@ def _draw_curves(axes: Any, chart: Chart) -> list[tuple[Any, str]]:
     if not any(np.isfinite([c.y, c.ceiling]).any() for c in chart.curves):
         axes.text(0.5, 0.5, "nothing measured", ha="center", transform=axes.transAxes)
         axes.tick_params(which="both", left=False, labelleft=False)
-    set_text(axes.set_xlabel(""), shorten(chart.x_title, TITLE_LENGTH))
+    set_text(axes.set_xlabel(""), shorten(chart.x_title, labels.TITLE_LENGTH))
     set_text(axes.set_ylabel(""), chart.y_title)
     return legend
 
@@ -97,14 +91,14 @@ def _draw_sides(axes: Any, sides: dict[float, float]) -> None:
 
 def add_legend(figure: Figure, entries: list[tuple[Any, str]], plot_inches: float) -> None:
     """Put a legend under the plot, and make the figure tall enough for both."""
-    handles, labels = zip(*entries, strict=True)
-    columns = max(1, min(3, 66 // (max(map(len, labels)) + 8)))
-    lines = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns)
+    handles, names = zip(*entries, strict=True)
+    columns = max(1, min(3, 66 // (max(map(len, names)) + 8)))
+    lines = math.ceil(sum(label.count("\n") + 1 for label in names) / columns)
     figure.set_size_inches(COLUMN_INCHES, plot_inches + 0.155 * lines)
     legend = figure.legend(
-        handles, [""] * len(labels), loc="outside lower center", ncols=columns, columnspacing=1.2
+        handles, [""] * len(names), loc="outside lower center", ncols=columns, columnspacing=1.2
     )
-    for text, label in zip(legend.get_texts(), labels, strict=True):
+    for text, label in zip(legend.get_texts(), names, strict=True):
         set_text(text, label)
 
 

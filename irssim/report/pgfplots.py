@@ -4,15 +4,9 @@ from itertools import cycle
 
 import numpy as np
 
+from irssim.report import labels
 from irssim.report.charts import Chart, Curve
-from irssim.report.labels import (
-    LEGEND_LENGTH,
-    TICK_LENGTH,
-    TITLE_LENGTH,
-    are_crowded,
-    shorten,
-    show_share,
-)
+from irssim.report.labels import shorten, show_share
 from irssim.report.latex import FOREIGN_LETTERS, escape, has_foreign_letters
 from irssim.report.looks import Look
 
@@ -40,7 +34,7 @@ def to_pgfplots(chart: Chart) -> str:
         r"width=\columnwidth",
         r"height=0.75\columnwidth",
         "grid=major",
-        f"xlabel={{{escape(shorten(chart.x_title, TITLE_LENGTH))}}}",
+        f"xlabel={{{escape(shorten(chart.x_title, labels.TITLE_LENGTH))}}}",
         f"ylabel={{{escape(chart.y_title)}}}",
         r"legend style={at={(0.5,-0.25)}, anchor=north, draw=none, font=\footnotesize}",
         "legend cell align=left",
@@ -50,10 +44,10 @@ def to_pgfplots(chart: Chart) -> str:
         options.append("ymode=log")
     if chart.categories:
         options.append(f"xtick={{{','.join(map(str, range(len(chart.categories))))}}}")
-        names = [shorten(name, TICK_LENGTH) for name in chart.categories]
-        labels = ",".join(f"{{{escape(name)}}}" for name in names)
-        options.append(f"xticklabels={{{labels}}}")
-        if are_crowded(names):
+        names = [shorten(name, labels.TICK_LENGTH) for name in chart.categories]
+        escaped = ",".join(f"{{{escape(name)}}}" for name in names)
+        options.append(f"xticklabels={{{escaped}}}")
+        if labels.are_crowded(names):
             options.append("xticklabel style={rotate=30, anchor=north east}")
             options.append("legend style={at={(xticklabel cs:0.5)}, yshift=-4ex}")
     elif ticks := ",".join(f"{tick:g}" for tick in chart.geometric_ticks):
@@ -84,7 +78,7 @@ def _curve(curve: Curve, look: Look, joined: bool) -> list[str]:
         f"{colour}, {line}, mark={mark}, mark options={{solid, rotate={angle}}}, "
         f"mark repeat={curve.marker_spacing}"
     )
-    label = escape(shorten(curve.label, LEGEND_LENGTH))
+    label = escape(shorten(curve.label, labels.LEGEND_LENGTH))
     lines = [rf"\addlegendimage{{{style}}}", rf"\addlegendentry{{{label}}}"]
     below = np.nan_to_num(np.minimum(curve.y - curve.low, 0.99 * np.abs(curve.y)))
     above = np.nan_to_num(curve.high - curve.y)

@@ -6,16 +6,9 @@ from html import escape
 from typing import Any
 
 from irssim.report.labels import show_setting, show_share, show_value
+from irssim.results import comparison
 from irssim.results.columns import COLUMNS
-from irssim.results.comparison import (
-    Entry,
-    Goal,
-    Interval,
-    choose_goal,
-    compare,
-    constellations_differ,
-    gain,
-)
+from irssim.results.comparison import Entry, Goal, Interval
 from irssim.results.counts import ISLAND_SPACING
 from irssim.results.error_rates import has_islands
 from irssim.results.islands import FEWEST_ISLANDS
@@ -92,7 +85,7 @@ def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
     notes = [f"{name}: {own[name].remark}." for name in extras]
     if any(row["outage"] for row in rows):
         notes.insert(0, "outage: vectors without a design. SER and power are over what was sent.")
-    if constellations_differ([results]):
+    if comparison.constellations_differ([results]):
         notes.append("ser, errors: of each row's own constellation, and those differ. Compare ber.")
     if any(row["errors"] == 0 for row in rows):
         notes.append("<: no error was counted, so this is an upper bound.")
@@ -130,10 +123,10 @@ def _gains_text(results: Tallied) -> str:
     if len(results.schemes) == 1:
         return ""
     if all(len(results.values_of(key)) == 1 for key in TARGET_KEYS):
-        rate = choose_goal([results], None, None).measure.upper()
+        rate = comparison.choose_goal([results], None, None).measure.upper()
         advice = f"For their gain at equal {rate}, sweep the target."
         return f"Schemes differ in {rate} at one target. {advice}"
-    entries = compare([results], None, None)
+    entries = comparison.compare([results], None, None)
     timeless = [[*row[:4], row[5]] for row in comparison_table(entries, [""])]
     return f"{comparison_title(entries[0].goal, False)}\n{layout(timeless)}"
 
@@ -201,7 +194,7 @@ def parts_table(entries: Sequence[Entry], names: Sequence[str]) -> Table | None:
             for end in entries:
                 if (end.scheme, end.source, end.setting) == (after, start.source, start.setting):
                     unreliable = start.crossing.unreliable or end.crossing.unreliable
-                    saved = _interval(gain(end, start), unreliable)
+                    saved = _interval(comparison.gain(end, start), unreliable)
                     outage = f"{_share(start.outage)}, {_share(end.outage)}"
                     table.append([_title(step, end, names), before, after, saved, outage])
     return table if len(table) > 1 else None

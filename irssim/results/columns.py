@@ -7,24 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from irssim.results import error_rates, intervals
 from irssim.results.counts import Count
-from irssim.results.error_rates import (
-    counted,
-    has_islands,
-    is_reliable,
-    rate,
-    ser_interval,
-    weighted,
-)
+from irssim.results.error_rates import counted, has_islands, rate, weighted
 from irssim.results.histogram import has_power_tail, quantile_dbm
-from irssim.results.intervals import (
-    breaks_promise,
-    has_promise,
-    is_power_reliable,
-    power_interval_db,
-    rate_interval,
-    ratio,
-)
+from irssim.results.intervals import breaks_promise, has_promise, rate_interval, ratio
 
 Tallies = np.ndarray
 
@@ -73,7 +60,7 @@ def _mean_dbm(name: str, tallies: Tallies) -> np.ndarray:
 
 
 def _power_interval(tallies: Tallies) -> tuple[np.ndarray, ...]:
-    mean, (below, above) = _mean_dbm("power", tallies), power_interval_db(tallies)
+    mean, (below, above) = _mean_dbm("power", tallies), intervals.power_interval_db(tallies)
     return mean - below, mean + above
 
 
@@ -98,7 +85,7 @@ class Columns:
     ser = Column(partial(_if_any_erred, "errors", "symbols"), "Symbol error rate", form=".3e")
     """Counted symbol errors over symbols; null if no error was counted. For
     [`tdma`](model.md#one-user-at-a-time) they are its own, larger symbols."""
-    ser_low = ser_high = Column(ser_interval, form=".2e", interval_of="ser")
+    ser_low = ser_high = Column(error_rates.ser_interval, form=".2e", interval_of="ser")
     """Its [95% interval](long-runs.md#intervals)"""
     ser_exact = Column(
         lambda tallies: rate(tallies, "expected_errors"),
@@ -167,7 +154,7 @@ class Columns:
     schemes that hold or share their phases, except `tdma`"""
     stopped_by = Column(lambda t: _where(t["stopped_by"] != b"", t["stopped_by"].astype(str)))
     """[Why the point stopped](long-runs.md#why-a-point-stopped)"""
-    reliable = Column(lambda t: _where(weighted(t, "symbols") > 0, is_reliable(t)))
+    reliable = Column(lambda t: _where(weighted(t, "symbols") > 0, error_rates.is_reliable(t)))
     """False when [the SER's interval cannot be
     trusted](long-runs.md#when-a-number-is-unreliable)"""
     power_low_dbm = power_high_dbm = Column(_power_interval, interval_of="mean_power_dbm")
@@ -207,7 +194,7 @@ class Columns:
         _share("grid_scale", "vectors_sent"), counts=[Count("grid_scale", "1", "summed")]
     )
     """The mean ρ"""
-    power_reliable = Column(lambda t: _where(has_power_tail(t), is_power_reliable(t)))
+    power_reliable = Column(lambda t: _where(has_power_tail(t), intervals.is_power_reliable(t)))
     """False when [the mean power has not settled](long-runs.md#when-a-number-is-unreliable), or
     may be infinite"""
     median_power_dbm = Column(_quantile(0.5), "Median transmit power (dBm)", form=".2f")

@@ -7,14 +7,8 @@ must add, since the counts of a few islands can miss errors of large weight.
 
 import numpy as np
 
-from irssim.results.intervals import (
-    gamma_quantile,
-    ratio,
-    ratio_variance,
-    top_share,
-    upper_end,
-    variance_factor,
-)
+from irssim.results import intervals
+from irssim.results.intervals import ratio, top_share
 
 FEWEST_ISLANDS = 20
 _LEAST_MOBILITY = 0.15
@@ -29,18 +23,18 @@ def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def ser_spread(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The interval, if no further island is worse than the worst so far."""
     counted, bound, islands = (tallies[n] for n in ("weighted_errors", "weighted_bound", "islands"))
-    widening = variance_factor(tallies, "weighted_bound", islands)
+    widening = intervals.variance_factor(tallies, "weighted_bound", islands)
     of_counts, of_bound = (
-        widening * ratio_variance(tallies, name, "weighted_sent", islands)
+        widening * intervals.ratio_variance(tallies, name, "weighted_sent", islands)
         for name in ("weighted_errors", "weighted_bound")
     )
     variance = np.maximum(of_counts, of_bound + tallies["noise_variance"])
 
     def end(name: str, variance: np.ndarray) -> np.ndarray:
         extra = tallies[f"top_{name}"][..., 0] - ratio(tallies[name], islands)
-        return upper_end(tallies[name], variance, extra, widening)
+        return intervals.upper_end(tallies[name], variance, extra, widening)
 
-    low = gamma_quantile(counted, variance, 0.025)
+    low = intervals.gamma_quantile(counted, variance, 0.025)
     high = np.maximum(end("weighted_errors", variance), end("weighted_bound", of_bound))
     high = np.fmax(high, np.maximum(counted, bound))  # the squares underflow below 1e-150
     sent = tallies["weighted_sent"]

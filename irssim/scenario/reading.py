@@ -12,18 +12,10 @@ from pydantic import ValidationError
 
 from irssim.errors import InputError, suggestion
 from irssim.scenario.hints import key_hint
+from irssim.scenario.keys import tables
 from irssim.scenario.keys.files import ArrayFile, Files
 from irssim.scenario.keys.run import STOP_RULE
-from irssim.scenario.keys.tables import (
-    ALTERNATIVES,
-    KEYS,
-    PER_USER,
-    PLACE_KEYS,
-    SWEEPABLE,
-    TABLE_OF,
-    TABLES,
-    keys_that_need,
-)
+from irssim.scenario.keys.tables import KEYS, SWEEPABLE, TABLE_OF, TABLES
 from irssim.scenario.schema import Scenario
 from irssim.scenario.text import read_toml
 from irssim.warning_codes import warn
@@ -132,9 +124,9 @@ def _apply(data: dict[str, Any], override: str) -> None:
         raise InputError(
             f"--set {override}: write several values as {key}=[1,2,3], and decimals with a point"
         )
-    takes_list = key in PER_USER or (key in KEYS and KEYS[key].takes_list)
+    takes_list = key in tables.PER_USER or (key in KEYS and KEYS[key].takes_list)
     listed = isinstance(value, list) and key in SWEEPABLE and not prefix
-    if key in PLACE_KEYS:  # a flat list is one place, and a list of those may be one value
+    if key in tables.PLACE_KEYS:  # a flat list is one place, and a list of those may be one value
         takes_list = not key.startswith("bs_")
         listed = listed and any(isinstance(item, list) for item in value)
     if prefix == "sweep" or (listed and (key in sweep or not takes_list)):
@@ -142,7 +134,7 @@ def _apply(data: dict[str, Any], override: str) -> None:
     elif key in TOP_KEYS:
         data[key] = value
     else:
-        if listed and key in PER_USER:
+        if listed and key in tables.PER_USER:
             message = f"--set {override} gives one value per user. To sweep, write sweep.{key}=..."
             warn(("per-user-list", message))
         sweep.pop(key, None)
@@ -155,7 +147,9 @@ def _apply(data: dict[str, Any], override: str) -> None:
 
 def _replaced_by(key: str) -> list[str]:
     """The keys of the file that give way to this one on the command line."""
-    if key in keys_that_need(STOP_RULE):
+    if key in tables.keys_that_need(STOP_RULE):
         return ["blocks"]
-    others = [other for pair in ALTERNATIVES if key in pair for other in pair if other != key]
+    others = [
+        other for pair in tables.ALTERNATIVES if key in pair for other in pair if other != key
+    ]
     return [*others, "noise_figure_db"] if key == "noise_dbm" else others

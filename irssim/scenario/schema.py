@@ -13,6 +13,7 @@ from irssim.errors import suggestion
 from irssim.scenario import values
 from irssim.scenario.geometry import build_places
 from irssim.scenario.hints import key_hint
+from irssim.scenario.keys import tables
 from irssim.scenario.keys.channel import CIRCLE, ChannelTable
 from irssim.scenario.keys.csi import Csi
 from irssim.scenario.keys.declaration import Table
@@ -20,15 +21,7 @@ from irssim.scenario.keys.declaration import key as declared
 from irssim.scenario.keys.run import Run, Solver
 from irssim.scenario.keys.surface import SurfaceTable
 from irssim.scenario.keys.system import System
-from irssim.scenario.keys.tables import (
-    ALTERNATIVES,
-    LATER_KEYS,
-    POSITION_KEYS,
-    SWEEPABLE,
-    TABLE_OF,
-    TABLES,
-    keys_that_need,
-)
+from irssim.scenario.keys.tables import LATER_KEYS, SWEEPABLE, TABLE_OF, TABLES
 from irssim.scenario.point import DEFAULTS, Point
 from irssim.scenario.states.measurement import Measurement, read_states
 from irssim.surface.kinds.by_name import KINDS
@@ -161,11 +154,13 @@ class Scenario(Table):
             table = TABLE_OF[key]
             if values_of(self, key) != [getattr(DEFAULTS, key)]:
                 raise ValueError(f"{key} is in both [{table}] and [parameters]. Rename your own.")
-        for usual, other in ALTERNATIVES:
+        for usual, other in tables.ALTERNATIVES:
             if is_given(self, usual) and _has_value(self, other):
                 raise ValueError(f"give {usual} or {other}, not both")
-        placed = any(_has_value(self, key) for key in POSITION_KEYS)
-        if placed and (given := [key for key in keys_that_need(CIRCLE) if is_given(self, key)]):
+        placed = any(_has_value(self, key) for key in tables.POSITION_KEYS)
+        if placed and (
+            given := [key for key in tables.keys_that_need(CIRCLE) if is_given(self, key)]
+        ):
             raise ValueError(f"positions replace {given[0]}: give one or the other")
         return self
 

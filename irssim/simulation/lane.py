@@ -17,18 +17,11 @@ from irssim.results.counts import COUNT_LIMIT, ISLAND_SPACING
 from irssim.results.histogram import add_powers
 from irssim.results.tally import Records, add_blocks, add_island, add_samples
 from irssim.scenario.point import Point
+from irssim.simulation import task
 from irssim.simulation.guidance import screening_group
 from irssim.simulation.margin_fit import MarginFit
 from irssim.simulation.stopping import StopRule, choose_repeats
-from irssim.simulation.task import (
-    Outcome,
-    Task,
-    next_size,
-    probe_task,
-    run_task,
-    scout_task,
-    screening_task,
-)
+from irssim.simulation.task import Outcome, Task
 
 _AHEAD = 8  # a screening waits for further points, until the others have this many times the blocks
 
@@ -157,11 +150,11 @@ class Lane:
         if self.fit:
             order = self._fit_order(self.fit)
         elif self.scouting:
-            order = None if self._waiting else Order(scout_task, live)
+            order = None if self._waiting else Order(task.scout_task, live)
         elif unset := [member for member in live if not member.tally["repeats"]]:
             start = sum(len(records.counts) for records in self._calibration)
             blocks = range(start, min(self.calibration_blocks, start + self.largest_order))
-            order = None if self._waiting else Order(run_task, unset, blocks, calibrating=True)
+            order = None if self._waiting else Order(task.run_task, unset, blocks, calibrating=True)
         else:
             counting = [member for member in live if not member.paused]
             order = self._screening_order(live, counting) or self._counted_order(counting)
@@ -173,13 +166,13 @@ class Lane:
         start = max(self._fit_issued, fit.blocks.start)
         self._fit_issued = min(start + self._size, fit.blocks.stop)
         blocks = range(start, self._fit_issued)
-        return Order(probe_task, self.members[:1], blocks) if blocks else None
+        return Order(task.probe_task, self.members[:1], blocks) if blocks else None
 
     def _screening_order(self, live: list[Member], counting: list[Member]) -> Order | None:
         ordered = {
             member
             for order in self._waiting
-            if order.work is screening_task
+            if order.work is task.screening_task
             for member in order.members
         }
         if not (paused := [member for member in live if member.paused and member not in ordered]):
@@ -188,9 +181,9 @@ class Lane:
         # One that was paused when the run began goes first, since `max_seconds` waits for it.
         if self._issued and any(member.blocks < _AHEAD * first.blocks for member in counting):
             return None
-        alike = (member for member in paused if member.screening_group == first.screening_group)
-        made = first.tally["searches"]
-        return Order(screening_task, [each for each in alike if each.tally["searches"] == made])
+        group, made = first.screening_group, first.tally["searches"]
+        alike = [m for m in paused if m.screening_group == group and m.tally["searches"] == made]
+        return Order(task.screening_task, alike)
 
     def _counted_order(self, live: list[Member]) -> Order | None:
         if not live:
@@ -209,22 +202,22 @@ class Lane:
         if stop <= start:
             return None
         self._issued = stop
-        return Order(run_task, members, range(start, stop))
+        return Order(task.run_task, members, range(start, stop))
 
     def accept(self, order: Order, result: Any, seconds: float) -> None:
         """Take a result, and count it and any that waited for it once its turn has come."""
-        if order.work is not screening_task:
-            self._size = min(next_size(len(order.blocks), seconds), self.largest_order)
+        if order.work is not task.screening_task:
+            self._size = min(task.next_size(len(order.blocks), seconds), self.largest_order)
         self._arrived[order] = result
         while self._waiting and self._waiting[0] in self._arrived:
             first = self._waiting.pop(0)
             arrived = self._arrived.pop(first)
-            if first.work is probe_task:
+            if first.work is task.probe_task:
                 self._fit(arrived)
-            elif first.work is scout_task:
+            elif first.work is task.scout_task:
                 self._route = arrived
                 self._routed = {member: number for number, member in enumerate(first.members)}
-            elif first.work is screening_task:
+            elif first.work is task.screening_task:
                 self._add_screening(first, arrived)
             elif first.calibrating:
                 self._calibrate(first, arrived)
