@@ -85,10 +85,8 @@ def _build(name: str) -> Constellation:
     points, labels, normals, near, far, distance = _qam(order) if is_qam else _psk(order)
     folds = 4 if is_qam else order
     rotations = np.exp(2j * np.pi * np.arange(folds) / folds)
-    rotated = np.array(
-        [np.abs(points - each).argmin() for each in np.outer(rotations, points).flat]
-    )
-    rotated = rotated.reshape(folds, order)
+    turned = np.outer(rotations, points).flat
+    rotated = np.reshape([np.abs(points - each).argmin() for each in turned], (folds, order))
     for shared in (points, labels, normals, near, far, rotations, rotated):
         shared.flags.writeable = False
     return Constellation(name, points, labels, normals, near, far, distance, rotations, rotated)

@@ -52,9 +52,8 @@ def returned_array(who: str, label: str, value: Any, *shapes: tuple[int, ...]) -
     try:
         array = np.array(as_array(value), order="C")
     except (TypeError, ValueError, RuntimeError) as error:
-        raise InputError(
-            f"{who} returned {label} that is not an array of numbers: {error}"
-        ) from None
+        cause = f"that is not an array of numbers: {error}"
+        raise InputError(f"{who} returned {label} {cause}") from None
     if array.shape not in shapes:
         wanted = " or ".join(map(str, shapes))
         raise InputError(f"{who} returned {label} with shape {array.shape}, not {wanted}")

@@ -58,10 +58,8 @@ def warn(*found: Found, silence: Container[str] = ()) -> None:
     if (waiting := _waiting.get()) is not None:
         waiting += found
         return
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(
-        ("irssim.", "contextlib")
-    ):
+    level, frame, inside = 1, sys._getframe(), ("irssim.", "contextlib")
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(inside):
         level, frame = level + 1, frame.f_back
     for code, text in found:
         if code not in silence:

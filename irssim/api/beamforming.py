@@ -71,11 +71,8 @@ def beamform(
     channels = check_channels(count, users, given)
     budget = checked("power_dbm", values.optional(values.real(-200, 200)), power_dbm)
     weights = as_array("rate_weights", rate_weights, float)
-    if (
-        weights.shape not in ((), (users,))
-        or not (weights >= 0).all()
-        or not 0 < weights.sum() < np.inf
-    ):
+    fits = weights.shape in ((), (users,))
+    if not (fits and (weights >= 0).all() and 0 < weights.sum() < np.inf):
         raise InputError(f"rate_weights must be one number or {users}: none negative, not all zero")
     chosen = built_in_among(
         scheme, "beamform", lambda each: each.sends_beams and not each.takes_turns
@@ -115,9 +112,9 @@ def _beamform(
     assert made.beams is not None
     sent = amplify(made, targets, problem.counts, np.inf, frame.idle_power)
     beams, power = made.beams[:, 0] * sent.scale[..., None] ** 0.5, sent.power[:, 0, 0]
-    setting = (
-        made.reflection if scheme.needs_direct_link else channels.surface.built(made.reflection)
-    )
+    setting = made.reflection
+    if not scheme.needs_direct_link:
+        setting = channels.surface.built(setting)
     effective = effective_channels(Channel(problem.cascaded, problem.direct), setting)[:, 0]
     reached = sinr(effective @ beams.mT, problem.noise_power)
     return frame.signal(beams), frame.reflection(setting[:, 0, 0]), power, reached, power < np.inf

@@ -54,6 +54,7 @@ Plugins = Annotated[
     list[Path] | None,
     typer.Option("--plugin", metavar="FILE.py", help="Run a file that registers your own code."),
 ]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Default: one per core.")]
 XKey = Annotated[str | None, typer.Option("--x", metavar="KEY", help="A key, or mean_power_dbm.")]
 YColumn = Annotated[
     str,
@@ -83,7 +84,7 @@ def run(
     scenario: ScenarioFile,
     output: Annotated[Path | None, _output("RESULT.h5", "Default: outputs/NAME.h5.")] = None,
     overrides: Overrides = None,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="Default: one per core.")] = None,
+    workers: Workers = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on Dask.")] = None,
     plugins: Plugins = None,
     fresh: Annotated[bool, typer.Option("--fresh", help="Start again; keep a backup.")] = False,
@@ -114,7 +115,7 @@ def dataset(
     blocks: Annotated[int, typer.Option(metavar="N", help="How many channel draws.")],
     scheme: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the first.")] = None,
     overrides: Overrides = None,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="Default: one per core.")] = None,
+    workers: Workers = None,
     plugins: Plugins = None,
 ) -> None:
     """Write channels, their estimates and a scheme's designs, as training data."""

@@ -56,27 +56,22 @@ def check(plan: Plan, scenario: Path, plot: Path | None) -> None:
     keys = ["users", "elements", "antennas", "modulation", "direct_link", "error", "delta"]
     keys += ["snr_db" if results.settings["power_dbm"] is None else "power_dbm", *results.axes]
     table = [["schemes", ", ".join(results.schemes)]]
-    table += [
-        [key, ", ".join(map(show_value, results.values_of(key)))] for key in dict.fromkeys(keys)
-    ]
+    for key in dict.fromkeys(keys):
+        table.append([key, ", ".join(map(show_value, results.values_of(key)))])
     for scheme in (scheme for scheme in plan.schemes if scheme.takes_turns):
         systems = (points[0] for points in plan.curves)
         sent = dict.fromkeys(scheme.constellation(s.modulation, s.users).name for s in systems)
         table.append([f"{scheme.name} sends", f"{', '.join(sent)}, to one user at a time"])
-    table += [
-        ["saved array", f"{array}, axes {', '.join(array.source.axes)}"]
-        for array in (plan.saved.arrays if plan.saved else ())
-    ]
     if plan.saved:
+        for array in plan.saved.arrays:
+            table.append(["saved array", f"{array}, axes {', '.join(array.source.axes)}"])
         table.append(["draws", f"{plan.draws:,}" if plan.draws else "1, which every block uses"])
     gains = plan.mean_gains(plan.setup(plan.curves[0][0]))
     table += [[f"mean gain, {link}", f"{to_db(gain):.1f} dB"] for link, gain in gains.items()]
-    points, least, most = results.tallies.size, plan.stop_rule.next_check(0), rule.limit[0]
+    points, least, most = results.tallies.size, rule.next_check(0), rule.limit[0]
     blocks = f"{least:,}" if least == most else f"{least:,} to {most:,}"
-    vectors = plan.scenario.run.symbols_per_block
-    table.append(
-        ["work", f"{points:,} points, each of {blocks} blocks of {vectors:,} symbol vectors"]
-    )
+    vectors = f"{plan.scenario.run.symbols_per_block:,} symbol vectors"
+    table.append(["work", f"{points:,} points, each of {blocks} blocks of {vectors}"])
     if plan.curves[0][0].is_guided:
         table.append(["fades", f"guided, by one island for every {ISLAND_SPACING} blocks"])
     print(f"{scenario} is valid.", flush=True)
