@@ -14,28 +14,18 @@ def slack_taken(trip: Trip) -> np.ndarray:
     made, sent = trip.precoded, np.isfinite(trip.sent.power[:, 0, :, None])
     if made.beams is not None:
         return np.where(sent, _taken_from_beams(trip), np.nan)
-    shares = share_of_region(
-        trip.setup.constellation,
-        trip.symbols.rows,
-        made.grid_scale[..., None],
-        trip.points(believed=True)[:, 0],
-        trip.points()[:, 0],
-    )
+    believed, true = trip.points(believed=True)[:, 0], trip.points()[:, 0]
+    alphabet, grid_scale = trip.setup.constellation, made.grid_scale[..., None]
+    shares = share_of_region(alphabet, trip.symbols.rows, grid_scale, believed, true)
     spacing = -(-trip.setup.vectors // _VECTORS)
     return trip.symbols.by_vector(np.where(sent, shares, np.nan))[:, ::spacing]
 
 
 def _taken_from_beams(trip: Trip) -> np.ndarray:
     """The slack ends where a miss is counted. Beams that only just meet a target have none."""
-    believed, true, scale = (
-        trip.beam_responses(believed=True),
-        trip.beam_responses(),
-        trip.sent.scale,
-    )
-    level = trip.precoded.level * scale
-    snr = (
-        np.where(level > 0, level, 1.0)[..., None] * trip.targets.profile
-    )  # an outage reaches none
-    noise_power = trip.setup.noise_power / scale[..., None]
+    believed, true = trip.beam_responses(believed=True), trip.beam_responses()
+    level = trip.precoded.level * trip.sent.scale
+    snr = np.where(level > 0, level, 1.0)[..., None] * trip.targets.profile  # an outage has none
+    noise_power = trip.setup.noise_power / trip.sent.scale[..., None]
     shares = share_of_sinr(believed, true, snr * ENOUGH_SINR, noise_power)
     return np.where(sinr(believed, noise_power) * ENOUGH_SINR**0.5 > snr, shares, np.nan)

@@ -21,11 +21,8 @@ Counts = dict[str, np.ndarray | float]
 
 def record(trip: Trip) -> Counts:
     """The counts of the trip's blocks."""
-    point, beams, counts = (
-        trip.setup.point,
-        trip.precoded.beams,
-        trip.sent.times_sent(trip.sent.drawn),
-    )
+    point, beams = trip.setup.point, trip.precoded.beams
+    counts = trip.sent.times_sent(trip.sent.drawn)
     found = _errors(trip, counts) | _powers(trip, counts) | _estimates(trip) | _control(trip)
     if point.receiver != "trained" and (point.has_channel_error or point.has_unknown_hardware):
         found |= _tuning(trip)
@@ -159,13 +156,10 @@ def vector_powers(trip: Trip) -> np.ndarray:
     sent, beams = trip.sent, trip.precoded.beams
     if beams is None:
         return sent.power
-    slots = zip(
-        np.split(trip.symbols.rows, trip.setup.slots, 2),
-        np.split(beams, trip.setup.slots, 2),
-        strict=True,
-    )
+    count = trip.setup.slots
+    slots = zip(np.split(trip.symbols.rows, count, 2), np.split(beams, count, 2), strict=True)
     by_slot = [signal_powers(trip.setup.constellation, *slot, sent.scale) for slot in slots]
-    powers = by_slot[0] if trip.setup.slots == 1 else np.concatenate(by_slot, axis=2)
+    powers = by_slot[0] if count == 1 else np.concatenate(by_slot, axis=2)
     if trip.frame.idle_power:
         powers += trip.frame.idle_power
     powers[np.isinf(sent.power[..., 0])] = np.inf
@@ -176,11 +170,9 @@ def first_points(trip: Trip, b: int) -> list[np.ndarray]:
     """For each target, the first received points that were sent in the batch's block b."""
     symbols, received = take(trip.symbols, np.s_[b : b + 1]), trip.received
     turns, row_of, kept = symbols.turns(trip.setup.constellation)[0], symbols.row_of[0], []
-    grid_scales = trip.precoded.grid_scale[b]
+    grid_scales, most = trip.precoded.grid_scale[b], -(-SAMPLES // trip.setup.users)
     for target, deviations in enumerate(received.deviations[b]):
-        times = np.flatnonzero(received.counts[b, target, row_of])[
-            : -(-SAMPLES // trip.setup.users)
-        ]
+        times = np.flatnonzero(received.counts[b, target, row_of])[:most]
         points = points_of(received, b, target).T[row_of[times]] * turns[times, None]
         samples = np.zeros(points.shape, SAMPLE)
         samples["sample_symbol"] = symbols.drawn[0, times]

@@ -14,10 +14,8 @@ def blocks_at_once(link: Link, targets: int) -> int:
     """B, for that many targets."""
     (setup, scheme, shortcuts), rows, point = link, rows_of(link), link.setup.point
     users, antennas, worst_case = point.users, point.antennas, point.error == "worst_case"
-    in_setting = setup.surface.kind.entries(
-        users, point.elements, antennas, scheme.use(setup.surface)
-    )
-    elements = max(point.elements, in_setting)
+    kind, use = setup.surface.kind, scheme.use(setup.surface)
+    elements = max(point.elements, kind.entries(users, point.elements, antennas, use))
     designs = 1 if Shortcut.SCALING in shortcuts else targets
     entries = users * setup.vectors + targets * (rows * setup.slots + users)
     entries += designs * (users * (antennas + users) + elements)

@@ -39,16 +39,15 @@ class Slot(NamedTuple):
 
     def of_user(self, k: int) -> "Slot":
         """That of user k alone."""
-        setup, own = self.setup, np.s_[k : k + 1]
+        setup, margins, own = self.setup, self.setup.margins, np.s_[k : k + 1]
         kind = setup.surface.kind.for_user(k, setup.users)
         surface = replace(setup.surface, kind=kind, hold=1, stored=None)
+        margins = margins
         alone = replace(
             setup,
             users=1,
             surface=surface,
-            margins=replace(
-                setup.margins, surface=surface.as_known, factors=setup.margins.factors[own]
-            ),
+            margins=replace(margins, surface=surface.as_known, factors=margins.factors[own]),
             noise_power=setup.noise_power[own],
             rate_weights=setup.rate_weights[own],
         )

@@ -72,14 +72,10 @@ class Trip:
 
     def beam_signals(self) -> np.ndarray:
         """x (B, D, R, M) of the beams; (B, D, R, K, M) if each has a slot to itself."""
-        sent, beams = (
-            self.setup.constellation.points[self.symbols.rows[:, None]],
-            self.precoded.beams,
-        )
+        beams = self.precoded.beams
         assert beams is not None
-        return np.asarray(
-            sent[..., None] * beams[:, :, None] if self.setup.slots > 1 else sent @ beams
-        )
+        sent = self.setup.constellation.points[self.symbols.rows[:, None]]
+        return sent[..., None] * beams[:, :, None] if self.setup.slots > 1 else sent @ beams
 
     def beam_responses(self, believed: bool = False) -> np.ndarray:
         """g_k·w_l (B, D, K, K), through the true channel or as the precoder takes them to be."""
@@ -98,6 +94,6 @@ class Trip:
         return np.asarray(points * (1 / self.precoded.gain[:, :, None]))
 
     def _way(self, believed: bool) -> tuple[Channel, np.ndarray]:
-        return (
-            (self.believed, self.precoded.reflection) if believed else (self.true, self.reflection)
-        )
+        if believed:
+            return self.believed, self.precoded.reflection
+        return self.true, self.reflection

@@ -49,17 +49,14 @@ def _with_margins(problem: Problem, frame: Frame, ellipsoid: Ellipsoid | None) -
         return problem
     radius = problem.radius * frame.scales
     radius *= (frame.known.cascaded.shape[2] / problem.elements) ** 0.5
-    if isinstance(margin_shares := frame.margin_shares(ellipsoid), MarginShares):
+    if isinstance(shares := frame.margin_shares(ellipsoid), MarginShares):
         rule = replace(problem.margin_rule, by_largest_element=False)
-        problem = replace(
-            problem, margin_shares=margin_shares, margin_rule=rule, needed_margin=None
-        )
+        problem = replace(problem, margin_shares=shares, margin_rule=rule, needed_margin=None)
     else:
-        radius *= margin_shares
+        radius *= shares
         if ellipsoid is not None and problem.needed_margin is not None:
-            problem = replace(
-                problem, needed_margin=problem.needed_margin * frame.evenness(ellipsoid)
-            )
+            needed = problem.needed_margin * frame.evenness(ellipsoid)
+            problem = replace(problem, needed_margin=needed)
     return replace(
         problem,
         radius=radius,

@@ -57,9 +57,8 @@ def estimate(
         known = setup.error_model.estimate(channel, draws)
         if known.weighted_bs_irs is None or channel.bs_irs is None:
             return known
-        return known._replace(
-            weighted_bs_irs=surface.kind.worst_weights(known.weighted_bs_irs, channel.bs_irs)
-        )
+        worst = surface.kind.worst_weights(known.weighted_bs_irs, channel.bs_irs)
+        return known._replace(weighted_bs_irs=worst)
     cascaded = channel.cascaded
     if phase_errors is not None:
         cascaded = cascaded * phase_errors[:, None, :, None]

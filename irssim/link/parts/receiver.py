@@ -67,6 +67,5 @@ def _under_worst_error(trip: Trip, points: np.ndarray, gain: np.ndarray) -> np.n
     else:
         x = trip.beam_signals() if trip.signals is None else trip.signals
     shift = trip.frame.worst_shift(trip.knowledge, trip.reflection, x, setup.margins.shape)
-    return push_to_boundary(
-        setup.constellation, points, rows, amplitudes * shift / gain[:, :, None]
-    )
+    distances = amplitudes * shift / gain[:, :, None]
+    return push_to_boundary(setup.constellation, points, rows, distances)

@@ -141,12 +141,9 @@ class ActiveFrame(Frame):
 
     def labels(self, truth: Channel, estimate: Channel) -> dict[str, np.ndarray]:
         """The links, and the noise that they bring."""
-        assert self.known.bs_irs is not None
-        return {
-            "bs_irs": self.known.bs_irs,
-            "irs_user": self.irs_user,
-            "noise_power": self.noise_power,
-        }
+        bs_irs = self.known.bs_irs
+        assert bs_irs is not None
+        return {"bs_irs": bs_irs, "irs_user": self.irs_user, "noise_power": self.noise_power}
 
     def _matrix(self, factors: np.ndarray) -> np.ndarray:
         return np.asarray(self.modes * factors[:, None] @ self.modes.conj().mT)

@@ -63,9 +63,8 @@ class BeyondDiagonal(Kind):
 
     def random_numbers(self, elements: int, antennas: int) -> int:
         """A common phase, and complex numbers for the columns that `drawn_networks` needs."""
-        return (
-            1 + 2 * elements * min(self.connected, 2 * antennas) if self.connected > 1 else elements
-        )
+        columns = min(self.connected, 2 * antennas)
+        return 1 + 2 * elements * columns if self.connected > 1 else elements
 
     @property
     def rule(self) -> str:
@@ -99,9 +98,8 @@ class BeyondDiagonal(Kind):
         incident = known.bs_irs.reshape(count, -1, self.connected, antennas)
         if blocks.use is Use.RANDOM and self.connected > 1:
             normals = normal_numbers(blocks.uniform(self.random_numbers(elements, antennas))[:, 1:])
-            basis, inner = drawn_networks(
-                incident, normals.view(complex).reshape(*incident.shape[:3], -1)
-            )
+            columns = normals.view(complex).reshape(*incident.shape[:3], -1)
+            basis, inner = drawn_networks(incident, columns)
             return DrawnNetworks(known=known, shape=shape, basis=basis, inner=inner)
         if self.connected <= users:
             return NetworkFrame(known=known, shape=shape, basis=None)

@@ -171,13 +171,10 @@ class StarFrame(Frame):
 
     def margin_shares(self, ellipsoid: Ellipsoid | None) -> MarginShares | np.ndarray | float:
         """It depends on the setting only if the elements split."""
-        margin_shares, count = (
-            MarginShares(self.heard, ellipsoid and ellipsoid.spread()),
-            len(self.sides),
-        )
+        margin_shares = MarginShares(self.heard, ellipsoid and ellipsoid.spread())
         if self.sides.shape[1] == 2:
             return margin_shares
-        shares = margin_shares.moduli(np.arange(count), np.ones((count, 1)))
+        shares = margin_shares.moduli(np.arange(len(self.sides)), np.ones((len(self.sides), 1)))
         return np.where(margin_shares.heard.all(axis=(2, 3)), 1.0, shares)
 
     def evenness(self, ellipsoid: Ellipsoid) -> np.ndarray | float:
