@@ -85,9 +85,7 @@ class Islands:
         """
         if self.repeats is not None:
             return np.full(chances.shape, self.repeats)
-        symbols = self.link.space.symbols
-        most = (
-            MAX_TRANSMISSIONS if self.link.setup.point.sampler == "tail" else _PLAIN_TRANSMISSIONS
-        )
+        symbols, tail = self.link.space.symbols, self.link.setup.point.sampler == "tail"
+        most = MAX_TRANSMISSIONS if tail else _PLAIN_TRANSMISSIONS
         wanted = _ERRORS * chances / (np.maximum(ser, 1e-100)[:, None] * symbols)
         return np.clip(np.ceil(wanted), 1, max(most // symbols, 1)).astype(np.int64)

@@ -48,11 +48,9 @@ class Space:
 
     def draw(self, rng: np.random.Generator, count: int) -> Particles:
         """Blocks as they come."""
-        return Particles(
-            rng.standard_normal((count, sum(self.sizes))),
-            rng.integers(self.alphabet, size=(count, self.symbols), dtype=self._symbol_type),
-            new_states(rng, count),
-        )
+        normals = rng.standard_normal((count, sum(self.sizes)))
+        symbols = rng.integers(self.alphabet, size=(count, self.symbols), dtype=self._symbol_type)
+        return Particles(normals, symbols, new_states(rng, count))
 
     def move(self, rng: np.random.Generator, particles: Particles, steps: np.ndarray) -> Particles:
         """The particles after a move with these `steps` β (n, groups + 1), of at most 1.

@@ -40,13 +40,11 @@ class Scores:
         """Users of one type are alike."""
         setup, scheme, _ = link
         surface, model = setup.surface, setup.channel_model
-        self._mistaken = (
-            setup.point.has_channel_error or surface.assume_ideal or surface.phase_noise > 0
-        )
-        self._mistaken |= scheme.custom is not None  # it may cut corners
-        self._groups = [
-            user_types % _MOST_TYPES == group for group in np.unique(user_types % _MOST_TYPES)
-        ]
+        imperfect = surface.assume_ideal or surface.phase_noise > 0
+        may_cut_corners = scheme.custom is not None
+        self._mistaken = setup.point.has_channel_error or imperfect or may_cut_corners
+        groups = user_types % _MOST_TYPES
+        self._groups = [groups == group for group in np.unique(groups)]
         self._typical = np.ones(len(user_types))
         if user_types.max() >= _MOST_TYPES:
             some = new_batch(0, range(_TYPICAL_BLOCKS), calibrating=True, saved=saved)
@@ -110,9 +108,8 @@ def _channels(trip: Trip) -> np.ndarray:
     true = trip.true
     blocks, users, elements, _ = true.cascaded.shape
     if not (trip.scheme.switches and elements):
-        return effective_channels(true, np.nan_to_num(trip.reflection[:, :, : trip.setup.slots]))[
-            :, 0
-        ]
+        held = np.nan_to_num(trip.reflection[:, :, : trip.setup.slots])
+        return effective_channels(true, held)[:, 0]
     reflected = true.cascaded.reshape(blocks, users, -1) * elements**0.5  # they add in phase
     return reflected if true.direct is None else np.concatenate([reflected, true.direct], axis=2)
 

@@ -70,10 +70,8 @@ def visit_levels(
     thresholds, kept = np.full(count, -np.inf), np.ones(count)
     steps = np.full((count, len(link.space.groups) + 2), JITTER)
     while population is not None:
-        mass = float(population.masses.sum())
-        level = Level(
-            thresholds, kept, mass, steps.copy(), np.ones(steps.shape), link.walking(thresholds)
-        )
+        mass, shares = float(population.masses.sum()), np.ones(steps.shape)
+        level = Level(thresholds, kept, mass, steps.copy(), shares, link.walking(thresholds))
         errors = link.expect(population.particles, targets)
         yield Visit(level, population.scores, population.masses / mass, errors)
         population, seen = _tune(link, rng, population, level, keep_particles=hasty)
@@ -114,12 +112,9 @@ def _tune(
         population = moved.after
         all_tried += tried
         all_accepted += accepted
-        seen.append(
-            population._replace(
-                particles=take(population.particles, np.s_[: None if keep_particles else 0]),
-                masses=climbing.chances(population, level) / link.effort.moves,
-            )
-        )
+        particles = take(population.particles, np.s_[: None if keep_particles else 0])
+        masses = climbing.chances(population, level) / link.effort.moves
+        seen.append(population._replace(particles=particles, masses=masses))
     matters = np.minimum((all_tried - all_accepted) / (all_tried + 1) / (1 - _ACCEPTED), 1.0)
     level.shares[:] = np.maximum(matters / (matters.shape[1] - 1), _LEAST_SHARE)
     level.shares[:, 0] = np.maximum(matters[:, 0], 0.5)

@@ -133,8 +133,6 @@ def _fill(
 
 def _dataset(file: Any, name: str, first: np.ndarray, blocks: int) -> Any:
     if name not in file:
-        rows = min(blocks, max(1, _CHUNK_BYTES // first[0].nbytes))
-        file.create_dataset(
-            name, (blocks, *first.shape[1:]), first.dtype, chunks=(rows, *first.shape[1:])
-        )
+        rows, shape = min(blocks, max(1, _CHUNK_BYTES // first[0].nbytes)), first.shape[1:]
+        file.create_dataset(name, (blocks, *shape), first.dtype, chunks=(rows, *shape))
     return file[name]

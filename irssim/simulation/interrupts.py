@@ -18,10 +18,9 @@ class Interrupts:
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
             # A handler that the host installed from C could not be put back, so it stays.
-            numbers = [
-                n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) is not None
-            ]
-            self._previous = {number: signal.signal(number, self._handle) for number in numbers}
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if signal.getsignal(number) is not None:
+                    self._previous[number] = signal.signal(number, self._handle)
         return self
 
     def __exit__(self, *exception: object) -> None:

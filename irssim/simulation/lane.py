@@ -169,12 +169,8 @@ class Lane:
         return Order(task.probe_task, self.members[:1], blocks) if blocks else None
 
     def _screening_order(self, live: list[Member], counting: list[Member]) -> Order | None:
-        ordered = {
-            member
-            for order in self._waiting
-            if order.work is task.screening_task
-            for member in order.members
-        }
+        screenings = [order for order in self._waiting if order.work is task.screening_task]
+        ordered = {member for order in screenings for member in order.members}
         if not (paused := [member for member in live if member.paused and member not in ordered]):
             return None
         first = min(paused, key=lambda member: member.blocks)
@@ -249,9 +245,8 @@ class Lane:
                 for name in ("symbols", "expected_errors")
             )
             for member, sent, expected in zip(order.members, symbols, errors, strict=True):
-                member.set_repeats(
-                    choose_repeats(sent, expected, member.per_repeat, member.point.sampler)
-                )
+                repeats = choose_repeats(sent, expected, member.per_repeat, member.point.sampler)
+                member.set_repeats(repeats)
 
     def _count(self, order: Order, outcome: Outcome) -> None:
         """Blocks past the one at which a member stops are dropped."""

@@ -35,16 +35,13 @@ class Simulation:
         self.plan, self.save = plan, save
         self.lanes: dict[Lane, Scheme] = {}
         for scheme in plan.schemes:
-            calibration = min(
-                2 if scheme.cvxpy_seconds else 4 if scheme.custom else 16, plan.draws or 16
-            )
+            usual = 2 if scheme.cvxpy_seconds else 4 if scheme.custom else 16
+            calibration = min(usual, plan.draws or usual)
             for points in lanes_of(plan, scheme):
                 screenings = blocks_before_screenings(scheme, points[0], plan.one_channel)
                 rule = StopRule(plan.scenario.run, plan.draws, screenings_from=screenings)
-                members = [
-                    Member(p, results.tally_of(scheme.name, p.labels()), rule, scheme)
-                    for p in points
-                ]
+                tally_of = partial(results.tally_of, scheme.name)
+                members = [Member(p, tally_of(p.labels()), rule, scheme) for p in points]
                 lane = Lane(members, calibration, plan.largest_order(points))
                 self.lanes[lane] = scheme
                 if points[0].margin == "chance" and not scheme.trusts_estimate:
@@ -83,10 +80,8 @@ class Simulation:
 
         def may_stop() -> bool:
             """A fit, a scout or a screening is lost if cut short, so each start ends one."""
-            late = time.monotonic() >= deadline
-            return late and (
-                not unready or any(member.work > had for member, had in unready.items())
-            )
+            advanced = (member.work > had for member, had in unready.items())
+            return time.monotonic() >= deadline and (not unready or any(advanced))
 
         while self.active and not may_stop():
             with interrupts.allowed():
@@ -122,13 +117,8 @@ class Simulation:
         scheme, points = self.lanes[lane], [member.point for member in order.members]
         if lane.fit:
             return fit_task(self.plan, scheme, points[0], lane.fit, order.blocks)
-        task = partial(
-            self.plan.task,
-            scheme,
-            points[0],
-            build_targets(points),
-            margin_factors=lane.margin_factors,
-        )
+        targets, factors = build_targets(points), lane.margin_factors
+        task = partial(self.plan.task, scheme, points[0], targets, margin_factors=factors)
         if order.work is screening_task:  # its one block is for any one saved channel
             made = int(order.members[0].tally["searches"])
             return task(range(1), guidance=screening_guidance(scheme, points), screenings=made)

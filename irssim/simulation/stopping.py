@@ -27,9 +27,7 @@ class StopRule:
     @property
     def limit(self) -> tuple[int, str]:
         """The most blocks there can be, and the reason."""
-        own = (
-            (self.run.blocks, "blocks") if self.run.blocks else (self.run.max_blocks, "max_blocks")
-        )
+        own = self.run.blocks or self.run.max_blocks, "blocks" if self.run.blocks else "max_blocks"
         others = ((self.draws or COUNT_LIMIT, "out_of_draws"), (self.most_countable, "count_limit"))
         return min(own, *others, key=lambda limit: limit[0])
 
@@ -43,9 +41,8 @@ class StopRule:
 
     def reason(self, tally: np.ndarray) -> str:
         """Why a point with this tally stops; empty if it goes on."""
-        return self._reason(
-            tally, islands.has_settled if self.run.is_guided else are_blocks_reliable
-        )
+        trusts = islands.has_settled if self.run.is_guided else are_blocks_reliable
+        return self._reason(tally, trusts)
 
     def awaits_screening(self, tally: np.ndarray) -> bool:
         """Whether the point would stop on its drawn blocks, but must be screened for others."""
@@ -57,13 +54,9 @@ class StopRule:
         return bool(intervals.is_reliable(tally) and self._reason(tally, intervals.is_reliable))
 
     def _reason(self, tally: np.ndarray, trusts: Callable[[np.ndarray], np.ndarray]) -> str:
-        blocks, run = int(tally["blocks"]), self.run
-        if (
-            blocks
-            and not run.blocks
-            and blocks >= self._first_check
-            and self.next_check(blocks - 1) == blocks
-        ):
+        blocks = int(tally["blocks"])
+        may_stop = not self.run.blocks and blocks >= self._first_check
+        if may_stop and self.next_check(blocks - 1) == blocks:
             if not tally["vectors_sent"]:
                 return "outage"
             if islands.is_stuck(tally):

@@ -139,10 +139,9 @@ def _formula(scheme: Scheme, points: list[Point]) -> float:
     """Seconds for one block of `points`, to within an order of magnitude or so."""
     if scheme.custom is not None:
         return 0.0
-    point = points[0]
-    users, elements, antennas = point.users, point.elements, point.antennas
-    surface = build_surface(points[0])
-    users = 1 if scheme.takes_turns else users
+    point, surface = points[0], build_surface(points[0])
+    elements, antennas = point.elements, point.antennas
+    users = 1 if scheme.takes_turns else point.users
     entries = surface.kind.entries(users, elements, antennas, scheme.use(surface))
     searches = constellation(point.modulation).is_qam and point.grid_scale == "auto"
     if scheme.sends_beams and not scheme.takes_turns:
@@ -153,9 +152,8 @@ def _formula(scheme: Scheme, points: list[Point]) -> float:
         each *= 1 if point.power_dbm is None else 3
     else:
         each = _SECONDS_PER_ENTRY * (users * entries * antennas + users**3)
-        each *= (100 if users > antennas else 1) * (
-            1 if surface == Surface(kind=surface.kind) else 10
-        )
+        plain = surface == Surface(kind=surface.kind)
+        each *= (100 if users > antennas else 1) * (1 if plain else 10)
         each = scheme.cvxpy_seconds * (elements / 64) ** scheme.cvxpy_growth or each
         each *= (3 if searches else 1) * (20 * len(points) if scheme.trusts_estimate else 1)
     return each * _designs(scheme, points) + 5e-6 * len(points) + _noise_seconds(points)
@@ -171,8 +169,8 @@ def _fit_formula(plan: Plan, scheme: Scheme, point: Point) -> float:
 
 def _noise_seconds(points: list[Point]) -> float:
     """What the plain sampler takes for a given number of repeats. The tail sampler's is slight."""
-    run = points[0]
-    if run.sampler != "plain" or not isinstance(run.repeats, int):
+    point = points[0]
+    if point.sampler != "plain" or not isinstance(point.repeats, int):
         return 0.0
-    draws = run.repeats * run.symbols_per_block * points[0].users
+    draws = point.repeats * point.symbols_per_block * point.users
     return _SECONDS_PER_PLAIN_DRAW * draws * len(points)
