@@ -70,9 +70,8 @@ def _mean_margin_factor(tallies: Tallies) -> np.ndarray:
 
 
 def _guided_work(tallies: Tallies) -> tuple[np.ndarray, ...]:
-    return tuple(
-        _where(has_islands(tallies), tallies[name]) for name in ("islands", "guided_blocks")
-    )
+    guided = has_islands(tallies)
+    return _where(guided, tallies["islands"]), _where(guided, tallies["guided_blocks"])
 
 
 _whole = partial(Count, dtype="i8")

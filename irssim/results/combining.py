@@ -109,15 +109,10 @@ def _faults_of_one(one: Tallied, two: Tallied, scheme: str) -> list[str]:
 
 def _without_unstarted(old: Tallied, schemes: list[str]) -> Tallied:
     """`old`, less those of `schemes` that have no block yet, so that their code may be mended."""
-    kept = [
-        i
-        for i, name in enumerate(old.schemes)
-        if name not in schemes or old.tallies[i]["blocks"].any()
-    ]
-    names = [old.schemes[i] for i in kept]
-    digests = {
-        key: value for key, value in old.digests.items() if key in names or key not in old.schemes
-    }
+    started = [name for i, name in enumerate(old.schemes) if old.tallies[i]["blocks"].any()]
+    names = [name for name in old.schemes if name in started or name not in schemes]
+    kept, dropped = [old.schemes.index(name) for name in names], {*old.schemes} - {*names}
+    digests = {key: value for key, value in old.digests.items() if key not in dropped}
     methods = {name: old.methods[name] for name in names}
     return replace(old, schemes=names, tallies=old.tallies[kept], digests=digests, methods=methods)
 

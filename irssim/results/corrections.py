@@ -69,9 +69,8 @@ def _has_errors_on_both_user_links(row: Row) -> bool:
 
 
 def _has_a_bound_for_a_wide_margin(row: Row) -> bool:
-    if not (
-        _has_margin_on_irs_user(row) and (row.tally["lower_bound"] or row.tally["outage_proved"])
-    ):
+    has_bound = row.tally["lower_bound"] or row.tally["outage_proved"]
+    if not (has_bound and _has_margin_on_irs_user(row)):
         return False
     moduli = build_surface(row.point).as_known.response.moduli
     in_halves = KINDS[row.point.kind].transmits and row.point.star_mode == "halves"
@@ -106,9 +105,8 @@ def _left_out_a_vector_at_given_phases(row: Row) -> bool:
     given = held or (row.scheme == "slp" and not point.elements)
     margin = point.has_margin and _has_margin(row)
     explained = tally["vectors_sent"] + tally["outage_over_limit"] + tally["outage_no_channel"]
-    return bool(
-        given and not margin and point.users <= point.antennas and explained < tally["vectors"]
-    )
+    servable = not margin and point.users <= point.antennas
+    return bool(given and servable and explained < tally["vectors"])
 
 
 def _spends_a_budget_at_given_phases(row: Row) -> bool:
@@ -128,16 +126,13 @@ def _has_fades_without_a_score(row: Row) -> bool:
     point = row.point
     if not row.tally["islands"]:
         return False
-    unlike = any(
-        np.ptp(value) for key in PER_USER if isinstance(value := getattr(point, key), list)
-    )
+    per_user = [getattr(point, key) for key in PER_USER]
+    unlike = any(np.ptp(value) for value in per_user if isinstance(value, list))
     unlike |= point.has_positions and bool(np.ptp(build_places(point).users, axis=0).any())
     sided = KINDS[point.kind].transmits and 0 < point.users_behind < point.users
     mistaken = point.has_channel_error or point.assume_ideal or point.phase_noise_deg
-    mistaken = mistaken or row.scheme not in BUILT_IN
-    return bool(
-        point.user_radius_m or unlike or sided or (mistaken and point.power_dbm is not None)
-    )
+    budgeted = point.power_dbm is not None and (mistaken or row.scheme not in BUILT_IN)
+    return bool(point.user_radius_m or unlike or sided or budgeted)
 
 
 CORRECTIONS = (

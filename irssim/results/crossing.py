@@ -7,6 +7,7 @@ whichever scale bends less.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -55,11 +56,9 @@ class Series:
 
     def depth(self, rates: np.ndarray | float) -> np.ndarray:
         """NaN where the rate is zero, or no better than a guess."""
-        in_noise = ber_depth if self.measure == "ber" else ser_depth
+        in_noise = partial(ber_depth if self.measure == "ber" else ser_depth, self.constellation)
         with np.errstate(all="ignore"):
-            depth = (
-                -10 * np.log10(rates) if self.logarithmic else in_noise(self.constellation, rates)
-            )
+            depth = -10 * np.log10(rates) if self.logarithmic else in_noise(rates)
         return np.where(np.isfinite(depth), depth, np.nan)
 
     def _bits_wrong(self, replicated: bool) -> np.ndarray:
@@ -117,9 +116,8 @@ def cross(series: Series, target: float) -> Crossing:
     crossing = _cross(series, target)
     if crossing.powers is None or not has_islands(series.tallies).any():
         return crossing
-    return min(
-        crossing, _cross(replace(series, logarithmic=True), target), key=lambda each: each.bend
-    )
+    logarithmic = _cross(replace(series, logarithmic=True), target)
+    return min(crossing, logarithmic, key=lambda each: each.bend)
 
 
 def _cross(series: Series, target: float) -> Crossing:
@@ -188,10 +186,8 @@ def _too_coarse(series: Series, first: int, second: int, share: float | None = N
 
 def _why_not(series: Series, target: float) -> str:
     tallies, rates = series.tallies, series.rates()[:, 0]
-    counted, of_sent = (
-        weighted(tallies, "errors") > 0,
-        replace(series, sent_only=True).rates()[:, 0],
-    )
+    counted = weighted(tallies, "errors") > 0
+    of_sent = replace(series, sent_only=True).rates()[:, 0]
     name = series.measure.upper()
     outage = 1 - ratio(tallies["vectors_sent"], tallies["vectors"])
     for point in np.flatnonzero((of_sent <= target) & (rates > target))[:1].tolist():

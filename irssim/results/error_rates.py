@@ -55,9 +55,8 @@ def ser_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def is_reliable(tallies: np.ndarray) -> np.ndarray:
     """Whether that can be trusted."""
-    return np.where(
-        has_islands(tallies), islands.is_reliable(tallies), are_blocks_reliable(tallies)
-    )
+    guided = has_islands(tallies)
+    return np.where(guided, islands.is_reliable(tallies), are_blocks_reliable(tallies))
 
 
 def are_blocks_reliable(tallies: np.ndarray) -> np.ndarray:

@@ -19,9 +19,8 @@ def guarantees(
     beams = own_beams or (built_in is not None and built_in.sends_beams)
     interferes = beams and not (built_in is not None and built_in.takes_turns)
     depth = float(from_db(point.snr_db).min()) * constellation(point.modulation).distance ** 2
-    ceiling = _ser_at_target(
-        constellation_of(built_in, point.modulation, point.users), depth, interferes
-    )
+    sent = constellation_of(built_in, point.modulation, point.users)
+    ceiling = _ser_at_target(sent, depth, interferes)
     if point.has_unknown_hardware:  # no bound covers that
         return 1.0, True, limit
     if not point.has_channel_error:

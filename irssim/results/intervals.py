@@ -42,9 +42,8 @@ def ser_spread(tallies: np.ndarray, worse: np.ndarray | int = 1) -> tuple[np.nda
     """The interval, if no further block is more than `worse` times as bad as the worst so far."""
     errors, symbols = tallies["errors"].astype(float), tallies["symbols"].astype(float)
     blocks = tallies["blocks_sent"]
-    widening = np.where(
-        has_power_tail(tallies), variance_factor(tallies, "expected_errors", blocks), 1.0
-    )
+    factor = variance_factor(tallies, "expected_errors", blocks)
+    widening = np.where(has_power_tail(tallies), factor, 1.0)
     variance = np.maximum(widening * _variance(tallies, "errors", "symbols"), errors)
     low = gamma_quantile(errors, variance, 0.025)
     extra = worse * np.maximum(tallies["top_errors"][..., 0] - ratio(errors, blocks), 1.0)
@@ -52,9 +51,8 @@ def ser_spread(tallies: np.ndarray, worse: np.ndarray | int = 1) -> tuple[np.nda
     low = np.minimum(np.where(errors > 0, low, 0.0), gamma_quantile(errors, errors, 0.025))
     high = np.maximum(high, gammaincinv(errors + 1, 0.975))
     # A count of zero says nothing of the spread between blocks, but the exact probabilities do.
-    expected = (
-        tallies["expected_errors"] + _Z * _variance(tallies, "expected_errors", "symbols") ** 0.5
-    )
+    deviation = _variance(tallies, "expected_errors", "symbols") ** 0.5
+    expected = tallies["expected_errors"] + _Z * deviation
     high = np.where(errors > 0, high, np.maximum(high, expected))
     low = ratio(low, symbols + (symbols > 0))  # for one error, the binomial end is that much lower
     high = np.minimum(ratio(high, symbols), 1.0)
@@ -81,12 +79,10 @@ def power_interval_db(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     reaches further for a heavy tail, whose sample variance is mostly too low.
     """
     half = _Z * ratio(_variance(tallies, "power", "vectors_sent") ** 0.5, tallies["power"])
-    widening = np.where(
-        has_power_tail(tallies), 1 + 4 * np.minimum(_tail_index(tallies)[0], 1) ** 2, 1
-    )
-    return 10 / np.log(10) * half, 10 / np.log(10) * (
-        widening * half + _worst_blocks_share(tallies)
-    )
+    index = np.minimum(_tail_index(tallies)[0], 1)
+    widening = np.where(has_power_tail(tallies), 1 + 4 * index**2, 1)
+    above = widening * half + _worst_blocks_share(tallies)
+    return 10 / np.log(10) * half, 10 / np.log(10) * above
 
 
 def rate_interval(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,9 +10,8 @@ from irssim.results.counts import SCREENING_BINS
 from irssim.results.intervals import block_symbols, ratio, ser_ceiling, ser_spread, unseen_share
 
 _FAR_BELOW = 10.0
-_TOLERANCE = (
-    0.25  # of the SER. A screening is rough, and some blocks are always worse than all drawn.
-)
+# A screening is rough, and some blocks are always worse than all drawn.
+_TOLERANCE = 0.25  # of the SER
 _FIRST_SHARE = 0.1  # its weight beside the second, so that one miss does not undo a large find
 _FAR_WORSE = 8.0  # times the worst block drawn: the interval makes no allowance for such blocks
 _ROUGHNESS = 2.0  # the factor on what a screening found of those

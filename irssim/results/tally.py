@@ -43,14 +43,10 @@ _HISTOGRAM: dict[str, Field] = {
     "power_bins_start": ("f8", (), "dBm", "the lower edge of the first bin"),
     "power_bins_width": ("f8", (), "dB", "the width of each"),
 }
+_BY_SCREENING = SCREENINGS, SCREENING_BINS
 _SCREENED: dict[str, Field] = {
     "searches": ("i1", (), "1", "those made for rare blocks; −1 if counted before there were any"),
-    "searched_ser": (
-        "f4",
-        (SCREENINGS, SCREENING_BINS),
-        "1",
-        "the SER that each found, by a block's",
-    ),
+    "searched_ser": ("f4", _BY_SCREENING, "1", "the SER that each found, by a block's"),
 }
 _SAMPLED = {
     "sample_symbol": ("i2", "index", "the symbol meant by each kept point; -1 for none"),
@@ -98,19 +94,11 @@ def fields_of(counts: Iterable[Count], users: int = 1) -> dict[str, Field]:
             meaning = f"sum over {over}s of {name} × {other.name}"
             table[product_name(name, other.name)] = ("f8", (), f"{unit} × {other.unit}", meaning)
         if grouped:
-            table[f"group_{name}"] = (
-                dtype,
-                (GROUPS,),
-                unit,
-                f"{name} by {over} number mod {GROUPS}",
-            )
+            meaning = f"{name} by {over} number mod {GROUPS}"
+            table[f"group_{name}"] = (dtype, (GROUPS,), unit, meaning)
         if largest:
-            table[f"top_{name}"] = (
-                dtype,
-                (largest,),
-                unit,
-                f"the largest {name} of single {over}s",
-            )
+            meaning = f"the largest {name} of single {over}s"
+            table[f"top_{name}"] = (dtype, (largest,), unit, meaning)
     return table
 
 
