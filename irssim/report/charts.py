@@ -87,41 +87,30 @@ def make_chart(
         return _distribution(runs, names)
     columns = [_columns(run) for run in runs]
     if y not in columns[0]:
-        raise InputError(
-            f"--y {y}: no such column. {suggestion(y, [*columns[0], DISTRIBUTION, 'received'])}"
-        )
+        hint = suggestion(y, [*columns[0], DISTRIBUTION, "received"])
+        raise InputError(f"--y {y}: no such column. {hint}")
     if x is None:
         x = default_x(max(runs, key=lambda run: len(run.axes) > 0))
         if x in TARGET_KEYS and any(run.values_of(x) == [None] for run in runs):
-            x = "mean_power_dbm"  # targets and budgets have only the power in common
-    if x not in (
-        "scheme",
-        "mean_power_dbm",
-        *SWEEPABLE,
-        *(key for run in runs for key in run.axes),
-    ):
-        choices = [*dict.fromkeys(key for run in runs for key in run.axes), "mean_power_dbm"]
-        raise InputError(f"--x {x}: no such key. {suggestion(x, choices)}")
+            x = POWER  # targets and budgets have only the power in common
+    swept = dict.fromkeys(key for run in runs for key in run.axes)
+    if x not in ("scheme", POWER, *SWEEPABLE, *swept):
+        raise InputError(f"--x {x}: no such key. {suggestion(x, [*swept, POWER])}")
     varied = {key for run in runs for key, axis in run.axes.items() if len(axis) > 1}
     groups: dict[tuple[int, str, str], list[tuple[Any, dict[str, float]]]] = {}
     for source, (run, name) in enumerate(zip(runs, names, strict=True)):
-        along = x
-        if x == "mean_power_dbm":
-            along = default_x(run)
-        elif x != "scheme" and run.values_of(x) == [None]:
-            raise InputError(
-                f"--x {x}: {name or run.name} does not set it. Try --x mean_power_dbm."
-            )
+        along = default_x(run) if x == POWER else x
+        if x not in (POWER, "scheme") and run.values_of(x) == [None]:
+            raise InputError(f"--x {x}: {name or run.name} does not set it. Try --x {POWER}.")
         for index, point in run.labelled():
             row = {column: float(values[index]) for column, values in columns[source].items()}
             rest = {key: point[key] for key in run.axes if key in varied and key != along}
             if along == "snr_db":
                 rest |= curve_of({"snr_db": point.get("snr_db")})
             label = ", ".join([point["scheme"], *show_setting(rest, symbols=True)])
-            place = row[x] if x == "mean_power_dbm" else (run.settings | point)[x]
-            groups.setdefault(
-                (source, point["scheme"], f"{name}: {label}" if name else label), []
-            ).append((place, row))
+            place = row[x] if x == POWER else (run.settings | point)[x]
+            curve = source, point["scheme"], f"{name}: {label}" if name else label
+            groups.setdefault(curve, []).append((place, row))
     places = [place for points in groups.values() for place, _ in points]
     title, categories = AXIS_TITLES.get(x, x), None
     if numeric := (title, places) if x == POWER else along_axis(x, places):
@@ -176,11 +165,8 @@ def _curve(
     low, high = (column(name) + 0 * values for name in INTERVALS.get(y, ("", "")))
     ceiling = np.where((column("errors") == 0) & (y in ("ser", "ber")), column("ser_high"), np.nan)
     if (lost := int((outage == 1).sum())) > 0:
-        label += (
-            f" (all outage at {lost} of {len(outage)} points)"
-            if len(outage) > 1
-            else " (all outage)"
-        )
+        where = f" at {lost} of {len(outage)} points" if len(outage) > 1 else ""
+        label += f" (all outage{where})"
     unreliable = (column("reliable") == 0) & y.startswith(("ser", "ber"))
     powered = along == POWER or y in (POWER, *INTERVALS[POWER], "gap_db")
     unreliable |= (column("power_reliable") == 0) & powered

@@ -124,13 +124,6 @@ def _draw_curve(axes: Any, curve: Curve, style: dict[str, Any]) -> None:
             frame = axes.transData if np.isfinite(y) else axes.get_xaxis_transform()
             y = y if np.isfinite(y) else 1.0
             axes.plot(x, y, color=colour, transform=frame, clip_on=False, **_OUTAGE)
-            axes.annotate(
-                as_label(show_share(outage)),
-                (x, y),
-                (0, 5),
-                frame,
-                "offset points",
-                size=6,
-                ha="center",
-                color=colour,
-            )
+            share = as_label(show_share(outage))
+            look = {"size": 6, "ha": "center", "color": colour}
+            axes.annotate(share, (x, y), (0, 5), frame, "offset points", **look)

@@ -29,9 +29,8 @@ def draw_floor_plan(points: Sequence[Point]) -> Figure:
             places = build_places(point)
             station, surfaces = places.facings
             nodes.add(("base station", *places.station[:2], *station[:2]))
-            nodes |= {
-                ("surface", *p[:2], *f[:2]) for p, f in zip(places.surfaces, surfaces, strict=True)
-            }
+            for place, facing in zip(places.surfaces, surfaces, strict=True):
+                nodes.add(("surface", *place[:2], *facing[:2]))
             nodes |= {("users", x, y, 0, 0) for x, y, _ in places.users}
             circles |= {(x, y, places.radius, True) for x, y, _ in places.users if places.radius}
         else:

@@ -78,7 +78,7 @@ def _lines(plan: Plan, point: Point) -> Lines:
         noise = [to_dbm(each) for each in (setup.noise_power / frame.scales**2).mean(axis=0)]
         lines[("noise with the amplifiers'",)] = _span(np.array(noise), "dBm", _ALIKE_DB)
         best = best_gains(frame.linear(channel), setup.surface)
-    return lines | _power(point, best, kind.idle_power(setup.point.elements))
+    return lines | _power(point, best, kind.idle_power(point.elements))
 
 
 def _sizes(point: Point) -> Lines:
@@ -140,9 +140,8 @@ def _best(channel: Channel, surface: Surface) -> tuple[Lines, np.ndarray]:
         direct = (np.abs(channel.direct) ** 2).sum(axis=2)
     if channel.cascaded.size:
         lines[("gain with the best phases",)] = _over_users(reflected)
-    lines[("gain of the direct link",)] = (
-        "blocked" if channel.direct is None else _over_users(direct)
-    )
+    blocked = channel.direct is None
+    lines[("gain of the direct link",)] = "blocked" if blocked else _over_users(direct)
     if reflected is not direct:
         lines[("gain of both",)] = _over_users(gains)
     return lines, gains

@@ -28,10 +28,7 @@ _LONGEST_VALUE = 1000  # characters; the scenario below has all
 
 
 def comparison_page(
-    runs: Sequence[Tallied],
-    names: Sequence[str],
-    entries: Sequence[Entry],
-    sent_only: bool,
+    runs: Sequence[Tallied], names: Sequence[str], entries: Sequence[Entry], sent_only: bool
 ) -> str:
     """The page. Every name and label passes through the template's escaping."""
     goal = entries[0].goal
@@ -99,9 +96,8 @@ def _assumptions(runs: Sequence[Tallied], names: Sequence[str]) -> Table:
     columns = [_used_values(run) for run in runs]
     keys = dict.fromkeys(key for run in runs for key in run.settings)
     table = [[key, *(column.get(key, "") for column in columns)] for key in keys]
-    table.append(
-        ["saved channels", *(", ".join(f["path"] for f in (r.files or {}).values()) for r in runs)]
-    )
+    paths = ([entry["path"] for entry in (run.files or {}).values()] for run in runs)
+    table.append(["saved channels", *map(", ".join, paths)])
     table.append(["seed", *(", ".join(map(str, run.seeds)) for run in runs)])
     table.append(["software", *(", ".join(map(" ".join, run.versions.items())) for run in runs)])
     return [["key", *(name or "value" for name in names)], *(row for row in table if any(row[1:]))]

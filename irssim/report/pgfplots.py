@@ -52,10 +52,8 @@ def to_pgfplots(chart: Chart) -> str:
             options.append("legend style={at={(xticklabel cs:0.5)}, yshift=-4ex}")
     elif ticks := ",".join(f"{tick:g}" for tick in chart.geometric_ticks):
         options += ["xmode=log", f"xtick={{{ticks}}}", f"xticklabels={{{ticks}}}"]
-    lines = [
-        r"% Needs \usepackage{pgfplots} and \pgfplotsset{compat=1.16}.",
-        r"\begin{tikzpicture}",
-    ]
+    needs = r"% Needs \usepackage{pgfplots} and \pgfplotsset{compat=1.16}."
+    lines = [needs, r"\begin{tikzpicture}"]
     texts = [chart.x_title, *(chart.categories or ()), *(curve.label for curve in chart.curves)]
     if any(map(has_foreign_letters, texts)):
         lines.append(r"% If your document can set any letter, \newcommand{\irssimletter}[2]{#2}.")
@@ -96,18 +94,14 @@ def _curve(curve: Curve, look: Look, joined: bool) -> list[str]:
         ("x, mark size=4pt", np.where(curve.outage > 0, heights, np.nan)),
     ):
         known = np.isfinite([curve.x, values]).all(axis=0)
-        pairs = " ".join(
-            f"({x:.10g}, {y:.6g})" for x, y in zip(curve.x[known], values[known], strict=True)
-        )
-        if pairs:
+        drawn = zip(curve.x[known], values[known], strict=True)
+        if pairs := " ".join(f"({x:.10g}, {y:.6g})" for x, y in drawn):
             options = f"{colour}, only marks, mark={mark}, forget plot"
             lines.append(rf"\addplot[{options}] coordinates {{{pairs}}};")
-    for x, y, outage, unreliable in zip(
-        curve.x, heights, curve.outage, curve.unreliable, strict=True
-    ):
+    marked = zip(curve.x, heights, curve.outage, curve.unreliable, strict=True)
+    for x, y, outage, unreliable in marked:
         remark = (f"{show_share(outage)} outage" if outage else "") + (" ?" if unreliable else "")
         if remark and np.isfinite([x, y]).all():
-            lines.append(
-                rf"\node[above, font=\tiny] at (axis cs:{x:.10g}, {y:.6g}) {{{escape(remark)}}};"
-            )
+            place = f"(axis cs:{x:.10g}, {y:.6g})"
+            lines.append(rf"\node[above, font=\tiny] at {place} {{{escape(remark)}}};")
     return lines

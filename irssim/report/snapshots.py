@@ -40,11 +40,8 @@ def snapshots(
                 label = ", ".join([point["scheme"], *show_setting(swept, symbols=True)])
                 alphabet = constellation_sent(run, point)
                 ser = target * alphabet.bits if measure == "ber" else target
-                miss = abs(
-                    math.log(
-                        max(float(np.nan_to_num(rate(tally, "expected_errors"))), 1e-300) / ser
-                    )
-                )
+                exact = float(np.nan_to_num(rate(tally, "expected_errors")))
+                miss = abs(math.log(max(exact, 1e-300) / ser))
                 curve = repr([name, curve_of(point)])
                 if curve not in best or miss < best[curve][0]:
                     title = f"{name}: {label}" if name else label

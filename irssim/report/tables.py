@@ -65,10 +65,8 @@ def results_html(results: Tallied) -> str:
 
 def _table_and_notes(results: Tallied) -> tuple[Table, list[str]]:
     """The main columns, and the others where they have something to say."""
-    rows, own = (
-        results.rows(),
-        {name: COLUMNS[name] for name in COLUMNS if name not in results.axes},
-    )
+    rows = results.rows()
+    own = {name: column for name, column in COLUMNS.items() if name not in results.axes}
     extras = [name for name in own if own[name].remark and any(row[name] for row in rows)]
     wild = any(row["power_reliable"] is False for row in rows)
     rated = results.values_of("power_dbm") != [None] and any(row["sum_rate"] for row in rows)
@@ -145,17 +143,11 @@ def comparison_table(entries: Sequence[Entry], names: Sequence[str]) -> Table:
     """What each scheme needs for the target error rate."""
     table = [["scheme", "power (dBm)", "gain (dB)", "outage", "design per block", "note"]]
     for entry in entries:
-        seconds = entry.design_seconds
-        table.append(
-            [
-                _title(entry.scheme, entry, names),
-                _interval(entry.power, entry.crossing.unreliable),
-                "baseline" if entry.is_baseline else _interval(entry.gain, entry.gain_unreliable),
-                _share(entry.outage),
-                "-" if math.isnan(seconds) else f"{1000 * seconds:,.2f} ms",
-                entry.note,
-            ]
-        )
+        title, seconds = _title(entry.scheme, entry, names), entry.design_seconds
+        power = _interval(entry.power, entry.crossing.unreliable)
+        gain = "baseline" if entry.is_baseline else _interval(entry.gain, entry.gain_unreliable)
+        time = "-" if math.isnan(seconds) else f"{1000 * seconds:,.2f} ms"
+        table.append([title, power, gain, _share(entry.outage), time, entry.note])
     return table
 
 
@@ -163,25 +155,18 @@ def comparison_rows(entries: Sequence[Entry], names: Sequence[str]) -> list[dict
     """The same as plain values. What is not known is None."""
     rows = []
     for entry in entries:
-        row = ({"result": names[entry.source]} if names[entry.source] else {}) | {
-            "scheme": entry.scheme
-        }
-        values: dict[str, Any] = row | entry.setting
+        values: dict[str, Any] = {"result": names[entry.source]} if names[entry.source] else {}
+        values |= {"scheme": entry.scheme} | entry.setting
         for name, unit, interval in (("power", "dbm", entry.power), ("gain", "db", entry.gain)):
             keys = (f"{name}_{unit}", f"{name}_low_{unit}", f"{name}_high_{unit}")
             values |= zip(keys, interval or (None,) * 3, strict=True)
         values["baseline"] = entry.is_baseline
-        values["reliable"] = (
-            None
-            if entry.power is None
-            else not (entry.crossing.unreliable or entry.gain_unreliable)
-        )
-        values |= {
-            "outage": entry.outage,
-            "design_seconds": entry.design_seconds,
-            "note": entry.note,
+        unreliable = entry.crossing.unreliable or entry.gain_unreliable
+        values["reliable"] = None if entry.power is None else not unreliable
+        values |= {"outage": entry.outage, "design_seconds": entry.design_seconds}
+        values |= {"note": entry.note, "ser": None, "ber": None} | {
+            entry.goal.measure: entry.goal.rate
         }
-        values |= {"ser": None, "ber": None} | {entry.goal.measure: entry.goal.rate}
         rows.append(plain(values))
     return rows
 
