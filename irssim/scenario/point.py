@@ -71,32 +71,17 @@ class Point(System, ChannelTable, SurfaceTable, Csi, Run, Solver):
 
     def link(self, name: str) -> LinkKeys:
         """From the base station to the surface "bi", from there to a user "iu", or direct "bu"."""
+        both_gains = self.bs_gain_dbi + self.user_gain_dbi
         own, exponent, rician_db, gains = {
             "bi": (self.loss_bi_db, self.alpha_bi, self.rician_k_db, self.bs_gain_dbi),
             "iu": (self.loss_iu_db, self.alpha_iu, self.rician_iu_db, self.user_gain_dbi),
-            "bu": (
-                self.loss_bu_db,
-                self.alpha_bu,
-                self.rician_bu_db,
-                self.bs_gain_dbi + self.user_gain_dbi,
-            ),
+            "bu": (self.loss_bu_db, self.alpha_bu, self.rician_bu_db, both_gains),
         }[name]
-        key, typed = (
-            ("reference_loss_db", self.reference_loss_db)
-            if own is None
-            else (f"loss_{name}_db", own)
-        )
-        loss = self.free_space_db if isinstance(typed, str) else typed
-        return LinkKeys(
-            name,
-            key,
-            loss,
-            isinstance(typed, str),
-            loss - self.free_space_db,
-            exponent,
-            rician_db,
-            gains,
-        )
+        key = "reference_loss_db" if own is None else f"loss_{name}_db"
+        follows_carrier = isinstance(typed := getattr(self, key), str)
+        loss = self.free_space_db if follows_carrier else typed
+        excess = loss - self.free_space_db
+        return LinkKeys(name, key, loss, follows_carrier, excess, exponent, rician_db, gains)
 
     @property
     def links(self) -> list[LinkKeys]:
@@ -211,7 +196,6 @@ def unmet_needs(points: Sequence[Point]) -> dict[str, Need]:
     met = cache(lambda need: any(map(need.holds, points)))
     unmet = {key: [need for need in KEYS[key].needs if not met(need)] for key in KEYS}
     if points[0].has_given_channels:
-        unmet |= {
-            key: [Need(lambda point: not point.has_given_channels)] for key in drawing_keys(points)
-        }
+        drawn = Need(lambda point: not point.has_given_channels)
+        unmet |= {key: [drawn] for key in drawing_keys(points)}
     return {key: needs[0] for key, needs in unmet.items() if needs}

@@ -104,9 +104,8 @@ def _apply(data: dict[str, Any], override: str) -> None:
     own = _table(data, "parameters")
     if key in own or prefix == "parameters":
         value = _parse_value(text)
-        if prefix == "sweep" or (
-            not prefix and isinstance(value, list) and not isinstance(own[key], list)
-        ):
+        listed = not prefix and isinstance(value, list) and not isinstance(own[key], list)
+        if prefix == "sweep" or listed:
             _table(data, "sweep")[key] = value
         else:
             own[key] = value

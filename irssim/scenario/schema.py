@@ -41,9 +41,8 @@ def _name(value: Any) -> str:
 
 
 def _schemes(value: Any) -> list[str]:
-    names = [
-        values.text_line(item).strip() for item in (value if values.is_list(value) else [value])
-    ]
+    given = value if values.is_list(value) else [value]
+    names = [values.text_line(item).strip() for item in given]
     if not names:
         raise ValueError("name at least one scheme")
     return names
@@ -90,32 +89,28 @@ def _axis(key: str, items: Any, own: Mapping[str, Any]) -> list[Any]:
     if key not in SWEEPABLE and key not in own:
         if key in TABLES:
             raise ValueError(f"write the keys of [{key}] here without `{key}.`")
-        known = key in TABLE_OF or key in Scenario.model_fields
-        hint = (
-            "Only keys of [system], [channel], [surface] and [csi] can."
-            if known
-            else key_hint(key, [*SWEEPABLE, *own])
-            + " A key of your own must be in [parameters] too."
-        )
+        hint = key_hint(key, [*SWEEPABLE, *own]) + " A key of your own must be in [parameters] too."
+        if key in TABLE_OF or key in Scenario.model_fields:
+            hint = "Only keys of [system], [channel], [surface] and [csi] can."
         raise ValueError(f"{key} cannot be swept. {hint}")
     if not values.is_list(items) or not 0 < len(items) <= MAX_POINTS:
         raise ValueError(f"{key} must be a list of 1 to {MAX_POINTS:,} values, such as [0, 5, 10]")
     axis: list[Any] = []
     for item in items:
-        try:
-            checked = (
-                _parameter(item)
-                if key in own
-                else getattr(TABLES[TABLE_OF[key]](**{key: item}), key)
-            )
-        except ValidationError as error:
-            raise ValueError(f"{key}: {error.errors()[0]['ctx']['error']}") from None
+        checked = _parameter(item) if key in own else _checked(key, item)
         if checked is None or checked in axis:
             raise ValueError(
                 f"{key} holds {item!r} twice, or as no value. Is a comma meant as a decimal point?"
             )
         axis.append(checked)
     return axis
+
+
+def _checked(key: str, value: Any) -> Any:
+    try:
+        return getattr(TABLES[TABLE_OF[key]](**{key: value}), key)
+    except ValidationError as error:
+        raise ValueError(f"{key}: {error.errors()[0]['ctx']['error']}") from None
 
 
 class Scenario(Table):

@@ -16,9 +16,8 @@ from irssim.units import from_dbm
 
 def surroundings(point: Point) -> Around:
     """What its kind of surface needs to know of the point's link."""
-    return Around(
-        from_dbm(point.noise_powers_dbm), build_places(point) if point.has_layout else None
-    )
+    places = build_places(point) if point.has_layout else None
+    return Around(from_dbm(point.noise_powers_dbm), places)
 
 
 def build_surface(point: Point, around: Around | None = None) -> Surface:

@@ -53,13 +53,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     if not parsed:
         warn(("empty-file", f"{path} sets no key, so all have their defaults"))
     if guessed and not repr(parsed).isascii():
-        warn(
-            (
-                "encoding",
-                f"{path} is not UTF-8, and was read as Windows-1252 (Western). If a name or path "
-                "comes out wrong, save the file as UTF-8.",
-            )
-        )
+        advice = "If a name or path comes out wrong, save the file as UTF-8."
+        warn(("encoding", f"{path} is not UTF-8, and was read as Windows-1252 (Western). {advice}"))
     return parsed
 
 
@@ -95,9 +90,8 @@ def _explain(path: Path, text: str, error: Exception) -> str:
     lines = text.rstrip("\n").split("\n")
     number = min(int(place[1] or len(lines)), len(lines))
     line, cause = lines[number - 1], str(error)[: place.start()]
-    hint = next(
-        (fix for pattern, fix in _HINTS if re.search(pattern, line.split("#")[0][:500])), ""
-    )
+    code = line.split("#")[0][:500]
+    hint = next((fix for pattern, fix in _HINTS if re.search(pattern, code)), "")
     if cause.startswith(("Cannot overwrite", "Cannot declare")):
         hint = "This key or table is given twice."
     return f"{path}, line {number}: {cause}. {hint}".rstrip() + f"\n    {line.strip()[:200]}"

@@ -121,9 +121,8 @@ def optional(check: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 def is_list(value: Any) -> bool:
     """Whether `value` is a list, in any of Python's usual forms."""
-    return isinstance(value, list | tuple | range) or (
-        isinstance(value, np.ndarray) and value.ndim > 0
-    )
+    is_array = isinstance(value, np.ndarray) and value.ndim > 0
+    return is_array or isinstance(value, list | tuple | range)
 
 
 def per_user(check: Callable[[Any], float]) -> Callable[[Any], float | list[float]]:

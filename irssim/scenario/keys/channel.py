@@ -1,6 +1,7 @@
 """[channel]: where the nodes are, and how the links between them fade."""
 
 import math
+from functools import partial
 from typing import Any
 
 from irssim.scenario import values
@@ -42,7 +43,6 @@ _LOSS_HINT = (
     "It is a loss: 30 means a gain of −30 dB. For a loss at another distance than 1 m, give "
     "reference_distance_m too."
 )
-_OWN_LOSS = optional(values.loss(real(-100, 300, _LOSS_HINT)))
 
 _KILOMETRES = Slip(0, 0.1, "looks like kilometres", lambda km: km * 1e3)
 _LINEAR_DBI = Slip(60, math.inf, "looks linear", to_db)
@@ -68,6 +68,13 @@ _LOSS_SLIPS = [  # only a large one can be a paper's gain at 1 m: free space has
     Slip(-math.inf, 0, _NEGATIVE + _FROM_AFAR, abs),
     _LINEAR_GAIN,
 ]
+_own_loss = partial(
+    key,
+    None,
+    optional(values.loss(real(-100, 300, _LOSS_HINT))),
+    unset="as `reference_loss_db`",
+    slips=_LOSS_SLIPS,
+)
 
 
 class ChannelTable(Table):
@@ -200,31 +207,17 @@ class ChannelTable(Table):
         -math.inf, _DECIBELS, needs=[POSITIONS, DIRECT_LINK], slips=[_LINEAR_RICIAN]
     )
     """Base station to user; likewise"""
-    loss_bi_db: float | str | None = key(
-        None,
-        _OWN_LOSS,
-        unset="as `reference_loss_db`",
+    loss_bi_db: float | str | None = _own_loss(
         needs=[SURFACE, _PATH_LOSS],
-        slips=_LOSS_SLIPS,
         other_names="^(loss|alpha)_(br|ru|sr|rd|sd|d)(_db)?$",
         advice="The links are bi (base station to surface), iu (surface to user) and bu (direct), "
         "as in loss_bi_db and alpha_bi.",
     )
     """This link's loss at the reference distance, or `"free_space"`"""
-    loss_iu_db: float | str | None = key(
-        None,
-        _OWN_LOSS,
-        unset="as `reference_loss_db`",
-        needs=[SURFACE, _PATH_LOSS],
-        slips=_LOSS_SLIPS,
-    )
+    loss_iu_db: float | str | None = _own_loss(needs=[SURFACE, _PATH_LOSS])
     """Likewise"""
-    loss_bu_db: float | str | None = key(
-        None,
-        _OWN_LOSS,
-        unset="as `reference_loss_db`",
+    loss_bu_db: float | str | None = _own_loss(
         needs=[DIRECT_LINK, _PATH_LOSS],
-        slips=_LOSS_SLIPS,
         other_names="wall|penetration|block(age|ed|ing)",
         advice="Add a wall's loss to that link's own loss: loss_bu_db, loss_bi_db or loss_iu_db. "
         "direct_link = false blocks the direct link.",

@@ -18,6 +18,18 @@ from irssim.scenario.values import choice, optional, or_word, per_user, real, wh
 MARGIN_FACTORS = (1e-3, 1e3)
 _radii = per_user(real(0, 1e6, "It is linear, not in dB: an error of −20 dB is 0.1."))
 _PILOTS = only_with("error", "pilots")
+_GIVEN_SIZE = Need(
+    lambda point: point.error not in ("pilots", "outdated"), "with pilots or an outdated channel"
+)
+_MAY_MISS = Need(
+    lambda point: point.error in ("gaussian", "outdated") or point.margin == "chance",
+    'without margin = "chance" or a Gaussian error',
+)
+_COMPLEMENT = "is the chance that a radius holds its error. Is {meant:g} meant?"
+_VARIANCE = (
+    "leaves almost nothing of the channel. It is the correlation ρ, and an error of variance "
+    "{value:g} is ρ = {meant:.4g}."
+)
 
 
 class Csi(Table):
@@ -30,12 +42,7 @@ class Csi(Table):
         _radii,
         title="Error radius δ",
         symbol="δ",
-        needs=[
-            Need(
-                lambda point: point.error not in ("pilots", "outdated"),
-                "with pilots or an outdated channel",
-            )
-        ],
+        needs=[_GIVEN_SIZE],
         other_names="variance|(^|_)(var|std|n?mse)($|_)|sigma|(csi|channel|estimation)_err|"
         "uncertainty|^epsilon",
         advice="A channel error's size is delta, under [csi]. For a variance per entry, set error "
@@ -69,15 +76,7 @@ class Csi(Table):
         0.95,
         real(0.01, 0.999999, "Write 95% as 0.95."),
         needs=[_PILOTS],
-        slips=[
-            Slip(
-                0,
-                0.2,
-                "is the chance that a radius holds its error. Is {meant:g} meant?",
-                lambda share: 1 - share,
-                in_all=True,
-            )
-        ],
+        slips=[Slip(0, 0.2, _COMPLEMENT, lambda share: 1 - share, in_all=True)],
     )
     """The chance that a radius holds its error"""
     error_link: str = key("cascaded", choice("cascaded", "irs_user"))
@@ -86,28 +85,10 @@ class Csi(Table):
         0.99,
         real(-1, 1, "Write 99% as 0.99."),
         needs=[only_with("error", "outdated")],
-        slips=[
-            Slip(
-                0,
-                0.2,
-                "leaves almost nothing of the channel. It is the correlation ρ, and an error of "
-                "variance {value:g} is ρ = {meant:.4g}.",
-                lambda share: (1 - share) ** 0.5,
-                in_all=True,
-            )
-        ],
+        slips=[Slip(0, 0.2, _VARIANCE, lambda share: (1 - share) ** 0.5, in_all=True)],
     )
     """ρ, for outdated channels"""
-    miss_probability: float = key(
-        0.05,
-        real(1e-12, 0.49, "Write 5% as 0.05."),
-        needs=[
-            Need(
-                lambda point: point.error in ("gaussian", "outdated") or point.margin == "chance",
-                'without margin = "chance" or a Gaussian error',
-            )
-        ],
-    )
+    miss_probability: float = key(0.05, real(1e-12, 0.49, "Write 5% as 0.05."), needs=[_MAY_MISS])
     """Per user, for the chance margin, and for the radius of a gaussian or outdated error"""
     margin_factor: PerUser | str = key(
         "auto",

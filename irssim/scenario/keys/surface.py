@@ -17,6 +17,8 @@ _NO_LAYOUT = Need(
 _SWITCHING = Need(
     lambda point: any(map(may_switch, point.schemes)), "on schemes that hold their phases"
 )
+_PER_HERTZ = "looks like a density per hertz. It is the power over the whole band."
+_PERCENTAGE = Slip(49, math.inf, "looks like a percentage", lambda v: -to_db(v / 100), in_all=True)
 _RADIANS = Slip(0, 1, "looks like radians", math.degrees, in_all=True)
 
 
@@ -85,15 +87,7 @@ class SurfaceTable(Table):
         unset="the users' mean noise",
         since="0.3",
         needs=[_of_kind("active")],
-        slips=[
-            Slip(
-                -math.inf,
-                -150,
-                "looks like a density per hertz. It is the power over the whole band.",
-                in_all=True,
-            ),
-            *NOISE_SLIPS,
-        ],
+        slips=[Slip(-math.inf, -150, _PER_HERTZ, in_all=True), *NOISE_SLIPS],
         other_names="(amp|active|ris|irs|dynamic).*noise|noise.*(amp|ris|irs)|^sigma_?v",
         advice='With kind = "active", amplifier_noise_dbm is the noise at each element, before its '
         "gain.",
@@ -119,9 +113,7 @@ class SurfaceTable(Table):
     insertion_loss_db: float = key(
         0,
         real(0, 100, "It is a loss: 3 halves the power."),
-        slips=[
-            Slip(49, math.inf, "looks like a percentage", lambda v: -to_db(v / 100), in_all=True)
-        ],
+        slips=[_PERCENTAGE],
         other_names="(reflection|reflecting|return|element|cell)_(loss|amplitude|coeff)|"
         "efficiency|^amplitude$",
         advice="An element's loss is insertion_loss_db, in positive decibels: an amplitude of 0.8 "

@@ -16,6 +16,11 @@ from irssim.scenario.keys.declaration import (
 from irssim.scenario.values import choice, optional, or_word, per_user, real, whole
 from irssim.units import to_db
 
+_PER_HERTZ = (
+    "looks like a density per hertz. It is the power over the whole band: give bandwidth_mhz and "
+    "noise_figure_db in its place."
+)
+
 
 class System(Table):
     """[system]"""
@@ -49,15 +54,7 @@ class System(Table):
     noise_dbm: PerUser = key(
         -80,
         per_user(real(-300, 300)),
-        slips=[
-            Slip(
-                -math.inf,
-                -150,
-                "looks like a density per hertz. It is the power over the whole band: give "
-                "bandwidth_mhz and noise_figure_db in its place.",
-            ),
-            *NOISE_SLIPS,
-        ],
+        slips=[Slip(-math.inf, -150, _PER_HERTZ), *NOISE_SLIPS],
         other_names="(^|_)noise(_var.*)?|^sigma_?(2|sq|n)|^sigma$",
         advice="The noise power is noise_dbm, in dBm: 1e-11 W is -80. Or give bandwidth_mhz.",
     )

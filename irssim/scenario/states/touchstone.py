@@ -65,13 +65,9 @@ def value_at(path: Path, sweep: Sweep, carrier_ghz: float) -> complex:
         raise InputError(f"{path} holds no finite number at {carrier_ghz:g} GHz")
     phases = np.unwrap(np.angle(values))
     if (turn := np.degrees(np.ptp(phases))) > _WIDEST_TURN:
-        warn(
-            (
-                "state-guess",
-                f"{path}: the phase turns by {turn:.0f}° between the two frequencies around "
-                f"carrier_ghz = {carrier_ghz:g}, so its value there is a guess.",
-            )
-        )
+        where = f"between the two frequencies around carrier_ghz = {carrier_ghz:g}"
+        text = f"{path}: the phase turns by {turn:.0f}° {where}, so its value there is a guess."
+        warn(("state-guess", text))
     amplitude, phase = (np.interp(0, offsets[around], each) for each in (np.abs(values), phases))
     return complex(amplitude * np.exp(1j * phase))
 

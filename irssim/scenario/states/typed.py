@@ -71,11 +71,10 @@ def _state(number: int, pair: Any) -> list[float]:
 
 
 def _level_hint(level: float) -> str:
+    limit = "A passive element's amplitude is at most 0 dB."
     if 0 < level <= 1:
-        return (
-            "A passive element's amplitude is at most 0 dB. If this one is linear, take 20·log10."
-        )
-    return "A passive element's amplitude is at most 0 dB. It comes first, and a loss is negative."
+        return f"{limit} If this one is linear, take 20·log10."
+    return f"{limit} It comes first, and a loss is negative."
 
 
 def _source(table: Mapping[str, Any]) -> dict[str, Any]:
