@@ -48,9 +48,8 @@ class Array:
     @property
     def spread(self) -> float:
         """The largest eigenvalue of the covariance."""
-        return (
-            1.0 if self.correlation in ("none", 0) or self.size < 2 else _largest_eigenvalue(self)
-        )
+        white = self.correlation in ("none", 0) or self.size < 2
+        return 1.0 if white else _largest_eigenvalue(self)
 
     def correlate(self, white: np.ndarray, axis: int) -> np.ndarray:
         """Correlate white entries (B, ·, ·) along `axis`, which may hold several such arrays."""

@@ -15,11 +15,8 @@ class CircleModel:
 
     def __init__(self, site: Site, distance: float, radius: float) -> None:
         self.site, self.distance, self.radius = site, distance, radius
-        self._gains = site.bs_irs.gain(distance), site.irs_user.gain(radius)
-        self._reflected = (
-            site.to_surface(self._gains[0], 1.0),
-            site.from_surface(self._gains[1], 1.0),
-        )
+        self._gains = incident, reflected = site.bs_irs.gain(distance), site.irs_user.gain(radius)
+        self._reflected = site.to_surface(incident, 1.0), site.from_surface(reflected, 1.0)
 
     def mean_gains(self) -> dict[str, float]:
         """Each link's mean power per entry; the direct link's is that at the surface."""

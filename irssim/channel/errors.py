@@ -30,15 +30,10 @@ class _SizedError:
 
     def _links(self, channel: Channel) -> list[tuple[np.ndarray, np.ndarray]]:
         """The links that have errors, each with its users' sizes (B, K)."""
-        links = (
-            channel.irs_user if self.on_irs_user and channel.cascaded.size else channel.cascaded,
-            channel.direct,
-        )
-        return [
-            (link, self._sizes(link, delta))
-            for link, delta in zip(links, (self.delta, self.direct_delta), strict=True)
-            if link is not None
-        ]
+        apart = self.on_irs_user and channel.cascaded.size
+        reflected = channel.irs_user if apart else channel.cascaded
+        links = (reflected, self.delta), (channel.direct, self.direct_delta)
+        return [(link, self._sizes(link, delta)) for link, delta in links if link is not None]
 
     def _sizes(self, link: np.ndarray, delta: np.ndarray) -> np.ndarray:
         if not (link.size and delta.any()):
@@ -59,9 +54,8 @@ class _SizedError:
         return Channel(links[0], direct)
 
     def _shaped(self, error: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-        error.view(float).reshape(*lengths.shape, 2 * entries_per_user(error))[:] *= lengths[
-            ..., None
-        ]
+        parts = error.view(float).reshape(*lengths.shape, 2 * entries_per_user(error))
+        parts *= lengths[..., None]
         return error if self.shape is None else error @ self.shape
 
 
@@ -78,9 +72,8 @@ class BoundedError(_SizedError):
         direct_radius = np.zeros_like(radius) if channel.direct is None else links[1][1]
         if self.drawn and (self.delta.any() or self.direct_delta.any()):
             estimate = self._moved(channel, [self._perturb(*each, draws) for each in links])
-        return Knowledge(
-            channel, estimate, radius, direct_radius, weighted_bs_irs=self._weighted_bs_irs(channel)
-        )
+        weighted = self._weighted_bs_irs(channel)
+        return Knowledge(channel, estimate, radius, direct_radius, weighted_bs_irs=weighted)
 
     def _perturb(self, link: np.ndarray, radius: np.ndarray, draws: Draws) -> np.ndarray:
         if not link.size:
@@ -134,9 +127,8 @@ class Outdated:
         predicted: list = [None, None]
         true: list = [None, None]
         errors, weighted_bs_irs = [], None
-        for i, (old, fading) in enumerate(
-            zip((channel.irs_user, channel.direct), channel.fading, strict=True)
-        ):
+        measured = zip((channel.irs_user, channel.direct), channel.fading, strict=True)
+        for i, (old, fading) in enumerate(measured):
             if old is not None and fading is not None:
                 change = renewal * (fading.draw(draws) - fading.mean)
                 predicted[i] = fading.mean + self.correlation * (old - fading.mean)

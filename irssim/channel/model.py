@@ -65,11 +65,8 @@ class Channel(NamedTuple):
     def mean_gains(self) -> dict[str, float]:
         """The mean power per entry of each link that is there."""
         links = {role: getattr(self, role) for role in AXES}
-        return {
-            role: float(np.mean(np.abs(link) ** 2))
-            for role, link in links.items()
-            if link is not None and link.size
-        }
+        present = {role: link for role, link in links.items() if link is not None and link.size}
+        return {role: float(np.mean(np.abs(link) ** 2)) for role, link in present.items()}
 
     def part(self, users: int, elements: int, with_direct: bool) -> "Channel":
         """The channel of the first users and elements."""

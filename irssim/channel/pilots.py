@@ -50,10 +50,8 @@ class Pilots:
         if not self.shrunk:
             return known
         estimate, spread = shrink(known.estimate, self.variance)
-        direct_deviation = np.zeros_like(spread) if direct is None else deviation * per_user
-        return known._replace(
-            estimate=estimate, deviation=spread, direct_deviation=direct_deviation
-        )
+        of_direct = np.zeros_like(spread) if direct is None else deviation * per_user
+        return known._replace(estimate=estimate, deviation=spread, direct_deviation=of_direct)
 
 
 @cache

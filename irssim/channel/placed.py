@@ -38,12 +38,9 @@ class PlacedModel:
 
     def mean_gains(self) -> dict[str, float]:
         """Each link's mean power per entry, with the users at their centres."""
-        users = self.places.users
-        return self.site.mean_gains(
-            self._incident.mean(axis=1),
-            self._gains(self.site.irs_user, users),
-            cdist(users, self.places.station[None]),
-        )
+        users, station = self.places.users, self.places.station[None]
+        incident, reflected = self._incident.mean(axis=1), self._gains(self.site.irs_user, users)
+        return self.site.mean_gains(incident, reflected, cdist(users, station))
 
     def draw(self, draws: Draws) -> Channel:
         """Each block's channel."""

@@ -15,30 +15,16 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from irssim.channel.files import variables
 from irssim.channel.files.finding import find_array
 from irssim.channel.files.hdf5 import hdf5_contents, open_hdf5
 from irssim.channel.files.matlab5 import matlab5_contents
-from irssim.channel.files.variables import (
-    Contents,
-    Index,
-    Shape,
-    Variable,
-    as_complex,
-    whole_reader,
-)
+from irssim.channel.files.variables import Contents, Index, Shape, Variable
 from irssim.errors import InputError
 
 _WIDEST_NUMBER = 32  # bytes
-_READ_ERRORS = (
-    OSError,
-    ValueError,
-    TypeError,
-    EOFError,
-    IndexError,
-    KeyError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
+_READ_ERRORS = (OSError, ValueError, TypeError, EOFError, IndexError, KeyError)
+_ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error)
 _PICKLE = (
     "is a PyTorch or other pickle file, which irssim never opens, as that could run code. Convert "
     'it: numpy.save("h.npy", torch.load(FILE, weights_only=True).cpu().numpy())'
@@ -59,7 +45,7 @@ class StoredArray:
         """One slice per axis, as complex doubles."""
         with _reading(self.path):
             values = np.asarray(self._read(index))
-        return as_complex(self.path, values)
+        return variables.as_complex(self.path, values)
 
 
 def open_array(path: Path, variable: str | None) -> StoredArray:
@@ -94,7 +80,7 @@ def _reading(path: Path | str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except _READ_ERRORS as error:
+    except _READ_ERRORS + _ARCHIVE_ERRORS as error:
         raise InputError(f"{path} cannot be read: {error}") from error
 
 
@@ -122,7 +108,7 @@ def _npz_contents(path: Path) -> Contents:
             shape, _, dtype = header(member)
         if dtype.itemsize > _WIDEST_NUMBER:  # such entries would get round the size limit
             return Variable(str(dtype), shape)
-        read = whole_reader(path, shape, partial(load, name))
+        read = variables.whole_reader(path, shape, partial(load, name))
         return Variable("numeric", shape, read, column_major=False, whole=True)
 
     with zipfile.ZipFile(path) as archive:

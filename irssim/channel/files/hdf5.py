@@ -101,9 +101,8 @@ def _matlab(item: Any) -> Variable:
         fields = tuple(item)
         first = item[fields[0]] if fields else item
         if _is_references(first) and "MATLAB_class" not in first.attrs:  # a struct array
-            return Variable(
-                category, first.shape[::-1], None, fields, lambda i, name: referred(item[name], i)
-            )
+            shape = first.shape[::-1]
+            return Variable(category, shape, None, fields, lambda i, name: referred(item[name], i))
         return Variable(category, (1, 1), None, fields, lambda _, name: _matlab(item[name]))
     if category == "cell" and _is_references(item):
         return Variable(category, item.shape[::-1], child=lambda i, _: referred(item, i))

@@ -35,11 +35,10 @@ class SavedChannels:
                 witness = witnesses.setdefault(axis, array)
                 if self.sizes.setdefault(axis, size) != size:
                     static = axis == "draw" and 1 in (size, self.sizes[axis])
+                    hint = ' An array without "draw" serves every draw.' if static else ""
                     raise InputError(
                         f"{witness} has {self.sizes[axis]} {axis}s, but {array} has {size}. "
-                        "Check the order of their `axes`."
-                        + ' An array without "draw" serves every draw.'
-                        * static
+                        f"Check the order of their `axes`.{hint}"
                     )
         self.sizes = {"draw": 1, "element": 0} | self.sizes
 
