@@ -45,9 +45,8 @@ def surface_refusals(point: Point, around: Around) -> Iterator[str]:
         yield "give hold_symbols or stored_settings, not both"
     kind = KINDS[point.kind].at(point, around) if point.elements else Kind()
     for key in filter(point.changes, kind.refuses):
-        typed = (
-            f"{value:g}" if isinstance(value := getattr(point, key), float) else json.dumps(value)
-        )
+        value = getattr(point, key)
+        typed = f"{value:g}" if isinstance(value, float) else json.dumps(value)
         yield f'kind = "{kind.name}" cannot take {key} = {typed}: {kind.refuses[key]}'
     yield from kind.refusals(point, around)
 

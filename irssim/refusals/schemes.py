@@ -95,12 +95,10 @@ def _large_settings(scheme: Scheme, point: Point, surface: Surface) -> Iterator[
     entries = surface.kind.entries(at_once, point.elements, antennas, scheme.use(surface))
     if entries <= 2 * point.elements:  # then the limits on the elements suffice
         return
+    settings = scheme.settings(point.symbols_per_block, users)
     limits = {
         "users × entries × antennas": (users * antennas, MAX_CHANNEL_ENTRIES),
-        "symbols_per_block × entries": (
-            scheme.settings(point.symbols_per_block, users),
-            MAX_BLOCK_ENTRIES,
-        ),
+        "symbols_per_block × entries": (settings, MAX_BLOCK_ENTRIES),
     }
     for name, (factor, limit) in limits.items():
         if factor * entries > limit:

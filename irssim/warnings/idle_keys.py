@@ -12,11 +12,8 @@ def idle_keys(plan: Plan) -> Iterator[Found]:
     """A warning for each."""
     points = [curve[0] for curve in plan.curves]
     if points[0].has_given_channels:
-        if unused := [key for key in drawing_keys(points) if key in points[0].given]:
-            yield (
-                "idle-key",
-                f"{', '.join(unused)}: no effect, as the channels are not irssim's own",
-            )
+        if unused := ", ".join(key for key in drawing_keys(points) if key in points[0].given):
+            yield "idle-key", f"{unused}: no effect, as the channels are not irssim's own"
     elif message := _idle_carrier(points):
         yield "idle-key", message
     yield from unmet(points)

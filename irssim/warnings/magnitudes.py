@@ -50,10 +50,8 @@ def _powers(points: list[Point], noise_at_input: np.ndarray, limit: float) -> It
         if budget is not None and from_dbm(budget) > limit:
             yield "over-limit", "power_dbm is above max_power_dbm, so nothing can be sent there"
         if budget is not None and not -50 <= budget - power <= deepest_db:
-            text = (
-                f"power_dbm = {budget:g}, where 10 dB of SNR needs {needs} power_dbm and {noise}."
-            )
-            yield "out-of-scale", text
+            usual = f"10 dB of SNR needs {needs} power_dbm and {noise}."
+            yield "out-of-scale", f"power_dbm = {budget:g}, where {usual}"
 
 
 def _errors(setup: Setup, gains: dict[str, float], *shares: float) -> Iterator[Found]:
@@ -75,38 +73,24 @@ def _errors(setup: Setup, gains: dict[str, float], *shares: float) -> Iterator[F
 
 def _relative_errors(setup: Setup, gains: dict[str, float]) -> list[tuple[float, str]]:
     """The error of the reflected and of the direct link over that link, and what sets it."""
-    point, model, surface = setup.point, setup.error_model, setup.surface
-    link, columns = (
-        ("irs_user", 1) if point.error_link == "irs_user" else ("cascaded", point.antennas)
-    )
-    direct_key = "delta" if point.direct_delta is None else "direct_delta"
-    found = []
-    for key, delta, name, entries, passed in (
-        (
-            "delta",
-            np.max(point.delta),
-            link,
-            point.elements * columns,
-            surface.strongest * surface.group**0.5,
-        ),
-        (
-            direct_key,
-            point.direct_deltas.max(),
-            "direct",
-            point.antennas * point.has_direct_link,
-            1.0,
-        ),
-    ):
-        entry = math.sqrt(gains.get(name, 0.0))
+    point, model, unit = setup.point, setup.error_model, setup.point.delta_unit
+
+    def error(key: str, delta: float, link: str, entries: int, passed: float) -> tuple[float, str]:
+        entry = math.sqrt(gains.get(link, 0.0))
         if not (entry and entries) or point.error == "outdated":
-            found.append((0.0, ""))
-        elif isinstance(model, Pilots):
+            return 0.0, ""
+        if isinstance(model, Pilots):
             cause = "pilot_power_dbm and pilot_length leave an error that"
-            found.append((math.sqrt(model.variance) / (passed * entry), cause))
-        else:
-            size = {"relative": 1.0, "absolute": entry * entries**0.5}.get(point.delta_unit, entry)
-            scale = (
-                "2% is 0.02" if point.delta_unit == "relative" else f"{name} has about {size:.1e}"
-            )
-            found.append((delta / size, f"{key} = {delta:g} ({point.delta_unit}; {scale})"))
-    return found
+            return math.sqrt(model.variance) / (passed * entry), cause
+        size = {"relative": 1.0, "absolute": entry * entries**0.5}.get(unit, entry)
+        scale = "2% is 0.02" if unit == "relative" else f"{link} has about {size:.1e}"
+        return delta / size, f"{key} = {delta:g} ({unit}; {scale})"
+
+    entries = point.elements * (1 if point.error_link == "irs_user" else point.antennas)
+    passed = setup.surface.strongest * setup.surface.group**0.5
+    direct_key = "delta" if point.direct_delta is None else "direct_delta"
+    direct_entries = point.antennas * point.has_direct_link
+    return [
+        error("delta", float(np.max(point.delta)), point.error_link, entries, passed),
+        error(direct_key, point.direct_deltas.max(), "direct", direct_entries, 1.0),
+    ]

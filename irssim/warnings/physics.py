@@ -74,10 +74,8 @@ def _loss_left_behind(point: Point) -> Iterator[Found]:
     if point.has_apertures or any(abs(link.over_free_space) < BY_HAND_DB for link in point.links):
         for link in point.links:
             if link.over_free_space < -_TOO_GOOD_DB and link.loss_key == "reference_loss_db":
-                yield (
-                    "free-space",
-                    f"a link is better than free space: {against_free_space(point, link)}",
-                )
+                cause = against_free_space(point, link)
+                yield "free-space", f"a link is better than free space: {cause}"
 
 
 def _other_reference(point: Point) -> Iterator[Found]:
@@ -134,10 +132,7 @@ def _why_too_strong(point: Point) -> str:
         return "For links of unit gain, set path_loss = false"
     fixes = []
     if point.elements and not point.has_apertures:
-        fixes.append(
-            'Give the elements their area with irs_element = "aperture"'
-            + ("" if point.has_positions else " and positions")
-        )
+        fixes.append(f"Give the elements their area with {_apertures(point)}")
     free = point.free_space_db
     if low := [link for link in point.links if link.over_free_space < 0]:
         fixes.append(f'Set {low[0].loss_key} = "free_space", which is {free:.1f} dB here')
@@ -147,6 +142,10 @@ def _why_too_strong(point: Point) -> str:
             "antennas have over the whole surface"
         )
     return ". ".join(fixes) or "Check the distances, the exponents and bs_spacing"
+
+
+def _apertures(point: Point) -> str:
+    return 'irs_element = "aperture"' + ("" if point.has_positions else " and positions")
 
 
 def _gaps(spacing: float) -> str:
@@ -166,9 +165,8 @@ def _too_dense(point: Point) -> Iterator[Found]:
     site = build_site(point)
     if not physical or site.surface.size == 1:
         return
-    places = build_places(point) if point.has_positions else _on_axis(point)
-    ends = np.vstack([places.station, places.users])
-    distances = cdist(ends, places.surfaces)
+    places = _places(point)
+    distances = cdist(np.vstack([places.station, places.users]), places.surfaces)
     cosines = np.abs(places.cosines())
     # A user's surfaces count by their amplitudes, which add under the best phases.
     amplitudes = np.sqrt(site.bs_irs.gain(distances[0]) * site.irs_user.gain(distances[1:]))
@@ -179,14 +177,14 @@ def _too_dense(point: Point) -> Iterator[Found]:
             "isotropic elements collect more than this surface intercepts, so the link is too "
             f"good. Each collects from {_ISOTROPIC_AREA:.3f} λ², but at irs_spacing = "
             f"{site.surface.spacing:g} has only {area:.3f} λ² as the nodes see it. Set "
-            f'irs_element = "aperture"{"" if point.has_positions else " and positions"}.',
+            f"{_apertures(point)}.",
         )
 
 
 def _near_field(point: Point) -> Iterator[Found]:
     """The gain under the best phases, with each element's own distances and with the centre's."""
     site, wavelength = build_site(point), wavelength_m(point.carrier_ghz)
-    places = build_places(point) if point.has_positions else _on_axis(point)
+    places = _places(point)
     users = np.unique(np.vstack([places.users, _nearest_places(places)]), axis=0)
 
     def summed(elements: np.ndarray) -> np.ndarray:
@@ -202,13 +200,14 @@ def _near_field(point: Point) -> Iterator[Found]:
             "near-field",
             f"a surface of {width:.2g} × {height:.2g} m (at {point.carrier_ghz:g} GHz) is "
             f"{nearest:.2g} m from a node, so one distance for all its elements is {off:.1f} dB "
-            f'off. Set irs_element = "aperture"{"" if point.has_positions else " and positions"}, '
-            'with reference_loss_db = "free_space".',
+            f'off. Set {_apertures(point)}, with reference_loss_db = "free_space".',
         )
 
 
-def _on_axis(point: Point) -> Places:
+def _places(point: Point) -> Places:
     """The paper's layout has no angles, so both nodes stand straight in front of the surface."""
+    if point.has_positions:
+        return build_places(point)
     axis = np.eye(3)[:1]
     return Places(
         station=point.d_bi_m * axis[0],

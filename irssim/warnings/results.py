@@ -43,8 +43,7 @@ def outage_causes(results: Tallied) -> list[Found]:
         tally = results.tallies[index]
         lost = int(tally["vectors"] - tally["vectors_sent"])
         if lost > _HEAVY_OUTAGE * tally["vectors"]:
-            causes = list(_causes(results, label, tally, lost))
-            key = label["scheme"], "; or ".join(causes)
+            key = label["scheme"], "; or ".join(_causes(results, label, tally, lost))
             worst[key] = max(worst.get(key, 0.0), lost / tally["vectors"])
     return [
         ("outage", f"{scheme} has outage of up to {share:.0%}. Likely cause: {cause}.")
@@ -225,11 +224,8 @@ def _causes(results: Tallied, label: dict[str, Any], tally: np.ndarray, lost: in
         if point.error == "outdated":
             keys = "raise csi_correlation"
         if point.has_statistical_error:
-            keys += (
-                ", or raise miss_probability"
-                if point.margin == "chance"
-                else ', or set margin = "chance"'
-            )
+            chance = point.margin == "chance"
+            keys += ", or raise miss_probability" if chance else ', or set margin = "chance"'
         keys += ", or lower snr_db" * (beams and not alone and point.power_dbm is None)
         causes.append(f"the error's radius is too wide for this scheme ({keys})")
     if scheme is None and not causes:
