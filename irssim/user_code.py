@@ -13,9 +13,8 @@ from irssim.warning_codes import warn
 def check_name(name: str, plugin: str) -> None:
     """A plugin's name is text on one line."""
     if not isinstance(name, str) or not name or name != name.strip() or not name.isprintable():
-        raise InputError(
-            f'a {plugin} needs a name on one line: @irssim.register_{plugin}("my-{plugin}")'
-        )
+        example = f'@irssim.register_{plugin}("my-{plugin}")'
+        raise InputError(f"a {plugin} needs a name on one line: {example}")
 
 
 def warn_of_twins(who: str, earlier: Any, later: Any) -> None:

@@ -42,7 +42,6 @@ class Slot(NamedTuple):
         setup, margins, own = self.setup, self.setup.margins, np.s_[k : k + 1]
         kind = setup.surface.kind.for_user(k, setup.users)
         surface = replace(setup.surface, kind=kind, hold=1, stored=None)
-        margins = margins
         alone = replace(
             setup,
             users=1,

@@ -84,9 +84,8 @@ def _draw_regions(axes: Any, points: Constellation, grid_scale: float, far: floa
     areas = _corners(points, lower, upper, far)
     axes.add_collection(PolyCollection(areas, color=_REGION, linewidths=outlines))
     regions, width = _corners(points, points.near, points.far, far), 0.4 * _fineness(points)
-    axes.add_collection(
-        PolyCollection(regions, facecolor="none", edgecolor="0.4", linewidths=width)
-    )
+    borders = PolyCollection(regions, facecolor="none", edgecolor="0.4", linewidths=width)
+    axes.add_collection(borders)
 
 
 def _corners(

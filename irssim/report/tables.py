@@ -164,9 +164,8 @@ def comparison_rows(entries: Sequence[Entry], names: Sequence[str]) -> list[dict
         unreliable = entry.crossing.unreliable or entry.gain_unreliable
         values["reliable"] = None if entry.power is None else not unreliable
         values |= {"outage": entry.outage, "design_seconds": entry.design_seconds}
-        values |= {"note": entry.note, "ser": None, "ber": None} | {
-            entry.goal.measure: entry.goal.rate
-        }
+        values |= {"note": entry.note, "ser": None, "ber": None}
+        values[entry.goal.measure] = entry.goal.rate
         rows.append(plain(values))
     return rows
 

@@ -12,16 +12,10 @@ from functools import partial
 import numpy as np
 
 from irssim.constellation import Constellation
+from irssim.results import error_rates
 from irssim.results.counts import GROUPS
 from irssim.results.depth import ber_depth, ser_depth
-from irssim.results.error_rates import (
-    has_islands,
-    is_reliable,
-    precedes_a_rise,
-    rate,
-    ser_interval,
-    weighted,
-)
+from irssim.results.error_rates import has_islands, is_reliable, rate, weighted
 from irssim.results.intervals import breaks_promise, has_wild_power, ratio
 from irssim.results.islands import hidden_outage
 from irssim.results.screening import may_hide_blocks
@@ -136,7 +130,7 @@ def _cross(series: Series, target: float) -> Crossing:
     if np.isnan(share[0]):
         return Crossing(tallies[pair], _too_coarse(series, first, second))
     bend, notes = _bend(series, first, second, share[0]), []
-    rises = series.key == "power_dbm" and bool(precedes_a_rise(tallies)[pair].any())
+    rises = series.key == "power_dbm" and bool(error_rates.precedes_a_rise(tallies)[pair].any())
     if rises:
         notes.append("unreliable: the SER rises at a higher budget")
     elif may_hide_blocks(tallies[pair]).any():
@@ -203,7 +197,8 @@ def _why_not(series: Series, target: float) -> str:
         place = f"{series.key} = {series.targets[point + 1]:g}"
         return f"{beyond} at {place}, so {_too_coarse(series, point, point + 1)}"
     if not counted.any():
-        return f"no errors counted: the {name} is below {np.nanmax(ser_interval(tallies)[1]):.1e}"
+        highest = np.nanmax(error_rates.ser_interval(tallies)[1])
+        return f"no errors counted: the {name} is below {highest:.1e}"
     least, most = rates[counted].min(), rates[counted].max()
     if least < target < most:
         return f"the {name} does not fall through the target as power rises"

@@ -29,10 +29,8 @@ def _array(value: np.ndarray | float | str, name: str = "") -> bytes:
         if array.dtype == object:
             class_id, data = _CELL_CLASS, b"".join(map(_array, array.ravel(order="F")))
         else:
-            class_id, data = (
-                _DOUBLE_CLASS,
-                _element(_DOUBLE, array.astype("<f8").tobytes(order="F")),
-            )
+            numbers = array.astype("<f8").tobytes(order="F")
+            class_id, data = _DOUBLE_CLASS, _element(_DOUBLE, numbers)
     flags = _element(_UINT32, struct.pack("<II", class_id, 0))
     size = _element(_INT32, struct.pack("<ii", *shape))
     return _element(_ARRAY, flags + size + _element(_INT8, name.encode("ascii")) + data)

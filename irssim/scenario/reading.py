@@ -148,7 +148,6 @@ def _replaced_by(key: str) -> list[str]:
     """The keys of the file that give way to this one on the command line."""
     if key in tables.keys_that_need(STOP_RULE):
         return ["blocks"]
-    others = [
-        other for pair in tables.ALTERNATIVES if key in pair for other in pair if other != key
-    ]
+    pairs = [pair for pair in tables.ALTERNATIVES if key in pair]
+    others = [other for pair in pairs for other in pair if other != key]
     return [*others, "noise_figure_db"] if key == "noise_dbm" else others

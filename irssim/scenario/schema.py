@@ -153,9 +153,8 @@ class Scenario(Table):
             if is_given(self, usual) and _has_value(self, other):
                 raise ValueError(f"give {usual} or {other}, not both")
         placed = any(_has_value(self, key) for key in tables.POSITION_KEYS)
-        if placed and (
-            given := [key for key in tables.keys_that_need(CIRCLE) if is_given(self, key)]
-        ):
+        given = [key for key in tables.keys_that_need(CIRCLE) if is_given(self, key)]
+        if placed and given:
             raise ValueError(f"positions replace {given[0]}: give one or the other")
         return self
 

@@ -178,8 +178,9 @@ class Lane:
         if self._issued and any(member.blocks < _AHEAD * first.blocks for member in counting):
             return None
         group, made = first.screening_group, first.tally["searches"]
-        alike = [m for m in paused if m.screening_group == group and m.tally["searches"] == made]
-        return Order(task.screening_task, alike)
+        alike = [member for member in paused if member.screening_group == group]
+        as_often = [member for member in alike if member.tally["searches"] == made]
+        return Order(task.screening_task, as_often)
 
     def _counted_order(self, live: list[Member]) -> Order | None:
         if not live:

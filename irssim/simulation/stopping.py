@@ -27,7 +27,8 @@ class StopRule:
     @property
     def limit(self) -> tuple[int, str]:
         """The most blocks there can be, and the reason."""
-        own = self.run.blocks or self.run.max_blocks, "blocks" if self.run.blocks else "max_blocks"
+        fixed = self.run.blocks
+        own = (fixed, "blocks") if fixed else (self.run.max_blocks, "max_blocks")
         others = ((self.draws or COUNT_LIMIT, "out_of_draws"), (self.most_countable, "count_limit"))
         return min(own, *others, key=lambda limit: limit[0])
 

@@ -157,8 +157,8 @@ def _islands(task: Task, link: Link) -> dict[int, Island]:
     given = task.point.repeats
     repeats = given if isinstance(given, int) else None
     islands = Islands(_guided_link(task, link), task.guidance.route, task.targets, repeats)
-    bringing = [block for block in task.blocks if block % ISLAND_SPACING == 0]
-    return {b: islands.simulate(_generator(task.point.seed, _ISLAND, b)) for b in bringing}
+    blocks, seed = [block for block in task.blocks if block % ISLAND_SPACING == 0], task.point.seed
+    return {block: islands.simulate(_generator(seed, _ISLAND, block)) for block in blocks}
 
 
 def _guided_link(task: Task, link: Link) -> "GuidedLink":

@@ -124,10 +124,7 @@ def _octave(group: Any) -> Variable:
             raise ValueError("a struct array is damaged")
         cells: dict[str, Any] = {name: _octave(value[name]) for name in value}
         shape = next((cell.shape for cell in cells.values()), (0, 0))
-        return Variable(
-            category, shape, None, tuple(cells), lambda i, name: cells[name].child(i, "")
-        )
-    numeric = category.endswith(("matrix", "scalar")) and not category.startswith(
-        ("bool", "sparse")
-    )
+        return Variable("struct", shape, None, tuple(cells), lambda i, key: cells[key].child(i, ""))
+    excluded = category.startswith(("bool", "sparse"))
+    numeric = category.endswith(("matrix", "scalar")) and not excluded
     return _array(value, True) if numeric else Variable(category, ())
