@@ -1,6 +1,6 @@
 """Finding a scheme by its name: a built-in one, or a user's."""
 
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from dataclasses import replace
 from importlib import metadata
 from typing import Any, TypeVar
@@ -71,13 +71,8 @@ def built_in_among(name: str, function: str, takes: Callable[[Scheme], bool]) ->
     return scheme
 
 
-def built_in_of(name: str, own: Container[str]) -> Scheme | None:
-    """A result's scheme, unless it is among the user's `own`. No plugin need be loaded."""
-    return None if name in own else BUILT_IN.get(name)
-
-
 def constellation_of(built_in: Scheme | None, modulation: str, users: int) -> Constellation:
-    """The one that such a scheme sends."""
+    """The one that a result's scheme sends. A user's is None, so no plugin need be loaded."""
     if built_in is None:
         return constellation(modulation)
     return built_in.constellation(modulation, users)

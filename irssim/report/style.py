@@ -53,9 +53,7 @@ class StyledFigure(Figure):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
-        buffer = io.BytesIO()
-        self.savefig(buffer, format="png", dpi=150)
-        return buffer.getvalue()
+        return render(self, "png", dpi=150)
 
 
 def curve_style(look: Look, joined: bool) -> dict[str, Any]:
@@ -68,10 +66,10 @@ def curve_style(look: Look, joined: bool) -> dict[str, Any]:
     }
 
 
-def render(figure: Figure, form: str) -> bytes:
+def render(figure: Figure, form: str, **options: Any) -> bytes:
     """The figure as the bytes of a PDF, SVG or PNG file."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=form)
+    figure.savefig(buffer, format=form, **options)
     return buffer.getvalue()
 
 

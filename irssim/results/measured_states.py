@@ -1,20 +1,10 @@
 """The states that a result keeps of its files, so that it needs them no more."""
 
 from dataclasses import replace
-from typing import Any
 
 from irssim.scenario.states.measurement import Measurement
-from irssim.scenario.states.typed import States
 
 Measurements = dict[str, Measurement]  # by label
-
-
-def only_values(labels: list[Any], measurements: Measurements) -> States | None:
-    """The states of all points, if they have the same. `labels` are their values of `states`."""
-    if len(labels) > 1 or not isinstance(labels[0], str):
-        return labels[0] if len(labels) == 1 else None
-    values = list(measurements[labels[0]].values.values())
-    return values[0] if len(values) == 1 else None
 
 
 def changed_files(old: Measurements, new: Measurements) -> list[str]:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from irssim.precoding.registry import built_in_of
+from irssim.precoding.built_in import BUILT_IN
 from irssim.precoding.scheme import Scheme
 from irssim.results.columns import summarise
 from irssim.results.error_rates import precedes_a_rise
 from irssim.results.guarantees import guarantees, promise
-from irssim.results.measured_states import Measurements, changed_files, only_values
+from irssim.results.measured_states import Measurements, changed_files
 from irssim.results.tally import GUARANTEES, new_tallies
 from irssim.scenario.keys.files import Files
 from irssim.scenario.keys.tables import SWEEPABLE, TABLE_OF, TARGET_KEYS
@@ -112,7 +112,7 @@ class Tallied:
 
     def built_in(self, scheme: str) -> Scheme | None:
         """None for a user's scheme, which may have the name of a later built-in one."""
-        return built_in_of(scheme, self.digests)
+        return None if scheme in self.digests else BUILT_IN.get(scheme)
 
     def values_of(self, key: str) -> list[Any]:
         """A key's swept values, or its single one."""
@@ -133,7 +133,11 @@ def curve_of(point: dict[str, Any]) -> dict[str, Any]:
 
 def only_states(results: Tallied) -> States | None:
     """The values of `states`, if all points have the same."""
-    return only_values(results.values_of("states"), results.measurements)
+    labels = results.values_of("states")
+    if len(labels) > 1 or not isinstance(labels[0], str):
+        return labels[0] if len(labels) == 1 else None
+    values = list(results.measurements[labels[0]].values.values())
+    return values[0] if len(values) == 1 else None
 
 
 def have_same(one: Tallied, two: Tallied, key: str) -> bool:

@@ -6,7 +6,6 @@ from functools import cache
 
 from irssim.scenario.geometry import build_places
 from irssim.scenario.point import Point
-from irssim.scenario.values import finite_bits
 from irssim.surface.hardware import Surface
 from irssim.surface.kinds.by_name import KINDS
 from irssim.surface.kinds.kind import Around
@@ -38,7 +37,8 @@ def build_surface(point: Point, around: Around | None = None) -> Surface:
 
 
 def _response(point: Point) -> Response:
-    bits, floor = finite_bits(point.phase_bits), point.amplitude_floor
+    bits = None if point.phase_bits == math.inf else int(point.phase_bits)
+    floor = point.amplitude_floor
     if point.response == "measured":
         table = (cmath.rect(10 ** (db / 20), math.radians(deg)) for db, deg in point.state_values)
         return Measured(table=tuple(table))

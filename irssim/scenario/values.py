@@ -3,10 +3,9 @@
 import math
 import re
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import PlainValidator
 
 from irssim.errors import suggestion
 from irssim.spelling import normal_name
@@ -155,11 +154,6 @@ def power_limit(value: Any) -> float:
     return math.inf if value is None or to_number(value) == math.inf else dbm(value)
 
 
-def finite_bits(resolution: float) -> int | None:
-    """A checked `phase_bits` as precoders take it: None for continuous phases."""
-    return None if resolution == math.inf else int(resolution)
-
-
 def places(several: bool, direction: bool = False) -> Callable[[Any], list[Any]]:
     """[x, y] or [x, y, z]; with `several`, also a list of those."""
 
@@ -234,6 +228,3 @@ def text_line(value: Any) -> str:
             "such as \\n or \\t: write paths with forward slashes."
         )
     return text
-
-
-Switch = Annotated[bool, PlainValidator(switch)]

@@ -7,7 +7,7 @@ from pydantic import PlainValidator, model_validator
 from irssim.channel.model import AXES, WHOLE, is_whole
 from irssim.scenario import values
 from irssim.scenario.keys.declaration import Table
-from irssim.scenario.values import Switch, choice, optional, per_user, real
+from irssim.scenario.values import choice, optional, per_user, real
 
 _Check = PlainValidator
 
@@ -26,8 +26,8 @@ class ArrayFile(Table):
     path: Annotated[str, _Check(values.text_line)]
     variable: Annotated[str | None, _Check(optional(values.text_line))] = None
     axes: Annotated[list[str], _Check(_axes)]
-    conjugate: Switch = False
-    last_row_is_direct: Switch = False
+    conjugate: Annotated[bool, _Check(values.switch)] = False
+    last_row_is_direct: Annotated[bool, _Check(values.switch)] = False
     imaginary: Annotated[str | None, _Check(optional(values.text_line))] = None
     gain_db: Annotated[float | list[float], _Check(per_user(real(-400, 400)))] = 0
 
