@@ -14,7 +14,7 @@ def test_each_numerical_library_gets_one_thread(monkeypatch):
     for name in names:
         monkeypatch.setenv(name, "8")
     with open_executor(2, None) as executor:
-        assert [executor.submit(os.getenv, name).result() for name in names] == ["1"] * 4
+        assert [executor.submit(os.getenv, name).result()[0] for name in names] == ["1"] * 4
 
 
 @pytest.mark.slow
