@@ -7,6 +7,7 @@ from irssim.link.parts.receiver import arrive
 from irssim.link.signal_powers import signal_powers
 from irssim.link.trip import Trip
 from irssim.numerics.batches import take
+from irssim.precoding.support import Shortcut
 from irssim.receiver.exact import expected_errors
 from irssim.receiver.received import points_of
 from irssim.receiver.targets import below_target, left_region, sinr
@@ -28,7 +29,7 @@ def record(trip: Trip) -> Counts:
         found |= _tuning(trip)
     if beams is None and not trip.scheme.trusts_estimate:
         found |= _regions(trip, counts)
-    if beams is not None and point.error != "worst_case":
+    if Shortcut.BEAMS in trip.shortcuts and point.error != "worst_case":
         found |= _sinrs(trip, counts[..., 0])
     return found
 
@@ -136,7 +137,8 @@ def _regions(trip: Trip, counts: np.ndarray) -> Counts:
 def _sinrs(trip: Trip, vectors: np.ndarray) -> Counts:
     """A block that is not sent has a rate of zero.
 
-    A worst-case error turns with every symbol, so it leaves no SINR to record.
+    A worst-case error turns with every symbol, so it leaves no SINR to record. Nor does a part
+    that needs signals in place of beams.
     """
     made, scale = trip.precoded, trip.sent.scale
     assert trip.responses is not None

@@ -72,8 +72,10 @@ def test_one_part_can_forbid_a_shortcut(forbidden, monkeypatch):
     part = SimpleNamespace(allows=lambda point, scheme: ~forbidden, run=trips.append)
     monkeypatch.setattr(parts, "PARTS", [*parts.PARTS[:-1], part, parts.PARTS[-1]])
     for row, known in zip(rows(**keys), usual, strict=True):
-        for column in ("ser_exact", "mean_power_dbm", "p99_power_dbm", "missed"):
-            assert row[column] == pytest.approx(known[column], rel=1e-3, abs=1e-9)
+        for column in ("ser_exact", "mean_power_dbm", "p99_power_dbm"):
+            assert row[column] == pytest.approx(known[column], rel=1e-3)
+        rated = row["scheme"] != "slp" and forbidden is not Shortcut.BEAMS
+        assert row["sum_rate"] == (pytest.approx(known["sum_rate"]) if rated else None)
     slp, zf = (next(t for t in trips if t.scheme.name == name) for name in ("slp", "zf"))
     vectors = {Shortcut.ROTATION: 16, Shortcut.ANY_ORDER: 40}.get(forbidden, 4)
     designs = 2 if forbidden is Shortcut.SCALING else 1
