@@ -1,4 +1,4 @@
-"""Whole runs against release 0.2.0, which is taken from this repository's history."""
+"""Whole runs against an earlier commit, which is taken from this repository's history."""
 
 import io
 import json
@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.common import Table
 
 ROOT = Path(__file__).resolve().parents[2]
-RELEASE = "e15dea0"
+RELEASE = os.environ.get("IRSSIM_BASELINE", "9f0317b")  # by default, 0.3.0
 _ROUNDS = 3
 _RUN = """
 import json, sys, time, irssim
@@ -63,9 +63,7 @@ def _measure(
 
 def against_release() -> Table:
     """The two versions take turns, and the least time of each counts."""
-    table = [
-        ["run", "0.2.0 (s)", "now (s)", "speed-up", "power over 0.2.0's (dB)", "SER over 0.2.0's"]
-    ]
+    table = [["run", "then (s)", "now (s)", "speed-up", "power over then (dB)", "SER over then"]]
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(
             ["git", "archive", "--format=zip", RELEASE, "irssim"], cwd=ROOT
@@ -76,7 +74,7 @@ def against_release() -> Table:
             runs = [_measure(source, scenario, folder) for source in sources]
             (before, old), (after, new) = min(runs[::2]), min(runs[1::2])
             extra, ratio = np.subtract(new, old)[:, 0], np.divide(new, old)[:, 1]
-            times = [f"{before:.1f}", f"{after:.2f}", f"{before / after:.1f}"]
+            times = [f"{before:.2f}", f"{after:.2f}", f"{before / after:.2f}"]
             powers = f"{min(extra):+.3f} to {max(extra):+.3f}"
             table.append([name, *times, powers, f"{min(ratio):.3f} to {max(ratio):.3f}"])
     return table
