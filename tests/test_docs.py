@@ -5,12 +5,20 @@ import re
 import subprocess
 import sys
 import tomllib
+import types
 
+import numpy as np
 import pytest
+from scipy.stats import norm
 
 import irssim
+from irssim.link import simulate
+from irssim.link.parts import transmitter
 from irssim.precoding.built_in import BUILT_IN
+from irssim.scenario.keys.declaration import key
 from irssim.scenario.keys.files import ArrayFile
+from irssim.scenario.point import Point
+from irssim.scenario.values import real
 from irssim.simulation.plan import make_plan
 from tests.support.running import ROOT, advise, rows
 from tools.reference_tables import refreshed, tables
@@ -94,3 +102,44 @@ def test_imports_point_down_the_map():
 def test_every_public_function_has_an_example():
     functions = filter(inspect.isfunction, (getattr(irssim, name) for name in irssim.__all__))
     assert [function.__name__ for function in functions if ">>>" not in function.__doc__] == []
+
+
+def test_the_worked_example_of_a_part_gives_its_closed_form(monkeypatch):
+    """Zero forcing leaves QPSK points that are turned by t·drift, in Gaussian noise."""
+    declaration, source = code(page("code"), "python")
+    declared = {"key": key, "real": real}
+    exec(declaration, declared)
+    assert declared["drift_deg"].default == 0
+    oscillator = types.ModuleType("oscillator")
+    exec(source, vars(oscillator))
+    after = simulate.PARTS.index(transmitter) + 1
+    monkeypatch.setattr(
+        simulate, "PARTS", [*simulate.PARTS[:after], oscillator, *simulate.PARTS[after:]]
+    )
+    monkeypatch.setattr(Point, "drift_deg", 2.0, raising=False)
+    (row,) = rows(schemes=["zf"], elements=8, snr_db=10, blocks=2, symbols_per_block=16)
+    angles = np.radians(45 + 2.0 * np.arange(16))
+    right = norm.cdf(20**0.5 * np.cos(angles)) * norm.cdf(20**0.5 * np.sin(angles))
+    assert row["ser_exact"] == pytest.approx(1 - right.mean(), rel=1e-4)
+    assert row["sum_rate"] is None
+
+
+def test_tests_share_code_only_through_their_support_package():
+    for path in (ROOT / "tests").rglob("*.py"):
+        imported = re.findall(
+            r"^ *(?:from|import) tests\.(\w+)", path.read_text("utf-8"), re.MULTILINE
+        )
+        assert set(imported) <= {"support"}, path
+
+
+def test_no_code_outside_the_kinds_compares_their_names():
+    """The keys' declarations say which kind each is for."""
+    asks = re.compile(
+        r"kind\w* [!=]= [\"K]|kind\.name [!=]=|isinstance\(.*\b(Star|Active|Beyond|\w+Frame)"
+    )
+    sources = set(ROOT.glob("irssim/**/*.py")) - set(ROOT.glob("irssim/surface/kinds/*.py"))
+    assert [
+        path.name
+        for path in sources
+        if asks.search(path.read_text("utf-8").replace("dtype.kind", ""))
+    ] == []
