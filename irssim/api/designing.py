@@ -24,7 +24,7 @@ from irssim.precoding.problem import Designs, SolverOptions
 from irssim.precoding.reduction import from_disc, to_disc
 from irssim.precoding.registry import built_in_among
 from irssim.precoding.scheme import Scheme
-from irssim.precoding.slp.symbol_level import Job
+from irssim.precoding.slp.symbol_level import Request
 from irssim.scenario import values
 
 
@@ -102,20 +102,20 @@ def design(
     options = check_solver(solver)
     keep_freed_memory()
 
-    job = Job(np.sqrt(channels.noise_power * channels.snr))
-    designs = _design_all(chosen_scheme, job, channels, alphabet, indices, grid_scale, options)
+    request = Request(np.sqrt(channels.noise_power * channels.snr))
+    designs = _design_all(chosen_scheme, request, channels, alphabet, indices, grid_scale, options)
     if np.isnan(designs.lower_bound).any():
         raise InputError("cascaded or direct is too large beside noise_power for double precision")
     feasible = np.isfinite(designs.power)
     chosen = 0 if sent.ndim == 1 else slice(None)
-    history = job.histories[chosen] if any(map(len, job.histories)) else None
+    history = request.histories[chosen] if any(map(len, request.histories)) else None
     x, reflection, power, bound = (array[chosen] for array in designs)
-    return Design(x, reflection, power, bound, feasible[chosen], history, job.failures)
+    return Design(x, reflection, power, bound, feasible[chosen], history, request.failures)
 
 
 def _design_all(
     scheme: Scheme,
-    job: Job,
+    request: Request,
     channels: Channels,
     alphabet: Constellation,
     symbols: np.ndarray,
@@ -126,7 +126,7 @@ def _design_all(
 
     def solve(numbers: range, rows: np.ndarray) -> Designs:
         problem, frame = channels.problem(scheme, numbers, alphabet, rows, options=options)
-        solver = scheme.vector_method()(to_disc(problem), job)
+        solver = scheme.vector_method()(to_disc(problem), request)
         x, inner, power, bound = solver(problem.vectors, np.full(len(numbers), grid_scale))
         if not np.isfinite(power).all():
             inner[~np.isfinite(power)] = problem.surface.response.any_setting(inner.shape[1])
@@ -145,5 +145,5 @@ def _design_all(
         return designs
     classes, inverse, turns = symmetry_classes(alphabet, symbols)
     designs = take(solve(range(1), classes[None]), inverse)
-    job.histories = [job.histories[i] for i in inverse] if job.histories else []
+    request.histories = [request.histories[i] for i in inverse] if request.histories else []
     return designs._replace(x=designs.x * turns[:, None])

@@ -7,7 +7,7 @@ from irssim.precoding.built_in import BUILT_IN
 from irssim.precoding.problem import Designs
 from irssim.precoding.slp import solvers
 from irssim.precoding.slp.grid_scale import WholeBlocks, choose_grids
-from irssim.precoding.slp.symbol_level import Job
+from irssim.precoding.slp.symbol_level import Request
 from tests.support.blocks import Target, block_problem, precoder
 from tests.support.inputs import gaussian
 from tests.support.references import db, slack
@@ -96,7 +96,7 @@ def test_more_freedom_needs_less_power(bits):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_automatic_grid_scale_is_the_best_on_a_fine_scan(seed):
     problem = block_problem(seed, 0.02, "16qam", 16)
-    solve = solvers.per_symbol(problem.batch, Job(np.ones(3)))
+    solve = solvers.per_symbol(problem.batch, Request(np.ones(3)))
     (scale,) = choose_grids(blocks := WholeBlocks(solve, problem.counts[None]))
     designs = blocks.designs_at(np.array([scale]))
     scan = [

@@ -14,7 +14,7 @@ from irssim.precoding.custom.rounding import judge
 from irssim.precoding.problem import Designs, Precoded, Problem, Targets
 from irssim.precoding.reduction import to_disc
 from irssim.precoding.slp.solvers import per_symbol
-from irssim.precoding.slp.symbol_level import Job, as_precoded, symbol_level
+from irssim.precoding.slp.symbol_level import Request, as_precoded, symbol_level
 from irssim.precoding.splitting import one_block_at_a_time, one_target_at_a_time
 from irssim.precoding.task_fields import BlockFields, own_stream, read_only, task_fields
 from irssim.user_code import as_array
@@ -68,20 +68,20 @@ def _for_target(
 ) -> Precoded:
     assert optimal.lower_bound is not None
     level, scales, rows = target.levels[0], optimal.grid_scale[0], problem.vectors
-    job = Job(np.sqrt(problem.noise_power * target.profile) * level**0.5)
-    task = _batch_problem(problem, job.amplitudes, scales[0])
+    request = Request(np.sqrt(problem.noise_power * target.profile) * level**0.5)
+    task = _batch_problem(problem, request.amplitudes, scales[0])
     designs = Designs.empty(problem.counts.size, problem.elements, problem.antennas)
     designs.lower_bound[:] = optimal.lower_bound[0, 0] * level
     x, reflection = designs.x[rows], np.zeros(task.reflection_shape, complex)
     if (returned := instance(name, design)(task)) is not None:
         x, reflection = checked_pair(name, returned, problem, "x", x.shape, x.shape[:1])
-    seconds = np.full((1, 1), work_clock() - job.started)
+    seconds = np.full((1, 1), work_clock() - request.started)
     violated = np.zeros(problem.counts.size, bool)
     x, violated[rows] = judge(partial(task.slack, reflection=reflection), x, problem.constellation)
     z, designs.reflection[rows] = in_frame(problem, x, reflection)
     designs.x[rows], held = z, reflection.shape == task.reflection_shape
     designs.power[rows] = np.where(z.any(axis=1), np.linalg.norm(z, axis=1) ** 2, np.inf)
-    return as_precoded(job, designs, scales)._replace(
+    return as_precoded(request, designs, scales)._replace(
         level=target.levels[None],
         seconds=seconds,
         violated=violated[None, None],

@@ -12,7 +12,7 @@ from irssim.precoding.custom.rounding import judge
 from irssim.precoding.problem import Precoded, Problem, SolverOptions, Targets
 from irssim.precoding.slp.half_planes import SymbolProblem, symbol_problem
 from irssim.precoding.slp.one_by_one import VectorDesign, one_by_one
-from irssim.precoding.slp.symbol_level import Job, as_precoded, solve_blocks
+from irssim.precoding.slp.symbol_level import Request, as_precoded, solve_blocks
 from irssim.precoding.splitting import one_block_at_a_time, one_target_at_a_time
 
 
@@ -22,7 +22,7 @@ def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Ta
     @one_block_at_a_time
     @one_target_at_a_time
     def for_target(problem: Problem, target: Targets) -> Precoded:
-        job = Job(np.sqrt(problem.noise_power * target.levels[0] * target.profile))
+        request = Request(np.sqrt(problem.noise_power * target.levels[0] * target.profile))
         function = instance(name, design)
 
         def algorithm(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
@@ -32,20 +32,22 @@ def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Ta
             return VectorDesign(*in_frame(problem, *pair))
 
         designs, scales = solve_blocks(
-            problem, job, one_by_one(algorithm, reduced=False)(problem, job)
+            problem, request, one_by_one(algorithm, reduced=False)(problem, request)
         )
-        seconds = np.full((1, 1), work_clock() - job.started)
+        seconds = np.full((1, 1), work_clock() - request.started)
         violated, rng = np.zeros(problem.counts.size, bool), problem.random.generator(0)
         frame = problem.as_unframed.frame
         for t in np.flatnonzero(np.isfinite(designs.power)):
-            task = symbol_problem(problem, problem.symbols[0, t], job.amplitudes, scales[0], rng)
+            task = symbol_problem(
+                problem, problem.symbols[0, t], request.amplitudes, scales[0], rng
+            )
             reflection = frame.reflection(designs.reflection[None, t])[0]
             x = frame.signal(designs.x[None, t])[0]
             slack_of = partial(task.slack, reflection=reflection)
             x, violated[t] = judge(slack_of, x, problem.constellation)
             z = frame.whitened(x[None])[0]
             designs.x[t], designs.power[t] = z, np.vdot(z, z).real
-        return as_precoded(job, designs, scales)._replace(
+        return as_precoded(request, designs, scales)._replace(
             level=target.levels[None], seconds=seconds, violated=violated[None, None]
         )
 

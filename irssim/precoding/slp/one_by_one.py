@@ -11,7 +11,7 @@ from irssim.precoding.reduction import to_disc
 from irssim.precoding.slp.grid_scale import Solver
 from irssim.precoding.slp.half_planes import SymbolProblem, symbol_problem
 from irssim.precoding.slp.solvers import relaxation
-from irssim.precoding.slp.symbol_level import Job, Method
+from irssim.precoding.slp.symbol_level import Method, Request
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ def one_by_one(algorithm: Algorithm, reduced: bool = True) -> Method:
     A built-in one gets a `reduced` problem, and is spared the vectors that provably have no design.
     """
 
-    def method(problem: Problem, job: Job) -> Solver:
-        certified = relaxation(problem if reduced else to_disc(problem), job)
+    def method(problem: Problem, request: Request) -> Solver:
+        certified = relaxation(problem if reduced else to_disc(problem), request)
         blocks = [problem.take(block) for block in pieces(len(problem.blocks), 1)]
         keys = [block.random.generator(0).integers(2**63) for block in blocks]
 
@@ -47,10 +47,12 @@ def one_by_one(algorithm: Algorithm, reduced: bool = True) -> Method:
                 outcome = VectorDesign()
                 if designs.lower_bound[t] < np.inf or not reduced:
                     rng = np.random.default_rng([keys[b], *symbols])
-                    task = symbol_problem(blocks[b], symbols, job.amplitudes, grid_scales[b], rng)
+                    task = symbol_problem(
+                        blocks[b], symbols, request.amplitudes, grid_scales[b], rng
+                    )
                     outcome = algorithm(task, problem.options)
-                job.failures += outcome.failures
-                job.histories.append(outcome.history)
+                request.failures += outcome.failures
+                request.histories.append(outcome.history)
                 if outcome.lower_bound is not None:
                     designs.lower_bound[t] = outcome.lower_bound
                 if outcome.x is not None:

@@ -15,7 +15,7 @@ from irssim.precoding.slp.chosen import Chosen
 from irssim.precoding.slp.ellipsoid import Ball, design_elliptical
 from irssim.precoding.slp.grid_scale import Solver
 from irssim.precoding.slp.signal.given_phases import signals_at
-from irssim.precoding.slp.symbol_level import Job
+from irssim.precoding.slp.symbol_level import Request
 from irssim.surface.coupled import Networks
 
 _CHUNK_ENTRIES = 2**21  # of the per-vector channels that an elliptical bound needs at once
@@ -24,13 +24,13 @@ _BallSolver = Callable[[Chosen], Designs]
 """Like a `Solver`, for a margin ε‖x‖; or, given a `Ball` for each vector, for its z."""
 
 
-def per_symbol(problem: Problem, job: Job) -> Solver:
+def per_symbol(problem: Problem, request: Request) -> Solver:
     """The certified solver. What the surface can do decides how its search is finished."""
     if not problem.elements:
-        return at_phases(problem, job, np.zeros((len(problem.blocks), 1, 0), complex))
-    response, whole = problem.surface.response, scaled_channels(problem, job.amplitudes)
+        return at_phases(problem, request, np.zeros((len(problem.blocks), 1, 0), complex))
+    response, whole = problem.surface.response, scaled_channels(problem, request.amplitudes)
     if len(response.states) and problem.constellation.is_qam:
-        job.guide = relaxation(problem, job)
+        request.guide = relaxation(problem, request)
     solve: _BallSolver
     if isinstance(response, Networks):
         solve = partial(design_networks, whole=whole, networks=response)
@@ -38,15 +38,15 @@ def per_symbol(problem: Problem, job: Job) -> Solver:
         solve = partial(design_splits, whole=whole, response=response)
     else:
         solve = _for_elements(problem, whole)
-    solver = _for_error_shape(problem, job, solve)
+    solver = _for_error_shape(problem, request, solve)
     if problem.needed_margin is None or not problem.margins.any():
         return solver
-    return partial(_with_true_bound, problem, job, solver, solve)
+    return partial(_with_true_bound, problem, request, solver, solve)
 
 
 def _with_true_bound(
     problem: Problem,
-    job: Job,
+    request: Request,
     solver: Solver,
     in_ball: _BallSolver,
     chosen: np.ndarray,
@@ -60,7 +60,7 @@ def _with_true_bound(
     for part in pieces(len(wide), _chunk(problem)):
         some, own = wide[part], blocks[wide[part]]
         ball = Ball(basis[own], stretch[own, 0] * problem.needed_margin[own])
-        narrow = in_ball(Chosen(problem, job.amplitudes, chosen[some], grid_scales, ball))
+        narrow = in_ball(Chosen(problem, request.amplitudes, chosen[some], grid_scales, ball))
         designs.lower_bound[some] = narrow.lower_bound
     return designs
 
@@ -106,17 +106,17 @@ def _for_elements(problem: Problem, whole: Channels) -> _BallSolver:
     return solve
 
 
-def relaxation(problem: Problem, job: Job) -> Solver:
+def relaxation(problem: Problem, request: Request) -> Solver:
     """Designs anywhere on the unit circle. Their lower bound holds for the problem's elements."""
-    return per_symbol(problem.relaxed(), job)
+    return per_symbol(problem.relaxed(), request)
 
 
-def at_phases(problem: Problem, job: Job, reflection: np.ndarray) -> Solver:
+def at_phases(problem: Problem, request: Request, reflection: np.ndarray) -> Solver:
     """The exact solver for x under a `reflection` for each block or row (B, 1 or R, N)."""
     blocks, per_block, elements = reflection.shape
     owners = problem.blocks.repeat(per_block)
     settings = reflection.reshape(blocks * per_block, elements)
-    effective = scaled_channels(problem, job.amplitudes).effective(owners, settings)
+    effective = scaled_channels(problem, request.amplitudes).effective(owners, settings)
     margins = problem.margins_of(owners, settings)
 
     def solve(chosen: Chosen) -> Designs:
@@ -126,12 +126,12 @@ def at_phases(problem: Problem, job: Job, reflection: np.ndarray) -> Solver:
             return signals_at(chosen.vectors(own, setting), effective)
         return signals_at(chosen.vectors(own), effective[setting] @ chosen.ball.maps)
 
-    return _for_error_shape(problem, job, solve)
+    return _for_error_shape(problem, request, solve)
 
 
-def _for_error_shape(problem: Problem, job: Job, solve: _BallSolver) -> Solver:
+def _for_error_shape(problem: Problem, request: Request, solve: _BallSolver) -> Solver:
     def in_ball(chosen: np.ndarray, grid_scales: np.ndarray, ball: Ball | None = None) -> Designs:
-        return solve(Chosen(problem, job.amplitudes, chosen, grid_scales, ball))
+        return solve(Chosen(problem, request.amplitudes, chosen, grid_scales, ball))
 
     if problem.error_shape is None or not problem.margins.any():
         return in_ball
@@ -142,7 +142,7 @@ def _for_error_shape(problem: Problem, job: Job, solve: _BallSolver) -> Solver:
         blocks, symbols = problem.block_of(chosen), problem.symbols_of(chosen)
         near = grid_scales[blocks, None, None] * alphabet.near[symbols]
         lower = (near + alphabet.distance).clip(0)
-        margins = problem.margins[blocks] * problem.sides_of(symbols) / job.amplitudes
+        margins = problem.margins[blocks] * problem.sides_of(symbols) / request.amplitudes
         prices = (lower.sum(axis=2) * margins).sum(axis=1) / (lower**2).sum(axis=2).sum(axis=1)
 
         def design(part: slice) -> Designs:

@@ -11,7 +11,7 @@ from irssim.precoding.slp.grid_scale import Solver, WholeBlocks, choose_grids
 
 
 @dataclass
-class Job:
+class Request:
     """The targets to design for, and what a solver has to report besides designs."""
 
     amplitudes: np.ndarray  # (K,): σ√γ
@@ -21,20 +21,20 @@ class Job:
     started: float = field(default_factory=work_clock)
 
 
-Method = Callable[[Problem, Job], Solver]
+Method = Callable[[Problem, Request], Solver]
 """A symbol-level method, set up for a batch of blocks."""
 
 
-def job_for(problem: Problem, targets: Targets) -> Job:
+def request_for(problem: Problem, targets: Targets) -> Request:
     """One design is for the targets' profile. Scaling every √γ by one factor scales x by it."""
-    return Job(np.sqrt(problem.noise_power * targets.profile))
+    return Request(np.sqrt(problem.noise_power * targets.profile))
 
 
-def solve_blocks(problem: Problem, job: Job, solve: Solver) -> tuple[Designs, np.ndarray]:
+def solve_blocks(problem: Problem, request: Request, solve: Solver) -> tuple[Designs, np.ndarray]:
     """The designs of all B·R rows, and the grid scales (B,) that they use."""
     blocks = WholeBlocks(solve, problem.counts)
     if problem.constellation.is_qam and problem.grid_scale is None:
-        grid_scales = choose_grids(blocks, job.guide)
+        grid_scales = choose_grids(blocks, request.guide)
     else:
         given = problem.grid_scale if problem.constellation.is_qam else 1.0
         grid_scales = np.full(len(problem.blocks), given, float)
@@ -43,12 +43,12 @@ def solve_blocks(problem: Problem, job: Job, solve: Solver) -> tuple[Designs, np
 
 def symbol_level(method: Method, problem: Problem, targets: Targets) -> Precoded:
     """The scheme of a method that finds the phases too."""
-    job = job_for(problem, targets)
-    return as_precoded(job, *solve_blocks(problem, job, method(problem, job)))
+    request = request_for(problem, targets)
+    return as_precoded(request, *solve_blocks(problem, request, method(problem, request)))
 
 
-def as_precoded(job: Job, designs: Designs, grid_scales: np.ndarray) -> Precoded:
-    """The designs of all rows, for the job's targets as level 1."""
+def as_precoded(request: Request, designs: Designs, grid_scales: np.ndarray) -> Precoded:
+    """The designs of all rows, for the request's targets as level 1."""
     shape = len(grid_scales), 1
     rows = len(designs.power) // len(grid_scales)
     x, reflection, power, bound = (a.reshape(*shape, rows, *a.shape[1:]) for a in designs)
@@ -57,10 +57,10 @@ def as_precoded(job: Job, designs: Designs, grid_scales: np.ndarray) -> Precoded
         beams=None,
         reflection=reflection,
         power=power,
-        gain=job.amplitudes * grid_scales[:, None, None],
+        gain=request.amplitudes * grid_scales[:, None, None],
         level=np.ones(shape),
         grid_scale=grid_scales[:, None],
-        seconds=np.full(shape, (work_clock() - job.started) / len(grid_scales)),
-        solver_failures=np.full(shape, job.failures),
+        seconds=np.full(shape, (work_clock() - request.started) / len(grid_scales)),
+        solver_failures=np.full(shape, request.failures),
         lower_bound=bound,
     )
