@@ -48,13 +48,13 @@ class Ownership:
         names = function.__globals__
         return self._has(str(names.get("__name__")), names.get("__file__"))
 
-    def has_class(self, kind: type) -> bool:
+    def has_class(self, cls: type) -> bool:
         """A class that was made by `exec` may claim to be built in, or have no module."""
-        if kind.__flags__ & (1 << 8):  # immutable, and so written in C
+        if cls.__flags__ & (1 << 8):  # immutable, and so written in C
             return False
-        name = str(kind.__module__)
+        name = str(cls.__module__)
         if name == "builtins" or name not in sys.modules:
-            members = vars(kind).values()
+            members = vars(cls).values()
             return any(type(each) is FunctionType and self.has_function(each) for each in members)
         return self.has_module(sys.modules[name])
 

@@ -61,12 +61,12 @@ class ValueWalk:
 
     def describe(self, value: Any) -> str:
         """Text that is equal for equal values, in any process."""
-        kind = type(value)
-        if value is None or kind in (bool, float, complex, bytes):
+        cls = type(value)
+        if value is None or cls in (bool, float, complex, bytes):
             return repr(value)
-        if kind is int:
+        if cls is int:
             return hex(value)
-        if kind is str or issubclass(kind, PurePath):
+        if cls is str or issubclass(cls, PurePath):
             return self._text(str(value))
         if id(value) in self._done:
             return self._done[id(value)][1]
@@ -78,7 +78,7 @@ class ValueWalk:
         try:
             parts = self._parts(value)
         except Exception:  # an object may refuse to be looked at, in any way
-            parts = ["unreadable", kind.__name__]
+            parts = ["unreadable", cls.__name__]
         self._open.pop()
         self._done[id(value)] = value, short_hash(repr(parts))
         return self._done[id(value)][1]
@@ -87,18 +87,18 @@ class ValueWalk:
         return repr(text)
 
     def _parts(self, value: Any) -> Any:
-        kind = type(value)
-        if kind in _DESCRIPTORS:
-            return [self.describe(getattr(value, name)) for name in _DESCRIPTORS[kind]]
-        if issubclass(kind, Enum):
-            return [self.describe(kind), value.name, self.describe(value.value)]
-        if self.ownership.has_class(kind):
-            return [self.describe(kind), self._content(value), self._own_attributes(value)]
-        if package_of(kind) in _TOOLS:
-            return [kind.__name__, self.describe(_attributes(value).get("__wrapped__"))]
+        cls = type(value)
+        if cls in _DESCRIPTORS:
+            return [self.describe(getattr(value, name)) for name in _DESCRIPTORS[cls]]
+        if issubclass(cls, Enum):
+            return [self.describe(cls), value.name, self.describe(value.value)]
+        if self.ownership.has_class(cls):
+            return [self.describe(cls), self._content(value), self._own_attributes(value)]
+        if package_of(cls) in _TOOLS:
+            return [cls.__name__, self.describe(_attributes(value).get("__wrapped__"))]
         if (content := self._content(value)) is not None:
             return content
-        return [self.describe(kind), self._library_object(value)]
+        return [self.describe(cls), self._library_object(value)]
 
     def _named(self, values: dict[str, Any]) -> list[tuple[str, str]]:
         return [(name, self.describe(values[name])) for name in sorted(values)]
@@ -117,26 +117,26 @@ class ValueWalk:
 
     def _content(self, value: Any) -> Any:
         """What a container, an array or a number holds. None for any other value."""
-        kind = type(value)
-        if issubclass(kind, dict | MappingProxyType):
+        cls = type(value)
+        if issubclass(cls, dict | MappingProxyType):
             items = [(self.describe(key), self.describe(each)) for key, each in value.items()]
-            ordered = issubclass(kind, OrderedDict) or self.names & {"values", "items"}
-            factory = value.default_factory if issubclass(kind, defaultdict) else None
+            ordered = issubclass(cls, OrderedDict) or self.names & {"values", "items"}
+            factory = value.default_factory if issubclass(cls, defaultdict) else None
             return ["dict", items if ordered else sorted(items), self.describe(factory)]
-        if issubclass(kind, list | tuple | deque):
-            return [kind.__name__, self._each(value)]
-        if issubclass(kind, set | frozenset):
+        if issubclass(cls, list | tuple | deque):
+            return [cls.__name__, self._each(value)]
+        if issubclass(cls, set | frozenset):
             return ["set", self._unordered(value)]
-        if issubclass(kind, np.generic):
+        if issubclass(cls, np.generic):
             return [value.dtype.str, repr(value.item())]
-        if issubclass(kind, np.dtype | bytearray) or kind.__name__ in _SHOWN_BY_REPR:
+        if issubclass(cls, np.dtype | bytearray) or cls.__name__ in _SHOWN_BY_REPR:
             return repr(value)
-        if issubclass(kind, array.array):
+        if issubclass(cls, array.array):
             return self._array(value)
         for plain in (int, float, complex, str):
-            if issubclass(kind, plain):
+            if issubclass(cls, plain):
                 return plain.__repr__(value)
-        if hasattr(kind, "__array__") or hasattr(kind, "resolve_conj"):
+        if hasattr(cls, "__array__") or hasattr(cls, "resolve_conj"):
             return [self._array(value), self._labels(value)]
         return None
 

@@ -48,20 +48,20 @@ class Walk(ValueWalk):
         return repr(text)
 
     def _parts(self, value: Any) -> Any:
-        kind = type(value)
-        if kind is FunctionType:
+        cls = type(value)
+        if cls is FunctionType:
             return self._function(value)
-        if issubclass(kind, type):
+        if issubclass(cls, type):
             return self._class(value)
-        if issubclass(kind, ModuleType):
+        if issubclass(cls, ModuleType):
             return self._module(value)
         return super()._parts(value)
 
     def _function(self, function: FunctionType) -> Any:
         code, enclosed = function.__code__, {}
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        for name, variable in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # not assigned yet
-                enclosed[name] = cell.cell_contents
+                enclosed[name] = variable.cell_contents
         if not self.ownership.has_function(function):
             if "__wrapped__" in vars(function):
                 wrapped = self.describe(vars(function)["__wrapped__"])
@@ -107,18 +107,18 @@ class Walk(ValueWalk):
                     names += [module, *(f"{module}.{member}" for member in members or ())]
         return [hashlib.sha256(self.ownership.source_of(name)).hexdigest() for name in names]
 
-    def _class(self, kind: type) -> Any:
-        if not self.ownership.has_class(kind):
-            return [package_of(kind), kind.__name__]
-        members = {name: each for name, each in vars(kind).items() if self._is_written(name, each)}
+    def _class(self, cls: type) -> Any:
+        if not self.ownership.has_class(cls):
+            return [package_of(cls), cls.__name__]
+        members = {name: each for name, each in vars(cls).items() if self._is_written(name, each)}
         if members.keys() & _ANNOTATION_FUNCTIONS and not self.with_annotations:
             self.found_annotations = True
             members = {n: each for n, each in members.items() if n not in _ANNOTATION_FUNCTIONS}
-        if issubclass(kind, Enum):  # its bookkeeping has names like _member_map_
+        if issubclass(cls, Enum):  # its bookkeeping has names like _member_map_
             members = {n: each for n, each in members.items() if not re.fullmatch(r"_[^_].*_", n)}
-        fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+        fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
         return [
-            self._each(kind.__bases__),
+            self._each(cls.__bases__),
             self._named(members),
             [(f.name, self._each([f.default, f.default_factory])) for f in fields],
         ]

@@ -91,13 +91,13 @@ def pool_energy(energies: np.ndarray, row: np.ndarray, cells: Cells) -> None:
 
 
 @kernel
-def to_tangent(pull: np.ndarray, setting: np.ndarray, cells: Cells) -> None:
-    """Turn `pull` into the gradient of Re Σ pull·setting along the cells' spheres."""
+def to_tangent(gradient: np.ndarray, setting: np.ndarray, cells: Cells) -> None:
+    """Replace `gradient` by the ascent of Re Σ gradient·setting along the cells' spheres."""
     radial = cells.by_entry
     for n in range(len(radial)):
-        radial[n] = pull[0, n] * setting[0, n] - pull[1, n] * setting[1, n]
+        radial[n] = gradient[0, n] * setting[0, n] - gradient[1, n] * setting[1, n]
     pool(cells.by_cell, radial, cells)
     spread(radial, cells.by_cell, cells)
     for n in range(len(radial)):
-        pull[0, n] = pull[0, n] - radial[n] * setting[0, n]
-        pull[1, n] = -pull[1, n] - radial[n] * setting[1, n]
+        gradient[0, n] = gradient[0, n] - radial[n] * setting[0, n]
+        gradient[1, n] = -gradient[1, n] - radial[n] * setting[1, n]

@@ -80,7 +80,7 @@ def _prepare(function: Callable[..., Any], arguments: tuple[Any, ...], folder: P
                     dispatcher.enable_caching()
                 with event.install_listener("numba:compile", announcer):
                     dispatcher.compile(signature)
-            except Exception as error:  # damaged pickles raise many kinds
+            except Exception as error:  # damaged pickles raise many classes
                 if dispatcher.overloads:
                     say(f"Compiled code could not be kept in {place}: {error}")
                 elif place is None or announcer.started:

@@ -33,12 +33,12 @@ def one_block_at_a_time(precode: Precoder) -> Precoder:
 def margins_apart(precode: Precoder, problem: Problem, targets: Targets) -> Precoded:
     """Let a scheme meet a margin in all of its blocks or in none, so that it can pick one method.
 
-    A batch has both kinds where an error is relative, and some blocks lack the link that it is on.
+    A batch has both where an error is relative, and some blocks lack the link that it is on.
     """
     robust = np.asarray(problem.margins.any(axis=1))
     if robust.all() or not robust.any():
         return precode(problem, targets)
-    parts = [precode(problem.take(kind), targets) for kind in (robust, ~robust)]
+    parts = [precode(problem.take(some), targets) for some in (robust, ~robust)]
     designs = max(part.level.shape[1] for part in parts)
     position = np.argsort(np.argsort(~robust, kind="stable"))
     return take(join([_repeated(part, designs) for part in parts]), position)

@@ -10,16 +10,16 @@ from irssim.numerics.compiled import inlined, kernel
 from irssim.numerics.workspaces import aligned_zeros
 
 _TAN_SIXTEENTH = np.float32(np.tan(np.pi / 8))
-_ROWS = 32  # the most that a grid has, so a cell's number is two fields of five bits
+_ROWS = 32  # the most that a grid has, so a region's number is two fields of five bits
 
 
 class Detector(NamedTuple):
-    """A constellation, in the form that kernels take. A symbol's bits are its cell's Gray code."""
+    """A constellation, in the form that kernels take. A symbol's bits are its region's Gray code."""
 
-    cells: np.ndarray  # (Q,): 32·column + row of a rectangular grid, or else the sector's number
+    regions: np.ndarray  # (Q,): 32·column + row of a rectangular grid, or else the sector's number
     columns: int  # 0 without a grid
     rows: int
-    cells_per_unit: float
+    regions_per_unit: float
     bits: int
     any_rotation: bool  # a sector stands for all of them, whose labels differ in other bits
 
@@ -29,7 +29,7 @@ class Transmissions(NamedTuple):
 
     points: np.ndarray  # (2, ·): the real and imaginary parts without noise
     noise: np.ndarray  # (2, ·): at unit deviation
-    cells: np.ndarray  # those that were meant
+    regions: np.ndarray  # those that were meant
     turns: np.ndarray  # random numbers of sectors
 
 
@@ -56,14 +56,18 @@ def detect(
     detector: Detector, sent: Transmissions, count: int, deviation: float
 ) -> tuple[np.int32, np.int32]:
     """The symbol errors and bit errors among the first `count` transmissions."""
-    points, noise, cells, sigma = sent.points, sent.noise, sent.cells, np.float32(deviation)
+    points, noise, regions, sigma = sent.points, sent.noise, sent.regions, np.float32(deviation)
     wrong = flipped = np.int32(0)
     if detector.columns:
-        scale, columns, rows = np.float32(detector.cells_per_unit), detector.columns, detector.rows
+        scale, columns, rows = (
+            np.float32(detector.regions_per_unit),
+            detector.columns,
+            detector.rows,
+        )
         for i in range(count):
             column = _level((points[0, i] + sigma * noise[0, i]) * scale, columns)
             row = _level((points[1, i] + sigma * noise[1, i]) * scale, rows)
-            bits = _gray_bits(np.int32((_ROWS * column + row) ^ cells[i]))
+            bits = _gray_bits(np.int32((_ROWS * column + row) ^ regions[i]))
             wrong, flipped = np.int32(wrong + min(bits, np.int32(1))), np.int32(flipped + bits)
         return wrong, flipped
     last, coarser = np.int32(2**detector.bits - 1), np.int32(4 - detector.bits)
@@ -72,7 +76,7 @@ def detect(
         sector = _sixteenth(points[0, i] + sigma * noise[0, i], points[1, i] + sigma * noise[1, i])
         turn = sent.turns[i] & turning
         bits = _gray_bits(
-            np.int32(((np.int32(sector >> coarser) + turn) ^ (cells[i] + turn)) & last)
+            np.int32(((np.int32(sector >> coarser) + turn) ^ (regions[i] + turn)) & last)
         )
         wrong, flipped = np.int32(wrong + min(bits, np.int32(1))), np.int32(flipped + bits)
     return wrong, flipped
@@ -80,10 +84,10 @@ def detect(
 
 @inlined
 def _level(place: np.float32, levels: int) -> np.int32:
-    """Which of `levels` cells of unit width, with an edge at zero, is nearest to `place`."""
+    """Which of `levels` regions of unit width, with an edge at zero, is nearest to `place`."""
     half = levels // 2
-    cell = min(max(np.floor(place), np.float32(-half)), np.float32(levels - 1 - half))
-    return np.int32(np.int32(cell) + half)
+    region = min(max(np.floor(place), np.float32(-half)), np.float32(levels - 1 - half))
+    return np.int32(np.int32(region) + half)
 
 
 @inlined
@@ -98,7 +102,7 @@ def _sixteenth(re: np.float32, im: np.float32) -> np.int32:
 
 @inlined
 def _gray_bits(difference: np.int32) -> np.int32:
-    """In how many bits two cells' labels differ, given the XOR of their numbers."""
+    """In how many bits two regions' labels differ, given the XOR of their numbers."""
     bits = difference ^ ((difference >> 1) & 0b01111_01111)  # no bit moves from column to row
     bits = (bits & 0x155) + ((bits >> 1) & 0x155)
     bits = (bits & 0x333) + ((bits >> 2) & 0x333)

@@ -150,14 +150,19 @@ def _sample_all(
 ) -> None:
     """Every transmission to user k in block b, at the targets that share their noise."""
     sent, rows, shared, row_of = sampler.sent, sampler.rows, sampler.shared, received.row_of[b]
-    cells, symbols, most, t = sampler.detector.cells, received.symbols[b, k], _largest(shared), 0
+    regions, symbols, most, t = (
+        sampler.detector.regions,
+        received.symbols[b, k],
+        _largest(shared),
+        0,
+    )
     # With as many rows as vectors and the last in use, each is sent once, and in any order.
     each_once = len(row_of) == sampler.points.shape[2] and _largest(row_of) == len(row_of) - 1
     for start in range(0, most, CHUNK):
         size, first = min(CHUNK, most - start), t
         for i in range(size):
             rows[i] = row = t if each_once else row_of[np.uint64(t)]
-            sent.cells[i], sampler.floors[i] = cells[symbols[row]], 0.0
+            sent.regions[i], sampler.floors[i] = regions[symbols[row]], 0.0
             t = t + 1 if t + 1 < len(row_of) else 0
         draw_noise(sent, sampler.floors, key, start, size)
         design = -1

@@ -1,6 +1,6 @@
 """How much of the slack that a design leaves a user its channel error takes up.
 
-The *share* is 1 when the user is just at the edge of its promise, and grows in proportion to the
+The *share* is 1 when the user is just at the edge of its target, and grows in proportion to the
 error. It is NaN where the design leaves no slack.
 """
 

@@ -39,8 +39,8 @@ def rate_tails(
     for r in range(len(counts)):
         one, two = distances(strips, points, 0, r), distances(strips, points, 1, r)
         blur = _ROUNDING * (1.0 + abs(points[0, r]) + abs(points[1, r]))
-        clearance = min(one[0], one[1], two[0], two[1]) - blur
-        depths[r] = (clearance * scale) ** 2 if clearance > 0.0 else 0.0
+        distance = min(one[0], one[1], two[0], two[1]) - blur
+        depths[r] = (distance * scale) ** 2 if distance > 0.0 else 0.0
     total = 0.0
     for r in range(len(counts)):
         chance = decay(depths[r])
@@ -72,7 +72,7 @@ def sample_tails(
             left = max(left - np.floor(gap / hazard) - 1.0, 0.0)
             sent.points[0, waiting], sent.points[1, waiting] = points[0, r], points[1, r]
             sampler.floors[waiting] = sampler.depths[r]
-            sent.cells[waiting] = sampler.detector.cells[symbols[r]]
+            sent.regions[waiting] = sampler.detector.regions[symbols[r]]
             drawn, waiting = drawn + 1, waiting + 1
             if waiting == CHUNK:
                 draw_noise(sent, sampler.floors, key, drawn - waiting, waiting)

@@ -253,9 +253,9 @@ class Measured(Response):
         order = np.argsort(np.angle(self.states))
         angles, count = np.angle(self.states)[order], len(order)
         around = np.append(angles, angles + 2 * np.pi)
-        reach = int((np.searchsorted(around, angles + 3 * _TIE) - np.arange(count)).max())
+        span = int((np.searchsorted(around, angles + 3 * _TIE) - np.arange(count)).max())
         return angles, np.lib.stride_tricks.sliding_window_view(
-            order.take(np.arange(-reach, count + reach), mode="wrap"), 2 * reach
+            order.take(np.arange(-span, count + span), mode="wrap"), 2 * span
         )
 
     @property

@@ -91,14 +91,14 @@ def _worst_slack(worst: WorstCase, k: int, barrier: float, tolerance: float) -> 
             high, multiplier = multiplier, max(multiplier * retreat, (low + multiplier) / 2)
             retreat *= retreat * retreat
             continue
-        reach, growth, room = _error_length(worst, k, multiplier, barrier)
-        excess = multiplier * reach / radius
+        length, growth, longest_step = _error_length(worst, k, multiplier, barrier)
+        excess = multiplier * length / radius
         if abs(excess - 1.0) < tolerance or attempt > 50 or not high > low * (1.0 + 1e-14):
             worst.multipliers[k] = multiplier
             return _read_slack(worst, k, multiplier, barrier) + barrier * np.log(pivots)
         low, high = (multiplier, high) if excess < 1.0 else (low, multiplier)
         factor = 1.0 + (excess - 1.0) / growth
-        trial = min(multiplier / max(factor, 1e-3), multiplier + 0.95 * room)
+        trial = min(multiplier / max(factor, 1e-3), multiplier + 0.95 * longest_step)
         multiplier = trial if low < trial < high else min((low + high) / 2, 2 * multiplier)
     worst.multipliers[k] = 0.0
     return -np.inf

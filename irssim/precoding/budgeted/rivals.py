@@ -112,9 +112,9 @@ class Rivals:
         joined = [tuple(sorted((*others, user))) for others in kept for user in outside]
         sets = {*kept, *joined, *combinations(eligible, 1)} - tried.keys()
         most = min(self.problem.users - 1, self.problem.antennas)  # all users have had their search
-        room = _ESTIMATES - len(tried) if self.overloaded else _FEW_ESTIMATES
+        count = _ESTIMATES - len(tried) if self.overloaded else _FEW_ESTIMATES
         return self._by_ceiling(block, sorted(users for users in sets if 0 < len(users) <= most))[
-            :room
+            :count
         ]
 
     def _by_ceiling(self, block: int, sets: list[Users]) -> Ranking:

@@ -155,7 +155,7 @@ def _branch_and_bound(selection: Selection, chosen: np.ndarray, visits: int) -> 
     depth, untried = 0, selection.untried
     untried[0] = True
     while depth >= 0 and visits > 0 and best > 0.0:
-        user, bound = _most_promising(selection, depth, level)
+        user, bound = _best_candidate(selection, depth, level)
         if user < 0 or bound <= best * (1 + 1e-12):
             depth -= 1
             continue
@@ -199,7 +199,7 @@ def _rate_to_beat(selection: Selection, chosen: np.ndarray) -> tuple[float, floa
 
 
 @kernel
-def _most_promising(selection: Selection, depth: int, level: float) -> tuple[int, float]:
+def _best_candidate(selection: Selection, depth: int, level: float) -> tuple[int, float]:
     """The untried user of largest surplus, or −1; and a bound on the rate with any untried users.
 
     At any level, a set's rate is at most budget/level plus its users' surpluses. No floor falls

@@ -1,4 +1,4 @@
-"""What the three kinds of own scheme share: how they are called, and what they may return."""
+"""What users' schemes share: how they are called, and what they may return."""
 
 import inspect
 from collections.abc import Callable

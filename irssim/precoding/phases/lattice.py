@@ -17,7 +17,7 @@ class Lattice(NamedTuple):
     positions: np.ndarray  # (N,): the continuous phases, in level spacings
     chosen: np.ndarray  # (N,): each element's level
     changes: np.ndarray  # (2, 2, N): by direction, the row of what a move adds to each reflection
-    promise: np.ndarray  # (2, N): by direction, the expected gain of each move
+    gains: np.ndarray  # (2, N): by direction, the expected gain of each move
 
 
 def new_lattice(response: Response, elements: int) -> Lattice:
@@ -28,7 +28,7 @@ def new_lattice(response: Response, elements: int) -> Lattice:
         positions=np.zeros(elements),
         chosen=np.zeros(elements, np.int64),
         changes=np.zeros((2, 2, elements)),
-        promise=np.zeros((2, elements)),
+        gains=np.zeros((2, elements)),
     )
 
 
@@ -97,13 +97,13 @@ def move(
 
 
 @kernel
-def pop_best_move(promise: np.ndarray) -> tuple[int, int]:
-    """The element and steps of the most promising untried move; element −1 if none is left."""
+def pop_best_move(gains: np.ndarray) -> tuple[int, int]:
+    """The element and steps of the untried move of most gain; element −1 if none is left."""
     best, element, way = 0.0, -1, 0
     for direction in range(2):
-        for n in range(promise.shape[1]):
-            if promise[direction, n] > best:
-                best, element, way = promise[direction, n], n, direction
+        for n in range(gains.shape[1]):
+            if gains[direction, n] > best:
+                best, element, way = gains[direction, n], n, direction
     if element >= 0:
-        promise[way, element] = 0.0
+        gains[way, element] = 0.0
     return element, 1 - 2 * way

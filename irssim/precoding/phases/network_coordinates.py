@@ -18,8 +18,8 @@ class NetworkSpace(NamedTuple):
 
     unitary: np.ndarray  # (C, d, d): U
     triangular: np.ndarray  # (C, d, d): T
-    strengths: np.ndarray  # (C,): the size of each one's pull
-    pull: np.ndarray  # (d, d): one network's, made symmetric
+    strengths: np.ndarray  # (C,): the size of each one's gradient
+    gradient: np.ndarray  # (d, d): one network's, made symmetric
     product: np.ndarray  # (d, d)
 
 
@@ -58,9 +58,9 @@ def straighten(point: np.ndarray, space: NetworkSpace) -> None:
 
 @kernel
 def network_slopes(
-    gradient: np.ndarray, metric: np.ndarray, pull: np.ndarray, space: NetworkSpace
+    slopes: np.ndarray, metric: np.ndarray, gradient: np.ndarray, space: NetworkSpace
 ) -> None:
-    """The derivative of Re Σ pull·Φ at the last point, and about its inverse curvature."""
+    """The derivative of Re Σ gradient·Φ at the last point, and about its inverse curvature."""
     count, ports, _ = space.unitary.shape
     size, total = 2 * ports * ports, 1e-300
     for c in range(count):
@@ -68,12 +68,14 @@ def network_slopes(
         for i in range(ports):
             for j in range(ports):
                 one, two = (i * ports + j) * count + c, (j * ports + i) * count + c
-                space.pull[i, j] = complex(pull[0, one] + pull[0, two], pull[1, one] + pull[1, two])
-                squares += energy(space.pull[i, j])
+                space.gradient[i, j] = complex(
+                    gradient[0, one] + gradient[0, two], gradient[1, one] + gradient[1, two]
+                )
+                squares += energy(space.gradient[i, j])
         space.strengths[c] = np.sqrt(squares)
         total += space.strengths[c]
         _slope_in_rows(space, space.unitary[c], space.triangular[c])
-        _write(gradient[c * size :], space.product)
+        _write(slopes[c * size :], space.product)
     for c in range(count):
         metric[c * size : (c + 1) * size] = (
             0.25 * total / (space.strengths[c] + 0.3 * total / count)
@@ -103,9 +105,9 @@ def _factorise(rows: np.ndarray, triangular: np.ndarray, point: np.ndarray) -> N
 
 @kernel
 def _slope_in_rows(space: NetworkSpace, rows: np.ndarray, triangular: np.ndarray) -> None:
-    """Leave T⁻ᴴ·Y·U in `product`. Y is −j·Im(U·pull·Uᵀ), doubled above the diagonal, 0 below."""
-    ports, turned, out = len(rows), space.pull, space.product
-    row_products(out, rows, space.pull)
+    """Leave T⁻ᴴ·Y·U in `product`. Y is −j·Im(U·gradient·Uᵀ), doubled above the diagonal, 0 below."""
+    ports, turned, out = len(rows), space.gradient, space.product
+    row_products(out, rows, space.gradient)
     for i in range(ports):
         for j in range(i + 1):
             total = 0.0

@@ -47,7 +47,7 @@ class PhaseSearch(NamedTuple):
 
     channel: np.ndarray  # (K, M, 2, N)
     phases: np.ndarray  # (2, N)
-    pull: np.ndarray  # (2, N): the cost's derivative in each reflection
+    gradient: np.ndarray  # (2, N): the cost's derivative in each reflection
     effective: np.ndarray  # (K, M)
     slope: np.ndarray  # (K, M): the cost's derivative in the effective channels
     flat_slope: np.ndarray  # the same memory, and likewise the channel's
@@ -99,7 +99,7 @@ def _new_phase_search(
     return PhaseSearch(
         channel=channel,
         phases=np.ones((2, rows)) * [[1.0], [0.0]],
-        pull=aligned_zeros((2, rows)),
+        gradient=aligned_zeros((2, rows)),
         effective=np.zeros((users, antennas), complex),
         slope=slope,
         flat_slope=slope.reshape(-1),
@@ -267,35 +267,35 @@ def turn_to(surface: PhaseSearch, angles: np.ndarray) -> None:
 
 
 @kernel
-def angle_slopes(surface: PhaseSearch, gradient: np.ndarray, metric: np.ndarray) -> None:
+def angle_slopes(surface: PhaseSearch, slopes: np.ndarray, metric: np.ndarray) -> None:
     """From `surface.slope`: the cost's derivative in each angle, and about 1/its curvature."""
-    pull = surface.pull
-    combine(pull, surface.flat_channel, surface.flat_slope)
+    gradient = surface.gradient
+    combine(gradient, surface.flat_channel, surface.flat_slope)
     if surface.real:
-        pull[1] = 0.0
+        gradient[1] = 0.0
     if len(surface.networks.unitary):
-        network_slopes(gradient, metric, pull, surface.networks)
+        network_slopes(slopes, metric, gradient, surface.networks)
     elif surface.cells.width > 1:
-        sphere_slopes(gradient, metric, pull, surface.phases, surface.lengths, surface.cells)
+        sphere_slopes(slopes, metric, gradient, surface.phases, surface.lengths, surface.cells)
     else:
-        _element_slopes(gradient, metric, pull, surface.velocity)
+        _element_slopes(slopes, metric, gradient, surface.velocity)
 
 
 @kernel
 def _element_slopes(
-    gradient: np.ndarray, metric: np.ndarray, pull: np.ndarray, velocity: np.ndarray
+    slopes: np.ndarray, metric: np.ndarray, gradient: np.ndarray, velocity: np.ndarray
 ) -> None:
-    """An element's curvature is about the modulus of its pull.
+    """An element's curvature is about the modulus of its gradient.
 
-    The cost is a log of a power, whose pulls add up to about 2.
+    The cost is a log of a power, whose gradients add up to about 2.
     """
     total = 1e-300
-    for n in range(len(gradient)):
-        gradient[n] = velocity[0, n] * pull[0, n] - velocity[1, n] * pull[1, n]
-        metric[n] = np.sqrt(pull[0, n] ** 2 + pull[1, n] ** 2)
+    for n in range(len(slopes)):
+        slopes[n] = velocity[0, n] * gradient[0, n] - velocity[1, n] * gradient[1, n]
+        metric[n] = np.sqrt(gradient[0, n] ** 2 + gradient[1, n] ** 2)
         total += metric[n]
-    floor = 0.3 * total / len(gradient)
-    for n in range(len(gradient)):
+    floor = 0.3 * total / len(slopes)
+    for n in range(len(slopes)):
         metric[n] = 0.5 * total / (metric[n] + floor)
 
 
@@ -305,7 +305,7 @@ def descend_lattice(model: Any, job: int, surface: PhaseSearch) -> float:
     lattice, phases, effective = surface.lattice, surface.phases, surface.effective
     reflect(effective, surface.channel, phases)
     best, n, steps = np.inf, -1, 0
-    lattice.promise[:] = 0.0
+    lattice.gains[:] = 0.0
     while True:
         value = cost(model, job, effective, surface.slope)
         if value < best - 1e-5:
@@ -313,7 +313,7 @@ def descend_lattice(model: Any, job: int, surface: PhaseSearch) -> float:
             _rate_moves(surface)
         elif n >= 0:
             move(effective, phases, surface.channel, lattice, n, -steps)
-        n, steps = pop_best_move(lattice.promise)
+        n, steps = pop_best_move(lattice.gains)
         if n < 0:
             return best
         move(effective, phases, surface.channel, lattice, n, steps)
@@ -321,10 +321,12 @@ def descend_lattice(model: Any, job: int, surface: PhaseSearch) -> float:
 
 @kernel
 def _rate_moves(surface: PhaseSearch) -> None:
-    """Each move's promise is the fall of the cost, to first order."""
-    lattice, pull = surface.lattice, surface.pull
-    combine(pull, surface.flat_channel, surface.flat_slope)
+    """Each move's gain is the fall of the cost, to first order."""
+    lattice, gradient = surface.lattice, surface.gradient
+    combine(gradient, surface.flat_channel, surface.flat_slope)
     for direction in range(2 if len(lattice.levels) > 2 else 1):
         change = lattice.changes[direction]
         for n in range(len(lattice.chosen)):
-            lattice.promise[direction, n] = change[1, n] * pull[1, n] - change[0, n] * pull[0, n]
+            lattice.gains[direction, n] = (
+                change[1, n] * gradient[1, n] - change[0, n] * gradient[0, n]
+            )

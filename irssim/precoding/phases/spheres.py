@@ -19,16 +19,16 @@ def set_spheres(setting: np.ndarray, lengths: np.ndarray, cells: Cells, point: n
 
 @kernel
 def sphere_slopes(
-    gradient: np.ndarray,
+    slopes: np.ndarray,
     metric: np.ndarray,
-    pull: np.ndarray,
+    gradient: np.ndarray,
     setting: np.ndarray,
     lengths: np.ndarray,
     cells: Cells,
 ) -> None:
-    """The derivative of Re Σ pull·setting, and about its inverse curvature. `pull` is spoilt."""
+    """The derivative of Re Σ gradient·setting, and about its inverse curvature. `gradient` is spoilt."""
     size, sizes = len(lengths), cells.by_cell
-    pool_energy(sizes, pull, cells)
+    pool_energy(sizes, gradient, cells)
     total = 1e-300
     for c in range(len(sizes)):
         sizes[c] = np.sqrt(sizes[c])
@@ -38,6 +38,6 @@ def sphere_slopes(
     spread(cells.by_entry, sizes, cells)
     for n in range(size):
         metric[n] = metric[size + n] = cells.by_entry[n] * lengths[n] ** 2
-    to_tangent(pull, setting, cells)
+    to_tangent(gradient, setting, cells)
     for n in range(size):
-        gradient[n], gradient[size + n] = pull[0, n] / lengths[n], pull[1, n] / lengths[n]
+        slopes[n], slopes[size + n] = gradient[0, n] / lengths[n], gradient[1, n] / lengths[n]

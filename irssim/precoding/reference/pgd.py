@@ -98,13 +98,13 @@ class _Steps:
     def improve_phases(self, phases: np.ndarray, x: np.ndarray, robust: bool = True) -> np.ndarray:
         """Steps 5 to 10. A failed solve leaves the last good phases."""
         signal, step, options = _unstack(x), self.proximal, self.options
-        reach = robust * np.linalg.norm(self.task.error_shape @ signal)
+        shaped = robust * np.linalg.norm(self.task.error_shape @ signal)
         rows = _stack((self.cascaded @ signal).conj())
-        gradient, margin_sum = rows.sum(axis=0), reach * self.radii.sum()
+        gradient, margin_sum = rows.sum(axis=0), shaped * self.radii.sum()
         size = max(np.abs(_unstack(gradient)).mean(), 1e-3 * np.abs(rows).mean(), 1e-12)
         penalty, beta = options.pgd_penalty * size, options.pgd_beta * size
-        step.rows.value, step.margins.value = rows, reach * self.radii
-        step.offsets.value = self.offsets + reach * self.direct_radii - (self.direct @ signal).real
+        step.rows.value, step.margins.value = rows, shaped * self.radii
+        step.offsets.value = self.offsets + shaped * self.direct_radii - (self.direct @ signal).real
         step.margin_sum.value = margin_sum / beta
 
         def objective(point: np.ndarray) -> float:

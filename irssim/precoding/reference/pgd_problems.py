@@ -21,12 +21,12 @@ class SignalProblem:
         self.margins = cp.Parameter(planes, nonneg=True)
         self.offsets = cp.Parameter(planes)
         self.shape = cp.Parameter((2 * antennas, 2 * antennas)) if elliptical else None
-        reach = cp.Variable()
+        length = cp.Variable()
         constraints = [
-            self.rows @ self.x - self.margins * reach >= self.offsets,
-            cp.SOC(reach, self.x if self.shape is None else self.shape @ self.x),
+            self.rows @ self.x - self.margins * length >= self.offsets,
+            cp.SOC(length, self.x if self.shape is None else self.shape @ self.x),
         ]
-        objective = reach if self.shape is None else cp.norm(self.x)
+        objective = length if self.shape is None else cp.norm(self.x)
         self.problem = cp.Problem(cp.Minimize(objective), constraints)
 
 

@@ -37,8 +37,8 @@ def algorithm_1(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
         reflection = Response().nearest((channel @ (reflection @ channel).conj()).conj())
         gains.append(float(np.linalg.norm(reflection @ channel)))
         # The relative fall of P = ξ/(gain − ε); while that is infeasible, the gain's rise.
-        room = gains[-1] - task.margins[0]
-        if gains[-1] - gains[-2] <= options.ao_tolerance * (room if room > 0 else gains[-1]):
+        slack = gains[-1] - task.margins[0]
+        if gains[-1] - gains[-2] <= options.ao_tolerance * (slack if slack > 0 else gains[-1]):
             break
     history = np.array([_power(task, gain) for gain in gains])
     return VectorDesign(_matched(task, reflection), reflection, history[np.isfinite(history)])
@@ -97,8 +97,8 @@ def _dual_ceiling(channel: np.ndarray, duals: np.ndarray) -> float:
 
 def _power(task: SymbolProblem, gain: float) -> float:
     """Equation (25), squared."""
-    room = gain - task.margins[0]
-    return float((task.offsets[0] / room) ** 2) if room > 0 else np.inf
+    slack = gain - task.margins[0]
+    return float((task.offsets[0] / slack) ** 2) if slack > 0 else np.inf
 
 
 def _matched(task: SymbolProblem, reflection: np.ndarray) -> np.ndarray | None:

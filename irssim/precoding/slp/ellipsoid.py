@@ -28,11 +28,11 @@ def design_elliptical(
     solve: Callable[[np.ndarray, Ball], Designs],
     stretch: np.ndarray,
     basis: np.ndarray,
-    prices: np.ndarray,
+    ratios: np.ndarray,
 ) -> Designs:
     """Design V vectors, whose R have the eigenvalues `stretch` (V, M) along `basis` (V, M, M).
 
-    `solve` designs z for some of them. `prices` (V,) estimates λ·ε / λ·ξ. The lower bound is that
+    `solve` designs z for some of them. `ratios` (V,) estimates λ·ε / λ·ξ. The lower bound is that
     of the largest ball inside the ellipsoid.
     """
     count, antennas = stretch.shape
@@ -44,10 +44,10 @@ def design_elliptical(
     for attempt in range(_ROUNDS):
         if not len(todo):
             break
-        reach = np.linalg.norm(stretch[todo] * x, axis=1)
-        weight = boost * prices[todo] * np.linalg.norm(x, axis=1) ** 2 / reach
+        length = np.linalg.norm(stretch[todo] * x, axis=1)
+        weight = boost * ratios[todo] * np.linalg.norm(x, axis=1) ** 2 / length
         shrink = (1 + weight[:, None] * stretch[todo] ** 2) ** -0.5
-        factor = reach / np.linalg.norm(x / shrink, axis=1) * (1 + 2e-5 * 2**attempt)
+        factor = length / np.linalg.norm(x / shrink, axis=1) * (1 + 2e-5 * 2**attempt)
         made = solve(todo, Ball(basis[todo] * shrink[:, None, :], factor))
         found, fresh = np.isfinite(made.power), made.x * shrink
         needed = np.linalg.norm(stretch[todo] * fresh, axis=1)

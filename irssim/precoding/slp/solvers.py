@@ -143,14 +143,14 @@ def _for_error_shape(problem: Problem, request: Request, solve: _BallSolver) -> 
         near = grid_scales[blocks, None, None] * alphabet.near[symbols]
         lower = (near + alphabet.distance).clip(0)
         margins = problem.margins[blocks] * problem.sides_of(symbols) / request.amplitudes
-        prices = (lower.sum(axis=2) * margins).sum(axis=1) / (lower**2).sum(axis=2).sum(axis=1)
+        ratios = (lower.sum(axis=2) * margins).sum(axis=1) / (lower**2).sum(axis=2).sum(axis=1)
 
         def design(part: slice) -> Designs:
             return design_elliptical(
                 lambda some, ball: in_ball(chosen[part][some], grid_scales, ball),
                 stretch[blocks[part]],
                 basis[blocks[part]],
-                prices[part],
+                ratios[part],
             )
 
         return join([design(part) for part in pieces(len(chosen), _chunk(problem))])

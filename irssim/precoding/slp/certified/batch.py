@@ -125,7 +125,7 @@ def _finite_resolution(
 def _polishing(
     space: Workspace, channels: Channels, vectors: Vectors, designs: Designs, toward: np.ndarray
 ) -> None:
-    """The given design sets the prices. On a curve, each element starts furthest its own way."""
+    """The given design sets the multipliers. On a curve, each element starts furthest its own way."""
     primal, step, program, regions = space.primal, space.step, space.program, space.regions
     step.velocity[:] = 0.0  # the direct link stays as it is
     for t in range(len(vectors.symbols)):
@@ -138,7 +138,7 @@ def _polishing(
         load_row(primal.phases, designs.reflection[t])
         try_phases(primal, program, regions, space.channel, 0.0)
         copy(step.x, primal.x)
-        copy(step.prices, primal.prices)
+        copy(step.user_multipliers, primal.user_multipliers)
         if len(toward):
             for n in range(len(step.angles)):
                 turns = np.arctan2(primal.phases[1, n], primal.phases[0, n]) * (0.5 / np.pi) + 1.0

@@ -50,12 +50,12 @@ def certify(dual: Dual, regions: Regions, strengths: np.ndarray, spectrum: Spect
     total = 0.0
     for n in range(len(field.cell_weights)):
         total += 1.0 / field.cell_weights[n]
-    reach = np.sqrt(total * _eigenvalue_ceiling(spectrum, dual.directions[0]))
+    gain = np.sqrt(total * _eigenvalue_ceiling(spectrum, dual.directions[0]))
     for j in range(len(field.multipliers)):  # cancellation while A was summed
-        reach += 1e-13 * abs(field.multipliers[j]) * strengths[j // 2]
-    if not reach < np.inf:
+        gain += 1e-13 * abs(field.multipliers[j]) * strengths[j // 2]
+    if not gain < np.inf:
         return 0.0
-    bound = implied_amplitude(regions, field.multipliers, reach) * (1.0 - 100 * FEASIBILITY)
+    bound = implied_amplitude(regions, field.multipliers, gain) * (1.0 - 100 * FEASIBILITY)
     return np.inf if bound > widest_amplitude(regions) else bound
 
 

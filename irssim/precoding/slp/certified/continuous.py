@@ -159,7 +159,7 @@ def _search_scattered_phases(space: Workspace, best: float, goal: float) -> floa
             normalise_cells(primal.phases, step.spheres.cells)
         best = min(best, try_phases(primal, space.program, space.regions, space.channel, best))
         copy(step.x, primal.x)
-        copy(step.prices, primal.prices)
+        copy(step.user_multipliers, primal.user_multipliers)
         best = polish(primal, step, space.program, space.regions, space.channel, best, goal)
     return best
 
@@ -198,7 +198,7 @@ def _choose_directions(directions: np.ndarray, space: Workspace, attempt: int) -
 
 @kernel
 def _read_design(primal: Primal, step: Linearisation, dual: Dual) -> None:
-    """The phases conj(Au)/|Au|, and the x and prices that the polish starts from."""
+    """The phases conj(Au)/|Au|, and the x and multipliers that the polish starts from."""
     values = dual.field.values[0]
     for n in range(values.shape[1]):
         primal.phases[0, n], primal.phases[1, n] = values[0, n], -values[1, n]
@@ -207,4 +207,4 @@ def _read_design(primal: Primal, step: Linearisation, dual: Dual) -> None:
     scale = length / norm(dual.directions[0])
     for m in range(len(step.x)):
         step.x[m] = scaled(dual.directions[0, m], scale)
-    copy(step.prices, dual.field.prices)
+    copy(step.user_multipliers, dual.field.user_multipliers)

@@ -29,12 +29,12 @@ from irssim.precoding.slp.signal.regions import (
     is_shorter,
     least_amplitude,
     read_signal,
-    user_prices,
+    sum_by_user,
 )
 
 _SETTINGS = 4096  # a surface with no more settings than this is searched exhaustively
 _ROTATIONS = 32
-_MENDING = 1.2  # the weight of broken constraints in a promise, from 64 elements on
+_MENDING = 1.2  # the weight of broken constraints in a move's gain, from 64 elements on
 
 
 class Descent(NamedTuple):
@@ -72,7 +72,7 @@ def new_descent(
         combined=aligned_zeros((antennas, 2, rows)),
         values=aligned_zeros((2, rows)),
         path=aligned_zeros((2, rows)),
-        shrinkage=np.zeros_like(lattice.promise),
+        shrinkage=np.zeros_like(lattice.gains),
         energies=aligned_zeros((rows,)),
         shares=aligned_zeros((rows,)),
         losses=np.zeros(_ROTATIONS),
@@ -115,8 +115,8 @@ def _rate_rotations(space: Descent) -> None:
     primal, shares, positions = space.primal, space.shares, space.lattice.positions
     for j in range(len(space.multipliers)):
         space.multipliers[j] = max(space.regions.lower[j], 0.0) / space.strengths[j // 2] ** 2
-    user_prices(primal.prices, space.regions, space.multipliers)
-    combine_users(space.combined, space.channel, primal.prices)
+    sum_by_user(primal.user_multipliers, space.regions, space.multipliers)
+    combine_users(space.combined, space.channel, primal.user_multipliers)
     combine(space.values, space.combined, primal.x)
     for n in range(len(shares)):
         shares[n] = np.sqrt(space.values[0, n] ** 2 + space.values[1, n] ** 2)
@@ -142,7 +142,7 @@ def _pop_rotation(losses: np.ndarray) -> float:
 
 @kernel
 def _descend(space: Descent) -> float:
-    """Take the most promising move that lowers the exact power, until there is none.
+    """Take the move of most gain that lowers the exact power, until there is none.
 
     Where no design exists, rounding can make each of a circle of moves seem to lower it. So only
     as many as there are elements may fail to set a new low.
@@ -163,7 +163,7 @@ def _descend(space: Descent) -> float:
         copy(space.multipliers, program.multipliers)
         copy(space.side, program.side)
         while True:
-            n, steps = pop_best_move(lattice.promise)
+            n, steps = pop_best_move(lattice.gains)
             if n < 0:
                 return amplitude
             move(primal.effective, primal.phases, space.channel, lattice, n, steps)
@@ -178,25 +178,25 @@ def _descend(space: Descent) -> float:
 def _bound_moves(space: Descent) -> None:
     """How much each move raises ‖pᵀA‖². Unless it does, the power cannot fall."""
     primal, lattice, values = space.primal, space.lattice, space.values
-    user_prices(primal.prices, space.regions, space.program.multipliers)
-    read_signal(primal.x, primal.effective, primal.prices)
-    combine_users(space.combined, space.channel, primal.prices)
+    sum_by_user(primal.user_multipliers, space.regions, space.program.multipliers)
+    read_signal(primal.x, primal.effective, primal.user_multipliers)
+    combine_users(space.combined, space.channel, primal.user_multipliers)
     combine(values, space.combined, primal.x)
     space.energies[:] = 0.0
     for m in range(len(space.combined)):
         add_energy(space.energies, space.combined[m])
-    lattice.promise[1] = 0.0
+    lattice.gains[1] = 0.0
     for direction in range(2 if len(lattice.levels) > 2 else 1):
-        change, promise = lattice.changes[direction], lattice.promise[direction]
-        for n in range(len(promise)):
+        change, gains = lattice.changes[direction], lattice.gains[direction]
+        for n in range(len(gains)):
             re, im = change[0, n], change[1, n]
             along = re * values[0, n] - im * values[1, n]
-            promise[n] = 2 * along + (re * re + im * im) * space.energies[n]
+            gains[n] = 2 * along + (re * re + im * im) * space.energies[n]
 
 
 @kernel
 def _discount_moves(space: Descent, amplitude: float) -> None:
-    """Take from each promise about the least that it costs to mend the constraints which it breaks.
+    """Take from each gain about the least that it costs to mend the constraints which it breaks.
 
     The phases favour one direction of x. Any other reaches user k with about ‖cascaded_k‖_F.
     """
@@ -204,23 +204,23 @@ def _discount_moves(space: Descent, amplitude: float) -> None:
     weight = _MENDING * min(len(lattice.chosen) / 64, 1.0) ** 2 * path.shape[1]
     for direction in range(2):
         for n in range(len(lattice.chosen)):
-            space.shrinkage[direction, n] = lattice.promise[direction, n] * (0.5 / amplitude**2)
+            space.shrinkage[direction, n] = lattice.gains[direction, n] * (0.5 / amplitude**2)
     for k in range(len(primal.effective)):
         combine(path, space.channel[k], primal.x)
-        received, price = 0j, weight / space.strengths[k] ** 2
+        received, penalty = 0j, weight / space.strengths[k] ** 2
         for m in range(len(primal.x)):
             received += primal.effective[k, m] * primal.x[m]
         for j in range(2 * k, 2 * k + 2):
             normal, lower, upper = space.regions.normals[j], program.lower[j], program.upper[j]
             value = (normal.conjugate() * received).real
             for direction in range(2 if len(lattice.levels) > 2 else 1):
-                change, promise = lattice.changes[direction], lattice.promise[direction]
+                change, gains = lattice.changes[direction], lattice.gains[direction]
                 shrinkage = space.shrinkage[direction]
-                for n in range(len(promise)):
+                for n in range(len(gains)):
                     re = change[0, n] * path[0, n] - change[1, n] * path[1, n]
                     im = change[0, n] * path[1, n] + change[1, n] * path[0, n]
                     moved = value * (1.0 - shrinkage[n]) + normal.real * re + normal.imag * im
-                    promise[n] -= price * max(lower - moved, moved - upper, 0.0) ** 2
+                    gains[n] -= penalty * max(lower - moved, moved - upper, 0.0) ** 2
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The search in the dual, whose size does not depend on the number of elements.
 
-For multipliers λ let A = Σ_k price_k · cascaded_k, an N×M matrix. For directions W (M×r, unit
+For multipliers λ let A = Σ_k ν_k · cascaded_k, an N×M matrix. For directions W (M×r, unit
 norm) the surface can make λ·(received) as large as F(λ, W) = Σ_n ‖A_n W‖. The power that W needs is
 the maximum over λ of 2λ·ξ − F², found by Newton's method; L-BFGS then lowers it over W.
 
@@ -26,8 +26,8 @@ from irssim.precoding.slp.signal.regions import (
     amplitude_cap,
     implied_amplitude,
     set_block,
+    sum_by_user,
     tighten,
-    user_prices,
 )
 
 
@@ -41,7 +41,7 @@ class Field(NamedTuple):
     cells: Cells
     cell_weights: np.ndarray  # (C,): the weights, once for each cell
     cell_shares: np.ndarray  # (K, 2, C): `aligned`, summed over each cell
-    prices: np.ndarray  # (K,)
+    user_multipliers: np.ndarray  # (K,)
     multipliers: np.ndarray  # (2K,)
     lower: np.ndarray  # (2K,): the bounds, tightened by the margins
     upper: np.ndarray
@@ -100,20 +100,20 @@ def climb(
     lower, upper = field.lower, field.upper
     cap = amplitude_cap(regions)
     _set_paths(dual, channel)
-    reach = _guess_multipliers(field, regions)
-    floor = smoothing * reach / len(field.weights)
+    gain = _guess_multipliers(field, regions)
+    floor = smoothing * gain / len(field.weights)
     restart(program, regions.lower)
-    amplitude = min(cap, implied_amplitude(regions, field.multipliers, reach))
+    amplitude = min(cap, implied_amplitude(regions, field.multipliers, gain))
     for _ in range(4):  # the margins depend on ‖x‖, which is held during one search
         tighten(lower, upper, regions, amplitude)
         begin(search, 0.5)  # this first step is the power iteration W ← Aᴴ(AW/y)
         while True:
-            power, reach = _fit_multipliers(field, program, regions, floor, tolerance)
-            _set_gradient(dual, channel, 2 * reach / power)
+            power, gain = _fit_multipliers(field, program, regions, floor, tolerance)
+            _set_gradient(dual, channel, 2 * gain / power)
             if not advance(search, np.log(power), tolerance, 100.0):
                 break
             _set_paths(dual, channel)
-        held, amplitude = amplitude, min(cap, implied_amplitude(regions, field.multipliers, reach))
+        held, amplitude = amplitude, min(cap, implied_amplitude(regions, field.multipliers, gain))
         if _distortion(field, regions, amplitude - held) < tolerance:
             break
 
@@ -130,7 +130,7 @@ def adopt(
     floor = 1e-100
     for _ in range(2):  # the first pass gives the smoothing its scale
         floor = 1e-4 * _evaluate(field, regions, floor) / len(field.weights)
-    combine_users(dual.combined, channel, field.prices)
+    combine_users(dual.combined, channel, field.user_multipliers)
 
 
 @kernel
@@ -168,30 +168,30 @@ def _guess_multipliers(field: Field, regions: Regions) -> float:
             strength += inner(field.paths[k, path], field.paths[k, path], field.weights).real
         for j in range(2 * k, 2 * k + 2):
             field.multipliers[j] = max(regions.lower[j], 0.0) / strength
-    reach = _evaluate(field, regions, 1e-100)
-    scale = offset_value(field.multipliers, regions.lower, regions.upper) / reach**2
+    gain = _evaluate(field, regions, 1e-100)
+    scale = offset_value(field.multipliers, regions.lower, regions.upper) / gain**2
     for j in range(len(field.multipliers)):
         field.multipliers[j] *= scale
-    return reach * scale
+    return gain * scale
 
 
 @kernel
 def _evaluate(field: Field, regions: Regions, floor: float) -> float:
     """F at the field's multipliers."""
     weights = field.weights
-    user_prices(field.prices, regions, field.multipliers)
-    combine_users(field.values, field.paths, field.prices)
+    sum_by_user(field.user_multipliers, regions, field.multipliers)
+    combine_users(field.values, field.paths, field.user_multipliers)
     weights[:] = floor * floor
     for c in range(len(field.values)):
         add_energy(weights, field.values[c])
-    reach, by_cell = 0.0, field.cell_weights
+    gain, by_cell = 0.0, field.cell_weights
     pool(by_cell, weights, field.cells)
     for n in range(len(by_cell)):
         length = np.sqrt(by_cell[n])
-        reach += length
+        gain += length
         by_cell[n] = 1.0 / length
     spread(weights, by_cell, field.cells)
-    return reach
+    return gain
 
 
 @kernel
@@ -201,29 +201,29 @@ def _fit_multipliers(
     """Maximise 2λ·ξ − F² by damped Newton steps. Returns the maximum and F."""
     lower, upper, previous = field.lower, field.upper, field.previous
     multipliers = field.multipliers
-    reach = _evaluate(field, regions, floor)
-    power = 2 * offset_value(multipliers, lower, upper) - reach**2
+    gain = _evaluate(field, regions, floor)
+    power = 2 * offset_value(multipliers, lower, upper) - gain**2
     for _ in range(30):
-        _set_newton_program(field, program, regions, reach)
+        _set_newton_program(field, program, regions, gain)
         solve_program(program, np.inf)
         copy(previous, multipliers)
         start, step = power, 1.0
         while True:
             for j in range(len(multipliers)):
                 multipliers[j] = step * program.multipliers[j] + (1.0 - step) * previous[j]
-            reach = _evaluate(field, regions, floor)
-            power = 2 * offset_value(multipliers, lower, upper) - reach**2
+            gain = _evaluate(field, regions, floor)
+            power = 2 * offset_value(multipliers, lower, upper) - gain**2
             if power >= start - 1e-12 * abs(start) or step == 0.0:
                 break
             step = 0.3 * step if step > 1e-6 else 0.0
         # After a full step the error is about the square of the gain.
         if not power - start > (10 * tolerance if step == 1.0 else 0.01 * tolerance) * power:
             break
-    return power, reach
+    return power, gain
 
 
 @kernel
-def _set_newton_program(field: Field, program: Program, regions: Regions, reach: float) -> None:
+def _set_newton_program(field: Field, program: Program, regions: Regions, gain: float) -> None:
     """The quadratic model of F², whose Gram matrix is ∇F∇Fᵀ + F∇²F."""
     paths, weights, slopes = field.paths, field.weights, field.slopes
     for one in range(len(paths)):
@@ -240,9 +240,9 @@ def _set_newton_program(field: Field, program: Program, regions: Regions, reach:
             extra = (-radial[0], -radial[1], -radial[2], -radial[3])
             set_block(program.gram, regions.normals, (one, two), circular, extra)
     for i in range(len(slopes)):
-        shift = -reach * slopes[i]
+        shift = -gain * slopes[i]
         for j in range(len(slopes)):
-            program.gram[i, j] = reach * program.gram[i, j] + slopes[i] * slopes[j]
+            program.gram[i, j] = gain * program.gram[i, j] + slopes[i] * slopes[j]
             shift += program.gram[i, j] * field.multipliers[j]
         program.lower[i] = field.lower[i] + shift
         program.upper[i] = field.upper[i] + shift
@@ -270,7 +270,7 @@ def _align(out: np.ndarray, paths: np.ndarray, values: np.ndarray, weights: np.n
 def _set_gradient(dual: Dual, channel: np.ndarray, sensitivity: float) -> None:
     """The gradient of log(power) in W: −sensitivity · ∂F/∂W, tangent to the sphere."""
     field, point, gradient = dual.field, dual.search.point, dual.search.gradient
-    combine_users(dual.combined, channel, field.prices)
+    combine_users(dual.combined, channel, field.user_multipliers)
     for c in range(len(dual.ascent)):
         for m in range(dual.ascent.shape[1]):
             dual.ascent[c, m] = inner(field.values[c], dual.combined[m], field.weights)

@@ -29,7 +29,7 @@ from irssim.precoding.slp.signal.regions import (
     set_block,
     solve_signal,
     solve_with_margins,
-    user_prices,
+    sum_by_user,
 )
 
 _SEARCH_STEPS = 60
@@ -41,7 +41,7 @@ class Primal(NamedTuple):
 
     phases: np.ndarray  # (2, N)
     x: np.ndarray  # (M,)
-    prices: np.ndarray  # (K,)
+    user_multipliers: np.ndarray  # (K,)
     effective: np.ndarray  # (K, M)
     best_phases: np.ndarray
     best_x: np.ndarray
@@ -51,16 +51,18 @@ class Linearisation(NamedTuple):
     """The workspace of one step."""
 
     tangents: np.ndarray  # (K, 2, N): the derivative of each received point in each phase
-    pull: np.ndarray  # (2, N): Σ_k price_k · tangents_k
+    gradient: np.ndarray  # (2, N): Σ_k ν_k · tangents_k
     compliance: np.ndarray  # (N,): 1/w
-    typical: np.ndarray  # (N,): the size of the pull if all users pulled alike
+    typical: np.ndarray  # (N,): the size of the gradient if all users agreed
     turns: np.ndarray  # (N,): the last dφ
     x: np.ndarray
-    prices: np.ndarray
+    user_multipliers: np.ndarray
     velocity: np.ndarray  # (2, N): the derivative of each reflection in its angle
     curve: np.ndarray  # the samples of a response that is not the unit circle; else none
     angles: np.ndarray  # along that curve, of all elements but the direct link
-    spheres: SphereStep  # in place of all but `x` and `prices`, for cells of several entries
+    spheres: (
+        SphereStep  # in place of all but `x` and `user_multipliers`, for cells of several entries
+    )
 
 
 def new_primal(users: int, antennas: int, rows: int) -> Primal:
@@ -100,7 +102,7 @@ def try_phases(
     """Solve for x at `primal.phases`, keep the design if ‖x‖ beats `best`, and return ‖x‖."""
     reflect(primal.effective, channel, primal.phases)
     restart(program, regions.lower)
-    amplitude = solve_signal(program, regions, primal.effective, primal.prices, primal.x)
+    amplitude = solve_signal(program, regions, primal.effective, primal.user_multipliers, primal.x)
     if amplitude < best:
         copy_row(primal.best_phases, primal.phases)
         copy(primal.best_x, primal.x)
@@ -117,7 +119,7 @@ def polish(
     best: float,
     goal: float,
 ) -> float:
-    """Descend from `primal.phases`, `step.x` and `step.prices`. Returns the best ‖x‖ seen.
+    """Descend from `primal.phases`, `step.x` and `step.user_multipliers`. Returns the best ‖x‖ seen.
 
     `primal.effective` must be current. The search ends early once ‖x‖ is at most `goal`.
     """
@@ -125,17 +127,19 @@ def polish(
     step.turns[:] = spheres.moves[:] = 0.0
     for iteration in range(_SEARCH_STEPS + _CLOSING_STEPS):
         if spheres.cells.width > 1:
-            linearise_spheres(spheres, primal.phases, channel, step.x, step.prices, damping)
+            linearise_spheres(
+                spheres, primal.phases, channel, step.x, step.user_multipliers, damping
+            )
             set_sphere_gram(program.gram, regions.normals, spheres, primal.effective)
         else:
             _linearise(step, primal.phases, channel, damping)
             _set_gram(program, regions, step, primal.effective)
         restart(program, regions.lower)
         modelled = solve_with_margins(program, regions)
-        user_prices(step.prices, regions, program.multipliers)
-        read_signal(step.x, primal.effective, step.prices)
+        sum_by_user(step.user_multipliers, regions, program.multipliers)
+        read_signal(step.x, primal.effective, step.user_multipliers)
         if spheres.cells.width > 1:
-            effort, agreement = turn_spheres(spheres, primal.phases, step.prices)
+            effort, agreement = turn_spheres(spheres, primal.phases, step.user_multipliers)
         else:
             effort, agreement = _turn(step, primal.phases)
         amplitude = try_phases(primal, program, regions, channel, best)
@@ -165,16 +169,16 @@ def _linearise(
     for n in range(0 if len(step.curve) else len(typical)):
         velocity[0, n], velocity[1, n] = -phases[1, n], phases[0, n]
     for k in range(len(channel)):
-        tangent, price = step.tangents[k], energy(step.prices[k])
+        tangent, weight = step.tangents[k], energy(step.user_multipliers[k])
         combine(tangent, channel[k], step.x)
         for n in range(len(typical)):
             re, im = tangent[0, n], tangent[1, n]
             tangent[0, n] = velocity[0, n] * re - velocity[1, n] * im
             tangent[1, n] = velocity[0, n] * im + velocity[1, n] * re
-            typical[n] += price * (re * re + im * im)
-    combine(step.pull, step.tangents, step.prices)
+            typical[n] += weight * (re * re + im * im)
+    combine(step.gradient, step.tangents, step.user_multipliers)
     for n in range(len(typical)):
-        curvature = np.sqrt(step.pull[0, n] ** 2 + step.pull[1, n] ** 2)
+        curvature = np.sqrt(step.gradient[0, n] ** 2 + step.gradient[1, n] ** 2)
         step.compliance[n] = 1.0 / (curvature + damping * np.sqrt(typical[n]))
 
 
@@ -192,12 +196,12 @@ def _set_gram(
 @kernel
 def _turn(step: Linearisation, phases: np.ndarray) -> tuple[float, float]:
     """Turn the phases. Returns Σ w·dφ², and the same product with the previous step."""
-    combine(step.pull, step.tangents, step.prices)
+    combine(step.gradient, step.tangents, step.user_multipliers)
     effort = agreement = 0.0
     for n in range(len(step.turns)):
-        turn = step.pull[0, n] * step.compliance[n]
-        effort += step.pull[0, n] * turn
-        agreement += step.pull[0, n] * step.turns[n]
+        turn = step.gradient[0, n] * step.compliance[n]
+        effort += step.gradient[0, n] * turn
+        agreement += step.gradient[0, n] * step.turns[n]
         step.turns[n] = turn
         re, im = phases[0, n], phases[1, n]
         phases[0, n], phases[1, n] = re - turn * im, im + turn * re

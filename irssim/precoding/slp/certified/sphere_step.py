@@ -31,10 +31,10 @@ class SphereStep(NamedTuple):
     real: bool  # whether the entries must stay real
     paths: np.ndarray  # (K, 2, S): cascaded_k·x
     radial: np.ndarray  # (K, 2, C): each cell's share of each received point
-    pull: np.ndarray  # (2, S): Σ_k price_k · paths_k
+    gradient: np.ndarray  # (2, S): Σ_k ν_k · paths_k
     compliance: np.ndarray  # (S,): 1/w
     cell_compliance: np.ndarray  # (C,)
-    typical: np.ndarray  # (C,): the squared pull if all users pulled alike
+    typical: np.ndarray  # (C,): the squared gradient if all users agreed
     moves: np.ndarray  # (2, S): the last dq
 
 
@@ -47,7 +47,7 @@ def new_sphere_step(users: int, cells: Cells) -> SphereStep:
         real=False,
         paths=paths,
         radial=over_cells(paths, cells),
-        pull=aligned_zeros((2, rows)),
+        gradient=aligned_zeros((2, rows)),
         compliance=compliance,
         cell_compliance=over_cells(compliance, cells),
         typical=np.zeros_like(cells.by_cell),
@@ -61,10 +61,10 @@ def linearise_spheres(
     setting: np.ndarray,
     channel: np.ndarray,
     x: np.ndarray,
-    prices: np.ndarray,
+    user_multipliers: np.ndarray,
     damping: float,
 ) -> None:
-    """The paths, and w_c = ‖(Ax)_c‖ + damping · its size if all users pulled alike."""
+    """The paths, and w_c = ‖(Ax)_c‖ + damping · its size if all users agreed."""
     cells, work, typical = step.cells, step.cells.by_entry, step.typical
     typical[:] = 1e-200
     for k in range(len(channel)):
@@ -72,15 +72,15 @@ def linearise_spheres(
         combine(path, channel[k], x)
         pool_energy(cells.by_cell, path, cells)
         for c in range(len(typical)):
-            typical[c] += energy(prices[k]) * cells.by_cell[c]
+            typical[c] += energy(user_multipliers[k]) * cells.by_cell[c]
         for n in range(len(work)):
             work[n] = setting[0, n] * path[0, n] - setting[1, n] * path[1, n]
         pool(step.radial[k, 0], work, cells)
         for n in range(len(work)):
             work[n] = setting[0, n] * path[1, n] + setting[1, n] * path[0, n]
         pool(step.radial[k, 1], work, cells)
-    _set_pull(step, prices)
-    pool_energy(cells.by_cell, step.pull, cells)
+    _set_gradient(step, user_multipliers)
+    pool_energy(cells.by_cell, step.gradient, cells)
     for c in range(len(typical)):
         step.cell_compliance[c] = 1.0 / (np.sqrt(cells.by_cell[c]) + damping * np.sqrt(typical[c]))
     spread(step.compliance, step.cell_compliance, cells)
@@ -104,24 +104,26 @@ def set_sphere_gram(
 
 
 @kernel
-def turn_spheres(step: SphereStep, setting: np.ndarray, prices: np.ndarray) -> tuple[float, float]:
+def turn_spheres(
+    step: SphereStep, setting: np.ndarray, user_multipliers: np.ndarray
+) -> tuple[float, float]:
     """Move the setting. Returns Σ w·‖dq‖², and the same product with the previous step."""
-    _set_pull(step, prices)
-    to_tangent(step.pull, setting, step.cells)
+    _set_gradient(step, user_multipliers)
+    to_tangent(step.gradient, setting, step.cells)
     effort = agreement = 0.0
     for part in range(2):
-        force, moves = step.pull[part], step.moves[part]
-        for n in range(len(force)):
-            agreement += force[n] * moves[n]
-            moves[n] = force[n] * step.compliance[n]
-            effort += force[n] * moves[n]
+        gradient, moves = step.gradient[part], step.moves[part]
+        for n in range(len(gradient)):
+            agreement += gradient[n] * moves[n]
+            moves[n] = gradient[n] * step.compliance[n]
+            effort += gradient[n] * moves[n]
             setting[part, n] += moves[n]
     normalise_cells(setting, step.cells)
     return effort, agreement
 
 
 @kernel
-def _set_pull(step: SphereStep, prices: np.ndarray) -> None:
-    combine(step.pull, step.paths, prices)
+def _set_gradient(step: SphereStep, user_multipliers: np.ndarray) -> None:
+    combine(step.gradient, step.paths, user_multipliers)
     if step.real:
-        step.pull[1] = 0.0
+        step.gradient[1] = 0.0

@@ -41,20 +41,22 @@ def bound_with_own_margins(
     heard = problem.margin_shares.heard[chosen.blocks].reshape(*margins.shape, -1)
     own = heard[..., :: heard.shape[2] // setting.shape[1]] * setting.conj()[:, None]
     slopes = paid * (1 - fixed) / np.maximum(np.vecdot(own, own).real, 1e-300)
-    prices = (multipliers * vectors.normals[vectors.symbols].conj()).sum(axis=2) * channels.scales
-    combined = (prices[..., None, None] * channels.cascaded[channel_of]).sum(axis=1)
+    user_multipliers = (multipliers * vectors.normals[vectors.symbols].conj()).sum(
+        axis=2
+    ) * channels.scales
+    combined = (user_multipliers[..., None, None] * channels.cascaded[channel_of]).sum(axis=1)
     combined -= (slopes[..., None] * own).sum(axis=1)[..., None] * direction.conj()[:, None]
     cells = combined.reshape(len(setting), problem.surface.response.width, -1, direction.shape[1])
     if channels.direct.shape[2]:
         cells = np.pad(cells, ((0, 0), (0, 0), (0, 1), (0, 0)))
-        cells[:, 0, -1] = (prices[..., None] * channels.direct[channel_of]).sum(axis=1)
-    left = _reach(cells, direction) - (paid * fixed).sum(axis=1)
+        cells[:, 0, -1] = (user_multipliers[..., None] * channels.direct[channel_of]).sum(axis=1)
+    left = _largest_gain(cells, direction) - (paid * fixed).sum(axis=1)
     needed = np.maximum(_offsets(vectors, multipliers), 0.0)
     bound[found] = np.divide(needed, left, np.zeros_like(left), where=left > 0) ** 2
     return bound * (1 - 200 * FEASIBILITY)
 
 
-def _reach(cells: np.ndarray, direction: np.ndarray) -> np.ndarray:
+def _largest_gain(cells: np.ndarray, direction: np.ndarray) -> np.ndarray:
     """√U for the rows `cells` (V, W, C, M), with y the length of each cell's along `direction`."""
     lengths = np.linalg.norm(cells @ direction[:, None, :, None], axis=1, keepdims=True)
     lengths += 1e-3 * lengths.mean(axis=2, keepdims=True) + 1e-300

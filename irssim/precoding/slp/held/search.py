@@ -3,7 +3,7 @@
 Where some vectors cannot be served, as with more users than antennas, the mean power is a poor
 guide: the search would drag those vectors to the edge of feasibility, at the expense of all the
 others. A vector then costs P·cap/(P + cap), with a cap that starts low and ends far above the
-typical power, so that a vector is given up only if it cannot be had at a sane price.
+typical power, so that a vector is given up only if it cannot be had at a sane power.
 """
 
 from typing import NamedTuple

@@ -23,25 +23,30 @@ def held_for_runs(problem: Problem, amplitudes: np.ndarray, own: np.ndarray) -> 
     Runs of the same symmetry classes share one search, and a run of a single class needs none.
     """
     _, classes, _ = symmetry_classes(problem.constellation, problem.symbols[0])
-    hold, kinds = problem.surface.hold, dict[tuple[int, ...], int]()
+    hold, patterns = problem.surface.hold, dict[tuple[int, ...], int]()
     members: list[np.ndarray] = []
-    counts, kind_of_run = [], []
+    counts, pattern_of_run = [], []
     for start in range(0, len(classes), hold):
         run = classes[start : start + hold].tolist()
-        kind = tuple(sorted(run))
-        kind_of_run.append(kinds.setdefault(kind, len(kinds)))
-        if len(kinds) > len(members):
-            times, row_of = Counter(kind), {each: row for row, each in enumerate(run, start)}
+        pattern = tuple(sorted(run))
+        pattern_of_run.append(patterns.setdefault(pattern, len(patterns)))
+        if len(patterns) > len(members):
+            times, row_of = Counter(pattern), {each: row for row, each in enumerate(run, start)}
             members.append(np.array([row_of[each] for each in times]))
             counts.append(np.array(list(times.values())))
-    kind_of_row = np.repeat(kind_of_run, hold)[: len(classes)]
+    pattern_of_row = np.repeat(pattern_of_run, hold)[: len(classes)]
     search, settings = HeldSearch(problem, amplitudes), _blends(problem, own, members)
     _refit(search, own, members, counts, settings, None)
     if problem.margins.any():
         _refit(
-            search, own, members, counts, settings, search.grid_scales(settings[None, kind_of_row])
+            search,
+            own,
+            members,
+            counts,
+            settings,
+            search.grid_scales(settings[None, pattern_of_row]),
         )
-    return settings[kind_of_row]
+    return settings[pattern_of_row]
 
 
 def stored_settings(problem: Problem, amplitudes: np.ndarray, own: np.ndarray) -> np.ndarray:

@@ -40,9 +40,9 @@ def _log_mean_power(held: HeldVectors, job: int, effective: np.ndarray, slope: n
         if amplitude < amplitude_cap(regions):  # then the margins shrink with ‖x‖ as well
             weight *= amplitude / (amplitude - margin_value(regions, program.multipliers))
         for k in range(len(effective)):
-            price = scaled(space.prices[k], weight)
+            multiplier = scaled(space.user_multipliers[k], weight)
             for m in range(len(space.x)):
-                slope[k, m] += price * space.x[m]
+                slope[k, m] += multiplier * space.x[m]
     for k in range(len(effective)):
         for m in range(len(space.x)):
             slope[k, m] = scaled(slope[k, m], 1.0 / total)

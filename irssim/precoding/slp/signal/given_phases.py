@@ -21,7 +21,7 @@ from irssim.precoding.slp.signal.regions import (
     read_signal,
     select_regions,
     starts_channel,
-    user_prices,
+    sum_by_user,
 )
 
 _REPAIRS = 60
@@ -34,7 +34,7 @@ class SignalSpace(NamedTuple):
     regions: Regions
     program: Program
     outward: Outward
-    prices: np.ndarray  # (K,)
+    user_multipliers: np.ndarray  # (K,)
     x: np.ndarray  # (M,)
     correction: np.ndarray  # (M,)
 
@@ -46,7 +46,7 @@ def signal_space(users: int, antennas: int) -> SignalSpace:
         regions=new_regions(users),
         program=new_program(2 * users),
         outward=new_outward(users),
-        prices=np.zeros(users, complex),
+        user_multipliers=np.zeros(users, complex),
         x=np.zeros(antennas, complex),
         correction=np.zeros(antennas, complex),
     )
@@ -111,8 +111,8 @@ def _repair(space: SignalSpace, effective: np.ndarray) -> bool:
             return False
         last_miss = miss
         solve_program(program, np.inf)
-        user_prices(space.prices, regions, program.multipliers)
-        read_signal(space.correction, effective, space.prices)
+        sum_by_user(space.user_multipliers, regions, program.multipliers)
+        read_signal(space.correction, effective, space.user_multipliers)
         for m in range(antennas):
             x[m] += space.correction[m]
         if meets(regions, effective, x):
@@ -122,7 +122,7 @@ def _repair(space: SignalSpace, effective: np.ndarray) -> bool:
 
 @kernel
 def least_signal(space: SignalSpace, effective: np.ndarray, inverted: bool) -> float:
-    """Set x and the prices for `space.regions`, and return ‖x‖. `program.side` is the start.
+    """Set x and the multipliers for `space.regions`, and return ‖x‖. `program.side` is the start.
 
     `inverted` says that `invert_channel` took up the channel.
     """
@@ -131,6 +131,6 @@ def least_signal(space: SignalSpace, effective: np.ndarray, inverted: bool) -> f
     if not length >= 0.0:
         program.multipliers[:] = 0.0
         length = least_amplitude(program, regions, effective)
-    user_prices(space.prices, regions, program.multipliers)
-    read_signal(space.x, effective, space.prices)
+    sum_by_user(space.user_multipliers, regions, program.multipliers)
+    read_signal(space.x, effective, space.user_multipliers)
     return length

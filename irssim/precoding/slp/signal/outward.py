@@ -32,7 +32,7 @@ class Outward(NamedTuple):
     columns: np.ndarray  # (K, K): those of its inverse
     points: np.ndarray  # (K,): y
     inverse: np.ndarray  # (K, 2, 2K): the same in parts, with each entry twice
-    pull: np.ndarray  # (2, 2K): likewise (GGᴴ)⁻¹y
+    gradient: np.ndarray  # (2, 2K): likewise (GGᴴ)⁻¹y
     directions: np.ndarray  # (2, 2K): how y changes with each v_j
     places: np.ndarray  # (2K,): v
     curvatures: np.ndarray  # (2K,): H's diagonal, less what free variables take up; −∞ for those
@@ -47,7 +47,7 @@ def new_outward(users: int) -> Outward:
         columns=np.zeros((users, users), complex),
         points=np.zeros(users, complex),
         inverse=np.zeros((users, 2, size)),
-        pull=np.zeros((2, size)),
+        gradient=np.zeros((2, size)),
         directions=np.zeros((2, size)),
         places=np.zeros(size),
         curvatures=np.zeros(size),
@@ -123,7 +123,7 @@ def _solve(outward: Outward, program: Program, factored: int) -> int:
 @kernel
 def _hold_all(outward: Outward, program: Program) -> None:
     """Start with every variable at a bound, or at 0 if it has none; and with λ there."""
-    places, directions, pull = outward.places, outward.directions, outward.pull
+    places, directions, gradient = outward.places, outward.directions, outward.gradient
     for j in range(len(places)):
         lower, upper, side = program.lower[j], program.upper[j], program.side[j]
         places[j] = upper if side < 0.0 else lower if lower > -np.inf else 0.0
@@ -136,9 +136,11 @@ def _hold_all(outward: Outward, program: Program) -> None:
         )
         diagonal = outward.inverse[k, 0, 2 * k]
         outward.curvatures[2 * k] = outward.curvatures[2 * k + 1] = diagonal
-    combine(pull, outward.inverse, outward.points)
+    combine(gradient, outward.inverse, outward.points)
     for j in range(len(places)):
-        program.multipliers[j] = directions[0, j] * pull[0, j] + directions[1, j] * pull[1, j]
+        program.multipliers[j] = (
+            directions[0, j] * gradient[0, j] + directions[1, j] * gradient[1, j]
+        )
         outward.curvatures[j] *= directions[0, j] ** 2 + directions[1, j] ** 2
 
 
@@ -164,9 +166,9 @@ def _free(outward: Outward, program: Program, count: int, variable: int) -> None
     column, inverse = columns[count], outward.inverse[j >> np.uint64(1)]
     re, im = directions[0, j], directions[1, j]
     for i in range(len(column)):
-        pull_re = inverse[0, i] * re - inverse[1, i] * im
-        pull_im = inverse[0, i] * im + inverse[1, i] * re
-        column[i] = directions[0, i] * pull_re + directions[1, i] * pull_im
+        gradient_re = inverse[0, i] * re - inverse[1, i] * im
+        gradient_im = inverse[0, i] * im + inverse[1, i] * re
+        column[i] = directions[0, i] * gradient_re + directions[1, i] * gradient_im
     for first in range(0, count, 2):
         second = min(first + 1, count - 1)
         one, two = columns[np.uint64(first)], columns[np.uint64(second)]

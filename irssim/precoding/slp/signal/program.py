@@ -119,9 +119,9 @@ def _step_to_trial(program: Program, count: int) -> bool:
     for i in range(count):
         j = program.active[i]
         if side[j] * trial[i] < 0.0 and program.lower[j] < program.upper[j]:
-            reach = multipliers[j] / (multipliers[j] - trial[i])
-            if reach < step or blocker < 0:
-                step, blocker = reach, i
+            ratio = multipliers[j] / (multipliers[j] - trial[i])
+            if ratio < step or blocker < 0:
+                step, blocker = ratio, i
     for i in range(count):
         j = program.active[i]
         moved = step * trial[i] + (1.0 - step) * multipliers[j]

@@ -121,10 +121,10 @@ def margin_value(regions: Regions, multipliers: np.ndarray) -> float:
 
 
 @kernel
-def implied_amplitude(regions: Regions, multipliers: np.ndarray, reach: float) -> float:
-    """λ·ξ / (reach − |λ|·ε): the least ‖x‖, if unit power gives λ·(received) at most `reach`."""
+def implied_amplitude(regions: Regions, multipliers: np.ndarray, gain: float) -> float:
+    """λ·ξ / (gain − |λ|·ε): the least ‖x‖, if unit power gives λ·(received) at most `gain`."""
     needed = offset_value(multipliers, regions.lower, regions.upper)
-    left = reach - margin_value(regions, multipliers)
+    left = gain - margin_value(regions, multipliers)
     if not needed > 0.0:
         return 0.0
     return needed / left if left > 0.0 else np.inf
@@ -167,11 +167,13 @@ def next_amplitude(
 
 
 @kernel
-def user_prices(prices: np.ndarray, regions: Regions, multipliers: np.ndarray) -> None:
-    """prices[k] = Σ λ_j conj(normal_j) over user k's two constraints."""
-    for k in range(len(prices)):
+def sum_by_user(user_multipliers: np.ndarray, regions: Regions, multipliers: np.ndarray) -> None:
+    """ν_k = Σ λ_j conj(normal_j) over user k's two constraints."""
+    for k in range(len(user_multipliers)):
         total = scaled(regions.normals[2 * k], multipliers[2 * k])
-        prices[k] = (total + scaled(regions.normals[2 * k + 1], multipliers[2 * k + 1])).conjugate()
+        user_multipliers[k] = (
+            total + scaled(regions.normals[2 * k + 1], multipliers[2 * k + 1])
+        ).conjugate()
 
 
 @kernel
@@ -216,12 +218,12 @@ def _set_gram(program: Program, regions: Regions, effective: np.ndarray) -> None
 
 
 @kernel
-def read_signal(x: np.ndarray, effective: np.ndarray, prices: np.ndarray) -> None:
+def read_signal(x: np.ndarray, effective: np.ndarray, user_multipliers: np.ndarray) -> None:
     """x = Cᴴλ."""
     for m in range(len(x)):
         total = 0j
-        for k in range(len(prices)):
-            total += prices[k] * effective[k, m]
+        for k in range(len(user_multipliers)):
+            total += user_multipliers[k] * effective[k, m]
         x[m] = total.conjugate()
 
 
@@ -243,10 +245,14 @@ def meets(regions: Regions, effective: np.ndarray, x: np.ndarray) -> bool:
 
 @kernel
 def solve_signal(
-    program: Program, regions: Regions, effective: np.ndarray, prices: np.ndarray, x: np.ndarray
+    program: Program,
+    regions: Regions,
+    effective: np.ndarray,
+    user_multipliers: np.ndarray,
+    x: np.ndarray,
 ) -> float:
     """Write the least x, and return ‖x‖; infinity if it does not meet the constraints."""
     least_amplitude(program, regions, effective)
-    user_prices(prices, regions, program.multipliers)
-    read_signal(x, effective, prices)
+    sum_by_user(user_multipliers, regions, program.multipliers)
+    read_signal(x, effective, user_multipliers)
     return norm(x) if meets(regions, effective, x) else np.inf
