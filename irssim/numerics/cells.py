@@ -1,8 +1,8 @@
 """Rows whose entries belong together in cells, each of which has unit norm.
 
 Entry i of cell c is at i·count + c, so a sum over each cell adds whole stretches of a row. A direct
-link after them is a cell of its own. Where the width is 1, an array over the cells is the very
-array over the entries, and nothing needs to be done.
+link after them is a cell of its own. Where each entry is one, the cells are None. An array over
+them is then the very array over the entries, and no code for cells is compiled.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from irssim.numerics.workspaces import aligned_zeros
 
 
 class Cells(NamedTuple):
-    """The layout of a row, and room to work on one."""
+    """The layout of a row, and space to work on one."""
 
     number: int  # without a direct link
     width: int
@@ -29,17 +29,17 @@ def new_cells(entries: int, rows: int, width: int) -> Cells:
     return Cells(number, width, aligned_zeros((rows,)), aligned_zeros((number + rows - entries,)))
 
 
-def over_cells(by_entry: np.ndarray, cells: Cells) -> np.ndarray:
+def over_cells(by_entry: np.ndarray, cells: Cells | None) -> np.ndarray:
     """The counterpart (..., C) of an array (..., S), for `pool` and `spread`."""
-    if cells.width == 1:
+    if cells is None:
         return by_entry
     return aligned_zeros((*by_entry.shape[:-1], len(cells.by_cell)))
 
 
 @kernel
-def pool(by_cell: np.ndarray, by_entry: np.ndarray, cells: Cells) -> None:
+def pool(by_cell: np.ndarray, by_entry: np.ndarray, cells: Cells | None) -> None:
     """Sum over each cell."""
-    if cells.width == 1:
+    if cells is None:
         return
     number = cells.number
     by_cell[-1] = by_entry[-1]
@@ -52,9 +52,9 @@ def pool(by_cell: np.ndarray, by_entry: np.ndarray, cells: Cells) -> None:
 
 
 @kernel
-def spread(by_entry: np.ndarray, by_cell: np.ndarray, cells: Cells) -> None:
+def spread(by_entry: np.ndarray, by_cell: np.ndarray, cells: Cells | None) -> None:
     """Give each entry the value of its cell."""
-    if cells.width == 1:
+    if cells is None:
         return
     by_entry[-1] = by_cell[-1]
     for i in range(cells.width):
@@ -64,9 +64,9 @@ def spread(by_entry: np.ndarray, by_cell: np.ndarray, cells: Cells) -> None:
 
 
 @kernel
-def normalise_cells(row: np.ndarray, cells: Cells) -> None:
+def normalise_cells(row: np.ndarray, cells: Cells | None) -> None:
     """Give every cell unit norm. One of zeros gets a first entry of 1."""
-    if cells.width == 1:
+    if cells is None:
         normalise(row)
         return
     scales, energies = cells.by_entry, cells.by_cell

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import overload
 
 from irssim.numerics.announcement import announce, say
 from irssim.numerics.clock import clock_stopped
@@ -21,7 +22,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
-KERNEL_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_KERNEL_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _configuring = threading.RLock()
 
 
@@ -31,30 +32,48 @@ def kernel(function: F) -> F:
     Numba's runtime is off: there is no reference counting, and an allocation does not compile.
     """
     with _configured():
-        return numba.njit(**KERNEL_OPTIONS, **pipelines().kernel)(function)
+        return numba.njit(**_KERNEL_OPTIONS, **pipelines().kernel)(function)
 
 
 def inlined(function: F) -> F:
     """A kernel that always becomes part of its caller, whose loop can then be packed into SIMD."""
     with _configured():
-        return numba.njit(**KERNEL_OPTIONS, **pipelines().kernel, forceinline=True)(function)
+        return numba.njit(**_KERNEL_OPTIONS, **pipelines().kernel, forceinline=True)(function)
+
+
+def by_type(kernels: dict[type, Any]) -> Callable[..., Any]:
+    """A kernel that stands for one of `kernels`, by the class of its first argument.
+
+    The compiler makes the choice, so the others are not compiled at all.
+    """
+
+    def chosen(*arguments: Any) -> Any:
+        raise TypeError("only kernels can call this")
+
+    @overload(chosen, jit_options=_KERNEL_OPTIONS | pipelines().kernel, strict=False)
+    def choose(first: Any, *rest: Any) -> Any:
+        return kernels[first.instance_class].py_func
+
+    return chosen
 
 
 def entry_point(function: F) -> F:
     """Compile a function that Python calls, on first use, and keep the machine code on disk.
 
-    It is compiled apart for each class of its first argument, whose module may bring kernels of
-    its own. When several processes need it at once, one compiles and the others load it.
+    It is compiled apart for each choice of named tuples as its arguments, whose modules may bring
+    kernels of their own. So a workspace that selects code must be an argument itself. When several
+    processes need it at once, one compiles and the others load it.
     """
-    dispatchers: dict[type, Any] = {}
+    dispatchers: dict[tuple[type, ...], Any] = {}
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        kind = type(arguments[0])
-        if kind not in dispatchers:
-            with clock_stopped(), cache_folder(function.__module__, kind.__module__) as folder:
-                dispatchers[kind] = _prepare(function, arguments, folder)
-        return dispatchers[kind](*arguments)
+        classes = tuple([type(each) for each in arguments if isinstance(each, tuple)])
+        if classes not in dispatchers:
+            modules = [each.__module__ for each in (function, *classes)]
+            with clock_stopped(), cache_folder(*modules) as folder:
+                dispatchers[classes] = _prepare(function, arguments, folder)
+        return dispatchers[classes](*arguments)
 
     return cast(F, call)
 

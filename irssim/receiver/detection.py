@@ -14,7 +14,7 @@ _ROWS = 32  # the most that a grid has, so a region's number is two fields of fi
 
 
 class Detector(NamedTuple):
-    """A constellation, in the form that kernels take. A symbol's bits are its region's Gray code."""
+    """A constellation as kernels take it. A symbol's bits are its region's Gray code."""
 
     regions: np.ndarray  # (Q,): 32·column + row of a rectangular grid, or else the sector's number
     columns: int  # 0 without a grid

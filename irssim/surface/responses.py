@@ -37,10 +37,7 @@ class Response:
 
     bits: int | None = None
 
-    # Other kinds of surface tie entries together; see `cells.py`.
-    width = 1
-    real = False
-    ports = 0
+    width = 1  # the entries of a cell; other kinds of surface tie some together
 
     def amplitude(self, angles: np.ndarray) -> np.ndarray:
         """The modulus of the coefficient with each phase."""

@@ -41,8 +41,10 @@ from irssim.precoding.blp.worst_case import worst_slacks
 from irssim.precoding.channels import Channels
 from irssim.precoding.phases.lattice import match_phases
 from irssim.precoding.phases.search import (
+    Coordinates,
     PhaseSearch,
     angle_slopes,
+    cost,
     cost_of,
     descend_lattice,
     load_job,
@@ -88,8 +90,8 @@ def refine_beams(
     """Improve the beams in place. Returns the phases, improved from `angles` (J, ·), if any."""
     model, elements = _workspace(jobs, angles.shape[1]), channels.cascaded.shape[2]
     reflection = np.zeros((len(angles), elements if angles.shape[1] else 0), complex)
-    surface = phase_search(channels, response)
-    _robust_beamforming(model, surface, channels, jobs, frozen(angles, float), reflection)
+    spaces = phase_search(channels, response)
+    _robust_beamforming(model, *spaces, channels, jobs, frozen(angles, float), reflection)
     return reflection
 
 
@@ -97,8 +99,8 @@ def refine_on_lattice(
     jobs: BeamJobs, channels: Channels, response: Response, reflection: np.ndarray
 ) -> np.ndarray:
     """The same from an allowed `reflection` (J, N), by moving single elements while that pays."""
-    moved, surface = np.array(reflection, complex, order="C"), phase_search(channels, response)
-    _robust_moves_between_phases(_workspace(jobs, 0), surface, channels, jobs, moved)
+    moved, spaces = np.array(reflection, complex, order="C"), phase_search(channels, response)
+    _robust_moves_between_phases(_workspace(jobs, 0), *spaces, channels, jobs, moved)
     return moved
 
 
@@ -133,6 +135,7 @@ def _workspace(jobs: BeamJobs, free_phases: int) -> MaxMin:
 def _robust_beamforming(
     model: MaxMin,
     surface: PhaseSearch,
+    space: Coordinates,
     channels: Channels,
     jobs: BeamJobs,
     angles: np.ndarray,
@@ -144,20 +147,25 @@ def _robust_beamforming(
         if load_beams(model.robust, jobs, job):
             copy_matrix(surface.effective, jobs.effective[job])
             copy(model.angles, angles[job])
-            _maximise_least_slack(model, job, surface)
+            _maximise_least_slack(model, job, surface, space)
             copy_matrix(jobs.beams[job], model.robust.beams)
             store_row(reflection[job], surface.phases)
 
 
 @entry_point
 def _robust_moves_between_phases(
-    model: MaxMin, surface: PhaseSearch, channels: Channels, jobs: BeamJobs, reflection: np.ndarray
+    model: MaxMin,
+    surface: PhaseSearch,
+    space: Coordinates,
+    channels: Channels,
+    jobs: BeamJobs,
+    reflection: np.ndarray,
 ) -> None:
     for job in range(len(reflection)):
         load_job(surface, channels, jobs.block, job)
         if load_beams(model.robust, jobs, job):
             copy_matrix(surface.effective, jobs.effective[job])
-            _maximise_least_slack(model, job, surface)
+            _maximise_least_slack(model, job, surface, space)
             load_row(surface.phases, reflection[job])
             match_phases(surface.phases, surface.lattice)
             _anchor(model, surface.effective)
@@ -169,7 +177,9 @@ def _robust_moves_between_phases(
 
 
 @kernel
-def _maximise_least_slack(model: MaxMin, job: int, surface: PhaseSearch) -> None:
+def _maximise_least_slack(
+    model: MaxMin, job: int, surface: PhaseSearch, space: Coordinates
+) -> None:
     """Improve the beams for `surface.effective`, and any free phases from `model.angles`.
 
     The method of multipliers: each stage's weights are the next one's prior.
@@ -184,10 +194,10 @@ def _maximise_least_slack(model: MaxMin, job: int, surface: PhaseSearch) -> None
         begin(search, 0.3 * scale)
         while True:
             if len(model.angles):
-                turn_to(surface, model.angles)
-            value = _shortfall(model, job, surface.effective, surface.slope)
+                turn_to(surface, space, model.angles)
+            value = cost(model, job, surface.effective, surface.slope)
             if len(model.angles):
-                angle_slopes(surface, search.gradient[first:], search.metric[first:])
+                angle_slopes(surface, space, search.gradient[first:], search.metric[first:])
             if not advance(search, value, tolerance * scale, 300.0):
                 break
         for k in range(len(model.prior)):

@@ -14,8 +14,9 @@ from irssim.numerics.dense import energy, norm, row_products, scaled
 
 
 class NetworkSpace(NamedTuple):
-    """For C networks of d ports. Without networks, C is 0."""
+    """For C networks of d ports."""
 
+    setting: np.ndarray  # (2, ·), with any direct link
     unitary: np.ndarray  # (C, d, d): U
     triangular: np.ndarray  # (C, d, d): T
     strengths: np.ndarray  # (C,): the size of each one's gradient
@@ -23,16 +24,16 @@ class NetworkSpace(NamedTuple):
     product: np.ndarray  # (d, d)
 
 
-def new_network_space(entries: int, ports: int) -> NetworkSpace:
-    """For settings of that many entries."""
-    count = entries // ports**2 if ports else 0
+def new_network_space(setting: np.ndarray, entries: int, ports: int) -> NetworkSpace:
+    """For a setting of that many entries."""
+    count, square = entries // ports**2, np.zeros((2, ports, ports), complex)
     unitary, triangular = np.zeros((2, count, ports, ports), complex)
-    return NetworkSpace(unitary, triangular, np.zeros(count), *np.zeros((2, ports, ports), complex))
+    return NetworkSpace(setting, unitary, triangular, np.zeros(count), *square)
 
 
 @kernel
-def set_networks(setting: np.ndarray, space: NetworkSpace, point: np.ndarray) -> None:
-    """The row `setting` at `point`."""
+def set_networks(space: NetworkSpace, point: np.ndarray) -> None:
+    """The setting at `point`."""
     count, ports, _ = space.unitary.shape
     for c in range(count):
         rows = space.unitary[c]
@@ -43,22 +44,23 @@ def set_networks(setting: np.ndarray, space: NetworkSpace, point: np.ndarray) ->
                 for k in range(ports):
                     total += rows[k, i] * rows[k, j]
                 for entry in ((i * ports + j) * count + c, (j * ports + i) * count + c):
-                    setting[0, entry], setting[1, entry] = total.real, total.imag
+                    space.setting[0, entry], space.setting[1, entry] = total.real, total.imag
 
 
 @kernel
-def straighten(point: np.ndarray, space: NetworkSpace) -> None:
+def straighten_networks(space: NetworkSpace, point: np.ndarray) -> bool:
     """Replace each Z by its U, where the coordinates are least distorted."""
     count, ports, _ = space.unitary.shape
     for c in range(count):
         own = point[2 * c * ports * ports :]
         _factorise(space.unitary[c], space.triangular[c], own)
         _write(own, space.unitary[c])
+    return True
 
 
 @kernel
 def network_slopes(
-    slopes: np.ndarray, metric: np.ndarray, gradient: np.ndarray, space: NetworkSpace
+    space: NetworkSpace, gradient: np.ndarray, slopes: np.ndarray, metric: np.ndarray
 ) -> None:
     """The derivative of Re Σ gradient·Φ at the last point, and about its inverse curvature."""
     count, ports, _ = space.unitary.shape
@@ -68,18 +70,16 @@ def network_slopes(
         for i in range(ports):
             for j in range(ports):
                 one, two = (i * ports + j) * count + c, (j * ports + i) * count + c
-                space.gradient[i, j] = complex(
-                    gradient[0, one] + gradient[0, two], gradient[1, one] + gradient[1, two]
-                )
+                re, im = gradient[0, one] + gradient[0, two], gradient[1, one] + gradient[1, two]
+                space.gradient[i, j] = complex(re, im)
                 squares += energy(space.gradient[i, j])
         space.strengths[c] = np.sqrt(squares)
         total += space.strengths[c]
         _slope_in_rows(space, space.unitary[c], space.triangular[c])
         _write(slopes[c * size :], space.product)
     for c in range(count):
-        metric[c * size : (c + 1) * size] = (
-            0.25 * total / (space.strengths[c] + 0.3 * total / count)
-        )
+        curvature = space.strengths[c] + 0.3 * total / count
+        metric[c * size : (c + 1) * size] = 0.25 * total / curvature
 
 
 @kernel
@@ -105,7 +105,7 @@ def _factorise(rows: np.ndarray, triangular: np.ndarray, point: np.ndarray) -> N
 
 @kernel
 def _slope_in_rows(space: NetworkSpace, rows: np.ndarray, triangular: np.ndarray) -> None:
-    """Leave T⁻ᴴ·Y·U in `product`. Y is −j·Im(U·gradient·Uᵀ), doubled above the diagonal, 0 below."""
+    """`product` = T⁻ᴴ·Y·U. Y is −j·Im(U·gradient·Uᵀ), doubled above the diagonal and 0 below."""
     ports, turned, out = len(rows), space.gradient, space.product
     row_products(out, rows, space.gradient)
     for i in range(ports):

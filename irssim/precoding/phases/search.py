@@ -9,10 +9,10 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import overload
 
-from irssim.numerics.cells import Cells, new_cells
-from irssim.numerics.compiled import KERNEL_OPTIONS, F, entry_point, frozen, kernel
+from irssim.numerics.cells import new_cells
+from irssim.numerics.compiled import F, by_type, entry_point, frozen, kernel
+from irssim.numerics.dense import copy
 from irssim.numerics.lbfgs import Search, advance, begin, new_search
 from irssim.numerics.rows import combine, load_row, reflect, set_along, store_row
 from irssim.numerics.workspaces import aligned_zeros, kept
@@ -30,11 +30,11 @@ from irssim.precoding.phases.network_coordinates import (
     network_slopes,
     new_network_space,
     set_networks,
-    straighten,
+    straighten_networks,
 )
-from irssim.precoding.phases.spheres import set_spheres, sphere_slopes
+from irssim.precoding.phases.spheres import SphereSpace, set_spheres, sphere_slopes
 from irssim.precoding.problem import Problem
-from irssim.surface.coupled import Spheres
+from irssim.surface.coupled import Networks, Spheres
 from irssim.surface.responses import Response
 
 _ROTATIONS = 4
@@ -55,50 +55,45 @@ class PhaseSearch(NamedTuple):
     strengths: np.ndarray  # (K,)
     search: Search  # over the elements' angles
     lattice: Lattice
+
+
+class AngleSpace(NamedTuple):
+    """The coordinates of elements that each have an angle."""
+
+    setting: np.ndarray  # (2, N)
     curve: np.ndarray  # of a continuous response that is not the unit circle
-    velocity: np.ndarray  # (2, N): the phases' derivatives in their angles
-    cells: Cells  # of a setting, without the direct link
-    real: bool  # whether their entries must stay real
-    lengths: np.ndarray  # (N,): the norm of each entry's cell, in its coordinates
-    networks: NetworkSpace
+    velocity: np.ndarray  # (2, N): the reflections' derivatives in their angles
 
 
-def cost(model: Any, job: int, effective: np.ndarray, slope: np.ndarray) -> float:
-    """The log of the power. `slope` is filled so that d(cost) = Re Σ slope · d(effective)."""
-    raise TypeError("`cost` is resolved by the compiler, from the type of `model`")
+Coordinates = AngleSpace | SphereSpace | NetworkSpace
+"""How the search's angles stand for a setting. A search is compiled for its own sort alone."""
+
+_costs: dict[type, Any] = {}
+cost = by_type(_costs)
 
 
 def cost_of(model_type: type) -> Callable[[F], F]:
-    """Make a function the `cost` of models of `model_type`, and compile it as a kernel."""
+    """Make a kernel the `cost(model, job, effective, slope)` of models of `model_type`.
 
-    def register(function: F) -> F:
-        compiled = kernel(function)
-
-        def forward(model: Any, job: Any, effective: Any, slope: Any) -> Any:
-            return compiled(model, job, effective, slope)
-
-        @overload(cost, jit_options=KERNEL_OPTIONS)
-        def choose(model: Any, job: Any, effective: Any, slope: Any) -> Any:
-            return forward if model.instance_class is model_type else None
-
-        return compiled
-
-    return register
+    It returns the log of the power, and fills `slope` so that d(cost) = Re Σ slope · d(effective).
+    """
+    return lambda function: _costs.setdefault(model_type, kernel(function))
 
 
-def phase_search(channels: Channels, response: Response) -> PhaseSearch:
-    """A workspace for any of these channels."""
+def phase_search(channels: Channels, response: Response) -> tuple[PhaseSearch, Coordinates]:
+    """Workspaces for any of these channels."""
     return _new_phase_search(*channels.sizes, channels.cascaded.shape[2], response)
 
 
 @kept
 def _new_phase_search(
     users: int, antennas: int, rows: int, elements: int, response: Response
-) -> PhaseSearch:
+) -> tuple[PhaseSearch, Coordinates]:
     channel, slope = aligned_zeros((users, antennas, 2, rows)), np.zeros((users, antennas), complex)
-    return PhaseSearch(
+    phases = np.ones((2, rows)) * [[1.0], [0.0]]
+    surface = PhaseSearch(
         channel=channel,
-        phases=np.ones((2, rows)) * [[1.0], [0.0]],
+        phases=phases,
         gradient=aligned_zeros((2, rows)),
         effective=np.zeros((users, antennas), complex),
         slope=slope,
@@ -107,13 +102,13 @@ def _new_phase_search(
         strengths=np.zeros(users),
         search=new_search(response.angle_count(elements), memory=8),
         lattice=new_lattice(response, elements),
-        curve=response.curve,
-        velocity=np.zeros((2, elements)),
-        cells=new_cells(elements, elements, response.width),
-        real=response.real,
-        lengths=np.ones(elements),
-        networks=new_network_space(elements, response.ports),
     )
+    if isinstance(response, Networks):
+        return surface, new_network_space(phases, elements, response.ports)
+    if isinstance(response, Spheres):
+        cells = new_cells(elements, elements, response.width)
+        return surface, SphereSpace(phases, cells, np.ones(elements), response.real)
+    return surface, AngleSpace(phases, response.curve, np.zeros((2, elements)))
 
 
 class Effort(Enum):
@@ -172,8 +167,8 @@ def _descended(
 ) -> np.ndarray:
     """At any resolution, as if it were continuous."""
     reflection = np.zeros((len(blocks), channels.cascaded.shape[2]), complex)
-    surface = phase_search(channels, response)
-    _held_phases(model, surface, channels, blocks, frozen(starts, float), tolerance, reflection)
+    spaces = phase_search(channels, response)
+    _held_phases(model, *spaces, channels, blocks, frozen(starts, float), tolerance, reflection)
     return reflection
 
 
@@ -181,7 +176,7 @@ def _rounded(
     model: Any, channels: Channels, blocks: np.ndarray, response: Response, reflection: np.ndarray
 ) -> np.ndarray:
     """Allowed phases near those of `reflection`, which they replace."""
-    surface = phase_search(channels, response)
+    surface, _ = phase_search(channels, response)
     _held_phases_of_finite_resolution(model, surface, channels, blocks, reflection)
     return reflection
 
@@ -190,6 +185,7 @@ def _rounded(
 def _held_phases(
     model: Any,
     surface: PhaseSearch,
+    space: Coordinates,
     channels: Channels,
     blocks: np.ndarray,
     starts: np.ndarray,
@@ -201,7 +197,8 @@ def _held_phases(
         best = np.nan
         for start in range(starts.shape[1]):
             if not np.isnan(starts[job, start, 0]):
-                value = _descend(model, job, surface, starts[job, start], tolerance)
+                copy(surface.search.point, starts[job, start])
+                value = _descend(model, job, surface, space, tolerance)
                 if value < best or np.isnan(best):
                     best = value
                     store_row(reflection[job], surface.phases)
@@ -233,63 +230,55 @@ def load_job(surface: PhaseSearch, channels: Channels, blocks: np.ndarray, job: 
 
 @kernel
 def _descend(
-    model: Any, job: int, surface: PhaseSearch, start: np.ndarray, tolerance: float
+    model: Any, job: int, surface: PhaseSearch, space: Coordinates, tolerance: float
 ) -> float:
-    """L-BFGS on the angles."""
+    """L-BFGS on the angles, from the search's point."""
     search = surface.search
-    for n in range(len(start)):
-        search.point[n] = start[n]
-    rough = len(surface.networks.unitary) > 0
+    rough = _straighten(space, search.point)
     while True:
-        straighten(search.point, surface.networks)
         begin(search, 1.0)
         while True:
-            turn_to(surface, search.point)
+            turn_to(surface, space, search.point)
             value = cost(model, job, surface.effective, surface.slope)
-            angle_slopes(surface, search.gradient, search.metric)
+            angle_slopes(surface, space, search.gradient, search.metric)
             if not advance(search, value, _ROUGH if rough else tolerance, 1000.0):
                 break
         if not rough:
             return value
+        _straighten(space, search.point)
         rough = False
 
 
 @kernel
-def turn_to(surface: PhaseSearch, angles: np.ndarray) -> None:
+def turn_to(surface: PhaseSearch, space: Coordinates, angles: np.ndarray) -> None:
     """Set the phases, and the effective channels that they give."""
-    if len(surface.networks.unitary):
-        set_networks(surface.phases, surface.networks, angles)
-    elif surface.cells.width > 1:
-        set_spheres(surface.phases, surface.lengths, surface.cells, angles)
-    else:
-        set_along(surface.phases, surface.velocity, angles, surface.curve)
+    _set(space, angles)
     reflect(surface.effective, surface.channel, surface.phases)
 
 
 @kernel
-def angle_slopes(surface: PhaseSearch, slopes: np.ndarray, metric: np.ndarray) -> None:
+def angle_slopes(
+    surface: PhaseSearch, space: Coordinates, slopes: np.ndarray, metric: np.ndarray
+) -> None:
     """From `surface.slope`: the cost's derivative in each angle, and about 1/its curvature."""
-    gradient = surface.gradient
-    combine(gradient, surface.flat_channel, surface.flat_slope)
-    if surface.real:
-        gradient[1] = 0.0
-    if len(surface.networks.unitary):
-        network_slopes(slopes, metric, gradient, surface.networks)
-    elif surface.cells.width > 1:
-        sphere_slopes(slopes, metric, gradient, surface.phases, surface.lengths, surface.cells)
-    else:
-        _element_slopes(slopes, metric, gradient, surface.velocity)
+    combine(surface.gradient, surface.flat_channel, surface.flat_slope)
+    _slopes(space, surface.gradient, slopes, metric)
+
+
+@kernel
+def _set_elements(space: AngleSpace, angles: np.ndarray) -> None:
+    set_along(space.setting, space.velocity, angles, space.curve)
 
 
 @kernel
 def _element_slopes(
-    slopes: np.ndarray, metric: np.ndarray, gradient: np.ndarray, velocity: np.ndarray
+    space: AngleSpace, gradient: np.ndarray, slopes: np.ndarray, metric: np.ndarray
 ) -> None:
     """An element's curvature is about the modulus of its gradient.
 
     The cost is a log of a power, whose gradients add up to about 2.
     """
-    total = 1e-300
+    total, velocity = 1e-300, space.velocity
     for n in range(len(slopes)):
         slopes[n] = velocity[0, n] * gradient[0, n] - velocity[1, n] * gradient[1, n]
         metric[n] = np.sqrt(gradient[0, n] ** 2 + gradient[1, n] ** 2)
@@ -297,6 +286,20 @@ def _element_slopes(
     floor = 0.3 * total / len(slopes)
     for n in range(len(slopes)):
         metric[n] = 0.5 * total / (metric[n] + floor)
+
+
+@kernel
+def _undistorted(space: Coordinates, point: np.ndarray) -> bool:
+    return False
+
+
+_set = by_type({AngleSpace: _set_elements, SphereSpace: set_spheres, NetworkSpace: set_networks})
+_slopes = by_type(
+    {AngleSpace: _element_slopes, SphereSpace: sphere_slopes, NetworkSpace: network_slopes}
+)
+_straighten = by_type(  # returns whether the coordinates get distorted as the search moves
+    {AngleSpace: _undistorted, SphereSpace: _undistorted, NetworkSpace: straighten_networks}
+)
 
 
 @kernel
@@ -325,8 +328,6 @@ def _rate_moves(surface: PhaseSearch) -> None:
     lattice, gradient = surface.lattice, surface.gradient
     combine(gradient, surface.flat_channel, surface.flat_slope)
     for direction in range(2 if len(lattice.levels) > 2 else 1):
-        change = lattice.changes[direction]
+        change, gains = lattice.changes[direction], lattice.gains[direction]
         for n in range(len(lattice.chosen)):
-            lattice.gains[direction, n] = (
-                change[1, n] * gradient[1, n] - change[0, n] * gradient[0, n]
-            )
+            gains[n] = change[1, n] * gradient[1, n] - change[0, n] * gradient[0, n]

@@ -1,33 +1,42 @@
 """Coordinates for cells of unit norm: any vector z, which stands for z/‖z‖."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from irssim.numerics.cells import Cells, normalise_cells, pool_energy, spread, to_tangent
 from irssim.numerics.compiled import kernel
 
 
+class SphereSpace(NamedTuple):
+    """For a setting of S entries."""
+
+    setting: np.ndarray  # (2, ·), with any direct link
+    cells: Cells  # without it
+    lengths: np.ndarray  # (S,): the ‖z‖ of each entry's cell
+    real: bool  # whether the entries must stay real
+
+
 @kernel
-def set_spheres(setting: np.ndarray, lengths: np.ndarray, cells: Cells, point: np.ndarray) -> None:
-    """The row `setting` at `point`, and for each entry its cell's ‖z‖."""
-    size = len(lengths)
+def set_spheres(space: SphereSpace, point: np.ndarray) -> None:
+    """The setting at `point`, and the lengths."""
+    setting, size = space.setting, len(space.lengths)
     for n in range(size):
         setting[0, n], setting[1, n] = point[n], point[size + n]
-    normalise_cells(setting, cells)
+    normalise_cells(setting, space.cells)
     for n in range(size):
-        lengths[n] = 1.0 / cells.by_entry[n]
+        space.lengths[n] = 1.0 / space.cells.by_entry[n]
 
 
 @kernel
 def sphere_slopes(
-    slopes: np.ndarray,
-    metric: np.ndarray,
-    gradient: np.ndarray,
-    setting: np.ndarray,
-    lengths: np.ndarray,
-    cells: Cells,
+    space: SphereSpace, gradient: np.ndarray, slopes: np.ndarray, metric: np.ndarray
 ) -> None:
-    """The derivative of Re Σ gradient·setting, and about its inverse curvature. `gradient` is spoilt."""
+    """The derivative of Re Σ gradient·setting, and about 1/its curvature. `gradient` is spoilt."""
+    cells, lengths = space.cells, space.lengths
     size, sizes = len(lengths), cells.by_cell
+    if space.real:
+        gradient[1] = 0.0
     pool_energy(sizes, gradient, cells)
     total = 1e-300
     for c in range(len(sizes)):
@@ -38,6 +47,6 @@ def sphere_slopes(
     spread(cells.by_entry, sizes, cells)
     for n in range(size):
         metric[n] = metric[size + n] = cells.by_entry[n] * lengths[n] ** 2
-    to_tangent(gradient, setting, cells)
+    to_tangent(gradient, space.setting, cells)
     for n in range(size):
         slopes[n], slopes[size + n] = gradient[0, n] / lengths[n], gradient[1, n] / lengths[n]
