@@ -13,16 +13,12 @@ from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import cholesky, copy, norm, power_step, scaled
 from irssim.numerics.rows import inner
 from irssim.precoding.slp.certified.dual import Dual
-from irssim.precoding.slp.signal.regions import (
-    FEASIBILITY,
-    Regions,
-    implied_amplitude,
-    widest_amplitude,
-)
+from irssim.precoding.slp.certified.primal import Primal
+from irssim.precoding.slp.signal.regions import FEASIBILITY, implied_amplitude, widest_amplitude
 
 
 class Spectrum(NamedTuple):
-    """Room to find the largest eigenvalue of a Hermitian matrix."""
+    """Space to find the largest eigenvalue of a Hermitian matrix."""
 
     matrix: np.ndarray  # (M, M)
     factor: np.ndarray  # (M, M)
@@ -36,13 +32,10 @@ def new_spectrum(size: int) -> Spectrum:
 
 
 @kernel
-def certify(dual: Dual, regions: Regions, strengths: np.ndarray, spectrum: Spectrum) -> float:
-    """The bound on ‖x‖ from the state of `dual`. Infinity proves that no design exists.
-
-    `strengths` bounds each user's ‖g_k‖.
-    """
+def certify(dual: Dual, primal: Primal, spectrum: Spectrum) -> float:
+    """The bound on ‖x‖ from the state of `dual`. Infinity proves that no design exists."""
     field, antennas = dual.field, len(dual.combined)
-    matrix = spectrum.matrix
+    matrix, regions = spectrum.matrix, primal.regions
     for i in range(antennas):
         for j in range(i + 1):
             matrix[i, j] = inner(dual.combined[j], dual.combined[i], field.weights)
@@ -52,7 +45,7 @@ def certify(dual: Dual, regions: Regions, strengths: np.ndarray, spectrum: Spect
         total += 1.0 / field.cell_weights[n]
     gain = np.sqrt(total * _eigenvalue_ceiling(spectrum, dual.directions[0]))
     for j in range(len(field.multipliers)):  # cancellation while A was summed
-        gain += 1e-13 * abs(field.multipliers[j]) * strengths[j // 2]
+        gain += 1e-13 * abs(field.multipliers[j]) * primal.strengths[j // 2]
     if not gain < np.inf:
         return 0.0
     bound = implied_amplitude(regions, field.multipliers, gain) * (1.0 - 100 * FEASIBILITY)

@@ -5,23 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.numerics.cells import new_cells, normalise_cells
+from irssim.numerics.cells import Cells, new_cells, normalise_cells
 from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import copy, norm, power_step, scaled
 from irssim.numerics.rows import copy_row, inner, set_angles
-from irssim.numerics.workspaces import aligned_zeros
+from irssim.numerics.workspaces import aligned_zeros, kept
 from irssim.precoding.slp.certified.certificate import Spectrum, certify, new_spectrum
 from irssim.precoding.slp.certified.dual import Dual, adopt, climb, new_dual
-from irssim.precoding.slp.certified.polish import (
-    Linearisation,
-    Primal,
-    new_linearisation,
-    new_primal,
-    polish,
-    try_phases,
-)
-from irssim.precoding.slp.signal.program import Program, new_program, offset_value
-from irssim.precoding.slp.signal.regions import Regions, new_regions, widest_amplitude
+from irssim.precoding.slp.certified.polish import Step, new_step, polish
+from irssim.precoding.slp.certified.primal import Primal, new_primal, start_model, try_phases
+from irssim.precoding.slp.signal.program import offset_value
+from irssim.precoding.slp.signal.regions import Regions, widest_amplitude
 
 _CLOSED = 10 ** (0.02 / 20)  # a design this near its bound is not polished
 _ACCEPTED = 10 ** (0.03 / 20)  # nor is one this near restarted
@@ -33,17 +27,12 @@ _RANK = 3  # of the relaxation; a lower rank than the optimum's only loosens the
 
 
 class Workspace(NamedTuple):
-    """Everything that one design needs. With a direct link, N counts it as the last element."""
+    """Everything that one design needs, but for the polish's step."""
 
-    channel: np.ndarray  # (K, M, 2, N), each user divided by σ√γ
-    strengths: np.ndarray  # (K,): an upper bound on ‖g_k‖
+    primal: Primal
     dominant: np.ndarray  # (M,): the strongest direction of the users' channels
-    regions: Regions
-    program: Program
     single: Dual
     lifted: Dual
-    primal: Primal
-    step: Linearisation
     spectrum: Spectrum
     angles: np.ndarray  # (N,)
     ones: np.ndarray  # (N,)
@@ -57,34 +46,33 @@ def _scatter(antennas: int) -> np.ndarray:
     return np.random.default_rng(0).standard_normal(shape).view(complex)[..., 0] / np.sqrt(2)
 
 
-def new_workspace(users: int, antennas: int, rows: int, elements: int, width: int) -> Workspace:
-    """A workspace that serves any number of designs of one size, in cells of that `width`."""
-    cells = new_cells(elements, rows, width)
-    return Workspace(
-        aligned_zeros((users, antennas, 2, rows)),
-        np.zeros(users),
-        np.zeros(antennas, complex),
-        new_regions(users),
-        new_program(2 * users),
-        new_dual(users, antennas, cells, 1),
-        new_dual(users, antennas, cells, _RANK),
+@kept
+def new_workspace(
+    users: int, antennas: int, rows: int, elements: int, width: int
+) -> tuple[Workspace, Step]:
+    """Workspaces that serve any number of designs of one size, in cells of that `width`."""
+    cells = new_cells(elements, rows, width) if width > 1 else None
+    space = Workspace(
         new_primal(users, antennas, rows),
-        new_linearisation(users, antennas, cells),
+        np.zeros(antennas, complex),
+        new_dual(users, antennas, rows, cells, 1),
+        new_dual(users, antennas, rows, cells, _RANK),
         new_spectrum(antennas),
         aligned_zeros((rows,)),
         np.ones(rows),
         _scatter(antennas),
         False,
     )
+    return space, new_step(users, rows, cells)
 
 
 @kernel
 def find_dominant(space: Workspace) -> None:
     """Power steps on the sum of the users' normalised Gram matrices, for a new channel."""
-    channel, gram = space.channel, space.spectrum.matrix
+    channel, gram = space.primal.channel, space.spectrum.matrix
     gram[:] = 0.0
     for k in range(len(channel)):
-        weight = 1.0 / (space.strengths[k] ** 2 + 1e-300)
+        weight = 1.0 / (space.primal.strengths[k] ** 2 + 1e-300)
         for i in range(len(gram)):
             for j in range(i + 1):
                 gram[i, j] += scaled(inner(channel[k, j], channel[k, i], space.ones), weight)
@@ -95,13 +83,13 @@ def find_dominant(space: Workspace) -> None:
 
 
 @kernel
-def design_continuous(space: Workspace) -> tuple[float, float]:
+def design_continuous(space: Workspace, step: Step) -> tuple[float, float]:
     """Leave the best design in `space.primal`, and return its ‖x‖ and the bound on any ‖x‖.
 
     ‖x‖ is infinite if no design was found, and the bound if none exists.
     """
-    regions, program, channel = space.regions, space.program, space.channel
-    if _plainly_infeasible(regions, space.strengths):
+    primal, field = space.primal, space.single.field
+    if _plainly_infeasible(primal.regions, primal.strengths):
         return np.inf, np.inf
     best, bound = np.inf, 0.0
     for attempt in range(_RESTARTS_WITHOUT_DESIGN + 2):
@@ -109,25 +97,23 @@ def design_continuous(space: Workspace) -> tuple[float, float]:
         dual = space.lifted if relax else space.single
         _choose_directions(dual.directions, space, attempt)
         smoothing, tolerance = (0.003, 1e-6) if relax else (0.03, 1e-3 if attempt == 0 else 1e-4)
-        climb(dual, program, regions, channel, smoothing, tolerance)
+        climb(dual, primal, smoothing, tolerance)
         if attempt <= 1:
-            bound = max(bound, certify(dual, regions, space.strengths, space.spectrum))
+            bound = max(bound, certify(dual, primal, space.spectrum))
             if bound == np.inf:
                 break
         if not relax:
-            _read_design(space.primal, space.step, dual)
-            best = min(best, try_phases(space.primal, program, regions, channel, best))
+            _read_design(primal, dual)
+            best = min(best, try_phases(primal, best))
             if best > bound * _CLOSED:
-                goal = bound * _CLOSED
-                best = polish(space.primal, space.step, program, regions, channel, best, goal)
+                best = polish(primal, step, best, bound * _CLOSED)
         if space.disjoint and attempt == 0 and bound * _ACCEPTED < best < np.inf:
             # F is then linear in the balance between the parts, so the search leaves that open.
             bound = max(bound, _certify_design(space, best))
         if best <= bound * _ACCEPTED or (attempt > _RESTARTS and best < np.inf):
             break
-    few = len(space.single.field.cell_weights) <= _FEW_ELEMENTS
-    if best > bound * _FAR and (few or space.disjoint):
-        best = _search_scattered_phases(space, best, bound * _ACCEPTED)
+    if best > bound * _FAR and (len(field.cell_weights) <= _FEW_ELEMENTS or space.disjoint):
+        best = _search_scattered_phases(space, step, field.cells, best, bound * _ACCEPTED)
     if bound * _ACCEPTED < best < np.inf:
         # Where one element or the direct link carries the signal, the design's own λ proves more.
         bound = max(bound, _certify_design(space, best))
@@ -137,36 +123,36 @@ def design_continuous(space: Workspace) -> tuple[float, float]:
 @kernel
 def _certify_design(space: Workspace, best: float) -> float:
     """The bound from the best design's own λ and x."""
-    primal, regions = space.primal, space.regions
-    copy_row(primal.phases, primal.best_phases)
-    try_phases(primal, space.program, regions, space.channel, best)
-    adopt(space.single, regions, space.channel, primal.x, space.program.multipliers)
-    return certify(space.single, regions, space.strengths, space.spectrum)
+    copy_row(space.primal.phases, space.primal.best_phases)
+    try_phases(space.primal, best)
+    adopt(space.single, space.primal)
+    return certify(space.single, space.primal, space.spectrum)
 
 
 @kernel
-def _search_scattered_phases(space: Workspace, best: float, goal: float) -> float:
+def _search_scattered_phases(
+    space: Workspace, step: Step, cells: Cells | None, best: float, goal: float
+) -> float:
     """Polish from evenly scattered phases.
 
     The relaxation is a poor guide with few elements, or where a part must not use all its strength.
     """
-    primal, step, angles = space.primal, space.step, space.angles
+    primal, angles = space.primal, space.angles
     for attempt in range(1, _RESTARTS_WITHOUT_DESIGN):
         for n in range(len(angles)):
             angles[n] = 2 * np.pi * attempt * np.cbrt(n + 1.0)
         set_angles(primal.phases, angles)
-        if step.spheres.cells.width > 1:
-            normalise_cells(primal.phases, step.spheres.cells)
-        best = min(best, try_phases(primal, space.program, space.regions, space.channel, best))
-        copy(step.x, primal.x)
-        copy(step.user_multipliers, primal.user_multipliers)
-        best = polish(primal, step, space.program, space.regions, space.channel, best, goal)
+        if cells is not None:
+            normalise_cells(primal.phases, cells)
+        best = min(best, try_phases(primal, best))
+        start_model(primal)
+        best = polish(primal, step, best, goal)
     return best
 
 
 @kernel
 def _plainly_infeasible(regions: Regions, strengths: np.ndarray) -> bool:
-    """A region with no room for a margin, or a user whose error can cancel its whole channel."""
+    """A region too narrow for a margin, or a user whose error can cancel its whole channel."""
     for k in range(len(strengths)):
         if strengths[k] <= regions.margins[2 * k]:
             return True
@@ -197,7 +183,7 @@ def _choose_directions(directions: np.ndarray, space: Workspace, attempt: int) -
 
 
 @kernel
-def _read_design(primal: Primal, step: Linearisation, dual: Dual) -> None:
+def _read_design(primal: Primal, dual: Dual) -> None:
     """The phases conj(Au)/|Au|, and the x and multipliers that the polish starts from."""
     values = dual.field.values[0]
     for n in range(values.shape[1]):
@@ -205,6 +191,6 @@ def _read_design(primal: Primal, step: Linearisation, dual: Dual) -> None:
     normalise_cells(primal.phases, dual.field.cells)
     length = np.sqrt(offset_value(dual.field.multipliers, dual.field.lower, dual.field.upper))
     scale = length / norm(dual.directions[0])
-    for m in range(len(step.x)):
-        step.x[m] = scaled(dual.directions[0, m], scale)
-    copy(step.user_multipliers, dual.field.user_multipliers)
+    for m in range(len(primal.x)):
+        primal.model_x[m] = scaled(dual.directions[0, m], scale)
+    copy(primal.model_multipliers, dual.field.user_multipliers)

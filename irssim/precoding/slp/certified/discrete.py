@@ -13,24 +13,25 @@ import numpy as np
 from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import copy
 from irssim.numerics.rows import add_energy, combine, combine_users, reflect
-from irssim.numerics.workspaces import aligned_zeros
+from irssim.numerics.workspaces import aligned_zeros, kept
 from irssim.precoding.phases.lattice import (
     Lattice,
     locate,
     match_phases,
     move,
+    new_lattice,
     pop_best_move,
     round_phases,
 )
-from irssim.precoding.slp.certified.polish import Primal, try_phases
-from irssim.precoding.slp.signal.program import Program, restart
+from irssim.precoding.slp.certified.primal import Primal, new_primal, try_phases
+from irssim.precoding.slp.signal.program import restart
 from irssim.precoding.slp.signal.regions import (
-    Regions,
     is_shorter,
     least_amplitude,
     read_signal,
     sum_by_user,
 )
+from irssim.surface.responses import Response
 
 _SETTINGS = 4096  # a surface with no more settings than this is searched exhaustively
 _ROTATIONS = 32
@@ -40,10 +41,6 @@ _MENDING = 1.2  # the weight of broken constraints in a move's gain, from 64 ele
 class Descent(NamedTuple):
     """The workspace. With a direct link, rows have one entry more than the N elements."""
 
-    channel: np.ndarray  # (K, M, 2, ·), each user divided by σ√γ
-    strengths: np.ndarray  # (K,)
-    regions: Regions
-    program: Program
     primal: Primal
     lattice: Lattice
     combined: np.ndarray  # (M, 2, ·): A
@@ -57,22 +54,16 @@ class Descent(NamedTuple):
     side: np.ndarray  # (2K,)
 
 
-def new_descent(
-    channel: np.ndarray, regions: Regions, program: Program, primal: Primal, lattice: Lattice
-) -> Descent:
-    """A workspace around those given."""
-    users, antennas, _, rows = channel.shape
+@kept
+def new_descent(users: int, antennas: int, rows: int, elements: int, response: Response) -> Descent:
+    """A workspace that serves any number of designs of one size."""
     return Descent(
-        channel=channel,
-        strengths=np.zeros(users),
-        regions=regions,
-        program=program,
-        primal=primal,
-        lattice=lattice,
+        primal=new_primal(users, antennas, rows),
+        lattice=new_lattice(response, elements),
         combined=aligned_zeros((antennas, 2, rows)),
         values=aligned_zeros((2, rows)),
         path=aligned_zeros((2, rows)),
-        shrinkage=np.zeros_like(lattice.gains),
+        shrinkage=np.zeros((2, elements)),
         energies=aligned_zeros((rows,)),
         shares=aligned_zeros((rows,)),
         losses=np.zeros(_ROTATIONS),
@@ -101,9 +92,9 @@ def design_discrete(space: Descent, rounded: bool) -> float:
             match_phases(primal.phases, lattice)
         else:
             round_phases(primal.phases, lattice, rotation)
-        reflect(primal.effective, space.channel, primal.phases)
+        reflect(primal.effective, primal.channel, primal.phases)
         if _descend(space) < best:
-            best = min(best, try_phases(primal, space.program, space.regions, space.channel, best))
+            best = min(best, try_phases(primal, best))
     if float(len(lattice.levels)) ** elements <= _SETTINGS:
         best = _enumerate(space, best)
     return best
@@ -114,9 +105,9 @@ def _rate_rotations(space: Descent) -> None:
     """Σ share·(phase error)² for each rotation. The users count as if they were independent."""
     primal, shares, positions = space.primal, space.shares, space.lattice.positions
     for j in range(len(space.multipliers)):
-        space.multipliers[j] = max(space.regions.lower[j], 0.0) / space.strengths[j // 2] ** 2
-    sum_by_user(primal.user_multipliers, space.regions, space.multipliers)
-    combine_users(space.combined, space.channel, primal.user_multipliers)
+        space.multipliers[j] = max(primal.regions.lower[j], 0.0) / primal.strengths[j // 2] ** 2
+    sum_by_user(primal.user_multipliers, primal.regions, space.multipliers)
+    combine_users(space.combined, primal.channel, primal.user_multipliers)
     combine(space.values, space.combined, primal.x)
     for n in range(len(shares)):
         shares[n] = np.sqrt(space.values[0, n] ** 2 + space.values[1, n] ** 2)
@@ -147,7 +138,8 @@ def _descend(space: Descent) -> float:
     Where no design exists, rounding can make each of a circle of moves seem to lower it. So only
     as many as there are elements may fail to set a new low.
     """
-    program, regions, primal, lattice = space.program, space.regions, space.primal, space.lattice
+    primal, lattice = space.primal, space.lattice
+    program, regions = primal.program, primal.regions
     restart(program, regions.lower)
     lowest, idle = np.inf, 0
     while True:
@@ -166,10 +158,10 @@ def _descend(space: Descent) -> float:
             n, steps = pop_best_move(lattice.gains)
             if n < 0:
                 return amplitude
-            move(primal.effective, primal.phases, space.channel, lattice, n, steps)
+            move(primal.effective, primal.phases, primal.channel, lattice, n, steps)
             if is_shorter(program, regions, primal.effective, amplitude * (1.0 - 1e-5)):
                 break
-            move(primal.effective, primal.phases, space.channel, lattice, n, -steps)
+            move(primal.effective, primal.phases, primal.channel, lattice, n, -steps)
             copy(program.multipliers, space.multipliers)
             copy(program.side, space.side)
 
@@ -178,9 +170,9 @@ def _descend(space: Descent) -> float:
 def _bound_moves(space: Descent) -> None:
     """How much each move raises ‖pᵀA‖². Unless it does, the power cannot fall."""
     primal, lattice, values = space.primal, space.lattice, space.values
-    sum_by_user(primal.user_multipliers, space.regions, space.program.multipliers)
+    sum_by_user(primal.user_multipliers, primal.regions, primal.program.multipliers)
     read_signal(primal.x, primal.effective, primal.user_multipliers)
-    combine_users(space.combined, space.channel, primal.user_multipliers)
+    combine_users(space.combined, primal.channel, primal.user_multipliers)
     combine(values, space.combined, primal.x)
     space.energies[:] = 0.0
     for m in range(len(space.combined)):
@@ -200,18 +192,18 @@ def _discount_moves(space: Descent, amplitude: float) -> None:
 
     The phases favour one direction of x. Any other reaches user k with about ‖cascaded_k‖_F.
     """
-    primal, program, lattice, path = space.primal, space.program, space.lattice, space.path
+    primal, program, lattice, path = space.primal, space.primal.program, space.lattice, space.path
     weight = _MENDING * min(len(lattice.chosen) / 64, 1.0) ** 2 * path.shape[1]
     for direction in range(2):
         for n in range(len(lattice.chosen)):
             space.shrinkage[direction, n] = lattice.gains[direction, n] * (0.5 / amplitude**2)
     for k in range(len(primal.effective)):
-        combine(path, space.channel[k], primal.x)
-        received, penalty = 0j, weight / space.strengths[k] ** 2
+        combine(path, primal.channel[k], primal.x)
+        received, penalty = 0j, weight / primal.strengths[k] ** 2
         for m in range(len(primal.x)):
             received += primal.effective[k, m] * primal.x[m]
         for j in range(2 * k, 2 * k + 2):
-            normal, lower, upper = space.regions.normals[j], program.lower[j], program.upper[j]
+            normal, lower, upper = primal.regions.normals[j], program.lower[j], program.upper[j]
             value = (normal.conjugate() * received).real
             for direction in range(2 if len(lattice.levels) > 2 else 1):
                 change, gains = lattice.changes[direction], lattice.gains[direction]
@@ -232,7 +224,7 @@ def _enumerate(space: Descent, best: float) -> float:
         n, rest = 0, setting
         while rest % count == 0:
             n, rest = n + 1, rest // count
-        move(primal.effective, primal.phases, space.channel, space.lattice, n, 1)
-        if least_amplitude(space.program, space.regions, primal.effective) < best:
-            best = min(best, try_phases(primal, space.program, space.regions, space.channel, best))
+        move(primal.effective, primal.phases, primal.channel, space.lattice, n, 1)
+        if least_amplitude(primal.program, primal.regions, primal.effective) < best:
+            best = min(best, try_phases(primal, best))
     return best

@@ -20,6 +20,7 @@ from irssim.numerics.dense import copy, real_dot, scaled
 from irssim.numerics.lbfgs import Search, advance, begin, new_search
 from irssim.numerics.rows import add_energy, combine, combine_users, inner, moments
 from irssim.numerics.workspaces import aligned_zeros
+from irssim.precoding.slp.certified.primal import Primal
 from irssim.precoding.slp.signal.program import Program, offset_value, restart, solve_program
 from irssim.precoding.slp.signal.regions import (
     Regions,
@@ -38,7 +39,7 @@ class Field(NamedTuple):
     values: np.ndarray  # (r, 2, N): A W
     weights: np.ndarray  # (N,): 1/y, where y is ‖A_n W‖, smoothed
     aligned: np.ndarray  # (K, 2, N): each element's share of each user's received point
-    cells: Cells
+    cells: Cells | None
     cell_weights: np.ndarray  # (C,): the weights, once for each cell
     cell_shares: np.ndarray  # (K, 2, C): `aligned`, summed over each cell
     user_multipliers: np.ndarray  # (K,)
@@ -60,9 +61,9 @@ class Dual(NamedTuple):
     search: Search
 
 
-def new_dual(users: int, antennas: int, cells: Cells, rank: int) -> Dual:
+def new_dual(users: int, antennas: int, rows: int, cells: Cells | None, rank: int) -> Dual:
     """A workspace for `rank` directions."""
-    search, rows = new_search(2 * rank * antennas, memory=8), len(cells.by_entry)
+    search = new_search(2 * rank * antennas, memory=8)
     weights, aligned = aligned_zeros((rows,)), aligned_zeros((users, 2, rows))
     field = Field(
         aligned_zeros((users, rank, 2, rows)),
@@ -73,39 +74,29 @@ def new_dual(users: int, antennas: int, cells: Cells, rank: int) -> Dual:
         over_cells(weights, cells),
         over_cells(aligned, cells),
         np.zeros(users, complex),
-        np.zeros(2 * users),
-        *np.zeros((4, 2 * users)),
+        *np.zeros((5, 2 * users)),
     )
     directions = search.point.view(complex).reshape(rank, antennas)
     ascent = search.gradient.view(complex).reshape(rank, antennas)
-    return Dual(
-        directions, ascent, np.zeros_like(ascent), aligned_zeros((antennas, 2, rows)), field, search
-    )
+    combined = aligned_zeros((antennas, 2, rows))
+    return Dual(directions, ascent, np.zeros_like(ascent), combined, field, search)
 
 
 @kernel
-def climb(
-    dual: Dual,
-    program: Program,
-    regions: Regions,
-    channel: np.ndarray,
-    smoothing: float,
-    tolerance: float,
-) -> None:
+def climb(dual: Dual, primal: Primal, smoothing: float, tolerance: float) -> None:
     """Improve `dual.directions` until about `tolerance` of the power is left to gain.
 
     `smoothing` rounds off F's kinks, relative to the mean ‖A_n W‖.
     """
-    field, search = dual.field, dual.search
-    lower, upper = field.lower, field.upper
-    cap = amplitude_cap(regions)
+    program, regions, channel = primal.program, primal.regions, primal.channel
+    field, search, cap = dual.field, dual.search, amplitude_cap(regions)
     _set_paths(dual, channel)
     gain = _guess_multipliers(field, regions)
     floor = smoothing * gain / len(field.weights)
     restart(program, regions.lower)
     amplitude = min(cap, implied_amplitude(regions, field.multipliers, gain))
     for _ in range(4):  # the margins depend on ‖x‖, which is held during one search
-        tighten(lower, upper, regions, amplitude)
+        tighten(field.lower, field.upper, regions, amplitude)
         begin(search, 0.5)  # this first step is the power iteration W ← Aᴴ(AW/y)
         while True:
             power, gain = _fit_multipliers(field, program, regions, floor, tolerance)
@@ -119,13 +110,11 @@ def climb(
 
 
 @kernel
-def adopt(
-    dual: Dual, regions: Regions, channel: np.ndarray, x: np.ndarray, multipliers: np.ndarray
-) -> None:
+def adopt(dual: Dual, primal: Primal) -> None:
     """Put a search with one direction into the state of a design: its x and its multipliers."""
-    field = dual.field
-    copy(dual.directions[0], x)
-    copy(field.multipliers, multipliers)
+    field, regions, channel = dual.field, primal.regions, primal.channel
+    copy(dual.directions[0], primal.x)
+    copy(field.multipliers, primal.program.multipliers)
     _set_paths(dual, channel)
     floor = 1e-100
     for _ in range(2):  # the first pass gives the smoothing its scale

@@ -21,6 +21,7 @@ from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import correlation, energy
 from irssim.numerics.rows import combine, inner, moments
 from irssim.numerics.workspaces import aligned_zeros
+from irssim.precoding.slp.certified.primal import Primal
 from irssim.precoding.slp.signal.regions import set_block
 
 
@@ -56,60 +57,44 @@ def new_sphere_step(users: int, cells: Cells) -> SphereStep:
 
 
 @kernel
-def linearise_spheres(
-    step: SphereStep,
-    setting: np.ndarray,
-    channel: np.ndarray,
-    x: np.ndarray,
-    user_multipliers: np.ndarray,
-    damping: float,
-) -> None:
-    """The paths, and w_c = ‖(Ax)_c‖ + damping · its size if all users agreed."""
-    cells, work, typical = step.cells, step.cells.by_entry, step.typical
+def linearise_spheres(step: SphereStep, primal: Primal, damping: float) -> None:
+    """The paths; w_c = ‖(Ax)_c‖ + damping · its size if all users agreed; and Γ."""
+    cells, work, typical, setting = step.cells, step.cells.by_entry, step.typical, primal.phases
     typical[:] = 1e-200
-    for k in range(len(channel)):
+    for k in range(len(primal.channel)):
         path = step.paths[k]
-        combine(path, channel[k], x)
+        combine(path, primal.channel[k], primal.model_x)
         pool_energy(cells.by_cell, path, cells)
         for c in range(len(typical)):
-            typical[c] += energy(user_multipliers[k]) * cells.by_cell[c]
+            typical[c] += energy(primal.model_multipliers[k]) * cells.by_cell[c]
         for n in range(len(work)):
             work[n] = setting[0, n] * path[0, n] - setting[1, n] * path[1, n]
         pool(step.radial[k, 0], work, cells)
         for n in range(len(work)):
             work[n] = setting[0, n] * path[1, n] + setting[1, n] * path[0, n]
         pool(step.radial[k, 1], work, cells)
-    _set_gradient(step, user_multipliers)
+    _set_gradient(step, primal.model_multipliers)
     pool_energy(cells.by_cell, step.gradient, cells)
     for c in range(len(typical)):
         step.cell_compliance[c] = 1.0 / (np.sqrt(cells.by_cell[c]) + damping * np.sqrt(typical[c]))
     spread(step.compliance, step.cell_compliance, cells)
-
-
-@kernel
-def set_sphere_gram(
-    gram: np.ndarray, normals: np.ndarray, step: SphereStep, effective: np.ndarray
-) -> None:
-    """Γ of x's freedom and the cells' together."""
-    for one in range(len(effective)):
+    for one in range(len(primal.effective)):
         for two in range(one + 1):
-            circular, free = correlation(effective, one, two), (0.0, 0.0, 0.0, 0.0)
+            circular, free = correlation(primal.effective, one, two), (0.0, 0.0, 0.0, 0.0)
             if step.real:
                 free = moments(step.paths[one], step.paths[two], step.compliance)
             else:
                 circular += inner(step.paths[one], step.paths[two], step.compliance)
             held = moments(step.radial[one], step.radial[two], step.cell_compliance)
             extra = (free[0] - held[0], free[1] - held[1], free[2] - held[2], free[3] - held[3])
-            set_block(gram, normals, (one, two), circular, extra)
+            set_block(primal.program.gram, primal.regions.normals, (one, two), circular, extra)
 
 
 @kernel
-def turn_spheres(
-    step: SphereStep, setting: np.ndarray, user_multipliers: np.ndarray
-) -> tuple[float, float]:
+def turn_spheres(step: SphereStep, primal: Primal) -> tuple[float, float]:
     """Move the setting. Returns Σ w·‖dq‖², and the same product with the previous step."""
-    _set_gradient(step, user_multipliers)
-    to_tangent(step.gradient, setting, step.cells)
+    _set_gradient(step, primal.model_multipliers)
+    to_tangent(step.gradient, primal.phases, step.cells)
     effort = agreement = 0.0
     for part in range(2):
         gradient, moves = step.gradient[part], step.moves[part]
@@ -117,8 +102,8 @@ def turn_spheres(
             agreement += gradient[n] * moves[n]
             moves[n] = gradient[n] * step.compliance[n]
             effort += gradient[n] * moves[n]
-            setting[part, n] += moves[n]
-    normalise_cells(setting, step.cells)
+            primal.phases[part, n] += moves[n]
+    normalise_cells(primal.phases, step.cells)
     return effort, agreement
 
 

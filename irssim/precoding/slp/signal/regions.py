@@ -241,18 +241,3 @@ def meets(regions: Regions, effective: np.ndarray, x: np.ndarray) -> bool:
             if not regions.lower[j] + margin <= value <= regions.upper[j] - margin:
                 return False
     return True
-
-
-@kernel
-def solve_signal(
-    program: Program,
-    regions: Regions,
-    effective: np.ndarray,
-    user_multipliers: np.ndarray,
-    x: np.ndarray,
-) -> float:
-    """Write the least x, and return ‖x‖; infinity if it does not meet the constraints."""
-    least_amplitude(program, regions, effective)
-    sum_by_user(user_multipliers, regions, program.multipliers)
-    read_signal(x, effective, user_multipliers)
-    return norm(x) if meets(regions, effective, x) else np.inf
