@@ -50,9 +50,10 @@ def by_type(kernels: dict[type, Any]) -> Callable[..., Any]:
     def chosen(*arguments: Any) -> Any:
         raise TypeError("only kernels can call this")
 
-    @overload(chosen, jit_options=_KERNEL_OPTIONS | pipelines().kernel, strict=False)
-    def choose(first: Any, *rest: Any) -> Any:
-        return kernels[first.instance_class].py_func
+    @overload(chosen, jit_options=_KERNEL_OPTIONS)
+    def choose(first, *rest):  # type: ignore[no-untyped-def]
+        compiled = kernels[first.instance_class]
+        return lambda first, *rest: compiled(first, *rest)
 
     return chosen
 

@@ -44,7 +44,6 @@ from irssim.precoding.phases.search import (
     Coordinates,
     PhaseSearch,
     angle_slopes,
-    cost,
     cost_of,
     descend_lattice,
     load_job,
@@ -195,7 +194,7 @@ def _maximise_least_slack(
         while True:
             if len(model.angles):
                 turn_to(surface, space, model.angles)
-            value = cost(model, job, surface.effective, surface.slope)
+            value = _shortfall(model, job, surface.effective, surface.slope)
             if len(model.angles):
                 angle_slopes(surface, space, search.gradient[first:], search.metric[first:])
             if not advance(search, value, tolerance * scale, 300.0):
