@@ -15,7 +15,6 @@ from irssim.precoding.blp.zero_forcing import zero_forcing_beams
 from irssim.precoding.reference.robust_sdp import sdp_beams
 from irssim.precoding.reference.solving import Attempts
 from irssim.precoding.slp.solvers import at_phases
-from irssim.precoding.slp.symbol_level import Request
 from tests.support.blocks import Target, block_problem, precoder
 from tests.support.inputs import gaussian, nearly_in_line
 from tests.support.references import db
@@ -66,7 +65,7 @@ def nulling_beams(problem, reflection, snr):
 
 
 def symbol_powers(problem, reflection):
-    solve = at_phases(problem.batch, Request(SNR**0.5), reflection[None, None])
+    solve = at_phases(problem.batch, SNR**0.5, reflection[None, None])
     return solve(np.arange(len(problem.symbols)), np.ones(1)).power
 
 

@@ -31,9 +31,8 @@ def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Ta
             pair = checked_pair(name, returned, problem, "x", task.direct.shape[1:])
             return VectorDesign(*in_frame(problem, *pair))
 
-        designs, scales = solve_blocks(
-            problem, request, one_by_one(algorithm, reduced=False)(problem, request)
-        )
+        solver = one_by_one(algorithm, reduced=False)(problem, request)
+        designs, scales = solve_blocks(problem, solver)
         seconds = np.full((1, 1), work_clock() - request.started)
         violated, rng = np.zeros(problem.counts.size, bool), problem.random.generator(0)
         frame = problem.as_unframed.frame

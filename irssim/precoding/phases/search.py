@@ -32,14 +32,13 @@ from irssim.precoding.phases.network_coordinates import (
     set_networks,
     straighten_networks,
 )
-from irssim.precoding.phases.spheres import SphereSpace, set_spheres, sphere_slopes
+from irssim.precoding.phases.spheres import SphereSpace, alternate, set_spheres, sphere_slopes
 from irssim.precoding.problem import Problem
 from irssim.surface.coupled import Networks, Spheres
 from irssim.surface.responses import Response
 
 _ROTATIONS = 4
 _ROUGH = 3e-3  # the tolerance at which networks, having moved far, get new coordinates
-_ALTERNATIONS = 2  # between a cell's phases, if they are finitely many, and its moduli
 
 
 class PhaseSearch(NamedTuple):
@@ -139,46 +138,28 @@ def search_phases(
 
     A start of NaN is passed over.
     """
-    if not len(blocks) * problem.elements:
-        return np.zeros((len(blocks), problem.elements), complex)
-    response, blocks = problem.surface.response, frozen(blocks, np.int64)
-    tolerance = effort.tolerance(problem.elements)
-    reflection = _descended(model, channels, blocks, response, starts, tolerance)
-    if not len(response.states):
+    reflection = np.zeros((len(blocks), problem.elements), complex)
+    if not reflection.size:
         return reflection
-    if response.width == 1:
-        return _rounded(model, channels, blocks, response, reflection)
-    jobs, phases, moduli = frozen(np.arange(len(blocks)), np.int64), reflection, np.abs(reflection)
-    lattice, real = Response(response.bits), Spheres(width=response.width, real=True)
-    for _ in range(_ALTERNATIONS):
-        phases = _rounded(model, channels.weighted(blocks, moduli), jobs, lattice, phases)
-        turned, start = channels.weighted(blocks, phases), real.angles(moduli)[:, None]
-        moduli = _descended(model, turned, jobs, real, start, tolerance).real
-    return np.asarray(phases * moduli)
+    response, blocks = problem.surface.response, frozen(blocks, np.int64)
+    jobs, tolerance = frozen(np.arange(len(blocks)), np.int64), effort.tolerance(problem.elements)
+    surface, space = phase_search(channels, response)
+    starts = frozen(starts, float)
+    _held_phases(model, surface, space, channels, blocks, starts, tolerance, reflection)
+    if len(response.states) and response.width == 1:
+        _held_phases_of_finite_resolution(model, surface, channels, blocks, reflection)
+    if not len(response.states) or response.width == 1:
+        return reflection
 
+    def improve(weighted: Channels, allowed: Response, part: np.ndarray, _: bool) -> None:
+        surface, space = phase_search(weighted, allowed)
+        if len(allowed.states):
+            _held_phases_of_finite_resolution(model, surface, weighted, jobs, part)
+        else:
+            start = frozen(allowed.angles(part)[:, None], float)
+            _held_phases(model, surface, space, weighted, jobs, start, tolerance, part)
 
-def _descended(
-    model: Any,
-    channels: Channels,
-    blocks: np.ndarray,
-    response: Response,
-    starts: np.ndarray,
-    tolerance: float,
-) -> np.ndarray:
-    """At any resolution, as if it were continuous."""
-    reflection = np.zeros((len(blocks), channels.cascaded.shape[2]), complex)
-    spaces = phase_search(channels, response)
-    _held_phases(model, *spaces, channels, blocks, frozen(starts, float), tolerance, reflection)
-    return reflection
-
-
-def _rounded(
-    model: Any, channels: Channels, blocks: np.ndarray, response: Response, reflection: np.ndarray
-) -> np.ndarray:
-    """Allowed phases near those of `reflection`, which they replace."""
-    surface, _ = phase_search(channels, response)
-    _held_phases_of_finite_resolution(model, surface, channels, blocks, reflection)
-    return reflection
+    return alternate(improve, channels, blocks, response, reflection)
 
 
 @entry_point

@@ -1,11 +1,17 @@
 """Coordinates for cells of unit norm: any vector z, which stands for z/‖z‖."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from irssim.numerics.cells import Cells, normalise_cells, pool_energy, spread, to_tangent
 from irssim.numerics.compiled import kernel
+from irssim.precoding.channels import Channels
+from irssim.surface.coupled import Spheres
+from irssim.surface.responses import Response
+
+_ALTERNATIONS = 2
 
 
 class SphereSpace(NamedTuple):
@@ -15,6 +21,27 @@ class SphereSpace(NamedTuple):
     cells: Cells  # without it
     lengths: np.ndarray  # (S,): the ‖z‖ of each entry's cell
     real: bool  # whether the entries must stay real
+
+
+def alternate(
+    improve: Callable[[Channels, Response, np.ndarray, bool], None],
+    channels: Channels,
+    blocks: np.ndarray,
+    response: Response,
+    setting: np.ndarray,
+) -> np.ndarray:
+    """Settings (J, S) of finite resolution, from their phases and their moduli in turn.
+
+    `improve` changes one part in place. It gets J channels that include the other part, what is
+    allowed, and whether this is the first round. A modulus may turn negative, as the opposite of
+    an allowed phase is allowed too.
+    """
+    lattice, real = Response(response.bits), Spheres(width=response.width, real=True)
+    phases, moduli = setting.copy(), np.abs(setting) + 0j
+    for alternation in range(_ALTERNATIONS):
+        improve(channels.weighted(blocks, moduli), lattice, phases, alternation == 0)
+        improve(channels.weighted(blocks, phases), real, moduli, alternation == 0)
+    return np.asarray(phases * moduli)
 
 
 @kernel

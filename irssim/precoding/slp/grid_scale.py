@@ -20,7 +20,7 @@ _STEP = 4 * _RESOLUTION
 _WATCHED = 6
 _SAMPLE = 24  # vectors that show whether power falls with ρ
 
-Solver = Callable[[np.ndarray, np.ndarray], Designs]
+Solve = Callable[[np.ndarray, np.ndarray], Designs]
 """Designs the chosen vectors (V,) of a problem, at their blocks' grid scales (B,)."""
 
 
@@ -39,7 +39,7 @@ class Cost(NamedTuple):
 class WholeBlocks:
     """A solver that keeps each block's last designs for all of its rows."""
 
-    def __init__(self, solve: Solver, counts: np.ndarray) -> None:
+    def __init__(self, solve: Solve, counts: np.ndarray) -> None:
         self.solve, self.counts, self.drawn = solve, counts, counts > 0
         self._designs: Designs | None = None
         self._scales = np.zeros(len(counts))
@@ -80,7 +80,7 @@ class WholeBlocks:
         return Cost((self.counts * lost).sum(axis=1), used.sum(axis=1))
 
 
-def choose_grids(exact: WholeBlocks, guide: Solver | None = None) -> np.ndarray:
+def choose_grids(exact: WholeBlocks, guide: Solve | None = None) -> np.ndarray:
     """ρ (B,). If no ρ up to 9 serves all of a block's vectors, most is enough.
 
     A `guide` finds the vectors that decide, and the slope of the power, in place of `exact`.

@@ -8,10 +8,9 @@ import numpy as np
 from irssim.numerics.batches import pieces
 from irssim.precoding.problem import Designs, Problem, SolverOptions
 from irssim.precoding.reduction import to_disc
-from irssim.precoding.slp.grid_scale import Solver
 from irssim.precoding.slp.half_planes import SymbolProblem, symbol_problem
 from irssim.precoding.slp.solvers import relaxation
-from irssim.precoding.slp.symbol_level import Method, Request
+from irssim.precoding.slp.symbol_level import Method, Request, Solver
 
 
 @dataclass(frozen=True)
@@ -60,6 +59,6 @@ def one_by_one(algorithm: Algorithm, reduced: bool = True) -> Method:
                     designs.power[t] = np.vdot(outcome.x, outcome.x).real
             return designs
 
-        return solve
+        return Solver(solve)
 
     return method

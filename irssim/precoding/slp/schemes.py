@@ -21,11 +21,7 @@ from irssim.precoding.splitting import one_block_at_a_time
 
 def slp(problem: Problem, targets: Targets) -> Precoded:
     """New phases for every symbol vector, or as often as the surface allows."""
-    surface, (_, rows), vectors = (
-        problem.surface,
-        problem.counts.shape,
-        int(problem.counts[0].sum()),
-    )
+    surface, rows, vectors = problem.surface, problem.counts.shape[1], int(problem.counts[0].sum())
     if not (surface.limits_switching and problem.elements):
         return symbol_level(per_symbol, problem, targets)
     if surface.hold >= vectors or surface.stored == 1:
@@ -43,9 +39,8 @@ def slp_block(problem: Problem, targets: Targets) -> Precoded:
     if not problem.elements:
         return slp_random(problem, targets)
     request = request_for(problem, targets)
-    return _at_given_phases(
-        problem, request, phases_for_blocks(problem, request.amplitudes)[:, None]
-    )
+    reflection = phases_for_blocks(problem, request.amplitudes)
+    return _at_given_phases(problem, request, reflection[:, None])
 
 
 def slp_random(problem: Problem, targets: Targets) -> Precoded:
@@ -62,9 +57,8 @@ def slp_no_irs(problem: Problem, targets: Targets) -> Precoded:
 
 def _at_given_phases(problem: Problem, request: Request, reflection: np.ndarray) -> Precoded:
     """For a `reflection` (B, 1 or R, N). There is no bound over other phases."""
-    precoded = as_precoded(
-        request, *solve_blocks(problem, request, at_phases(problem, request, reflection))
-    )
+    solver = at_phases(problem, request.amplitudes, reflection)
+    precoded = as_precoded(request, *solve_blocks(problem, solver))
     return precoded._replace(reflection=reflection[:, None], lower_bound=None, settings=1)
 
 
@@ -78,8 +72,7 @@ def _sharing_settings(problem: Problem, targets: Targets) -> Precoded:
     classes, class_of, _ = symmetry_classes(problem.constellation, drawn.symbols[0])
     counts = np.bincount(class_of, drawn.counts[0])
     distinct = replace(problem, symbols=classes[None], counts=counts[None])
-    own_request = Request(request.amplitudes)
-    own, _ = solve_blocks(distinct, own_request, per_symbol(distinct, own_request))
+    own, _ = solve_blocks(distinct, per_symbol(distinct, request))
     starts = np.where(np.isfinite(own.power)[:, None], own.reflection, random_phases(problem))
     share = stored_settings if problem.surface.stored else held_for_runs
     settings = np.zeros((*problem.counts.shape, problem.elements), complex)

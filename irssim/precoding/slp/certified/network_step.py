@@ -11,7 +11,6 @@ from irssim.numerics.batches import put, take
 from irssim.numerics.compiled import entry_point, frozen
 from irssim.numerics.dense import energy
 from irssim.numerics.unitary import Turn, new_turn, to_unit_length, write_symmetric_unitary
-from irssim.precoding.channels import Channels
 from irssim.precoding.problem import Designs
 from irssim.precoding.slp.certified.batch import continuous_designs
 from irssim.precoding.slp.chosen import Chosen
@@ -20,37 +19,33 @@ from irssim.surface.coupled import Networks
 _KEPT = 1.002  # a true network that needs more than this times its cell's power is sought anew
 
 
-def design_networks(chosen: Chosen, whole: Channels, networks: Networks) -> Designs:
+def design_networks(chosen: Chosen, networks: Networks) -> Designs:
     """With the certified bound.
 
     A cell may pass on less than reaches it. A port that no user hears takes the rest. Without one,
     b is stretched, and x is found again.
     """
-    channels, channel_of = chosen.channels(whole)
-    cells = _cell_designs(chosen, channels, channel_of, networks)
+    cells = _cell_designs(chosen, networks)
     settings = _settings(chosen, cells.reflection, cells.x, networks)
     if networks.ports > networks.heard_ports:
         return cells._replace(reflection=settings)
-    designs = chosen.at(channels, channel_of, settings, cells.lower_bound)
+    designs = chosen.at(settings, cells.lower_bound)
     if (lost := designs.power > _KEPT * cells.power).any():
         # Along one direction of x, a cell's best move is a network's too.
         some, directions = chosen.some(lost), cells.x[lost] / cells.power[lost, None] ** 0.5
-        along = channels.mapped(channel_of[lost], directions[..., None])
-        exact = _cell_designs(some, along, np.arange(len(directions)), networks)
+        exact = _cell_designs(some.mapped(directions[..., None]), networks)
         settings = _settings(some, exact.reflection, exact.x * directions, networks)
-        again = some.at(channels, channel_of[lost], settings, cells.lower_bound[lost])
+        again = some.at(settings, cells.lower_bound[lost])
         better = again.power < designs.power[lost]
         put(designs, np.flatnonzero(lost)[better], take(again, better))
     return designs
 
 
-def _cell_designs(
-    chosen: Chosen, channels: Channels, channel_of: np.ndarray, networks: Networks
-) -> Designs:
-    heard = channels.cascaded.shape[2] // networks.ports * networks.heard_ports
+def _cell_designs(chosen: Chosen, networks: Networks) -> Designs:
+    heard = chosen.problem.elements // networks.ports * networks.heard_ports
     width = networks.heard_ports * (networks.inputs or networks.ports)
-    vectors = chosen.vectors(chosen.problem.margins[chosen.blocks], channel_of)
-    return continuous_designs(channels, vectors, width=width, entries=heard)
+    vectors = chosen.vectors(chosen.problem.margins[chosen.blocks])
+    return continuous_designs(chosen.channels, vectors, width=width, entries=heard)
 
 
 def _settings(chosen: Chosen, cells: np.ndarray, x: np.ndarray, networks: Networks) -> np.ndarray:

@@ -11,25 +11,19 @@ and the usual certificate for A′ bounds them all.
 
 import numpy as np
 
-from irssim.precoding.channels import Channels
 from irssim.precoding.problem import Designs
 from irssim.precoding.slp.chosen import Chosen
 from irssim.precoding.slp.signal.regions import FEASIBILITY, Vectors
 
 
-def bound_with_own_margins(
-    chosen: Chosen,
-    channels: Channels,
-    channel_of: np.ndarray,
-    designs: Designs,
-    multipliers: np.ndarray,
-) -> np.ndarray:
+def bound_with_own_margins(chosen: Chosen, designs: Designs, multipliers: np.ndarray) -> np.ndarray:
     """A lower bound (V,) on the power, from any `multipliers` (V, 2K); 0 without a design."""
     problem, bound = chosen.problem, np.zeros(len(designs.power))
     found = np.isfinite(designs.power)
     if problem.margin_shares is None or problem.margin_shares.spread is not None or not found.any():
         return bound
-    chosen, setting, channel_of = chosen.some(found), designs.reflection[found], channel_of[found]
+    chosen, setting = chosen.some(found), designs.reflection[found]
+    channels, channel_of = chosen.channels, chosen.channel_of
     direction = designs.x[found] / designs.power[found, None] ** 0.5
     multipliers = multipliers[found].reshape(len(setting), -1, 2)
     margins = problem.margins_of(chosen.blocks, setting)
@@ -41,9 +35,8 @@ def bound_with_own_margins(
     heard = problem.margin_shares.heard[chosen.blocks].reshape(*margins.shape, -1)
     own = heard[..., :: heard.shape[2] // setting.shape[1]] * setting.conj()[:, None]
     slopes = paid * (1 - fixed) / np.maximum(np.vecdot(own, own).real, 1e-300)
-    user_multipliers = (multipliers * vectors.normals[vectors.symbols].conj()).sum(
-        axis=2
-    ) * channels.scales
+    normals = vectors.normals[vectors.symbols].conj()
+    user_multipliers = (multipliers * normals).sum(axis=2) * channels.scales
     combined = (user_multipliers[..., None, None] * channels.cascaded[channel_of]).sum(axis=1)
     combined -= (slopes[..., None] * own).sum(axis=1)[..., None] * direction.conj()[:, None]
     cells = combined.reshape(len(setting), problem.surface.response.width, -1, direction.shape[1])

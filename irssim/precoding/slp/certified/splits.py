@@ -6,18 +6,19 @@ phases at given moduli alternates with a polish of the moduli at given phases.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from irssim.numerics.batches import Index, batch_size, join, pieces, put, take
 from irssim.precoding.channels import Channels
+from irssim.precoding.phases.spheres import alternate
 from irssim.precoding.problem import Designs
 from irssim.precoding.slp.certified.batch import continuous_designs, polish_moduli, round_designs
 from irssim.precoding.slp.certified.split_bound import bound_with_own_margins
 from irssim.precoding.slp.chosen import Chosen
 from irssim.surface.responses import Response
 
-_ALTERNATIONS = 2
 _ROUNDS = 6
 _SETTLED = 1.002  # a design that needs more than this under its own margins is made again
 
@@ -25,41 +26,39 @@ _Step = Callable[[Index, np.ndarray, Designs], Designs]
 """Designs some of the vectors at given margins (·, K), from their last designs."""
 
 
-def design_splits(chosen: Chosen, whole: Channels, response: Response) -> Designs:
+def design_splits(chosen: Chosen, response: Response) -> Designs:
     """With the certified bound."""
-    size = batch_size(whole.cascaded[0].size)  # some steps need a channel for each vector
+    size = batch_size(chosen.channels.cascaded[0].size)  # some steps need a channel for each vector
     parts = pieces(len(chosen.numbers), size)
-    return join([_design(chosen.some(part), whole, response) for part in parts])
+    return join([_design(chosen.some(part), response) for part in parts])
 
 
-def _design(chosen: Chosen, whole: Channels, response: Response) -> Designs:
-    problem, (channels, channel_of) = chosen.problem, chosen.channels(whole)
+def _design(chosen: Chosen, response: Response) -> Designs:
+    problem, search = chosen.problem, partial(continuous_designs, width=response.width)
     least = problem.margins_at(0.0)[chosen.blocks]
-    designs = continuous_designs(channels, chosen.vectors(least, channel_of), width=response.width)
+    designs = search(chosen.channels, chosen.vectors(least))
     varying = problem.margin_shares is not None and problem.margins.any()
     multipliers = np.zeros((len(least), 2 * problem.users))
 
     def searched(some: Index, margins: np.ndarray, _: Designs) -> Designs:
-        found, vectors = multipliers[some], chosen.some(some).vectors(margins, channel_of[some])
-        made = continuous_designs(channels, vectors, width=response.width, multipliers=found)
+        found = multipliers[some]
+        made = search(chosen.channels, chosen.some(some).vectors(margins), multipliers=found)
         multipliers[some] = found
         return made
 
     def rounded(some: Index, margins: np.ndarray, start: Designs) -> Designs:
-        return _on_lattice(chosen.some(some), channels, channel_of[some], margins, start, response)
+        return _on_lattice(chosen.some(some), margins, start, response)
 
     if varying:
-        designs = _at_own_margins(chosen, channels, channel_of, designs, searched)
-        tighter = bound_with_own_margins(chosen, channels, channel_of, designs, multipliers)
+        designs = _at_own_margins(chosen, designs, searched)
+        tighter = bound_with_own_margins(chosen, designs, multipliers)
         np.maximum(designs.lower_bound, tighter, out=designs.lower_bound)
     if len(response.states) and varying:
-        return _at_own_margins(chosen, channels, channel_of, designs, rounded)
+        return _at_own_margins(chosen, designs, rounded)
     return rounded(np.s_[:], least, designs) if len(response.states) else designs
 
 
-def _at_own_margins(
-    chosen: Chosen, channels: Channels, channel_of: np.ndarray, start: Designs, step: _Step
-) -> Designs:
+def _at_own_margins(chosen: Chosen, start: Designs, step: _Step) -> Designs:
     """Repeat a `step` until it leaves the margins as it found them. Every design kept is safe."""
     best = start._replace(x=0 * start.x, power=np.full(len(start.power), np.inf))
     todo = np.flatnonzero(start.lower_bound < np.inf)
@@ -70,7 +69,7 @@ def _at_own_margins(
         margins = chosen.problem.margins_of(chosen.blocks[todo], last.reflection)
         last = step(todo, margins * (1 + 1e-3 * (3**attempt - 1)), last)
         bound = start.lower_bound[todo]
-        exact = chosen.some(todo).at(channels, channel_of[todo], last.reflection, bound)
+        exact = chosen.some(todo).at(last.reflection, bound)
         better = (exact.power < best.power[todo]) | (attempt == 0)
         put(best, todo[better], take(exact, better))
         going = np.isfinite(last.power) & (best.power[todo] > _SETTLED * last.power)
@@ -78,22 +77,16 @@ def _at_own_margins(
     return best
 
 
-def _on_lattice(
-    chosen: Chosen,
-    channels: Channels,
-    channel_of: np.ndarray,
-    margins: np.ndarray,
-    start: Designs,
-    response: Response,
-) -> Designs:
-    """A modulus may turn negative, as the opposite of an allowed phase is allowed too."""
-    vectors, lattice = chosen.vectors(margins), Response(response.bits)
-    phases, moduli = start.reflection.copy(), np.abs(start.reflection) + 0j
+def _on_lattice(chosen: Chosen, margins: np.ndarray, start: Designs, response: Response) -> Designs:
+    vectors = chosen.vectors(margins, chosen.apart)
     designs = start._replace(x=start.x.copy(), power=start.power.copy())
-    for alternation in range(_ALTERNATIONS):
-        weighted = channels.weighted(channel_of, moduli)
-        on_lattice = np.full(len(phases), alternation > 0)
-        round_designs(weighted, vectors, designs._replace(reflection=phases), lattice, on_lattice)
-        weighted = channels.weighted(channel_of, phases)
-        polish_moduli(weighted, vectors, designs._replace(reflection=moduli), response.width)
-    return designs._replace(reflection=phases * moduli)
+
+    def improve(channels: Channels, allowed: Response, part: np.ndarray, first: bool) -> None:
+        if len(allowed.states):
+            rounded = np.full(len(part), not first)
+            round_designs(channels, vectors, designs._replace(reflection=part), allowed, rounded)
+        else:
+            polish_moduli(channels, vectors, designs._replace(reflection=part), allowed.width)
+
+    setting = alternate(improve, chosen.channels, chosen.channel_of, response, start.reflection)
+    return designs._replace(reflection=setting)

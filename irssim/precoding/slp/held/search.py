@@ -19,7 +19,7 @@ from irssim.precoding.slp.held.vectors import HeldVectors
 from irssim.precoding.slp.signal.given_phases import signal_space, signals_at
 from irssim.precoding.slp.signal.regions import new_vectors
 from irssim.precoding.slp.solvers import at_phases
-from irssim.precoding.slp.symbol_level import Request, solve_blocks
+from irssim.precoding.slp.symbol_level import solve_blocks
 
 _CAPS = (1.0, 1.0, 3000.0)  # over the median power, stage by stage
 _FEW_CLASSES = 32  # a block with more takes one random start, not three
@@ -67,8 +67,7 @@ def assess(
     problem: Problem, amplitudes: np.ndarray, reflection: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The exact powers (B, R) under a `reflection` (B, 1 or R, N), and the grid scales (B,)."""
-    request = Request(amplitudes)
-    designs, grid_scales = solve_blocks(problem, request, at_phases(problem, request, reflection))
+    designs, grid_scales = solve_blocks(problem, at_phases(problem, amplitudes, reflection))
     return designs.power.reshape(problem.counts.shape), grid_scales
 
 
