@@ -33,7 +33,7 @@ def work(monkeypatch):
 
     def counting_vectors(*arguments):
         made = vectors(*arguments)
-        counted["rows"] += len(made.weights)
+        counted["rows"] += len(made.symbols)
         return made
 
     def counting_likeness(vectors, others):

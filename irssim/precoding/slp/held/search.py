@@ -17,7 +17,7 @@ from irssim.precoding.phases.search import Effort, search_phases
 from irssim.precoding.problem import Problem, random_angles, random_phases
 from irssim.precoding.slp.held.vectors import HeldVectors
 from irssim.precoding.slp.signal.given_phases import signal_space, signals_at
-from irssim.precoding.slp.signal.regions import new_vectors
+from irssim.precoding.slp.signal.regions import Vectors, new_vectors
 from irssim.precoding.slp.solvers import at_phases
 from irssim.precoding.slp.symbol_level import solve_blocks
 
@@ -51,12 +51,10 @@ def phases_for_blocks(problem: Problem, amplitudes: np.ndarray) -> np.ndarray:
     dearest = np.where(problem.counts, powers[-1], 0.0).max(axis=1)
     hard = (problem.users > problem.antennas) | ~(dearest < _CAPS[-1] * _typical(powers[-1]))
     if hard.any():
-        part = problem.take(hard)
+        search = HeldSearch(part := problem.take(hard), amplitudes)
         found.append(found[-1].copy())
         powers.append(powers[-1].copy())
-        found[-1][hard] = _with_capped_cost(
-            HeldSearch(part, amplitudes), found[0][hard], starts[hard]
-        )
+        found[-1][hard] = _with_capped_cost(search, found[0][hard], starts[hard])
         powers[-1][hard] = assess(part, amplitudes, found[-1][hard, None])[0]
     cap = _CAPS[-1] * np.min([_typical(each) for each in powers], axis=0)[:, None]
     capped = np.where(problem.counts, np.minimum(powers, cap), 0.0)
@@ -87,9 +85,8 @@ def _with_capped_cost(search: "HeldSearch", best: np.ndarray, starts: np.ndarray
     for stage, cap in enumerate(_CAPS):
         if stage and problem.margins.any():
             grid_scales = search.grid_scales(best[:, None])
-        best = search.descend(
-            blocks, grid_scales, starts, cap * search.typical(blocks, grid_scales, best)
-        )
+        caps = cap * search.typical(blocks, grid_scales, best)
+        best = search.descend(blocks, grid_scales, starts, caps)
         starts = problem.surface.response.angles(best)[:, None]
     return best
 
@@ -132,12 +129,17 @@ class HeldSearch:
         effort: Effort = Effort.FULL,
     ) -> np.ndarray:
         """Each group's best reflection (J, N) from its angles `starts`, with costs up to `caps`."""
-        held = self.vectors(groups, grid_scales)
-        held.saturation[:] = 1.0 / caps
-        found = search_phases(
-            held, self.problem, self.channels, self._blocks(groups), starts, effort
+        problem, blocks = self.problem, self._blocks(groups)
+        held = HeldVectors(
+            vectors=self.vectors(groups, grid_scales),
+            starts=groups.starts,
+            weights=frozen(groups.counts, float),
+            saturation=np.ones(len(blocks)) / caps,
+            sides=np.zeros((len(groups.vectors), 2 * problem.users)),
+            space=signal_space(problem.users, problem.antennas),
         )
-        return self.problem.surface.response.settle(found)
+        found = search_phases(held, problem, self.channels, blocks, starts, effort)
+        return problem.surface.response.settle(found)
 
     def refit(
         self, groups: Groups, grid_scales: np.ndarray | None, start: np.ndarray
@@ -155,7 +157,7 @@ class HeldSearch:
     ) -> np.ndarray:
         """Each vector's power (V,) under its group's `reflection` (J, N)."""
         effective = self.channels.effective(self._blocks(groups), reflection)
-        return signals_at(self.vectors(groups, grid_scales).vectors, effective).power
+        return signals_at(self.vectors(groups, grid_scales), effective).power
 
     def typical(
         self, groups: Groups, grid_scales: np.ndarray | None, reflection: np.ndarray
@@ -166,8 +168,8 @@ class HeldSearch:
         powers[used] = self.powers(groups, grid_scales, reflection)
         return _typical(powers)
 
-    def vectors(self, groups: Groups, grid_scales: np.ndarray | None) -> HeldVectors:
-        """The groups' cost."""
+    def vectors(self, groups: Groups, grid_scales: np.ndarray | None) -> Vectors:
+        """Each on the channel of its group."""
         problem, count = self.problem, len(groups.sizes)
         blocks, symbols = problem.block_of(groups.vectors), problem.symbols_of(groups.vectors)
         if grid_scales is None:
@@ -176,14 +178,7 @@ class HeldSearch:
         else:
             margins, scales = self.margins[blocks] * problem.sides_of(symbols), grid_scales[blocks]
         group_of = np.arange(count).repeat(groups.sizes)
-        return HeldVectors(
-            vectors=new_vectors(problem.constellation, group_of, symbols, margins, scales),
-            starts=groups.starts,
-            weights=frozen(groups.counts, float),
-            saturation=np.zeros(count),
-            sides=np.zeros((len(symbols), 2 * problem.users)),
-            space=signal_space(problem.users, problem.antennas),
-        )
+        return new_vectors(problem.constellation, group_of, symbols, margins, scales)
 
     def _blocks(self, groups: Groups) -> np.ndarray:
         return self.problem.block_of(groups.vectors[groups.starts[:-1]])
