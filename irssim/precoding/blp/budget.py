@@ -1,12 +1,11 @@
 """The largest SINR targets that power budgets can buy, for J jobs at once."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from irssim.numerics.batches import put, take
-from irssim.precoding.blp.beamformer import Beams
-from irssim.precoding.blp.designers import BestPhases, Designer, ZeroForcing
+from irssim.precoding.blp.beamformer import Beamformer, Beams
 
 _TOLERANCE = 2e-4  # in the log of the power; the beams are then scaled onto the budget
 _SETTLED = 1.02  # directions made for targets this near the last cost a second-order amount
@@ -26,24 +25,20 @@ class Spent(NamedTuple):
         self.level[jobs[higher]] = other.level[higher]
 
 
-def spend_budgets(designer: Designer, blocks: np.ndarray, budgets: np.ndarray) -> Spent:
-    """The best that the designer's method reaches."""
-    if isinstance(designer, ZeroForcing):
-        start = take(designer.start, blocks)
-        return _spend_on(designer, start, budgets, budgets / start.power)
-    if not isinstance(designer, BestPhases):
-        return _alternate(designer, blocks, budgets, np.ones(len(blocks)))
-    forced = spend_budgets(designer.forcing, blocks, budgets)
-    best = _alternate(designer, blocks, budgets, np.where(forced.level > 0, forced.level, 1.0))
-    best.keep_higher(np.arange(len(blocks)), forced)
-    jobs = np.flatnonzero(best.level > 0)
-    jobs = jobs[designer.random.may_need_less(blocks[jobs], best.level[jobs], budgets[jobs])]
-    if len(jobs):
-        best.keep_higher(jobs, spend_budgets(designer.random, blocks[jobs], budgets[jobs]))
-    return best
+class Designer(Protocol):
+    """A block-level method."""
+
+    steps: Beamformer
+    profile: np.ndarray
+
+    def design(self, blocks: np.ndarray, levels: np.ndarray) -> Beams:
+        """The designs of least power; the power is infinite where there is none."""
+
+    def spend(self, blocks: np.ndarray, budgets: np.ndarray) -> Spent:
+        """The best that it reaches with these budgets."""
 
 
-def _alternate(
+def raise_levels(
     designer: Designer, blocks: np.ndarray, budgets: np.ndarray, levels: np.ndarray
 ) -> Spent:
     """Design for the targets reached so far, and spend the budget on those directions, in turn."""
@@ -51,7 +46,7 @@ def _alternate(
     while (lacking := ~design.feasible & (levels > _LOWEST)).any():
         levels[lacking] /= 10
         put(design, lacking, designer.design(blocks[lacking], levels[lacking]))
-    best = _spend_on(designer, design, budgets, levels * design.feasible)
+    best = spend_on(designer, design, budgets, levels * design.feasible)
     ceilings = _ceilings(design, levels, budgets)
     jobs = np.flatnonzero(best.level > 0)
     for _ in range(12):
@@ -63,9 +58,8 @@ def _alternate(
         ceilings[jobs] = _ceilings(design, levels[jobs], budgets[jobs])
         saves = design.power < budgets[jobs]
         jobs = jobs[saves]
-        best.keep_higher(
-            jobs, _spend_on(designer, take(design, saves), budgets[jobs], levels[jobs])
-        )
+        found = spend_on(designer, take(design, saves), budgets[jobs], levels[jobs])
+        best.keep_higher(jobs, found)
     stalled = _leaves_a_dimension(designer, best)
     stalled[jobs] = True  # these were still creeping upward
     stalled &= (best.level > 0) & (ceilings > _SETTLED**2 * best.level)
@@ -91,13 +85,13 @@ def _bisect(designer: Designer, best: Spent, budgets: np.ndarray, ceilings: np.n
     jobs = np.arange(len(budgets))
     # Zero forcing parts users that are too close for the duality's arithmetic.
     forcing = designer.steps.zero_forcing(best.design, designer.profile)
-    best.keep_higher(jobs, _spend_on(designer, forcing, budgets, budgets / forcing.power))
+    best.keep_higher(jobs, spend_on(designer, forcing, budgets, budgets / forcing.power))
     levels = _SETTLED * best.level
     for _ in range(30):
         design = designer.design(best.design.block[jobs], levels)
         ceilings[jobs] = np.minimum(ceilings[jobs], _ceilings(design, levels, budgets[jobs]))
         guess = levels * (design.power < budgets[jobs])
-        best.keep_higher(jobs, _spend_on(designer, design, budgets[jobs], guess))
+        best.keep_higher(jobs, spend_on(designer, design, budgets[jobs], guess))
         jobs = jobs[ceilings[jobs] > 1.001 * _SETTLED * best.level[jobs]]
         if not len(jobs):
             break
@@ -110,7 +104,7 @@ def _ceilings(design: Beams, levels: np.ndarray, budgets: np.ndarray) -> np.ndar
     return np.asarray(levels * np.maximum(budgets / design.power, 1.0))
 
 
-def _spend_on(designer: Designer, start: Beams, budgets: np.ndarray, guess: np.ndarray) -> Spent:
+def spend_on(designer: Designer, start: Beams, budgets: np.ndarray, guess: np.ndarray) -> Spent:
     """The levels at which the directions of `start` use the budgets. A `guess` of 0 is passed over.
 
     The reciprocal of the power is nearly linear in the reciprocal of the level, so secant steps
@@ -121,10 +115,8 @@ def _spend_on(designer: Designer, start: Beams, budgets: np.ndarray, guess: np.n
     for _ in range(100):
         if not len(jobs):
             break
-        levels = search.level[jobs]
-        design = designer.steps.allocate(
-            take(best.design, jobs), np.outer(levels, designer.profile)
-        )
+        levels, directions = search.level[jobs], take(best.design, jobs)
+        design = designer.steps.allocate(directions, np.outer(levels, designer.profile))
         shares = budgets[jobs] / design.power
         nearer = search.step(jobs, shares)
         kept = jobs[nearer]
@@ -151,10 +143,8 @@ class _Secant:
         slope = (1 / level - self._last_inverse[jobs]) / (shares - self._last_share[jobs])
         proposal = 1 / (1 / level + (1 - shares) * slope)
         served = shares > 0
-        self._last_inverse[jobs[served]], self._last_share[jobs[served]] = (
-            1 / level[served],
-            shares[served],
-        )
+        self._last_inverse[jobs[served]] = 1 / level[served]
+        self._last_share[jobs[served]] = shares[served]
         low = self._low[jobs] = np.where(shares > 1, level, self._low[jobs])
         high = self._high[jobs] = np.where(shares > 1, self._high[jobs], level)
         halved = np.where(high == np.inf, 4 * low, np.where(low > 0, np.sqrt(low * high), high / 4))

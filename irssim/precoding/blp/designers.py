@@ -5,28 +5,18 @@ A designer takes J jobs: their `blocks` (J,), and the `levels` (J,) that multipl
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
 from irssim.numerics.batches import put, take
 from irssim.precoding.blp.beamformer import RANDOM_STARTS, Beamformer, Beams, cheaper
+from irssim.precoding.blp.budget import Spent, raise_levels, spend_on
 from irssim.precoding.blp.feasibility import Start, first_feasible, starts_from
 from irssim.precoding.problem import random_angles, random_phases
 
 _HIGH_TARGET = 4.0  # above this, the best phases are near those of zero forcing
 _ANCHOR_SPACING = 16.0  # below it, phases are sought anew for each power of this
 _LOW_TARGET = 3.0  # below this, those of zero forcing are not worth refining
-
-
-class Designer(Protocol):
-    """A block-level method."""
-
-    steps: Beamformer
-    profile: np.ndarray
-
-    def design(self, blocks: np.ndarray, levels: np.ndarray) -> Beams:
-        """The designs of least power; the power is infinite where there is none."""
 
 
 class ZeroForcing:
@@ -39,6 +29,11 @@ class ZeroForcing:
     def design(self, blocks: np.ndarray, levels: np.ndarray) -> Beams:
         """Only the powers depend on the targets."""
         return self.steps.allocate(take(self.start, blocks), np.outer(levels, self.profile))
+
+    def spend(self, blocks: np.ndarray, budgets: np.ndarray) -> Spent:
+        """Likewise."""
+        start = take(self.start, blocks)
+        return spend_on(self, start, budgets, budgets / start.power)
 
 
 class GivenPhases:
@@ -56,12 +51,14 @@ class GivenPhases:
             nominal, snr = take(design, possible), snr[possible]
             found = first_feasible(self.steps, self.starts, nominal, snr)
             served = found.feasible
-            improved = _improved(
-                self.steps, take(found, served), take(nominal, served), snr[served], False
-            )
-            put(found, served, improved)
+            given = take(found, served), take(nominal, served), snr[served]
+            put(found, served, _improved(self.steps, *given, turn_phases=False))
             put(design, possible, found)
         return design
+
+    def spend(self, blocks: np.ndarray, budgets: np.ndarray) -> Spent:
+        """From the profile itself."""
+        return raise_levels(self, blocks, budgets, np.ones(len(blocks)))
 
     def nominal(self, blocks: np.ndarray, snr: np.ndarray) -> Beams:
         """Without error."""
@@ -111,17 +108,23 @@ class BestPhases:
         if steps.robust:
             tried &= best.feasible  # the search has been through the random phases' designs
         if tried.any():
-            put(
-                best,
-                tried,
-                cheaper(take(best, tried), self.random.design(blocks[tried], levels[tried])),
-            )
+            random = self.random.design(blocks[tried], levels[tried])
+            put(best, tried, cheaper(take(best, tried), random))
+        return best
+
+    def spend(self, blocks: np.ndarray, budgets: np.ndarray) -> Spent:
+        """From the level that zero forcing reaches."""
+        forced = self.forcing.spend(blocks, budgets)
+        best = raise_levels(self, blocks, budgets, np.where(forced.level > 0, forced.level, 1.0))
+        best.keep_higher(np.arange(len(blocks)), forced)
+        jobs = np.flatnonzero(best.level > 0)
+        jobs = jobs[self.random.may_need_less(blocks[jobs], best.level[jobs], budgets[jobs])]
+        if len(jobs):
+            best.keep_higher(jobs, self.random.spend(blocks[jobs], budgets[jobs]))
         return best
 
     def _starts(self) -> Iterator[Start]:
-        yield from starts_from(
-            self.forcing.start, self._from_random_starts, self.profile, turn_phases=True
-        )
+        yield from starts_from(self.forcing.start, self._from_random, self.profile, True)
         yield from self.random.starts
 
     def _nominal(self, blocks: np.ndarray, levels: np.ndarray) -> Beams:
@@ -144,12 +147,11 @@ class BestPhases:
             wanted = blocks[exponents == exponent]
             if len(new := np.unique(wanted[np.isnan(known[wanted, 0])])):
                 snr = np.tile(_ANCHOR_SPACING**exponent * self.profile, (len(new), 1))
-                phases = self.steps.nominal_phases(new, snr, self._random_angles[new])
-                known[new] = self.steps.response.angles(phases.reflection)
+                known[new] = self.steps.response.angles(self._from_random(new, snr).reflection)
             angles[exponents == exponent] = known[wanted]
         return angles
 
-    def _from_random_starts(self, blocks: np.ndarray, snr: np.ndarray) -> Beams:
+    def _from_random(self, blocks: np.ndarray, snr: np.ndarray) -> Beams:
         phases = self.steps.nominal_phases(blocks, snr, self._random_angles[blocks])
         return self.steps.nominal(phases, snr)
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from irssim.numerics.clock import work_clock
 from irssim.precoding.blp.beamformer import Beamformer, Beams
-from irssim.precoding.blp.budget import spend_budgets
-from irssim.precoding.blp.designers import BestPhases, Designer, GivenPhases, ZeroForcing
+from irssim.precoding.blp.budget import Designer
+from irssim.precoding.blp.designers import BestPhases, GivenPhases, ZeroForcing
 from irssim.precoding.problem import Precoded, Problem, Targets, random_phases
 
 
@@ -35,9 +35,8 @@ def blp_random(problem: Problem, targets: Targets) -> Precoded:
 
 def blp_no_irs(problem: Problem, targets: Targets) -> Precoded:
     """`blp` over the direct link alone, whose error is then the only one."""
-    method = partial(
-        GivenPhases, reflection=np.zeros((len(problem.blocks), problem.elements), complex)
-    )
+    absent = np.zeros((len(problem.blocks), problem.elements), complex)
+    method = partial(GivenPhases, reflection=absent)
     return block_level(method, problem.without_surface(), targets)._replace(settings=0)
 
 
@@ -52,7 +51,7 @@ def block_level(
         levels = np.tile(targets.levels, count)
         designs = designer.design(blocks, levels)
     else:
-        designs, levels = spend_budgets(designer, blocks, np.tile(targets.budgets, count))
+        designs, levels = designer.spend(blocks, np.tile(targets.budgets, count))
     return beams_as_precoded(problem, designs, levels, started)
 
 
