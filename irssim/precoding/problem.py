@@ -10,6 +10,7 @@ import numpy as np
 from irssim.channel.model import Channel
 from irssim.constellation import Constellation
 from irssim.numerics.batches import Index, take
+from irssim.numerics.clock import work_clock
 from irssim.surface.hardware import Surface
 from irssim.surface.kinds.frame import Frame
 from irssim.surface.margin_shares import MarginShares
@@ -256,6 +257,14 @@ class Precoded(NamedTuple):
     violated: np.ndarray | None = None  # like `power`: sent although it misses its constraints
     settings: np.ndarray | int | None = None  # (B, D) told to the surface; None is one a symbol
     choices: int = 1  # the stored settings among which each symbol picks
+
+    @staticmethod
+    def since(started: float, level: np.ndarray, **fields: Any) -> "Precoded":
+        """Designs that share the time since `started`. By default no solve failed, and ρ is 1."""
+        usual: dict[str, Any] = {"x": None, "beams": None, "grid_scale": np.ones(level.shape)}
+        usual["solver_failures"] = np.zeros(level.shape, int)
+        seconds = np.full(level.shape, (work_clock() - started) / level.size)
+        return Precoded(level=level, seconds=seconds, **usual | fields)
 
 
 Precoder = Callable[[Problem, Targets], Precoded]

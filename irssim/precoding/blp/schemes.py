@@ -64,15 +64,12 @@ def beams_as_precoded(
     gain = np.abs(own)
     beams = designs.beams * (own.conj() / gain * designs.feasible[:, None])[..., None]
     shape = len(problem.blocks), len(levels) // len(problem.blocks)
-    return Precoded(
-        x=None,
+    return Precoded.since(
+        started,
+        levels.reshape(shape),
         beams=beams.reshape(*shape, *beams.shape[1:]),
         reflection=designs.reflection.reshape(*shape, 1, problem.elements),
         power=designs.power.reshape(*shape, 1),
         gain=gain.reshape(*shape, problem.users) * np.sqrt(problem.noise_power),
-        level=levels.reshape(shape),
-        grid_scale=np.ones(shape),
-        seconds=np.full(shape, (work_clock() - started) / len(levels)),
-        solver_failures=np.zeros(shape, int),
         settings=1,
     )

@@ -21,9 +21,7 @@ _NOISE_FLOOR = 1e-14  # of the largest eigenvalue: one below it is rounding erro
 
 def mmse(problem: Problem, targets: Targets) -> Precoded:
     """u is the symbol vector."""
-    return (
-        _with_phases(problem, targets) if problem.elements else _without_surface(problem, targets)
-    )
+    return (_with_phases if problem.elements else _without_surface)(problem, targets)
 
 
 @one_target_at_a_time
@@ -58,16 +56,13 @@ def _without_surface(problem: Problem, targets: Targets) -> Precoded:
     inverse = weighted @ (modes.conj().mT @ channel)[:, None]
     beams = np.ascontiguousarray(inverse.conj().mT) if overloaded else inverse
     power, shape = total_power(beams)[..., None], beams.shape[:2]
-    return Precoded(
-        x=None,
+    return Precoded.since(
+        started,
+        np.ones(shape),
         beams=beams,
         reflection=np.zeros((*shape, 1, 0), complex),
         power=np.where(power > 0, power, np.inf),
         gain=np.ones((*shape, problem.users)),
-        level=np.ones(shape),
-        grid_scale=np.ones(shape),
-        seconds=np.full(shape, (work_clock() - started) / power.size),
-        solver_failures=np.zeros(shape, int),
     )
 
 

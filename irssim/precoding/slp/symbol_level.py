@@ -71,15 +71,14 @@ def as_precoded(request: Request, designs: Designs, grid_scales: np.ndarray) -> 
     shape = len(grid_scales), 1
     rows = len(designs.power) // len(grid_scales)
     x, reflection, power, bound = (a.reshape(*shape, rows, *a.shape[1:]) for a in designs)
-    return Precoded(
+    return Precoded.since(
+        request.started,
+        np.ones(shape),
         x=x,
-        beams=None,
         reflection=reflection,
         power=power,
         gain=request.amplitudes * grid_scales[:, None, None],
-        level=np.ones(shape),
         grid_scale=grid_scales[:, None],
-        seconds=np.full(shape, (work_clock() - request.started) / len(grid_scales)),
         solver_failures=np.full(shape, request.failures),
         lower_bound=bound,
     )
