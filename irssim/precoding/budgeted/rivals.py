@@ -35,11 +35,9 @@ class Rivals:
     Each block lists its own sets, and then all blocks search their next one together.
     """
 
-    def __init__(self, problem: Problem, budget: float) -> None:
-        self.problem, self.budget, self.peaks = problem, budget, peak_gains(problem)
-        self.eligible = [
-            tuple(np.flatnonzero(each * problem.weights > 0).tolist()) for each in self.peaks
-        ]
+    def __init__(self, problem: Problem, budget: float, peaks: np.ndarray) -> None:
+        self.problem, self.budget, self.peaks = problem, budget, peaks
+        self.eligible = [tuple(np.flatnonzero(row).tolist()) for row in peaks * problem.weights > 0]
         self.overloaded = problem.users > problem.antennas
 
     def improve(self, best: Rated) -> Rated:
@@ -49,9 +47,8 @@ class Rivals:
         if self.overloaded and sets <= _EVERY_SET:
             for among, ceilings in self._in_turn([self._every_set(b) for b in problem.blocks]):
                 among &= (ceilings > best.rate)[:, None]
-                best = higher(
-                    best, serve(Served.from_random_phases, problem, budget, among, best.reflection)
-                )
+                found = serve(Served.from_random_phases, problem, budget, among, best.reflection)
+                best = higher(best, found)
             return best
         estimates = self._walk(best)
         finalists = [
@@ -100,9 +97,8 @@ class Rivals:
 
     def _every_set(self, block: int) -> Ranking:
         sizes, eligible = range(1, self.problem.antennas + 1), self.eligible[block]
-        return self._by_ceiling(
-            block, [users for size in sizes for users in combinations(eligible, size)]
-        )
+        sets = [users for size in sizes for users in combinations(eligible, size)]
+        return self._by_ceiling(block, sets)
 
     def _neighbours(self, block: int, centre: Users, tried: Estimates) -> Ranking:
         """With one user dropped, added or replaced; and each user alone. Only the best few."""
@@ -113,9 +109,8 @@ class Rivals:
         sets = {*kept, *joined, *combinations(eligible, 1)} - tried.keys()
         most = min(self.problem.users - 1, self.problem.antennas)  # all users have had their search
         count = _ESTIMATES - len(tried) if self.overloaded else _FEW_ESTIMATES
-        return self._by_ceiling(block, sorted(users for users in sets if 0 < len(users) <= most))[
-            :count
-        ]
+        allowed = sorted(users for users in sets if 0 < len(users) <= most)
+        return self._by_ceiling(block, allowed)[:count]
 
     def _by_ceiling(self, block: int, sets: list[Users]) -> Ranking:
         """With the rate if all had their peak gains at once and no interference."""

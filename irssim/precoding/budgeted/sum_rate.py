@@ -4,12 +4,14 @@ The rate has a local maximum for about every set of users that could be served, 
 to the set that it starts near. So the set is searched for as well.
 """
 
+from functools import partial
+
 import numpy as np
 
 from irssim.numerics.clock import work_clock
 from irssim.precoding.blp.beamformer import Beamformer
 from irssim.precoding.blp.schemes import beams_as_precoded
-from irssim.precoding.budgeted.rivals import Rivals
+from irssim.precoding.budgeted.rivals import Rivals, peak_gains
 from irssim.precoding.budgeted.selection import best_users
 from irssim.precoding.budgeted.served import Rated, Served, higher, serve
 from irssim.precoding.problem import Precoded, Problem, Targets
@@ -18,16 +20,20 @@ from irssim.precoding.splitting import one_target_at_a_time
 _ROUNDS = 4  # of selecting users, and refining the phases for them
 
 
-@one_target_at_a_time
-def wmmse(problem: Problem, target: Targets) -> Precoded:
+def wmmse(problem: Problem, targets: Targets) -> Precoded:
     """Never below an ascent for all users, nor zero forcing to `best_users` at its own phases."""
+    peaks = peak_gains(problem) if problem.elements else None
+    return one_target_at_a_time(partial(_for_budget, peaks))(problem, targets)
+
+
+def _for_budget(peaks: np.ndarray | None, problem: Problem, target: Targets) -> Precoded:
     assert target.budgets is not None
     started, budget, steps = work_clock(), float(target.budgets[0]), Beamformer(problem)
     everyone = np.ones((len(problem.blocks), problem.users), bool)
     unset = np.zeros((len(problem.blocks), problem.elements), complex)
     best = serve(Served.from_random_phases, problem, budget, everyone, unset)
-    if problem.elements:
-        best = Rivals(problem, budget).improve(best)
+    if peaks is not None:
+        best = Rivals(problem, budget, peaks).improve(best)
     best = _with_selected_users(steps, budget, best)
     design = steps.at(problem.blocks, best.reflection).with_beams(best.beams)
     return beams_as_precoded(problem, design, np.zeros(len(everyone)), started)
@@ -45,9 +51,8 @@ def _with_selected_users(steps: Beamformer, budget: float, best: Rated) -> Rated
         best = higher(best, serve(Served.at_phases, problem, budget, users, best.reflection))
         if not remaining or not problem.elements:
             break
-        refined = serve(
-            Served.from_phases, problem, budget, users & others[:, None], best.reflection
-        )
+        users &= others[:, None]
+        refined = serve(Served.from_phases, problem, budget, users, best.reflection)
         blocks, best = np.flatnonzero(refined.rate > best.rate), higher(best, refined)
         if not len(blocks):
             break
