@@ -153,6 +153,11 @@ class Problem:
         return Unframed(frame, self.radius, self.direct_radius, self.error_shape)
 
     @property
+    def frame(self) -> Frame:
+        """That of `as_unframed`."""
+        return self.as_unframed.frame
+
+    @property
     def weights(self) -> np.ndarray:
         """Of the users' rates."""
         return np.ones(self.users) if self.rate_weights is None else self.rate_weights

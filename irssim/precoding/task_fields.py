@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from irssim.errors import InputError
 from irssim.precoding.problem import Problem
-from irssim.surface.kinds.kind import Kind
 from irssim.user_code import as_array
 
 
@@ -29,22 +28,22 @@ class OnSurface:
     @property
     def reflection_shape(self) -> tuple[int, ...]:
         """(N,); (2, N) on a STAR surface, and (N/L, L, L) on a beyond-diagonal one."""
-        return self._problem.as_unframed.frame.shape
+        return self._problem.frame.shape
 
     @property
     def bs_irs(self) -> np.ndarray | None:
         """The link (N, M) to the surface, if it is known on its own."""
-        return _first(self._problem.as_unframed.frame.known.bs_irs)
+        return _first(self._problem.frame.known.bs_irs)
 
     @property
     def irs_user(self) -> np.ndarray | None:
         """The estimate (K, N) of the links from the surface, likewise."""
-        return _first(self._problem.as_unframed.frame.known.irs_user)
+        return _first(self._problem.frame.known.irs_user)
 
     @property
     def behind(self) -> np.ndarray | None:
         """On a STAR surface: whether each user is behind each element (K, N)."""
-        return _first(self._problem.as_unframed.frame.known.behind)
+        return _first(self._problem.frame.known.behind)
 
     @property
     def states(self) -> np.ndarray | None:
@@ -62,13 +61,13 @@ class OnSurface:
     def realise(self, wanted: ArrayLike) -> np.ndarray:
         """The possible reflections that go furthest in the direction of `wanted`."""
         settings = self._problem.surface.realise(self._settings(wanted))
-        return np.asarray(self._problem.as_unframed.frame.reflection(settings[None])[0])
+        return np.asarray(self._problem.frame.reflection(settings[None])[0])
 
     def effective(self, reflection: ArrayLike) -> np.ndarray:
         """The users' channels g (..., K, M) under reflections, with any direct link."""
-        if not self._problem or self.kind == Kind.name:
+        if not self._problem or self._is_own_setting:
             return _effective(as_array(reflection), self.cascaded, self.direct)
-        problem, frame = self._problem, self._problem.as_unframed.frame
+        problem, frame = self._problem, self._problem.frame
         direct = 0.0 if problem.direct is None else problem.direct[0]
         framed = _effective(self._settings(reflection), problem.cascaded[0], direct)
         return np.asarray(frame.whitened(framed.conj()[None])[0].conj() / frame.scales[0, :, None])
@@ -82,19 +81,24 @@ class OnSurface:
         """The factor that the symbols' half-planes put on `margins`."""
         return 1.0
 
+    @property
+    def _is_own_setting(self) -> bool:
+        """Whether a reflection needs no frame, as its entries alone say what it must be like."""
+        return self._problem.surface.kind.rule is None
+
     def _bare_margins(self, reflection: ArrayLike) -> np.ndarray:
         problem, settings = self._problem, self._settings(reflection)
         *leading, entries = settings.shape
-        if self.kind != Kind.name:
+        if not self._is_own_setting:
             inner = settings.reshape(-1, entries) / problem.surface.loss
             margins = problem.margins_of(np.zeros(len(inner), int), inner)
-            return np.asarray(margins.reshape(*leading, -1) / problem.as_unframed.frame.scales[0])
+            return np.asarray(margins.reshape(*leading, -1) / problem.frame.scales[0])
         squares = (np.abs(settings) ** 2).sum(axis=-1, keepdims=True) / max(entries, 1)
         return problem.margins_at(np.sqrt(squares) / problem.surface.loss, 0)
 
     def _settings(self, reflection: ArrayLike) -> np.ndarray:
-        reflection, frame = as_array(reflection), self._problem.as_unframed.frame
-        if self.kind == Kind.name:
+        reflection, frame = as_array(reflection), self._problem.frame
+        if self._is_own_setting:
             return reflection
         if reflection.shape[-len(frame.shape) :] != frame.shape:
             raise InputError(
@@ -111,7 +115,7 @@ def _effective(
 
 
 def _first(blocks: np.ndarray | None) -> np.ndarray | None:
-    return None if blocks is None else read_only(block=blocks[0])["block"]
+    return None if blocks is None else _view(blocks[0])
 
 
 @dataclass(frozen=True)
@@ -153,16 +157,17 @@ def task_fields(
         direct_error_radius=sides * direct_radius[0],
         margins=sides * problem.margins_at(response.moduli.largest)[0] / scales,
         error_shape=np.eye(antennas) if shape is None else shape[0],
-        allowed_phases=response.idealised.states,
+        allowed_phases=response.idealised.states if len(response.states) else None,
     )
-    if not len(response.states):
-        fields["allowed_phases"] = None
     return fields | {"parameters": MappingProxyType(problem.parameters), "_problem": problem}
 
 
-def read_only(**arrays: np.ndarray) -> dict[str, Any]:
+def read_only(**arrays: np.ndarray | None) -> dict[str, Any]:
     """Views that cannot be written."""
-    views = {name: array.view() for name, array in arrays.items()}
-    for view in views.values():
-        view.flags.writeable = False
-    return views
+    return {name: None if array is None else _view(array) for name, array in arrays.items()}
+
+
+def _view(array: np.ndarray) -> np.ndarray:
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -31,7 +31,7 @@ def checked_pair(
     name: str, returned: Any, problem: Problem, label: str, shape: Shape, leading: Shape = ()
 ) -> tuple[np.ndarray, np.ndarray]:
     """The signal of that `shape`, and a reflection that the surface can apply."""
-    who, frame = f"the scheme {name!r}", problem.as_unframed.frame
+    who, frame = f"the scheme {name!r}", problem.frame
     try:
         signal, reflection = returned
     except (TypeError, ValueError):
@@ -54,7 +54,7 @@ def in_frame(
     problem: Problem, signal: np.ndarray, reflection: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """What a scheme returned for one block, as signals z and settings."""
-    frame = problem.as_unframed.frame
+    frame = problem.frame
     return frame.whitened(signal[None])[0], frame.setting(reflection[None])[0]
 
 

@@ -94,7 +94,7 @@ def _batch_problem(problem: Problem, amplitudes: np.ndarray, grid_scale: float) 
     lower, upper = alphabet.constructive_bounds(grid_scale)
     used = np.isfinite(np.hstack([lower, upper])).any(axis=0)
     normals = np.hstack([alphabet.normals, -alphabet.normals])[:, used][symbols]
-    unscaled = amplitudes / problem.as_unframed.frame.scales[0]
+    unscaled = amplitudes / problem.frame.scales[0]
     offsets = np.hstack([lower, -upper])[:, used][symbols] * unscaled[:, None]
     sides = problem.sides_of(symbols)
     fields = task_fields(problem, amplitudes**2 / problem.noise_power, np.max(sides))

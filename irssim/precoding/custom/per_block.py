@@ -42,7 +42,7 @@ def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Ta
         beams, reflection = np.zeros_like(task.direct), np.zeros(task.reflection_shape, complex)
         if (returned := instance(name, design)(task)) is not None:
             beams, reflection = checked_pair(name, returned, problem, "beams", beams.shape)
-        margins = task.margins_of(reflection) * problem.as_unframed.frame.scales
+        margins = task.margins_of(reflection) * problem.frame.scales
         beams, reflection = in_frame(problem, beams, reflection)
         steps = Beamformer(replace(problem.without_surface(), direct_radius=margins))
         made = steps.at(problem.blocks, reflection[None]).with_beams(beams[None])

@@ -35,7 +35,7 @@ def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Ta
         designs, scales = solve_blocks(problem, solver)
         seconds = np.full((1, 1), work_clock() - request.started)
         violated, rng = np.zeros(problem.counts.size, bool), problem.random.generator(0)
-        frame = problem.as_unframed.frame
+        frame = problem.frame
         for t in np.flatnonzero(np.isfinite(designs.power)):
             task = symbol_problem(
                 problem, problem.symbols[0, t], request.amplitudes, scales[0], rng

@@ -69,7 +69,7 @@ def symbol_problem(
     constellation = problem.constellation
     lower, upper = constellation.constructive_bounds(grid_scale)
     normals = np.hstack([constellation.normals[symbols], -constellation.normals[symbols]])
-    unscaled = amplitudes / problem.as_unframed.frame.scales[0]
+    unscaled = amplitudes / problem.frame.scales[0]
     offsets = np.hstack([lower[symbols], -upper[symbols]]) * unscaled[:, None]
     exists = np.isfinite(offsets)
     sides = problem.sides_of(symbols)
