@@ -10,6 +10,7 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
+ENTRY_POINT_GROUP = "irssim.schemes"
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 _LIBRARIES = {"irssim", "numpy", "scipy", "torch", "jax", "tensorflow"}  # even if run from a clone
 
@@ -30,10 +31,7 @@ class Ownership:
     """What is not installed is the user's. So are the plugin's module and its plugin package."""
 
     def __init__(self, design: Any) -> None:
-        definition = definition_of(design)
-        self._home = getattr(definition, "__module__", None)
-        offered = metadata.entry_points(group="irssim.schemes")
-        self._packages = {entry.module.partition(".")[0] for entry in offered}
+        self._home = getattr(definition_of(design), "__module__", None)
         self._known: dict[tuple[str, str | None], bool] = {}
         self._records: dict[Path, set[str]] = {}
 
@@ -75,6 +73,12 @@ class Ownership:
             return Path(spec.origin).read_bytes()
         return b""
 
+    @functools.cached_property
+    def _packages(self) -> set[str]:
+        """Those that offer schemes. The scan is slow, and most plugins never call for it."""
+        offered = metadata.entry_points(group=ENTRY_POINT_GROUP)
+        return {entry.module.partition(".")[0] for entry in offered}
+
     def _has(self, module: str, file: str | None) -> bool:
         if (module, file) not in self._known:
             self._known[module, file] = self._decide(module, file)
@@ -95,10 +99,8 @@ class Ownership:
         """In the usual place, or beside an installer's record of it, as `pip --target` leaves."""
         if {"site-packages", "dist-packages"} & set(path.parts):
             return True
-        for top in (path, *path.parents):
-            if top.name.partition(".")[0] == package and top.name in self._recorded(top.parent):
-                return True
-        return False
+        tops = (top for top in (path, *path.parents) if top.name.partition(".")[0] == package)
+        return any(top.name in self._recorded(top.parent) for top in tops)
 
     def _recorded(self, folder: Path) -> set[str]:
         if folder not in self._records:

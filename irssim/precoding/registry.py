@@ -7,12 +7,11 @@ from typing import Any, TypeVar
 
 from irssim.constellation import Constellation, constellation
 from irssim.errors import InputError, suggestion
+from irssim.fingerprint.ownership import ENTRY_POINT_GROUP
 from irssim.precoding.built_in import BUILT_IN, LATER_NAMES, PLUGIN_FORMS
 from irssim.precoding.scheme import Scheme
 from irssim.spelling import normal_name
 from irssim.user_code import check_name, warn_of_twins
-
-ENTRY_POINT_GROUP = "irssim.schemes"
 
 C = TypeVar("C", bound=Callable[..., Any])
 
