@@ -13,8 +13,8 @@ _LINE = 64  # bytes
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def kept(make: F) -> F:
-    """Let each thread reuse the last few workspaces that `make` returned, by their arguments.
+def kept(make: F, count: int = 3) -> F:
+    """Let each thread reuse the last `count` workspaces that `make` returned, by their arguments.
 
     A kernel must therefore never read what an earlier call left in one.
     """
@@ -23,7 +23,7 @@ def kept(make: F) -> F:
     @wraps(make)
     def workspace(*arguments: Any) -> Any:
         if not hasattr(local, "make"):
-            local.make = lru_cache(maxsize=3)(make)
+            local.make = lru_cache(maxsize=count)(make)
         return local.make(*arguments)
 
     return cast(F, workspace)

@@ -2,23 +2,15 @@
 
 import numpy as np
 
-from irssim.precoding.problem import Precoded, Problem, SolverOptions, Targets
+from irssim.precoding.problem import SolverOptions
 from irssim.precoding.reference.pgd_problems import problems
 from irssim.precoding.reference.solving import Attempts
 from irssim.precoding.slp.half_planes import TOLERANCE, SymbolProblem
-from irssim.precoding.slp.one_by_one import VectorDesign, one_by_one
-from irssim.precoding.slp.symbol_level import symbol_level
-from irssim.precoding.splitting import one_block_at_a_time
+from irssim.precoding.slp.one_by_one import VectorDesign, as_scheme, one_by_one
 from irssim.surface.responses import Response
 
 _STARTS = 10  # random starts tried for one whose problem (40) is feasible
 _INNER_STEPS = 50
-
-
-@one_block_at_a_time
-def slp_pgd(problem: Problem, targets: Targets) -> Precoded:
-    """Algorithm 2 as a scheme."""
-    return symbol_level(method, problem, targets)
 
 
 def algorithm_2(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
@@ -52,6 +44,7 @@ def algorithm_2(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
 
 
 method = one_by_one(algorithm_2)
+slp_pgd = as_scheme(method)
 
 
 def _stack(values: np.ndarray) -> np.ndarray:
@@ -84,16 +77,16 @@ class _Steps:
         elliptical = not np.array_equal(task.error_shape, np.eye(antennas))
         self.socp, self.proximal = problems(len(amplitudes), elements, antennas, levels, elliptical)
         if self.socp.shape is not None:
-            self.socp.shape.value = _stack(
-                np.vstack([task.error_shape, -1j * task.error_shape]).conj()
-            )
+            rows = np.vstack([task.error_shape, -1j * task.error_shape])
+            self.socp.shape.value = _stack(rows.conj())
 
     def signal(self, phases: np.ndarray, robust: bool = True) -> np.ndarray | None:
         """Problem (40) at `phases`; None if it is infeasible or its solve failed."""
         self.socp.rows.value = _stack((phases @ self.cascaded + self.direct).conj())
         self.socp.margins.value = robust * (self.radii * np.linalg.norm(phases) + self.direct_radii)
         self.socp.offsets.value = self.offsets
-        return np.array(self.socp.x.value) if self.attempts.solve(self.socp.problem) else None
+        solved = self.attempts.solve(self.socp.problem)
+        return np.array(self.socp.variable.value) if solved else None
 
     def improve_phases(self, phases: np.ndarray, x: np.ndarray, robust: bool = True) -> np.ndarray:
         """Steps 5 to 10. A failed solve leaves the last good phases."""
@@ -116,7 +109,7 @@ class _Steps:
             step.linear.value = point * (1 + 2 * penalty / beta) + gradient / beta
             if not self.attempts.solve(step.problem):
                 break
-            before, point = objective(point), np.array(step.phases.value)
+            before, point = objective(point), np.array(step.variable.value)
             if objective(point) - before <= options.pgd_inner_tolerance * abs(before):
                 break
         return _unstack(point)

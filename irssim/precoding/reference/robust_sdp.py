@@ -45,17 +45,15 @@ def sdp_beams(steps: Beamformer, phases: Beams, snr: np.ndarray, attempts: Attem
     problem, effective, margins = steps.problem, phases.effective[0], steps.radii(phases)[0]
     unit = nominal.power[0] ** 0.5
     users, antennas = effective.shape
-    shape = (
-        np.eye(antennas) if problem.error_shape is None else problem.error_shape[phases.block[0]]
-    )
+    shapes = problem.error_shape
+    shape = np.eye(antennas) if shapes is None else shapes[phases.block[0]]
     covariances = [_Covariance(antennas) for _ in range(users)]
     constraints = []
     for k in range(users):
         form = sum((1 / snr[k] if i == k else -1) * c.real_form for i, c in enumerate(covariances))
         # The channel is [u, 1] @ spread with ‖u‖ ≤ 1; this is the S-procedure's matrix.
-        spread = unit * np.vstack(
-            [_real_form(margins[k] * shape), _real_form(effective[k : k + 1])[0]]
-        )
+        rows = _real_form(margins[k] * shape), _real_form(effective[k : k + 1])[0]
+        spread = unit * np.vstack(rows)
         multiplier, corner = cp.Variable(nonneg=True), np.diag([0.0] * 2 * antennas + [1.0])
         matrix = spread @ form @ spread.T + multiplier * (np.eye(len(corner)) - 2 * corner) - corner
         constraints += [matrix >> 0, covariances[k].real_form >> 0]

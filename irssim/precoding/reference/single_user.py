@@ -1,31 +1,16 @@
 """The paper's two methods for one user with BPSK. Both maximise ‖pᵀH‖ and then match x to it."""
 
-import threading
-from functools import lru_cache
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from irssim.precoding.problem import Precoded, Problem, SolverOptions, Targets
+from irssim.numerics.workspaces import kept
+from irssim.precoding.problem import SolverOptions
 from irssim.precoding.reference.solving import Attempts
 from irssim.precoding.slp.half_planes import SymbolProblem
-from irssim.precoding.slp.one_by_one import VectorDesign, one_by_one
-from irssim.precoding.slp.symbol_level import symbol_level
-from irssim.precoding.splitting import one_block_at_a_time
+from irssim.precoding.slp.one_by_one import VectorDesign, as_scheme, one_by_one
 from irssim.surface.responses import Response
-
-
-@one_block_at_a_time
-def slp_ao(problem: Problem, targets: Targets) -> Precoded:
-    """Algorithm 1 as a scheme."""
-    return symbol_level(alternating, problem, targets)
-
-
-@one_block_at_a_time
-def slp_sdr(problem: Problem, targets: Targets) -> Precoded:
-    """The semidefinite relaxation as a scheme."""
-    return symbol_level(relaxed, problem, targets)
 
 
 def algorithm_1(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
@@ -48,7 +33,7 @@ def relaxation(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
     """Problem (28), then Lemma 1's rank reduction, then Gaussian randomisation if still needed."""
     channel = task.cascaded[0] / np.linalg.norm(task.cascaded[0])
     elements = len(channel)
-    problem, weights, lifted = _semidefinite_program(threading.get_ident(), elements)
+    problem, weights, lifted = _semidefinite_program(elements)
     form = channel.conj() @ channel.T
     weights.value = np.block([[form.real, -form.imag], [form.imag, form.real]])
     attempts = Attempts()
@@ -66,6 +51,7 @@ def relaxation(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
 
 
 alternating, relaxed = one_by_one(algorithm_1), one_by_one(relaxation)
+slp_ao, slp_sdr = as_scheme(alternating), as_scheme(relaxed)
 
 
 def reduce_rank(lifted: np.ndarray) -> np.ndarray:
@@ -79,8 +65,8 @@ def reduce_rank(lifted: np.ndarray) -> np.ndarray:
     return upper[:, :half] + lower[:, half:] + 1j * (lower[:, :half] - upper[:, half:])
 
 
-@lru_cache(maxsize=8)
-def _semidefinite_program(thread: int, elements: int) -> tuple[Any, Any, Any]:
+@kept
+def _semidefinite_program(elements: int) -> tuple[Any, Any, Any]:
     lifted = cp.Variable((2 * elements, 2 * elements), PSD=True)
     weights = cp.Parameter((2 * elements, 2 * elements))
     diagonal = cp.diag(lifted)

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from irssim.numerics.batches import pieces
-from irssim.precoding.problem import Designs, Problem, SolverOptions
+from irssim.precoding.problem import Designs, Precoder, Problem, SolverOptions
 from irssim.precoding.reduction import to_disc
 from irssim.precoding.slp.half_planes import SymbolProblem, symbol_problem
 from irssim.precoding.slp.solvers import relaxation
-from irssim.precoding.slp.symbol_level import Method, Request, Solver
+from irssim.precoding.slp.symbol_level import Method, Request, Solver, symbol_level
+from irssim.precoding.splitting import one_block_at_a_time
 
 
 @dataclass(frozen=True)
@@ -62,3 +64,8 @@ def one_by_one(algorithm: Algorithm, reduced: bool = True) -> Method:
         return Solver(solve)
 
     return method
+
+
+def as_scheme(method: Method) -> Precoder:
+    """The scheme of such a method."""
+    return one_block_at_a_time(partial(symbol_level, method))
