@@ -14,12 +14,8 @@ from scipy.special import ndtri
 from irssim.surface.responses import Moduli, Response
 
 
-@dataclass(frozen=True, kw_only=True)
-class Spheres(Response):
-    """Cells of unit norm. `bits` limit the phases of the entries, and not their moduli."""
-
-    width: int = 2
-    real: bool = False  # whether the entries are, as in a search of the moduli at given phases
+class _Coupled(Response):
+    """What cells of any shape have in common."""
 
     @property
     def is_ideal(self) -> bool:
@@ -31,6 +27,22 @@ class Spheres(Response):
         """With free phases."""
         return replace(self, bits=None)
 
+    def toward(self, directions: np.ndarray) -> np.ndarray:
+        """The same as `nearest`."""
+        return self.nearest(directions)
+
+    def angle_count(self, entries: int) -> int:
+        """Those of a free complex number for each entry."""
+        return 2 * entries
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spheres(_Coupled):
+    """Cells of unit norm. `bits` limit the phases of the entries, and not their moduli."""
+
+    width: int = 2
+    real: bool = False  # whether the entries are, as in a search of the moduli at given phases
+
     @cached_property
     def moduli(self) -> Moduli:
         """An entry can have any share of its cell."""
@@ -41,16 +53,8 @@ class Spheres(Response):
         phases = Response(self.bits).nearest(wanted)
         return np.asarray(phases * self._unit((wanted * phases.conj()).real))
 
-    def toward(self, directions: np.ndarray) -> np.ndarray:
-        """The same."""
-        return self.nearest(directions)
-
-    def angle_count(self, entries: int) -> int:
-        """The real parts, and then the imaginary ones. Their norms do not matter."""
-        return 2 * entries
-
     def angles(self, inner: np.ndarray) -> np.ndarray:
-        """(..., 2S)."""
+        """(..., 2S): the real parts, and then the imaginary ones. Their norms do not matter."""
         return np.concatenate([inner.real, inner.imag], axis=-1)
 
     def random_angles(self, uniform: Callable[[int], np.ndarray], heard: np.ndarray) -> np.ndarray:
@@ -73,42 +77,26 @@ class Spheres(Response):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Networks(Response):
+class Networks(_Coupled):
     """Cells that are symmetric unitary matrices Φ, row by row."""
 
     ports: int = 2
     heard_ports: int = 2  # the first so many rows of Φ reach the users, as far as is known
     inputs: int = 0  # if set, a cell is for one signal alone: b·aᴴ, with so many columns
 
-    @property
-    def is_ideal(self) -> bool:
-        """Nothing is lost, and no phase is favoured."""
-        return True
-
-    @property
-    def continuous(self) -> Response:
-        """They have no finite resolution."""
-        return self
-
     def nearest(self, wanted: np.ndarray) -> np.ndarray:
-        """The setting (..., S) that reaches furthest in the direction of `wanted`."""
-        return flattened(symmetric_unitary(matrices(wanted, self.ports)))
-
-    def toward(self, directions: np.ndarray) -> np.ndarray:
-        """The same."""
-        return self.nearest(directions)
+        """The setting (..., S) that reaches furthest: it maximises Re trace(wantedᴴ·Φ)."""
+        square = matrices(wanted, self.ports)
+        vectors = _takagi_vectors(square + square.mT)
+        return flattened(vectors @ vectors.mT)
 
     def any_setting(self, entries: int) -> np.ndarray:
         """The identity; or, for one signal, its first entry."""
         cell = np.eye(1, self.ports * self.inputs) if self.inputs else np.eye(self.ports)
         return cell.ravel().repeat(entries // cell.size)
 
-    def angle_count(self, entries: int) -> int:
-        """Each network has a complex matrix, whose rows, made orthonormal, give Φ = Σ u·uᵀ."""
-        return 2 * entries
-
     def angles(self, inner: np.ndarray) -> np.ndarray:
-        """(..., 2S), network after network."""
+        """(..., 2S): for each network a matrix, whose rows, made orthonormal, give Φ = Σ u·uᵀ."""
         rows = _takagi_vectors(matrices(np.nan_to_num(inner), self.ports)).mT
         return np.ascontiguousarray(rows).reshape(inner.shape).view(float)
 
@@ -133,12 +121,6 @@ def flattened(networks: np.ndarray) -> np.ndarray:
     """The reverse."""
     *leading, count, ports, _ = networks.shape
     return np.moveaxis(networks, -3, -1).reshape(*leading, count * ports**2)
-
-
-def symmetric_unitary(wanted: np.ndarray) -> np.ndarray:
-    """The nearest such matrices (..., L, L). They maximise Re trace(wantedᴴ·Φ)."""
-    vectors = _takagi_vectors(wanted + wanted.mT)
-    return np.asarray(vectors @ vectors.mT)
 
 
 def orthonormal(columns: np.ndarray) -> np.ndarray:

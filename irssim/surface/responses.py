@@ -12,14 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.numerics.batches import pieces
+from irssim.numerics.batches import batch_size, pieces
 
 _SAMPLES = 4096  # along a curve; a chord between two is within 1e-6 of it
 _TURN = np.arange(_SAMPLES + 1) * (2 * np.pi / _SAMPLES)
 _TIE = 1e-6  # radians for each unit of distance, by which states of one phase are told apart
 _MOST_LEVELS = 256
 _LEVEL_SPACING = np.radians(2)
-_PIECE_ENTRIES = 2**20
 _NONE = np.zeros(0, complex)
 
 
@@ -120,11 +119,8 @@ class Response:
     @cached_property
     def level_toward(self) -> np.ndarray:
         """The level that reaches furthest in each of many directions; empty if they are even."""
-        return (
-            np.zeros(0, np.int64)
-            if self.is_ideal or len(self.states) < 3
-            else _furthest(self, True)
-        )
+        even = self.is_ideal or len(self.states) < 3
+        return np.zeros(0, np.int64) if even else _furthest(self, True)
 
     @cached_property
     def curve(self) -> np.ndarray:
@@ -237,7 +233,7 @@ class Measured(Response):
         """The states nearest in phase to `wanted`; of several with that phase, the nearest."""
         flat, (angles, rivals) = np.ravel(wanted), self._rivals
         found = np.empty(len(flat), complex)
-        for part in pieces(len(flat), max(1, _PIECE_ENTRIES // rivals.shape[1])):
+        for part in pieces(len(flat), batch_size(rivals.shape[1])):
             each = flat[part, None]
             states = self.states[np.sort(rivals[np.searchsorted(angles, np.angle(flat[part]))])]
             misses = np.abs(np.angle(each * states.conj())) + _TIE * np.abs(each - states)
