@@ -42,9 +42,7 @@ def steps(code: CodeType) -> list[Step]:
                 found.append(Step(operation, name, each.offset))
         elif each.opname not in _PADDING:
             operation = _SYNONYMS.get(each.opname, each.opname)
-            argument = each.argrepr if operation == "BINARY_OP" else each.argval
-            if operation == "COMPARE_OP":
-                argument = each.argrepr
+            argument = each.argrepr if operation in ("BINARY_OP", "COMPARE_OP") else each.argval
             found.append(Step(operation, argument, each.offset, each.opcode in dis.hasjrel))
     return found
 

@@ -54,14 +54,12 @@ def _with_annotations(design: Any, ownership: Ownership, arrays: dict[int, tuple
 def same_code(one: str, two: str) -> bool:
     """Whether two stored digests, of any releases, stand for the same code."""
     first, second = _parts(one), _parts(two)
-    if first and second:
-        if first.python == second.python:
-            return (
-                first.by_bytecode in (second.by_bytecode, second.as_in_0_3)
-                or second.by_bytecode == first.as_in_0_3
-            )
+    if not (first and second):
+        return (first.shallow if first else one) == (second.shallow if second else two)
+    if first.python != second.python:
         return first.by_source == second.by_source
-    return (first.shallow if first else one) == (second.shallow if second else two)
+    same = first.by_bytecode in (second.by_bytecode, second.as_in_0_3)
+    return same or second.by_bytecode == first.as_in_0_3
 
 
 def cannot_tell(one: str, two: str) -> bool:

@@ -198,8 +198,7 @@ class ValueWalk:
         if callable(value) and not attributes:  # compiled, such as np.sin or an array's method
             return [getattr(value, "__name__", ""), self.describe(getattr(value, "__self__", None))]
         if (layer := self._layer(attributes)) is not None:
-            settings = sorted(name for name in attributes if not name.startswith("_"))
-            settings = [name for name in settings if name != "training"]
+            settings = sorted(n for n in attributes if not n.startswith("_") and n != "training")
             return [layer, settings, self._each(attributes[name] for name in settings)]
         if self._in_libraries >= _LIBRARY_DEPTH:
             return None
@@ -228,10 +227,8 @@ def _values_of(tensor: Any) -> np.ndarray:
 
 def _cached_by(function: Any) -> list[Any]:
     """What `functools.cache` or `lru_cache` holds. Only the garbage collector is shown it."""
-    held = [each for each in gc.get_referents(function) if each is not vars(function)]
-    return (
-        [each for each in held if type(each) is not type] if function.cache_info().currsize else []
-    )
+    held = gc.get_referents(function) if function.cache_info().currsize else []
+    return [each for each in held if each is not vars(function) and type(each) is not type]
 
 
 def _attributes(value: Any) -> dict[str, Any]:

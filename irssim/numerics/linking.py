@@ -29,9 +29,8 @@ def pipelines() -> Pipelines:
     """The hooks, if they work on a trivial pair of functions."""
     try:
         hooked, reached = _hooked()
-        inner = numba.njit(**hooked.kernel, no_cpython_wrapper=True, no_cfunc_wrapper=True)(
-            lambda: 7
-        )
+        wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        inner = numba.njit(**hooked.kernel, **wrappers)(lambda: 7)
         if numba.njit(**hooked.entry_point)(lambda: inner())() == 7 and len(reached) == 2:
             return hooked
     except Exception:  # whatever a later Numba has changed

@@ -31,10 +31,8 @@ class Channels(NamedTuple):
 
     def weighted(self, blocks: np.ndarray, factors: np.ndarray) -> "Channels":
         """The channels of J blocks, with each entry's times one of `factors` (J, N)."""
-        cascaded = self.cascaded[blocks] * factors[:, None, :, None]
-        return Channels(
-            frozen(cascaded, complex), frozen(self.direct[blocks], complex), self.scales
-        )
+        cascaded = frozen(self.cascaded[blocks] * factors[:, None, :, None], complex)
+        return Channels(cascaded, frozen(self.direct[blocks], complex), self.scales)
 
     def effective(self, blocks: np.ndarray, reflection: np.ndarray) -> np.ndarray:
         """g (J, K, M) of some blocks, each under its `reflection` (J, N)."""

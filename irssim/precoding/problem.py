@@ -202,9 +202,8 @@ class Problem:
 
     def without_surface(self) -> "Problem":
         """For a reflection of zero, which the cascaded channel's error does not reach."""
-        return replace(
-            self, radius=np.zeros_like(self.radius), surface=Surface(), margin_shares=None
-        )
+        radius = np.zeros_like(self.radius)
+        return replace(self, radius=radius, surface=Surface(), margin_shares=None)
 
 
 class Targets(NamedTuple):

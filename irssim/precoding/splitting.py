@@ -40,10 +40,6 @@ def margins_apart(precode: Precoder, problem: Problem, targets: Targets) -> Prec
         return precode(problem, targets)
     parts = [precode(problem.take(some), targets) for some in (robust, ~robust)]
     designs = max(part.level.shape[1] for part in parts)
+    parts = [join([part] * (designs // part.level.shape[1]), axis=1) for part in parts]
     position = np.argsort(np.argsort(~robust, kind="stable"))
-    return take(join([_repeated(part, designs) for part in parts]), position)
-
-
-def _repeated(precoded: Precoded, designs: int) -> Precoded:
-    copies = designs // precoded.level.shape[1]
-    return join([precoded] * copies, axis=1)
+    return take(join(parts), position)

@@ -19,6 +19,7 @@ class OnSurface:
     cascaded: np.ndarray
     direct: np.ndarray
     _problem: Problem
+    _widening: np.ndarray | float  # the factor that the symbols' half-planes put on `margins`
 
     @property
     def kind(self) -> str:
@@ -77,11 +78,6 @@ class OnSurface:
         return np.asarray(self._widening * self._bare_margins(reflection))
 
     @property
-    def _widening(self) -> np.ndarray | float:
-        """The factor that the symbols' half-planes put on `margins`."""
-        return 1.0
-
-    @property
     def _is_own_setting(self) -> bool:
         """Whether a reflection needs no frame, as its entries alone say what it must be like."""
         return self._problem.surface.kind.rule is None
@@ -108,9 +104,7 @@ class OnSurface:
         return np.asarray(frame.setting(reflection[None])[0])
 
 
-def _effective(
-    settings: np.ndarray, cascaded: np.ndarray, direct: np.ndarray | float
-) -> np.ndarray:
+def _effective(settings: np.ndarray, cascaded: np.ndarray, direct: ArrayLike) -> np.ndarray:
     return np.asarray((settings[..., None, None, :] @ cascaded)[..., 0, :] + direct)
 
 
@@ -134,6 +128,7 @@ class BlockFields(OnSurface):
     rng: np.random.Generator
     parameters: Mapping[str, Any]
     _problem: Problem = field(repr=False)
+    _widening: np.ndarray | float = field(repr=False)
 
 
 def own_stream(problem: Problem) -> np.random.Generator:
@@ -159,7 +154,8 @@ def task_fields(
         error_shape=np.eye(antennas) if shape is None else shape[0],
         allowed_phases=response.idealised.states if len(response.states) else None,
     )
-    return fields | {"parameters": MappingProxyType(problem.parameters), "_problem": problem}
+    parameters = MappingProxyType(problem.parameters)
+    return fields | {"parameters": parameters, "_problem": problem, "_widening": sides}
 
 
 def read_only(**arrays: np.ndarray | None) -> dict[str, Any]:

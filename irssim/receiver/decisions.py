@@ -44,24 +44,12 @@ def multinomial_errors(
     labels = constellation.labels[constellation.rotated[: None if any_rotation else 1]]
     wrong, flipped = np.zeros(len(points), np.int64), 0.0
     for part in pieces(len(points), batch_size(labels.size)):  # each point has Q probabilities
-        given = points[part], deviations[part], transmissions[part]
-        decided, times = _decisions(constellation, *given, rng)
+        every = np.tile(np.arange(len(constellation.points)), (len(points[part]), 1))
+        missed = error_probability(constellation, points[part, None], every, deviations[part, None])
+        chances = (1 - missed) / (1 - missed).sum(axis=1, keepdims=True)
+        decided = np.argsort(chances, axis=1)  # the likeliest last, where it takes the remainder
+        times = rng.multinomial(transmissions[part], np.take_along_axis(chances, decided, 1))
         flips = np.bitwise_count(labels[:, symbols[part], None] ^ labels[:, decided]).mean(axis=0)
         wrong[part] = (times * (flips > 0)).sum(axis=1)
         flipped += (times * flips).sum()
     return wrong, round(flipped)
-
-
-def _decisions(
-    constellation: Constellation,
-    points: np.ndarray,
-    deviations: np.ndarray,
-    transmissions: np.ndarray,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each point, all symbols (·, Q) and how often it is detected as each."""
-    every = np.tile(np.arange(len(constellation.points)), (len(points), 1))
-    chances = 1 - error_probability(constellation, points[:, None], every, deviations[:, None])
-    chances /= chances.sum(axis=1, keepdims=True)
-    order = np.argsort(chances, axis=1)  # the likeliest last, where it takes the remainder
-    return order, rng.multinomial(transmissions, np.take_along_axis(chances, order, 1))

@@ -29,8 +29,7 @@ def push_to_boundary(
     """Move `points` (..., K) by `distances` toward, or further past, its nearest boundary."""
     normals = constellation.normals[symbols]
     along = (normals.conj() * points[..., None]).real
-    slack = np.concatenate(
-        [along - constellation.near[symbols], constellation.far[symbols] - along], -1
-    )
+    near, far = constellation.near[symbols], constellation.far[symbols]
+    slack = np.concatenate([along - near, far - along], -1)
     outward = np.broadcast_to(np.concatenate([-normals, normals], axis=-1), slack.shape)
     return points + distances * np.take_along_axis(outward, slack.argmin(-1)[..., None], -1)[..., 0]

@@ -20,10 +20,8 @@ def share_of_region(
     true: np.ndarray,
 ) -> np.ndarray:
     """For points on the unit grid: the largest over the region's sides."""
-    slack, left = (
-        np.array(slack_in_region(constellation, points, symbols, grid_scale))
-        for points in (believed, true)
-    )
+    slack = np.array(slack_in_region(constellation, believed, symbols, grid_scale))
+    left = np.array(slack_in_region(constellation, true, symbols, grid_scale))
     slack[slack < _NO_SLACK] = np.nan
     kept = np.divide(left, slack, np.full(slack.shape, np.inf), where=~np.isinf(slack))
     return np.asarray(1 - kept.min(axis=0))

@@ -25,9 +25,13 @@ class MarginShares(NamedTuple):
         columns = width if self.spread is None else self.spread.shape[2]
         moduli = np.zeros((len(blocks), users))
         for part in pieces(len(blocks), batch_size(users * elements * columns)):
-            shares = self.heard[blocks[part]] * squares[part].reshape(-1, 1, width, elements)
-            moduli[part] = np.sqrt(self._largest(blocks[part], shares.sum(axis=2)))
-        return moduli
+            some = blocks[part]
+            shares = (self.heard[some] * squares[part].reshape(-1, 1, width, elements)).sum(axis=2)
+            if self.spread is None:
+                moduli[part] = shares.mean(axis=2)
+            else:
+                moduli[part] = self._squares(some, shares)[..., -1]
+        return np.sqrt(moduli)
 
     def evenness(self) -> np.ndarray:
         """With a `spread` and unit moduli: the least (B,) that a signal needs, over the most."""
@@ -37,11 +41,6 @@ class MarginShares(NamedTuple):
         partial = ~heard.all(axis=2) & (squares[..., -1] > 0)
         np.divide(squares[..., 0], squares[..., -1], shares, where=partial)
         return np.asarray(np.sqrt(shares.min(axis=1)))
-
-    def _largest(self, blocks: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        if self.spread is None:
-            return np.asarray(shares.mean(axis=2))
-        return self._squares(blocks, shares)[..., -1]
 
     def _squares(self, blocks: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """The squared shift (J, K, M) of signals along each user's own axes, in rising order."""

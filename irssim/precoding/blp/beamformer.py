@@ -76,17 +76,15 @@ class Beamformer:
         """Phases without beams."""
         reflection = self.response.settle(reflection)
         effective = self.channels.effective(blocks, reflection)
-        return Beams(
-            blocks, reflection, effective, np.zeros_like(effective), np.full(len(blocks), np.inf)
-        )
+        power = np.full(len(blocks), np.inf)
+        return Beams(blocks, reflection, effective, np.zeros_like(effective), power)
 
     def best_phases(
         self, model: Any, blocks: np.ndarray, starts: np.ndarray, effort: Effort = Effort.FULL
     ) -> Beams:
         """The phases of a model's least `cost_of`, from the angles `starts` (J, S, N)."""
-        return self.at(
-            blocks, search_phases(model, self.problem, self.channels, blocks, starts, effort)
-        )
+        found = search_phases(model, self.problem, self.channels, blocks, starts, effort)
+        return self.at(blocks, found)
 
     def nominal_phases(self, blocks: np.ndarray, snr: np.ndarray, starts: np.ndarray) -> Beams:
         """The phases of least power without error. With one, they are only a start for `refine`."""
@@ -142,16 +140,15 @@ class Beamformer:
             return self._refined(start, snr, turn_phases)
         if levels >= _ROUNDED_LEVELS:
             free = self._refined(start, snr, turn_phases=True)
-            beams, reflection = free.beams, self.response.toward(free.reflection)
+            moved = self._moved(start, free.beams, self.response.toward(free.reflection))
         elif self.response.width > 1:
-            beams, reflection = self._phases_of_cells(start, snr)
+            moved = self._part_of_cells(start, snr, Response(self.response.bits))
         else:
             jobs = self._jobs(start, snr)
             reflection = refine_on_lattice(jobs, self.channels, self.response, start.reflection)
-            beams = jobs.beams
-        moved = self._moved(start, beams, reflection)
+            moved = self._moved(start, jobs.beams, reflection)
         if self.response.width > 1:
-            return self._moved(moved, *self._moduli_of_cells(moved, snr))
+            return self._part_of_cells(moved, snr, Spheres(width=self.response.width, real=True))
         return self._refined(moved, snr, turn_phases=False)
 
     def radii(self, design: Beams) -> np.ndarray:
@@ -160,35 +157,25 @@ class Beamformer:
         return np.asarray(np.maximum(radii, 1e-9 * radii.max(axis=1, keepdims=True)))
 
     def _refined(self, start: Beams, snr: np.ndarray, turn_phases: bool) -> Beams:
-        jobs = self._jobs(start, snr)
-        angles = np.zeros((len(start.block), 0))
-        if turn_phases:
-            angles = self.response.angles(start.reflection)
+        jobs, held = self._jobs(start, snr), np.zeros((len(start.block), 0))
+        angles = self.response.angles(start.reflection) if turn_phases else held
         reflection = refine_beams(jobs, self.channels, self.response, angles)
         return self._moved(start, jobs.beams, reflection if turn_phases else None)
 
-    def _phases_of_cells(self, start: Beams, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Beams and a reflection, after moves between allowed phases at the present moduli."""
-        jobs, lattice = self._jobs_apart(start, snr), Response(self.response.bits)
-        moduli = np.abs(start.reflection)
-        channels = self.channels.weighted(start.block, moduli)
-        phases = refine_on_lattice(jobs, channels, lattice, lattice.nearest(start.reflection))
-        return jobs.beams, phases * moduli
-
-    def _moduli_of_cells(self, start: Beams, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The same, after a search of the moduli at the present phases."""
-        jobs, real = self._jobs_apart(start, snr), Spheres(width=self.response.width, real=True)
-        phases = Response(self.response.bits).nearest(start.reflection)
-        channels = self.channels.weighted(start.block, phases)
-        moduli = refine_beams(jobs, channels, real, real.angles(np.abs(start.reflection)))
-        return jobs.beams, phases * moduli.real
-
-    def _jobs_apart(self, start: Beams, snr: np.ndarray) -> BeamJobs:
-        """For channels of which each job has its own."""
+    def _part_of_cells(self, start: Beams, snr: np.ndarray, allowed: Response) -> Beams:
+        """Move the phases at the present moduli, or the reverse. Each job has a channel for it."""
         metrics = self._metrics[start.block] if self._metrics.size else self._metrics
-        return self._jobs(start, snr)._replace(
-            block=frozen(np.arange(len(snr)), np.int64), metrics=frozen(metrics, complex)
-        )
+        own = frozen(np.arange(len(snr)), np.int64)
+        jobs = self._jobs(start, snr)._replace(block=own, metrics=frozen(metrics, complex))
+        phases = Response(self.response.bits).nearest(start.reflection)
+        moduli = np.abs(start.reflection)
+        if len(allowed.states):
+            channels = self.channels.weighted(start.block, moduli)
+            phases = refine_on_lattice(jobs, channels, allowed, phases)
+        else:
+            channels = self.channels.weighted(start.block, phases)
+            moduli = refine_beams(jobs, channels, allowed, allowed.angles(moduli)).real
+        return self._moved(start, jobs.beams, phases * moduli)
 
     def _moved(self, start: Beams, beams: np.ndarray, reflection: np.ndarray | None) -> Beams:
         """Without a power. Where a search broke down, the start is kept."""

@@ -43,10 +43,8 @@ def serve(
     beams = np.zeros((*among.shape, problem.antennas), complex)
     rated = Rated(np.full(len(among), -1.0), reflection.copy(), beams)
     for blocks, users in by_size(among):
-        found = search(
-            Served(_of_users(problem, blocks, users), problem.weights[users], budget),
-            reflection[blocks],
-        )
+        served = Served(_of_users(problem, blocks, users), problem.weights[users], budget)
+        found = search(served, reflection[blocks])
         rated.rate[blocks], rated.reflection[blocks] = found.rate, found.reflection
         beams[blocks[:, None], users] = found.beams
     return rated
@@ -74,9 +72,8 @@ class Served:
 
     def estimate(self, reflection: np.ndarray) -> Rated:
         """A rate and its phases, but no beams, after one ascent with powers by the weights."""
-        model = new_uplink(
-            self.weights, self.budget, self.weights / self.weights.sum(axis=1, keepdims=True)
-        )
+        shares = self.weights / self.weights.sum(axis=1, keepdims=True)
+        model = new_uplink(self.weights, self.budget, shares)
         angles = self.steps.response.angles(reflection)[:, None]
         design = self.steps.best_phases(model._replace(steps=0), self.blocks, angles)
         return Rated(share_power(model, design.effective)[0], design.reflection, design.beams)

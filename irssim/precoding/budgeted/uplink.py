@@ -57,9 +57,8 @@ def downlink(model: Uplink, effective: np.ndarray) -> np.ndarray:
         served = jobs[:, None], users
         beams[served] = sinr_beams(effective[served], sinr[served])
     power = total_power(beams)
-    return np.asarray(
-        beams * np.sqrt(model.budget / np.where(power > 0, power, 1.0))[:, None, None]
-    )
+    factors = np.sqrt(model.budget / np.where(power > 0, power, 1.0))
+    return np.asarray(beams * factors[:, None, None])
 
 
 @entry_point

@@ -34,22 +34,15 @@ class BatchProblem(BlockFields):
     offsets: np.ndarray  # (T, J)
     _sides: np.ndarray | float = field(repr=False)
 
-    @property
-    def _widening(self) -> float:
-        return float(np.max(self._sides))
-
     def slack(self, x: ArrayLike, reflection: ArrayLike) -> np.ndarray:
         """By how much (T, J) each half-plane is met, relative to σ√γ. Negative means missed."""
         x, reflection = as_array(x), as_array(reflection)
-        received = (
-            (self.effective(reflection) * x[..., None, :]).sum(axis=-1).reshape(-1, len(self.snr))
-        )
+        received = (self.effective(reflection) * x[..., None, :]).sum(axis=-1)
         lengths = np.linalg.norm(x @ self.error_shape.T, axis=1, keepdims=True)
         worst = self._sides * self._bare_margins(reflection) * lengths
-        excess = (self.normals.conj() * received[:, self.users]).real - worst[:, self.users]
-        return np.asarray(
-            (excess - self.offsets) / np.sqrt(self.snr * self.noise_power)[self.users]
-        )
+        along = (self.normals.conj() * received.reshape(-1, len(self.snr))[:, self.users]).real
+        excess = along - worst[:, self.users] - self.offsets
+        return np.asarray(excess / np.sqrt(self.snr * self.noise_power)[self.users])
 
 
 def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Targets) -> Precoded:

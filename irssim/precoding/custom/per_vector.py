@@ -35,11 +35,9 @@ def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Ta
         designs, scales = solve_blocks(problem, solver)
         seconds = np.full((1, 1), work_clock() - request.started)
         violated, rng = np.zeros(problem.counts.size, bool), problem.random.generator(0)
-        frame = problem.frame
+        frame, symbols = problem.frame, problem.symbols[0]
         for t in np.flatnonzero(np.isfinite(designs.power)):
-            task = symbol_problem(
-                problem, problem.symbols[0, t], request.amplitudes, scales[0], rng
-            )
+            task = symbol_problem(problem, symbols[t], request.amplitudes, scales[0], rng)
             reflection = frame.reflection(designs.reflection[None, t])[0]
             x = frame.signal(designs.x[None, t])[0]
             slack_of = partial(task.slack, reflection=reflection)

@@ -40,11 +40,7 @@ class SymbolProblem(OnSurface):
     rng: np.random.Generator  # seeded by the run and the block
     parameters: Mapping[str, Any] = field(default_factory=dict)  # the scenario's [parameters]
     _problem: Any = field(default=None, repr=False)
-    _sides: np.ndarray | float = field(default=1.0, repr=False)
-
-    @property
-    def _widening(self) -> np.ndarray | float:
-        return self._sides
+    _widening: np.ndarray | float = field(default=1.0, repr=False)
 
     def slack(self, x: ArrayLike, reflection: ArrayLike) -> np.ndarray:
         """By how much (J,) each half-plane is met, relative to σ√γ. Negative means missed."""
@@ -52,9 +48,8 @@ class SymbolProblem(OnSurface):
         received = self.effective(reflection) @ x
         margins = self.margins_of(reflection) if self._problem else self.margins
         worst = margins * np.linalg.norm(self.error_shape @ x)
-        excess = (
-            (self.normals.conj() * received[self.users]).real - worst[self.users] - self.offsets
-        )
+        along = (self.normals.conj() * received[self.users]).real
+        excess = along - worst[self.users] - self.offsets
         return np.asarray(excess / np.sqrt(self.snr * self.noise_power)[self.users])
 
 
@@ -72,12 +67,11 @@ def symbol_problem(
     unscaled = amplitudes / problem.frame.scales[0]
     offsets = np.hstack([lower[symbols], -upper[symbols]]) * unscaled[:, None]
     exists = np.isfinite(offsets)
-    sides = problem.sides_of(symbols)
-    fields = task_fields(problem, amplitudes**2 / problem.noise_power, sides)
+    fields = task_fields(problem, amplitudes**2 / problem.noise_power, problem.sides_of(symbols))
     fields |= read_only(
         symbols=constellation.points[symbols],
         users=np.nonzero(exists)[0],
         normals=normals[exists],
         offsets=offsets[exists],
     )
-    return SymbolProblem(**fields, rng=rng, _sides=sides)
+    return SymbolProblem(**fields, rng=rng)

@@ -38,6 +38,7 @@ def one_by_one(algorithm: Algorithm, reduced: bool = True) -> Method:
     def method(problem: Problem, request: Request) -> Solver:
         certified = relaxation(problem if reduced else to_disc(problem), request)
         blocks = [problem.take(block) for block in pieces(len(problem.blocks), 1)]
+        amplitudes = request.amplitudes
         keys = [block.random.generator(0).integers(2**63) for block in blocks]
 
         def solve(chosen: np.ndarray, grid_scales: np.ndarray) -> Designs:
@@ -48,9 +49,7 @@ def one_by_one(algorithm: Algorithm, reduced: bool = True) -> Method:
                 outcome = VectorDesign()
                 if designs.lower_bound[t] < np.inf or not reduced:
                     rng = np.random.default_rng([keys[b], *symbols])
-                    task = symbol_problem(
-                        blocks[b], symbols, request.amplitudes, grid_scales[b], rng
-                    )
+                    task = symbol_problem(blocks[b], symbols, amplitudes, grid_scales[b], rng)
                     outcome = algorithm(task, problem.options)
                 request.failures += outcome.failures
                 request.histories.append(outcome.history)

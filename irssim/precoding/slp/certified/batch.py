@@ -40,9 +40,8 @@ def continuous_designs(
     space, step = _workspaces(channels, width, entries)
     designs = Designs.empty(len(vectors.symbols), entries, channels.cascaded.shape[3])
     wanted = np.zeros((0, 0)) if multipliers is None else multipliers
-    _symbol_level_precoding(
-        space._replace(disjoint=disjoint), step, channels, vectors, designs, wanted
-    )
+    space = space._replace(disjoint=disjoint)
+    _symbol_level_precoding(space, step, channels, vectors, designs, wanted)
     return designs
 
 

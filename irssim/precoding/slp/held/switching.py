@@ -38,14 +38,8 @@ def held_for_runs(problem: Problem, amplitudes: np.ndarray, own: np.ndarray) -> 
     search, settings = HeldSearch(problem, amplitudes), _blends(problem, own, members)
     _refit(search, own, members, counts, settings, None)
     if problem.margins.any():
-        _refit(
-            search,
-            own,
-            members,
-            counts,
-            settings,
-            search.grid_scales(settings[None, pattern_of_row]),
-        )
+        grid_scale = search.grid_scales(settings[None, pattern_of_row])
+        _refit(search, own, members, counts, settings, grid_scale)
     return settings[pattern_of_row]
 
 
