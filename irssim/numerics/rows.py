@@ -156,14 +156,6 @@ def set_along(row: np.ndarray, velocity: np.ndarray, angles: np.ndarray, curve: 
 
 
 @kernel
-def copy_row(out: np.ndarray, row: np.ndarray) -> None:
-    """out = row."""
-    for part in range(2):
-        for n in range(out.shape[1]):
-            out[part, n] = row[part, n]
-
-
-@kernel
 def look_up(row: np.ndarray, table: np.ndarray, indices: np.ndarray) -> None:
     """row_n = table[indices_n], for unsigned indices."""
     for n in range(len(indices)):
@@ -199,35 +191,3 @@ def shift_element(effective: np.ndarray, channel: np.ndarray, n: int, change: co
     for k in range(channel.shape[0]):
         for m in range(channel.shape[1]):
             effective[k, m] += change * complex(channel[k, m, 0, n], channel[k, m, 1, n])
-
-
-@kernel
-def load_channel(
-    channel: np.ndarray,
-    strengths: np.ndarray,
-    cascaded: np.ndarray,
-    direct: np.ndarray,
-    scales: np.ndarray,
-) -> bool:
-    """Scale each user and transpose `cascaded` (K, N, M) and `direct` into rows (K, M, 2, ·).
-
-    `strengths` receives an upper bound on each ‖g_k‖. False if an entry is not finite. Rows that
-    are too short take the first elements.
-    """
-    users, antennas, _, rows = channel.shape
-    elements, finite = rows - (direct.shape[1] > 0), True
-    for k in range(users):
-        total, scale = 0.0, scales[k]
-        for m in range(antennas):
-            row = channel[k, m]
-            for n in range(elements):
-                row[0, n] = cascaded[k, n, m].real * scale
-                row[1, n] = cascaded[k, n, m].imag * scale
-            if rows > elements:
-                row[0, elements] = direct[k, m].real * scale
-                row[1, elements] = direct[k, m].imag * scale
-            for n in range(rows):
-                total += row[0, n] ** 2 + row[1, n] ** 2
-        strengths[k] = np.sqrt(rows * total) * (1.0 + 1e-12)
-        finite &= total < np.inf
-    return finite

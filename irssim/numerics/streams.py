@@ -118,10 +118,8 @@ def _random_integers(states: np.ndarray, bits: int, out: np.ndarray) -> None:
         a, b, c, counter = states[block]
         for i in range(out.shape[1] // 2):
             word = a + b + counter
-            out[block, 2 * i], out[block, 2 * i + 1] = (
-                (word << np.uint64(32)) >> shift,
-                word >> shift,
-            )
+            out[block, 2 * i] = (word << np.uint64(32)) >> shift
+            out[block, 2 * i + 1] = word >> shift
             a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
             c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
             counter = counter + np.uint64(1)

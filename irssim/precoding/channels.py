@@ -6,7 +6,6 @@ import numpy as np
 
 from irssim.numerics.compiled import entry_point, frozen, kernel
 from irssim.numerics.dense import scaled
-from irssim.numerics.rows import load_channel
 from irssim.precoding.problem import Problem
 
 
@@ -52,10 +51,30 @@ def scaled_channels(problem: Problem, amplitudes: np.ndarray) -> Channels:
 
 
 @kernel
-def load_block(rows: np.ndarray, strengths: np.ndarray, channels: Channels, block: int) -> bool:
-    """`load_channel` for one of the blocks."""
+def load_block(channel: np.ndarray, strengths: np.ndarray, channels: Channels, block: int) -> bool:
+    """Scale each user of one block, and transpose its links into the rows `channel` (K, M, 2, ·).
+
+    `strengths` receives an upper bound on each ‖g_k‖. False if an entry is not finite. Rows that
+    are too short take the first elements.
+    """
     cascaded, direct = channels.cascaded[block], channels.direct[block]
-    return load_channel(rows, strengths, cascaded, direct, channels.scales)
+    users, antennas, _, rows = channel.shape
+    elements, finite = rows - (direct.shape[1] > 0), True
+    for k in range(users):
+        total, scale = 0.0, channels.scales[k]
+        for m in range(antennas):
+            row = channel[k, m]
+            for n in range(elements):
+                row[0, n] = cascaded[k, n, m].real * scale
+                row[1, n] = cascaded[k, n, m].imag * scale
+            if rows > elements:
+                row[0, elements] = direct[k, m].real * scale
+                row[1, elements] = direct[k, m].imag * scale
+            for n in range(rows):
+                total += row[0, n] ** 2 + row[1, n] ** 2
+        strengths[k] = np.sqrt(rows * total) * (1.0 + 1e-12)
+        finite &= total < np.inf
+    return finite
 
 
 @entry_point

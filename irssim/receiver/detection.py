@@ -25,7 +25,7 @@ class Detector(NamedTuple):
 
 
 class Transmissions(NamedTuple):
-    """Room for one user's next few. Single precision decides twice as many at once."""
+    """Space for one user's next few. Single precision decides twice as many at once."""
 
     points: np.ndarray  # (2, ·): the real and imaginary parts without noise
     noise: np.ndarray  # (2, ·): at unit deviation
@@ -35,9 +35,8 @@ class Transmissions(NamedTuple):
 
 def new_transmissions(size: int) -> Transmissions:
     """A workspace."""
-    return Transmissions(
-        *aligned_zeros((2, 2, size), np.float32), *aligned_zeros((2, size), np.int32)
-    )
+    floats, integers = aligned_zeros((2, 2, size), np.float32), aligned_zeros((2, size), np.int32)
+    return Transmissions(*floats, *integers)
 
 
 @cache
@@ -59,11 +58,8 @@ def detect(
     points, noise, regions, sigma = sent.points, sent.noise, sent.regions, np.float32(deviation)
     wrong = flipped = np.int32(0)
     if detector.columns:
-        scale, columns, rows = (
-            np.float32(detector.regions_per_unit),
-            detector.columns,
-            detector.rows,
-        )
+        scale = np.float32(detector.regions_per_unit)
+        columns, rows = detector.columns, detector.rows
         for i in range(count):
             column = _level((points[0, i] + sigma * noise[0, i]) * scale, columns)
             row = _level((points[1, i] + sigma * noise[1, i]) * scale, rows)
@@ -75,9 +71,8 @@ def detect(
     for i in range(count):
         sector = _sixteenth(points[0, i] + sigma * noise[0, i], points[1, i] + sigma * noise[1, i])
         turn = sent.turns[i] & turning
-        bits = _gray_bits(
-            np.int32(((np.int32(sector >> coarser) + turn) ^ (regions[i] + turn)) & last)
-        )
+        decided = np.int32(sector >> coarser) + turn
+        bits = _gray_bits(np.int32((decided ^ (regions[i] + turn)) & last))
         wrong, flipped = np.int32(wrong + min(bits, np.int32(1))), np.int32(flipped + bits)
     return wrong, flipped
 

@@ -45,11 +45,7 @@ class Shape(NamedTuple):
 def expected_errors(constellation: Constellation, received: Received) -> np.ndarray:
     """The sum (B, P) of the error probabilities of all that was sent."""
     totals, size = np.zeros(received.deviations.shape[:2]), len(constellation.points)
-    shape = Shape(
-        two_sided=constellation.is_qam,
-        wedged=not constellation.is_qam and size > 4,
-        wedge=_wedge(size),
-    )
+    shape = Shape(constellation.is_qam, not constellation.is_qam and size > 4, _wedge(size))
     by_symbol = np.zeros((2, size)), np.zeros(size, np.int64)
     _error_probabilities(received, new_user_rows(received, float), shape, *by_symbol, totals)
     return totals
@@ -68,8 +64,8 @@ def _error_probabilities(
     received: Received,
     rows: UserRows,
     shape: Shape,
-    symbol_points: np.ndarray,
-    symbol_counts: np.ndarray,
+    own_points: np.ndarray,
+    own_counts: np.ndarray,
     totals: np.ndarray,
 ) -> None:
     """A user without interference has one point for each symbol, however many rows there are."""
@@ -84,7 +80,7 @@ def _error_probabilities(
                     continue
                 if design != design_of(received, p):
                     design = design_of(received, p)
-                    by_symbol = _load_by_symbol(symbol_points, symbol_counts, received, b, p, k)
+                    by_symbol = _load_by_symbol(own_points, own_counts, received, b, p, k)
                     if not by_symbol:
                         if not has_symbols:
                             load_symbols(rows, received, b)
@@ -93,9 +89,7 @@ def _error_probabilities(
                         has_symbols = has_strips = True
                         load_points(rows, received, b, design, k)
                 if by_symbol:
-                    totals[b, p] += _leaving(
-                        shape, received.regions, symbol_points, symbol_counts, scale
-                    )
+                    totals[b, p] += _leaving(shape, received.regions, own_points, own_counts, scale)
                 else:
                     totals[b, p] += _leaving(shape, rows.strips, rows.points, counts, scale)
 

@@ -13,9 +13,8 @@ import numpy as np
 
 from irssim.constellation import Constellation
 from irssim.numerics.compiled import entry_point, frozen, kernel
-from irssim.numerics.dense import copy
+from irssim.numerics.dense import copy, copy_matrix
 from irssim.numerics.elementary import random_word
-from irssim.numerics.rows import copy_row
 from irssim.numerics.streams import Stream
 from irssim.receiver.decisions import multinomial_errors
 from irssim.receiver.detection import detect, new_detector
@@ -103,7 +102,7 @@ def _noise_and_detection(
                 if design != design_of(received, p):
                     design = design_of(received, p)
                     load_points(user, received, b, design, k)
-                    copy_row(sampler.points[design], user.points)
+                    copy_matrix(sampler.points[design], user.points)
                 counts, deviation = received.counts[b, p], received.deviations[b, p, k]
                 transmissions = sampler.shared[p] = vectors * repeats[b, p]
                 may_share = _total(counts) == vectors and deviation >= LEAST_DEVIATION
@@ -115,10 +114,8 @@ def _noise_and_detection(
                 draws = rate_tails(sampler, counts, repeats[b, p], deviation, tail)
                 if may_share and transmissions <= _DRAW_COST * draws:
                     continue
-                sampler.shared[p], symbols = 0, received.symbols[b, k]
-                wrong, flipped = sample_tails(
-                    sampler, key, symbols, counts, repeats[b, p], deviation
-                )
+                sampler.shared[p], symbols, times = 0, received.symbols[b, k], repeats[b, p]
+                wrong, flipped = sample_tails(sampler, key, symbols, counts, times, deviation)
                 errors.by_user[b, p, k] += wrong
                 errors.bits[b, p] += flipped
                 for r in range(rows):
@@ -150,12 +147,8 @@ def _sample_all(
 ) -> None:
     """Every transmission to user k in block b, at the targets that share their noise."""
     sent, rows, shared, row_of = sampler.sent, sampler.rows, sampler.shared, received.row_of[b]
-    regions, symbols, most, t = (
-        sampler.detector.regions,
-        received.symbols[b, k],
-        _largest(shared),
-        0,
-    )
+    regions, symbols = sampler.detector.regions, received.symbols[b, k]
+    most, t = _largest(shared), 0
     # With as many rows as vectors and the last in use, each is sent once, and in any order.
     each_once = len(row_of) == sampler.points.shape[2] and _largest(row_of) == len(row_of) - 1
     for start in range(0, most, CHUNK):

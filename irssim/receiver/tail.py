@@ -24,11 +24,7 @@ _ROUNDING = 1e-6  # of a point in single precision, relative to its size
 
 @kernel
 def rate_tails(
-    sampler: Sampler,
-    counts: np.ndarray,
-    repeats: int,
-    deviation: float,
-    tail: bool,
+    sampler: Sampler, counts: np.ndarray, repeats: int, deviation: float, tail: bool
 ) -> float:
     """Set each row's depth and hazard, and return the draws to expect. Without `tail`, d is 0."""
     strips, points = sampler.user.strips, sampler.user.points

@@ -20,12 +20,12 @@ from irssim.numerics.dense import (
     cholesky_solve,
     copy,
     copy_matrix,
-    correlation,
     energy,
     norm,
     row_products,
     scale_rows,
     scaled,
+    set_gram,
 )
 from irssim.numerics.lbfgs import Search, advance, begin, new_search
 from irssim.numerics.rows import load_row, reflect, store_row
@@ -184,7 +184,9 @@ def _maximise_least_slack(
     The method of multipliers: each stage's weights are the next one's prior.
     """
     search, stage, first = model.search, model.stage[0], 2 * model.free.size
-    _weigh_by_power(model)
+    beams = model.robust.beams
+    for k in range(len(beams)):  # by duality, a user's multiplier is about its share of the power
+        model.prior[k] = norm(beams[k]) ** 2 / total_power(beams)
     scale = 1.0
     for level in range(4):
         _anchor(model, surface.effective)
@@ -207,24 +209,15 @@ def _maximise_least_slack(
 
 
 @kernel
-def _weigh_by_power(model: MaxMin) -> None:
-    """By uplink-downlink duality, a user's multiplier is about its share of the power."""
-    beams = model.robust.beams
-    for k in range(len(beams)):
-        model.prior[k] = norm(beams[k]) ** 2 / total_power(beams)
-
-
-@kernel
 def _anchor(model: MaxMin, effective: np.ndarray) -> None:
     """Set V, P and B₀ from the present beams, at the power where their signals over γ are 1."""
     beams, snr, factor = model.robust.beams, model.robust.worst.snr, model.factor
     users, antennas = beams.shape
     row_products(model.held, effective, beams)
+    set_gram(factor, effective)
     signal = 0.0
     for k in range(users):
         signal += model.prior[k] * energy(model.held[k, k]) / snr[k]
-        for other in range(k + 1):
-            factor[k, other] = correlation(effective, k, other)
         stiffness = np.sqrt(1.0 + _STIFFENING * (1.0 + snr[k])) - 1.0
         ridge = energy(model.held[k, k]) / norm(beams[k]) ** 2 / stiffness
         factor[k, k] = factor[k, k].real * (1.0 + 1e-12) + ridge

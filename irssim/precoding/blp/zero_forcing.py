@@ -12,7 +12,7 @@ _CONDITION = 1e6  # of Φ at a unit diagonal. Beyond it, only an SVD keeps the n
 
 
 class Inversion(NamedTuple):
-    """The targets, and room to invert Φ = GGᴴ."""
+    """The targets, and space to invert Φ = GGᴴ."""
 
     snr: np.ndarray
     gram: np.ndarray  # (K, K)

@@ -256,15 +256,12 @@ def _project(selection: Selection, depth: int) -> None:
     gain = correlation(residuals, member, member).real
     for user in range(len(residuals)):
         part = scaled(correlation(residuals, user, member), 1.0 / gain)
+        left, projected = selection.residuals[depth + 1], selection.projections[depth + 1]
         for m in range(residuals.shape[1]):
-            selection.residuals[depth + 1, user, m] = (
-                residuals[user, m] - part * residuals[member, m]
-            )
+            left[user, m] = residuals[user, m] - part * residuals[member, m]
         for i in range(depth):
-            selection.projections[depth + 1, user, i] = (
-                projections[user, i] - part * projections[member, i]
-            )
-        selection.projections[depth + 1, user, depth] = part
+            projected[user, i] = projections[user, i] - part * projections[member, i]
+        projected[user, depth] = part
 
 
 @kernel

@@ -44,12 +44,10 @@ def locate(lattice: Lattice, phases: np.ndarray) -> None:
 def round_phases(phases: np.ndarray, lattice: Lattice, rotation: float) -> None:
     """Round the located phases after a common `rotation` of that many level spacings."""
     phases[0, -1], phases[1, -1] = 1.0, 0.0  # the direct link, if there is one
-    sectors, count = len(lattice.level_toward), len(lattice.levels)
+    toward, sectors, count = lattice.level_toward, len(lattice.level_toward), len(lattice.levels)
     for n in range(len(lattice.chosen)):
         place = lattice.positions[n] + rotation
-        level = (
-            lattice.level_toward[int(place * sectors / count) % sectors] if sectors else int(place)
-        )
+        level = toward[int(place * sectors / count) % sectors] if sectors else int(place)
         _set_level(phases, lattice, n, level)
 
 

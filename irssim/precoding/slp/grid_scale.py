@@ -1,6 +1,6 @@
 """Choosing each block's grid scale ρ for QAM: the least mean power that leaves no vector out.
 
-An inner point's region has room for a margin only on a grown grid. Power mostly rises with ρ, so
+An inner point's region can hold a margin only on a grown grid. Power mostly rises with ρ, so
 the answer is usually the smallest feasible ρ, which a few vectors decide. All blocks search in
 step; a mask (B,) names those that are still at it.
 """

@@ -7,8 +7,8 @@ import numpy as np
 
 from irssim.numerics.cells import Cells, new_cells, normalise_cells
 from irssim.numerics.compiled import kernel
-from irssim.numerics.dense import copy, norm, power_step, scaled
-from irssim.numerics.rows import copy_row, inner, set_angles
+from irssim.numerics.dense import copy, copy_matrix, norm, power_step, scaled
+from irssim.numerics.rows import inner, set_angles
 from irssim.numerics.workspaces import aligned_zeros, kept
 from irssim.precoding.slp.certified.certificate import Spectrum, certify, new_spectrum
 from irssim.precoding.slp.certified.dual import Dual, adopt, climb, new_dual
@@ -123,7 +123,7 @@ def design_continuous(space: Workspace, step: Step) -> tuple[float, float]:
 @kernel
 def _certify_design(space: Workspace, best: float) -> float:
     """The bound from the best design's own λ and x."""
-    copy_row(space.primal.phases, space.primal.best_phases)
+    copy_matrix(space.primal.phases, space.primal.best_phases)
     try_phases(space.primal, best)
     adopt(space.single, space.primal)
     return certify(space.single, space.primal, space.spectrum)

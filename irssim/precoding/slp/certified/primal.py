@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.numerics.compiled import kernel
-from irssim.numerics.dense import copy, norm
-from irssim.numerics.rows import copy_row, reflect
+from irssim.numerics.dense import copy, copy_matrix, norm
+from irssim.numerics.rows import reflect
 from irssim.numerics.workspaces import aligned_zeros
 from irssim.precoding.slp.signal.program import Program, new_program, restart
 from irssim.precoding.slp.signal.regions import (
@@ -65,7 +65,7 @@ def try_phases(primal: Primal, best: float) -> float:
     read_signal(primal.x, effective, primal.user_multipliers)
     amplitude = norm(primal.x) if meets(regions, effective, primal.x) else np.inf
     if amplitude < best:
-        copy_row(primal.best_phases, primal.phases)
+        copy_matrix(primal.best_phases, primal.phases)
         copy(primal.best_x, primal.x)
     return amplitude
 

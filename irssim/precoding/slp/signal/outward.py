@@ -36,7 +36,7 @@ class Outward(NamedTuple):
     directions: np.ndarray  # (2, 2K): how y changes with each v_j
     places: np.ndarray  # (2K,): v
     curvatures: np.ndarray  # (2K,): H's diagonal, less what free variables take up; −∞ for those
-    movable: np.ndarray  # (2K,): the side of each held variable that has room; else 0
+    movable: np.ndarray  # (2K,): the side of each held variable that can move; else 0
 
 
 def new_outward(users: int) -> Outward:
@@ -138,10 +138,9 @@ def _hold_all(outward: Outward, program: Program) -> None:
         outward.curvatures[2 * k] = outward.curvatures[2 * k + 1] = diagonal
     combine(gradient, outward.inverse, outward.points)
     for j in range(len(places)):
-        program.multipliers[j] = (
-            directions[0, j] * gradient[0, j] + directions[1, j] * gradient[1, j]
-        )
-        outward.curvatures[j] *= directions[0, j] ** 2 + directions[1, j] ** 2
+        re, im = directions[0, j], directions[1, j]
+        program.multipliers[j] = re * gradient[0, j] + im * gradient[1, j]
+        outward.curvatures[j] *= re**2 + im**2
 
 
 @inlined

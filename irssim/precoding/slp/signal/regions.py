@@ -85,10 +85,8 @@ def select_regions(regions: Regions, vectors: Vectors, t: int) -> None:
             lower = scale * vectors.near[symbol, i] + vectors.distance
             upper = scale * vectors.far[symbol, i] - vectors.distance
             regions.lower[j], regions.upper[j] = lower, lower if upper - lower < 1e-12 else upper
-            regions.normals[j], regions.margins[j] = (
-                vectors.normals[symbol, i],
-                vectors.margins[t, k],
-            )
+            regions.normals[j] = vectors.normals[symbol, i]
+            regions.margins[j] = vectors.margins[t, k]
 
 
 @kernel
@@ -171,9 +169,8 @@ def sum_by_user(user_multipliers: np.ndarray, regions: Regions, multipliers: np.
     """ν_k = Σ λ_j conj(normal_j) over user k's two constraints."""
     for k in range(len(user_multipliers)):
         total = scaled(regions.normals[2 * k], multipliers[2 * k])
-        user_multipliers[k] = (
-            total + scaled(regions.normals[2 * k + 1], multipliers[2 * k + 1])
-        ).conjugate()
+        total += scaled(regions.normals[2 * k + 1], multipliers[2 * k + 1])
+        user_multipliers[k] = total.conjugate()
 
 
 @kernel
