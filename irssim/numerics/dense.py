@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irssim.numerics.compiled import kernel
+from irssim.numerics.compiled import inlined, kernel
 
 
 @kernel
@@ -33,6 +33,30 @@ def real_dot(one: np.ndarray, two: np.ndarray) -> float:
     for i in range(len(one)):
         total += one[i] * two[i]
     return total
+
+
+@inlined
+def product(one: np.ndarray, two: np.ndarray) -> complex:
+    """Σ one_i·two_i for complex vectors, without a conjugate."""
+    total = 0j
+    for i in range(len(two)):
+        total += one[i] * two[i]
+    return total
+
+
+@inlined
+def rescale(out: np.ndarray, vector: np.ndarray, factor: float) -> None:
+    """out = factor·vector, for complex vectors that may be the same."""
+    for i in range(len(out)):
+        out[i] = scaled(vector[i], factor)
+
+
+@inlined
+def rescale_matrix(out: np.ndarray, matrix: np.ndarray, factor: float) -> None:
+    """The same for matrices."""
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = scaled(matrix[i, j], factor)
 
 
 @kernel
@@ -124,14 +148,10 @@ def set_gram(gram: np.ndarray, rows: np.ndarray) -> None:
 def power_step(matrix: np.ndarray, vector: np.ndarray, scratch: np.ndarray) -> float:
     """Replace `vector` by the unit vector along matrix·vector, and return that product's length."""
     for i in range(len(vector)):
-        total = 0j
-        for j in range(len(vector)):
-            total += matrix[i, j] * vector[j]
-        scratch[i] = total
+        scratch[i] = product(matrix[i], vector)
     length = norm(scratch)
     if length > 0.0:
-        for i in range(len(vector)):
-            vector[i] = scaled(scratch[i], 1.0 / length)
+        rescale(vector, scratch, 1.0 / length)
     return length
 
 
@@ -140,10 +160,7 @@ def row_products(out: np.ndarray, one: np.ndarray, two: np.ndarray) -> None:
     """out = one·twoᵀ."""
     for i in range(len(one)):
         for j in range(len(two)):
-            total = 0j
-            for m in range(one.shape[1]):
-                total += one[i, m] * two[j, m]
-            out[i, j] = total
+            out[i, j] = product(one[i], two[j])
 
 
 @kernel
@@ -160,6 +177,4 @@ def add_combinations(out: np.ndarray, weights: np.ndarray, rows: np.ndarray, fac
 def scale_rows(matrix: np.ndarray, factors: np.ndarray) -> None:
     """Multiply the energy of each row by its factor."""
     for i in range(len(matrix)):
-        root = np.sqrt(factors[i])
-        for m in range(matrix.shape[1]):
-            matrix[i, m] = scaled(matrix[i, m], root)
+        rescale(matrix[i], matrix[i], np.sqrt(factors[i]))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.numerics.compiled import kernel
-from irssim.numerics.dense import correlation, energy, norm, scaled
+from irssim.numerics.dense import copy, correlation, energy, norm, product, rescale, scaled
 
 
 class Turn(NamedTuple):
@@ -33,18 +33,16 @@ def orthonormalise(basis: np.ndarray, factor: np.ndarray, vectors: np.ndarray) -
         row = basis[i]
         row[:] = 0.0
         if i < len(vectors):
-            for m in range(len(row)):
-                row[m] = vectors[i, m]
+            copy(row, vectors[i])
         whole = norm(row)
-        length = _project_out(basis, i) if whole > 0.0 else 0.0
+        length = project_out(basis, i, None) if whole > 0.0 else 0.0
         if length > 1e-13 * whole:
-            length = _project_out(basis, i) if length < 0.01 * whole else length
+            length = project_out(basis, i, None) if length < 0.01 * whole else length
         else:
             row[:] = 0.0
             row[_least_covered(basis, i)] = 1.0
-            length = _project_out(basis, i)
-        for m in range(len(row)):
-            row[m] = scaled(row[m], 1.0 / length)
+            length = project_out(basis, i, None)
+        rescale(row, row, 1.0 / length)
         for later in range(i, len(vectors)):
             total = 0j
             for m in range(len(row)):
@@ -53,11 +51,13 @@ def orthonormalise(basis: np.ndarray, factor: np.ndarray, vectors: np.ndarray) -
 
 
 @kernel
-def _project_out(basis: np.ndarray, i: int) -> float:
-    """Take the rows before it out of row i, and return the length that is left."""
+def project_out(basis: np.ndarray, i: int, overlaps: np.ndarray | None) -> float:
+    """Take the rows before it out of row i, note how much, and return the length that is left."""
     row = basis[i]
     for earlier in range(i):
         overlap = correlation(basis, i, earlier)
+        if overlaps is not None:
+            overlaps[earlier] = overlap
         for m in range(len(row)):
             row[m] -= overlap * basis[earlier, m]
     return norm(row)
@@ -83,8 +83,7 @@ def to_unit_length(vector: np.ndarray) -> None:
     if not 1e-150 < length < np.inf:
         vector[:] = 0.0
         vector[0] = length = 1.0
-    for i in range(len(vector)):
-        vector[i] = scaled(vector[i], 1.0 / length)
+    rescale(vector, vector, 1.0 / length)
 
 
 @kernel
@@ -106,7 +105,7 @@ def write_symmetric_unitary(out: np.ndarray, stride: int, turn: Turn) -> None:
     ports = len(mixed)
     first, beta = _phase(v[0]), 1.0 / (1.0 + np.sqrt(energy(v[0])))
     v[0] += first
-    overlap = scaled(_product(v, p), beta)
+    overlap = scaled(product(v, p), beta)
     for i in range(ports):
         p[i] = first.conjugate() * (overlap * v[i].conjugate() - p[i])
     gamma, height = _phase(p[0]), 1.0 + np.sqrt(energy(p[0]))
@@ -115,10 +114,10 @@ def write_symmetric_unitary(out: np.ndarray, stride: int, turn: Turn) -> None:
         squares[i] = gamma.conjugate() * phase * phase
     p[0] += gamma
     weight = scaled(gamma.conjugate(), 1.0 / height)
-    overlap = weight * _product(p, v)
+    overlap = weight * product(p, v)
     for i in range(ports):
         mixed[i] = scaled(overlap * p[i] - squares[i] * v[i], beta)
-    overlap = scaled(_product(v, mixed), 0.5 * beta)
+    overlap = scaled(product(v, mixed), 0.5 * beta)
     for i in range(ports):
         v[i] = v[i].conjugate()
         mixed[i] -= overlap * v[i]
@@ -128,12 +127,3 @@ def write_symmetric_unitary(out: np.ndarray, stride: int, turn: Turn) -> None:
             entry = own * p[j] - mixed[i] * v[j] - v[i] * mixed[j]
             out[(i * ports + j) * stride] = out[(j * ports + i) * stride] = entry
         out[i * (ports + 1) * stride] -= squares[i]
-
-
-@kernel
-def _product(one: np.ndarray, two: np.ndarray) -> complex:
-    """Without a conjugate."""
-    total = 0j
-    for i in range(len(one)):
-        total += one[i] * two[i]
-    return total

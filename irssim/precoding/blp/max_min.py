@@ -22,6 +22,8 @@ from irssim.numerics.dense import (
     copy_matrix,
     energy,
     norm,
+    rescale,
+    rescale_matrix,
     row_products,
     scale_rows,
     scaled,
@@ -235,8 +237,7 @@ def _anchor(model: MaxMin, effective: np.ndarray) -> None:
     amplitude = model.stage[0].amplitude = np.sqrt(total_power(beams))
     for k in range(users):
         model.robust.worst.multipliers[k] *= signal
-        for m in range(antennas):
-            model.variables[k, m] = scaled(beams[k, m], 1.0 / amplitude)
+        rescale(model.variables[k], beams[k], 1.0 / amplitude)
 
 
 @cost_of(MaxMin)
@@ -270,9 +271,7 @@ def _set_beams(model: MaxMin, effective: np.ndarray) -> float:
             model.residual[k, beam] = model.held[k, beam] - model.residual[k, beam]
     add_combinations(beams, model.residual.T, model.tracking, 1.0)
     shrink = amplitude / np.sqrt(total_power(beams))
-    for k in range(len(beams)):
-        for m in range(beams.shape[1]):
-            beams[k, m] = scaled(beams[k, m], shrink)
+    rescale_matrix(beams, beams, shrink)
     return shrink
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.numerics.compiled import entry_point
-from irssim.numerics.dense import invert_gram, scaled, set_gram
+from irssim.numerics.dense import invert_gram, rescale_matrix, scaled, set_gram
 from irssim.precoding.phases.search import cost_of
 
 _CONDITION = 1e6  # of Φ at a unit diagonal. Beyond it, only an SVD keeps the nulls deep.
@@ -70,7 +70,5 @@ def _log_power(model: Inversion, job: int, effective: np.ndarray, slope: np.ndar
                 entry += effective[k, m].conjugate() * column[k]
             for k in range(users):
                 slope[k, m] += scaled(entry * column[k].conjugate(), model.snr[beam])
-    for k in range(users):
-        for m in range(antennas):
-            slope[k, m] = scaled(slope[k, m], -2.0 / total)
+    rescale_matrix(slope, slope, -2.0 / total)
     return np.log(total)

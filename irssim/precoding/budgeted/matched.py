@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.numerics.clock import work_clock
-from irssim.numerics.dense import correlation, energy, scaled
+from irssim.numerics.dense import correlation, energy, rescale_matrix, scaled
 from irssim.precoding.blp.beamformer import RANDOM_STARTS, Beamformer
 from irssim.precoding.blp.schemes import beams_as_precoded
 from irssim.precoding.phases.search import cost_of
@@ -69,7 +69,5 @@ def _log_inverse_rate(
                 slope[k, m] += (cross * effective[beam, m]).conjugate()
                 slope[beam, m] += cross * effective[k, m].conjugate()
                 slope[beam, m] += scaled(effective[beam, m].conjugate(), own)
-    for k in range(users):
-        for m in range(antennas):
-            slope[k, m] = scaled(slope[k, m], -1.0 / rate)
+    rescale_matrix(slope, slope, -1.0 / rate)
     return -np.log(rate)

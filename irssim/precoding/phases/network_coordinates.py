@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.numerics.compiled import kernel
-from irssim.numerics.dense import energy, norm, row_products, scaled
+from irssim.numerics.dense import energy, rescale, row_products, scaled
+from irssim.numerics.unitary import project_out
 
 
 class NetworkSpace(NamedTuple):
@@ -90,17 +91,8 @@ def _factorise(rows: np.ndarray, triangular: np.ndarray, point: np.ndarray) -> N
         row = rows[i]
         for m in range(ports):
             row[m] = complex(point[2 * (i * ports + m)], point[2 * (i * ports + m) + 1])
-        for j in range(i):
-            overlap = 0j
-            for m in range(ports):
-                overlap += row[m] * rows[j, m].conjugate()
-            triangular[i, j] = overlap
-            for m in range(ports):
-                row[m] -= overlap * rows[j, m]
-        length = norm(row)
-        triangular[i, i] = length
-        for m in range(ports):
-            row[m] = scaled(row[m], 1.0 / length)
+        triangular[i, i] = length = project_out(rows, i, triangular[i])
+        rescale(row, row, 1.0 / length)
 
 
 @kernel

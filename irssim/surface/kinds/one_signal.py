@@ -11,7 +11,7 @@ import numpy as np
 
 from irssim.channel.model import Channel
 from irssim.numerics.compiled import entry_point, frozen
-from irssim.numerics.dense import energy, scaled
+from irssim.numerics.dense import energy, rescale
 from irssim.numerics.unitary import (
     Turn,
     new_turn,
@@ -133,5 +133,4 @@ def _networks_for_signals(
                 network = networks[block, t, c]
                 write_symmetric_unitary(network, 1, turn)
                 if abs(total - 1.0) > 1e-12:  # a loss
-                    for n in range(len(network)):
-                        network[n] = scaled(network[n], np.sqrt(total))
+                    rescale(network, network, np.sqrt(total))

@@ -7,7 +7,7 @@ import numpy as np
 
 from irssim.numerics.cells import Cells, new_cells, normalise_cells
 from irssim.numerics.compiled import kernel
-from irssim.numerics.dense import copy, copy_matrix, norm, power_step, scaled
+from irssim.numerics.dense import copy, copy_matrix, norm, power_step, rescale, scaled
 from irssim.numerics.rows import inner, set_angles
 from irssim.numerics.workspaces import aligned_zeros, kept
 from irssim.precoding.slp.certified.certificate import Spectrum, certify, new_spectrum
@@ -177,9 +177,7 @@ def _choose_directions(directions: np.ndarray, space: Workspace, attempt: int) -
                     start += noise[antennas + other] * relaxed[other, m]
             directions[c, m] = start
     if len(directions) == 1:
-        scale = 1.0 / norm(directions[0])
-        for m in range(antennas):
-            directions[0, m] = scaled(directions[0, m], scale)
+        rescale(directions[0], directions[0], 1.0 / norm(directions[0]))
 
 
 @kernel
@@ -190,7 +188,5 @@ def _read_design(primal: Primal, dual: Dual) -> None:
         primal.phases[0, n], primal.phases[1, n] = values[0, n], -values[1, n]
     normalise_cells(primal.phases, dual.field.cells)
     length = np.sqrt(offset_value(dual.field.multipliers, dual.field.lower, dual.field.upper))
-    scale = length / norm(dual.directions[0])
-    for m in range(len(primal.x)):
-        primal.model_x[m] = scaled(dual.directions[0, m], scale)
+    rescale(primal.model_x, dual.directions[0], length / norm(dual.directions[0]))
     copy(primal.model_multipliers, dual.field.user_multipliers)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.numerics.compiled import kernel
-from irssim.numerics.dense import copy
+from irssim.numerics.dense import copy, product
 from irssim.numerics.rows import add_energy, combine, combine_users, reflect
 from irssim.numerics.workspaces import aligned_zeros, kept
 from irssim.precoding.phases.lattice import (
@@ -199,9 +199,8 @@ def _discount_moves(space: Descent, amplitude: float) -> None:
             space.shrinkage[direction, n] = lattice.gains[direction, n] * (0.5 / amplitude**2)
     for k in range(len(primal.effective)):
         combine(path, primal.channel[k], primal.x)
-        received, penalty = 0j, weight / primal.strengths[k] ** 2
-        for m in range(len(primal.x)):
-            received += primal.effective[k, m] * primal.x[m]
+        received = product(primal.effective[k], primal.x)
+        penalty = weight / primal.strengths[k] ** 2
         for j in range(2 * k, 2 * k + 2):
             normal, lower, upper = primal.regions.normals[j], program.lower[j], program.upper[j]
             value = (normal.conjugate() * received).real

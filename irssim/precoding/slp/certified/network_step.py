@@ -9,7 +9,7 @@ import numpy as np
 
 from irssim.numerics.batches import put, take
 from irssim.numerics.compiled import entry_point, frozen
-from irssim.numerics.dense import energy
+from irssim.numerics.dense import energy, product
 from irssim.numerics.unitary import Turn, new_turn, to_unit_length, write_symmetric_unitary
 from irssim.precoding.problem import Designs
 from irssim.precoding.slp.certified.batch import continuous_designs
@@ -71,15 +71,12 @@ def _true_networks(
     rank_one: bool,
     settings: np.ndarray,
 ) -> None:
-    _, count, inputs, antennas = incident.shape
+    _, count, inputs, _ = incident.shape
     heard, arriving, leaving = cells.shape[1] // (count * inputs), turn.arriving, turn.leaving
     for t in range(len(x)):
         for c in range(count):
             for j in range(inputs):
-                total = 0j
-                for m in range(antennas):
-                    total += incident[blocks[t], c, j, m] * x[t, m]
-                arriving[j] = total
+                arriving[j] = product(incident[blocks[t], c, j], x[t])
             to_unit_length(arriving)
             leaving[:], rest = 0.0, 1.0
             for i in range(heard):

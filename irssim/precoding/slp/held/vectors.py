@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.numerics.dense import copy, scaled
+from irssim.numerics.dense import copy, rescale_matrix, scaled
 from irssim.precoding.phases.search import cost_of
 from irssim.precoding.slp.signal.given_phases import SignalSpace, least_signal
 from irssim.precoding.slp.signal.outward import invert_channel
@@ -43,7 +43,5 @@ def _log_mean_power(held: HeldVectors, job: int, effective: np.ndarray, slope: n
             multiplier = scaled(space.user_multipliers[k], weight)
             for m in range(len(space.x)):
                 slope[k, m] += multiplier * space.x[m]
-    for k in range(len(effective)):
-        for m in range(len(space.x)):
-            slope[k, m] = scaled(slope[k, m], 1.0 / total)
+    rescale_matrix(slope, slope, 1.0 / total)
     return np.log(total)

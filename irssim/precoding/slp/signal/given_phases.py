@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.numerics.compiled import entry_point, frozen, kernel
-from irssim.numerics.dense import copy, norm
+from irssim.numerics.dense import copy, norm, product
 from irssim.numerics.workspaces import kept
 from irssim.precoding.problem import Designs
 from irssim.precoding.slp.signal.outward import Outward, invert_channel, move_outward, new_outward
@@ -100,10 +100,7 @@ def _repair(space: SignalSpace, effective: np.ndarray) -> bool:
     for _ in range(_REPAIRS):
         miss = 0.0
         for j in range(2 * users):
-            received = 0j
-            for m in range(antennas):
-                received += effective[j // 2, m] * x[m]
-            value = (regions.normals[j].conjugate() * received).real
+            value = (regions.normals[j].conjugate() * product(effective[j // 2], x)).real
             program.lower[j], program.upper[j] = regions.lower[j] - value, regions.upper[j] - value
             program.multipliers[j] = program.side[j] = 0.0
             miss += max(program.lower[j], -program.upper[j], 0.0) ** 2

@@ -13,7 +13,7 @@ import numpy as np
 
 from irssim.constellation import Constellation
 from irssim.numerics.compiled import frozen, kernel
-from irssim.numerics.dense import correlation, norm, scaled
+from irssim.numerics.dense import correlation, norm, product, scaled
 from irssim.precoding.slp.signal.program import Program, offset_value, solve_program
 
 FEASIBILITY = 1e-8  # the violation that a returned design may have, in units of σ√γ
@@ -229,9 +229,7 @@ def meets(regions: Regions, effective: np.ndarray, x: np.ndarray) -> bool:
     """Whether x itself meets every constraint. NaN does not."""
     amplitude = norm(x)
     for k in range(len(effective)):
-        received = 0j
-        for m in range(len(x)):
-            received += effective[k, m] * x[m]
+        received = product(effective[k], x)
         for j in range(2 * k, 2 * k + 2):
             value = (regions.normals[j].conjugate() * received).real
             margin = regions.margins[j] * amplitude - FEASIBILITY
