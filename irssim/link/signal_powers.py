@@ -1,4 +1,7 @@
-"""The power of each symbol vector's signal under beams, without forming the signal."""
+"""The power of each symbol vector's signal under beams, without forming the signal.
+
+See docs/receiver.md#the-power-of-a-vector-under-beams.
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""The blocks' symbol vectors, with those that behave alike counted once."""
+"""The blocks' symbol vectors, with those that behave alike counted once.
+
+See docs/receiver.md#vectors-that-are-counted-once.
+"""
 
 from functools import cache
 from typing import NamedTuple

@@ -2,7 +2,8 @@
 
 Entry i of cell c is at i·count + c, so a sum over each cell adds whole stretches of a row. A direct
 link after them is a cell of its own. Where each entry is one, the cells are None. An array over
-them is then the very array over the entries, and no code for cells is compiled.
+them is then the very array over the entries, and no code for cells is compiled. See
+docs/solver.md#cells.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""Linear algebra on matrices of a few rows, where a call into LAPACK costs more than the work."""
+"""Linear algebra on matrices of a few rows, where a call into LAPACK costs more than the work.
+
+See docs/numerics.md#small-matrices.
+"""
 
 import numpy as np
 

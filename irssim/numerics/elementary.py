@@ -1,4 +1,7 @@
-"""Elementary functions without calls or branches, so that a loop over them is packed into SIMD."""
+"""Elementary functions without calls or branches, so that a loop over them is packed into SIMD.
+
+See docs/numerics.md#elementary-functions.
+"""
 
 import math
 

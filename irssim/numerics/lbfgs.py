@@ -6,7 +6,8 @@ The caller keeps the loop:
     while advance(search, evaluate(search.point, search.gradient), tolerance, limit):
         pass
 
-The last evaluation is always at the returned `search.point`. A value may be infinite.
+The last evaluation is always at the returned `search.point`. A value may be infinite. See
+docs/numerics.md#l-bfgs.
 """
 
 from typing import NamedTuple

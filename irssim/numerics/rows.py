@@ -1,7 +1,7 @@
 """The long loops: over the surface's elements, or over a block's symbol vectors.
 
-A *row* is a complex vector over those, stored as a (2, N) array of real and imaginary
-parts. With its index innermost, each loop here compiles to packed SIMD instructions.
+A *row* is a complex vector over those, stored as a (2, N) array of real and imaginary parts. With
+its index innermost, each loop here compiles to packed SIMD instructions. See docs/numerics.md#rows.
 """
 
 import numpy as np

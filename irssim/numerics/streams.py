@@ -1,7 +1,7 @@
 """Random numbers for a batch of blocks, each of which has a generator of its own.
 
 A block's numbers are those that NumPy's `Generator(SFC64)` draws from its state. One compiled call
-draws them for all blocks.
+draws them for all blocks. See docs/numerics.md#random-streams.
 """
 
 import ctypes

@@ -1,4 +1,7 @@
-"""Small unitary matrices: orthonormal bases, and symmetric ones that take a vector to another."""
+"""Small unitary matrices: orthonormal bases, and symmetric ones that take a vector to another.
+
+See docs/solver.md#networks-for-one-signal.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""A problem's channels as kernels take them, and the effective channels under given phases."""
+"""A problem's channels as kernels take them, and the effective channels under given phases.
+
+See docs/numerics.md#rows.
+"""
 
 from typing import NamedTuple
 

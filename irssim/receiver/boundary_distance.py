@@ -1,4 +1,7 @@
-"""How near each user's noise-free points come to an error."""
+"""How near each user's noise-free points come to an error.
+
+See docs/receiver.md#points-and-their-regions.
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""Nearest-point detection on the unit grid, and counting its errors."""
+"""Nearest-point detection on the unit grid, and counting its errors.
+
+See docs/receiver.md#detection.
+"""
 
 from functools import cache
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""The exact error probability of noise-free points, from tails, so that it holds at 1e-300."""
+"""The exact error probability of noise-free points, from tails, so that it holds at 1e-300.
+
+See docs/receiver.md#the-exact-error-probability.
+"""
 
 from functools import cache
 from typing import NamedTuple

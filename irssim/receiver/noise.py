@@ -3,8 +3,9 @@
 Where errors are common, every transmission gets its noise, and one draw serves all such targets.
 Where they are rare, the tail sampler takes over.
 
-A target's counts depend on no other target: its method follows from its own points, and each
-random number from the block's key, the user and its place in their sequence.
+A target's counts depend on no other target: its method follows from its own points, and each random
+number from the block's key, the user and its place in their sequence. See
+docs/receiver.md#drawing-the-noise.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""Noise-free points and their decision regions, laid out for the receiver's kernels."""
+"""Noise-free points and their decision regions, laid out for the receiver's kernels.
+
+See docs/receiver.md#points-and-their-regions.
+"""
 
 from functools import cache
 from typing import NamedTuple

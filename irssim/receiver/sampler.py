@@ -1,4 +1,7 @@
-"""The noise itself, and the workspace in which it is added and detected."""
+"""The noise itself, and the workspace in which it is added and detected.
+
+See docs/receiver.md#drawing-the-noise.
+"""
 
 from typing import NamedTuple
 

@@ -1,9 +1,9 @@
 """The tail sampler, which skips the transmissions that cannot err.
 
-Noise z cannot cause an error while |z| is below the distance d of the noise-free point, and
-|z|²/σ² is exponential. So each transmission leaves that disc with probability exp(−d²/σ²), and
-then has |z|² = d² + σ²·Exp(1) and a uniform angle. Only those are drawn and detected, and the
-counts have the distribution of brute force.
+Noise z cannot cause an error while |z| is below the distance d of the noise-free point, and |z|²/σ²
+is exponential. So each transmission leaves that disc with probability exp(−d²/σ²), and then has
+|z|² = d² + σ²·Exp(1) and a uniform angle. Only those are drawn and detected, and the counts have
+the distribution of brute force. See docs/receiver.md#the-tail-sampler.
 """
 
 import numpy as np

@@ -1,7 +1,8 @@
 """The powers at which given beams meet their SINR targets for every error within the bound.
 
 They come from the linear power equations under each user's exact worst error, so a design is safe
-wherever its directions came from. Channels and radii are divided by σ.
+wherever its directions came from. Channels and radii are divided by σ. See
+docs/solver.md#robust-beams.
 """
 
 from typing import NamedTuple

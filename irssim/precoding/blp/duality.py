@@ -1,7 +1,8 @@
 """Least power under SINR targets, by uplink-downlink duality. Channels are divided by σ.
 
-The best beams are the MMSE receivers of a dual uplink. Solving the uplink's power equations for
-the current receivers is a Newton step, and its powers λ give the gradient in the channels.
+The best beams are the MMSE receivers of a dual uplink. Solving the uplink's power equations for the
+current receivers is a Newton step, and its powers λ give the gradient in the channels. See
+docs/solver.md#beams-without-error.
 """
 
 from typing import NamedTuple

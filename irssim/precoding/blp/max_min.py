@@ -6,7 +6,7 @@ even where the targets are out of reach. Its variables V are not the beams W the
     W = V + P·(B₀ − G·V)
 
 with P a regularised inverse of the first channel and B₀ the first responses. So the beams follow
-the phases, and no variable is much stiffer than another.
+the phases, and no variable is much stiffer than another. See docs/solver.md#robust-beams.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,8 @@
 """The linear equations that give each beam its power.
 
 With gains[k, l] the gain of unit beam l at user k, and unit noise, all SINR targets hold with
-equality when F·p = 1, where F has gains[k, k]/γ_k on its diagonal and −gains[k, l] elsewhere.
+equality when F·p = 1, where F has gains[k, k]/γ_k on its diagonal and −gains[k, l] elsewhere. See
+docs/solver.md#beams-without-error.
 """
 
 import numpy as np

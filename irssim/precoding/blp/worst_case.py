@@ -7,7 +7,8 @@ the overlaps Γ = (RW)ᴴ(RW), the S-lemma makes the least slack the maximum ove
     b (D⁻¹ + μΓ)⁻¹ bᴴ − ε²/μ,
 
 for as long as the matrix keeps D's signs. Any such μ gives a safe value. The worst error is often
-not unique, so a barrier τ·log(the product of the negative pivots) makes the value smooth.
+not unique, so a barrier τ·log(the product of the negative pivots) makes the value smooth. See
+docs/solver.md#robust-beams.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""Zero forcing: beams that null all interference, and the phases at which they cost least."""
+"""Zero forcing: beams that null all interference, and the phases at which they cost least.
+
+See docs/solver.md#beams-without-error.
+"""
 
 from typing import NamedTuple
 

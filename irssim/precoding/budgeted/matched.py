@@ -1,6 +1,7 @@
 """Matched beams of equal power, at the phases that give them the largest weighted sum rate.
 
-Phases that only made each channel strong would also make the users' channels alike.
+Phases that only made each channel strong would also make the users' channels alike. See
+docs/solver.md#matched-beams.
 """
 
 from typing import NamedTuple

@@ -2,7 +2,8 @@
 
 Channels are divided by σ. A user's floor is the power that buys it an SNR of 1, over its weight.
 Water-filling gives it the power weight·(level − floor) and the rate weight·log(level/floor). A set
-in which a floor is above the level is passed over, since it does better without that user.
+in which a floor is above the level is passed over, since it does better without that user. See
+docs/solver.md#weighted-sum-rate.
 """
 
 import math

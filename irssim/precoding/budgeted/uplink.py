@@ -2,7 +2,8 @@
 
 By uplink-downlink duality the rate is that of an uplink with MMSE receivers and powers λ that add
 up to the budget: −Σ_k weight_k·log E_kk, with E = (I + Λ^½·GGᴴ·Λ^½)⁻¹. So K powers are optimised in
-place of the beams, for every set of phases that the search tries. The optimum is local.
+place of the beams, for every set of phases that the search tries. The optimum is local. See
+docs/solver.md#weighted-sum-rate.
 """
 
 from typing import NamedTuple

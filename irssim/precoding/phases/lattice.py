@@ -1,4 +1,7 @@
-"""Moving among the allowed phases of a finite-resolution surface."""
+"""Moving among the allowed phases of a finite-resolution surface.
+
+See docs/solver.md#finite-resolution.
+"""
 
 from typing import NamedTuple
 

@@ -2,7 +2,7 @@
 
 Each network has a free complex matrix Z. Gram-Schmidt on its rows gives Z = T·U, with T lower
 triangular and U unitary, and then Φ = UᵀU. Every Φ is reached, and no point is singular while Z is
-invertible.
+invertible. See docs/solver.md#held-networks.
 """
 
 from typing import NamedTuple

@@ -2,6 +2,7 @@
 
 A scheme describes its cost by a named tuple and a kernel marked `@cost_of(ThatTuple)`. One call
 does J searches, the *jobs*, each on one block's channel. The tuple holds what differs between them.
+See docs/solver.md#phases-held-for-a-block.
 """
 
 from collections.abc import Callable

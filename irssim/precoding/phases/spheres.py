@@ -1,4 +1,7 @@
-"""Coordinates for cells of unit norm: any vector z, which stands for z/‖z‖."""
+"""Coordinates for cells of unit norm: any vector z, which stands for z/‖z‖.
+
+See docs/solver.md#cells.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

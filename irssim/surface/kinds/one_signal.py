@@ -3,6 +3,7 @@
 All that matters of such a network is that it turns the direction a of what reaches it into the
 direction b of what leaves. So its setting is b·aᴴ, with a in a basis of G's M columns, and b in one
 of the users' K directions and one more that none of them hears. Θ is built only if it is asked for.
+See docs/solver.md#networks-for-one-signal.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""The channel through each entry of a network. Compiled, as NumPy is slow on such short axes."""
+"""The channel through each entry of a network. Compiled, as NumPy is slow on such short axes.
+
+See docs/solver.md#held-networks.
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""Batches of designs: arrays in watts in and out, one compiled call in between."""
+"""Batches of designs: arrays in watts in and out, one compiled call in between.
+
+See docs/solver.md#phases-and-x-together.
+"""
 
 from typing import Any
 

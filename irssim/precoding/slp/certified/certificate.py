@@ -1,8 +1,9 @@
 """A lower bound on the amplitude of every design, whatever its phases.
 
-For any λ and any y > 0, Cauchy-Schwarz gives ‖pᵀA‖² ≤ U = (Σ_n y_n) · λ_max(Aᴴ diag(1/y) A) for
-all unit-modulus p. So ‖x‖ ≥ λ·ξ / (√U − |λ|·ε). The bound is valid wherever the search stopped;
-only its tightness depends on λ and y. Cells of unit norm have one y each.
+For any λ and any y > 0, Cauchy-Schwarz gives ‖pᵀA‖² ≤ U = (Σ_n y_n) · λ_max(Aᴴ diag(1/y) A) for all
+unit-modulus p. So ‖x‖ ≥ λ·ξ / (√U − |λ|·ε). The bound is valid wherever the search stopped; only
+its tightness depends on λ and y. Cells of unit norm have one y each. See
+docs/solver.md#the-certificate.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""One design with continuous phases: search, certify, and work harder only while a gap is open."""
+"""One design with continuous phases: search, certify, and work harder only while a gap is open.
+
+See docs/solver.md#phases-and-x-together.
+"""
 
 from functools import cache
 from typing import NamedTuple

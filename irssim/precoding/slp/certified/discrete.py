@@ -3,7 +3,7 @@
 A common rotation before rounding costs nothing, so those that round best are tried. The current
 multipliers bound the power after any move from below, so only the few moves whose bound is an
 improvement are solved for, and only until they are seen to fail. They are tried in the order of
-that bound, less an estimate of what it overlooks.
+that bound, less an estimate of what it overlooks. See docs/solver.md#finite-resolution.
 """
 
 from typing import NamedTuple

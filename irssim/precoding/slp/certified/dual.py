@@ -7,7 +7,8 @@ the maximum over λ of 2λ·ξ − F², found by Newton's method; L-BFGS then lo
 With r = 1, W is the direction of x and the phases follow in closed form. With r > 1 the same search
 solves the semidefinite relaxation, which gives the tightest certificate.
 
-Where a cell of several entries has unit norm as a whole, A_n stands for all of its rows.
+Where a cell of several entries has unit norm as a whole, A_n stands for all of its rows. See
+docs/solver.md#phases-and-x-together.
 """
 
 from typing import NamedTuple

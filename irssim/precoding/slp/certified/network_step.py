@@ -1,8 +1,9 @@
 """Designs for networks, each of which is a symmetric unitary matrix Φ.
 
-For one signal, a network can turn the vector a that reaches it into any b of the same length. So
-Φ does no more and no less than a matrix of unit Frobenius norm, b·aᴴ/‖a‖². The search takes the
-rows of Φ that users hear as one cell of unit norm, and then a true Φ with that effect is built.
+For one signal, a network can turn the vector a that reaches it into any b of the same length. So Φ
+does no more and no less than a matrix of unit Frobenius norm, b·aᴴ/‖a‖². The search takes the rows
+of Φ that users hear as one cell of unit norm, and then a true Φ with that effect is built. See
+docs/solver.md#networks-for-one-signal.
 """
 
 import numpy as np

@@ -3,7 +3,8 @@
 The dual search relaxes |p_n| = 1 to |p_n| ≤ 1, and is loose where an element would rather be
 switched off. This method keeps unit modulus. Each step minimises ‖x‖² + Σ_n w_n·dφ_n² under the
 linearised constraints, with w_n the Lagrangian's curvature in phase n. That is the usual small
-programme, and its Gram matrix is regular even with more users than antennas.
+programme, and its Gram matrix is regular even with more users than antennas. See
+docs/solver.md#the-polish.
 """
 
 from typing import NamedTuple

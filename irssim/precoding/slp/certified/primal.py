@@ -1,4 +1,7 @@
-"""One vector's constraints, the design that is being worked on, and the best one so far."""
+"""One vector's constraints, the design that is being worked on, and the best one so far.
+
+See docs/solver.md#phases-and-x-together.
+"""
 
 from typing import NamedTuple
 

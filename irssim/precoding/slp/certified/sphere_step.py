@@ -1,7 +1,7 @@
 """The polish's step for cells of several entries, each of which moves on its unit sphere.
 
 The step minimises ‖x‖² + Σ_c w_c·‖dq_c‖², with dq_c tangent to the sphere. Its Gram matrix is that
-of free entries, less the part along each cell's own direction.
+of free entries, less the part along each cell's own direction. See docs/solver.md#cells.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""The mean power of groups of symbol vectors, as a cost for the search of phases."""
+"""The mean power of groups of symbol vectors, as a cost for the search of phases.
+
+See docs/solver.md#phases-held-for-a-block.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""The least signal for many symbol vectors, at given effective channels."""
+"""The least signal for many symbol vectors, at given effective channels.
+
+See docs/solver.md#x-at-given-phases.
+"""
 
 from typing import NamedTuple
 

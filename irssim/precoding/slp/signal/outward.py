@@ -6,7 +6,8 @@ minimised within lower ≤ v ≤ upper. Most v_j stay at a bound, so only the fe
 for. The multipliers of the programme in `program.py` are λ = Hv.
 
 A round frees the variable that saves most, and so on while any saves. Each adds one column to
-Cholesky's factor. Then all that have passed a bound are held there at once, for the next round.
+Cholesky's factor. Then all that have passed a bound are held there at once, for the next round. See
+docs/solver.md#x-at-given-phases.
 """
 
 from typing import NamedTuple

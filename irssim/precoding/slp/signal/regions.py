@@ -1,10 +1,10 @@
 """The constraints of one symbol vector, and the least x that meets them at given phases.
 
-Each user's channel is divided by σ√γ. User k has constraints j = 2k and 2k + 1:
+Each user's channel is divided by σ√γ. User k has constraints j = 2k and 2k + 1, with normals a_j:
 
-    lower_j + ε_j‖x‖ ≤ Re(conj(normal_j) · g_k x) ≤ upper_j − ε_j‖x‖
+    lower_j + ε_j‖x‖ ≤ Re(conj(a_j) · g_k x) ≤ upper_j − ε_j‖x‖
 
-At given phases this is problem (40) of the paper.
+At given phases this is problem (40) of the paper. See docs/solver.md#x-at-given-phases.
 """
 
 from typing import NamedTuple
@@ -166,7 +166,7 @@ def next_amplitude(
 
 @kernel
 def sum_by_user(user_multipliers: np.ndarray, regions: Regions, multipliers: np.ndarray) -> None:
-    """ν_k = Σ λ_j conj(normal_j) over user k's two constraints."""
+    """ν_k = Σ λ_j conj(a_j) over user k's two constraints."""
     for k in range(len(user_multipliers)):
         total = scaled(regions.normals[2 * k], multipliers[2 * k])
         total += scaled(regions.normals[2 * k + 1], multipliers[2 * k + 1])
