@@ -41,16 +41,18 @@ def inlined(function: F) -> F:
         return numba.njit(**_KERNEL_OPTIONS, **pipelines().kernel, forceinline=True)(function)
 
 
-def by_type(kernels: dict[type, Any]) -> Callable[..., Any]:
+def by_type(kernels: dict[type, Any], apart: bool = False) -> Callable[..., Any]:
     """A kernel that stands for one of `kernels`, by the class of its first argument.
 
-    The compiler makes the choice, so the others are not compiled at all.
+    The compiler makes the choice, so the others are not compiled at all. If `apart`, the chosen
+    one is optimised on its own before its caller takes it in, which affects how its sums round.
     """
+    options = _KERNEL_OPTIONS | ({} if apart else pipelines().kernel)
 
     def chosen(*arguments: Any) -> Any:
         raise TypeError("only kernels can call this")
 
-    @overload(chosen, jit_options=_KERNEL_OPTIONS)
+    @overload(chosen, jit_options=options)
     def choose(first, *rest):  # type: ignore[no-untyped-def]
         compiled = kernels[first.instance_class]
         return lambda first, *rest: compiled(first, *rest)

@@ -69,7 +69,7 @@ Coordinates = AngleSpace | SphereSpace | NetworkSpace
 """How the search's angles stand for a setting. A search is compiled for its own sort alone."""
 
 _costs: dict[type, Any] = {}
-cost = by_type(_costs)
+cost = by_type(_costs, apart=True)
 
 
 def cost_of(model_type: type) -> Callable[[F], F]:
