@@ -1,12 +1,15 @@
+import os
+import re
 import subprocess
 import sys
+from typing import NamedTuple
 
 import numba
 import numpy as np
 import pytest
 
 from irssim.numerics.code_cache import source_digest
-from irssim.numerics.compiled import kernel
+from irssim.numerics.compiled import by_type, kernel
 
 
 def test_the_cache_key_follows_callees_in_other_files(tmp_path):
@@ -49,3 +52,34 @@ for name in sys.argv[1:]:
         for order in (names, names[::-1])
     )
     assert forward == backward[::-1]
+
+
+class Doubling(NamedTuple):
+    value: float
+
+
+class Halving(NamedTuple):
+    value: float
+
+
+def test_only_the_kernel_for_a_workspaces_class_is_compiled():
+    double, halve = kernel(lambda space: space.value * 2), kernel(lambda space: space.value / 2)
+    chosen = by_type({Doubling: double, Halving: halve})
+    caller = numba.njit(lambda space: chosen(space))
+    assert caller(Doubling(3.0)) == 6 and not halve.signatures
+    assert caller(Halving(3.0)) == 1.5
+
+
+@pytest.mark.slow
+def test_a_diagonal_surface_compiles_no_kernel_for_spheres_or_networks(tmp_path):
+    script = """
+import irssim
+from numba.core import event
+with event.install_recorder("numba:compile") as recorder:
+    irssim.run({"schemes": ["slp", "blp"], "run": {"blocks": 1}}, workers=1, progress=False)
+print(*{each.data["dispatcher"].__name__ for _, each in recorder.buffer})
+"""
+    empty = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    names = subprocess.check_output([sys.executable, "-c", script], env=empty, text=True).split()
+    assert {"polish", "turn_to"} <= set(names)
+    assert [name for name in names if re.search("sphere|network|pool_energy|tangent", name)] == []
