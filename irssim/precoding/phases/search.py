@@ -143,14 +143,15 @@ def search_phases(
     if not reflection.size:
         return reflection
     response, blocks = problem.surface.response, frozen(blocks, np.int64)
-    jobs, tolerance = frozen(np.arange(len(blocks)), np.int64), effort.tolerance(problem.elements)
     surface, space = phase_search(channels, response)
-    starts = frozen(starts, float)
+    starts, tolerance = frozen(starts, float), effort.tolerance(problem.elements)
     _held_phases(model, surface, space, channels, blocks, starts, tolerance, reflection)
-    if len(response.states) and response.width == 1:
-        _held_phases_of_finite_resolution(model, surface, channels, blocks, reflection)
-    if not len(response.states) or response.width == 1:
+    if not len(response.states):
         return reflection
+    if response.width == 1:
+        _held_phases_of_finite_resolution(model, surface, channels, blocks, reflection)
+        return reflection
+    jobs = frozen(np.arange(len(blocks)), np.int64)
 
     def improve(weighted: Channels, allowed: Response, part: np.ndarray, _: bool) -> None:
         surface, space = phase_search(weighted, allowed)
