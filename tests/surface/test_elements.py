@@ -51,7 +51,7 @@ def design(cascaded, symbols, keys, modulation="qpsk", **options):
 @pytest.mark.parametrize("keys", SURFACES.values(), ids=SURFACES)
 @pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
 def test_every_design_holds_on_the_true_response(name, keys, modulation):
-    surface = build_surface(irssim.Scenario(**scenario(**keys)))
+    surface = build_surface(make_plan(scenario(**keys)).curves[0][0])
     links = {"direct": gaussian(np.random.default_rng(0), 3, 4), "direct_radius": np.full(3, 0.01)}
     problem = block_problem(1, 0.002, modulation, 8, surface=surface, grid_scale=None, **links)
     trusting = BUILT_IN[name].trusts_estimate
