@@ -9,7 +9,7 @@ import numpy as np
 
 from irssim.errors import InputError
 from irssim.precoding.custom.rounding import ROUNDING
-from irssim.precoding.problem import Problem, Targets
+from irssim.precoding.problem import Precoded, Problem, Targets
 from irssim.surface.hardware import Surface
 from irssim.user_code import guarded, returned_array
 
@@ -56,6 +56,12 @@ def in_frame(
     """What a scheme returned for one block, as signals z and settings."""
     frame = problem.frame
     return frame.whitened(signal[None])[0], frame.setting(reflection[None])[0]
+
+
+def at_target(made: Precoded, target: Targets, seconds: float, violated: np.ndarray) -> Precoded:
+    """One block's signals, for the target itself, with the time of the user's code alone."""
+    timed = np.full((1, 1), seconds)
+    return made._replace(level=target.levels[None], seconds=timed, violated=violated[None, None])
 
 
 def _rule(surface: Surface) -> str:

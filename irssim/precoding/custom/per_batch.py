@@ -9,7 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irssim.numerics.clock import work_clock
-from irssim.precoding.custom.calling import checked_pair, distinct_targets, in_frame, instance
+from irssim.precoding.custom.calling import (
+    at_target,
+    checked_pair,
+    distinct_targets,
+    in_frame,
+    instance,
+)
 from irssim.precoding.custom.rounding import judge
 from irssim.precoding.problem import Designs, Precoded, Problem, Targets
 from irssim.precoding.reduction import to_disc
@@ -68,18 +74,14 @@ def _for_target(
     x, reflection = designs.x[rows], np.zeros(task.reflection_shape, complex)
     if (returned := instance(name, design)(task)) is not None:
         x, reflection = checked_pair(name, returned, problem, "x", x.shape, x.shape[:1])
-    seconds = np.full((1, 1), work_clock() - request.started)
+    seconds = work_clock() - request.started
     violated = np.zeros(problem.counts.size, bool)
     x, violated[rows] = judge(partial(task.slack, reflection=reflection), x, problem.constellation)
     z, designs.reflection[rows] = in_frame(problem, x, reflection)
     designs.x[rows], held = z, reflection.shape == task.reflection_shape
     designs.power[rows] = np.where(z.any(axis=1), np.linalg.norm(z, axis=1) ** 2, np.inf)
-    return as_precoded(request, designs, scales)._replace(
-        level=target.levels[None],
-        seconds=seconds,
-        violated=violated[None, None],
-        settings=np.full((1, 1), 1 if held else problem.counts.sum()),
-    )
+    made = at_target(as_precoded(request, designs, scales), target, seconds, violated)
+    return made._replace(settings=np.full((1, 1), 1 if held else problem.counts.sum()))
 
 
 def _batch_problem(problem: Problem, amplitudes: np.ndarray, grid_scale: float) -> BatchProblem:

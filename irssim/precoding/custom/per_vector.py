@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from irssim.numerics.clock import work_clock
-from irssim.precoding.custom.calling import checked_pair, distinct_targets, in_frame, instance
+from irssim.precoding.custom.calling import (
+    at_target,
+    checked_pair,
+    distinct_targets,
+    in_frame,
+    instance,
+)
 from irssim.precoding.custom.rounding import judge
 from irssim.precoding.problem import Precoded, Problem, SolverOptions, Targets
 from irssim.precoding.slp.half_planes import SymbolProblem, symbol_problem
@@ -33,7 +39,7 @@ def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Ta
 
         solver = one_by_one(algorithm, reduced=False)(problem, request)
         designs, scales = solve_blocks(problem, solver)
-        seconds = np.full((1, 1), work_clock() - request.started)
+        seconds = work_clock() - request.started
         violated, rng = np.zeros(problem.counts.size, bool), problem.random.generator(0)
         frame, symbols = problem.frame, problem.symbols[0]
         for t in np.flatnonzero(np.isfinite(designs.power)):
@@ -44,8 +50,6 @@ def precode(name: str, design: Callable[..., Any], problem: Problem, targets: Ta
             x, violated[t] = judge(slack_of, x, problem.constellation)
             z = frame.whitened(x[None])[0]
             designs.x[t], designs.power[t] = z, np.vdot(z, z).real
-        return as_precoded(request, designs, scales)._replace(
-            level=target.levels[None], seconds=seconds, violated=violated[None, None]
-        )
+        return at_target(as_precoded(request, designs, scales), target, seconds, violated)
 
     return for_target(problem, distinct_targets(targets))
