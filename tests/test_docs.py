@@ -104,8 +104,9 @@ def test_every_public_function_has_an_example():
     assert [function.__name__ for function in functions if ">>>" not in function.__doc__] == []
 
 
-def test_the_worked_example_of_a_part_gives_its_closed_form(monkeypatch):
-    """Zero forcing leaves QPSK points that are turned by t·drift, in Gaussian noise."""
+@pytest.mark.parametrize(("receiver", "learnt"), [("designed", 0), ("trained", 7.5)])
+def test_the_worked_example_of_a_part_gives_its_closed_form(receiver, learnt, monkeypatch):
+    """Zero forcing leaves QPSK points that are turned by t·drift. Training finds the mean turn."""
     declaration, source = code(page("code"), "python")
     declared = {"key": key, "real": real}
     exec(declaration, declared)
@@ -117,8 +118,9 @@ def test_the_worked_example_of_a_part_gives_its_closed_form(monkeypatch):
         simulate, "PARTS", [*simulate.PARTS[:after], oscillator, *simulate.PARTS[after:]]
     )
     monkeypatch.setattr(Point, "drift_deg", 2.0, raising=False)
-    (row,) = rows(schemes=["zf"], elements=8, snr_db=10, blocks=2, symbols_per_block=16)
-    angles = np.radians(45 + 2.0 * np.arange(16))
+    keys = {"schemes": ["zf"], "elements": 8, "snr_db": 10, "receiver": receiver}
+    (row,) = rows(**keys, blocks=2, symbols_per_block=16)
+    angles = np.radians(45 + 2.0 * (np.arange(16) - learnt))
     right = norm.cdf(20**0.5 * np.cos(angles)) * norm.cdf(20**0.5 * np.sin(angles))
     assert row["ser_exact"] == pytest.approx(1 - right.mean(), rel=1e-4)
     assert row["sum_rate"] is None

@@ -40,9 +40,9 @@ class Scores:
         """Users of one type are alike."""
         setup, scheme, _ = link
         surface, model = setup.surface, setup.channel_model
-        imperfect = surface.assume_ideal or surface.phase_noise > 0
+        imperfect = setup.point.has_unknown_hardware or surface.assume_ideal or surface.phase_noise
         may_cut_corners = scheme.custom is not None
-        self._mistaken = setup.point.has_channel_error or imperfect or may_cut_corners
+        self._mistaken = bool(setup.point.has_channel_error or imperfect or may_cut_corners)
         groups = user_types % _MOST_TYPES
         self._groups = [groups == group for group in np.unique(groups)]
         self._typical = np.ones(len(user_types))

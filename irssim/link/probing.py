@@ -14,7 +14,8 @@ def slack_taken(trip: Trip) -> np.ndarray:
     made, sent = trip.precoded, np.isfinite(trip.sent.power[:, 0, :, None])
     if made.beams is not None:
         return np.where(sent, _taken_from_beams(trip), np.nan)
-    believed, true = trip.points(believed=True)[:, 0], trip.points()[:, 0]
+    believed = trip.points(trip.intended, believed=True)[:, 0]
+    true = trip.points(trip.signals)[:, 0]
     alphabet, grid_scale = trip.setup.constellation, made.grid_scale[..., None]
     shares = share_of_region(alphabet, trip.symbols.rows, grid_scale, believed, true)
     spacing = -(-trip.setup.vectors // _VECTORS)

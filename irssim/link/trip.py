@@ -47,7 +47,8 @@ class Trip:
     believed: Channel  # what the precoder designed for
     precoded: Precoded
     sent: "Amplified"
-    signals: np.ndarray | None  # (B, D, R, M) before `sent.scale`; None where beams stand in
+    intended: np.ndarray | None  # (B, D, R, M) before `sent.scale`; None where beams stand in
+    signals: np.ndarray | None  # those, as later parts leave them, which is at the same power
     built: np.ndarray  # (B, D, R or K or 1, N): what the elements made of the designed reflection
     reflection: np.ndarray  # that, with their phase errors
     responses: np.ndarray | None  # (B, D, K, K): to any beams, before the receivers' scaling
@@ -66,8 +67,8 @@ class Trip:
         for name in ("symbols", "knowledge", "true", "believed", "precoded", "sent"):
             setattr(part, name, take(getattr(self, name), blocks))
         part.frame, part.reflection = self.frame.take(blocks), self.reflection[blocks]
-        part.signals = None if self.signals is None else self.signals[blocks]
-        part.responses = None if self.responses is None else self.responses[blocks]
+        for name in ("intended", "signals", "responses"):
+            setattr(part, name, None if (array := getattr(self, name)) is None else array[blocks])
         return part
 
     def beam_signals(self) -> np.ndarray:
@@ -83,9 +84,9 @@ class Trip:
         responses = np.asarray(effective_channels(*self._way(believed)) @ self.precoded.beams.mT)
         return responses if self.setup.slots == 1 else responses * np.eye(self.setup.slots)
 
-    def points(self, believed: bool = False) -> np.ndarray:
+    def points(self, x: np.ndarray | None, believed: bool = False) -> np.ndarray:
         """Likewise g_k·x (B, D, R, K), over the designed gain."""
-        (channel, reflection), x = self._way(believed), self.signals
+        channel, reflection = self._way(believed)
         assert x is not None
         if self.setup.slots > 1:
             points = np.vecdot(effective_channels(channel, reflection).conj()[:, :, None], x)

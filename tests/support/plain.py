@@ -100,6 +100,6 @@ def _tuning(trip, points, sent):
         true = (_effective(trip, _surfaces(trip))[:, 0] * beams).sum(axis=-1) * _scales(trip)
         believed = np.linalg.diagonal(trip.beam_responses(believed=True))[:, 0]
     else:
-        meant = np.nan_to_num(trip.points(believed=True)[:, 0]) * sent[..., None]
+        meant = np.nan_to_num(trip.points(trip.intended, believed=True)[:, 0]) * sent[..., None]
         true, believed = ((meant.conj() * each).sum(axis=1) for each in (points, meant))
     return np.divide(true, believed, np.ones_like(true), where=np.abs(believed) > 0)[:, None]

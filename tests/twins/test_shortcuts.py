@@ -7,6 +7,7 @@ import pytest
 
 from irssim.link import simulate as parts
 from irssim.link.batch import new_batch
+from irssim.link.parts import transmitter
 from irssim.link.records import vector_powers
 from irssim.link.setup import build_targets
 from irssim.link.simulate import open_link, simulate
@@ -64,13 +65,18 @@ def test_the_fast_path_agrees_with_the_plain_one(number):
             assert_alike(*counts, 0.02)
 
 
+def insert(monkeypatch, after, run, forbidden=0):
+    part = SimpleNamespace(allows=lambda point, scheme: ~Shortcut(forbidden), run=run)
+    place = parts.PARTS.index(after) + 1
+    monkeypatch.setattr(parts, "PARTS", [*parts.PARTS[:place], part, *parts.PARTS[place:]])
+
+
 @pytest.mark.parametrize("forbidden", Shortcut)
 def test_one_part_can_forbid_a_shortcut(forbidden, monkeypatch):
     keys = {"schemes": ["slp", "zf", "tdma"], "users": 2, "elements": 8, "blocks": 3}
     keys |= {"symbols_per_block": 40, "repeats": 1, "sweep": {"snr_db": [3, 6]}}
     usual, trips = rows(**keys), []
-    part = SimpleNamespace(allows=lambda point, scheme: ~forbidden, run=trips.append)
-    monkeypatch.setattr(parts, "PARTS", [*parts.PARTS[:-1], part, parts.PARTS[-1]])
+    insert(monkeypatch, transmitter, trips.append, forbidden)
     for row, known in zip(rows(**keys), usual, strict=True):
         for column in ("ser_exact", "mean_power_dbm", "p99_power_dbm"):
             assert row[column] == pytest.approx(known[column], rel=1e-3)
@@ -87,3 +93,23 @@ def test_a_surface_that_holds_its_settings_needs_the_order():
     link = DEFAULTS.at({"hold_symbols": 4})
     assert Shortcut.ANY_ORDER not in parts.shortcuts(link, BUILT_IN["slp"])
     assert Shortcut.ANY_ORDER in parts.shortcuts(link, BUILT_IN["slp-block"])
+
+
+def test_trained_receivers_undo_a_part_that_turns_every_signal(monkeypatch):
+    def turn(trip):
+        trip.signals = 1j * trip.signals
+
+    keys = {"schemes": ["slp", "zf", "mmse", "tdma"], "users": 2, "elements": 8, "blocks": 3}
+    keys |= {"receiver": "trained", "power_dbm": 30, "repeats": 1}
+    usual = [row["ser_exact"] for row in rows(**keys)]
+    insert(monkeypatch, transmitter, turn, Shortcut.BEAMS)
+    assert [row["ser_exact"] for row in rows(**keys)] == pytest.approx(usual, rel=1e-3, abs=0)
+
+
+def test_no_part_can_change_a_power_that_was_counted(monkeypatch):
+    def halve(trip):
+        trip.signals = trip.signals / 2
+
+    insert(monkeypatch, transmitter, halve)
+    with pytest.raises(AssertionError, match="only the transmitter"):
+        rows(schemes=["slp"], elements=8, blocks=1)

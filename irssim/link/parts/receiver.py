@@ -22,6 +22,10 @@ def allows(point: Point, scheme: Scheme) -> Shortcut:
 
 def run(trip: Trip) -> None:
     """Adds `responses` and `received`."""
+    if trip.signals is not trip.intended and trip.signals is not None and trip.intended is not None:
+        before, after = (np.vecdot(x, x).real for x in (trip.intended, trip.signals))
+        kept = np.allclose(before, after, rtol=1e-6, atol=0, equal_nan=True)
+        assert kept, "only the transmitter may change the power of a signal, since it counts that"
     trip.responses = None if trip.precoded.beams is None else trip.beam_responses()
     trip.received = arrive(trip, trip.setup.point.receiver == "trained")
 
@@ -30,13 +34,10 @@ def arrive(trip: Trip, trained: bool) -> "Received":
     """Each receiver divides by the designed gain, and if `trained` by its correction of that."""
     from irssim.receiver.received import new_received
 
-    setup, made, tuning = trip.setup, trip.precoded, np.ones(1)
+    setup, made = trip.setup, trip.precoded
     counts = trip.sent.times_sent(trip.symbols.counts[:, None])
-    points, mixing = None if trip.signals is None else trip.points(), None
-    if trained and trip.responses is not None:
-        tuning = stream_tuning(trip.responses, trip.beam_responses(believed=True))
-    elif trained and points is not None:
-        tuning = point_tuning(points, trip.points(believed=True), counts)
+    points, mixing = None if trip.signals is None else trip.points(trip.signals), None
+    tuning = _tuning(trip, points, counts) if trained else np.ones(1)
     if points is None:
         mixing = trip.responses * (1 / (made.gain * tuning))[..., None]
     elif trained:
@@ -56,6 +57,17 @@ def arrive(trip: Trip, trained: bool) -> "Received":
         counts=counts,
         row_of=trip.symbols.row_of,
     )
+
+
+def _tuning(trip: Trip, points: np.ndarray | None, counts: np.ndarray) -> np.ndarray:
+    """Each user's true gain (B, ·, K) over the designed one."""
+    if trip.responses is None:
+        assert points is not None
+        return point_tuning(points, trip.points(trip.intended, believed=True), counts)
+    tuning = stream_tuning(trip.responses, trip.beam_responses(believed=True))
+    if points is not None:  # a part may have altered the beams' signals
+        tuning = tuning * point_tuning(points, trip.points(trip.intended), counts)
+    return tuning
 
 
 def _under_worst_error(trip: Trip, points: np.ndarray, gain: np.ndarray) -> np.ndarray:

@@ -31,12 +31,12 @@ def allows(point: Point, scheme: Scheme) -> Shortcut:
 
 
 def run(trip: Trip) -> None:
-    """Adds `sent` and `signals`."""
+    """Adds `sent`, `intended` and `signals`."""
     setup, made, idle = trip.setup, trip.precoded, trip.frame.idle_power
     targets = trip.targets._replace(levels=trip.targets.levels * setup.snr_factor).less(idle)
     trip.sent = amplify(made, targets, trip.symbols.counts * setup.slots, setup.max_power, idle)
     formed = made.beams is not None and Shortcut.BEAMS not in trip.shortcuts
-    trip.signals = trip.beam_signals() if formed else made.x
+    trip.signals = trip.intended = trip.beam_signals() if formed else made.x
 
 
 def amplify(
