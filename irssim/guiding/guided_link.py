@@ -11,8 +11,8 @@ from irssim.guiding.particles import Particles, new_states, space_of
 from irssim.guiding.route import ISLAND, Effort
 from irssim.guiding.scores import Scores
 from irssim.link.batch import Purpose
-from irssim.link.parts import detector, receiver
-from irssim.link.simulate import simulate
+from irssim.link.parts import detector
+from irssim.link.simulate import finish, simulate
 from irssim.link.sizes import blocks_at_once
 from irssim.link.trip import Link, Trip
 from irssim.numerics.batches import join, pieces
@@ -86,7 +86,7 @@ class GuidedLink:
         states[:, Purpose.NOISE] = new_states(rng, len(states))[:, Purpose.NOISE]
         for trip in self._trips(particles._replace(states=states), targets):
             trip.repeats = repeats[start : (start := start + len(trip.batch.numbers))]
-            detector.run(trip)
+            finish(trip, detector)
             symbols = trip.received.counts.sum(axis=2) * self.setup.users
             parts.append(Counted(symbols, trip.expected_errors, *trip.errors))
         return join(parts)
@@ -95,7 +95,7 @@ class GuidedLink:
         """Up to the noise-free points."""
         whole, size = self.space.batch(particles), blocks_at_once(self._link, len(targets.levels))
         for blocks in pieces(len(whole.numbers), size):
-            yield simulate(self._link, whole.part(blocks), targets, last=receiver)
+            yield simulate(self._link, whole.part(blocks), targets, until=detector)
 
     def _scored(self, trip: Trip) -> Scored:
         sent = trip.received.counts[:, 0].sum(axis=1)

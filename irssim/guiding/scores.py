@@ -48,7 +48,7 @@ class Scores:
         self._typical = np.ones(len(user_types))
         if user_types.max() >= _MOST_TYPES:
             some = new_batch(0, range(_TYPICAL_BLOCKS), calibrating=True, saved=saved)
-            own = self._own_energies(simulate(link, some, reference, last=receiver))
+            own = self._own_energies(simulate(link, some, reference, until=receiver))
             self._typical = np.maximum(own.mean(axis=0), 1e-300)
         self.places = None
         if isinstance(model, PlacedModel) and model.places.radius:

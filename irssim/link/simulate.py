@@ -30,13 +30,23 @@ PARTS: list[Part] = [source, channel, precoder, transmitter, surface, receiver, 
 
 
 def simulate(
-    link: Link, batch: Batch, targets: Targets, last: Part = detector, repeats: np.ndarray | int = 1
+    link: Link,
+    batch: Batch,
+    targets: Targets,
+    until: Part | None = None,
+    repeats: np.ndarray | int = 1,
 ) -> Trip:
-    """The batch's trip through the parts, up to the `last`."""
+    """The batch's trip through all parts, or all that come before `until`."""
     trip = Trip(link, batch, targets, np.asarray(repeats))
-    for part in PARTS[: PARTS.index(last) + 1]:
+    for part in PARTS[: PARTS.index(until) if until else None]:
         part.run(trip)
     return trip
+
+
+def finish(trip: Trip, since: Part) -> None:
+    """The rest of a trip that was simulated until that part."""
+    for part in PARTS[PARTS.index(since) :]:
+        part.run(trip)
 
 
 def shortcuts(point: Point, scheme: Scheme) -> Shortcut:

@@ -11,7 +11,7 @@ from irssim.channel.model import Channel
 from irssim.errors import InputError
 from irssim.guiding.route import Route
 from irssim.link.batch import new_batch
-from irssim.link.parts import detector, surface
+from irssim.link.parts import receiver
 from irssim.link.probing import slack_taken
 from irssim.link.setup import build_setup
 from irssim.link.simulate import Part, open_link, simulate
@@ -97,7 +97,7 @@ def run_task(task: Task) -> Outcome:
     link, samples = _open(task), {}
     setup, signals = link.setup, rows_of(link) * link.setup.slots
     records = new_records(len(task.blocks), len(task.targets.levels), signals, setup.users)
-    for trip in _trips(task, link, detector):
+    for trip in _trips(task, link):
         numbers = trip.batch.numbers
         blocks = slice(numbers[0] - task.blocks.start, numbers[-1] + 1 - task.blocks.start)
         for name, values in record(trip).items():
@@ -134,12 +134,12 @@ def screening_task(task: Task) -> np.ndarray:
 
 def probe_task(task: Task) -> np.ndarray:
     """The share (B, V, K) of each user's slack that its error takes, at the task's one target."""
-    return np.concatenate(list(map(slack_taken, _trips(task, _open(task), surface))))
+    return np.concatenate(list(map(slack_taken, _trips(task, _open(task), receiver))))
 
 
 def label_task(task: Task) -> dict[str, np.ndarray]:
     """The task's blocks as a dataset's arrays."""
-    parts = list(map(dataset_arrays, _trips(task, _open(task), surface)))
+    parts = list(map(dataset_arrays, _trips(task, _open(task), receiver)))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
@@ -173,7 +173,7 @@ def _generator(seed: int, purpose: int, block: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(sequence))
 
 
-def _trips(task: Task, link: Link, last: Part) -> Iterator[Trip]:
+def _trips(task: Task, link: Link, until: Part | None = None) -> Iterator[Trip]:
     whole = new_batch(task.point.seed, task.blocks, task.calibrating, task.channels)
     for blocks in pieces(len(task.blocks), blocks_at_once(link, len(task.targets.levels))):
-        yield simulate(link, whole.part(blocks), task.targets, last, task.repeats)
+        yield simulate(link, whole.part(blocks), task.targets, until, task.repeats)

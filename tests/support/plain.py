@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irssim.link.parts import receiver, surface
+from irssim.link.parts import receiver
 from irssim.link.simulate import open_link, simulate
 from irssim.precoding.support import Shortcut
 from tests.support.inputs import gaussian
@@ -24,7 +24,7 @@ class Plain(NamedTuple):
 
 def plain_path(setup, scheme, batch, target, repeats, rng):
     link = open_link(setup, scheme)._replace(shortcuts=Shortcut(0))
-    trip, setup = simulate(link, batch, target, last=surface), link.setup
+    trip, setup = simulate(link, batch, target, until=receiver), link.setup
     symbols, scale = trip.symbols.drawn, trip.sent.scale[:, :1]
     sent = np.broadcast_to(np.isfinite(trip.sent.power[:, 0]), symbols.shape[:2])
 

@@ -7,7 +7,7 @@ import pytest
 
 from irssim.link import simulate as parts
 from irssim.link.batch import new_batch
-from irssim.link.parts import transmitter
+from irssim.link.parts import detector, receiver, transmitter
 from irssim.link.records import vector_powers
 from irssim.link.setup import build_targets
 from irssim.link.simulate import open_link, simulate
@@ -15,7 +15,7 @@ from irssim.precoding.built_in import BUILT_IN
 from irssim.precoding.support import Shortcut
 from irssim.scenario.point import DEFAULTS
 from irssim.simulation.plan import make_plan
-from tests.support.links import COMPILED, draw_link, is_chaotic, without
+from tests.support.links import COMPILED, GUIDED, ONE_LINK, draw_link, is_chaotic, without
 from tests.support.plain import plain_path
 from tests.support.running import rows, scenario
 
@@ -113,3 +113,22 @@ def test_no_part_can_change_a_power_that_was_counted(monkeypatch):
     insert(monkeypatch, transmitter, halve)
     with pytest.raises(AssertionError, match="only the transmitter"):
         rows(schemes=["slp"], elements=8, blocks=1)
+
+
+@pytest.mark.parametrize("fades", ["drawn", "guided"])
+def test_no_part_is_left_out(fades, monkeypatch):
+    """Twice the deviation is 6 dB less power, and a part after the detector has the last word."""
+
+    def add_noise(trip):
+        trip.received = trip.received._replace(deviations=2 * trip.received.deviations)
+
+    def correct(trip):
+        trip.errors = trip.errors._replace(bits=0 * trip.errors.bits)
+
+    insert(monkeypatch, receiver, add_noise)
+    insert(monkeypatch, detector, correct)
+    keys = ONE_LINK | GUIDED | {"fades": fades, "modulation": "bpsk", "rician_k_db": -np.inf}
+    (row,) = rows(**keys, schemes=["zf"], power_dbm=20)
+    snr = 100 / 4
+    assert row["ser_exact"] == pytest.approx((1 - (snr / (1 + snr)) ** 0.5) / 2, rel=0.3)
+    assert row["errors"] and not row["ber"]
