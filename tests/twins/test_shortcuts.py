@@ -1,4 +1,4 @@
-"""Shortcuts change no result, and one part is enough to forbid them."""
+"""Shortcuts change no physics, and one part is enough to forbid them."""
 
 from types import SimpleNamespace
 
@@ -8,7 +8,7 @@ import pytest
 from irssim.link import simulate as parts
 from irssim.link.batch import new_batch
 from irssim.link.parts import detector, receiver, transmitter
-from irssim.link.records import vector_powers
+from irssim.link.records import record, vector_powers
 from irssim.link.setup import build_targets
 from irssim.link.simulate import open_link, simulate
 from irssim.precoding.built_in import BUILT_IN
@@ -24,13 +24,18 @@ REPEATS = 300
 
 
 def with_many_errors(name):
-    """Three targets, low enough for errors to be counted, and vectors that recur."""
+    """Three low targets, vectors that recur, and flaws that are too large to miss."""
 
     def adapt(keys):
         key = "power_dbm" if "power_dbm" in keys else "snr_db"
         steps = [-30, -20, -5] if key == "power_dbm" else [-6, -3, 0]
         sweep = {key: [np.add(keys[key], step).tolist() for step in steps]}
         keys = without(keys, key) | {"schemes": [name], "symbols_per_block": 24, "sweep": sweep}
+        keys |= {"phase_noise_deg": 40} if "phase_noise_deg" in keys else {}
+        if "delta" in keys and keys["margin"] == "none":
+            keys["delta"] = np.multiply(keys["delta"], 10).tolist()
+        if "max_power_dbm" in keys and key == "power_dbm":
+            keys["max_power_dbm"] = sweep[key][-1] + 1
         dense = keys["modulation"] in ("256qam", "1024qam")
         return None if dense or is_chaotic(keys) else keys
 
@@ -53,12 +58,16 @@ def test_the_fast_path_agrees_with_the_plain_one(number):
     link = open_link(setup, scheme)
     assert link.shortcuts
     fast = simulate(link, batch, targets, repeats=REPEATS)
+    assert Shortcut.SCALING not in link.shortcuts or fast.precoded.level.shape[1] == 1
     powers = vector_powers(fast).reshape(4, len(points), link.setup.slots, -1).mean(axis=2)
+    rates = record(fast).get("sum_rate")
     for p in range(len(points)):
         plain = plain_path(setup, scheme, batch, targets.some([p]), REPEATS, rng)
         power = fast.symbols.by_vector(powers[:, p])
         assert (np.isfinite(power) == (sent := np.isfinite(plain.power))).all(), keys
         assert power[sent].sum() == pytest.approx(plain.power[sent].sum(), rel=0.01), keys
+        if rates is not None:
+            assert rates[:, p] == pytest.approx(plain.sum_rate, rel=0.01, abs=1e-6), keys
         assert_alike(plain.errors.sum(), REPEATS * fast.expected_errors[:, p].sum(), 0.01)
         assert_alike(plain.bit_errors, fast.errors.bits[:, p].sum(), 0.02)
         for counts in zip(plain.errors, fast.errors.by_user[:, p].sum(axis=0), strict=True):
