@@ -22,9 +22,6 @@ class Column:
 
     values: Callable[[Tallies], Any]  # an array for each name; NaN or None where not measured
     title: str = ""  # on an axis
-    # The release that had it first. A later name may be a user's parameter. From 0.4 on, a file
-    # may lack its counts. They are then NaN, also in any sum, so they must not be whole numbers.
-    since: str = "0.2"
     unit: str = ""  # in the file, unless the name ends in it
     form: str = ""  # in a table: a format, or "%". An axis is logarithmic for one with an exponent.
     remark: str = ""  # with one, a table has the column wherever it is not zero
@@ -91,11 +88,19 @@ class Columns:
         "Exact symbol error rate",
         form=".3e",
         counts=[
-            Count("expected_errors", "symbols", "exact", "expected_errors symbols", largest=5),
             Count(
-                "probed_errors", "symbols", "exact, over a sample of blocks that may be mistuned"
+                "expected_errors",
+                "symbols",
+                "the sum of the exact error probabilities",
+                "expected_errors symbols",
+                largest=5,
             ),
-            Count("probed_errors_if_trained", "symbols", "what trained receivers would leave"),
+            Count(
+                "probed_errors", "symbols", "expected, over a sample of blocks that may be mistuned"
+            ),
+            Count(
+                "probed_errors_if_trained", "symbols", "what trained receivers would leave of those"
+            ),
         ],
     )
     """The mean exact error probability of the same noise-free points"""
@@ -112,7 +117,14 @@ class Columns:
     errors = symbols = blocks = Column(
         _totals,
         counts=[
-            _whole("errors", "symbols", "wrong ones", "errors symbols", grouped=True, largest=5),
+            _whole(
+                "errors",
+                "symbols",
+                "symbols detected wrongly",
+                "errors symbols",
+                grouped=True,
+                largest=5,
+            ),
             _whole("user_errors", "symbols", "errors by user", by_user=True),
             _whole("symbols", "symbols", "vectors_sent × users × repeats", "symbols", grouped=True),
             _whole("blocks", "blocks", "channel draws simulated"),
@@ -125,7 +137,16 @@ class Columns:
         partial(_mean_dbm, "power"),
         "Mean transmit power (dBm)",
         form=".2f",
-        counts=[Count("power", "W", "summed", "power vectors_sent", grouped=True, largest=256)],
+        counts=[
+            Count(
+                "power",
+                "W",
+                "sum over the vectors sent",
+                "power vectors_sent",
+                grouped=True,
+                largest=256,
+            )
+        ],
     )
     """Over the vectors that were sent"""
     outage = Column(
@@ -134,7 +155,13 @@ class Columns:
         form="%",
         counts=[
             _whole("vectors", "vectors", "symbol vectors drawn", grouped=True),
-            _whole("vectors_sent", "vectors", "those with a design", "vectors_sent", grouped=True),
+            _whole(
+                "vectors_sent",
+                "vectors",
+                "those with a design; the rest are outage",
+                "vectors_sent",
+                grouped=True,
+            ),
             _whole("outage_over_limit", "vectors", "outages whose design exceeded max_power_dbm"),
             _whole("outage_no_channel", "vectors", "outages in blocks where a user had no channel"),
         ],
@@ -190,7 +217,8 @@ class Columns:
     )
     """With pilots, the share of users' estimates whose error exceeded a radius"""
     mean_grid_scale = Column(
-        _share("grid_scale", "vectors_sent"), counts=[Count("grid_scale", "1", "summed")]
+        _share("grid_scale", "vectors_sent"),
+        counts=[Count("grid_scale", "1", "sum over the vectors sent")],
     )
     """The mean ρ"""
     power_reliable = Column(lambda t: _where(has_power_tail(t), intervals.is_power_reliable(t)))
@@ -240,13 +268,12 @@ class Columns:
     as 0. Null without an SINR: for symbol-level schemes, and under `worst_case`."""
     sum_rate_low = sum_rate_high = Column(rate_interval, unit="bit/s/Hz", interval_of="sum_rate")
     """Its 95% interval over blocks"""
-    promise_kept = Column(lambda t: _where(has_promise(t), ~breaks_promise(t)), since="0.3")
+    promise_kept = Column(lambda t: _where(has_promise(t), ~breaks_promise(t)))
     """False when `missed` is clearly above [its promise](model.md#promises); null without one"""
-    mean_margin_factor = Column(_mean_margin_factor, since="0.3")
+    mean_margin_factor = Column(_mean_margin_factor)
     """The factor on [the chance margin](model.md#the-chance-margin), averaged over the users"""
     islands = guided_blocks = Column(
         _guided_work,
-        since="0.3",
         counts=[
             _island("islands", "islands", "independent estimates under guided fades", dtype="i8"),
             _island("guided_blocks", "blocks", "those that the islands simulated", dtype="i8"),
@@ -281,7 +308,6 @@ class Columns:
     surface_power_dbm = Column(
         partial(_mean_dbm, "surface_power"),
         "Mean power of the surface (dBm)",
-        since="0.3",
         form=".2f",
         remark="the part of the mean power that the active surface radiates",
         counts=[Count("surface_power", "W", "the part of power that an active surface radiates")],
@@ -292,7 +318,11 @@ class Columns:
 COLUMNS = {name: column for name, column in vars(Columns).items() if isinstance(column, Column)}
 NAMES = {each: [name for name in COLUMNS if COLUMNS[name] is each] for each in COLUMNS.values()}
 INTERVALS = {column.interval_of: names for column, names in NAMES.items() if column.interval_of}
-RESERVED = {"scheme", *(name for name in COLUMNS if COLUMNS[name].since == Column.since)}
+_ORDER = list(COLUMNS)  # a new column goes last
+# A name that came after these may be a user's parameter already.
+RESERVED = {"scheme", *_ORDER[: _ORDER.index("promise_kept")]}
+# A file may lack their counts. Those are then NaN, also in any sum, so none is a whole number.
+OPTIONAL = _ORDER[_ORDER.index("surface_power_dbm") + 1 :]
 
 
 @np.errstate(divide="ignore")

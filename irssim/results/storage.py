@@ -17,14 +17,14 @@ import numpy as np
 import tomli_w
 
 from irssim.errors import InputError
-from irssim.results.columns import COLUMNS, NAMES, summarise
+from irssim.results.columns import COLUMNS, OPTIONAL, summarise
 from irssim.results.counts import GROUPS
 from irssim.results.files import write_whole
 from irssim.results.reproduction import nested_scenario
 from irssim.results.results import Tallied, emptied, plain
 from irssim.results.tally import fields, fields_of
 from irssim.scenario.keys.channel import CIRCLE
-from irssim.scenario.keys.tables import ALTERNATIVES, TABLE_OF, keys_that_need, unit_of
+from irssim.scenario.keys.tables import ALTERNATIVES, TABLE_OF, TABLES, keys_that_need, unit_of
 from irssim.scenario.point import DEFAULTS
 from irssim.scenario.schema import MAX_POINTS
 from irssim.scenario.states.measurement import Measurement
@@ -107,6 +107,11 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
             f"({FORMAT_VERSION}). Upgrade irssim."
         )
     scenario = json.loads(file.attrs["scenario"])
+    keys = {key for table in TABLES for key in scenario.get(table, ())}
+    if unknown := sorted(keys - set(TABLE_OF)):
+        raise InputError(
+            f"{path} has the key {unknown[0]}, which this irssim lacks. Upgrade irssim."
+        )
     flat = DEFAULTS.labels()  # a key added since has its default
     flat |= {usual: None for usual, _ in ALTERNATIVES}  # these are stored unless replaced
     stored = [key for key in flat if key in scenario.get(TABLE_OF[key], ())]
@@ -145,7 +150,7 @@ def _read(file: Any, path: str | os.PathLike[str]) -> Tallied:
 
 def _read_counts(tallies: np.ndarray, stored: Any, version: int) -> None:
     empty = tuple(" ".join(names for since, names in _ADDED.items() if since > version).split())
-    unknown = fields_of(count for each in NAMES if each.since >= "0.4" for count in each.counts)
+    unknown = fields_of(count for name in OPTIONAL for count in COLUMNS[name].counts)
     for name in tallies.dtype.names or ():
         if name not in stored and name in unknown:
             tallies[name][stored["blocks"][()] > 0] = np.nan

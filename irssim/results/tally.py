@@ -89,7 +89,8 @@ def fields_of(counts: Iterable[Count], users: int = 1) -> dict[str, Field]:
     """Those that these counts bring."""
     table: dict[str, Field] = {}
     for name, unit, meaning, times, grouped, largest, by_user, dtype, over in counts:
-        table[name] = (dtype, (users,) * by_user, unit, meaning)
+        summed = "summed over islands: " if over == "island" else ""
+        table[name] = (dtype, (users,) * by_user, unit, summed + meaning)
         for other in (count for count in COUNTS[over] if count.name in times.split()):
             meaning = f"sum over {over}s of {name} × {other.name}"
             table[product_name(name, other.name)] = ("f8", (), f"{unit} × {other.unit}", meaning)

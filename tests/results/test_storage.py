@@ -127,10 +127,10 @@ from irssim.results.counts import Count
 
 later = columns.Column(
     lambda tallies: tallies["later"] / tallies["blocks"],
-    since="0.9",
     counts=[Count("later", "1", "one for each block", "later", grouped=True, largest=2)],
 )
 columns.COLUMNS["later"], columns.NAMES[later] = later, ["later"]
+columns.OPTIONAL.append("later")
 import irssim, irssim.link.records as records
 
 usual = records.record
@@ -147,3 +147,13 @@ def test_a_new_column_is_null_for_blocks_that_were_counted_without_it():
     printed = subprocess.check_output([sys.executable, "-c", LATER_COLUMN], text=True)
     assert printed.splitlines() == ["[None]", "[None, 1.0]"]
     assert [row["blocks"] for row in irssim.load("r.h5").rows()] == [3, 3]
+
+
+def test_a_result_with_a_key_of_a_later_irssim_is_not_read_without_it():
+    run("r.h5", **SMALL)
+    with h5py.File("r.h5", "r+") as file:
+        scenario = json.loads(file.attrs["scenario"])
+        scenario["system"]["drift_deg"] = 2
+        file.attrs["scenario"] = json.dumps(scenario)
+    with pytest.raises(irssim.InputError, match="key drift_deg, which this irssim lacks"):
+        irssim.load("r.h5")
