@@ -54,7 +54,7 @@ def check(plan: Plan, scenario: Path, plot: Path | None) -> None:
     if plot:
         _draw_layout(results, plot)
     keys = ["users", "elements", "antennas", "modulation", "direct_link", "error", "delta"]
-    keys += ["snr_db" if results.settings["power_dbm"] is None else "power_dbm", *results.axes]
+    keys += ["snr_db" if results.point({}).power_dbm is None else "power_dbm", *results.axes]
     table = [["schemes", ", ".join(results.schemes)]]
     for key in dict.fromkeys(keys):
         table.append([key, ", ".join(map(show_value, results.values_of(key)))])
@@ -86,7 +86,7 @@ def _draw_layout(results: Tallied, path: Path) -> None:
     from irssim.report.floor_plan import draw_floor_plan
     from irssim.report.style import save_figure
 
-    if results.files or results.settings["model"]:
+    if results.files or results.point({}).model:
         raise InputError("--plot: saved channels and own models have no layout to draw")
     save_figure(draw_floor_plan(results.points()), path)
     print(f"Wrote {path}", file=sys.stderr)

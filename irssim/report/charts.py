@@ -135,8 +135,7 @@ def _distribution(runs: Sequence[Tallied], names: Sequence[str]) -> Chart:
             x, y = exceedance(tally)
             none, outage = np.full(len(x), np.nan), 1 - tally["vectors_sent"] / tally["vectors"]
             label = snapshot.label + f" ({show_share(outage)} outage)" * bool(outage)
-            scheme = snapshot.settings["scheme"]
-            curves.append(Curve(label, scheme, x, y, none, none, none, 0 * x, x != x))
+            curves.append(Curve(label, snapshot.scheme, x, y, none, none, none, 0 * x, x != x))
     if not curves:
         raise InputError(f"--y {DISTRIBUTION}: nothing was sent, or an earlier irssim counted it")
     return Chart("Transmit power (dBm)", "Share of vectors needing more", True, None, curves)

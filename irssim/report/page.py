@@ -74,10 +74,10 @@ def _embedded(figure: Figure) -> str:
 
 
 def _user_table(chosen: Sequence[Snapshot]) -> Table:
-    most = max(snapshot.settings["users"] for snapshot in chosen)
+    most = max(snapshot.users for snapshot in chosen)
     table = [["point", *(f"user {k + 1}" for k in range(most))]]
     for snapshot in chosen:
-        users, tally = snapshot.settings["users"], snapshot.tally
+        users, tally = snapshot.users, snapshot.tally
         rates = [_user_rate(tally, user, users) for user in range(users)]
         table.append([snapshot.label, *rates, *[""] * (most - users)])
     return table

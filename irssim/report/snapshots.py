@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,8 @@ class Snapshot:
     """One sweep point, to look at closely."""
 
     label: str
-    settings: dict[str, Any]
+    scheme: str
+    users: int
     tally: np.ndarray
     constellation: Constellation  # the one that was sent
 
@@ -45,5 +45,6 @@ def snapshots(
                 curve = repr([name, curve_of(point)])
                 if curve not in best or miss < best[curve][0]:
                     title = f"{name}: {label}" if name else label
-                    best[curve] = miss, Snapshot(title, run.settings | point, tally, alphabet)
+                    users = run.point(swept).users
+                    best[curve] = miss, Snapshot(title, point["scheme"], users, tally, alphabet)
     return [snapshot for _, snapshot in best.values()]

@@ -23,7 +23,7 @@ def nested_scenario(results: Tallied, keys: Container[str]) -> dict[str, Any]:
 def reproducing_scenario(results: Tallied) -> dict[str, Any]:
     """With the keys that differ from their defaults."""
     kept = {key for key, value in DEFAULTS.labels().items() if results.settings[key] != value}
-    if results.files or results.settings["model"]:  # these could switch it on
+    if results.files or results.point({}).model:  # these could switch it on
         kept.add("direct_link")
     data = nested_scenario(results, kept | set(results.parameters))
     sweep = dict(results.axes)
