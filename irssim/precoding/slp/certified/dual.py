@@ -17,7 +17,7 @@ import numpy as np
 
 from irssim.numerics.cells import Cells, over_cells, pool, spread
 from irssim.numerics.compiled import kernel
-from irssim.numerics.dense import copy, real_dot, rescale
+from irssim.numerics.dense import copy, real_dot, scaled
 from irssim.numerics.lbfgs import Search, advance, begin, new_search
 from irssim.numerics.rows import add_energy, combine, combine_users, inner, moments
 from irssim.numerics.workspaces import aligned_zeros
@@ -142,7 +142,8 @@ def _set_paths(dual: Dual, channel: np.ndarray) -> None:
     scale = 1.0 / np.sqrt(real_dot(dual.search.point, dual.search.point))
     unit = dual.unit
     for c in range(len(unit)):
-        rescale(unit[c], dual.directions[c], scale)
+        for m in range(unit.shape[1]):  # `rescale` here makes a design 5% slower
+            unit[c, m] = scaled(dual.directions[c, m], scale)
         for k in range(len(channel)):
             combine(dual.field.paths[k, c], channel[k], unit[c])
 

@@ -1,7 +1,7 @@
 """The small quadratic programme inside every step of the solver.
 
-Minimising ‖z‖² subject to lower ≤ Cz ≤ upper needs only the Gram matrix Γ = CCᵀ. The solution is z
-= Cᵀλ, where λ_j > 0 holds constraint j at its lower bound and λ_j < 0 at its upper one. Equal
+Minimising ‖z‖² subject to lower ≤ Cz ≤ upper needs only the Gram matrix Γ = CCᵀ. The solution is
+z = Cᵀλ, where λ_j > 0 holds constraint j at its lower bound and λ_j < 0 at its upper one. Equal
 bounds are an equality with a free multiplier. See docs/solver.md#x-at-given-phases.
 """
 
