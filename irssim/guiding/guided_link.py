@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from copy import copy
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,7 @@ class GuidedLink:
         If there is one `saved` channel, every block has it.
         """
         self._link, self.setup, self.reference = link, link.setup, reference
+        self._blocks_at_once = cache(partial(blocks_at_once, link))
         self.space = space_of(link.setup, link.scheme, saved)
         self._scores = Scores(link, reference, user_types, saved)
         self.places = self._scores.places
@@ -93,7 +95,7 @@ class GuidedLink:
 
     def _trips(self, particles: Particles, targets: Targets) -> Iterator[Trip]:
         """Up to the noise-free points."""
-        whole, size = self.space.batch(particles), blocks_at_once(self._link, len(targets.levels))
+        whole, size = self.space.batch(particles), self._blocks_at_once(len(targets.levels))
         for blocks in pieces(len(whole.numbers), size):
             yield simulate(self._link, whole.part(blocks), targets, until=detector)
 

@@ -31,12 +31,12 @@ def framed(
     if use is Use.GIVEN:
         unframed = Unframed(frame, problem.radius, problem.direct_radius, problem.error_shape)
         problem = replace(problem, unframed=unframed)
-    channel = frame.linear(known)
+    channel, response = frame.linear(known), frame.response(surface.response)
     problem = replace(
         problem,
         cascaded=channel.cascaded,
         direct=channel.direct,
-        surface=replace(surface, response=frame.response(surface.response)),
+        surface=surface if response is surface.response else replace(surface, response=response),
         incident=frame.incident,
         disjoint=frame.disjoint,
     )
