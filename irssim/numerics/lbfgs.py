@@ -16,6 +16,7 @@ import numpy as np
 
 from irssim.numerics.compiled import kernel
 from irssim.numerics.dense import copy, real_dot
+from irssim.numerics.workspaces import aligned_zeros
 
 _STATE = np.dtype(
     [
@@ -48,14 +49,14 @@ class Search(NamedTuple):
 def new_search(size: int, memory: int) -> Search:
     """A workspace for `size` real variables."""
     return Search(
-        point=np.zeros(size),
-        gradient=np.zeros(size),
+        point=aligned_zeros((size,)),
+        gradient=aligned_zeros((size,)),
         metric=np.ones(size),
-        base=np.zeros(size),
-        base_gradient=np.zeros(size),
-        direction=np.zeros(size),
-        steps=np.zeros((memory, size)),
-        changes=np.zeros((memory, size)),
+        base=aligned_zeros((size,)),
+        base_gradient=aligned_zeros((size,)),
+        direction=aligned_zeros((size,)),
+        steps=aligned_zeros((memory, size)),
+        changes=aligned_zeros((memory, size)),
         inverse_curvatures=np.zeros(memory),
         weights=np.zeros(memory),
         state=np.zeros(1, _STATE),

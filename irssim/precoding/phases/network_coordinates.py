@@ -37,15 +37,17 @@ def set_networks(space: NetworkSpace, point: np.ndarray) -> None:
     """The setting at `point`."""
     count, ports, _ = space.unitary.shape
     for c in range(count):
-        rows = space.unitary[c]
-        _factorise(rows, space.triangular[c], point[2 * c * ports * ports :])
-        for i in range(ports):
-            for j in range(i + 1):
+        _factorise(space.unitary[c], space.triangular[c], point[2 * c * ports * ports :])
+    for i in range(ports):
+        for j in range(i + 1):
+            one, two = (i * ports + j) * count, (j * ports + i) * count
+            upper, lower = space.setting[:, one:], space.setting[:, two:]
+            for c in range(count):
                 total = 0j
                 for k in range(ports):
-                    total += rows[k, i] * rows[k, j]
-                for entry in ((i * ports + j) * count + c, (j * ports + i) * count + c):
-                    space.setting[0, entry], space.setting[1, entry] = total.real, total.imag
+                    total += space.unitary[c, k, i] * space.unitary[c, k, j]
+                upper[0, c] = lower[0, c] = total.real
+                upper[1, c] = lower[1, c] = total.imag
 
 
 @kernel

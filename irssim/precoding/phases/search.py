@@ -90,7 +90,8 @@ def _new_phase_search(
     users: int, antennas: int, rows: int, elements: int, response: Response
 ) -> tuple[PhaseSearch, Coordinates]:
     channel, slope = aligned_zeros((users, antennas, 2, rows)), np.zeros((users, antennas), complex)
-    phases = np.ones((2, rows)) * [[1.0], [0.0]]
+    phases = aligned_zeros((2, rows))
+    phases[0] = 1.0
     surface = PhaseSearch(
         channel=channel,
         phases=phases,
