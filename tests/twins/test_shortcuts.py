@@ -89,6 +89,8 @@ def test_one_part_can_forbid_a_shortcut(forbidden, monkeypatch):
     for row, known in zip(rows(**keys), usual, strict=True):
         for column in ("ser_exact", "mean_power_dbm", "p99_power_dbm"):
             assert row[column] == pytest.approx(known[column], rel=1e-3)
+        unknown = row["scheme"] != "slp" and forbidden is Shortcut.BEAMS
+        assert row["missed"] == (None if unknown else pytest.approx(known["missed"], abs=1e-9))
         rated = row["scheme"] != "slp" and forbidden is not Shortcut.BEAMS
         assert row["sum_rate"] == (pytest.approx(known["sum_rate"]) if rated else None)
     slp, zf = (next(t for t in trips if t.scheme.name == name) for name in ("slp", "zf"))
