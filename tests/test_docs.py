@@ -12,7 +12,6 @@ import pytest
 from scipy.stats import norm
 
 import irssim
-from irssim.link import simulate
 from irssim.link.parts import transmitter
 from irssim.precoding.built_in import BUILT_IN
 from irssim.scenario.keys.declaration import key
@@ -20,7 +19,7 @@ from irssim.scenario.keys.files import ArrayFile
 from irssim.scenario.point import Point
 from irssim.scenario.values import real
 from irssim.simulation.plan import make_plan
-from tests.support.running import ROOT, advise, rows
+from tests.support.running import ROOT, advise, insert_part, rows
 from tools.reference_tables import refreshed, tables
 
 KEYS_AS_A_TYPE = "if TYPE_CHECKING:\n    from irssim.scenario.point import Point\n"
@@ -113,10 +112,7 @@ def test_the_worked_example_of_a_part_gives_its_closed_form(receiver, learnt, mo
     assert declared["drift_deg"].default == 0
     oscillator = types.ModuleType("oscillator")
     exec(source, vars(oscillator))
-    after = simulate.PARTS.index(transmitter) + 1
-    monkeypatch.setattr(
-        simulate, "PARTS", [*simulate.PARTS[:after], oscillator, *simulate.PARTS[after:]]
-    )
+    insert_part(monkeypatch, oscillator, after=transmitter)
     monkeypatch.setattr(Point, "drift_deg", 2.0, raising=False)
     keys = {"schemes": ["zf"], "elements": 8, "snr_db": 10, "receiver": receiver}
     (row,) = rows(**keys, blocks=2, symbols_per_block=16)

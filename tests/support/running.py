@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import irssim
+from irssim.link import simulate
 from irssim.scenario.keys.tables import TABLE_OF
 from irssim.warnings.results import about_results
 from irssim.warnings.scenarios import about_scenario
@@ -65,3 +66,8 @@ def advise(plan):
 def findings(results):
     """And after it."""
     return [text for _, text in about_results(results)]
+
+
+def insert_part(monkeypatch, part, after):
+    place = simulate.PARTS.index(after) + 1
+    monkeypatch.setattr(simulate, "PARTS", [*simulate.PARTS[:place], part, *simulate.PARTS[place:]])

@@ -17,7 +17,7 @@ from irssim.scenario.point import DEFAULTS
 from irssim.simulation.plan import make_plan
 from tests.support.links import COMPILED, GUIDED, ONE_LINK, draw_link, is_chaotic, without
 from tests.support.plain import plain_path
-from tests.support.running import rows, scenario
+from tests.support.running import insert_part, rows, scenario
 
 LINKS = 4 * len(COMPILED)
 REPEATS = 300
@@ -76,8 +76,7 @@ def test_the_fast_path_agrees_with_the_plain_one(number):
 
 def insert(monkeypatch, after, run, forbidden=0):
     part = SimpleNamespace(allows=lambda point, scheme: ~Shortcut(forbidden), run=run)
-    place = parts.PARTS.index(after) + 1
-    monkeypatch.setattr(parts, "PARTS", [*parts.PARTS[:place], part, *parts.PARTS[place:]])
+    insert_part(monkeypatch, part, after)
 
 
 @pytest.mark.parametrize("forbidden", Shortcut)
