@@ -22,8 +22,11 @@ _ROUNDS = 4  # of selecting users, and refining the phases for them
 
 def wmmse(problem: Problem, targets: Targets) -> Precoded:
     """Never below an ascent for all users, nor zero forcing to `best_users` at its own phases."""
+    started = work_clock()
     peaks = peak_gains(problem) if problem.elements else None
-    return one_target_at_a_time(partial(_for_budget, peaks))(problem, targets)
+    shared = work_clock() - started
+    made = one_target_at_a_time(partial(_for_budget, peaks))(problem, targets)
+    return made._replace(seconds=made.seconds + shared / made.seconds.size)
 
 
 def _for_budget(peaks: np.ndarray | None, problem: Problem, target: Targets) -> Precoded:
