@@ -12,6 +12,7 @@ import pytest
 import irssim
 from irssim.precoding.built_in import BUILT_IN
 from irssim.scenario.keys.tables import PER_USER, SWEEPABLE, TABLE_OF
+from irssim.warning_codes import CODES
 from tests.support.links import draw_link, is_chaotic, is_valid, simulate, without
 from tests.support.running import scenario
 
@@ -213,6 +214,11 @@ def one_user_that_takes_turns_and_one_that_has_a_beam(keys):
     if keys["users"] > 1 or {"phase_bits", "response"} & set(keys) or keys["rician_k_db"] < 0:
         return None
     return keys | {"schemes": ["tdma"]}, keys | {"schemes": ["blp"]}
+
+
+@twin(tolerance_db=1e-12)
+def a_link_and_the_same_with_every_warning_silenced(keys):
+    return keys, keys | {"silence": list(CODES)}
 
 
 def diagonal(keys):
