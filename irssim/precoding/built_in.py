@@ -11,9 +11,9 @@ LATER_NAMES = ("tdma",)
 
 
 # A new feature is in none of these until someone has made it work there.
-_PAPER = frozenset({Feature.TARGET, Feature.NO_DIRECT_LINK})
+_PAPER = frozenset({Feature.TARGET, Feature.NO_DIRECT_LINK, Feature.ELLIPTICAL_ERROR})
 _MULTIUSER = _PAPER | {Feature.SEVERAL_USERS, Feature.BEYOND_BPSK, Feature.DIRECT_LINK}
-_MULTIUSER |= {Feature.FINITE_RESOLUTION, Feature.ELLIPTICAL_ERROR}
+_MULTIUSER |= {Feature.FINITE_RESOLUTION}
 _ANY_SURFACE = _MULTIUSER | {Feature.NO_SURFACE, Feature.OTHER_KINDS, Feature.REAL_ELEMENTS}
 _COMPILED = _ANY_SURFACE | {Feature.LIMITED_SWITCHING}
 _BUDGET_ONLY, _DIRECT_ONLY = _COMPILED - {Feature.TARGET}, _COMPILED - {Feature.NO_DIRECT_LINK}

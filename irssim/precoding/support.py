@@ -18,7 +18,7 @@ class Feature(Enum):
     BEYOND_BPSK = "any modulation but BPSK"
     DIRECT_LINK = "`direct_link`"
     FINITE_RESOLUTION = "`phase_bits`"
-    ELLIPTICAL_ERROR = "`error_weight`"
+    ELLIPTICAL_ERROR = "`error_weight`, or an error on `irs_user`"
 
 
 class Shortcut(Flag):

@@ -41,6 +41,7 @@ def features(point: Point, surface: Surface) -> dict[Feature, str]:
     """Those that the link has, each with the words that ask for it."""
     switching = "hold_symbols" if surface.hold > 1 else "stored_settings"
     real = not surface.as_known.response.is_ideal
+    elliptical = point.error_weight is not None or point.has_error_on_irs_user
     asked = {
         Feature.TARGET: (point.power_dbm is None, "snr_db"),
         Feature.NO_DIRECT_LINK: (not point.has_direct_link, "direct_link = false"),
@@ -52,7 +53,7 @@ def features(point: Point, surface: Surface) -> dict[Feature, str]:
         Feature.BEYOND_BPSK: (point.modulation != "bpsk", f'modulation = "{point.modulation}"'),
         Feature.DIRECT_LINK: (point.has_direct_link, "direct_link = true"),
         Feature.FINITE_RESOLUTION: (len(surface.response.states), "a finite phase_bits"),
-        Feature.ELLIPTICAL_ERROR: (point.error_weight is not None, "an error_weight"),
+        Feature.ELLIPTICAL_ERROR: (elliptical, "an error_weight or an error on irs_user"),
     }
     return {feature: cause for feature, (has, cause) in asked.items() if has}
 

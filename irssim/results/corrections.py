@@ -18,7 +18,7 @@ from irssim.scenario.point import Point
 from irssim.scenario.surfaces import build_surface
 from irssim.surface.kinds.by_name import KINDS
 
-REVISION = 7
+REVISION = 8
 _WITHOUT_A_SURFACE = ("slp-no-irs", "blp-no-irs")
 
 
@@ -52,14 +52,8 @@ def _has_pilots_on_a_real_surface(row: Row) -> bool:
     return abs(surface.strongest - 1) > 1e-9 or surface.group > 1 or surface.phase_noise > 0
 
 
-def _has_error_on_irs_user(row: Row) -> bool:
-    point = row.point
-    sized = point.error_link == "irs_user" and np.any(point.delta)
-    return bool(point.elements and (point.error == "outdated" or sized))
-
-
 def _has_margin_on_irs_user(row: Row) -> bool:
-    return _has_error_on_irs_user(row) and row.point.margin != "none" and _has_margin(row)
+    return row.point.has_error_on_irs_user and row.point.margin != "none" and _has_margin(row)
 
 
 def _has_errors_on_both_user_links(row: Row) -> bool:
@@ -79,7 +73,7 @@ def _has_a_bound_for_a_wide_margin(row: Row) -> bool:
 
 def _has_amplifiers_on_a_changed_link(row: Row) -> bool:
     statistical = row.point.error in ("gaussian", "outdated")
-    return bool(row.tally["surface_power"]) and statistical and _has_error_on_irs_user(row)
+    return bool(row.tally["surface_power"]) and statistical and row.point.has_error_on_irs_user
 
 
 def _has_margin(row: Row) -> bool:
@@ -209,6 +203,11 @@ CORRECTIONS = (
         7,
         "guided fades could miss users in line, or another rare kind of block",
         _has_fades_without_a_score,
+    ),
+    Correction(
+        8,
+        "its margin ignored the directions in which an error on irs_user is largest",
+        lambda row: row.scheme in ("slp-ao", "slp-sdr") and _has_margin_on_irs_user(row),
     ),
 )
 

@@ -164,6 +164,12 @@ class Point(System, ChannelTable, SurfaceTable, Csi, Run, Solver):
         return bool((self.elements and np.any(self.delta)) or direct)
 
     @property
+    def has_error_on_irs_user(self) -> bool:
+        """Whether the links from the surface are in error, and not the cascaded channel."""
+        sized = self.error_link == "irs_user" and np.any(self.delta)
+        return bool(self.elements and (self.error == "outdated" or sized))
+
+    @property
     def has_margin(self) -> bool:
         """Whether schemes with a target allow for such an error."""
         return self.has_channel_error and self.margin != "none"

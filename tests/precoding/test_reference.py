@@ -102,6 +102,46 @@ def test_the_single_user_methods_agree_with_the_relaxations_bound():
     assert all((np.diff(history) <= 1e-15).all() for history in ao.history)
 
 
+@pytest.mark.parametrize("scheme", ["slp-ao", "slp-sdr"])
+@pytest.mark.parametrize("form", ["error_link", "error_weight"])
+def test_the_single_user_methods_send_the_best_signal_under_an_ellipsoid(scheme, form):
+    rng = np.random.default_rng(6)
+    bs_irs, irs_user = gaussian(rng, 8, 3) + 2, gaussian(rng, 4, 1, 8)
+    weight = np.array([[2, 1j, 0], [-1j, 2, 0], [0, 0, 0.1]])
+    keys, spread = {"error_link": "irs_user"}, bs_irs
+    if form == "error_weight":
+        keys, spread = {"error_weight": weight}, 8**0.5 * np.linalg.inv(np.linalg.cholesky(weight))
+    arguments = {"bs_irs": bs_irs, "irs_user": irs_user}, np.ones((4, 1)), "bpsk", 0, 1
+    found = irssim.design(*arguments, error_radius=0.8, scheme=scheme, **keys)
+    best = irssim.design(*arguments, error_radius=0.8, **keys)
+    assert (found.lower_bound <= np.minimum(found.power, best.power)).all()
+    assert db(found.power / best.power).max() < 0.01
+    for t in range(4):
+        effective = found.reflection[t] * irs_user[t, 0] @ bs_irs
+        x = cp.Variable(3, complex=True)
+        worst = cp.real(effective @ x) - 0.8 * cp.norm(spread @ x)
+        least = cp.Problem(cp.Minimize(cp.norm(x)), [worst >= 1]).solve("CLARABEL") ** 2
+        x.value = found.x[t]
+        assert worst.value == pytest.approx(1) and found.power[t] == pytest.approx(least, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        {"error": "worst_case", "error_link": "irs_user", "delta": 0.3},
+        {"error": "outdated", "csi_correlation": 0.97},
+        {"error": "outdated", "csi_correlation": 0.97, "margin": "chance", "margin_factor": 1},
+    ],
+    ids=str,
+)
+def test_the_single_user_methods_need_the_power_of_slp_under_an_error_on_irs_user(error):
+    keys = {"users": 1, "modulation": "bpsk", "elements": 8, "blocks": 6, "repeats": 1}
+    slp, *others = rows(schemes=["slp", "slp-ao", "slp-sdr"], **keys | error)
+    for row in others:
+        assert row["mean_power_dbm"] == pytest.approx(slp["mean_power_dbm"], abs=0.05)
+        assert (row["missed"], row["outage"]) == (slp["missed"], slp["outage"])
+
+
 def test_randomisation_helps_where_the_relaxation_is_not_tight():
     arrays = (gaussian(np.random.default_rng(4), 4, 1, 20, 12), np.ones((4, 1)), "bpsk")
     few, many = (

@@ -4,6 +4,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from scipy.optimize import brentq
 
 from irssim.numerics.workspaces import kept
 from irssim.precoding.problem import SolverOptions
@@ -13,14 +14,19 @@ from irssim.precoding.slp.one_by_one import VectorDesign, as_scheme, one_by_one
 from irssim.surface.responses import Response
 
 
-def algorithm_1(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
+def algorithm_1(
+    task: SymbolProblem, options: SolverOptions, start: np.ndarray | None = None
+) -> VectorDesign:
     """Alternate between maximum-ratio transmission (33) and aligned phases (39)."""
     channel = task.cascaded[0]
     reflection = np.exp(1j * task.rng.uniform(0, 2 * np.pi, len(channel)))
-    gains = [float(np.linalg.norm(reflection @ channel))]
+    reflection = reflection if start is None else start
+    worst, gain = _worst_channel(task, reflection)
+    gains = [gain]
     for _ in range(10_000):
-        reflection = Response().nearest((channel @ (reflection @ channel).conj()).conj())
-        gains.append(float(np.linalg.norm(reflection @ channel)))
+        reflection = Response().nearest((channel @ worst.conj()).conj())
+        worst, gain = _worst_channel(task, reflection)
+        gains.append(gain)
         # The relative fall of P = ξ/(gain − ε); while that is infeasible, the gain's rise.
         slack = gains[-1] - task.margins[0]
         if gains[-1] - gains[-2] <= options.ao_tolerance * (slack if slack > 0 else gains[-1]):
@@ -46,6 +52,8 @@ def relaxation(task: SymbolProblem, options: SolverOptions) -> VectorDesign:
         candidates = np.vstack([candidates, noise * np.sqrt(values.clip(0)) @ vectors.T])
     candidates = Response().nearest(candidates)
     reflection = candidates[np.linalg.norm(candidates @ channel, axis=1).argmax()]
+    if not _is_ball(task):  # then the largest gain is only a start, and the ceiling no bound
+        return algorithm_1(task, options, reflection)
     ceiling = _dual_ceiling(task.cascaded[0], np.abs(problem.constraints[0].dual_value))
     return VectorDesign(_matched(task, reflection), reflection, lower_bound=_power(task, ceiling))
 
@@ -81,6 +89,10 @@ def _dual_ceiling(channel: np.ndarray, duals: np.ndarray) -> float:
     return float(ceiling * (1 + 1e-7))  # a tight bound must stay below a design despite rounding
 
 
+def _is_ball(task: SymbolProblem) -> bool:
+    return not task.margins[0] or np.array_equal(task.error_shape, np.eye(len(task.error_shape)))
+
+
 def _power(task: SymbolProblem, gain: float) -> float:
     """Equation (25), squared."""
     slack = gain - task.margins[0]
@@ -88,7 +100,30 @@ def _power(task: SymbolProblem, gain: float) -> float:
 
 
 def _matched(task: SymbolProblem, reflection: np.ndarray) -> np.ndarray | None:
-    effective = reflection @ task.cascaded[0]
-    gain = float(np.linalg.norm(effective))
-    power = _power(task, gain)
-    return task.normals[0] * effective.conj() * power**0.5 / gain if power < np.inf else None
+    worst, gain = _worst_channel(task, reflection)
+    if (power := _power(task, gain)) == np.inf:
+        return None
+    return np.asarray(task.normals[0] * worst.conj() * power**0.5 / np.linalg.norm(worst))
+
+
+def _worst_channel(task: SymbolProblem, reflection: np.ndarray) -> tuple[np.ndarray, float]:
+    """The direction of the weakest channel that the error allows, and ε plus that one's length.
+
+    For a ball they are g and ‖g‖. For an ellipsoid the direction is g(R² + κI)⁻¹, with the κ at
+    which the error is just ε. If the error can cancel g, then κ = 0, and the gain is ‖gR⁻¹‖ ≤ ε.
+    """
+    effective, margin, shape = reflection @ task.cascaded[0], task.margins[0], task.error_shape
+    if _is_ball(task):
+        return effective, float(np.linalg.norm(effective))
+
+    def direction(kappa: float) -> np.ndarray:
+        return np.asarray(effective @ np.linalg.inv(shape @ shape + kappa * np.eye(len(shape))))
+
+    def error(kappa: float) -> float:
+        return float(np.linalg.norm(direction(kappa) @ shape))
+
+    if error(0.0) <= margin:
+        return direction(0.0), error(0.0)
+    kappa = brentq(lambda k: error(k) - margin, 0, 2 * np.linalg.norm(effective @ shape) / margin)
+    unit = direction(kappa) / np.linalg.norm(direction(kappa))
+    return unit, float(np.vdot(unit, effective).real + margin * (1 - np.linalg.norm(unit @ shape)))
