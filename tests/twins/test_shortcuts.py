@@ -125,6 +125,16 @@ def test_no_part_can_change_a_power_that_was_counted(monkeypatch):
         rows(schemes=["slp"], elements=8, blocks=1)
 
 
+@pytest.mark.parametrize("scheme", ["slp", "zf"])
+def test_no_part_can_write_over_the_intended_signals(scheme, monkeypatch):
+    def turn(trip):
+        trip.signals *= 1j
+
+    insert(monkeypatch, transmitter, turn, Shortcut.BEAMS)
+    with pytest.raises(ValueError, match="read-only"):
+        rows(schemes=[scheme], elements=8, blocks=1)
+
+
 @pytest.mark.parametrize("fades", ["drawn", "guided"])
 def test_no_part_is_left_out(fades, monkeypatch):
     """Twice the deviation is 6 dB less power, and a part after the detector has the last word."""

@@ -8,6 +8,7 @@ from irssim.link.trip import Trip
 from irssim.precoding.problem import Precoded, Targets
 from irssim.precoding.scheme import Scheme
 from irssim.precoding.support import Shortcut
+from irssim.precoding.task_fields import read_only
 from irssim.scenario.point import Point
 
 _ROUNDING = 1 + 1e-9  # a budget may equal the limit
@@ -31,12 +32,12 @@ def allows(point: Point, scheme: Scheme) -> Shortcut:
 
 
 def run(trip: Trip) -> None:
-    """Adds `sent`, `intended` and `signals`."""
+    """Adds `sent`, `intended` and `signals`. Those two are one array, so none may write to it."""
     setup, made, idle = trip.setup, trip.precoded, trip.frame.idle_power
     targets = trip.targets._replace(levels=trip.targets.levels * setup.snr_factor).less(idle)
     trip.sent = amplify(made, targets, trip.symbols.counts * setup.slots, setup.max_power, idle)
     formed = made.beams is not None and Shortcut.BEAMS not in trip.shortcuts
-    trip.signals = trip.intended = trip.beam_signals() if formed else made.x
+    trip.signals = trip.intended = read_only(x=trip.beam_signals() if formed else made.x)["x"]
 
 
 def amplify(
