@@ -15,7 +15,7 @@ def slack_taken(trip: Trip) -> np.ndarray:
     if made.beams is not None:
         return np.where(sent, _taken_from_beams(trip), np.nan)
     believed = trip.points(trip.intended, believed=True)[:, 0]
-    true = trip.points(trip.signals)[:, 0]
+    true = trip.points(trip.intended)[:, 0]  # as for beams, whatever later parts make of them
     alphabet, grid_scale = trip.setup.constellation, made.grid_scale[..., None]
     shares = share_of_region(alphabet, trip.symbols.rows, grid_scale, believed, true)
     spacing = -(-trip.setup.vectors // _VECTORS)

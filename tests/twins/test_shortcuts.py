@@ -135,6 +135,17 @@ def test_no_part_can_write_over_the_intended_signals(scheme, monkeypatch):
         rows(schemes=[scheme], elements=8, blocks=1)
 
 
+def test_no_margin_is_fitted_to_a_part_that_turns_the_signals(monkeypatch):
+    def turn(trip):
+        trip.signals = np.exp(0.1j) * trip.signals
+
+    keys = {"schemes": ["slp", "zf"], "users": 2, "elements": 0, "direct_link": True, "blocks": 1}
+    keys |= {"error": "gaussian", "delta": 0.05, "margin": "chance", "symbols_per_block": 4}
+    usual = [row["mean_margin_factor"] for row in rows(**keys)]
+    insert(monkeypatch, transmitter, turn, Shortcut.BEAMS)
+    assert [row["mean_margin_factor"] for row in rows(**keys)] == usual
+
+
 @pytest.mark.parametrize("fades", ["drawn", "guided"])
 def test_no_part_is_left_out(fades, monkeypatch):
     """Twice the deviation is 6 dB less power, and a part after the detector has the last word."""
