@@ -321,8 +321,7 @@ INTERVALS = {column.interval_of: names for column, names in NAMES.items() if col
 _ORDER = list(COLUMNS)  # a new column goes last
 # A name that came after these may be a user's parameter already.
 RESERVED = {"scheme", *_ORDER[: _ORDER.index("promise_kept")]}
-# A file may lack their counts. Those are then NaN, also in any sum, so none is a whole number.
-OPTIONAL = _ORDER[_ORDER.index("surface_power_dbm") + 1 :]
+OPTIONAL = _ORDER[_ORDER.index("surface_power_dbm") + 1 :]  # a file may lack their counts
 
 
 @np.errstate(divide="ignore")

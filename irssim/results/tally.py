@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irssim.errors import InputError
-from irssim.results.columns import NAMES
+from irssim.results.columns import NAMES, OPTIONAL
 from irssim.results.counts import (
     COUNT_LIMIT,
     GROUPS,
@@ -26,10 +26,12 @@ from irssim.results.histogram import BINS, add_histogram
 Field = tuple[str, tuple[int, ...], str, str]  # type, shape, unit, meaning
 
 
-COUNTS = {
-    over: [count for column in NAMES for count in column.counts if count.over == over]
-    for over in ("block", "island")
-}
+_ALL = [  # what a file may lack is NaN there, also in any sum, and so no whole number
+    count._replace(dtype="f8") if names[0] in OPTIONAL else count
+    for column, names in NAMES.items()
+    for count in column.counts
+]
+COUNTS = {over: [count for count in _ALL if count.over == over] for over in ("block", "island")}
 BY_USER = [count.name for counts in COUNTS.values() for count in counts if count.by_user]
 BY_USER += ["margin_factors"]  # these have room for the sweep's most users
 GUARANTEES: dict[str, Field] = {  # these follow from the scenario

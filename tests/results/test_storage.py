@@ -127,7 +127,7 @@ from irssim.results.counts import Count
 
 later = columns.Column(
     lambda tallies: tallies["later"] / tallies["blocks"],
-    counts=[Count("later", "1", "one for each block", "later", grouped=True, largest=2)],
+    counts=[Count("later", "1", "one a block", "later", grouped=True, largest=2, dtype="i8")],
 )
 columns.COLUMNS["later"], columns.NAMES[later] = later, ["later"]
 columns.OPTIONAL.append("later")
