@@ -137,9 +137,10 @@ def _cross(series: Series, target: float) -> Crossing:
         notes.append("unreliable: a rare kind of block may hold most of the errors")
     elif hidden_outage(tallies[pair]).any():
         notes.append("unreliable: an outage that is too rare to be measured is left out")
+    elif (has_islands(tallies[pair]) & ~is_reliable(tallies[pair])).any():
+        notes.append("unreliable: the islands are too few, uneven or stuck")
     elif not is_reliable(tallies[pair]).all():
-        holders = "islands" if has_islands(tallies[pair]).any() else "blocks"
-        notes.append(f"unreliable: a few {holders} hold most of the errors")
+        notes.append("unreliable: a few blocks hold most of the errors")
     if has_wild_power(tallies[pair]).any():
         notes.append("the mean power is unreliable")
     if breaks_promise(tallies[pair]).any():

@@ -45,6 +45,13 @@ def test_few_or_lopsided_islands_are_unreliable():
 
 
 @pytest.mark.slow
+def test_a_comparison_says_that_islands_are_too_few():
+    keys = ONE_LINK | GUIDED | {"blocks": 300, "sweep": {"power_dbm": [20, 30, 40]}}
+    results = run(schemes=["zf"], **keys)
+    assert "islands are too few" in str(results.compare(ser=2e-3))
+
+
+@pytest.mark.slow
 def test_particles_that_cannot_move_are_noticed():
     """The only fades here come from the scheme's own random phases, which no move can follow."""
 
