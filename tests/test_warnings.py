@@ -84,6 +84,11 @@ def test_the_command_prints_the_code_and_takes_it():
     assert "warning" not in command("check", "s.toml", "--set", "silence=gaps,idle-key").stderr
 
 
+@pytest.mark.parametrize("given", [{"unit", "outage"}, "unit, outage"])
+def test_codes_may_be_a_set_or_one_text(given):
+    assert sorted(irssim.Scenario(silence=given).silence) == ["outage", "unit"]
+
+
 def test_an_unknown_code_is_refused_and_a_parameter_keeps_the_name():
     with pytest.raises(irssim.InputError, match=r"no warning's code.*Did you mean idle-key"):
         make_plan({"silence": ["idle_key"]})

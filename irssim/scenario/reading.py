@@ -117,7 +117,7 @@ def _apply(data: dict[str, Any], override: str) -> None:
     if prefix not in ("", "sweep", TABLE_OF.get(key)):
         raise InputError(f"--set {path}: {key} belongs {_home(key)}")
     value, sweep = _parse_value(text), _table(data, "sweep")
-    if key in ("schemes", "silence") and isinstance(value, str):
+    if key == "schemes" and isinstance(value, str):
         value = value.split(",")
     if key in SWEEPABLE and isinstance(value, str) and re.search("[,:]", value):
         raise InputError(

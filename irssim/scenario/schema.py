@@ -49,7 +49,8 @@ def _schemes(value: Any) -> list[str]:
 
 
 def _codes(value: Any) -> list[str]:
-    codes = [str(item).strip("[] ") for item in (value if values.is_list(value) else [value])]
+    given = value if values.is_list(value) or isinstance(value, set) else str(value).split(",")
+    codes = [str(item).strip("[] ") for item in given]
     if unknown := [code for code in codes if code not in CODES]:
         raise ValueError(f"{unknown[0]!r} is no warning's code. {suggestion(unknown[0], CODES)}")
     return codes
