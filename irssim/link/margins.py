@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -43,24 +42,17 @@ class Margins:
             assert knowledge.deviation is not None and knowledge.direct_deviation is not None
             radii = knowledge.deviation, knowledge.direct_deviation
             factor = self.factors / math.sqrt(2)
+            deviations = chance_deviations(self.point, per_block=scheme.sends_beams)
             if scheme.sends_beams:
-                factor, rule = factor * self._for_beams, MarginRule(independent=True)
+                factor, rule = factor * deviations, MarginRule(independent=True)
             else:
-                rule = MarginRule(independent=True, by_symbol=self._for_symbols)
+                rule = MarginRule(independent=True, by_symbol=deviations)
         shape = None if self.shape is None else np.tile(self.shape, (len(radii[0]), 1, 1))
         fields = {"radius": factor * radii[0], "direct_radius": factor * radii[1]}
         bs_irs = knowledge.weighted_bs_irs
         if bs_irs is not None and margin != "none" and not scheme.needs_direct_link:
             return _on_irs_user(fields, bs_irs, self.surface, rule)
         return fields | {"error_shape": shape, "margin_rule": rule}, None
-
-    @cached_property
-    def _for_beams(self) -> np.ndarray:
-        return chance_deviations(self.point, per_block=True)
-
-    @cached_property
-    def _for_symbols(self) -> np.ndarray:
-        return chance_deviations(self.point, per_block=False)
 
 
 def _on_irs_user(
